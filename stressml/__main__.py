@@ -1,0 +1,3 @@
+from stressml.cli import main
+
+main()

@@ -1,0 +1,40 @@
+"""Time stamps in text, as seconds."""
+
+import re
+from datetime import date
+
+import numpy as np
+
+_DAY_S = 86400.0
+CLOCK = re.compile(
+    r"['\[]*(?:(?P<iso>\d{4}[-/]\d\d?[-/]\d\d?)[T ]|\d\d?[-/.]\d\d?[-/.]\d{2,4},? )?"
+    r"(?P<a>\d{1,3}):(?P<b>[0-5]\d)(?::(?P<c>[0-5]\d))?(?:[.,](?P<fraction>\d+))?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d))?['\]]*",
+    re.ASCII,
+)
+
+
+def clock_seconds(cell: str) -> float | None:
+    """Read [date] [hh:]mm:ss[.fff]. Only ISO dates count: 01/02/2024 has two readings."""
+    match = CLOCK.fullmatch(cell)
+    if match is None:
+        return None
+    hours, minutes, seconds = (
+        (match["a"], match["b"], match["c"]) if match["c"] else (0, match["a"], match["b"])
+    )
+    hour = int(hours) % 12 + 12 * (match["half"].lower() == "pm") if match["half"] else int(hours)
+    total = 3600 * hour + 60 * int(minutes) + int(seconds) + float(f"0.{match['fraction'] or 0}")
+    if match["sign"]:
+        total -= int(match["sign"] + "1") * (3600 * int(match["zone_h"]) + 60 * int(match["zone_min"]))
+    if match["iso"]:
+        try:
+            total += (date(*map(int, re.split("[-/]", match["iso"]))) - date(2020, 1, 1)).days * _DAY_S
+        except ValueError:
+            return None
+    return total
+
+
+def unwrap_clock(seconds: np.ndarray) -> np.ndarray:
+    """Count from the first stamp, and on past midnight."""
+    midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -_DAY_S / 2)
+    return np.round(seconds - seconds[np.isfinite(seconds)][0] + midnights * _DAY_S, 6)

@@ -1,0 +1,144 @@
+"""`read_manifest`: from a table of files to samples, labels and subjects."""
+
+import hashlib
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache, partial
+from itertools import combinations
+from pathlib import Path
+
+from stressml._files import PathLike
+from stressml.errors import StressMLError, StressMLWarning
+from stressml.io._common import ReadOptions, check_file, reading
+from stressml.io._manifest_rows import Row, read_rows
+from stressml.io._recording import open_recording, take_part
+from stressml.labels import order_labels
+from stressml.records import Dataset, Deferred, Record
+
+Problem = tuple[int, str]
+
+
+def _load(row: Row, opener: Callable[[Path, ReadOptions], Record] = open_recording) -> Record:
+    return take_part(opener(row.path, row.options), row.start_s, row.stop_s)
+
+
+def _overlap(a: Row, b: Row) -> bool:
+    stops = [math.inf if row.stop_s is None else row.stop_s for row in (a, b)]
+    return a.options.channel == b.options.channel and max(a.start_s or 0, b.start_s or 0) < min(stops)
+
+
+def _fingerprint(path: Path) -> bytes:
+    """Hash a file's size, start, middle and end, which is quick at any size."""
+    size = path.stat().st_size
+    digest = hashlib.sha256(str(size).encode())
+    with path.open("rb") as file:
+        for offset in (0, size // 2, max(0, size - 2**16)):
+            file.seek(offset)
+            digest.update(file.read(2**16))
+    return digest.digest()
+
+
+def _shared_data(rows: list[Row], manifest: PathLike) -> list[Problem]:
+    """Warn of data listed under two subjects, and return samples that overlap their calibration."""
+    by_content = defaultdict(list)
+    fingerprint = lru_cache(None)(_fingerprint)
+    for row in rows:
+        by_content[fingerprint(row.path)].append(row)
+    problems, twice = [], []
+    for same in by_content.values():
+        if len({(row.subject, row.is_calibration) for row in same}) == 1:
+            continue
+        for a, b in combinations(same, 2):
+            if a.subject != b.subject and _overlap(a, b):
+                twice.append(f"rows {a.number} and {b.number} ({a.subject}, {b.subject})")
+            elif a.is_calibration != b.is_calibration and _overlap(a, b):
+                problems.append(
+                    (
+                        b.number,
+                        f"overlaps row {a.number}, but a calibration must be separate "
+                        "from the samples. Part them with start and stop.",
+                    )
+                )
+    if twice:
+        warnings.warn(
+            f"{manifest}: the same data is listed under two subjects in {'; '.join(twice[:10])}. "
+            "It could land on both sides of a fold and inflate accuracy.",
+            StressMLWarning,
+            stacklevel=4,
+        )
+    return problems
+
+
+def read_samples(
+    path: PathLike, defaults: ReadOptions, *, labelled: bool, lazy: bool
+) -> tuple[list[Record], list[Row]]:
+    """Return each sample row of a manifest with its record, calibration attached."""
+    with reading(path):
+        check_file(Path(path))
+        rows, problems = read_rows(Path(path), defaults, labelled)
+        problems += _shared_data(rows, path)
+    # Neighbouring rows often cut parts out of one file.
+    opener = lru_cache(4)(open_recording)
+    samples, calibrations = [], {}
+    for row in rows:
+        try:
+            record = Deferred(partial(_load, row), source=str(row.path)) if lazy else _load(row, opener)
+        except StressMLError as error:
+            problems.append((row.number, str(error)))
+            continue
+        record = record.replace(subject=row.subject)
+        if not row.is_calibration:
+            samples.append((record, row))
+        elif row.subject in calibrations:
+            problems.append((row.number, f"is a second calibration of {row.subject}. Keep one."))
+        else:
+            calibrations[row.subject] = record
+    if problems:
+        listed = "".join(f"\n  row {number}: {problem}" for number, problem in sorted(problems))
+        raise StressMLError(f"{path}: {len(problems)} problem{'s' * (len(problems) > 1)} to mend:{listed}")
+    if not samples:
+        raise StressMLError(f"{path}: lists no samples. Add a row for each recording.")
+    records = [record.replace(calibration=calibrations.get(row.subject)) for record, row in samples]
+    return records, [row for _, row in samples]
+
+
+def read_manifest(
+    path: PathLike,
+    *,
+    positive: str | None = None,
+    kind: str | None = None,
+    channel: str | int | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    lazy: bool = False,
+) -> Dataset:
+    """Read a table that lists labelled recordings.
+
+    Parameters
+    ----------
+    path : path-like
+        A table with the columns path, subject and label, and optionally role, start, stop, kind,
+        channel, fs and unit.
+    positive : str, optional
+        The label that means stress, if it is not a common name for it.
+    kind, channel, fs, unit : optional
+        For rows that leave these empty. See `read_recording`.
+    lazy : bool, default=False
+        Leave each file to be read by the process that computes its features.
+
+    Returns
+    -------
+    Dataset
+        With `X`, `y` (1 for stress), `groups` and `labels`.
+
+    Raises
+    ------
+    StressMLError
+        One error that lists every bad row.
+    """
+    records, rows = read_samples(path, ReadOptions(kind, channel, fs, unit), labelled=True, lazy=lazy)
+    with reading(path):
+        labels = order_labels([row.label for row in rows], positive)
+    return Dataset.from_records(records, [row.label == labels[1] for row in rows], labels)

@@ -1,0 +1,112 @@
+"""Decoding text files and splitting their lines into cells."""
+
+import codecs
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.io._common import DAMAGED
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMMA_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eE][-+]?\d+)?")
+WHITESPACE = " "
+
+
+def encoding_of(head: bytes) -> str:
+    """Detect the encoding from a file's first bytes."""
+    for mark, encoding in _BOMS:
+        if head.startswith(mark):
+            return encoding
+    if b"\0" in head:
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
+            return "utf-16-le" if odd > even else "utf-16-be"
+        raise StressMLError(
+            f"holds binary data, not text. It is damaged, or in a format that is not supported. {DAMAGED}"
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def open_text(path: Path) -> TextIO:
+    """Open in the file's own encoding. A byte that fits none spoils only its cell."""
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(2**20))
+    return path.open(encoding=encoding, errors="replace")
+
+
+def is_comment(line: str) -> bool:
+    """Tell a comment from data, such as a spreadsheet's #N/A."""
+    text = line.lstrip().lstrip('"')
+    return text.startswith(("#", "%", "//")) and not re.match(r"#(N/A|NV|NUM!|VALUE!|DIV/0!|REF!|##+$)", text)
+
+
+def clean_cell(cell: str) -> str:
+    return cell.strip().strip("\ufeff\u200b\x1a").strip()
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == WHITESPACE:
+        cells = [cell.strip('"') for cell in line.split()]
+    elif '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    else:
+        cells = line.split(separator)
+    return [clean_cell(cell) for cell in cells]
+
+
+def _comma_separates(lines: Sequence[str], header: str | None) -> bool:
+    """Decide whether lines such as "1,812" hold two columns or one decimal number."""
+    pairs = [line.split(",") for line in lines]
+    if any(len(pair) == 1 or re.match(r"0\d|.*[eE]", pair[1]) for pair in pairs):
+        return False
+    if header is not None and len(split_line(header, ",")) == 2:
+        return True
+    left, right = np.array([[float(cell.replace("−", "-")) for cell in pair] for pair in pairs]).T
+    steps = np.diff(left)
+    if len(steps) > 1 and any(np.array_equal(steps, fit) for fit in (right[1:], right[:-1], steps**0)):
+        return True
+    regular_jumps = len(steps) > 1 and steps.min() > 3 and np.median(right) >= 250
+    rate_beside_interval = np.median(np.abs(left * right / 60000 - 1)) < 0.05
+    if regular_jumps or rate_beside_interval:
+        raise StressMLError(
+            f"a line such as {lines[0]!r} may be two columns, or one number with a decimal comma. "
+            "Add a header row that names each column."
+        )
+    return False
+
+
+def find_separator(lines: Sequence[str]) -> str:
+    """Find the column separator of a table of numbers from some of its lines."""
+    texts = [clean_cell(line) for line in lines if not is_comment(line)]
+    data = [text for text in texts if re.search(r"\d", text)][-200:]
+    if not data:
+        return WHITESPACE
+    raw = [line for line in lines if not is_comment(line) and re.search(r"\d", line)][-200:]
+    for separator in ";\t|":
+        if 2 * sum(separator in line for line in raw) > len(raw):
+            return separator
+    numbers = [text for text in texts if _COMMA_NUMBER.fullmatch(text)]
+    if 2 * sum(bool(_COMMA_NUMBER.fullmatch(text)) for text in data) > len(data):
+        # A sign after the comma, or a second comma, rules a decimal comma out.
+        if any(re.fullmatch(r"-?\d+,(-\d+|\d*\.\d+)", text) for text in texts):
+            return ","
+        stripped = [clean_cell(line) for line in lines]
+        above = [text.lstrip("#% ") for text in stripped[: stripped.index(numbers[0])] if text]
+        return "," if _comma_separates(numbers, above[-1] if above else None) else WHITESPACE
+    spaced = sum(all(map(_COMMA_NUMBER.fullmatch, text.split())) for text in data)
+    return "," if 2 * sum("," in text for text in data) > len(data) >= 2 * spaced else WHITESPACE
