@@ -1,0 +1,101 @@
+"""Running the steps that learn nothing once per recording."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from stressml._base import SUBJECT_INDEX, RecordStep, median_duration_s
+from stressml.errors import UnusableRecordingError
+from stressml.records import Record
+
+# Called with a stage's name, the work done and the work in all.
+Progress = Callable[[str, int, int], None]
+
+
+def run_all(
+    stage: str, calls: Sequence[Any], n_jobs: int | None, progress: Progress | None = None
+) -> Iterator[Any]:
+    """Run joblib's delayed calls and yield the results in order, reporting progress."""
+    report = progress or (lambda *_: None)
+    report(stage, 0, len(calls))
+    for done, result in enumerate(Parallel(n_jobs=n_jobs, return_as="generator")(calls), 1):
+        report(stage, done, len(calls))
+        yield result
+
+
+def learns_nothing(step: Any) -> bool:
+    if isinstance(step, Pipeline):
+        return all(learns_nothing(inner) for _, inner in step.steps)
+    if isinstance(step, FeatureUnion):
+        return all(learns_nothing(inner) for _, inner in step.transformer_list)
+    if isinstance(step, RecordStep):
+        return learns_nothing(getattr(step, "transformer", None))
+    return step is None or step in ("passthrough", "drop")
+
+
+def split_pipeline(estimator: BaseEstimator, tuned: Collection[str] = ()) -> tuple[Pipeline | None, Any]:
+    """Part a Pipeline into the front that learns nothing and is not tuned, and the rest."""
+    if not isinstance(estimator, Pipeline):
+        return None, estimator
+    tuned_steps = {key.split("__")[0] for key in tuned}
+    n_front = 0
+    for position, (name, step) in enumerate(estimator.steps[:-1], 1):
+        if not learns_nothing(step) or name in tuned_steps:
+            break
+        if isinstance(step, BaseEstimator):
+            n_front = position
+    return (estimator[:n_front], estimator[n_front:]) if n_front else (None, estimator)
+
+
+def join_pipeline(front: Pipeline | None, rest: Any) -> Any:
+    return rest if front is None else Pipeline([*front.steps, *rest.steps])
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """The front's output for the usable samples, and why the others are not."""
+
+    table: Any
+    usable: np.ndarray
+    declined: dict[int, str]
+    durations_s: np.ndarray
+
+
+def _extract_one(front: Pipeline, sample: Any) -> tuple[Any, float | None] | str:
+    try:
+        sample = sample.load() if isinstance(sample, Record) else sample
+        row = front.transform([sample])
+    except UnusableRecordingError as error:
+        return str(error)
+    return row if isinstance(row, pd.DataFrame) else np.asarray(row), median_duration_s([sample])
+
+
+def extract(
+    front: Pipeline, samples: Sequence[Any], n_jobs: int | None, progress: Progress | None
+) -> Extraction:
+    """Run the front on each sample. An unusable recording does not stop the others."""
+    results = list(run_all("Features", [delayed(_extract_one)(front, s) for s in samples], n_jobs, progress))
+    declined = {i: result for i, result in enumerate(results) if isinstance(result, str)}
+    if len(declined) == len(samples):
+        raise UnusableRecordingError(f"no recording is usable. The first: {declined[0]}")
+    rows, durations_s = zip(*(result for result in results if not isinstance(result, str)))
+    table = pd.concat(rows) if isinstance(rows[0], pd.DataFrame) else np.concatenate(rows)
+    usable = np.array([i for i in range(len(samples)) if i not in declined])
+    return Extraction(table, usable, declined, np.array(durations_s, float))
+
+
+def with_subjects(table: Any, subjects: np.ndarray) -> Any:
+    """Index a data frame by subject, for the steps that need to know."""
+    return (
+        table.set_axis(pd.Index(subjects, name=SUBJECT_INDEX)) if isinstance(table, pd.DataFrame) else table
+    )
+
+
+def take(table: Any, rows: np.ndarray) -> Any:
+    return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]

@@ -1,0 +1,162 @@
+"""Entropies of a series. Each is NaN where the series is too short or too regular for it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import digamma
+
+from stressml.errors import StressMLError
+from stressml.features._arrays import as_vector, present, templates, varies
+from stressml.features._pairs import count_matches, similarity_sum
+
+
+def _entropy_nats(counts: np.ndarray) -> float:
+    shares = counts[counts > 0] / counts.sum()
+    return float(-shares @ np.log(shares)) + 0.0
+
+
+def _columns(rows: np.ndarray) -> np.ndarray:
+    return np.array(rows.T, order="C")
+
+
+def _check_template(m: int, r: float) -> None:
+    if m < 1 or not r > 0:
+        raise StressMLError(f"m must be at least 1 and r above 0, but m={m} and r={r}.")
+
+
+def shannon_entropy(x: ArrayLike, n_bins: int = 16) -> float:
+    """Shannon entropy of the histogram, in bits. Evenly spread values give log₂ `n_bins`.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+    n_bins : int, default=16
+        Equal bins between the smallest and the largest value.
+
+    Returns
+    -------
+    float
+    """
+    values = present(x)
+    return _entropy_nats(np.histogram(values, n_bins)[0]) / math.log(2) if varies(values) else math.nan
+
+
+def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Sample entropy (Richman and Moorman 2000).
+
+    −ln(A / B), where B pairs of templates match over m values and A still match over m + 1.
+    Gaussian white noise gives about 2.19.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no template spans.
+    m : int, default=2
+        Template length.
+    r : float, default=0.2
+        Tolerance, as a share of the standard deviation.
+
+    Returns
+    -------
+    float
+        NaN if the series is constant or no templates match.
+    """
+    _check_template(m, r)
+    values = present(x)
+    if not varies(values):
+        return math.nan
+    shorter, longer = count_matches(_columns(templates(as_vector(x), m + 1)), r * values.std())
+    return math.log(shorter / longer) if longer else math.nan
+
+
+def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> float:
+    """Fuzzy entropy (Chen et al. 2007) of the z-scored series.
+
+    ln φᵐ − ln φᵐ⁺¹, where φ is the mean over pairs of templates of exp(−dⁿ / r). Each template
+    loses its own mean, and d is the Chebyshev distance. A straight line gives 0.
+
+    Parameters
+    ----------
+    x : array-like of shape (n_values,)
+        NaN marks a gap, which no template spans.
+    m : int, default=4
+        Template length.
+    r : float, default=0.2
+        Width of the similarity function.
+    n : float, default=2
+        Its exponent.
+
+    Returns
+    -------
+    float
+    """
+    _check_template(m, r)
+    values = present(x)
+    if not varies(values):
+        return math.nan
+    columns = _columns(templates(as_vector(x) / values.std(), m + 1))
+    shorter, longer = (
+        similarity_sum(part - part.mean(axis=0), r, float(n)) for part in (columns[:m], columns)
+    )
+    return math.log(shorter / longer) if shorter > 0 and longer > 0 else math.nan
+
+
+def permutation_entropy(x: ArrayLike, order: int = 3, lag: int = 1) -> float:
+    """Permutation entropy (Bandt and Pompe 2002), in nats and not normalised.
+
+    White noise gives ln(order!), and a monotonic series 0. Equal values rank by their order in time.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no pattern spans.
+    order : int, default=3
+    lag : int, default=1
+
+    Returns
+    -------
+    float
+    """
+    rows = templates(as_vector(x), order, lag)
+    if len(rows) < 2 or not varies(present(x)):
+        return math.nan
+    patterns = np.argsort(rows, axis=1, kind="stable") @ order ** np.arange(order)
+    return _entropy_nats(np.unique(patterns, return_counts=True)[1])
+
+
+def knn_entropy(x: ArrayLike, k: int = 7) -> float:
+    """Differential entropy by nearest neighbours (Kozachenko and Leonenko 1987), in nats.
+
+    ψ(N) − ψ(k) + ln 2 + mean ln ε, where ε is the distance to the k-th neighbour. Gaussian noise
+    gives ½ ln(2πeσ²). Where c > k quantised values tie, they are taken to spread evenly over the
+    smallest step Δ between values, so ε = kΔ / 2c.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+    k : int, default=7
+
+    Returns
+    -------
+    float
+        NaN for k values or fewer.
+    """
+    if k < 1:
+        raise StressMLError(f"k must be at least 1, but is {k}.")
+    values = np.sort(present(x))
+    n = len(values)
+    if n <= k or not varies(values):
+        return math.nan
+    # On a line, a value and its k neighbours are k + 1 values in a row.
+    distances = np.full(n, np.inf)
+    for before in range(k + 1):
+        centre = slice(before, n - k + before)
+        reach = np.maximum(values[centre] - values[: n - k], values[k:] - values[centre])
+        np.minimum(distances[centre], reach, out=distances[centre])
+    steps = np.diff(values)
+    is_new = steps > 1e-7 * np.ptp(values) / n
+    tie = np.r_[0, np.cumsum(is_new)]
+    n_tied = np.bincount(tie)[tie]
+    floor = np.where(n_tied > k, k * steps[is_new].min() / (2 * n_tied), 0)
+    return float(digamma(n) - digamma(k) + math.log(2) + np.log(np.maximum(distances, floor)).mean())

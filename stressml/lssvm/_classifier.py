@@ -1,0 +1,202 @@
+"""`LSSVMClassifier`."""
+
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import check_array, gen_batches
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from stressml._base import subjects_of
+from stressml.errors import StressMLError, check_choice
+from stressml.lssvm._solvers import calibration_slope, class_scores, solve_exact
+
+KERNELS = ("rbf", "linear", "poly", "sigmoid")
+_KERNEL_ENTRIES_AT_ONCE = 2**23
+
+
+def _sample_weights(sample_weight: ArrayLike | None, n_samples: int) -> np.ndarray:
+    if sample_weight is None:
+        return np.ones(n_samples)
+    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+    if weights.shape != (n_samples,) or weights.min() < 0:
+        raise StressMLError(f"sample_weight must hold {n_samples} weights, none of them negative.")
+    if not weights.any():
+        raise StressMLError("every sample weight is zero. Give some samples a weight above zero.")
+    return weights
+
+
+def _distinct_rows(X: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Merge repeated samples into their first, so that none is held out against its own copy."""
+    kept = np.flatnonzero(weights > 0)
+    _, firsts, inverse = np.unique(
+        np.c_[X[kept], codes[kept]], axis=0, return_index=True, return_inverse=True
+    )
+    order = np.argsort(firsts)
+    return kept[firsts[order]], np.bincount(inverse.ravel(), weights[kept])[order]
+
+
+class LSSVMClassifier(ClassifierMixin, BaseEstimator):
+    """Least-squares support vector machine (Suykens and Vandewalle 1999).
+
+    More than two classes are fitted one against the rest. Standardise the features first.
+
+    Parameters
+    ----------
+    kernel : {"rbf", "linear", "poly", "sigmoid"}, default="rbf"
+        exp(−γ‖u − v‖²), u·v, (γ u·v + coef0)^degree, or tanh(γ u·v + coef0).
+    C : float, default=1
+        Cost of a squared error. Smaller is smoother.
+    gamma : float, "scale" or "auto", default="scale"
+        γ, as in `SVC`. An RBF width σ is γ = 1 / (2σ²).
+    degree : int, default=3
+    coef0 : float, optional
+        By default 1 for "poly" and −1 for "sigmoid".
+    class_weight : dict or "balanced", optional
+        Multiplies C by class. Probabilities then assume classes as common as their weights make them.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    support_vectors_ : ndarray of shape (n_vectors, n_features)
+        The distinct training samples.
+    dual_coef_ : ndarray of shape (1 or n_classes, n_vectors)
+    intercept_ : ndarray of shape (1 or n_classes,)
+    held_out_decision_ : ndarray of shape (n_distinct,) or (n_distinct, n_classes)
+        Each distinct training sample's decision value from a model fitted without it, or without
+        its subject where subjects are known. `predict_proba` is calibrated on these.
+    """
+
+    def __init__(
+        self,
+        kernel: str = "rbf",
+        *,
+        C: float = 1.0,
+        gamma: float | str = "scale",
+        degree: int = 3,
+        coef0: float | None = None,
+        class_weight: dict[Any, float] | str | None = None,
+    ) -> None:
+        self.kernel = kernel
+        self.C = C
+        self.gamma = gamma
+        self.degree = degree
+        self.coef0 = coef0
+        self.class_weight = class_weight
+
+    def _check_parameters(self) -> None:
+        check_choice("kernel", self.kernel, KERNELS)
+        numbers = {
+            "C": self.C,
+            "degree": self.degree,
+            "gamma": 1 if self.gamma in ("scale", "auto") else self.gamma,
+        }
+        for name, value in numbers.items():
+            if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+                raise StressMLError(f"{name} must be a number above zero, but is {value!r}.")
+
+    def _kernel(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
+        if self.kernel == "rbf":
+            # Centring keeps the expansion of the squared distance accurate far from the origin.
+            A, B = A - B.mean(axis=0), B - B.mean(axis=0)
+        matrix = A @ B.T
+        if self.kernel == "linear":
+            return matrix
+        if self.kernel == "rbf":
+            matrix -= (A**2).sum(axis=1)[:, None] / 2
+            matrix -= (B**2).sum(axis=1) / 2
+            matrix *= 2 * self.gamma_
+            return np.exp(matrix, out=matrix)
+        matrix *= self.gamma_
+        matrix += (1 if self.kernel == "poly" else -1) if self.coef0 is None else self.coef0
+        return (
+            np.power(matrix, self.degree, out=matrix)
+            if self.kernel == "poly"
+            else np.tanh(matrix, out=matrix)
+        )
+
+    def _resolve_gamma(self, X: np.ndarray, weights: np.ndarray) -> float:
+        if self.gamma != "scale":
+            return 1 / X.shape[1] if self.gamma == "auto" else float(self.gamma)
+        mean = np.average(X.mean(axis=1), weights=weights)
+        variance = np.average(((X - mean) ** 2).mean(axis=1), weights=weights)
+        return 1 / (X.shape[1] * variance) if variance > 0 else 1.0
+
+    def _class_weights(self, y: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        if self.class_weight == "balanced":
+            return np.divide(
+                counts.sum() / np.count_nonzero(counts), counts, out=0 * counts, where=counts > 0
+            )
+        return compute_class_weight(self.class_weight, classes=self.classes_, y=y)
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
+        """Fit the machine and calibrate its probabilities.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            Multiplies C by sample.
+        groups : array-like of shape (n_samples,), optional
+            Subjects, held out whole for the calibration. By default the table's subject index, if any.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        subjects = subjects_of(X) if groups is None else np.asarray(groups)
+        X, y = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(y)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise StressMLError("the LS-SVM needs at least two classes, but y has only one class.")
+        weights = _sample_weights(sample_weight, len(y))
+        counts = np.bincount(codes, weights)
+        self.gamma_ = self._resolve_gamma(X, weights)
+        rows, weights = _distinct_rows(X, codes, weights * self._class_weights(y, counts)[codes])
+        X, codes = X[rows], codes[rows]
+        held_together = None if subjects is None else np.unique(subjects[rows], return_inverse=True)[1]
+        if held_together is not None and held_together.max() < 2:
+            held_together = None
+
+        targets = np.where(codes[:, None] == np.arange(len(self.classes_)), 1.0, -1.0)
+        targets = targets[:, 1:] if len(self.classes_) == 2 else targets
+        with np.errstate(divide="ignore", invalid="ignore"):
+            solution = solve_exact(self._kernel, X, targets, self.C * weights, held_together)
+        self.support_vectors_ = solution.vectors
+        self.dual_coef_ = solution.dual_coef.T
+        self.intercept_ = solution.intercept
+        self.held_out_decision_ = solution.held_out[:, 0] if len(self.classes_) == 2 else solution.held_out
+        self.calibration_slope_ = calibration_slope(solution.held_out, codes, weights, counts)
+        return self
+
+    def _decide(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        batches = gen_batches(len(X), max(1, _KERNEL_ENTRIES_AT_ONCE // len(self.support_vectors_)))
+        parts = [self._kernel(X[batch], self.support_vectors_) @ self.dual_coef_.T for batch in batches]
+        return np.vstack(parts) + self.intercept_
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Return Σ αᵢ k(x, xᵢ) + b: one value for two classes, else one per class."""
+        decision = self._decide(X)
+        return decision[:, 0] if len(self.classes_) == 2 else decision
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the class of each sample."""
+        winners = class_scores(self._decide(X)).argmax(axis=1)
+        return self.classes_[winners]
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the probability of each class, in the order of `classes_`."""
+        scores = class_scores(self._decide(X))
+        return softmax(self.calibration_slope_ * scores, axis=1)

@@ -1,0 +1,88 @@
+"""The LS-SVM's linear system, and its held-out decision values in closed form."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Solution(NamedTuple):
+    vectors: np.ndarray
+    dual_coef: np.ndarray
+    intercept: np.ndarray
+    held_out: np.ndarray
+
+
+def _rows_by_group(groups: np.ndarray) -> list[np.ndarray]:
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
+def _inverse(system: Callable[[], np.ndarray]) -> np.ndarray:
+    # Cholesky works in place, which halves the memory, but needs a positive definite kernel.
+    factor, failed = linalg.lapack.dpotrf(system().T, overwrite_a=True)
+    if failed:
+        del factor
+        return linalg.pinvh(system())
+    inverse, _ = linalg.lapack.dpotri(factor, overwrite_c=True)
+    for i in range(len(inverse)):
+        inverse[i + 1 :, i] = inverse[i, i + 1 :]
+    return inverse
+
+
+def solve_exact(
+    kernel: Kernel, X: np.ndarray, targets: np.ndarray, costs: np.ndarray, groups: np.ndarray | None
+) -> Solution:
+    """Solve [[0, 1ᵀ], [1, K + diag(1 / costs)]] [b; α] = [0; targets]."""
+
+    def system() -> np.ndarray:
+        matrix = kernel(X, X)
+        matrix[np.diag_indices(len(X))] += 1 / costs
+        return matrix
+
+    inverse = _inverse(system)
+    row_sums = inverse.sum(axis=1)
+    total = row_sums.sum()
+    intercept = row_sums @ targets / total
+    dual_coef = inverse @ targets - np.outer(row_sums, intercept)
+    # The residuals of rows left out together are their α, divided by their block of the bordered inverse.
+    if groups is None:
+        residuals = dual_coef / (inverse.diagonal() - row_sums**2 / total)[:, None]
+    else:
+        residuals = np.empty_like(dual_coef)
+        for rows in _rows_by_group(groups):
+            block = inverse[np.ix_(rows, rows)] - np.outer(row_sums[rows], row_sums[rows]) / total
+            residuals[rows] = np.linalg.solve(block, dual_coef[rows])
+    return Solution(X, dual_coef, intercept, targets - residuals)
+
+
+def class_scores(decision: np.ndarray) -> np.ndarray:
+    """Give a two-class decision, of shape (n, 1), one column per class."""
+    return np.hstack([-decision, decision]) / 2 if decision.shape[1] == 1 else decision
+
+
+def calibration_slope(
+    held_out: np.ndarray, codes: np.ndarray, weights: np.ndarray, counts: np.ndarray
+) -> float:
+    """Fit the a in softmax(a · decision) by likelihood, with Platt's softened targets.
+
+    With no offset and a above zero, the likeliest class is always the predicted one.
+    """
+    scores = class_scores(np.nan_to_num(held_out, posinf=0, neginf=0))
+    doubt = 1 / (counts[codes] + 2)
+    targets = np.repeat(doubt[:, None] / (len(counts) - 1), len(counts), axis=1)
+    targets[np.arange(len(codes)), codes] = 1 - doubt
+
+    def gradient(slope: float) -> float:
+        return weights @ ((special.softmax(slope * scores, axis=1) - targets) * scores).sum(axis=1)
+
+    spread = np.sqrt(np.average((scores**2).mean(axis=1), weights=weights)) or 1.0
+    lowest, highest = 0.005 / spread, 50 / spread
+    if gradient(lowest) >= 0:
+        return float(lowest)
+    return float(
+        highest if gradient(highest) <= 0 else optimize.brentq(gradient, lowest, highest, xtol=1e-13)
+    )

@@ -1,0 +1,184 @@
+"""Feature rankings, and the selectors built on them."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from stressml._base import subjects_of
+from stressml.errors import StressMLError, check_choice
+
+__all__ = ["RANKINGS", "DeviationSelector", "RankSelector", "rank_features"]
+
+RANKINGS = ("entropy", "bhattacharyya", "roc", "wilcoxon", "kruskal")
+
+
+def _gaussian_distance(X: np.ndarray, inside: np.ndarray, method: str) -> np.ndarray:
+    # The floor keeps the score finite for a feature that is constant in one class.
+    floor = 1e-12 * X.var(axis=0)
+    v1, v0 = (np.maximum(X[rows].var(axis=0, ddof=int(rows.sum() > 1)), floor) for rows in (inside, ~inside))
+    squared_shift = (X[inside].mean(axis=0) - X[~inside].mean(axis=0)) ** 2
+    if method == "entropy":
+        return (v1 / v0 + v0 / v1 - 2) / 2 + squared_shift * (1 / v1 + 1 / v0) / 2
+    return squared_shift / (4 * (v1 + v0)) + np.log((v1 + v0) / (2 * np.sqrt(v1) * np.sqrt(v0))) / 2
+
+
+def _rank_statistic(X: np.ndarray, members: list[np.ndarray], method: str) -> np.ndarray:
+    n = len(X)
+    ranks = stats.rankdata(X, axis=0) - (n + 1) / 2
+    sums = np.array([ranks[inside].sum(axis=0) for inside in members])
+    sizes = np.array([[inside.sum()] for inside in members])
+    # The ranks' own variance is the correction for ties.
+    variance = ranks.var(axis=0, ddof=1)
+    if method == "kruskal":
+        return (sums**2 / sizes).sum(axis=0) / variance
+    pairs = sizes * (n - sizes)
+    return (np.abs(sums) / (pairs if method == "roc" else np.sqrt(pairs * variance / n))).mean(axis=0)
+
+
+def rank_features(X: ArrayLike, y: ArrayLike, method: str = "bhattacharyya") -> np.ndarray:
+    """Score how well each feature separates the classes. No score depends on a feature's unit.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,)
+        With more than two classes, a score is the mean over each class against the rest;
+        "kruskal" takes them all at once.
+    method : {"entropy", "bhattacharyya", "roc", "wilcoxon", "kruskal"}, default="bhattacharyya"
+
+    Returns
+    -------
+    ndarray of shape (n_features,)
+        Higher is better. A constant feature scores 0.
+    """
+    check_choice("ranking", method, RANKINGS)
+    table, labels = np.asarray(X, float), np.asarray(y)
+    if not np.isfinite(table).all():
+        raise StressMLError("the table holds NaN or infinity. Fill them first, with SimpleImputer.")
+    members = [labels == label for label in np.unique(labels)]
+    if len(members) < 2:
+        raise StressMLError("ranking needs at least two classes, but y has only one class.")
+    varying = np.ptp(table, axis=0) > 0
+    scores = np.zeros(table.shape[1])
+    if method in ("entropy", "bhattacharyya"):
+        scores[varying] = np.mean([_gaussian_distance(table[:, varying], m, method) for m in members], axis=0)
+    elif varying.any():
+        scores[varying] = _rank_statistic(table[:, varying], members, method)
+    return scores
+
+
+class _Selector(SelectorMixin, BaseEstimator):
+    support_: np.ndarray
+
+    def _validate(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+        X, y = validate_data(self, X, y)
+        check_classification_targets(y)
+        return X, y
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+
+class RankSelector(_Selector):
+    """Keep the k features that best separate the classes.
+
+    Parameters
+    ----------
+    method : {"entropy", "bhattacharyya", "roc", "wilcoxon", "kruskal"}, default="bhattacharyya"
+        See `rank_features`.
+    k : int or "all", default=5
+        A table with fewer columns keeps them all.
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features,)
+    ranking_ : ndarray of shape (n_features,)
+        1 for the best feature. Equal scores keep the columns' order.
+    pvalues_ : ndarray of shape (n_features,) or None
+        For "kruskal".
+    """
+
+    def __init__(self, method: str = "bhattacharyya", *, k: int | str = 5) -> None:
+        self.method = method
+        self.k = k
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Rank the columns of X."""
+        if self.k != "all" and not (isinstance(self.k, Integral) and int(self.k) >= 1):
+            raise StressMLError(f'k must be "all" or a whole number from 1, but is {self.k!r}.')
+        X, y = self._validate(X, y)
+        self.scores_ = rank_features(X, y, self.method)
+        self.pvalues_ = (
+            stats.chi2.sf(self.scores_, len(np.unique(y)) - 1) if self.method == "kruskal" else None
+        )
+        self.ranking_ = np.argsort(np.argsort(-self.scores_, kind="stable")) + 1
+        self.support_ = self.ranking_ <= (X.shape[1] if self.k == "all" else int(self.k))
+        return self
+
+
+class DeviationSelector(_Selector):
+    """Keep the features that move the same way in most people and differ between the classes.
+
+    It needs each row's subject. Feature tables carry it as their index once the Pipeline has had
+    ``set_output(transform="pandas")``; for any other table, pass `groups` to `fit`.
+
+    Parameters
+    ----------
+    min_consistency : float, default=0.8
+        The share of subjects whose feature must move the same way from one class to the other.
+    alpha : float, default=0.05
+        Level of the Kruskal-Wallis test, on each subject's mean per class.
+
+    Attributes
+    ----------
+    scores_ : ndarray of shape (n_features,)
+        The share of subjects that move the commoner way. If no feature passes both tests,
+        the highest is kept.
+    pvalues_ : ndarray of shape (n_features,)
+    """
+
+    def __init__(self, *, min_consistency: float = 0.8, alpha: float = 0.05) -> None:
+        self.min_consistency = min_consistency
+        self.alpha = alpha
+
+    def fit(self, X: Any, y: Any, groups: ArrayLike | None = None) -> Self:
+        """Test the columns of X. `groups` gives the subjects where X does not carry them."""
+        subjects = subjects_of(X) if groups is None else np.asarray(groups)
+        if subjects is None:
+            raise StressMLError(
+                "DeviationSelector needs each row's subject. Give the records a subject and call "
+                'set_output(transform="pandas") on the Pipeline, or pass groups to fit.'
+            )
+        X, y = self._validate(X, y)
+        classes = np.unique(y)
+        if len(classes) != 2:
+            raise StressMLError(f"DeviationSelector needs two classes, but y has {len(classes)}.")
+        first, second = (pd.DataFrame(X[y == c]).groupby(subjects[y == c]).mean() for c in classes)
+        changes = (second - first).dropna().to_numpy()
+        if not len(changes):
+            raise StressMLError(
+                "DeviationSelector needs people recorded in both conditions, and there are none. "
+                "Use RankSelector, as method2 does."
+            )
+        self.scores_ = np.maximum((changes > 0).mean(axis=0), (changes < 0).mean(axis=0))
+        in_second = np.repeat([False, True], [len(first), len(second)])
+        self.pvalues_ = stats.chi2.sf(rank_features(np.vstack([first, second]), in_second, "kruskal"), 1)
+        self.support_ = (self.scores_ >= self.min_consistency) & (self.pvalues_ < self.alpha)
+        if not self.support_.any():
+            self.support_[np.lexsort((self.pvalues_, -self.scores_))[0]] = True
+        return self
