@@ -1,0 +1,6 @@
+"""Simulated people, and public data sets."""
+
+from stressml.datasets._fetch import fetch_eegmat, fetch_gudb
+from stressml.datasets._simulate import simulate_beats, simulate_cohort, simulate_ecg, simulate_pcg
+
+__all__ = ["fetch_eegmat", "fetch_gudb", "simulate_beats", "simulate_cohort", "simulate_ecg", "simulate_pcg"]

@@ -1,0 +1,176 @@
+"""From configs to Pipelines."""
+
+import inspect
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from stressml._files import PathLike, shipped_folder
+from stressml.errors import StressMLError, check_choice
+from stressml.io._common import check_file, reading
+from stressml.io._text import open_text
+from stressml.search import OptunaSearchCV, parse_space
+
+__all__ = ["make_stress_pipeline", "make_stress_search"]
+
+# What a config may name. A config is data: it cannot import anything else.
+STEP_MODULES = {
+    "BeatDetector": "stressml.beats",
+    "EMDDecomposer": "stressml.decomposition",
+    "IMFFeatures": "stressml.features",
+    "HRVFeatures": "stressml.features",
+    "RankSelector": "stressml.selection",
+    "DeviationSelector": "stressml.selection",
+    "LSSVMClassifier": "stressml.lssvm",
+    "SimpleImputer": "sklearn.impute",
+    "StandardScaler": "sklearn.preprocessing",
+    "RobustScaler": "sklearn.preprocessing",
+    "KNeighborsClassifier": "sklearn.neighbors",
+    "GaussianNB": "sklearn.naive_bayes",
+    "LogisticRegression": "sklearn.linear_model",
+    "SVC": "sklearn.svm",
+}
+_KEYS = ("description", "extends", "steps", "search")
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    description: str
+    steps: dict[str, Any]
+    search: dict[str, Any]
+
+
+def config_names() -> list[str]:
+    return sorted(path.stem for path in shipped_folder("configs").glob("*.toml"))
+
+
+def _config_path(config: PathLike, folder: Path) -> Path:
+    if str(config) in config_names():
+        return shipped_folder("configs") / f"{config}.toml"
+    if not Path(config).suffix and not (folder / config).is_file():
+        check_choice("config", str(config), config_names())
+    return folder / config
+
+
+def _table(content: Mapping[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(value := content.get(key, {}), dict):
+        raise StressMLError(f"{key!r} must be a table, such as [{key}] or [{key}.NAME].")
+    return value
+
+
+def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
+    """Read a shipped config by name, or any other by path."""
+    path = _config_path(config, _children[-1].parent if _children else Path())
+    with reading(path):
+        check_file(path)
+        if path.resolve() in _children:
+            raise StressMLError("extends itself. Break the circle.")
+        with open_text(path) as file:
+            try:
+                content = tomllib.loads(file.read(2**20))
+            except tomllib.TOMLDecodeError as error:
+                raise StressMLError(f"is not valid TOML: {error}. Mend that line.") from error
+        for key in content:
+            check_choice("key", key, _KEYS)
+        steps, search = _table(content, "steps"), _table(content, "search")
+        steps = {name: _table(steps, name) for name in steps}
+        if "extends" in content:
+            parent = read_config(content["extends"], (*_children, path.resolve()))
+            for name in steps:
+                check_choice("step to replace", name, parent.steps)
+            # A step that names its class starts afresh; any other only changes parameters.
+            changed = {
+                name: step if "use" in step else parent.steps[name] | step for name, step in steps.items()
+            }
+            steps, search = parent.steps | changed, search if "search" in content else parent.search
+        return Config(path, content.get("description", ""), steps, search)
+
+
+def _build_steps(steps: Mapping[str, Any]) -> list[tuple[str, BaseEstimator]]:
+    tables = {name: _table(steps, name) for name in steps}
+    built = [
+        (name, _build_step(name, step)) for name, step in tables.items() if step.get("use") != "passthrough"
+    ]
+    if not built:
+        raise StressMLError("has no steps. Add tables such as [steps.beats].")
+    return built
+
+
+def _build_step(name: str, step: Mapping[str, Any]) -> BaseEstimator:
+    if "use" not in step:
+        raise StressMLError(
+            f"step {name!r} has only the keys {list(step)}. Name its class with the key 'use'."
+        )
+    check_choice(f"class for step {name!r}:", step["use"], [*STEP_MODULES, "Pipeline", "FeatureUnion"])
+    parameters = {key: value for key, value in step.items() if key != "use"}
+    if step["use"] in ("Pipeline", "FeatureUnion"):
+        for key in parameters:
+            check_choice(f"key in step {name!r}:", key, ["steps"])
+        inner = _build_steps(_table(step, "steps"))
+        return (
+            Pipeline(inner)
+            if step["use"] == "Pipeline"
+            else FeatureUnion(inner, verbose_feature_names_out=False)
+        )
+    estimator_class = getattr(import_module(STEP_MODULES[step["use"]]), step["use"])
+    for key in parameters:
+        check_choice(f"key in step {name!r}:", key, inspect.signature(estimator_class).parameters)
+    if isinstance(parameters.get("transformer"), dict):
+        parameters["transformer"] = _build_step(f"{name}.transformer", parameters["transformer"])
+    return estimator_class(**parameters)
+
+
+def build_pipeline(config: Config) -> Pipeline:
+    with reading(config.path):
+        # Data frames carry each row's subject to the selector and the LS-SVM.
+        pipeline = Pipeline(_build_steps(config.steps)).set_output(transform="pandas")
+        for key in parse_space(config.search):
+            check_choice("key in [search]:", key, [name for name in pipeline.get_params() if "__" in name])
+    return pipeline
+
+
+def make_stress_pipeline(config: PathLike = "method2") -> Pipeline:
+    """Build the unfitted Pipeline that a config describes.
+
+    Parameters
+    ----------
+    config : str or path-like, default="method2"
+        The name of a shipped config, or the path of a TOML file.
+
+    Returns
+    -------
+    sklearn.pipeline.Pipeline
+        It takes a sequence of records as X.
+    """
+    return build_pipeline(read_config(config))
+
+
+def make_stress_search(
+    config: PathLike = "method2", n_trials: int = 30, **search_options: Any
+) -> OptunaSearchCV:
+    """Build a config's Pipeline inside an optuna search over the config's search space.
+
+    Parameters
+    ----------
+    config : str or path-like, default="method2"
+    n_trials : int, default=30
+    **search_options
+        Passed to `OptunaSearchCV`.
+
+    Returns
+    -------
+    OptunaSearchCV
+    """
+    settings = read_config(config)
+    if not settings.search:
+        raise StressMLError(
+            f"{settings.path}: has nothing to tune. Add a [search] table, or ask for no trials."
+        )
+    return OptunaSearchCV(build_pipeline(settings), settings.search, n_trials=n_trials, **search_options)

@@ -1,0 +1,223 @@
+"""Hyperparameter search with optuna."""
+
+import time
+from collections.abc import Callable, Mapping
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv, cross_val_score
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from stressml._extraction import join_pipeline, split_pipeline, with_subjects
+from stressml._folds import Split, check_splits, resolve_subjects, subject_folds
+from stressml.errors import StressMLError, check_choice
+
+__all__ = ["OptunaSearchCV"]
+
+
+def parse_space(space: Mapping[str, Any]) -> dict[str, Any]:
+    """Check a search space: each entry is a list, a {low, high, log} range or an optuna distribution."""
+    for name, entry in space.items():
+        if isinstance(entry, Mapping):
+            for key in entry:
+                check_choice(f"key in the range of {name!r}:", key, ("low", "high", "log"))
+            bounds = [entry.get("low"), entry.get("high")]
+            valid = all(isinstance(bound, int | float) for bound in bounds) and entry["low"] <= entry["high"]
+            valid = valid and (entry["low"] > 0 or not entry.get("log"))
+        else:
+            valid = (
+                len(entry) > 0
+                if isinstance(entry, list | tuple | range)
+                else hasattr(entry, "to_internal_repr")
+            )
+        if not valid:
+            raise StressMLError(
+                f"the search space of {name!r} is {entry!r}. Give a list of values, or low and high "
+                "in order, above zero if log is set."
+            )
+    return dict(space)
+
+
+def _distribution(entry: Any) -> Any:
+    from optuna import distributions
+
+    if isinstance(entry, Mapping):
+        whole = isinstance(entry["low"], int) and isinstance(entry["high"], int)
+        return (distributions.IntDistribution if whole else distributions.FloatDistribution)(**entry)
+    if isinstance(entry, distributions.BaseDistribution):
+        return entry
+    # Positions stand in for the choices, since optuna can store only plain values.
+    return distributions.CategoricalDistribution(list(range(len(entry))))
+
+
+def _values(space: Mapping[str, Any], drawn: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: e[drawn[name]] if isinstance(e, list | tuple | range) else drawn[name]
+        for name, e in space.items()
+    }
+
+
+def _best_has(method: str) -> Callable[[Any], bool]:
+    return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
+
+
+class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
+    """Tune a classifier with optuna's TPE sampler, through the interface of `GridSearchCV`.
+
+    The leading steps of a Pipeline that learn nothing and are not tuned run once per recording.
+    Where subjects are known, no fold has a person on both sides.
+
+    Parameters
+    ----------
+    estimator : classifier or Pipeline
+    param_distributions : dict
+        For each parameter a list of values, a dict with "low", "high" and optionally "log"
+        (whole bounds give whole numbers), or an optuna distribution.
+    n_trials : int, default=30
+    scoring : str or callable, default="balanced_accuracy"
+    cv : int or splitter, default=5
+    refit : bool, default=True
+        Fit the best parameters on all of X.
+    random_state : int or None, default=0
+        Seeds the sampler and the folds.
+    n_jobs : int, optional
+        Folds to fit at once. The result does not depend on it.
+
+    Attributes
+    ----------
+    best_estimator_, best_params_, best_score_, best_index_, cv_results_, n_splits_, scorer_
+        As in `GridSearchCV`. `best_score_` was picked for being high: use `evaluate` to report accuracy.
+    """
+
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        param_distributions: Mapping[str, Any],
+        *,
+        n_trials: int = 30,
+        scoring: str | Callable[..., float] | None = "balanced_accuracy",
+        cv: Any = 5,
+        refit: bool = True,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.param_distributions = param_distributions
+        self.n_trials = n_trials
+        self.scoring = scoring
+        self.cv = cv
+        self.refit = refit
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _splits(self, X: Any, y: np.ndarray, subjects: np.ndarray | None) -> list[Split]:
+        if isinstance(self.cv, Integral):
+            units = np.arange(len(y)) if subjects is None else subjects
+            # Each fold is scored alone, so it should hold both labels.
+            rarest = min(len(set(units[y == label])) for label in set(y))
+            return subject_folds(y, units, min(int(self.cv), max(rarest, 2)), self.random_state)
+        return check_splits(list(check_cv(self.cv, y, classifier=True).split(X, y, subjects)), y, subjects)
+
+    def _run_trials(self, space: dict[str, Any], score: Callable[[dict[str, Any]], np.ndarray]) -> list[Any]:
+        import optuna
+
+        distributions = {name: _distribution(entry) for name, entry in space.items()}
+        verbosity = optuna.logging.get_verbosity()
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        try:
+            study = optuna.create_study(
+                direction="maximize", sampler=optuna.samplers.TPESampler(seed=self.random_state)
+            )
+            for _ in range(self.n_trials):
+                trial = study.ask(distributions)
+                started = time.perf_counter()
+                scores = score(_values(space, trial.params))
+                trial.set_user_attr("scores", scores.tolist())
+                trial.set_user_attr("seconds", time.perf_counter() - started)
+                study.tell(trial, float(np.nanmean(scores)))
+            return study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
+        finally:
+            optuna.logging.set_verbosity(verbosity)
+
+    def _record(self, space: dict[str, Any], trials: list[Any]) -> None:
+        if not trials:
+            raise StressMLError(
+                "no trial got a score. Check the scorer, and that each fold holds both labels."
+            )
+        params = [_values(space, trial.params) for trial in trials]
+        scores = np.array([trial.user_attrs["scores"] for trial in trials], float)
+        means = np.nanmean(scores, axis=1)
+        self.cv_results_ = {
+            "params": params,
+            **{f"param_{name}": [values[name] for values in params] for name in space},
+            **{f"split{i}_test_score": column for i, column in enumerate(scores.T)},
+            "mean_test_score": means,
+            "std_test_score": np.nanstd(scores, axis=1),
+            "rank_test_score": rankdata(-means, method="min").astype(int),
+            "mean_fit_time": np.array([trial.user_attrs["seconds"] for trial in trials]) / scores.shape[1],
+        }
+        self.best_index_ = int(means.argmax())
+        self.best_params_, self.best_score_ = params[self.best_index_], float(means.max())
+        self.n_splits_ = scores.shape[1]
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Run the search. `groups` defaults to the subjects that X carries."""
+        if self.n_trials < 1:
+            raise StressMLError(f"n_trials must be at least 1, but is {self.n_trials}.")
+        space = parse_space(self.param_distributions)
+        y, subjects = np.asarray(y), resolve_subjects(X, groups)
+        splits = self._splits(X, y, subjects)
+        front, rest = split_pipeline(clone(self.estimator), space)
+        table = X if front is None else front.fit_transform(X)
+        table = table if subjects is None else with_subjects(table, subjects)
+        self.scorer_ = check_scoring(rest, self.scoring)
+
+        def candidate(values: dict[str, Any]) -> Any:
+            return clone(rest).set_params(**clone(values, safe=False))
+
+        def score(values: dict[str, Any]) -> np.ndarray:
+            options = {"scoring": self.scorer_, "cv": splits, "n_jobs": self.n_jobs, "error_score": "raise"}
+            return cross_val_score(candidate(values), table, y, **options)
+
+        self._record(space, self._run_trials(space, score))
+        if self.refit:
+            self.best_estimator_ = join_pipeline(front, candidate(self.best_params_).fit(table, y))
+        return self
+
+    def _best(self) -> Any:
+        check_is_fitted(self, "best_estimator_", msg="Fit this %(name)s, with refit=True, first.")
+        return self.best_estimator_
+
+    @property
+    def classes_(self) -> np.ndarray:
+        return self._best().classes_
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict with the best estimator."""
+        return self._best().predict(X)
+
+    @available_if(_best_has("predict_proba"))
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return the best estimator's probabilities."""
+        return self._best().predict_proba(X)
+
+    @available_if(_best_has("decision_function"))
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Return the best estimator's decision values."""
+        return self._best().decision_function(X)
+
+    def score(self, X: Any, y: Any) -> float:
+        """Score the best estimator with `scoring`."""
+        return self.scorer_(self._best(), X, y)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.estimator_type, tags.classifier_tags = inner.estimator_type, inner.classifier_tags
+        tags.target_tags.required = True
+        return tags
