@@ -33,6 +33,7 @@ _EXPORTS = {
     "lssvm": ["LSSVMClassifier"],
     "persistence": ["load_model", "save_model"],
     "pipelines": ["make_stress_pipeline", "make_stress_search"],
+    "plots": [],
     "records": ["IBISeries", "Recording"],
     "scoring": ["score_recordings"],
     "search": ["OptunaSearchCV"],

@@ -53,6 +53,13 @@ def split_pipeline(estimator: BaseEstimator, tuned: Collection[str] = ()) -> tup
     return (estimator[:n_front], estimator[n_front:]) if n_front else (None, estimator)
 
 
+def refusing_unusable(estimator: Any) -> Any:
+    """Make every beat detector inside an estimator raise on a recording without a heart rhythm."""
+    return estimator.set_params(
+        **{key: "raise" for key in estimator.get_params() if key.endswith("on_unusable")}
+    )
+
+
 def join_pipeline(front: Pipeline | None, rest: Any) -> Any:
     return rest if front is None else Pipeline([*front.steps, *rest.steps])
 

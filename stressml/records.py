@@ -282,6 +282,11 @@ class IBISeries(Record):
         return float(self.intervals_ms.sum() / 1000)
 
     @property
+    def heart_rate_bpm(self) -> float:
+        """Beats per minute of covered time. NaN without intervals."""
+        return 60 * self.n_intervals / self.covered_s if self.n_intervals else math.nan
+
+    @property
     def beat_times_s(self) -> np.ndarray:
         """Every beat that starts or ends an interval."""
         firsts = np.array([run.start for run in self.runs()], int)

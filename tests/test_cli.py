@@ -72,7 +72,11 @@ def test_help_imports_no_scientific_library():
 def test_the_papers_methods_run_on_real_recordings(cli, data, name, n_subjects):
     config = "method1" if name == "gudb" else "method2"
     result = cli("evaluate --format json --config", config, data / name / "recordings.csv").json
-    assert (result["n_subjects"], result["n_recordings"]) == (n_subjects, 2 * n_subjects)
+    assert (result["n_subjects"], result["n_recordings"]) == (
+        n_subjects,
+        2 * n_subjects - len(result["declined"]),
+    )
+    assert len(result["declined"]) == (3 if name == "eegmat" else 0)
     assert 0.35 < result["accuracy"] < 0.8
 
 
@@ -81,7 +85,11 @@ def test_a_new_process_gives_the_numbers_from_before_saving(cli, data, tmp_path)
     files = [data / "eegmat" / "Subject00_2.edf", data / "cinc2016" / "a0002.hea"]
     cli("train --config method2 --trials 0 --out", model, manifest)
     study = stressml.read_manifest(manifest)
-    pipeline = stressml.make_stress_pipeline("method2").fit(study.X, study.y)
+    with pytest.warns(stressml.StressMLWarning, match="no usable ECG"):
+        usable = [
+            series.n_intervals > 0 for series in stressml.BeatDetector(on_unusable="warn").transform(study.X)
+        ]
+    pipeline = stressml.make_stress_pipeline("method2").fit(study.X[usable], study.y[usable])
     expected = pipeline.predict_proba([stressml.read_recording(file) for file in files])[:, 1]
     command = [sys.executable, "-m", "stressml", "score", "--format", "json", "--model", model, *files]
     scores = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)

@@ -1,26 +1,88 @@
 """`BeatDetector`: the pipeline step from recordings to intervals."""
 
+import warnings
+from collections import Counter
 from typing import Any
 
 from stressml._base import RecordTransformer
-from stressml.beats._ecg import detect_r_peaks
-from stressml.beats._pcg import detect_s1
-from stressml.errors import StressMLError, UnusableRecordingError, check_choice
+from stressml.beats._ecg import ECG_METHODS, analyse_ecg
+from stressml.beats._pcg import TIMINGS, analyse_pcg
+from stressml.beats._quality import NO_RHYTHM, NOISY, Detection, worse_of
+from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError, check_choice
 from stressml.records import IBISeries, Record, Recording
+
+_LEAST_GATED_SHARE = 0.8
+# A stretch or two of noise can pass for a heart by chance.
+_ENOUGH_S, _ENOUGH_SHARE = 60.0, 1 / 3
+
+
+def _accepted_s(detection: Detection) -> float:
+    return sum(part.stop_s - part.start_s for part in detection.stretches if part.reason is None)
+
+
+def why_unusable(series: IBISeries, kind: str) -> str | None:
+    """Say why the beats found in a waveform are too few to trust, if they are."""
+    lost_s: Counter[str] = Counter()
+    for part in series.stretches:
+        lost_s.update({part.reason: part.stop_s - part.start_s} if part.reason else {})
+    live_s = series.duration_s - sum(s for reason, s in lost_s.items() if reason not in (NO_RHYTHM, NOISY))
+    if series.n_intervals >= 2 and series.covered_s >= min(_ENOUGH_S, _ENOUGH_SHARE * live_s):
+        return None
+    if series.duration_s < 5 or not lost_s:
+        return f"{series.name}: is too short to find a heart rhythm in ({series.duration_s:.1f} s). Record for longer."
+    causes = ", ".join(
+        f"{reason} for {seconds:.0f} s" for reason, seconds in lost_s.most_common() if seconds >= 0.5
+    )
+    return (
+        f"{series.name}: has no usable {'heart sounds' if kind == 'pcg' else 'ECG'} in its {series.duration_s:.0f} s: "
+        f"{causes}. Check --kind, --channel and --fs, or record again with better contact."
+    )
 
 
 class BeatDetector(RecordTransformer):
-    """Turn ECG and heart sounds into inter-beat intervals. Intervals pass through."""
+    """Turn ECG and heart sounds into inter-beat intervals. Intervals pass through.
+
+    Stretches that are missing, flat, clipped or too noisy become gaps.
+
+    Parameters
+    ----------
+    ecg_method : {"default", "pan_tompkins", "wavelet"}, default="default"
+        See `detect_r_peaks`.
+    s1_timing : {"align", "peak"}, default="align"
+        See `detect_s1`.
+    gate : bool, default=True
+        Use the ECG that a PCG carries, if it is clean enough.
+    max_beats : int, optional
+        Keep only the first beats.
+    on_unusable : {"raise", "warn"}, default="raise"
+        For a recording without a heart rhythm: raise `UnusableRecordingError`, or warn and give an
+        empty series, whose features are all NaN. The configs warn, so that one bad file does not
+        end a cross-validation. A loaded model always raises.
+    kind : {"ecg", "pcg", "ibi", "beats"}, optional
+        What plain arrays hold. Intervals are in ms and beat times in s.
+    fs : float, optional
+        Their sampling rate, Hz.
+    n_jobs : int, optional
+        Recordings to work on at once.
+    """
 
     def __init__(
         self,
         *,
+        ecg_method: str = "default",
+        s1_timing: str = "align",
+        gate: bool = True,
         max_beats: int | None = None,
+        on_unusable: str = "raise",
         kind: str | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
+        self.ecg_method = ecg_method
+        self.s1_timing = s1_timing
+        self.gate = gate
         self.max_beats = max_beats
+        self.on_unusable = on_unusable
         self.kind = kind
         self.fs = fs
         self.n_jobs = n_jobs
@@ -39,25 +101,57 @@ class BeatDetector(RecordTransformer):
             raise StressMLError("there is no default sampling rate. Give BeatDetector fs=, in Hz.")
         return Recording(sample, self.fs, self.kind)
 
-    def _detect(self, recording: Recording) -> IBISeries:
+    def _analyse(self, recording: Recording) -> tuple[Detection, tuple[str, ...]]:
+        if recording.kind == "eda":
+            raise UnusableRecordingError("is skin conductance, which has no beats. Give a heart signal.")
         if recording.kind == "ecg":
-            beats = detect_r_peaks(recording.signal, recording.fs)
-        elif recording.ecg is not None:
-            beats = detect_s1(
-                recording.signal, recording.fs, detect_r_peaks(recording.ecg.signal, recording.ecg.fs)
-            )
-        else:
-            raise UnusableRecordingError(f"{recording.name}: has no ECG. Record one with it.")
+            return analyse_ecg(recording.signal, recording.fs, self.ecg_method), ()
+        notes: tuple[str, ...] = ()
+        if self.gate and (ecg := recording.ecg) is not None:
+            gates = analyse_ecg(ecg.signal, ecg.fs, self.ecg_method).shifted(ecg.start_s - recording.start_s)
+            if _accepted_s(gates) >= _LEAST_GATED_SHARE * recording.duration_s:
+                sounds = analyse_pcg(recording.signal, recording.fs, gates.times_s, self.s1_timing)
+                return Detection(sounds.times_s, worse_of(sounds.stretches, gates.stretches)), ()
+            notes = ("its ECG is too poor to gate with, so S1 was found without it",)
+        return analyse_pcg(recording.signal, recording.fs, None, self.s1_timing), notes
+
+    def _detect(self, recording: Recording) -> IBISeries:
+        try:
+            detection, notes = self._analyse(recording)
+        except StressMLError as error:
+            raise type(error)(f"{recording.name}: {error}") from None
+        times_s, stretches = detection.shifted(recording.start_s)
         return IBISeries.from_beats(
-            beats + recording.start_s,
+            times_s,
+            [(part.start_s, part.stop_s) for part in stretches if part.reason],
             start_s=recording.start_s,
             stop_s=recording.stop_s,
-            **recording.context(),
+            stretches=stretches,
+            **recording.context() | {"notes": recording.notes + notes},
         )
 
     def _transform_record(self, sample: Any) -> IBISeries:
+        check_choice("ECG method", self.ecg_method, ECG_METHODS)
+        check_choice("S1 timing", self.s1_timing, TIMINGS)
+        check_choice("on_unusable", self.on_unusable, ("raise", "warn"))
+        if self.max_beats is not None and self.max_beats < 2:
+            raise StressMLError(f"max_beats must be at least 2, but is {self.max_beats}.")
         record = self._as_record(sample)
         series = self._detect(record) if isinstance(record, Recording) else record
+        if isinstance(record, Recording) and (reason := why_unusable(series, record.kind)):
+            if self.on_unusable == "raise":
+                raise UnusableRecordingError(reason)
+            warnings.warn(
+                f"{reason} Its features are NaN, and a label for it means nothing.", StressMLWarning, 2
+            )
+            return series.replace(intervals_ms=[], times_s=[], gap_before=[])
         if self.max_beats is not None and series.n_intervals >= self.max_beats:
             series = series.crop(series.start_s, series.times_s[self.max_beats - 2])
         return series
+
+
+def whole_recording_detector(estimator: Any) -> BeatDetector:
+    """Return a detector that finds beats as the estimator does, but all of them, and refuses bad signals."""
+    steps = getattr(getattr(estimator, "estimator", estimator), "steps", [(None, None)])
+    settings = steps[0][1].get_params() if isinstance(steps[0][1], BeatDetector) else {}
+    return BeatDetector(**settings | {"max_beats": None, "on_unusable": "raise"})

@@ -10,7 +10,15 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from stressml._base import as_samples, median_duration_s
-from stressml._extraction import Extraction, Progress, extract, join_pipeline, split_pipeline, with_subjects
+from stressml._extraction import (
+    Extraction,
+    Progress,
+    extract,
+    join_pipeline,
+    refusing_unusable,
+    split_pipeline,
+    with_subjects,
+)
 from stressml._folds import resolve_subjects
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.labels import order_labels
@@ -91,7 +99,7 @@ def prepare(
     if subjects is None:
         raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
     labels = order_labels(y.tolist(), positive)
-    front, rest = _split(clone(estimator))
+    front, rest = _split(refusing_unusable(clone(estimator)))
     found = _unextracted(X, samples) if front is None else extract(front, samples, n_jobs, progress)
     y, subjects = y[found.usable], subjects[found.usable]
     if len(set(y)) < 2:

@@ -1,0 +1,24 @@
+"""The two small networks that ship with the package. `training/` holds the scripts that make them."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+Weights = dict[str, np.ndarray]
+
+
+def weights_path(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}_weights.npz")
+
+
+@lru_cache(2)
+def shipped_weights(name: str) -> Weights:
+    with np.load(weights_path(name), allow_pickle=False) as stored:
+        return {key: stored[key].astype(np.float32) for key in stored.files}
+
+
+def dense(x: np.ndarray, weights: Weights, layer: str, rectify: bool = True) -> np.ndarray:
+    out = x @ weights[f"{layer}.weight"].T
+    out += weights[f"{layer}.bias"]
+    return np.maximum(out, 0, out=out) if rectify else out

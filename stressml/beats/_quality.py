@@ -1,0 +1,86 @@
+"""From the confidence in each beat to the quality of each stretch."""
+
+from bisect import bisect_right
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from stressml.records import Stretch
+
+_STRETCH_S = 5.0
+LOWEST_QUALITY = 0.6
+_SLOWEST_BPM = 24
+NO_RHYTHM = "no heart rhythm"
+NOISY = "too noisy"
+
+
+class Detection(NamedTuple):
+    """Beat times, s, and the quality of the signal around them."""
+
+    times_s: np.ndarray
+    stretches: list[Stretch]
+
+    def shifted(self, offset_s: float) -> "Detection":
+        moved = [
+            part._replace(start_s=part.start_s + offset_s, stop_s=part.stop_s + offset_s)
+            for part in self.stretches
+        ]
+        return Detection(self.times_s + offset_s, moved)
+
+
+def _sound_spans(
+    duration_s: float, defects: list[Stretch]
+) -> tuple[list[Stretch], list[tuple[float, float]]]:
+    """Return the defects without overlaps, and the spans between them."""
+    merged: list[Stretch] = []
+    spans, reached_s = [], 0.0
+    for defect in sorted(defects):
+        if defect.stop_s <= reached_s:
+            continue
+        if defect.start_s > reached_s:
+            spans.append((reached_s, defect.start_s))
+        merged.append(defect._replace(start_s=max(defect.start_s, reached_s)))
+        reached_s = defect.stop_s
+    return merged, spans + [(reached_s, duration_s)] * (reached_s < duration_s)
+
+
+def grade(
+    duration_s: float,
+    defects: list[Stretch],
+    beats_s: np.ndarray,
+    times_s: np.ndarray,
+    confidence: np.ndarray,
+) -> list[Stretch]:
+    """Tile a recording with stretches. Quality is the mean of `confidence`, given at `times_s`."""
+    stretches, spans = _sound_spans(duration_s, defects)
+    running = np.r_[0, np.cumsum(confidence, dtype=float)]
+    for start_s, stop_s in spans:
+        edges_s = np.linspace(start_s, stop_s, max(1, round((stop_s - start_s) / _STRETCH_S)) + 1)
+        at = np.searchsorted(times_s, edges_s)
+        qualities = np.diff(running[at]) / np.maximum(np.diff(at), 1)
+        expected = np.floor(np.diff(edges_s) * _SLOWEST_BPM / 60 + 0.5)
+        silent = np.diff(np.searchsorted(beats_s, edges_s)) < np.maximum(expected, 1)
+        for span_s, quality, is_silent in zip(
+            pairwise(edges_s.tolist()), qualities.tolist(), silent.tolist()
+        ):
+            reason = NO_RHYTHM if is_silent else NOISY if quality < LOWEST_QUALITY else None
+            stretches.append(Stretch(*span_s, 0.0 if is_silent else quality, reason))
+    return sorted(stretches)
+
+
+def worse_of(first: list[Stretch], second: list[Stretch]) -> list[Stretch]:
+    """Combine the stretches of two simultaneous signals, over the time that `first` covers."""
+    inner_s = {
+        part.start_s for part in (*first, *second) if first[0].start_s < part.start_s < first[-1].stop_s
+    }
+    combined = []
+    for start_s, stop_s in pairwise(sorted({first[0].start_s, *inner_s, first[-1].stop_s})):
+        both = [
+            parts[max(0, bisect_right(parts, start_s, key=lambda p: p.start_s) - 1)]
+            for parts in (first, second)
+        ]
+        combined.append(
+            Stretch(start_s, stop_s, min(p.quality for p in both), both[0].reason or both[1].reason)
+        )
+    return combined

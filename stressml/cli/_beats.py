@@ -1,0 +1,91 @@
+"""`stressml beats`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from stressml._files import atomic_write
+from stressml.cli import _options as options
+from stressml.cli._inputs import deferred_files
+from stressml.cli._output import check_output, print_json, print_rows, tell
+from stressml.errors import StressMLError, UnusableRecordingError
+
+
+def _save_plot(recording: Any, series: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from stressml.plots import plot_beats
+
+    figure = Figure((12, 3.5), layout="constrained")
+    plot_beats(recording, series, ax=figure.subplots())
+    with atomic_write(path) as scratch:
+        figure.savefig(scratch, dpi=150)
+
+
+def _print_beats(series: Any, output_format: str) -> None:
+    intervals_ms = [None, *series.with_breaks().round(3).tolist()]
+    times_s = series.beat_times_s.round(6).tolist()
+    if output_format == "json":
+        print_json(
+            {
+                "path": series.source,
+                "n_beats": len(times_s),
+                "heart_rate_bpm": series.heart_rate_bpm,
+                "quality": series.quality,
+                "beat_times_s": times_s,
+                "intervals_ms": intervals_ms[1:],
+                "stretches": [part._asdict() for part in series.stretches],
+            }
+        )
+        return
+    shown = [f"{time_s:10.3f}" for time_s in times_s] if output_format == "table" else times_s
+    rows = [{"time_s": time_s, "interval_ms": interval} for time_s, interval in zip(shown, intervals_ms)]
+    print_rows(rows, ("time_s", "interval_ms"), output_format)
+
+
+def beats(
+    file: Annotated[str, Argument(help="An ECG, heart sound or interval file.", show_default=False)],
+    method: Annotated[
+        Literal["default", "pan_tompkins", "wavelet"], Option(help="The ECG detector.")
+    ] = "default",
+    timing: Annotated[Literal["align", "peak"], Option(help="How S1 is timed.")] = "align",
+    gate: Annotated[bool, Option(help="Use the ECG that lies beside a heart sound.")] = True,
+    plot: Annotated[
+        Path | None, Option(help="Draw signal, beats and rejected stretches: PNG, SVG or PDF.")
+    ] = None,
+    start: options.Start = None,
+    stop: options.Stop = None,
+    output_format: options.Format = "table",
+    kind: options.Kind = None,
+    channel: options.Channel = None,
+    fs: options.Fs = None,
+    unit: options.Unit = None,
+) -> None:
+    """List beat times and intervals. An interval is empty where beats are missing."""
+    from stressml.beats._detector import BeatDetector, why_unusable
+
+    check_output(plot, [file], (".png", ".svg", ".pdf"))
+    record = deferred_files([file], kind=kind, channel=channel, fs=fs, unit=unit, start_s=start, stop_s=stop)[
+        0
+    ].load()
+    is_waveform = record.kind != "ibi"
+    if plot and not is_waveform:
+        raise StressMLError(f"{file}: holds intervals, so there is no signal to draw. Leave out --plot.")
+    series = (
+        BeatDetector(ecg_method=method, s1_timing=timing, gate=gate)._detect(record)
+        if is_waveform
+        else record
+    )
+    if plot:
+        _save_plot(record, series, plot)
+    if is_waveform and (reason := why_unusable(series, record.kind)):
+        raise UnusableRecordingError(reason)
+    for note in series.notes[len(record.notes) :]:
+        tell(f"{file}: {note}")
+    quality = f", quality {series.quality:.2f}" if is_waveform else ""
+    tell(
+        f"{file}: {len(series.beat_times_s)} beats, {series.heart_rate_bpm:.0f} bpm, "
+        f"{series.gap_before.sum()} gaps{quality}"
+    )
+    _print_beats(series, output_format)

@@ -1,0 +1,49 @@
+"""A waveform with its beats."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from stressml.beats import BeatDetector
+from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, outline
+from stressml.records import IBISeries, Recording
+
+
+def shade_rejected(ax: Axes, series: IBISeries) -> None:
+    reasons = sorted({part.reason for part in series.stretches if part.reason})
+    for reason, colour in zip(reasons, (ORANGE, GREY, PURPLE, GREEN, BLUE)):
+        spans = [
+            (part.start_s, part.stop_s - part.start_s) for part in series.stretches if part.reason == reason
+        ]
+        style = {"color": colour, "alpha": 0.2, "linewidth": 0, "label": f"rejected: {reason}"}
+        ax.broken_barh(spans, (0, 1), transform=ax.get_xaxis_transform(), **style)  # type: ignore[arg-type]
+
+
+def plot_beats(recording: Recording, series: IBISeries | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw an ECG or heart sound with its beats and its rejected stretches.
+
+    Parameters
+    ----------
+    recording : Recording
+        Crop it to look closely.
+    series : IBISeries, optional
+        From `BeatDetector`. By default its defaults are run.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    ax = axes(ax, (11, 3), xlabel="time (s)", ylabel=recording.kind.upper())
+    series = BeatDetector()._detect(recording) if series is None else series
+    numbers, values = outline(recording.signal)
+    ax.plot(recording.start_s + numbers / recording.fs, values, color=BLUE, linewidth=0.6)
+    beats_s = series.beat_times_s
+    beats_s = beats_s[(beats_s >= recording.start_s) & (beats_s <= recording.stop_s)]
+    marker, name = "v" if len(beats_s) < 150 else "|", "S1" if recording.kind == "pcg" else "R peak"
+    top = np.full(len(beats_s), 0.97)
+    ax.plot(beats_s, top, marker, color=ORANGE, markersize=4, transform=ax.get_xaxis_transform(), label=name)
+    shade_rejected(ax, series)
+    ax.margins(y=0.1)
+    ax.set_xlim(recording.start_s, recording.stop_s)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize="small", borderpad=0)
+    return ax

@@ -1,0 +1,1 @@
+"""Scripts that make what ships with the package. Run them from the project's folder, with python -m."""
