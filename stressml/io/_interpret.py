@@ -62,13 +62,17 @@ def _looks_like_waveform(values: np.ndarray) -> bool:
     return bool(np.median(np.abs(spacing / np.median(spacing) - 1)) < 0.15)
 
 
+def by_name(columns: list[Column], kind: str | None) -> list[Column]:
+    """Return the columns named as the kind that is wanted, or as the first kind that any is named as."""
+    meanings = [kind] if kind else ["pcg", "ecg", "ibi", "beats", "eda"]
+    return next(
+        filter(None, ([c for c in columns if meaning_of(c.name) == meaning] for meaning in meanings)), []
+    )
+
+
 def _candidates(columns: list[Column], kind: str | None) -> list[Column]:
     """Narrow the value columns by their names, then by their content."""
-    for meaning in [kind] if kind else ["pcg", "ecg", "ibi", "beats", "eda"]:
-        if named := [column for column in columns if meaning_of(column.name) == meaning]:
-            return named
-    varying = [column for column in columns if len(np.unique(_known(column))) > 1]
-    return varying or columns
+    return by_name(columns, kind) or [c for c in columns if len(np.unique(_known(c))) > 1] or columns
 
 
 def _kind_of(column: Column, time: Column | None, options: ReadOptions) -> str:
@@ -119,9 +123,10 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
             f"has several possible channels: {listing(everything, candidates)}. Pick one with --channel."
         )
 
-    kind = _kind_of(column, time, options)
+    rated = replace(options, fs=options.fs or table.stated_hz)
+    kind = _kind_of(column, time, rated)
     if kind == "beats":
-        return read_beats(column, table, options)
+        return read_beats(column, table, rated)
     if kind == "ibi":
         if _rises(column) and len(_known(column)) > 5:
             raise StressMLError("its values only rise, as beat times do. Give --kind beats.")

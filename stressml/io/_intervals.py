@@ -16,7 +16,7 @@ _EPOCH_S = 1e8
 _LEAD_IN_S = MAX_INTERVAL_MS / 1000
 
 
-def _finish(series: IBISeries, note: str) -> IBISeries:
+def finish(series: IBISeries, note: str) -> IBISeries:
     if series.n_intervals == 0:
         raise StressMLError("holds no interval between two beats. Check the export, --kind and --unit.")
     check_limit(series.duration_s, MAX_SPAN_S, "seconds")
@@ -33,7 +33,7 @@ def series_from_beats(beat_times_s: np.ndarray, note: str) -> IBISeries:
     if len(beats) and beats[0] > _EPOCH_S:
         beats = beats - beats[0]
     lost = [(beats[i], beats[i + 1]) for i in np.flatnonzero(np.diff(known) > 1)]
-    return _finish(IBISeries.from_beats(beats, lost), note)
+    return finish(IBISeries.from_beats(beats, lost), note)
 
 
 def _stated_unit(column: Column, options: ReadOptions) -> str | None:
@@ -204,4 +204,4 @@ def read_intervals(
         skipped = None if index is None else np.diff(index.values, prepend=index.values[0]) > 1
         series = IBISeries(intervals_ms, gap_before=skipped)
     what = "beat-by-beat rates in bpm" if unit == "bpm" else f"intervals in {unit}"
-    return _finish(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
+    return finish(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")

@@ -50,6 +50,15 @@ def _column_names(cells: list[str]) -> list[str]:
 
 def _cells(path: Path) -> list[tuple[int, list[str]]]:
     """Return the numbered rows of the file, split by the separator that yields a header."""
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        from stressml.io._excel import read_sheets
+
+        sheets = [
+            s for s in read_sheets(path).values() if any("path" in _column_names(row) for row in s[:50])
+        ]
+        if len(sheets) > 1:
+            raise StressMLError("has a column 'path' on several sheets. Keep one.")
+        return list(enumerate(sheets[0] if sheets else [], 1))
     with open_text(path) as file:
         text = file.read()
     for separator in ",;\t| ":

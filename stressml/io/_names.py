@@ -3,6 +3,7 @@
 import re
 
 _MEANINGS = {
+    "derived": r"\b(differentiated|derivative|phasic|breathing)\b",
     "ibi": r"\b(r ?r|rri|rrs|ibis?|nn|nni|intervals?|intervall\w*|intervalle?s?|interbeat|inter beat)\b",
     "rate": r"\b(hr|bpm|pulse?|heart ?rate(?! variability)|herzfrequenz)\b",
     "beats": r"\b(r ?peaks?|peaks?|beats?|qrs|r times?|annotations?)\b",
@@ -34,7 +35,8 @@ def _words(name: str) -> str:
 def meaning_of(name: str) -> str | None:
     """Return a kind, "rate", "time", "index", "other", or None if the name says nothing."""
     words = _words(name)
-    return next((meaning for meaning, pattern in _MEANINGS.items() if re.search(pattern, words)), None)
+    found = next((meaning for meaning, pattern in _MEANINGS.items() if re.search(pattern, words)), None)
+    return "other" if found == "derived" else found
 
 
 def unit_of(name: str) -> str | None:

@@ -17,8 +17,19 @@ _MOST_SAMPLES_READ_AT_ONCE = 2**21
 _READERS = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), ("_edf", "read_edf")),
     **dict.fromkeys((".wav", ".flac", ".mp3", ".ogg", ".aif", ".aiff"), ("_audio", "read_audio")),
-    **dict.fromkeys((".atr", ".qrs", ".wqrs", ".gqrs", ".sqrs"), ("_wfdb", "read_annotations")),
+    **dict.fromkeys((".atr", ".qrs", ".wqrs", ".gqrs", ".sqrs"), ("_annotations", "read_annotations")),
     ".hea": ("_wfdb", "read_signals"),
+    ".acq": ("_biopac", "read_acq"),
+    ".fit": ("_fit", "read_fit"),
+    ".mat": ("_arrays", "read_mat"),
+    ".npy": ("_arrays", "read_npy"),
+    **dict.fromkeys((".xlsx", ".xlsm"), ("_excel", "read_xlsx")),
+}
+_CONVERT_TO = {
+    **dict.fromkeys((".xls", ".ods"), ".xlsx or CSV"),
+    **dict.fromkeys((".m4a", ".aac", ".wma"), "WAV"),
+    **dict.fromkeys((".pkl", ".pickle", ".npz", ".h5", ".json"), ".npy or CSV"),
+    **dict.fromkeys((".zip", ".gz"), "an unpacked file"),
 }
 _TEXT_READER = ("_exports", "read_text")
 
@@ -27,7 +38,7 @@ def locate(path: Path) -> Path:
     """Resolve a WFDB record's name or signal file to its header."""
     if not path.exists() and (header := Path(f"{path}.hea")).is_file():
         return header
-    if path.suffix.lower() == ".dat" and path.is_file() and path.with_suffix(".hea").is_file():
+    if path.suffix.lower() in (".dat", ".mat") and path.is_file() and path.with_suffix(".hea").is_file():
         return path.with_suffix(".hea")
     return path
 
@@ -35,6 +46,10 @@ def locate(path: Path) -> Path:
 def _reader_for(path: Path) -> tuple[str, str]:
     if path.suffix.lower() in _READERS:
         return _READERS[path.suffix.lower()]
+    if path.suffix.lower() in _CONVERT_TO:
+        raise StressMLError(
+            f"{path.suffix} files are not read. Save it as {_CONVERT_TO[path.suffix.lower()]}."
+        )
     # WFDB annotations take any suffix.
     if path.suffix.lower() in (".ecg", ".ann") and path.with_suffix(".hea").is_file():
         return _READERS[".atr"]

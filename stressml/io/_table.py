@@ -40,6 +40,7 @@ class Table:
     columns: list[Column]
     lines: np.ndarray | None = None
     preamble: list[str] = field(default_factory=list)
+    stated_hz: float | None = None
 
     def place(self, row: int) -> str:
         return f"value {row + 1}" if self.lines is None else f"line {self.lines[row]}"

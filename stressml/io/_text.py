@@ -82,7 +82,8 @@ def _comma_separates(lines: Sequence[str], header: str | None) -> bool:
         return True
     regular_jumps = len(steps) > 1 and steps.min() > 3 and np.median(right) >= 250
     rate_beside_interval = np.median(np.abs(left * right / 60000 - 1)) < 0.05
-    if regular_jumps or rate_beside_interval:
+    both_intervals = len(steps) > 20 and np.percentile([left, right], 5) >= 300
+    if regular_jumps or rate_beside_interval or both_intervals:
         raise StressMLError(
             f"a line such as {lines[0]!r} may be two columns, or one number with a decimal comma. "
             "Add a header row that names each column."

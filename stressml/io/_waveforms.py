@@ -78,7 +78,7 @@ def _unit_in_name(name: str) -> str:
 def read_waveform(
     columns: Sequence[Column], table: Table, options: ReadOptions, time: Column | None, index: Column | None
 ) -> Recording:
-    fs, start_s, numbers = _rate_in_title(table), 0.0, None
+    fs, start_s, numbers = table.stated_hz or _rate_in_title(table), 0.0, None
     if (axis := time or index) is not None and len(axis.values) > 1:
         if np.isnan(axis.values).any():
             place = table.place(int(np.isnan(axis.values).argmax()))
