@@ -284,8 +284,9 @@ def test_every_kind_of_public_file_reads(data):
     assert read_recording(data / "mitdb" / "101", channel=0).fs == 360
     assert read_recording(data / "hrvas" / "sampledata.ibi").n_intervals == 3482
     for path in data.glob("holter/*/*_rr_secs.txt"):
-        assert read_recording(path).duration_s == pytest.approx(
-            np.loadtxt(path).sum(), abs=np.loadtxt(path)[0] + 30
+        values_s = np.loadtxt(path)
+        np.testing.assert_allclose(
+            read_recording(path).intervals_ms, 1000 * values_s[(values_s > 0) & (values_s <= 3)]
         )
     for path in data.glob("posture/*_ibi.csv"):
         assert read_recording(path).times_s[-1] == pytest.approx(pd.read_csv(path).iloc[-1, 0])

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._clock import CLOCK, clock_seconds, unwrap_clock
 from stressml.io._common import MAX_LOADED_BYTES, check_limit
-from stressml.io._names import unit_of
+from stressml.io._names import meaning_of, unit_of
 from stressml.io._text import WHITESPACE, clean_cell, find_separator, is_comment, open_text, split_line
 
 MAX_LINE_CHARACTERS = 2**26
@@ -23,6 +24,7 @@ _BLOCK_CHARACTERS = 2**20
 _SNIFFED_LINES = 2000
 _MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "."])
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_SPOILED = re.compile(r"[-+]?inf\w*|#[A-Z/0]+[!?]|[-+]?\d[\d.,]* ?([muµ]?[sv]|bpm|\W?)|\d+[a-z]\d+", re.I)
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,])\d{3}(?:\1\d{3})+|([.,])\d{3}(?:\2\d{3})*(?!\2)[.,]\d+)")
 
 
@@ -83,6 +85,32 @@ def _starts_data(row: list[str], types: list[str]) -> bool:
     fits = all(kind in (wanted, "missing") for kind, wanted in found)
     title_text = any(_cell_type(cell) == "text" for cell in row[len(types) :])
     return fits and not title_text and any(kind != "missing" for kind, _ in found)
+
+
+def _is_spoiled_data(row: list[str], above: list[str], below: list[str], types: list[str]) -> bool:
+    """Whether the line over the data is a damaged first row, which must not pass for a header."""
+    used = [i for i, kind in enumerate(types) if kind in ("number", "clock")]
+    if min(len(row), len(below)) <= used[-1] or row[:2] == ["", "0"]:
+        return False
+    cells = [unicodedata.normalize("NFKC", row[i]) for i in used]
+    fits = [_cell_type(row[i]) == types[i] for i in used]
+    if all(_cell_type(row[i]) != "text" for i in used):
+        return False
+    if all(fit or _SPOILED.fullmatch(cell) for fit, cell in zip(fits, cells)):
+        return True
+    inside, usual = re.findall(r"\d+(?:\.\d+)?", " ".join(row)), parse_number(below[used[-1]]) or 0
+    is_near = len(inside) == 1 and usual / 3 <= float(inside[0]) <= 3 * usual
+    return any(map(meaning_of, above)) and (any(fits) or is_near)
+
+
+def _check_named_columns(above: list[list[str]], types: list[str], used: list[int]) -> None:
+    """Refuse a table whose heart column is unreadable, or its time column would pass for beats."""
+    header: list[str] = next((row for row in above[::-1] if any(map(meaning_of, row))), [])
+    heart = ("ibi", "ecg", "pcg")
+    for name, kind in zip(header if len(header) == len(types) else [], types):
+        is_lost = kind in ("missing", "text") and meaning_of(name) in heart
+        if is_lost and not any(meaning_of(header[i]) in heart for i in used):
+            raise StressMLError(f"column {name!r} holds no values. Export it as plain numbers, or remove it.")
 
 
 def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
@@ -219,9 +247,13 @@ def parse_lines(blocks: Iterable[list[str]], separator: str | None = None) -> Ta
     rows = [(i, split_line(line, separator)) for i, line in filled if not is_comment(line)]
     types = _column_types([row for _, row in rows])
     used = [i for i, kind in enumerate(types) if kind in ("number", "clock")]
-    first = next((i for i, row in rows if _starts_data(row, types)), None)
-    if first is None:
+    at = next((k for k, (_, row) in enumerate(rows) if _starts_data(row, types)), None)
+    if at is None:
         raise StressMLError("holds no regular table of numbers. Export it with one value per row and column.")
+    while at and _is_spoiled_data(rows[at - 1][1], rows[at - 2][1] if at > 1 else [], rows[at][1], types):
+        at -= 1
+    first = rows[at][0]
+    _check_named_columns([row for _, row in rows[:at]], types, used)
     preamble = [line for i, line in filled if i < first and any(split_line(line, separator))]
 
     parts, line = [], first + 1
