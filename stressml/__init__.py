@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stressml.lssvm import LSSVMClassifier
     from stressml.persistence import load_model, save_model
     from stressml.pipelines import make_stress_pipeline, make_stress_search
+    from stressml.preprocessing import IBICleaner
     from stressml.records import IBISeries, Recording
     from stressml.scoring import score_recordings
     from stressml.search import OptunaSearchCV
@@ -34,6 +35,7 @@ _EXPORTS = {
     "persistence": ["load_model", "save_model"],
     "pipelines": ["make_stress_pipeline", "make_stress_search"],
     "plots": [],
+    "preprocessing": ["IBICleaner"],
     "records": ["IBISeries", "Recording"],
     "scoring": ["score_recordings"],
     "search": ["OptunaSearchCV"],

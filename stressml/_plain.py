@@ -1,7 +1,7 @@
-"""Values that JSON can hold."""
+"""Values as JSON holds them, and as tables show them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 
@@ -16,3 +16,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def cell_text(value: Any) -> str:
+    """Write a plain value for people to read, with about four digits."""
+    if isinstance(value, float):
+        size = abs(value)
+        return (
+            f"{value:.2g}" if 0 < size < 0.01 else f"{value:.{3 if size < 10 else 2 if size < 100 else 1}f}"
+        )
+    return "-" if value is None else str(value)
+
+
+def numeric_columns(rows: Sequence[Sequence[Any]], width: int) -> list[bool]:
+    return [any(isinstance(row[i], int | float) for row in rows) for i in range(width)]

@@ -22,6 +22,7 @@ __all__ = ["make_stress_pipeline", "make_stress_search"]
 # What a config may name. A config is data: it cannot import anything else.
 STEP_MODULES = {
     "BeatDetector": "stressml.beats",
+    "IBICleaner": "stressml.preprocessing",
     "EMDDecomposer": "stressml.decomposition",
     "IMFFeatures": "stressml.features",
     "HRVFeatures": "stressml.features",

@@ -192,7 +192,9 @@ class IBISeries(Record):
     stretches : sequence of Stretch
         Signal quality over time, when the beats came from a waveform.
     changed_share : float
-        Share of the intervals that cleaning changed.
+        Share of the beats that cleaning changed.
+    resampled_hz : float, optional
+        Set when the values lie on an even grid, and no longer one per beat.
     subject, calibration, eda, source, notes
         See `Record`.
     """
@@ -204,6 +206,7 @@ class IBISeries(Record):
     stop_s: float
     stretches: tuple[Stretch, ...]
     changed_share: float
+    resampled_hz: float | None
 
     def __init__(
         self,
@@ -215,6 +218,7 @@ class IBISeries(Record):
         stop_s: float | None = None,
         stretches: Iterable[Stretch] = (),
         changed_share: float = 0.0,
+        resampled_hz: float | None = None,
         **context: Any,
     ) -> None:
         Record.__init__(self, **context)
@@ -247,6 +251,7 @@ class IBISeries(Record):
             stop_s=float(stop_s),
             stretches=tuple(stretches),
             changed_share=changed_share,
+            resampled_hz=resampled_hz,
         )
 
     @classmethod
@@ -279,12 +284,16 @@ class IBISeries(Record):
     @property
     def covered_s(self) -> float:
         """The time that the intervals cover: the duration less the gaps."""
-        return float(self.intervals_ms.sum() / 1000)
+        return (
+            self.n_intervals / self.resampled_hz
+            if self.resampled_hz
+            else float(self.intervals_ms.sum() / 1000)
+        )
 
     @property
     def heart_rate_bpm(self) -> float:
         """Beats per minute of covered time. NaN without intervals."""
-        return 60 * self.n_intervals / self.covered_s if self.n_intervals else math.nan
+        return 60000 / float(self.intervals_ms.mean()) if self.n_intervals else math.nan
 
     @property
     def beat_times_s(self) -> np.ndarray:

@@ -8,7 +8,13 @@ from scipy.special import digamma
 
 from stressml.errors import StressMLError
 from stressml.features._arrays import as_vector, present, templates, varies
-from stressml.features._pairs import count_matches, similarity_sum
+from stressml.features._pairs import (
+    CHEBYSHEV,
+    by_first_value,
+    count_neighbours,
+    count_triples,
+    similarity_sum,
+)
 
 
 def _entropy_nats(counts: np.ndarray) -> float:
@@ -23,6 +29,18 @@ def _columns(rows: np.ndarray) -> np.ndarray:
 def _check_template(m: int, r: float) -> None:
     if m < 1 or not r > 0:
         raise StressMLError(f"m must be at least 1 and r above 0, but m={m} and r={r}.")
+
+
+def matched_entropy(x: np.ndarray, m: int, tolerance: float, metric: int = CHEBYSHEV) -> float:
+    """Return the sample entropy for an absolute tolerance."""
+    columns = by_first_value(templates(x, m + 1))
+    is_usual = m == 2 and metric == CHEBYSHEV
+    shorter, longer = (
+        count_triples(columns, tolerance)
+        if is_usual
+        else count_neighbours(columns, tolerance, metric).sum(axis=1)
+    )
+    return math.log(shorter / longer) if longer else math.nan
 
 
 def shannon_entropy(x: ArrayLike, n_bins: int = 16) -> float:
@@ -66,8 +84,42 @@ def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     values = present(x)
     if not varies(values):
         return math.nan
-    shorter, longer = count_matches(_columns(templates(as_vector(x), m + 1)), r * values.std())
-    return math.log(shorter / longer) if longer else math.nan
+    return matched_entropy(as_vector(x), m, r * values.std())
+
+
+def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Approximate entropy (Pincus 1991).
+
+    φᵐ − φᵐ⁺¹, where φ is the mean log share of templates that match a template, itself included.
+    A periodic series gives about 0.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no template spans.
+    m : int, default=2
+        Template length.
+    r : float, default=0.2
+        Tolerance, as a share of the standard deviation.
+
+    Returns
+    -------
+    float
+    """
+    _check_template(m, r)
+    values, vector = present(x), as_vector(x)
+    if not varies(values) or len(templates(vector, m + 1)) < 2:
+        return math.nan
+    # The last template of a run has no next value. It gets one far off, and counts only as a short one.
+    is_last = np.isnan(vector := np.r_[vector, np.nan])
+    shorter = np.flatnonzero(~np.isnan(np.convolve(vector[:-1], np.ones(m), "valid")))
+    rows = np.where(is_last, values.max() + 10 * r * values.std() + np.ptp(values), vector)[
+        shorter[:, None] + np.arange(m + 1)
+    ]
+    columns = by_first_value(rows)
+    counts = count_neighbours(columns, r * values.std(), CHEBYSHEV) + 1
+    longer = counts[1, columns[-1] <= values.max()]
+    return float(np.log(counts[0] / counts.shape[1]).mean() - np.log(longer / len(longer)).mean())
 
 
 def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> float:
@@ -96,9 +148,11 @@ def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> flo
     if not varies(values):
         return math.nan
     columns = _columns(templates(as_vector(x) / values.std(), m + 1))
-    shorter, longer = (
-        similarity_sum(part - part.mean(axis=0), r, float(n)) for part in (columns[:m], columns)
-    )
+    parts = [part - part.mean(axis=0) for part in (columns[:m], columns)]
+    shorter, longer = (similarity_sum(part, r, float(n), n != 2) for part in parts)
+    if 0 < min(shorter, longer) < 1e-6:
+        # The quick sum has a floor, which matters only when no pair is alike.
+        shorter, longer = (similarity_sum(part, r, float(n), True) for part in parts)
     return math.log(shorter / longer) if shorter > 0 and longer > 0 else math.nan
 
 

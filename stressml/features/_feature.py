@@ -30,6 +30,7 @@ def choose(
     table: Mapping[str, Feature],
     groups: Mapping[str, list[str]],
     adapt: Callable[[Callable[[Any], float]], Callable[[Any], float]] = lambda function: function,
+    derive: Callable[[str], Feature | None] = lambda name: None,
 ) -> list[Feature]:
     """Resolve names, group names and callables to features, in the order given."""
     chosen: dict[str, Feature] = {}
@@ -39,10 +40,10 @@ def choose(
             if name in chosen or name in table:
                 raise StressMLError(f"two features are named {name!r}. Give your function another name.")
             chosen[name] = Feature(name, "", adapt(item))
-        elif item in table:
-            chosen[item] = table[item]
+        elif feature := table.get(item) or derive(str(item)):
+            chosen[item] = feature
         else:
-            check_choice("feature or group", item, [*groups, *table])
+            check_choice("feature or group", item, [*groups, *table], shown=groups or table)
             chosen.update({name: table[name] for name in groups[item]})
     if not chosen:
         raise StressMLError("no features are chosen. Name at least one.")

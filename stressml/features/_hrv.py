@@ -1,29 +1,109 @@
 """`HRVFeatures`: the pipeline step from intervals to a table."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from stressml._base import FeatureTransformer, as_series
-from stressml.features._feature import Choice, choose
-from stressml.features._table import FEATURES
+from stressml.features._analysis import Analysis
+from stressml.features._feature import Choice, Feature, Undefined, choose
+from stressml.features._settings import Bands
+from stressml.features._table import FEATURES, GROUPS, derive
+
+
+def _on_series(function: Callable[[Any], float]) -> Callable[[Analysis], float]:
+    return lambda analysis: function(analysis.series)
+
+
+def _compute(feature: Feature, analysis: Analysis, covered_s: float) -> float:
+    if len(analysis.x) < feature.min_intervals:
+        raise Undefined(f"needs {feature.min_intervals} intervals, and has {len(analysis.x)}")
+    if covered_s < feature.min_duration_s:
+        raise Undefined(f"needs {feature.min_duration_s:g} s of beats, and has {int(covered_s)}")
+    if math.isfinite(value := float(feature.function(analysis))):
+        return value
+    if not analysis.varies:
+        raise Undefined("the intervals do not vary")
+    raise Undefined("the series is too short, too regular or too broken by gaps")
 
 
 class HRVFeatures(FeatureTransformer):
-    """Compute features of each interval series."""
+    """Compute heart rate variability features of each interval series.
 
-    def __init__(self, features: Sequence[Choice] = ("lf_hf",), *, n_jobs: int | None = None) -> None:
+    A feature that a series is too short or too regular for is NaN, and `describe` says why.
+
+    Parameters
+    ----------
+    features : str, callable or sequence of them, default="standard"
+        Names or groups from docs/features.md. Any name can take the prefix "log_". A callable takes
+        an `IBISeries` and returns a number.
+    bands : {"adult", "infant"} or sequence of float, default="adult"
+        Or the upper edges of ULF, VLF, LF and HF, Hz.
+    resample_hz, interpolation, segment_s, burg_order
+        See `spectrum`.
+    dfa_break : int, default=11
+        The largest box of α1, in beats.
+    n_jobs : int, optional
+        Recordings to work on at once.
+    """
+
+    def __init__(
+        self,
+        features: Choice | Sequence[Choice] = "standard",
+        *,
+        bands: Bands = "adult",
+        resample_hz: float = 4.0,
+        interpolation: str = "cubic",
+        segment_s: float = 300.0,
+        burg_order: int = 16,
+        dfa_break: int = 11,
+        n_jobs: int | None = None,
+    ) -> None:
         self.features = features
+        self.bands = bands
+        self.resample_hz = resample_hz
+        self.interpolation = interpolation
+        self.segment_s = segment_s
+        self.burg_order = burg_order
+        self.dfa_break = dfa_break
         self.n_jobs = n_jobs
+
+    def _chosen(self) -> list[Feature]:
+        return choose(self.features, FEATURES, GROUPS, _on_series, derive)
+
+    def _analysis(self, sample: Any) -> Analysis:
+        spectral = self.resample_hz, self.interpolation, self.segment_s, self.burg_order
+        return Analysis(as_series(sample), self.bands, *spectral, self.dfa_break)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns."""
-        return np.array([feature.name for feature in choose(self.features, FEATURES, {})], dtype=object)
+        return np.array([feature.name for feature in self._chosen()], dtype=object)
+
+    def describe(self, intervals: Any) -> tuple[dict[str, float], dict[str, str]]:
+        """Compute the features of one series.
+
+        Parameters
+        ----------
+        intervals : IBISeries or array-like
+            An array holds intervals in ms.
+
+        Returns
+        -------
+        values : dict
+            By name, with NaN where undefined.
+        reasons : dict
+            For each NaN, why.
+        """
+        analysis, values, reasons = self._analysis(intervals), {}, {}
+        covered_s = analysis.series.covered_s
+        for feature in self._chosen():
+            try:
+                values[feature.name] = _compute(feature, analysis, covered_s)
+            except Undefined as undefined:
+                values[feature.name], reasons[feature.name] = math.nan, str(undefined)
+        return values, reasons
 
     def _row(self, sample: Any) -> np.ndarray:
-        series = as_series(sample)
-        chosen = choose(self.features, FEATURES, {})
-        return np.array(
-            [f.function(series) if series.n_intervals >= f.min_intervals else np.nan for f in chosen]
-        )
+        return np.array(list(self.describe(sample)[0].values()))

@@ -1,52 +1,294 @@
 """The table of features that estimators, commands, reports and docs read."""
 
 import math
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import interpolate, signal
 
+from stressml.features._analysis import SPAN_S, Analysis
 from stressml.features._component import aasr, rms, sodp_area
-from stressml.features._entropy import fuzzy_entropy, knn_entropy, permutation_entropy, shannon_entropy
-from stressml.features._feature import Feature
-from stressml.records import IBISeries
+from stressml.features._entropy import (
+    approximate_entropy,
+    fuzzy_entropy,
+    knn_entropy,
+    permutation_entropy,
+    sample_entropy,
+    shannon_entropy,
+)
+from stressml.features._feature import Feature, Undefined
+from stressml.features._geometry import histogram, poincare, tinn
+from stressml.features._scaling import dfa
+from stressml.features._settings import BANDS
+
+Function = Callable[[Analysis], float]
 
 
 def _log(value: float) -> float:
     return math.log(value) if value > 0 else math.nan
 
 
-_COMPONENT = [
-    Feature(
-        "log_aasr", "ln ms²", lambda x: _log(aasr(x)), "area that holds 95% of the analytic signal", "imf", 4
-    ),
-    Feature(
-        "log_sodp_area",
-        "ln ms²",
-        lambda x: _log(sodp_area(x)),
-        "95% ellipse of successive differences",
-        "imf",
-        4,
-    ),
-    Feature("rms", "ms", rms, "root mean square", "imf", 2),
-    Feature("shannon_entropy", "bit", shannon_entropy, "entropy of a histogram with 16 equal bins", "imf", 2),
-    Feature("fuzzy_entropy", "nat", fuzzy_entropy, "fuzzy entropy, m = 4, n = 2, r = 0.2", "imf", 10),
-    Feature("permutation_entropy", "nat", permutation_entropy, "entropy of ordinal patterns of 3", "imf", 10),
-    Feature("knn_entropy", "nat", knn_entropy, "differential entropy from the 7th neighbour", "imf", 10),
-]
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 1e-9 else math.nan
+
+
+def _group(group: str, *rows: tuple[Any, ...]) -> list[Feature]:
+    """Rows are name, unit, definition, function, and optionally the fewest intervals and seconds."""
+    return [Feature(name, unit, function, text, group, *needs) for name, unit, text, function, *needs in rows]
+
+
+def _on_intervals(function: Callable[[np.ndarray], float]) -> Function:
+    return lambda a: function(a.broken)
+
+
+_COMPONENT = _group(
+    "imf",
+    ("log_aasr", "ln ms²", "area that holds 95% of the analytic signal", lambda x: _log(aasr(x)), 4),
+    ("log_sodp_area", "ln ms²", "95% ellipse of successive differences", lambda x: _log(sodp_area(x)), 4),
+    ("rms", "ms", "root mean square", rms, 2),
+    ("shannon_entropy", "bit", "entropy of a histogram with 16 equal bins", shannon_entropy, 10),
+    ("fuzzy_entropy", "nat", "fuzzy entropy, m = 4, n = 2, r = 0.2", fuzzy_entropy, 10),
+    ("permutation_entropy", "nat", "entropy of ordinal patterns of 3", permutation_entropy, 10),
+    ("knn_entropy", "nat", "differential entropy from the 7th neighbour", knn_entropy, 10),
+)
 COMPONENT_FEATURES = {feature.name: feature for feature in _COMPONENT}
 
 
-def _lf_hf(series: IBISeries) -> float:
-    grid_s = np.arange(series.times_s[0], series.times_s[-1], 0.25)
-    even = interpolate.CubicSpline(series.times_s, series.intervals_ms)(grid_s)
-    hz, density = signal.welch(even, 4, nperseg=min(len(even), 1024), nfft=4096)
-    return float(density[(hz >= 0.04) & (hz < 0.15)].sum() / density[(hz >= 0.15) & (hz < 0.4)].sum())
+def _sdnn(a: Analysis) -> float:
+    return a.x.std(ddof=1)
 
 
-_SERIES = [
-    Feature("lf_hf", "", _lf_hf, "LF power over HF power", "frequency", 20),
-    Feature("fuzzy_entropy", "nat", lambda s: fuzzy_entropy(s.with_breaks()), "", "entropy", 10),
-    Feature("permutation_entropy", "nat", lambda s: permutation_entropy(s.with_breaks()), "", "entropy", 10),
-    Feature("knn_entropy", "nat", lambda s: knn_entropy(s.with_breaks()), "", "entropy", 10),
+def _rmssd(a: Analysis) -> float:
+    return rms(a.differences)
+
+
+def _over_segments(
+    a: Analysis, within: Callable[..., float], across: Callable[..., float], fewest: int
+) -> float:
+    if len(a.whole_segments) < fewest:
+        raise Undefined(f"needs {fewest} whole 5 min segments that are at least half beats")
+    return across([within(part) for part in a.whole_segments])
+
+
+def _steps_over(limit_ms: int) -> list[Feature]:
+    def over(a: Analysis) -> np.ndarray:
+        # Rounding keeps a step of exactly the limit from counting by an error in its last bit.
+        return np.abs(a.differences).round(6) > limit_ms
+
+    return _group(
+        "time",
+        (f"nn{limit_ms}", "count", f"successive differences over {limit_ms} ms", lambda a: over(a).sum(), 2),
+        (
+            f"pnn{limit_ms}",
+            "%",
+            "their share of all successive differences",
+            lambda a: 100 * over(a).mean(),
+            2,
+        ),
+    )
+
+
+def _sd(values: Any) -> float:
+    return float(np.std(values, ddof=1))
+
+
+_TIME = _group(
+    "time",
+    ("mean_nn_ms", "ms", "mean interval", lambda a: a.x.mean()),
+    ("median_nn_ms", "ms", "median interval", lambda a: np.median(a.x)),
+    ("min_nn_ms", "ms", "shortest interval", lambda a: a.x.min()),
+    ("max_nn_ms", "ms", "longest interval", lambda a: a.x.max()),
+    ("mean_hr_bpm", "bpm", "mean of 60,000 / interval", lambda a: np.mean(60000 / a.x)),
+    ("sd_hr_bpm", "bpm", "SD of 60,000 / interval", lambda a: _sd(60000 / a.x), 2),
+    ("var_nn_ms2", "ms²", "variance of the intervals", lambda a: _sdnn(a) ** 2, 2),
+    ("sdnn_ms", "ms", "SD of the intervals", _sdnn, 2),
+    (
+        "sdann_ms",
+        "ms",
+        "SD of the means of whole 5 min segments",
+        lambda a: _over_segments(a, np.mean, _sd, 2),
+        2,
+        590,
+    ),
+    ("sdnn_index_ms", "ms", "mean of their SDs", lambda a: _over_segments(a, _sd, np.mean, 1), 2, 290),
+    ("rmssd_ms", "ms", "RMS of successive differences", _rmssd, 2),
+    ("sdnn_rmssd", "", "SDNN / RMSSD", lambda a: _ratio(_sdnn(a), _rmssd(a)), 3),
+    ("cvnn", "", "SDNN / mean interval", lambda a: _sdnn(a) / a.x.mean(), 2),
+    ("cvsd", "", "RMSSD / mean interval", lambda a: _rmssd(a) / a.x.mean(), 2),
+)
+_GEOMETRIC = _group(
+    "geometric",
+    (
+        "triangular_index",
+        "",
+        "intervals over those in the fullest 1/128 s bin",
+        lambda a: len(a.x) / histogram(a.x)[0].max(),
+        20,
+    ),
+    ("tinn_ms", "ms", "base of the triangle that best fits that histogram", lambda a: tinn(a.x), 20),
+)
+
+
+def _band_features(method: str, band: str, prefix: str, label: str) -> list[tuple[Any, ...]]:
+    name, needs = f"{prefix}{band}", (10, 1800 if band == "ulf" else SPAN_S[band])
+
+    def power(a: Analysis) -> float:
+        return a.power(method, band)
+
+    def percent(a: Analysis) -> float:
+        return 100 * _ratio(power(a), a.total_power(method))
+
+    def normalised(a: Analysis) -> float:
+        return 100 * _ratio(power(a), a.power(method, "lf") + a.power(method, "hf"))
+
+    with_lf = (10, max(needs[1], SPAN_S["lf"]))
+    rows = [
+        (f"{name}_ms2", "ms²", f"{band.upper()} power, {label}", power, *needs),
+        (f"{name}_percent", "%", "its share of the total power", percent, *with_lf),
+        (
+            f"{name}_peak_hz",
+            "Hz",
+            "its highest density's frequency",
+            lambda a: a.peak_hz(method, band),
+            *needs,
+        ),
+        (f"{name}_nu", "n.u.", "its share of LF + HF, per cent", normalised, *with_lf),
+    ]
+    return rows[: 1 if method == "bandpass" else {"ulf": 2, "vlf": 3}.get(band, 4)]
+
+
+def _spectral(group: str, method: str, label: str) -> list[Feature]:
+    prefix, needs = "" if method == "welch" else f"{method}_", (10, SPAN_S["lf"])
+    rows = [
+        row
+        for band in BANDS[2 * (method == "bandpass") :]
+        for row in _band_features(method, band, prefix, label)
+    ]
+    if method != "bandpass":
+        rows.append(
+            (
+                f"{prefix}total_ms2",
+                "ms²",
+                "power up to the top of HF",
+                lambda a: a.total_power(method),
+                *needs,
+            )
+        )
+    rows.append(
+        (
+            f"{prefix}lf_hf",
+            "",
+            "LF / HF",
+            lambda a: _ratio(a.power(method, "lf"), a.power(method, "hf")),
+            *needs,
+        )
+    )
+    return _group(group, *rows)
+
+
+def _time_frequency(method: str, label: str) -> list[Feature]:
+    def ratios(a: Analysis) -> np.ndarray:
+        lf, hf = a.band_courses(method)
+        if not np.any(hf > 1e-9):
+            raise Undefined("there is no HF power")
+        return lf[hf > 1e-9] / hf[hf > 1e-9]
+
+    def areas(a: Analysis) -> float:
+        if (excess := ratios(a) - 1).min() >= 0:
+            raise Undefined("LF/HF is never below 1")
+        return excess[excess > 0].sum() / -excess[excess < 0].sum()
+
+    return _group(
+        "time_frequency",
+        (
+            f"tf_{method}_lf_ms2",
+            "ms²",
+            f"mean of LF(t), {label}",
+            lambda a: a.band_courses(method)[0].mean(),
+            10,
+            60,
+        ),
+        (f"tf_{method}_hf_ms2", "ms²", "mean of HF(t)", lambda a: a.band_courses(method)[1].mean(), 10, 60),
+        (f"tf_{method}_lf_hf", "", "mean of LF/HF(t)", lambda a: ratios(a).mean(), 10, 60),
+        (f"tf_{method}_rlfhf", "", "area of LF/HF(t) above 1 over that below 1", areas, 10, 60),
+    )
+
+
+def _poincare(a: Analysis) -> tuple[float, float]:
+    return poincare(a.broken)
+
+
+def _dfa(a: Analysis) -> Any:
+    return dfa(a.broken)
+
+
+_POINCARE = _group(
+    "poincare",
+    ("sd1_ms", "ms", "SD across the line of identity", lambda a: a.once(_poincare)[0], 3),
+    ("sd2_ms", "ms", "SD along it", lambda a: a.once(_poincare)[1], 3),
+    ("sd1_sd2", "", "SD1 / SD2", lambda a: _ratio(*a.once(_poincare)), 3),
+)
+_DFA = _group(
+    "dfa",
+    (
+        "dfa_alpha1",
+        "",
+        "DFA exponent over 4 to 11 beats",
+        lambda a: a.once(_dfa).exponent(4, a.dfa_break),
+        33,
+    ),
+    ("dfa_alpha2", "", "over 12 to 64 beats", lambda a: a.once(_dfa).exponent(a.dfa_break + 1), 192),
+    ("dfa_alpha", "", "over 4 to 64 beats", lambda a: a.once(_dfa).exponent(), 192),
+)
+_ENTROPY = _group(
+    "entropy",
+    ("apen", "nat", "approximate entropy, m = 2, r = 0.2 SD", _on_intervals(approximate_entropy), 30),
+    ("sampen", "nat", "sample entropy, m = 2, r = 0.2 SD", _on_intervals(sample_entropy), 30),
+    *(
+        (f.name, f.unit, f.definition, _on_intervals(f.function), 10)
+        for f in _COMPONENT
+        if "entropy" in f.name
+    ),
+)
+
+FEATURES = {
+    feature.name: feature
+    for feature in (
+        *_TIME,
+        *_steps_over(50),
+        *_steps_over(20),
+        *_GEOMETRIC,
+        *_spectral("frequency", "welch", "Welch"),
+        *_spectral("burg", "burg", "Burg"),
+        *_spectral("lomb", "lomb", "Lomb-Scargle"),
+        *_spectral("bandpass", "bandpass", "as the variance after a band-pass"),
+        *_time_frequency("burg", "Burg in 60 s windows"),
+        *_time_frequency("lomb", "Lomb-Scargle in 60 s windows"),
+        *_time_frequency("wavelet", "continuous wavelet transform"),
+        *_POINCARE,
+        *_DFA,
+        *_ENTROPY,
+    )
+}
+GROUPS = {
+    f.group: [other.name for other in FEATURES.values() if other.group == f.group] for f in FEATURES.values()
+}
+GROUPS["standard"] = [
+    *(n for g in ("time", "geometric", "frequency", "poincare", "dfa") for n in GROUPS[g]),
+    "apen",
+    "sampen",
 ]
-FEATURES = {feature.name: feature for feature in _SERIES}
+GROUPS["all"] = list(FEATURES)
+
+
+def derive(name: str) -> Feature | None:
+    """Make the features that are named by a pattern: nnX, pnnX, and log_ before any other."""
+    if match := re.fullmatch(r"(p?)nn([1-9]\d{0,3})", name):
+        return _steps_over(int(match[2]))[bool(match[1])]
+    inner = name.removeprefix("log_")
+    if name != inner and (plain := FEATURES.get(inner) or derive(inner)):
+        logged = {"unit": f"ln {plain.unit}".strip(), "definition": f"natural log of {inner}"}
+        return replace(plain, name=name, function=lambda a: _log(plain.function(a)), **logged)  # type: ignore[arg-type]
+    return None

@@ -44,3 +44,27 @@ def outline(signal: Any) -> tuple[np.ndarray, np.ndarray]:
         extremes.append(np.c_[np.fmin.reduceat(part, starts), np.fmax.reduceat(part, starts)].ravel())
     values = np.concatenate(extremes)
     return np.arange(len(values)) // 2 * width + width / 2, values
+
+
+def legend_above(ax: Axes) -> Axes:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, fontsize="small", borderpad=0
+        )
+    return ax
+
+
+def dots(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    size, alpha = (4, 0.5) if len(x) < 2000 else (1.5, 0.15)
+    ax.plot(x, y, ".", color=BLUE, markersize=size, alpha=alpha, rasterized=len(x) > 2000)
+
+
+def time_unit(duration_s: float) -> tuple[int, str]:
+    """Return the seconds in a fitting unit of time, and the axis label."""
+    return (
+        (3600, "time (h)")
+        if duration_s > 10800
+        else (60, "time (min)")
+        if duration_s > 900
+        else (1, "time (s)")
+    )

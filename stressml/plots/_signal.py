@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stressml.beats import BeatDetector
-from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, outline
+from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, legend_above, outline
 from stressml.records import IBISeries, Recording
 
 
@@ -45,5 +45,4 @@ def plot_beats(recording: Recording, series: IBISeries | None = None, *, ax: Axe
     shade_rejected(ax, series)
     ax.margins(y=0.1)
     ax.set_xlim(recording.start_s, recording.stop_s)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=6, frameon=False, fontsize="small", borderpad=0)
-    return ax
+    return legend_above(ax)

@@ -1,0 +1,32 @@
+"""Features over time, or over a person's recordings."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stressml.plots._axes import BLUE, axes, literal
+
+
+def panels(figure: Figure, n: int, per_row: int = 3) -> list[Any]:
+    """Lay out n small plots in rows."""
+    rows = math.ceil(n / per_row)
+    return [axes(figure.add_subplot(rows, per_row, i + 1)) for i in range(n)]
+
+
+def panels_height(n: int, per_row: int = 3) -> float:
+    return 2.2 * math.ceil(n / per_row)
+
+
+def draw_courses(figure: Figure, table: pd.DataFrame, xlabel: str, ticks: Sequence[str] = ()) -> None:
+    """Draw each column against the index, in a panel of its own."""
+    for ax, name in zip(panels(figure, table.shape[1]), table):
+        ax.plot(
+            table.index, table[name], "o-" if len(table) < 100 else "-", color=BLUE, linewidth=1, markersize=3
+        )
+        ax.set_title(literal(name), fontsize="medium")
+        ax.set_xlabel(xlabel)
+        if 0 < len(ticks) <= 31:
+            ax.set_xticks(table.index, ticks, fontsize="small")

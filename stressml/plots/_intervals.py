@@ -1,0 +1,101 @@
+"""Plots of an interval series."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Ellipse
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+
+from stressml._base import as_series
+from stressml.features import dfa, poincare
+from stressml.features._arrays import templates
+from stressml.features._geometry import BIN_MS, histogram, triangle
+from stressml.features._scaling import Scaling
+from stressml.plots._axes import BLUE, GREEN, ORANGE, axes, dots, legend_above, say_empty, time_unit
+
+
+def plot_tachogram(intervals: Any, cleaned: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the intervals over time, broken at gaps.
+
+    Parameters
+    ----------
+    intervals : IBISeries or array-like
+    cleaned : IBISeries, optional
+        What `IBICleaner` made of them. It is drawn instead, and the intervals that it changed are marked.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    raw = as_series(intervals)
+    shown, (seconds, label) = raw if cleaned is None else as_series(cleaned), time_unit(raw.duration_s)
+    ax = axes(ax, (11, 3), xlabel=label, ylabel="interval (ms)")
+    style: dict[str, Any] = {"color": BLUE, "linewidth": 0.7, "marker": "." if raw.n_intervals < 1000 else ""}
+    ax.plot(shown.with_breaks(shown.times_s) / seconds, shown.with_breaks(), markersize=2, **style)
+    before, after = ((part.times_s + 1j * part.intervals_ms).round(4) for part in (raw, shown))
+    changed = ~np.isin(before, after)
+    if changed.any():
+        marks = raw.times_s[changed] / seconds, raw.intervals_ms[changed]
+        ax.plot(
+            *marks, "x", color=ORANGE, markersize=4 if changed.sum() < 200 else 1.5, label="before correction"
+        )
+        legend_above(ax)
+    return ax
+
+
+def plot_histogram(intervals: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the histogram of an IBISeries or of intervals in ms, with the triangle whose base is TINN."""
+    x, ax = as_series(intervals).intervals_ms, axes(ax, xlabel="interval (ms)", ylabel="count")
+    if not len(x):
+        return say_empty(ax, "no intervals")
+    counts, centres_ms = histogram(x)
+    ax.bar(centres_ms, counts, BIN_MS, color=BLUE)
+    corners_ms = triangle(x)
+    ax.plot(
+        corners_ms, [0, counts.max(), 0], color=ORANGE, label=f"TINN {corners_ms[2] - corners_ms[0]:.0f} ms"
+    )
+    return legend_above(ax)
+
+
+def plot_poincare(intervals: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw each interval against the next, with the ellipse of SD1 and SD2."""
+    x, ax = as_series(intervals).with_breaks(), axes(ax, xlabel="interval (ms)", ylabel="next interval (ms)")
+    pairs, (sd1, sd2) = templates(x, 2), poincare(x)
+    if len(pairs) < 2:
+        return say_empty(ax, "needs 3 intervals in a row")
+    dots(ax, *pairs.T)
+    outline = Ellipse(
+        (pairs.mean(), pairs.mean()), 2 * sd2, 2 * sd1, angle=45, fill=False, color=ORANGE, zorder=3
+    )
+    ax.add_patch(outline).set_label(f"SD1 {sd1:.1f} ms, SD2 {sd2:.1f} ms")
+    ax.set_aspect("equal", "datalim")
+    return legend_above(ax)
+
+
+def draw_scaling(ax: Axes, found: Scaling, ranges: dict[str, tuple[float, float]]) -> Axes:
+    """Draw a measure against its scale, with a fitted line over each named range."""
+    known = Scaling(*(values[found.values > 0] for values in found))
+    if len(known.scales) < 2:
+        return say_empty(ax, "too short or too regular")
+    ax.loglog(*known, "o", color=BLUE, markersize=3)
+    for (name, (low, high)), colour in zip(ranges.items(), (ORANGE, GREEN)):
+        if np.isfinite(exponent := found.exponent(low, high)):
+            scales, values = (part[(known.scales >= low) & (known.scales <= high)] for part in known)
+            level = np.exp(np.mean(np.log(values) - exponent * np.log(scales)))
+            ax.loglog(scales, level * scales**exponent, color=colour, label=f"{name} {exponent:.2f}")
+    ax.set_xscale("log", base=2)
+    ax.set_yscale("log", base=2)
+    for axis in ax.xaxis, ax.yaxis:
+        axis.set_major_formatter(ScalarFormatter())
+        axis.set_minor_formatter(NullFormatter())
+    return legend_above(ax)
+
+
+def plot_dfa(intervals: Any, *, dfa_break: int = 11, ax: Axes | None = None) -> Axes:
+    """Draw the fluctuation against the box size, with the slopes α1 and α2 on either side of `dfa_break`."""
+    ax = axes(ax, xlabel="box (beats)", ylabel="fluctuation (ms)")
+    return draw_scaling(
+        ax, dfa(as_series(intervals).with_breaks()), {"α1": (4, dfa_break), "α2": (dfa_break + 1, 64)}
+    )

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports, as the commands write them. Not a public interface."""

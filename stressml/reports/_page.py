@@ -1,0 +1,66 @@
+"""A page of text, tables and pictures. The template escapes all of it."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from stressml._files import PathLike, atomic_write
+from stressml._plain import cell_text, numeric_columns, plain
+from stressml._version import __version__
+
+
+class Page:
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.sections: list[tuple[str, list[dict[str, Any]]]] = [("", [])]
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self.sections[-1][1].append({"kind": kind, **content})
+
+    def section(self, heading: str) -> None:
+        self.sections.append((heading, []))
+
+    def text(self, text: str) -> None:
+        self._add("text", text=text)
+
+    def warning(self, text: str) -> None:
+        self._add("warning", text=text)
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], is_half: bool = False) -> None:
+        values = plain([list(row) for row in rows])
+        cells = [[cell_text(value) for value in row] for row in values]
+        self._add(
+            "table", header=header, rows=cells, numeric=numeric_columns(values, len(header)), is_half=is_half
+        )
+
+    def drawing(
+        self, caption: str, draw: Callable[[Figure], Any], height: float, is_half: bool = False
+    ) -> None:
+        figure, png = Figure((5.4 if is_half else 11, height), layout="constrained"), io.BytesIO()
+        with warnings.catch_warnings():
+            # A name in a script that the font lacks is still whole in the page's text.
+            warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+            draw(figure)
+            figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
+        self._add("figure", text=caption, png=base64.b64encode(png.getvalue()).decode(), is_half=is_half)
+
+    def wide(
+        self, caption: str, plot: Callable[..., Any], *data: Any, height: float = 2.8, **options: Any
+    ) -> None:
+        self.drawing(caption, lambda figure: plot(*data, ax=figure.subplots(), **options), height)
+
+    def half(self, caption: str, plot: Callable[..., Any], *data: Any, **options: Any) -> None:
+        self.drawing(caption, lambda figure: plot(*data, ax=figure.subplots(), **options), 3.7, is_half=True)
+
+    def write(self, path: PathLike) -> None:
+        source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
+        template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+        with atomic_write(path) as scratch:
+            html = template.render(title=self.title, sections=self.sections, version=__version__)
+            scratch.write_text(html, encoding="utf-8", errors="backslashreplace")
