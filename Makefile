@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint models
 
 demo: .venv/installed
 	$(BIN)/stressml demo
@@ -13,6 +13,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+models: .venv/installed
+	$(BIN)/python -m training.models
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -7,10 +7,11 @@ from stressml._version import __version__
 
 if TYPE_CHECKING:
     from stressml.beats import BeatDetector
+    from stressml.comparison import compare
     from stressml.decomposition import EMDDecomposer
     from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
     from stressml.evaluation import evaluate
-    from stressml.features import HRVFeatures, IMFFeatures
+    from stressml.features import BaselineRelative, HRVFeatures, IMFFeatures
     from stressml.io import read_manifest, read_recording
     from stressml.lssvm import LSSVMClassifier
     from stressml.persistence import load_model, save_model
@@ -25,11 +26,12 @@ if TYPE_CHECKING:
 # Names load on first use, so that the command line starts without the scientific libraries.
 _EXPORTS = {
     "beats": ["BeatDetector"],
+    "comparison": ["compare"],
     "datasets": [],
     "decomposition": ["EMDDecomposer"],
     "errors": ["StressMLError", "StressMLWarning", "UnusableRecordingError"],
     "evaluation": ["evaluate"],
-    "features": ["HRVFeatures", "IMFFeatures"],
+    "features": ["BaselineRelative", "HRVFeatures", "IMFFeatures"],
     "io": ["read_manifest", "read_recording"],
     "lssvm": ["LSSVMClassifier"],
     "persistence": ["load_model", "save_model"],

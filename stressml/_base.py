@@ -81,8 +81,8 @@ class RecordStep(TransformerMixin, BaseEstimator):
         return self
 
     def _map(self, function: Callable[[Any], Any], samples: Sequence[Any]) -> list[Any]:
-        if len(samples) == 1:
-            return [function(samples[0])]
+        if len(samples) <= 1:
+            return [function(sample) for sample in samples]
         return Parallel(n_jobs=self.n_jobs)(delayed(function)(sample) for sample in samples)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -112,20 +112,29 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
     def _transform_record(self, sample: Any) -> Record:
         raise NotImplementedError
 
-    def _transform_with_calibration(self, sample: Any) -> Record:
-        record = self._transform_record(sample)
-        if record.calibration is None or not self._transforms_calibration:
-            return record
+    def _transform_calibration(self, calibration: Record) -> Record:
         try:
-            calibration = self._transform_record(record.calibration)
+            return self._transform_record(calibration)
         except UnusableRecordingError as error:
             # Only a step that uses the calibration should fail over it.
-            calibration = Deferred(partial(_refuse, f"its calibration is unusable: {error}"))
-        return record.replace(calibration=calibration)
+            return Deferred(partial(_refuse, f"its calibration is unusable: {error}"))
 
     def transform(self, X: Any) -> np.ndarray:
         """Return one record per sample, in an object array."""
-        return object_array(self._map(self._transform_with_calibration, as_samples(X)))
+        samples = as_samples(X)
+        records = self._map(self._transform_record, samples)
+        calibrations = [getattr(sample, "calibration", None) for sample in samples]
+        # Samples often share one calibration, and go on sharing it.
+        distinct = {
+            id(part): part for part in calibrations if part is not None and self._transforms_calibration
+        }
+        done = dict(zip(distinct, self._map(self._transform_calibration, list(distinct.values()))))
+        return object_array(
+            [
+                r.replace(calibration=done[id(part)]) if id(part) in done else r
+                for r, part in zip(records, calibrations)
+            ]
+        )
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Do nothing: the output is records. This lets a whole Pipeline take the call."""
@@ -142,6 +151,9 @@ class FeatureTransformer(RecordStep):
     def _row(self, sample: Any) -> np.ndarray:
         raise NotImplementedError
 
+    def _table(self, samples: list[Any]) -> np.ndarray:
+        return np.array(self._map(self._row, samples), dtype=float)
+
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         raise NotImplementedError
 
@@ -149,7 +161,7 @@ class FeatureTransformer(RecordStep):
         """Return a table of shape (n_samples, n_features), with NaN where a feature is undefined."""
         samples = as_samples(X)
         names = self.get_feature_names_out()
-        table = np.array(self._map(self._row, samples), dtype=float)
+        table = self._table(samples)
         chosen = getattr(self, "_sklearn_output_config", {})
         if chosen.get("transform", get_config()["transform_output"]) != "pandas":
             return table

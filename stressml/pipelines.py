@@ -26,6 +26,7 @@ STEP_MODULES = {
     "EMDDecomposer": "stressml.decomposition",
     "IMFFeatures": "stressml.features",
     "HRVFeatures": "stressml.features",
+    "BaselineRelative": "stressml.features",
     "RankSelector": "stressml.selection",
     "DeviationSelector": "stressml.selection",
     "LSSVMClassifier": "stressml.lssvm",
@@ -137,12 +138,12 @@ def build_pipeline(config: Config) -> Pipeline:
     return pipeline
 
 
-def make_stress_pipeline(config: PathLike = "method2") -> Pipeline:
+def make_stress_pipeline(config: PathLike = "general") -> Pipeline:
     """Build the unfitted Pipeline that a config describes.
 
     Parameters
     ----------
-    config : str or path-like, default="method2"
+    config : str or path-like, default="general"
         The name of a shipped config, or the path of a TOML file.
 
     Returns
@@ -154,13 +155,13 @@ def make_stress_pipeline(config: PathLike = "method2") -> Pipeline:
 
 
 def make_stress_search(
-    config: PathLike = "method2", n_trials: int = 30, **search_options: Any
+    config: PathLike = "general", n_trials: int = 30, **search_options: Any
 ) -> OptunaSearchCV:
     """Build a config's Pipeline inside an optuna search over the config's search space.
 
     Parameters
     ----------
-    config : str or path-like, default="method2"
+    config : str or path-like, default="general"
     n_trials : int, default=30
     **search_options
         Passed to `OptunaSearchCV`.

@@ -134,10 +134,14 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
             study = optuna.create_study(
                 direction="maximize", sampler=optuna.samplers.TPESampler(seed=self.random_state)
             )
+            known: dict[Any, np.ndarray] = {}
             for _ in range(self.n_trials):
                 trial = study.ask(distributions)
                 started = time.perf_counter()
-                scores = score(_values(space, trial.params))
+                # In a small space the sampler repeats itself.
+                if (key := tuple(trial.params.items())) not in known:
+                    known[key] = score(_values(space, trial.params))
+                scores = known[key]
                 trial.set_user_attr("scores", scores.tolist())
                 trial.set_user_attr("seconds", time.perf_counter() - started)
                 study.tell(trial, float(np.nanmean(scores)))

@@ -47,6 +47,7 @@ class EMDDecomposer(RecordTransformer):
     ----------
     method : {"emd", "eemd", "ceemdan"}, default="emd"
     stopping : {"default", "huang"}, default="default"
+    engine : {"compiled", "pyemd"}, default="compiled"
     n_ensembles : int, default=100
     random_state : int, default=0
         See `stressml.decomposition.emd`. Every series gets the same seed, so its result does not
@@ -62,12 +63,14 @@ class EMDDecomposer(RecordTransformer):
         method: str = "emd",
         *,
         stopping: str = "default",
+        engine: str = "compiled",
         n_ensembles: int = 100,
         random_state: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.method = method
         self.stopping = stopping
+        self.engine = engine
         self.n_ensembles = n_ensembles
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -78,6 +81,7 @@ class EMDDecomposer(RecordTransformer):
             series.intervals_ms,
             method=self.method,
             stopping=self.stopping,
+            engine=self.engine,
             n_ensembles=self.n_ensembles,
             random_state=self.random_state,
         )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stressml.decomposition._sift import sift
 from stressml.errors import StressMLError, check_choice
 
 
@@ -41,6 +42,7 @@ def emd(
     *,
     method: str = "emd",
     stopping: str = "default",
+    engine: str = "compiled",
     n_ensembles: int = 100,
     random_state: int = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +55,8 @@ def emd(
     stopping : {"default", "huang"}, default="default"
         When sifting ends: at the first of PyEMD's three tests, or only when Huang's SD
         between two siftings is under 0.3.
+    engine : {"compiled", "pyemd"}, default="compiled"
+        They give the same IMFs. EEMD and CEEMDAN always use PyEMD.
     n_ensembles : int, default=100
         Noisy copies that EEMD and CEEMDAN average.
     random_state : int, default=0
@@ -67,10 +71,12 @@ def emd(
     """
     check_choice("EMD method", method, ("emd", "eemd", "ceemdan"))
     check_choice("stopping rule", stopping, _STOPPING_RULES)
+    check_choice("EMD engine", engine, ("compiled", "pyemd"))
     series = np.array(x, dtype=float)
     if series.ndim != 1 or not np.isfinite(series).all():
         raise StressMLError("EMD needs a one-dimensional series without NaN or infinity. Remove them first.")
     if len(series) < _FEWEST_SAMPLES or np.ptp(series) == 0:
         return np.empty((0, len(series))), series
-    imfs = _pyemd(series, method, _STOPPING_RULES[stopping], n_ensembles, random_state)
+    rule, is_compiled = _STOPPING_RULES[stopping], method == "emd" and engine == "compiled"
+    imfs = sift(series, *rule) if is_compiled else _pyemd(series, method, rule, n_ensembles, random_state)
     return imfs, series - imfs.sum(axis=0)

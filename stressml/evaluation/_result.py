@@ -73,6 +73,13 @@ class Evaluation:
     protocol: str
     window_s: float
 
+    def summary(self) -> str:
+        """Say in words what was measured, and how."""
+        protocol = "the paper's optimistic protocol" if self.protocol == "paper" else "subjects kept apart"
+        repeats = f", {self.n_repeats} repeats" if self.n_repeats > 1 else ""
+        who = f"{self.n_recordings} recordings of {self.n_subjects} subjects"
+        return f"{who}; {self.n_folds} folds{repeats}; {protocol}"
+
     def figures(self) -> dict[str, Any]:
         """Return the figures and how they were measured, as plain values with None for NaN."""
         names = (*METRICS, "intervals", "n_recordings", "n_subjects", "n_folds", "n_repeats", "protocol")

@@ -12,10 +12,12 @@ from stressml.features._entropy import (
 from stressml.features._geometry import poincare
 from stressml.features._hrv import HRVFeatures
 from stressml.features._imf import IMFFeatures
+from stressml.features._relative import BaselineRelative
 from stressml.features._scaling import dfa
 from stressml.features._spectra import spectrum, time_frequency
 
 __all__ = [
+    "BaselineRelative",
     "HRVFeatures",
     "IMFFeatures",
     "aasr",

@@ -123,6 +123,11 @@ class Analysis:
         inside = (found.hz >= low_hz) & (found.hz < high_hz)
         return found.hz[inside][found.density[inside].argmax()] if self.varies and inside.any() else math.nan
 
+    def mean_hz(self, method: str, band: str) -> float:
+        found = self.spectrum(method, band)
+        moment = found._replace(density=found.density * found.hz).power(*self.edges_hz[band])
+        return moment / power if (power := self.power(method, band)) > 0 else math.nan
+
     def over_time(self, method: str) -> TimeFrequency:
         highest_hz = min(1.25 * self.edges_hz["hf"][1], self.resample_hz / 2)
         settings: Any = {

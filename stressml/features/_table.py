@@ -154,9 +154,16 @@ def _band_features(method: str, band: str, prefix: str, label: str) -> list[tupl
             lambda a: a.peak_hz(method, band),
             *needs,
         ),
+        (
+            f"{name}_mean_hz",
+            "Hz",
+            "its mean frequency, weighted by power",
+            lambda a: a.mean_hz(method, band),
+            *needs,
+        ),
         (f"{name}_nu", "n.u.", "its share of LF + HF, per cent", normalised, *with_lf),
     ]
-    return rows[: 1 if method == "bandpass" else {"ulf": 2, "vlf": 3}.get(band, 4)]
+    return rows[: 1 if method == "bandpass" else {"ulf": 2, "vlf": 3}.get(band, 5)]
 
 
 def _spectral(group: str, method: str, label: str) -> list[Feature]:

@@ -11,10 +11,9 @@ from stressml.decomposition import EMDDecomposer
 from stressml.plots._axes import time_unit
 from stressml.plots._courses import draw_courses, panels_height
 from stressml.records import IBISeries
-from stressml.reports._page import Page
+from stressml.reports._page import MOST_IN_DETAIL, Page
 from stressml.tabulation import FACTS, Tabulated, Tabulator
 
-MOST_IN_DETAIL = 10
 _HEADLINE = (
     "mean_hr_bpm",
     "sdnn_ms",

@@ -14,6 +14,8 @@ from stressml._files import PathLike, atomic_write
 from stressml._plain import cell_text, numeric_columns, plain
 from stressml._version import __version__
 
+MOST_IN_DETAIL = 10
+
 
 class Page:
     def __init__(self, title: str) -> None:

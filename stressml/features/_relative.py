@@ -1,0 +1,95 @@
+"""`BaselineRelative`: features as changes from a person's own rest."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from stressml._base import FeatureTransformer
+from stressml._extraction import learns_nothing
+from stressml.decomposition import Decomposition
+from stressml.errors import StressMLError, UnusableRecordingError
+from stressml.records import Record
+from stressml.windows import cut_windows
+
+_FEWEST_INTERVALS = 8
+_LEAST_COVERAGE = 0.5
+_MOST_WINDOWS = 200
+
+
+def _calibration_windows(sample: Any, length_s: float) -> list[Record]:
+    try:
+        calibration = sample.calibration.load()
+    except UnusableRecordingError as error:
+        raise UnusableRecordingError(f"{sample.name}: {error}") from None
+    step_s = max(length_s / 2, calibration.duration_s / _MOST_WINDOWS)
+    windows = [part.replace(calibration=None) for part in cut_windows(calibration, length_s, step_s)]
+    # An empty series comes from a detector that was told to warn, and has done so.
+    if calibration.kind == "ibi" and calibration.n_intervals:
+        needed_s = _LEAST_COVERAGE * min(length_s, calibration.duration_s)
+        windows = [
+            part for part in windows if part.n_intervals >= _FEWEST_INTERVALS and part.covered_s >= needed_s
+        ]
+    if not windows:
+        raise UnusableRecordingError(
+            f"{sample.name}: its calibration {calibration.name} has too few usable beats. Record a minute of rest."
+        )
+    return [sample.decompose(part) for part in windows] if isinstance(sample, Decomposition) else windows
+
+
+class BaselineRelative(FeatureTransformer):
+    """Give features relative to the calibration recording that each record carries.
+
+    The calibration is cut into half-overlapping windows of the sample's length, since many features
+    depend on length, and the mean over those windows is subtracted. For a ratio, use log features.
+    The person's other samples and their labels are never used.
+
+    Parameters
+    ----------
+    transformer : feature transformer
+        Such as `HRVFeatures`, `IMFFeatures`, or a Pipeline or FeatureUnion of them.
+    keep_absolute : bool, default=False
+        Also give the sample's own features, after the changes.
+    """
+
+    def __init__(self, transformer: Any, *, keep_absolute: bool = False) -> None:
+        self.transformer = transformer
+        self.keep_absolute = keep_absolute
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the wrapped transformer, if it is one that learns."""
+        if not learns_nothing(self.transformer):
+            self.transformer_ = clone(self.transformer).fit(X, y)
+        return super().fit(X, y)
+
+    def _inner(self) -> Any:
+        return getattr(self, "transformer_", self.transformer)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the wrapped transformer's names, each ending in "_change"."""
+        names = list(self._inner().get_feature_names_out())
+        return np.array([f"{name}_change" for name in names] + names * self.keep_absolute, dtype=object)
+
+    def _rest(self, sample: Any, length_s: float) -> np.ndarray:
+        table = np.asarray(self._inner().transform(_calibration_windows(sample, length_s)), float)
+        with warnings.catch_warnings():
+            # A feature that no window has stays NaN.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            return np.nanmean(table, axis=0)
+
+    def _table(self, samples: list[Any]) -> np.ndarray:
+        samples = [sample.load() if isinstance(sample, Record) else sample for sample in samples]
+        for sample in samples:
+            if getattr(sample, "calibration", None) is None:
+                raise StressMLError(
+                    f"{getattr(sample, 'name', 'a plain array')}: has no calibration. Give a rest recording of "
+                    "the person: --calibration, a manifest row with the role calibration, or calibration= in Python."
+                )
+        own, known = np.asarray(self._inner().transform(samples), float), {}
+        keys = [(id(sample.calibration), max(1, round(sample.duration_s))) for sample in samples]
+        for key, sample in zip(keys, samples):
+            if key not in known:
+                known[key] = self._rest(sample, key[1])
+        changes = own - np.array([known[key] for key in keys])
+        return np.hstack([changes, own]) if self.keep_absolute else changes

@@ -1,0 +1,137 @@
+"""Pictures of evaluations, scores and comparisons, for the reports."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from sklearn.calibration import calibration_curve
+from sklearn.metrics import roc_curve
+
+from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, legend_above, literal, time_unit
+from stressml.plots._courses import panels
+
+_UNIT_SQUARE = {"xlim": (-0.02, 1.02), "ylim": (-0.02, 1.02)}
+
+
+def draw_roc(result: Any, ax: Axes) -> None:
+    axes(ax, xlabel="1 − specificity", ylabel="sensitivity", **_UNIT_SQUARE).plot(
+        [0, 1], [0, 1], ":", color=GREY
+    )
+    for _, scores in result.scores.groupby("repeat"):
+        ax.plot(
+            *roc_curve(scores["stressed"], scores["score"])[:2],
+            color=BLUE,
+            alpha=max(0.3, 1 / result.n_repeats),
+        )
+    ax.text(0.95, 0.05, f"AUC {result.roc_auc:.2f}", ha="right")
+
+
+def draw_confusion(result: Any, ax: Axes) -> None:
+    counts, labels = result.confusion_matrix, [literal(label) for label in result.labels]
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), share in np.ndenumerate(shares):
+        colour = "white" if share > 0.6 else "black"
+        ax.text(column, row, f"{counts[row, column]}\n{share:.0%}", ha="center", va="center", color=colour)
+    ax.set(
+        xticks=[0, 1], yticks=[0, 1], xticklabels=labels, yticklabels=labels, xlabel="called", ylabel="true"
+    )
+
+
+def draw_calibration(result: Any, ax: Axes) -> None:
+    axes(ax, xlabel="probability of stress", ylabel="share that was stressed", **_UNIT_SQUARE)
+    n_bins = int(np.clip(result.n_recordings // 10, 2, 10))
+    found, claimed = calibration_curve(
+        result.scores["stressed"], result.scores["p_stress"], n_bins=n_bins, strategy="quantile"
+    )
+    ax.plot([0, 1], [0, 1], ":", color=GREY)
+    ax.plot(claimed, found, "o-", color=BLUE)
+
+
+def draw_subject_scores(result: Any, ax: Axes) -> None:
+    means = result.scores.pivot_table("score", "subject", "stressed")
+    means = means.loc[means.mean(axis=1).sort_values().index]
+    has_probability, places = np.isfinite(result.brier), np.arange(len(means))
+    axes(ax, ylabel="probability of stress" if has_probability else "decision value", xlabel="subject")
+    ax.axhline(0.5 if has_probability else 0, color=GREY, linestyle=":")
+    ax.vlines(places, means[False], means[True], color=GREY, linewidth=0.8)
+    for stressed, marker, colour in (False, "o", BLUE), (True, "^", ORANGE):
+        ax.plot(places, means[stressed], marker, color=colour, label=literal(result.labels[stressed]))
+    ticks = [literal(subject)[:14] for subject in means.index] if len(means) <= 70 else []
+    ax.set_xticks(places[: len(ticks)], ticks, rotation=90, fontsize="small")
+    legend_above(ax)
+
+
+def draw_feature_counts(curves: pd.DataFrame, ax: Axes) -> None:
+    axes(ax, xlabel="features kept", ylabel="accuracy").axhline(0.5, color=GREY, linestyle=":")
+    # The three rank statistics give one order for two classes, so their lines coincide.
+    for name, colour, style in zip(
+        curves, (BLUE, ORANGE, GREEN, PURPLE, "black"), (".-", ".-", ".-", "--", ":")
+    ):
+        ax.plot(curves.index, curves[name], style, color=colour, label=name)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend_above(ax)
+
+
+def draw_tuning(histories: Sequence[np.ndarray], ax: Axes) -> None:
+    axes(ax, xlabel="trial", ylabel="best inner score so far").xaxis.set_major_locator(
+        MaxNLocator(integer=True)
+    )
+    for scores in histories:
+        ax.step(
+            np.arange(1, len(scores) + 1), np.fmax.accumulate(scores), where="post", color=BLUE, alpha=0.5
+        )
+
+
+def draw_timeline(score: Any, ax: Axes) -> None:
+    seconds, label = time_unit(score.duration_s)
+    table = pd.DataFrame(score.timeline).astype({"p_stress": float})
+    axes(ax, xlabel=label, ylabel="probability of stress", ylim=(0, 1)).axhline(
+        0.5, color=GREY, linestyle=":"
+    )
+    middle, width = (
+        (table["start_s"] + table["stop_s"]) / 2 / seconds,
+        (table["stop_s"] - table["start_s"]) / seconds,
+    )
+    width = np.fmin(width, middle.diff().median()) * (0.94 if len(table) < 100 else 1)
+    colours = np.where(table["p_stress"] > 0.5, ORANGE, BLUE)
+    ax.bar(middle, table["p_stress"].fillna(0.5) - 0.5, width, 0.5, color=colours)
+    if (lost := table["label"].isna()).any():
+        ax.bar(middle[lost], 1, width[lost], color=GREY, alpha=0.2, label="not scored")
+    legend_above(ax)
+
+
+def draw_contributions(changes: pd.Series, ax: Axes) -> None:
+    largest = changes[changes.abs().sort_values().index][-12:]
+    axes(ax, xlabel="change in the probability of stress").axvline(0, color=GREY, linewidth=0.8)
+    ax.barh([literal(name) for name in largest.index], largest, color=np.where(largest > 0, ORANGE, BLUE))
+
+
+def draw_boxes(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
+    """Draw a box per condition, with a dot per subject, joined if the design is paired."""
+    for ax, name in zip(panels(figure, len(names), 4), names):
+        a, b = (values[name] for values in comparison.values)
+        style = {"widths": 0.4, "showfliers": False, "medianprops": {"color": "black"}}
+        ax.boxplot(
+            [a.dropna(), b.dropna()], tick_labels=[literal(label) for label in comparison.labels], **style
+        )
+        if comparison.paired:
+            ax.plot([1.3, 1.7], [a, b], color=GREY, linewidth=0.5, alpha=0.7)
+        for place, values, colour in (1.3, a, BLUE), (1.7, b, ORANGE):
+            ax.plot(np.full(len(values), place), values, ".", color=colour, markersize=4)
+        p_value = comparison.statistics.loc[name, "p_rank_holm"]
+        ax.set_title(
+            f"{literal(name)}\n{f'p = {p_value:.2g}' if np.isfinite(p_value) else 'no test'}",
+            fontsize="small",
+        )
+
+
+def draw_correlations(correlations: pd.DataFrame, ax: Axes) -> None:
+    names, size = [literal(name) for name in correlations], 9 if len(correlations) < 55 else 4
+    ax.figure.colorbar(ax.imshow(correlations, cmap="RdBu_r", vmin=-1, vmax=1), ax=ax, shrink=0.6)
+    ax.set_xticks(range(len(names)), names, rotation=90, fontsize=size)
+    ax.set_yticks(range(len(names)), names, fontsize=size)
