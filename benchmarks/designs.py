@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.base import clone
-from sklearn.ensemble import BaggingClassifier
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import BaggingClassifier, VotingClassifier
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
@@ -47,6 +48,7 @@ FEATURES = {
     "rate, LF, HF mean, IMF 1": make_union(HRVFeatures(_CONSISTENT), clone(_IMFS).set_params(n_components=1)),
     "rate, LF, HF mean, IMFs": make_union(HRVFeatures(_CONSISTENT), _IMFS),
 }
+_STANDARD = HRVFeatures(["time", "geometric", "lf_ms2", "hf_ms2", "total_ms2", "lf_nu", "hf_mean_hz"])
 CLASSIFIERS = {
     "linear": [LSSVMClassifier("linear", C=0.3, class_weight="balanced")],
     "smooth RBF": [LSSVMClassifier(C=3, gamma=0.05, class_weight="balanced")],
@@ -68,6 +70,20 @@ DESIGNS += [
         [BaggingClassifier(*CLASSIFIERS["linear"], 20, max_features=0.5, random_state=0)],
     ),
 ]
+
+
+FEATURES |= {"standard": _STANDARD, "standard, IMFs": make_union(_STANDARD, _IMFS)}
+DESIGNS += [(features, "RBF", [LSSVMClassifier(class_weight="balanced")]) for features in list(FEATURES)[-2:]]
+_STIFF = LSSVMClassifier("linear", C=0.02, class_weight="balanced")
+_PAIR = [
+    ("few", make_pipeline(make_column_transformer(("passthrough", slice(5))), _STIFF)),
+    ("standard", make_pipeline(make_column_transformer(("passthrough", slice(5, None))), *DESIGNS[-1][2])),
+]
+for _few in "rate, IMFs", "rate, LF, HF mean, IMF 1":
+    FEATURES[f"{_few}; standard"] = make_union(FEATURES[_few], _STANDARD)
+    DESIGNS.append(
+        (f"{_few}; standard", "stiff linear and RBF, averaged", [VotingClassifier(_PAIR, voting="soft")])
+    )
 
 
 def _figures(features: str, classifier: str, steps: list[Any], name: str, question: str) -> list[float]:

@@ -2,20 +2,28 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from stressml._base import SUBJECT_INDEX, RecordStep, median_duration_s
+from stressml._cache import cached_row
+from stressml._files import PathLike
 from stressml.errors import UnusableRecordingError
 from stressml.records import Record
 
 # Called with a stage's name, the work done and the work in all.
 Progress = Callable[[str, int, int], None]
+
+
+def _alone(function: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
+    with parallel_config(backend="sequential"):
+        return function(*arguments, **keywords)
 
 
 def run_all(
@@ -24,6 +32,10 @@ def run_all(
     """Run joblib's delayed calls and yield the results in order, reporting progress."""
     report = progress or (lambda *_: None)
     report(stage, 0, len(calls))
+    if effective_n_jobs(n_jobs) > 1:
+        # Bound into the function, data travels with its task. As an argument, Dask would keep it on one
+        # worker, and lose it when that worker dies.
+        calls = [delayed(partial(_alone, *call))() for call in calls]
     for done, result in enumerate(Parallel(n_jobs=n_jobs, return_as="generator")(calls), 1):
         report(stage, done, len(calls))
         yield result
@@ -74,20 +86,27 @@ class Extraction:
     durations_s: np.ndarray
 
 
-def _extract_one(front: Pipeline, sample: Any) -> tuple[Any, float | None] | str:
+def _extract_one(front: Pipeline, sample: Any, cache: PathLike | None) -> tuple[Any, float | None] | str:
     try:
         sample = sample.load() if isinstance(sample, Record) else sample
-        row = front.transform([sample])
+        compute = partial(front.transform, [sample])
+        row = compute() if cache is None else cached_row(cache, front, sample, compute)
     except UnusableRecordingError as error:
         return str(error)
     return row if isinstance(row, pd.DataFrame) else np.asarray(row), median_duration_s([sample])
 
 
 def extract(
-    front: Pipeline, samples: Sequence[Any], n_jobs: int | None, progress: Progress | None
+    front: Pipeline,
+    samples: Sequence[Any],
+    n_jobs: int | None,
+    progress: Progress | None,
+    cache: PathLike | None = None,
 ) -> Extraction:
     """Run the front on each sample. An unusable recording does not stop the others."""
-    results = list(run_all("Features", [delayed(_extract_one)(front, s) for s in samples], n_jobs, progress))
+    results = list(
+        run_all("Features", [delayed(_extract_one)(front, s, cache) for s in samples], n_jobs, progress)
+    )
     declined = {i: result for i, result in enumerate(results) if isinstance(result, str)}
     if len(declined) == len(samples):
         raise UnusableRecordingError(f"no recording is usable. The first: {declined[0]}")

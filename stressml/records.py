@@ -116,7 +116,7 @@ class Deferred(Record):
     loader: Callable[[], Record]
 
     def load(self) -> Any:
-        return self.loader().replace(subject=self.subject, calibration=self.calibration)
+        return self.loader().replace(source=self.source, subject=self.subject, calibration=self.calibration)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

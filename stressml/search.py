@@ -1,6 +1,5 @@
 """Hyperparameter search with optuna."""
 
-import time
 from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any, Self
@@ -15,7 +14,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from stressml._extraction import join_pipeline, split_pipeline, with_subjects
+from stressml._fingerprint import fingerprint
 from stressml._folds import Split, check_splits, resolve_subjects, subject_folds
+from stressml._trials import run_trials, values_of
 from stressml.errors import StressMLError, check_choice
 
 __all__ = ["OptunaSearchCV"]
@@ -44,25 +45,6 @@ def parse_space(space: Mapping[str, Any]) -> dict[str, Any]:
     return dict(space)
 
 
-def _distribution(entry: Any) -> Any:
-    from optuna import distributions
-
-    if isinstance(entry, Mapping):
-        whole = isinstance(entry["low"], int) and isinstance(entry["high"], int)
-        return (distributions.IntDistribution if whole else distributions.FloatDistribution)(**entry)
-    if isinstance(entry, distributions.BaseDistribution):
-        return entry
-    # Positions stand in for the choices, since optuna can store only plain values.
-    return distributions.CategoricalDistribution(list(range(len(entry))))
-
-
-def _values(space: Mapping[str, Any], drawn: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: e[drawn[name]] if isinstance(e, list | tuple | range) else drawn[name]
-        for name, e in space.items()
-    }
-
-
 def _best_has(method: str) -> Callable[[Any], bool]:
     return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
 
@@ -86,6 +68,9 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
         Fit the best parameters on all of X.
     random_state : int or None, default=0
         Seeds the sampler and the folds.
+    storage : str, optional
+        An optuna database, such as "sqlite:///study.db". The same search on the same data goes on
+        from the trials that are there, up to `n_trials` in all, also from several processes at once.
     n_jobs : int, optional
         Folds to fit at once. The result does not depend on it.
 
@@ -105,6 +90,7 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
         cv: Any = 5,
         refit: bool = True,
         random_state: int | None = 0,
+        storage: str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
@@ -114,6 +100,7 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
         self.cv = cv
         self.refit = refit
         self.random_state = random_state
+        self.storage = storage
         self.n_jobs = n_jobs
 
     def _splits(self, X: Any, y: np.ndarray, subjects: np.ndarray | None) -> list[Split]:
@@ -124,37 +111,12 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
             return subject_folds(y, units, min(int(self.cv), max(rarest, 2)), self.random_state)
         return check_splits(list(check_cv(self.cv, y, classifier=True).split(X, y, subjects)), y, subjects)
 
-    def _run_trials(self, space: dict[str, Any], score: Callable[[dict[str, Any]], np.ndarray]) -> list[Any]:
-        import optuna
-
-        distributions = {name: _distribution(entry) for name, entry in space.items()}
-        verbosity = optuna.logging.get_verbosity()
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        try:
-            study = optuna.create_study(
-                direction="maximize", sampler=optuna.samplers.TPESampler(seed=self.random_state)
-            )
-            known: dict[Any, np.ndarray] = {}
-            for _ in range(self.n_trials):
-                trial = study.ask(distributions)
-                started = time.perf_counter()
-                # In a small space the sampler repeats itself.
-                if (key := tuple(trial.params.items())) not in known:
-                    known[key] = score(_values(space, trial.params))
-                scores = known[key]
-                trial.set_user_attr("scores", scores.tolist())
-                trial.set_user_attr("seconds", time.perf_counter() - started)
-                study.tell(trial, float(np.nanmean(scores)))
-            return study.get_trials(states=[optuna.trial.TrialState.COMPLETE])
-        finally:
-            optuna.logging.set_verbosity(verbosity)
-
     def _record(self, space: dict[str, Any], trials: list[Any]) -> None:
         if not trials:
             raise StressMLError(
                 "no trial got a score. Check the scorer, and that each fold holds both labels."
             )
-        params = [_values(space, trial.params) for trial in trials]
+        params = [values_of(space, trial.params) for trial in trials]
         scores = np.array([trial.user_attrs["scores"] for trial in trials], float)
         means = np.nanmean(scores, axis=1)
         self.cv_results_ = {
@@ -189,7 +151,10 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
             options = {"scoring": self.scorer_, "cv": splits, "n_jobs": self.n_jobs, "error_score": "raise"}
             return cross_val_score(candidate(values), table, y, **options)
 
-        self._record(space, self._run_trials(space, score))
+        # Only the very same search may go on with a stored one, or a fold would learn from another's people.
+        problem = table, y, splits, rest, list(space.items()), self.scoring, self.random_state
+        name = self.storage and f"stressml-{fingerprint(problem, trust_names=True)[:20]}"
+        self._record(space, run_trials(space, score, self.n_trials, self.random_state, self.storage, name))
         if self.refit:
             self.best_estimator_ = join_pipeline(front, candidate(self.best_params_).fit(table, y))
         return self

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from stressml.cli import _options as options
+from stressml.cli._cluster import workers
 from stressml.cli._inputs import deferred_files
 from stressml.cli._output import (
     BAD_INPUT,
@@ -83,6 +84,7 @@ def hrv(
     stop: options.Stop = None,
     report: options.Report = None,
     jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
     output_format: options.Format = "table",
     kind: options.Kind = None,
     channel: options.Channel = None,
@@ -99,10 +101,8 @@ def hrv(
     lengths = {"segment_s": segment, "dfa_break": dfa_break, "window_s": window, "step_s": step}
     tabulator = make_tabulator(features, bands, clean, **settings, **lengths)
     records = deferred_files(files, kind=kind, channel=channel, fs=fs, unit=unit, start_s=start, stop_s=stop)
-    with progress_bars() as progress:
-        results = list(
-            run_all("Files", [delayed(tabulator)(record) for record in records], jobs or 1, progress)
-        )
+    with workers(scheduler, jobs) as n_jobs, progress_bars() as progress:
+        results = list(run_all("Files", [delayed(tabulator)(record) for record in records], n_jobs, progress))
     for result in results:
         if result.series is None:
             tell(f"{'error' if result.is_error else 'no features'}: {result.rows[0]['reason']}")

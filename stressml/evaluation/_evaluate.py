@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 
 from stressml._base import stress_scores
 from stressml._extraction import Progress, run_all, take
+from stressml._files import PathLike
 from stressml._folds import Split, check_splits, subject_folds
 from stressml.errors import StressMLError, check_choice
 from stressml.evaluation._metrics import summarise
@@ -158,6 +159,7 @@ def evaluate(
     positive: Any = None,
     random_state: int = 0,
     n_jobs: int | None = None,
+    cache: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
     """Cross-validate with every fitted choice inside the fold, and no person on both sides.
@@ -186,6 +188,8 @@ def evaluate(
         Seeds the folds and the bootstrap.
     n_jobs : int, optional
         Recordings, then folds, to work on at once.
+    cache : path-like, optional
+        A folder that keeps each recording's features, keyed by content, parameters and version.
     progress : callable, optional
         Called with the stage's name, the work done and the work in all.
 
@@ -194,5 +198,5 @@ def evaluate(
     Evaluation
     """
     check_choice("protocol", protocol, PROTOCOLS)
-    study = prepare(estimator, X, y, groups, positive, n_jobs, progress)
+    study = prepare(estimator, X, y, groups, positive, n_jobs, progress, cache)
     return cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress)

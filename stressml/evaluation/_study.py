@@ -19,6 +19,7 @@ from stressml._extraction import (
     split_pipeline,
     with_subjects,
 )
+from stressml._files import PathLike
 from stressml._folds import resolve_subjects
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.labels import order_labels
@@ -90,7 +91,14 @@ def _warn_of_traps(study: Study, durations_s: np.ndarray) -> None:
 
 
 def prepare(
-    estimator: Any, X: Any, y: Any, groups: Any, positive: Any, n_jobs: int | None, progress: Progress | None
+    estimator: Any,
+    X: Any,
+    y: Any,
+    groups: Any,
+    positive: Any,
+    n_jobs: int | None,
+    progress: Progress | None,
+    cache: PathLike | None = None,
 ) -> Study:
     samples, y = as_samples(X), np.asarray(y)
     if len(y) != len(samples):
@@ -100,7 +108,7 @@ def prepare(
         raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
     labels = order_labels(y.tolist(), positive)
     front, rest = _split(refusing_unusable(clone(estimator)))
-    found = _unextracted(X, samples) if front is None else extract(front, samples, n_jobs, progress)
+    found = _unextracted(X, samples) if front is None else extract(front, samples, n_jobs, progress, cache)
     y, subjects = y[found.usable], subjects[found.usable]
     if len(set(y)) < 2:
         raise StressMLError(

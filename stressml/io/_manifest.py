@@ -5,6 +5,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import combinations
 from pathlib import Path
@@ -22,6 +23,11 @@ Problem = tuple[int, str]
 
 def _load(row: Row, opener: Callable[[Path, ReadOptions], Record] = open_recording) -> Record:
     return take_part(opener(row.path, row.options), row.start_s, row.stop_s)
+
+
+def _deferred(row: Row) -> Deferred:
+    # A worker has its own working folder.
+    return Deferred(partial(_load, replace(row, path=row.path.absolute())), source=str(row.path))
 
 
 def _overlap(a: Row, b: Row) -> bool:
@@ -84,7 +90,7 @@ def read_samples(
     samples, calibrations = [], {}
     for row in rows:
         try:
-            record = Deferred(partial(_load, row), source=str(row.path)) if lazy else _load(row, opener)
+            record = _deferred(row) if lazy else _load(row, opener)
         except StressMLError as error:
             problems.append((row.number, str(error)))
             continue

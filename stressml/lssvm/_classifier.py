@@ -1,23 +1,33 @@
 """`LSSVMClassifier`."""
 
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import check_array, gen_batches
+from sklearn.utils import check_array, check_random_state, gen_batches
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from stressml._base import subjects_of
 from stressml.errors import StressMLError, check_choice
-from stressml.lssvm._solvers import calibration_slope, class_scores, solve_exact
+from stressml.lssvm._solvers import (
+    KERNEL_ENTRIES_AT_ONCE,
+    Solution,
+    calibration_slope,
+    class_scores,
+    solve_exact,
+    solve_nystroem,
+)
 
 KERNELS = ("rbf", "linear", "poly", "sigmoid")
-_KERNEL_ENTRIES_AT_ONCE = 2**23
+# About 2 GB. A kernel that is not positive definite needs several copies of its matrix.
+_MOST_EXACT_ROWS, _MOST_INDEFINITE_ROWS = 15_000, 7_000
+_MOST_COMPONENTS = 4_000
+_NYSTROEM_FOLDS = 10
 
 
 def _sample_weights(sample_weight: ArrayLike | None, n_samples: int) -> np.ndarray:
@@ -59,17 +69,23 @@ class LSSVMClassifier(ClassifierMixin, BaseEstimator):
         By default 1 for "poly" and −1 for "sigmoid".
     class_weight : dict or "balanced", optional
         Multiplies C by class. Probabilities then assume classes as common as their weights make them.
+    n_components : int, optional
+        Approximate the kernel through this many training samples (Nyström), up to 4,000. Memory then
+        grows with the square of this number, and not of the samples. The exact solver stops at 15,000.
+    random_state : int or None, default=0
+        Picks those samples.
 
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
     support_vectors_ : ndarray of shape (n_vectors, n_features)
-        The distinct training samples.
+        The distinct training samples, or those of the approximation.
     dual_coef_ : ndarray of shape (1 or n_classes, n_vectors)
     intercept_ : ndarray of shape (1 or n_classes,)
     held_out_decision_ : ndarray of shape (n_distinct,) or (n_distinct, n_classes)
         Each distinct training sample's decision value from a model fitted without it, or without
-        its subject where subjects are known. `predict_proba` is calibrated on these.
+        its subject where subjects are known. `predict_proba` is calibrated on these. The
+        approximation holds out a tenth at a time.
     """
 
     def __init__(
@@ -81,6 +97,8 @@ class LSSVMClassifier(ClassifierMixin, BaseEstimator):
         degree: int = 3,
         coef0: float | None = None,
         class_weight: dict[Any, float] | str | None = None,
+        n_components: int | None = None,
+        random_state: int | None = 0,
     ) -> None:
         self.kernel = kernel
         self.C = C
@@ -88,6 +106,8 @@ class LSSVMClassifier(ClassifierMixin, BaseEstimator):
         self.degree = degree
         self.coef0 = coef0
         self.class_weight = class_weight
+        self.n_components = n_components
+        self.random_state = random_state
 
     def _check_parameters(self) -> None:
         check_choice("kernel", self.kernel, KERNELS)
@@ -134,6 +154,25 @@ class LSSVMClassifier(ClassifierMixin, BaseEstimator):
             )
         return compute_class_weight(self.class_weight, classes=self.classes_, y=y)
 
+    def _solve(
+        self, X: np.ndarray, targets: np.ndarray, costs: np.ndarray, groups: np.ndarray | None
+    ) -> Solution:
+        if self.n_components is None:
+            is_indefinite = self.kernel == "sigmoid" or (self.kernel == "poly" and (self.coef0 or 0) < 0)
+            if len(X) > (_MOST_INDEFINITE_ROWS if is_indefinite else _MOST_EXACT_ROWS):
+                raise StressMLError(
+                    f"the exact LS-SVM would need {8e-9 * len(X) ** 2:.1f} GB or more for {len(X):,} samples. "
+                    "Set n_components, such as n_components=500, for the Nyström approximation."
+                )
+            return solve_exact(self._kernel, X, targets, costs, groups)
+        if not (isinstance(self.n_components, Integral) and 1 <= self.n_components <= _MOST_COMPONENTS):
+            raise StressMLError(
+                f"n_components must be from 1 to {_MOST_COMPONENTS}, but is {self.n_components!r}."
+            )
+        order = check_random_state(self.random_state).permutation(len(X))
+        folds = (order if groups is None else groups) % _NYSTROEM_FOLDS
+        return solve_nystroem(self._kernel, X, targets, costs, folds, X[order[: self.n_components]])
+
     def fit(
         self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
     ) -> Self:
@@ -171,7 +210,7 @@ class LSSVMClassifier(ClassifierMixin, BaseEstimator):
         targets = np.where(codes[:, None] == np.arange(len(self.classes_)), 1.0, -1.0)
         targets = targets[:, 1:] if len(self.classes_) == 2 else targets
         with np.errstate(divide="ignore", invalid="ignore"):
-            solution = solve_exact(self._kernel, X, targets, self.C * weights, held_together)
+            solution = self._solve(X, targets, self.C * weights, held_together)
         self.support_vectors_ = solution.vectors
         self.dual_coef_ = solution.dual_coef.T
         self.intercept_ = solution.intercept
@@ -182,7 +221,7 @@ class LSSVMClassifier(ClassifierMixin, BaseEstimator):
     def _decide(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        batches = gen_batches(len(X), max(1, _KERNEL_ENTRIES_AT_ONCE // len(self.support_vectors_)))
+        batches = gen_batches(len(X), max(1, KERNEL_ENTRIES_AT_ONCE // len(self.support_vectors_)))
         parts = [self._kernel(X[batch], self.support_vectors_) @ self.dual_coef_.T for batch in batches]
         return np.vstack(parts) + self.intercept_
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize, special
 
+KERNEL_ENTRIES_AT_ONCE = 2**23
 Kernel = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -57,6 +58,41 @@ def solve_exact(
             block = inverse[np.ix_(rows, rows)] - np.outer(row_sums[rows], row_sums[rows]) / total
             residuals[rows] = np.linalg.solve(block, dual_coef[rows])
     return Solution(X, dual_coef, intercept, targets - residuals)
+
+
+def solve_nystroem(
+    kernel: Kernel,
+    X: np.ndarray,
+    targets: np.ndarray,
+    costs: np.ndarray,
+    folds: np.ndarray,
+    landmarks: np.ndarray,
+) -> Solution:
+    """Solve in the span of the landmarks, as a ridge regression whose sums are taken batch by batch."""
+    scales, directions = np.linalg.eigh(kernel(landmarks, landmarks))
+    kept = np.abs(scales) >= 1e-10 * np.abs(scales).max(initial=1e-300)
+    basis = directions[:, kept] / np.sqrt(np.abs(scales[kept]))
+    size, rows_of = basis.shape[1] + 1, _rows_by_group(folds)
+
+    def batches(rows: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(rows, len(rows) * len(landmarks) // KERNEL_ENTRIES_AT_ONCE + 1)
+
+    grams, moments = np.zeros((len(rows_of), size, size)), np.zeros((len(rows_of), size, targets.shape[1]))
+    for fold, rows in enumerate(rows_of):
+        for batch in batches(rows):
+            root = np.sqrt(costs[batch])[:, None]
+            features = np.c_[kernel(X[batch], landmarks) @ basis, np.ones(len(batch))] * root
+            grams[fold] += features.T @ features
+            moments[fold] += features.T @ (targets[batch] * root)
+    # The intercept, which comes last, is not penalised.
+    gram, moment = grams.sum(axis=0) + np.diag(np.r_[np.ones(size - 1), 1e-12]), moments.sum(axis=0)
+    held_out = np.empty_like(targets)
+    for fold, rows in enumerate(rows_of):
+        weights = np.linalg.solve(gram - grams[fold], moment - moments[fold])
+        for batch in batches(rows):
+            held_out[batch] = kernel(X[batch], landmarks) @ (basis @ weights[:-1]) + weights[-1]
+    weights = np.linalg.solve(gram, moment)
+    return Solution(landmarks, basis @ weights[:-1], weights[-1], held_out)
 
 
 def class_scores(decision: np.ndarray) -> np.ndarray:

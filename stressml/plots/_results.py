@@ -68,7 +68,7 @@ def draw_subject_scores(result: Any, ax: Axes) -> None:
 
 def draw_feature_counts(curves: pd.DataFrame, ax: Axes) -> None:
     axes(ax, xlabel="features kept", ylabel="accuracy").axhline(0.5, color=GREY, linestyle=":")
-    # The three rank statistics give one order for two classes, so their lines coincide.
+    # The rank statistics give nearly one order, so their lines often coincide.
     for name, colour, style in zip(
         curves, (BLUE, ORANGE, GREEN, PURPLE, "black"), (".-", ".-", ".-", "--", ":")
     ):
