@@ -33,10 +33,14 @@ def as_samples(X: Any) -> list[Any]:
 
 
 def as_series(sample: Any) -> IBISeries:
-    """Take a sample as intervals. A plain array holds intervals in ms."""
+    """Take a sample as intervals. A plain array holds intervals in ms, and skin conductance alone has none."""
     if not isinstance(sample, Record):
         return IBISeries(sample)
     record = sample.load()
+    if isinstance(record, Recording) and record.kind == "eda":
+        return IBISeries(
+            [], start_s=record.start_s, stop_s=record.stop_s, **record.context() | {"eda": record}
+        )
     if isinstance(record, Recording):
         raise StressMLError(
             f"{record.name}: is a waveform, but intervals are needed. Put a BeatDetector before this step."

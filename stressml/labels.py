@@ -20,8 +20,8 @@ def _plain(label: Any) -> str:
     return re.sub(r"[\s_-]", "", re.sub(r"^-", "minus", str(label).strip().casefold()))
 
 
-def order_labels(labels: Iterable[Any], positive: Any = None) -> tuple[Any, Any]:
-    """Return (other, stressed) from the labels of a two-class task."""
+def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = False) -> tuple[Any, Any]:
+    """Return (other, stressed) from two labels. With `as_listed`, unclear labels keep their order."""
     found = list(dict.fromkeys(labels))
     listed = ", ".join(repr(str(label)) for label in found[:8])
     if len(found) != 2:
@@ -37,6 +37,8 @@ def order_labels(labels: Iterable[Any], positive: Any = None) -> tuple[Any, Any]
         # Of "1" and "2", either may be the stressed one.
         numbered = any(_plain(label).isdigit() and int(_plain(label)) > 1 for label in found)
         if len(stressed) != 1 or numbered:
+            if as_listed:
+                return found[0], found[1]
             raise StressMLError(
                 f"cannot tell which of the labels {listed} means stress. "
                 "Name it with --positive (positive= in Python)."

@@ -116,7 +116,8 @@ class Deferred(Record):
     loader: Callable[[], Record]
 
     def load(self) -> Any:
-        return self.loader().replace(source=self.source, subject=self.subject, calibration=self.calibration)
+        record = self.loader().replace(source=self.source, subject=self.subject, calibration=self.calibration)
+        return record if self.eda is None else record.replace(eda=self.eda.load())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

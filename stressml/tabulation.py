@@ -56,6 +56,15 @@ class Tabulator:
     def __call__(self, record: Any) -> Tabulated:
         try:
             series = BeatDetector().transform([record])[0]
+            if (
+                series.eda
+                and not series.n_intervals
+                and all(f.group != "eda" for f in self.features._chosen())
+            ):
+                # Skin conductance alone has none of the features that were asked for.
+                raise StressMLError(
+                    f"{series.name}: holds skin conductance but no beats. Give --features eda."
+                )
             return Tabulated(self.rows(series), series)
         except StressMLError as error:
             row = dict.fromkeys([*FACTS, *self.features.get_feature_names_out()])

@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from typing import Any
 
-from stressml._base import RecordTransformer
+from stressml._base import RecordTransformer, as_series
 from stressml.beats._ecg import ECG_METHODS, analyse_ecg
 from stressml.beats._pcg import TIMINGS, analyse_pcg
 from stressml.beats._quality import NO_RHYTHM, NOISY, Detection, worse_of
@@ -89,7 +89,8 @@ class BeatDetector(RecordTransformer):
 
     def _as_record(self, sample: Any) -> Recording | IBISeries:
         if isinstance(sample, Record):
-            return sample.load()
+            record = sample.load()
+            return as_series(record) if getattr(record, "kind", None) == "eda" else record
         if self.kind is None:
             raise StressMLError("a plain array has no kind or rate. Give BeatDetector kind= and fs=.")
         check_choice("kind", self.kind, ("ecg", "pcg", "ibi", "beats"))

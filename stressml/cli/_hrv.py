@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from stressml.cli import _options as options
 from stressml.cli._cluster import workers
-from stressml.cli._inputs import deferred_files
+from stressml.cli._inputs import deferred_files, with_eda
 from stressml.cli._output import (
     BAD_INPUT,
     check_report,
@@ -68,6 +68,7 @@ def _print_rows(rows: list[dict[str, Any]], features: Any, output_format: str) -
 def hrv(
     files: Annotated[list[str], Argument(help="ECG, heart sound or interval files.", show_default=False)],
     features: options.Features = None,
+    eda: options.Eda = None,
     clean: options.Clean = "auto",
     correction: Annotated[
         str | None, Option(help="spline, remove, mean or median. By default spline.")
@@ -83,6 +84,9 @@ def hrv(
     start: options.Start = None,
     stop: options.Stop = None,
     report: options.Report = None,
+    trend: Annotated[
+        bool, Option("--trend", help="The files are one person's, in order: report the change.")
+    ] = False,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
     output_format: options.Format = "table",
@@ -96,11 +100,16 @@ def hrv(
 
     from stressml._extraction import run_all
 
-    check_report(report, files)
+    check_report(report, [*files, eda])
+    if trend and (report is None or window is not None):
+        raise StressMLError("--trend needs --report, and whole files rather than --window.")
     settings = {"correction": correction, "threshold": threshold, "detrend": detrend, "smoothing": smoothing}
     lengths = {"segment_s": segment, "dfa_break": dfa_break, "window_s": window, "step_s": step}
-    tabulator = make_tabulator(features, bands, clean, **settings, **lengths)
+    tabulator = make_tabulator(
+        features or ["standard"] + ["eda"] * bool(eda or kind == "eda"), bands, clean, **settings, **lengths
+    )
     records = deferred_files(files, kind=kind, channel=channel, fs=fs, unit=unit, start_s=start, stop_s=stop)
+    records = with_eda(records, eda)
     with workers(scheduler, jobs) as n_jobs, progress_bars() as progress:
         results = list(run_all("Files", [delayed(tabulator)(record) for record in records], n_jobs, progress))
     for result in results:
@@ -113,8 +122,8 @@ def hrv(
     if output_format != "table" or any(result.series is not None for result in results):
         _print_rows([row for result in results for row in result.rows], tabulator.features, output_format)
     if report:
-        from stressml.reports._hrv import hrv_report
+        from stressml.reports._hrv import hrv_report, trend_report
 
-        hrv_report(results, tabulator).write(report)
+        (trend_report if trend else hrv_report)(results, tabulator).write(report)
     if any(result.is_error for result in results):
         raise Exit(BAD_INPUT)

@@ -1,20 +1,25 @@
 """Features of intervals and of their components, as functions and as pipeline steps."""
 
 from stressml.features._component import aasr, rms, sodp_area
+from stressml.features._conductance import skin_conductance
 from stressml.features._entropy import (
     approximate_entropy,
+    cdse,
     fuzzy_entropy,
     knn_entropy,
     permutation_entropy,
+    quadratic_sample_entropy,
     sample_entropy,
     shannon_entropy,
 )
 from stressml.features._geometry import poincare
 from stressml.features._hrv import HRVFeatures
 from stressml.features._imf import IMFFeatures
+from stressml.features._multifractal import wtmm
 from stressml.features._relative import BaselineRelative
-from stressml.features._scaling import dfa
+from stressml.features._scaling import dfa, hurst
 from stressml.features._spectra import spectrum, time_frequency
+from stressml.features._wavelets import matched_wavelet
 
 __all__ = [
     "BaselineRelative",
@@ -22,15 +27,21 @@ __all__ = [
     "IMFFeatures",
     "aasr",
     "approximate_entropy",
+    "cdse",
     "dfa",
     "fuzzy_entropy",
+    "hurst",
     "knn_entropy",
+    "matched_wavelet",
     "permutation_entropy",
     "poincare",
+    "quadratic_sample_entropy",
     "rms",
     "sample_entropy",
     "shannon_entropy",
+    "skin_conductance",
     "sodp_area",
     "spectrum",
     "time_frequency",
+    "wtmm",
 ]

@@ -10,6 +10,8 @@ from stressml.errors import StressMLError
 from stressml.features._arrays import as_vector, present, templates, varies
 from stressml.features._pairs import (
     CHEBYSHEV,
+    EUCLIDEAN,
+    MANHATTAN,
     by_first_value,
     count_neighbours,
     count_triples,
@@ -85,6 +87,58 @@ def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     if not varies(values):
         return math.nan
     return matched_entropy(as_vector(x), m, r * values.std())
+
+
+def quadratic_sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Quadratic sample entropy (Lake 2006): sample entropy + ln 2r, with r in the series' own unit.
+
+    It hardly depends on r. Gaussian white noise gives about ln(2σ√π).
+
+    Parameters
+    ----------
+    x, m, r
+        See `sample_entropy`.
+
+    Returns
+    -------
+    float
+    """
+    entropy = sample_entropy(x, m, r)
+    return entropy if math.isnan(entropy) else entropy + math.log(2 * r * present(x).std())
+
+
+def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Composite distance sample entropy (Soni 2024).
+
+    The mean of six sample entropies: of the odd and of the even values, each under the Chebyshev,
+    Manhattan and Euclidean distance, with r from the whole series.
+
+    Parameters
+    ----------
+    x, m, r
+        See `sample_entropy`.
+
+    Returns
+    -------
+    float
+        NaN if any of the six is, which is common below 300 values.
+    """
+    _check_template(m, r)
+    values, vector = present(x), as_vector(x)
+    if not varies(values):
+        return math.nan
+    # A gap must break both halves.
+    vector = np.repeat(vector, 1 + np.isnan(vector))
+    metrics, tolerance = (CHEBYSHEV, MANHATTAN, EUCLIDEAN), r * values.std()
+    return float(
+        np.mean(
+            [
+                matched_entropy(vector[first::2], m, tolerance, metric)
+                for first in (0, 1)
+                for metric in metrics
+            ]
+        )
+    )
 
 
 def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:

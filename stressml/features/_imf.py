@@ -10,7 +10,7 @@ from stressml._base import FeatureTransformer
 from stressml.decomposition import Decomposition
 from stressml.errors import StressMLError, check_choice
 from stressml.features._feature import Choice, Feature, choose
-from stressml.features._table import COMPONENT_FEATURES
+from stressml.features._table_standard import COMPONENT_FEATURES
 
 
 class IMFFeatures(FeatureTransformer):

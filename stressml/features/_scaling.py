@@ -91,3 +91,50 @@ def dfa(x: ArrayLike, scales: Sequence[int] = range(4, 65)) -> Scaling:
     return Scaling(
         sizes, _fluctuations(as_vector(x), sizes) if varies(present(x)) else np.full(len(sizes), np.nan)
     )
+
+
+@compiled
+def _rescaled_ranges(x: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    found = np.full(len(sizes), np.nan)
+    for k, size in enumerate(sizes):
+        total, n_boxes = 0.0, 0
+        for start in box_starts(x, size):
+            box = x[start : start + size]
+            if box.max() > box.min():
+                walk = np.cumsum(box - box.mean())
+                total, n_boxes = total + (walk.max() - walk.min()) / box.std(), n_boxes + 1
+        if n_boxes > 1:
+            found[k] = total / n_boxes
+    return found
+
+
+def rescaled_range(x: ArrayLike, scales: Sequence[int] | None = None) -> Scaling:
+    """Return R/S at each scale, as `hurst` uses it. Scales without two whole boxes are left out."""
+    vector = as_vector(x)
+    if scales is None:
+        # Small boxes bias the slope towards 0.7, so a long series does without them.
+        n = max(len(vector), 64)
+        scales = np.geomspace(np.clip(n / 64, 8, 64), n / 4, 20).round().astype(int).tolist()
+    sizes = as_scales(scales, 4)
+    values = _rescaled_ranges(vector, sizes)
+    return Scaling(sizes[~np.isnan(values)], values[~np.isnan(values)])
+
+
+def hurst(x: ArrayLike, scales: Sequence[int] | None = None) -> float:
+    """Hurst exponent by rescaled range (Hurst 1951).
+
+    The slope of log R/S against log n, where R is the range of the running sum in a box of n values
+    and S their standard deviation. White noise gives about 0.5, and fractional Gaussian noise its H.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no box spans.
+    scales : sequence of int, optional
+        By default 20 sizes, from n / 64 (at least 8, at most 64) to n / 4.
+
+    Returns
+    -------
+    float
+    """
+    return rescaled_range(x, scales).exponent()

@@ -63,6 +63,9 @@ def _kind_by_spectrum(signal: Signal, fs: float) -> str:
         power = np.abs(np.fft.rfft((x - x.mean()) * np.hanning(len(x)))) ** 2
         hz = np.fft.rfftfreq(len(x), 1 / fs)
         power[(hz < 3) | (hz > 400) | (np.abs(hz - 50) < 1) | (np.abs(hz - 60) < 1)] = 0
+        # White noise says nothing of the kind.
+        if len(highest := power[(hz > 100) & (power > 0)]):
+            power -= highest[-len(highest) // 3 :].mean() * (power > 0)
         slow_share = power[hz < 20].sum() / power.sum()
         # Some stethoscopes pass as much slow power as an ECG, but none of it in sharp spikes.
         if slow_share > 0.5 and power[hz > 70].sum() < 0.1 * power[(hz > 20) & (hz < 70)].sum():

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 from stressml._files import PathLike
 from stressml.errors import StressMLError, StressMLWarning
@@ -77,6 +78,27 @@ def _shared_data(rows: list[Row], manifest: PathLike) -> list[Problem]:
     return problems
 
 
+def _with_conductance(loaded: list[tuple[Record, Row]], problems: list[Problem]) -> list[tuple[Record, Row]]:
+    """Join each skin conductance row to the heart row of the same subject, label and role, in order."""
+    sessions: dict[Any, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for i, (record, row) in enumerate(loaded):
+        sessions[row.subject, row.label, row.is_calibration][
+            getattr(record, "kind", row.options.kind) == "eda"
+        ].append(i)
+    joined = dict(enumerate(loaded))
+    for hearts, skins in sessions.values():
+        if hearts and len(skins) not in (0, len(hearts)):
+            problems.append(
+                (
+                    loaded[skins[0]][1].number,
+                    "needs one skin conductance row per heart row of its subject and label.",
+                )
+            )
+        for heart, skin in zip(hearts, skins):
+            joined[heart] = loaded[heart][0].replace(eda=joined.pop(skin)[0]), loaded[heart][1]
+    return list(joined.values())
+
+
 def read_samples(
     path: PathLike, defaults: ReadOptions, *, labelled: bool, lazy: bool
 ) -> tuple[list[Record], list[Row]]:
@@ -87,14 +109,15 @@ def read_samples(
         problems += _shared_data(rows, path)
     # Neighbouring rows often cut parts out of one file.
     opener = lru_cache(4)(open_recording)
-    samples, calibrations = [], {}
+    loaded, samples, calibrations = [], [], {}
     for row in rows:
         try:
             record = _deferred(row) if lazy else _load(row, opener)
         except StressMLError as error:
             problems.append((row.number, str(error)))
-            continue
-        record = record.replace(subject=row.subject)
+        else:
+            loaded.append((record.replace(subject=row.subject), row))
+    for record, row in _with_conductance(loaded, problems):
         if not row.is_calibration:
             samples.append((record, row))
         elif row.subject in calibrations:

@@ -1,10 +1,11 @@
-"""A waveform with its beats."""
+"""Waveforms with what was found in them."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from stressml.beats import BeatDetector
-from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, legend_above, outline
+from stressml.features import skin_conductance
+from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, legend_above, outline, time_unit
 from stressml.records import IBISeries, Recording
 
 
@@ -45,4 +46,21 @@ def plot_beats(recording: Recording, series: IBISeries | None = None, *, ax: Axe
     shade_rejected(ax, series)
     ax.margins(y=0.1)
     ax.set_xlim(recording.start_s, recording.stop_s)
+    return legend_above(ax)
+
+
+def plot_conductance(recording: Recording, *, ax: Axes | None = None) -> Axes:
+    """Draw a skin conductance recording with its tonic part and the peaks of its responses."""
+    found, (seconds, label) = (
+        skin_conductance(recording.signal, recording.fs),
+        time_unit(recording.duration_s),
+    )
+    ax, times = (
+        axes(ax, (11, 3), xlabel=label, ylabel="conductance (µS)"),
+        (recording.start_s + found.times_s) / seconds,
+    )
+    ax.plot(times, found.level_us, color=BLUE, linewidth=0.8)
+    ax.plot(times, found.tonic_us, color=GREEN, linewidth=1, label="tonic")
+    peaks = np.searchsorted(found.times_s, found.peaks_s)
+    ax.plot(times[peaks], found.level_us[peaks], "v", color=ORANGE, markersize=4, label="response")
     return legend_above(ax)

@@ -1,13 +1,18 @@
 """The report of `stressml hrv`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from stressml import plots
 from stressml.decomposition import EMDDecomposer
+from stressml.features import wtmm
+from stressml.features._table import FEATURES
 from stressml.plots._axes import time_unit
 from stressml.plots._courses import draw_courses, panels_height
 from stressml.records import IBISeries
@@ -25,6 +30,8 @@ _HEADLINE = (
     "dfa_alpha1",
     "sampen",
 )
+_PROFILE = (*_HEADLINE, "dfa_alpha2", "hurst", "wtmm_width")
+_HOUR_S = 3600.0
 _MOST_PANELS = 18
 _EMD_BEATS = 300
 
@@ -62,6 +69,11 @@ def _add_pictures(page: Page, raw: IBISeries, tabulator: Tabulator) -> None:
     page.wide(
         "Scalogram: the continuous wavelet transform.", plots.plot_scalogram, series, bands=settings.bands
     )
+    if series.n_intervals >= FEATURES["wtmm_width"].min_intervals:
+        multifractal = wtmm(series.with_breaks())
+        page.half("Scaling exponents, by WTMM.", plots.plot_tau, multifractal)
+        page.half("Singularity spectrum.", plots.plot_singularity_spectrum, multifractal)
+        page.half("Rescaled range.", plots.plot_hurst, series)
     opening = (
         series
         if series.n_intervals <= _EMD_BEATS
@@ -91,11 +103,19 @@ def _add_recording(page: Page, result: Tabulated, tabulator: Tabulator) -> None:
         ]
         for part in filter(None, (lines[: -(-len(lines) // 2)], lines[-(-len(lines) // 2) :])):
             page.table(["feature", "value", "unit", ""], part, is_half=True)
-    _add_pictures(page, series, tabulator)
+    if tabulator.window_s is None and series.duration_s >= 3 * _HOUR_S:
+        hourly = replace(
+            tabulator, features=clone(tabulator.features).set_params(features=_PROFILE), window_s=_HOUR_S
+        )
+        _add_courses(page, "Hour by hour.", hourly.rows(series), list(_PROFILE))
+    if series.eda is not None:
+        page.wide("Skin conductance and its responses.", plots.plot_conductance, series.eda)
+    if series.n_intervals:
+        _add_pictures(page, series, tabulator)
 
 
-def hrv_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
-    page = Page("Heart rate variability")
+def _opening(title: str, results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
+    page = Page(title)
     page.text(f"Settings: {tabulator.cleaner!r}, {tabulator.features!r}.")
     rows = [row for result in results for row in result.rows]
     for row in rows:
@@ -104,6 +124,39 @@ def hrv_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
     if len(rows) > 1:
         columns = [*FACTS, *tabulator.features.get_feature_names_out()]
         page.table(columns, ([row[column] for column in columns] for row in rows))
+    return page
+
+
+def trend_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
+    """Set one person's recordings side by side, in the order given."""
+    page, names = _opening("Trend", results, tabulator), _headline(tabulator)
+    table = pd.DataFrame([result.rows[0] for result in results], range(1, len(results) + 1))[names].astype(
+        float
+    )
+    draw = partial(draw_courses, table=table, xlabel="recording", ticks=list(map(str, table.index)))
+    page.drawing("The recordings in the order of the table.", draw, panels_height(len(names)))
+    usable = [(n, result.series) for n, result in enumerate(results, 1) if result.series is not None][
+        -MOST_IN_DETAIL:
+    ]
+    cleaned = [tabulator.cleaner.transform([series])[0] for _, series in usable]
+    limits_ms = np.percentile(
+        np.concatenate([[800], *(series.intervals_ms for series in cleaned)]), [0, 100]
+    ) * [0.97, 1.03]
+
+    def poincare(series: IBISeries, ax: Any) -> None:
+        plots.plot_poincare(series, ax=ax).set(adjustable="box", xlim=limits_ms, ylim=limits_ms)
+
+    for (number, _), series in zip(usable, cleaned):
+        page.section(f"{number}: {series.name}")
+        page.half("Poincaré plot, to one scale for all.", poincare, series)
+        page.half(
+            "Detrended fluctuation analysis.", plots.plot_dfa, series, dfa_break=tabulator.features.dfa_break
+        )
+    return page
+
+
+def hrv_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
+    page = _opening("Heart rate variability", results, tabulator)
     usable = [result for result in results if result.series is not None]
     if len(usable) > MOST_IN_DETAIL:
         page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")

@@ -15,7 +15,8 @@ _CLOSE_UP_S = 10
 
 
 def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer) -> None:
-    record = sample.load()
+    if (record := sample.load()).kind == "eda":
+        return
     series = scorer.detector._detect(record) if isinstance(record, Recording) else record
     if isinstance(record, Recording):
         page.wide("The signal, its beats and its rejected stretches.", plots.plot_beats, record, series)

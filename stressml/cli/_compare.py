@@ -1,0 +1,93 @@
+"""`stressml compare`."""
+
+import warnings
+from typing import Annotated, Any
+
+from typer import Option
+
+from stressml.cli import _options as options
+from stressml.cli._cluster import workers
+from stressml.cli._hrv import make_tabulator
+from stressml.cli._inputs import input_paths, tell_readings
+from stressml.cli._output import check_report, print_json, print_rows, print_table, progress_bars, tell
+from stressml.errors import StressMLError, StressMLWarning
+
+
+def _length_note(found: Any, y: Any) -> list[str]:
+    import numpy as np
+
+    a_s, b_s = (np.median(found.durations_s[y == label]) for label in (0, 1))
+    note = f"the two differ in duration (medians {a_s:.0f} s and {b_s:.0f} s), which alone changes many features."
+    return [note] * bool(abs(a_s - b_s) > 0.1 * max(a_s, b_s))
+
+
+def compare(
+    manifest: options.Manifest,
+    features: options.Features = None,
+    positive: Annotated[str | None, Option(help="The label to compare against the other.")] = None,
+    clean: options.Clean = "auto",
+    detrend: options.Detrend = None,
+    smoothing: options.Smoothing = None,
+    bands: options.Bands = "adult",
+    report: options.Report = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    cache: options.Cache = None,
+    output_format: options.Format = "table",
+    kind: options.Kind = None,
+    channel: options.Channel = None,
+    fs: options.Fs = None,
+    unit: options.Unit = None,
+) -> None:
+    """Compare two conditions or groups, feature by feature. Paired if the manifest has people in both."""
+    import numpy as np
+    from sklearn.pipeline import make_pipeline
+
+    import stressml
+    from stressml._extraction import extract
+    from stressml.io._common import ReadOptions, reading
+    from stressml.io._manifest import read_samples
+    from stressml.labels import order_labels
+
+    tabulator = make_tabulator(features, bands, clean, detrend=detrend, smoothing=smoothing)
+    records, rows = read_samples(
+        manifest, ReadOptions(kind, channel, fs, unit), labelled=True, lazy=bool(scheduler)
+    )
+    check_report(report, [manifest, *input_paths(records)])
+    with reading(manifest):
+        labels = order_labels([row.label for row in rows], positive, as_listed=True)
+    tell_readings(records)
+    front = make_pipeline(stressml.BeatDetector(), tabulator.cleaner, tabulator.features).set_output(
+        transform="pandas"
+    )
+    with workers(scheduler, jobs) as n_jobs, progress_bars() as progress:
+        found = extract(
+            front, [record.replace(calibration=None) for record in records], n_jobs, progress, cache
+        )
+    y = np.array([int(rows[i].label == labels[1]) for i in found.usable])
+    if len(set(y)) < 2:
+        raise StressMLError(
+            f"only one label has usable recordings. One reason: {next(iter(found.declined.values()))}"
+        )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StressMLWarning)
+        result = stressml.compare(found.table, y, [rows[i].subject for i in found.usable], labels=labels)
+    notes = [f"left out: {reason}" for reason in found.declined.values()] + _length_note(found, y)
+    notes += [str(warning.message) for warning in caught if warning.category is StressMLWarning]
+    for note in notes:
+        tell(f"warning: {note}")
+    if output_format == "json":
+        print_json(result.to_dict() | {"notes": notes})
+    elif output_format == "csv":
+        lines = [
+            row | {"a": labels[0], "b": labels[1], "paired": result.paired}
+            for row in result.to_dict()["features"]
+        ]
+        print_rows(lines, list(lines[0]), "csv")
+    else:
+        print(f"{result.summary()}\n")
+        print_table(*result.readable())
+    if report:
+        from stressml.reports._comparison import comparison_report
+
+        comparison_report(result, notes).write(report)
