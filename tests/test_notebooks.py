@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_and_says_what_data_it_used(path, tmp_path, monkeypatch):
+    folder = Path(os.environ.get("STRESSML_DATA") or tmp_path / "none").resolve()
+    monkeypatch.setenv("STRESSML_DATA", str(folder))
+    notebook = NotebookClient(nbformat.read(path, 4), timeout=300).execute(cwd=tmp_path)
+    printed = "".join(output.get("text", "") for cell in notebook.cells for output in cell.get("outputs", []))
+    assert ("Real data" in printed, "SIMULATED" in printed) == (folder.is_dir(), not folder.is_dir())
