@@ -9,7 +9,15 @@ import skops.io
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from stressml import LSSVMClassifier, StressMLError, evaluate, load_model, make_stress_pipeline, save_model
+from stressml import (
+    IBISeries,
+    LSSVMClassifier,
+    StressMLError,
+    evaluate,
+    load_model,
+    make_stress_pipeline,
+    save_model,
+)
 
 
 class Stranger:
@@ -126,3 +134,12 @@ def test_a_classifier_of_tables_is_saved_too(tmp_path, rng):
     model = LSSVMClassifier().fit(X, y)
     save_model(model, tmp_path / "model.skops")
     assert load_model(tmp_path / "model.skops").predict(X).tolist() == model.predict(X).tolist()
+
+
+def test_a_file_of_format_version_1_still_opens_and_gives_its_score():
+    """The file holds every step of the package. It must never be made anew."""
+    model, beat = load_model(Path(__file__).parent / "fixtures" / "model_v1.skops"), np.arange(90)
+    rest = IBISeries(820 + 30 * np.sin(1.3 * beat) + 15 * np.cos(0.5 * beat))
+    sample = IBISeries(750 + 20 * np.sin(beat) + 15 * np.cos(0.4 * beat), calibration=rest)
+    assert model.predict_proba([sample])[0, 1] == pytest.approx(0.5011149, abs=1e-6)
+    assert (model.info_["labels"], model.info_["cv"]["n_subjects"]) == (["calm", "exam"], 6)

@@ -46,6 +46,11 @@ def test_compiled_sifting_equals_pyemd_on_real_series(data, stopping):
     assert np.mean([same_imfs(4 * np.diff(np.loadtxt(path)), stopping) for path in paths]) >= 0.99
 
 
+def test_a_late_imf_that_settles_with_two_extrema_is_kept_as_in_pyemd():
+    walks = np.cumsum(np.random.default_rng(0).normal(size=(150, 40)), axis=1)
+    assert all(same_imfs(x, "default") for x in walks)
+
+
 def test_filters_equal_their_plain_forms(rng):
     x, taps = rng.normal(size=5000).astype(np.float32), _filters.gaussian_taps(3.0)
     np.testing.assert_allclose(

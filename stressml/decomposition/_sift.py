@@ -141,13 +141,12 @@ def sift(x: np.ndarray, huang: float, variance: float, energy: float) -> np.ndar
     tops, bottoms, knots = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n + 4, np.int64)
     work, mean, taken, old = np.empty((6, n + 4)), np.empty(n), np.zeros(n), np.empty(n)
     found = [x[:0].copy() for _ in range(0)]
-    while len(found) < _MOST_IMFS:
-        imf = x - taken
-        if found and (imf.max() - imf.min() < _LEAST_RANGE or np.abs(imf).sum() < _LEAST_SUM):
-            break
+    imf, is_done = x.copy(), False
+    while not is_done and len(found) < _MOST_IMFS:
         n_tops, n_bottoms = _extrema(imf, tops, bottoms)
         for _ in range(_MOST_SIFTINGS):
             if n_tops + n_bottoms <= 2 or not n_tops or not n_bottoms:
+                is_done = True
                 break
             is_balanced = _envelope_sum(imf, tops[:n_tops], bottoms[:n_bottoms], knots, work, mean)
             for i in range(n):
@@ -156,10 +155,13 @@ def sift(x: np.ndarray, huang: float, variance: float, energy: float) -> np.ndar
             is_mode = is_balanced and abs(n_tops + n_bottoms - _zero_crossings(imf)) < 2
             if is_mode and _has_settled(imf, old, huang, variance, energy):
                 break
-        if n_tops + n_bottoms <= 2 or not n_tops or not n_bottoms:
-            break
-        found.append(imf)
         taken += imf
+        rest = x - taken
+        is_done |= rest.max() - rest.min() < _LEAST_RANGE or np.abs(rest).sum() < _LEAST_SUM
+        # The last component is the trend if it no longer oscillates.
+        if not is_done or (n_tops + n_bottoms > 2 and n_tops and n_bottoms):
+            found.append(imf)
+        imf = rest
     imfs = np.empty((len(found), n))
     for row, imf in enumerate(found):
         imfs[row] = imf

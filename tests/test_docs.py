@@ -1,0 +1,48 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import stressml
+from stressml.cli import run
+from training.feature_page import PAGE, page_text
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("docs")
+    with pytest.raises(SystemExit):
+        run(["demo", "--subjects", "4", "--out", str(folder / "study")])
+    return folder
+
+
+@pytest.mark.filterwarnings("ignore:using 4 folds")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_examples_run_and_links_lead_somewhere(page, folder, cli, monkeypatch):
+    monkeypatch.chdir(folder)
+    text = page.read_text(encoding="utf-8")
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language == "python":
+            exec(code, {})
+        elif language == "toml":
+            Path("example.toml").write_text(code)
+            assert cli("evaluate study/recordings.csv --config example.toml --trials 1").out
+        for command in re.findall(r"^stressml (?!demo)([^#\n]*)", code if language == "sh" else "", re.M):
+            assert cli(command).out
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_feature_page_is_current():
+    assert PAGE.read_text(encoding="utf-8") == page_text()
+
+
+def test_every_public_name_loads_and_has_a_docstring():
+    modules = [
+        stressml,
+        *(getattr(stressml, name) for name in ("beats", "datasets", "features", "plots", "preprocessing")),
+    ]
+    assert not [name for module in modules for name in module.__all__ if not getattr(module, name).__doc__]

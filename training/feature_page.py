@@ -1,0 +1,34 @@
+"""Write the tables of docs/features.md from the feature table: python -m training.feature_page"""
+
+from pathlib import Path
+
+from stressml.features._feature import Feature
+from stressml.features._table import FEATURES
+from stressml.features._table_standard import COMPONENT_FEATURES
+
+PAGE = Path(__file__).parents[1] / "docs" / "features.md"
+
+
+def _row(feature: Feature) -> str:
+    beats = (
+        f"{feature.min_intervals} interval{'s' * (feature.min_intervals > 1)}"
+        if feature.min_intervals
+        else "5 s"
+    )
+    minimum = f"{feature.min_duration_s:g} s" if feature.min_duration_s else beats
+    return f"| `{feature.name}` | {feature.unit} | {feature.definition} | {minimum} |\n"
+
+
+def page_text() -> str:
+    text, features = (
+        PAGE.read_text(encoding="utf-8").split("\n## ")[0],
+        [*FEATURES.values(), *COMPONENT_FEATURES.values()],
+    )
+    for group in dict.fromkeys(feature.group for feature in features):
+        text += f"\n## {group}\n\n| name | unit | definition | minimum |\n|---|---|---|---|\n"
+        text += "".join(_row(feature) for feature in features if feature.group == group)
+    return text
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page_text(), encoding="utf-8")
