@@ -17,7 +17,7 @@ from stressml.records import Deferred, IBISeries, Record, Recording, object_arra
 SUBJECT_INDEX = "subject"
 
 
-def as_samples(X: Any) -> list[Any]:
+def as_samples(X: Any, may_be_table: bool = False) -> list[Any]:
     """List the samples in X, or say what X should have been."""
     if isinstance(X, Record | str) or not hasattr(X, "__iter__"):
         raise StressMLError("X must be a sequence of records. Put a single recording in a list: [recording].")
@@ -28,6 +28,10 @@ def as_samples(X: Any) -> list[Any]:
         raise StressMLError(
             f"X must hold one record or array per sample, not {type(samples[0]).__name__} values. "
             "Read files with read_recording, and put a single signal in a list."
+        )
+    if not may_be_table and getattr(X, "shape", ())[1:] == (1,) and np.asarray(X).dtype.kind in "iuf":
+        raise StressMLError(
+            "X is one column of numbers, not a sample per row. Put a single signal in a list."
         )
     return samples
 

@@ -20,6 +20,10 @@ def _plain(label: Any) -> str:
     return re.sub(r"[\s_-]", "", re.sub(r"^-", "minus", str(label).strip().casefold()))
 
 
+def means_stress(label: Any) -> bool:
+    return bool(_STRESS.fullmatch(_plain(label)))
+
+
 def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = False) -> tuple[Any, Any]:
     """Return (other, stressed) from two labels. With `as_listed`, unclear labels keep their order."""
     found = list(dict.fromkeys(labels))
@@ -31,7 +35,7 @@ def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = 
         if len(stressed) != 1:
             raise StressMLError(f"the positive label {positive!r} is not one of {listed}. Name one of them.")
     else:
-        stressed = [label for label in found if _STRESS.fullmatch(_plain(label))]
+        stressed = [label for label in found if means_stress(label)]
         if not stressed:
             stressed = [label for label in found if not _REST.fullmatch(_plain(label))]
         # Of "1" and "2", either may be the stressed one.

@@ -126,6 +126,9 @@ def _build_step(name: str, step: Mapping[str, Any]) -> BaseEstimator:
         check_choice(f"key in step {name!r}:", key, inspect.signature(estimator_class).parameters)
     if isinstance(parameters.get("transformer"), dict):
         parameters["transformer"] = _build_step(f"{name}.transformer", parameters["transformer"])
+    if step["use"] == "KNeighborsClassifier":
+        # A search tree cannot go into a model file.
+        parameters.setdefault("algorithm", "brute")
     return estimator_class(**parameters)
 
 

@@ -94,3 +94,13 @@ def test_a_new_process_gives_the_numbers_from_before_saving(cli, data, tmp_path)
     command = [sys.executable, "-m", "stressml", "score", "--format", "json", "--model", model, *files]
     scores = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert [score["p_stress"] for score in scores] == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_step_that_cannot_be_fitted_names_the_config(cli, study):
+    study.with_name("c.toml").write_text(
+        'extends = "general"\n[steps.classify]\nuse = "SVC"\nkernel = "rfb"\n[search]'
+    )
+    assert (
+        "c.toml: a step cannot be fitted"
+        in cli("evaluate", study, "--config", study.with_name("c.toml"), code=2).err
+    )

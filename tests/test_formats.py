@@ -290,3 +290,9 @@ def test_every_kind_of_public_file_reads(data):
         )
     for path in data.glob("posture/*_ibi.csv"):
         assert read_recording(path).times_s[-1] == pytest.approx(pd.read_csv(path).iloc[-1, 0])
+
+
+def test_a_stretch_of_empty_cells_is_missing(tmp_path):
+    ecg = np.where(np.arange(len(ECG)) // 100 == 7, np.nan, ECG)
+    pd.DataFrame({"ecg": ecg}).to_excel(tmp_path / "ecg.xlsx", index=False)
+    np.testing.assert_allclose(read_recording(tmp_path / "ecg.xlsx", fs=250).signal, ecg)

@@ -204,3 +204,8 @@ def test_features_by_name_group_pattern_and_callable():
     assert (found["nn30"], found["log_mean_nn_ms"]) == (2, np.log(806.25))
     with pytest.raises(StressMLError, match="Did you mean 'rmssd_ms'"):
         describe([800], "rmssd")
+
+
+def test_a_column_of_intervals_is_not_many_recordings():
+    with pytest.raises(StressMLError, match="in a list"):
+        HRVFeatures().transform(np.full((50, 1), 800.0))

@@ -124,3 +124,8 @@ def test_output_never_overwrites_an_input(cli, study, name):
     before = study.with_name(name).read_bytes()
     cli("train --config lf-hf --trials 0 --out", study.with_name(name), study, code=2)
     assert study.with_name(name).read_bytes() == before
+
+
+def test_a_guessed_label_is_stated_and_a_float_id_is_the_same_person(read):
+    with pytest.warns(StressMLWarning, match="taking 'cold' as stress"):
+        assert read(CLEAN.replace("stress", "cold").replace("007", "7.0")).groups.tolist() == ["7.0"] * 3

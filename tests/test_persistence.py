@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skops.io
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.feature_selection import SelectKBest
+from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -17,6 +20,7 @@ from stressml import (
     load_model,
     make_stress_pipeline,
     save_model,
+    score_recordings,
 )
 
 
@@ -143,3 +147,23 @@ def test_a_file_of_format_version_1_still_opens_and_gives_its_score():
     sample = IBISeries(750 + 20 * np.sin(beat) + 15 * np.cos(0.4 * beat), calibration=rest)
     assert model.predict_proba([sample])[0, 1] == pytest.approx(0.5011149, abs=1e-6)
     assert (model.info_["labels"], model.info_["cv"]["n_subjects"]) == (["calm", "exam"], 6)
+
+
+def test_labels_in_the_order_of_the_classes_do_not_swap_them(cohort, tmp_path):
+    model = make_stress_pipeline().fit(cohort.X, np.array(["rest", "exam"])[cohort.y])
+    save_model(model, tmp_path / "m.skops", labels=model.classes_.tolist())
+    assert [score.label for score in score_recordings(load_model(tmp_path / "m.skops"), cohort.X[:2])] == [
+        "rest",
+        "exam",
+    ]
+
+
+def test_common_scikit_learn_parts_are_saved(cohort, tmp_path):
+    pipeline = make_stress_pipeline().set_params(
+        select=SelectKBest(k=2), classify=MLPClassifier(3, tol=1, random_state=0)
+    )
+    model = CalibratedClassifierCV(pipeline, cv=2).fit(cohort.X, cohort.y)
+    save_model(model, tmp_path / "m.skops")
+    np.testing.assert_array_equal(
+        load_model(tmp_path / "m.skops").predict_proba(cohort.X), model.predict_proba(cohort.X)
+    )

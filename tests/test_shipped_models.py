@@ -90,6 +90,7 @@ def test_ecg_heart_sounds_and_intervals_get_one_score(cli, tmp_path):
     (score,) = cli("score --format json", files[0], "--calibration", files[2]).json
     assert (score["model"], score["label"]) == ("calibrated", "rest")
     assert "--calibration" in cli("score --model calibrated", files[0], code=2).err
+    assert "its own calibration" in cli("score", files[0], "--calibration", files[0], code=2).err
 
 
 def test_a_long_recording_gets_a_timeline():
@@ -132,3 +133,24 @@ def test_the_evaluation_report_escapes_user_text(cli, study, flags):
     assert "&lt;b&gt;.csv" in html
     assert not re.search("<script|<b>|<i>|https?:", html)
     assert html.count("data:image/png") == (7 if "trials" in flags else 5)
+
+
+@pytest.mark.parametrize("intervals_ms", [[800, 810, 790], [800] * 80])
+def test_what_score_declines_is_neither_predicted_nor_evaluated(intervals_ms, cohort):
+    poor = IBISeries(intervals_ms, subject="p00")
+    with pytest.raises(stressml.UnusableRecordingError):
+        load_model("general").predict_proba([poor])
+    assert (
+        "calibration is unusable"
+        in score_recordings(load_model("calibrated"), [person(calibration=poor)])[0].reason
+    )
+    with pytest.warns(stressml.StressMLWarning, match="left out"):
+        assert (
+            stressml.evaluate(stressml.make_stress_pipeline(), [poor, *cohort.X[1:]], cohort.y).n_recordings
+            == 23
+        )
+
+
+def test_an_out_of_range_calibration_gets_a_warning():
+    (score,) = score_recordings(load_model("calibrated"), [person(calibration=person(60, 150, 8))])
+    assert "calibration's 153 bpm is outside" in score.warnings[0]

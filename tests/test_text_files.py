@@ -59,6 +59,8 @@ INTERVAL_FILES = {
     "whole-second stamps": "time,rr\n" + lines("{:.0f},{}", np.ceil(ENDS), RR),
     "beside a rate": "HR (bpm),RR (ms),note\n" + lines("{:.0f},{},ok", 60000 / RR, RR),
     "beat times": lines("{:.3f}", BEATS),
+    "beat times under pandas's header": pd.DataFrame(BEATS + 1.5).to_csv(index=False),
+    "beat times from 0": lines("{:.3f}", BEATS - BEATS[0]),
     "beat times in ms": "R peak (ms)\n" + lines("{:.0f}", BEATS * 1000),
 }
 
@@ -126,6 +128,10 @@ def test_ordinary_ecg_files(read, name):
         ("time,RR\n0.1,#DIV/0!\n" + lines("{},{}", ENDS, RR), {}, "line 2"),
         ("time,RR\n" + lines("{},", ENDS), {}, "'RR' holds no values"),
         ("time,RR\n" + lines("{},{} ms", ENDS, RR), {}, "'RR' holds no values"),
+        (lines("{:.2f}", BEATS * 500 + 0.25), {}, "--unit samples"),
+        (lines("{:.2f}", RR / 2 + 0.25), {"fs": 500, "kind": "ibi"}, "ms or in samples"),
+        (lines("{}", np.where(np.arange(len(RR)) % 9, RR, -1)), {}, "lost beat"),
+        ("subject,rr\n" + lines("a,{}", RR) + lines("b,{}", RR), {}, "several people"),
         ("no data\n", {}, "no numbers"),
     ],
 )
@@ -136,6 +142,7 @@ def test_doubt_stops_the_reading_and_names_the_remedy(read, text, options, remed
 
 def test_flags_settle_the_doubt(read):
     assert read(lines("{:.0f}", BEATS * 2000), unit="samples", fs=2000).intervals_ms.tolist() == RR.tolist()
+    np.testing.assert_allclose(read(lines("{}", BEATS * 500 + 0.25), fs=500).intervals_ms, RR)
     np.testing.assert_allclose(read(lines("{}", 60000 / RR), unit="bpm").intervals_ms, RR)
 
 

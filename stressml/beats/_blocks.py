@@ -11,6 +11,7 @@ from stressml._jit import compiled
 from stressml.errors import StressMLError
 from stressml.records import LazySignal, Signal, Stretch
 
+_HIGHEST_HZ = 1e6
 _BLOCK_S = 300.0
 _MARGIN_S = 10.0
 _LONGEST_BRIDGE_S = 0.03
@@ -57,8 +58,10 @@ def first_of_twins(times_s: np.ndarray) -> np.ndarray:
 
 
 def as_signal(signal: ArrayLike | Signal, fs: float, lowest_fs: float, what: str) -> Signal:
-    if fs is None or not lowest_fs <= fs < np.inf:
-        raise StressMLError(f"{what} needs a sampling rate of at least {lowest_fs:g} Hz, not {fs}. Check fs.")
+    if fs is None or not lowest_fs <= fs <= _HIGHEST_HZ:
+        raise StressMLError(
+            f"{what} needs a sampling rate from {lowest_fs:g} Hz to 1 MHz, not {fs}. Check --fs."
+        )
     if isinstance(signal, LazySignal):
         return signal
     samples = np.asarray(signal)

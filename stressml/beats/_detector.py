@@ -12,6 +12,7 @@ from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingErr
 from stressml.records import IBISeries, Record, Recording
 
 _LEAST_GATED_SHARE = 0.8
+_STEADIEST_MS = 0.5
 # A stretch or two of noise can pass for a heart by chance.
 _ENOUGH_S, _ENOUGH_SHARE = 60.0, 1 / 3
 
@@ -39,6 +40,17 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
     )
 
 
+def why_too_few(series: IBISeries, min_intervals: int) -> str | None:
+    """Say why intervals cannot show stress, if they cannot."""
+    if series.n_intervals < min_intervals:
+        if series.eda is not None and not series.n_intervals:
+            return "holds skin conductance but no beats. Give a heart signal too."
+        return f"has only {series.n_intervals} usable intervals, of the {min_intervals} needed. Record for longer."
+    if min_intervals and series.intervals_ms.std() < _STEADIEST_MS:
+        return "has intervals that do not vary, as from a pacemaker or a machine. Stress cannot be read from them."
+    return None
+
+
 class BeatDetector(RecordTransformer):
     """Turn ECG and heart sounds into inter-beat intervals. Intervals pass through.
 
@@ -54,6 +66,8 @@ class BeatDetector(RecordTransformer):
         Use the ECG that a PCG carries, if it is clean enough.
     max_beats : int, optional
         Keep only the first beats.
+    min_intervals : int, default=0
+        Above 0, a series with fewer intervals, or with intervals that do not vary, is unusable too.
     on_unusable : {"raise", "warn"}, default="raise"
         For a recording without a heart rhythm: raise `UnusableRecordingError`, or warn and give an
         empty series, whose features are all NaN. The configs warn, so that one bad file does not
@@ -73,6 +87,7 @@ class BeatDetector(RecordTransformer):
         s1_timing: str = "align",
         gate: bool = True,
         max_beats: int | None = None,
+        min_intervals: int = 0,
         on_unusable: str = "raise",
         kind: str | None = None,
         fs: float | None = None,
@@ -82,6 +97,7 @@ class BeatDetector(RecordTransformer):
         self.s1_timing = s1_timing
         self.gate = gate
         self.max_beats = max_beats
+        self.min_intervals = min_intervals
         self.on_unusable = on_unusable
         self.kind = kind
         self.fs = fs
@@ -139,7 +155,10 @@ class BeatDetector(RecordTransformer):
             raise StressMLError(f"max_beats must be at least 2, but is {self.max_beats}.")
         record = self._as_record(sample)
         series = self._detect(record) if isinstance(record, Recording) else record
-        if isinstance(record, Recording) and (reason := why_unusable(series, record.kind)):
+        reason = why_unusable(series, record.kind) if isinstance(record, Recording) else None
+        if not reason and (shortage := why_too_few(series, self.min_intervals)):
+            reason = f"{series.name}: {shortage}"
+        if reason:
             if self.on_unusable == "raise":
                 raise UnusableRecordingError(reason)
             warnings.warn(

@@ -29,9 +29,7 @@ def _subject_splits(study: Study, cv: Any, n_repeats: int, seed: int) -> list[li
         repeats = [subject_folds(study.y, study.subjects, int(cv), seed + i) for i in range(n_repeats)]
         if len(repeats[0]) < int(cv):
             n_subjects = len(set(study.subjects))
-            study.warn(
-                f"using {len(repeats[0])} folds instead of {cv}: there are only {n_subjects} subjects."
-            )
+            study.warn(f"using {len(repeats[0])} folds instead of {cv}: {n_subjects} subjects allow no more.")
         return repeats
     if isinstance(cv, str):
         check_choice("cv", cv, ["loso"])

@@ -100,14 +100,14 @@ def prepare(
     progress: Progress | None,
     cache: PathLike | None = None,
 ) -> Study:
-    samples, y = as_samples(X), np.asarray(y)
+    front, rest = _split(refusing_unusable(clone(estimator)))
+    samples, y = as_samples(X, may_be_table=front is None), np.asarray(y)
     if len(y) != len(samples):
         raise StressMLError(f"y has {len(y)} labels for {len(samples)} samples. Give one per sample.")
     subjects = resolve_subjects(X, groups)
     if subjects is None:
         raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
     labels = order_labels(y.tolist(), positive)
-    front, rest = _split(refusing_unusable(clone(estimator)))
     found = _unextracted(X, samples) if front is None else extract(front, samples, n_jobs, progress, cache)
     y, subjects = y[found.usable], subjects[found.usable]
     if len(set(y)) < 2:

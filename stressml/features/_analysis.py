@@ -46,10 +46,12 @@ class Analysis:
     def __post_init__(self) -> None:
         self.edges_hz = band_edges_hz(self.bands)
         self.x = self.series.intervals_ms
-        if not self.edges_hz["hf"][1] <= self.resample_hz / 2 or not 5 <= self.dfa_break <= 62:
+        if not self.edges_hz["hf"][1] <= self.resample_hz / 2:
             raise StressMLError(
-                "resample_hz must be at least twice the top of HF, and dfa_break from 5 to 62."
+                f"HF must end by {self.resample_hz / 2:g} Hz, half the resampling rate. Lower the bands."
             )
+        if not 5 <= self.dfa_break <= 62:
+            raise StressMLError(f"the DFA break must be from 5 to 62 beats, but is {self.dfa_break}.")
 
     def once(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Return function(self, *arguments), computed on the first call."""

@@ -84,7 +84,7 @@ class BaselineRelative(FeatureTransformer):
             if getattr(sample, "calibration", None) is None:
                 raise StressMLError(
                     f"{getattr(sample, 'name', 'a plain array')}: has no calibration. Give a rest recording of "
-                    "the person: --calibration, a manifest row with the role calibration, or calibration= in Python."
+                    "the person: a manifest row with the role calibration, score --calibration, or calibration=."
                 )
         own, known = np.asarray(self._inner().transform(samples), float), {}
         keys = [(id(sample.calibration), max(1, round(sample.duration_s))) for sample in samples]

@@ -91,7 +91,9 @@ def _kind_of(column: Column, time: Column | None, options: ReadOptions) -> str:
         even = np.percentile(steps, 90) - np.percentile(steps, 10) <= 1e-3 * np.median(steps)
         if even and np.ptp(values) > 0 and (np.median(steps) < 0.2 or _looks_like_waveform(values)):
             return "waveform"
-    if options.fs or np.mean(values < 0) > 0.02 or _looks_like_waveform(values):
+    # One negative value, however often, marks lost beats.
+    is_signed = np.mean(values < 0) > 0.02 and np.ptp(values[values < 0]) > 0
+    if options.fs or is_signed or _looks_like_waveform(values):
         return "waveform"
     return "ibi"
 

@@ -70,10 +70,6 @@ def _guess_unit(typical: float) -> str | None:
     return next(fits, None)
 
 
-def _is_whole(values: np.ndarray) -> bool:
-    return not np.any(values % 1 > 0)
-
-
 def check_order(times: np.ndarray, table: Table, strict: bool) -> None:
     """Refuse times that go back, naming the first such row."""
     rows = np.flatnonzero(np.isfinite(times))
@@ -92,7 +88,7 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
         raise StressMLError("holds fewer than two beats. Check the export.")
     typical = float(np.median(steps))
     unit = _stated_unit(column, options)
-    if unit is None and _is_whole(column.values) and typical > 3:
+    if unit is None and typical > 3:
         unit = "samples" if options.fs else None
     elif unit is None:
         unit = _guess_unit(typical)
@@ -104,9 +100,10 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
     assert unit is not None
     _check_typical(typical, unit, options)
     rate = f" at {options.fs:g} Hz" if unit == "samples" else ""
-    return series_from_beats(
-        _to_ms(column.values, unit, options) / 1000, f"read as beat times in {unit}{rate}"
-    )
+    # A 0 out of step with the beats is the start of the recording, or the header that pandas gives a column.
+    is_no_beat = column.values[0] == 0 and abs(steps[0] / typical - 1) > 0.2
+    note = f"read as beat times in {unit}{rate}{', less a leading 0' * int(is_no_beat)}"
+    return series_from_beats(_to_ms(column.values[int(is_no_beat) :], unit, options) / 1000, note)
 
 
 def _interval_unit(column: Column, typical: float, options: ReadOptions, is_rate: bool) -> str:
@@ -121,7 +118,7 @@ def _interval_unit(column: Column, typical: float, options: ReadOptions, is_rate
     if unit := _stated_unit(column, options):
         return unit
     unit = _guess_unit(typical)
-    if unit == "ms" and options.fs not in (None, 1000) and _is_whole(column.values):
+    if unit == "ms" and options.fs not in (None, 1000):
         raise StressMLError(f"intervals near {typical:g} may be in ms or in samples. Say which with --unit.")
     if unit is None:
         raise StressMLError(

@@ -16,7 +16,7 @@ from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._common import ReadOptions, check_file, reading
 from stressml.io._manifest_rows import Row, read_rows
 from stressml.io._recording import open_recording, take_part
-from stressml.labels import order_labels
+from stressml.labels import means_stress, order_labels
 from stressml.records import Dataset, Deferred, Record
 
 Problem = tuple[int, str]
@@ -170,4 +170,9 @@ def read_manifest(
     records, rows = read_samples(path, ReadOptions(kind, channel, fs, unit), labelled=True, lazy=lazy)
     with reading(path):
         labels = order_labels([row.label for row in rows], positive)
+    if positive is None and not means_stress(labels[1]):
+        message = (
+            f"{path}: taking {labels[1]!r} as stress, since {labels[0]!r} is not. --positive settles it."
+        )
+        warnings.warn(message, StressMLWarning, stacklevel=2)
     return Dataset.from_records(records, [row.label == labels[1] for row in rows], labels)

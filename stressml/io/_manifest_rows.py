@@ -161,10 +161,10 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool) -> tuple[list[R
         if not any(cells) or (is_comment(cells[0]) and not any(cells[1:2])) or cells[0].startswith("# "):
             continue
         named = dict(zip(names, cells))
-        # "S01" and "s01" are one person: taking them for two would leak across folds.
+        # "S01" and "s01", or 7 and 7.0, are one person: taking them for two would leak across folds.
         for column in ("subject", "label"):
             if text := named.get(column, "").removeprefix("'"):
-                named[column] = spellings.setdefault((column, _fold(text)), text)
+                named[column] = spellings.setdefault((column, re.sub(r"(?<=\d)\.0$", "", _fold(text))), text)
         try:
             if any(cells[len(names) :]):
                 raise StressMLError("has more cells than the header. Quote values that hold the separator.")

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -22,6 +22,7 @@ from stressml.io._text import WHITESPACE, clean_cell, find_separator, is_comment
 MAX_LINE_CHARACTERS = 2**26
 _BLOCK_CHARACTERS = 2**20
 _SNIFFED_LINES = 2000
+_FEWEST_BLANKS_OF_A_GAP = 5
 _MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "."])
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _SPOILED = re.compile(r"[-+]?inf\w*|#[A-Z/0]+[!?]|[-+]?\d[\d.,]* ?([muµ]?[sv]|bpm|\W?)|\d+[a-z]\d+", re.I)
@@ -234,6 +235,24 @@ def _check_thousands(table: Table) -> None:
             )
 
 
+def _with_blank_stretches(table: Table) -> Table:
+    """In a lone column, a spreadsheet shows missing values as empty rows. One or two are only layout."""
+    assert table.lines is not None
+    blanks = np.diff(table.lines.astype(np.int64)) - 1
+    if len(table.columns) > 1 or not np.any(blanks >= _FEWEST_BLANKS_OF_A_GAP):
+        return table
+    before = np.repeat(np.arange(1, len(table.lines)), np.where(blanks >= _FEWEST_BLANKS_OF_A_GAP, blanks, 0))
+    column = replace(table.columns[0], values=np.insert(table.columns[0].values, before, np.nan))
+    return replace(table, columns=[column], lines=np.insert(table.lines, before, table.lines[before - 1] + 1))
+
+
+def _check_one_person(header: list[str], rows: list[list[str]]) -> None:
+    for i, name in enumerate(header):
+        is_person = re.fullmatch(r"(subject|participant|patient)[ _]?(id)?", name, re.I)
+        if is_person and len({row[i] for row in rows if len(row) == len(header)} - {""}) > 1:
+            raise StressMLError(f"column {name!r} names several people. Keep one recording per file.")
+
+
 def parse_lines(blocks: Iterable[list[str]], separator: str | None = None) -> Table:
     """Read a table from blocks of lines."""
     blocks = iter(blocks)
@@ -260,6 +279,8 @@ def parse_lines(blocks: Iterable[list[str]], separator: str | None = None) -> Ta
     for lines in chain([opening[first:]], blocks):
         parts.append(_parse_block(lines, line, separator, types, used))
         line += len(lines)
+    last = split_line(next(filter(clean_cell, reversed(lines)), ""), separator)
+    _check_one_person(rows[at - 1][1] if at else [], [*(row for _, row in rows[at:]), last])
     names = _names(preamble, separator, types)
     columns = []
     for position, i in enumerate(used):
@@ -268,7 +289,7 @@ def parse_lines(blocks: Iterable[list[str]], separator: str | None = None) -> Ta
         columns.append(Column(names[i], unwrap_clock(values) if is_clock else values, is_clock))
     table = Table(columns, np.concatenate([numbers for _, numbers in parts]), preamble)
     _check_thousands(table)
-    return table
+    return _with_blank_stretches(table)
 
 
 def read_table(path: Path) -> Table:
