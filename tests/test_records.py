@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stressml import IBISeries, Recording, StressMLError, cut_windows
-from stressml.labels import order_labels
+from stressml._labels import order_labels
 
 
 def test_records_are_immutable_and_do_not_follow_their_input():

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from stressml import load_model, make_stress_pipeline
+from stressml._training import train_and_save
 from stressml.evaluation import Evaluation
 from stressml.pipelines import read_config
-from stressml.training import train_and_save
 from training.tasks import WINDOW_S, task
 
 _N_REPEATS = 10

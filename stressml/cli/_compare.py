@@ -45,9 +45,9 @@ def compare(
 
     import stressml
     from stressml._extraction import extract
+    from stressml._labels import order_labels
     from stressml.io._common import ReadOptions, reading
     from stressml.io._manifest import read_samples
-    from stressml.labels import order_labels
 
     tabulator = make_tabulator(features, bands, clean, detrend=detrend, smoothing=smoothing)
     records, rows = read_samples(

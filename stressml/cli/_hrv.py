@@ -23,9 +23,9 @@ _MOST_SIDE_BY_SIDE = 4
 
 
 def make_tabulator(features: Sequence[str] | None, bands: str, clean: str, **settings: Any) -> Any:
+    from stressml._tabulation import Tabulator
     from stressml.features import HRVFeatures
     from stressml.preprocessing import IBICleaner
-    from stressml.tabulation import Tabulator
 
     def given(*names: str) -> dict[str, Any]:
         return {name: settings[name] for name in names if settings.get(name) is not None}

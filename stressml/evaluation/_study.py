@@ -21,8 +21,8 @@ from stressml._extraction import (
 )
 from stressml._files import PathLike
 from stressml._folds import resolve_subjects
+from stressml._labels import order_labels
 from stressml.errors import StressMLError, StressMLWarning
-from stressml.labels import order_labels
 from stressml.records import Record, object_array
 from stressml.search import OptunaSearchCV
 

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from stressml._files import PathLike
+from stressml._labels import means_stress, order_labels
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._common import ReadOptions, check_file, reading
 from stressml.io._manifest_rows import Row, read_rows
 from stressml.io._recording import open_recording, take_part
-from stressml.labels import means_stress, order_labels
 from stressml.records import Dataset, Deferred, Record
 
 Problem = tuple[int, str]

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from stressml import plots
+from stressml._tabulation import FACTS, Tabulated, Tabulator
 from stressml.decomposition import EMDDecomposer
 from stressml.features import wtmm
 from stressml.features._table import FEATURES
@@ -17,7 +18,6 @@ from stressml.plots._axes import time_unit
 from stressml.plots._courses import draw_courses, panels_height
 from stressml.records import IBISeries
 from stressml.reports._page import MOST_IN_DETAIL, Page
-from stressml.tabulation import FACTS, Tabulated, Tabulator
 
 _HEADLINE = (
     "mean_hr_bpm",
