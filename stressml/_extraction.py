@@ -14,7 +14,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from stressml._base import SUBJECT_INDEX, RecordStep, median_duration_s
 from stressml._cache import cached_row
 from stressml._files import PathLike
-from stressml.errors import UnusableRecordingError
+from stressml.errors import StressMLError, UnusableRecordingError
 from stressml.records import Record
 
 # Called with a stage's name, the work done and the work in all.
@@ -84,6 +84,18 @@ class Extraction:
     usable: np.ndarray
     declined: dict[int, str]
     durations_s: np.ndarray
+
+    def usable_labels(self, y: np.ndarray) -> np.ndarray:
+        """Return the labels of the usable samples, of which there must be two kinds."""
+        if len(set(kept := y[self.usable])) < 2:
+            reason = next(iter(self.declined.values()))
+            raise StressMLError(f"only one label has usable recordings. One reason: {reason}")
+        return kept
+
+    def unequal_durations_s(self, is_second: np.ndarray) -> tuple[float, float] | None:
+        """Return the median durations of two groups of the usable samples, if they differ by over a tenth."""
+        first_s, second_s = (float(np.median(self.durations_s[rows])) for rows in (~is_second, is_second))
+        return (first_s, second_s) if abs(first_s - second_s) > 0.1 * max(first_s, second_s) else None
 
 
 def _extract_one(front: Pipeline, sample: Any, cache: PathLike | None) -> tuple[Any, float | None] | str:

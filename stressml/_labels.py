@@ -48,3 +48,8 @@ def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = 
                 "Name it with --positive (positive= in Python)."
             )
     return found[1 - found.index(stressed[0])], stressed[0]
+
+
+def class_names(classes: tuple[Any, Any]) -> tuple[str, str]:
+    """Name a model's (other, stressed) classes, where nobody has."""
+    return ("rest", "stress") if classes == (0, 1) else (str(classes[0]), str(classes[1]))

@@ -16,9 +16,8 @@ from stressml.evaluation._evaluate import cross_validate_study
 from stressml.evaluation._study import prepare
 from stressml.persistence import save_model
 from stressml.records import Dataset, IBISeries, Record
-from stressml.windows import cut_windows
+from stressml.windows import LEAST_COVERAGE, cut_windows
 
-_LEAST_COVERAGE = 0.5
 _RANGE_MARGIN = 1.12
 
 
@@ -30,7 +29,7 @@ def _samples(detector: BeatDetector, record: Record, window_s: float | None, ste
     if window_s is None:
         return [series]
     windows = [
-        part for part in cut_windows(series, window_s, step_s) if part.covered_s >= _LEAST_COVERAGE * window_s
+        part for part in cut_windows(series, window_s, step_s) if part.covered_s >= LEAST_COVERAGE * window_s
     ]
     return windows or f"{series.name}: has no window of {window_s:g} s that is at least half beats."
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._jit import compiled
+from stressml._runs import true_runs
 from stressml.errors import StressMLError
 from stressml.records import LazySignal, Signal, Stretch
 
@@ -21,7 +22,7 @@ _CLIPPED_S = 0.1
 _GUARD_S = 0.06
 _SEAM_S = 0.1
 # A beat that the recording's end cuts in two cannot be timed.
-EDGE_S = 0.03
+_EDGE_S = 0.03
 
 
 class Block(NamedTuple):
@@ -40,7 +41,7 @@ class Block(NamedTuple):
         return sound
 
     def owns(self, times_s: np.ndarray) -> np.ndarray:
-        """Mark the events that are this block's to report. Neighbours overlap a little: see `first_of_twins`."""
+        """Mark the events that are this block's to report. Neighbours overlap a little: see `join_blocks`."""
         inside = (times_s >= self.start_s - _SEAM_S / 2) & (times_s < self.stop_s + _SEAM_S / 2)
         return inside & self.is_sound(times_s)
 
@@ -52,9 +53,10 @@ class Block(NamedTuple):
         ]
 
 
-def first_of_twins(times_s: np.ndarray) -> np.ndarray:
-    """Mark the events to keep, where two blocks both reported one at their seam."""
-    return np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > _SEAM_S
+def join_blocks(times_s: np.ndarray, duration_s: float) -> np.ndarray:
+    """Drop the second of a beat that two blocks reported at their seam, and beats cut by the recording's ends."""
+    is_new = np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > _SEAM_S
+    return times_s[is_new & (times_s > _EDGE_S) & (times_s < duration_s - _EDGE_S)]
 
 
 def as_signal(signal: ArrayLike | Signal, fs: float, lowest_fs: float, what: str) -> Signal:
@@ -94,10 +96,6 @@ def _held_runs(x: np.ndarray, shortest: int) -> np.ndarray:
     return runs[:n]
 
 
-def _runs_of(mask: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def _stuck(x: np.ndarray, fs: float, low: float, high: float, middle: float) -> list[tuple[int, int, str]]:
     runs = _held_runs(x, max(2, round(_CLIPPED_S * fs)))
     lengths = runs[:, 1] - runs[:, 0]
@@ -113,7 +111,7 @@ def _stuck(x: np.ndarray, fs: float, low: float, high: float, middle: float) -> 
     cell = round(fs)
     if np.count_nonzero(at_rail) > cell / 2:
         overdriven = at_rail[: len(x) // cell * cell].reshape(-1, cell).mean(axis=1) > 0.5
-        found += [(first * cell, stop * cell, "clipped") for first, stop in _runs_of(overdriven).tolist()]
+        found += [(first * cell, stop * cell, "clipped") for first, stop in true_runs(overdriven).tolist()]
     return found
 
 
@@ -129,7 +127,7 @@ def _bridge(x: np.ndarray, fs: float) -> tuple[np.ndarray, list[tuple[int, int, 
     middle = np.median(known[:: len(known) // 1000 + 1])
     defects = _stuck(x, fs, low, high, middle)
     if lost is not None:
-        defects += [(a, b, "missing") for a, b in _runs_of(lost).tolist() if b - a > _LONGEST_BRIDGE_S * fs]
+        defects += [(a, b, "missing") for a, b in true_runs(lost).tolist() if b - a > _LONGEST_BRIDGE_S * fs]
     if defects or lost is not None:
         lost = np.zeros(len(x), bool) if lost is None else lost
         for first, stop, _ in defects:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._jit import compiled
-from stressml.beats._blocks import EDGE_S, as_signal, blocks, first_of_twins
+from stressml.beats._blocks import as_signal, blocks, join_blocks
 from stressml.beats._filters import snippets, vertex_offset
 from stressml.beats._networks import Weights, dense, shipped_weights
 from stressml.beats._qrs_candidates import (
@@ -96,8 +96,7 @@ def analyse_ecg(
         found = _extremes(wide, positions)
         found[::2] = block.offset_s + found[::2] / WORK_HZ
         extremes.append(found[:, block.owns(block.offset_s + positions / WORK_HZ)])
-    beats_s = _r_times(*np.hstack(extremes))
-    beats_s = beats_s[first_of_twins(beats_s) & (beats_s > EDGE_S) & (beats_s < len(signal) / fs - EDGE_S)]
+    beats_s = join_blocks(_r_times(*np.hstack(extremes)), len(signal) / fs)
     judged_s, confidence = np.hstack(judged)
     return Detection(beats_s, grade(len(signal) / fs, defects, judged_s, judged_s, confidence))
 

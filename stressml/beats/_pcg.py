@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml.beats._blocks import EDGE_S, as_signal, blocks, first_of_twins
+from stressml.beats._blocks import as_signal, blocks, join_blocks
 from stressml.beats._networks import Weights, shipped_weights
 from stressml.beats._pcg_states import FRAME_HZ, segment, working_copy
 from stressml.beats._quality import Detection, grade
@@ -64,8 +64,7 @@ def analyse_pcg(
             times_s, block.offset_s + _time_sounds(work, rough_s, timing, gates_s is not None)
         )
         found.append(times_s[block.owns(times_s)])
-    s1_s = np.concatenate(found)
-    s1_s = s1_s[first_of_twins(s1_s) & (s1_s > EDGE_S) & (s1_s < duration_s - EDGE_S)]
+    s1_s = join_blocks(np.concatenate(found), duration_s)
     return Detection(s1_s, grade(duration_s, defects, s1_s, *np.hstack(judged)))
 
 

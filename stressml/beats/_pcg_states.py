@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from stressml._jit import compiled
+from stressml._runs import true_runs
 from stressml.beats._filters import band_taps, resample, smooth
 from stressml.beats._networks import Weights, dense
 
@@ -116,7 +117,7 @@ def segment(pcg: np.ndarray, weights: Weights) -> Segmentation:
     running = np.vstack([np.zeros(4), np.cumsum(0.5 * np.log(among_states + 1e-3), axis=0)])
     states = _viterbi(running, means, spreads)
 
-    edges = np.flatnonzero(np.diff(states == S1, prepend=False, append=False)).reshape(-1, 2)
+    edges = true_runs(states == S1)
     frames = np.arange(len(states))
     mass, moment = (np.r_[0, np.cumsum(among_states[:, S1] * w)] for w in (1, frames + 0.5))
     first, stop = np.clip(edges + np.array([-1, 1]), 0, len(states)).T

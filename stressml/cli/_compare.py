@@ -1,7 +1,7 @@
 """`stressml compare`."""
 
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -10,15 +10,7 @@ from stressml.cli._cluster import workers
 from stressml.cli._hrv import make_tabulator
 from stressml.cli._inputs import input_paths, tell_readings
 from stressml.cli._output import check_report, print_json, print_rows, print_table, progress_bars, tell
-from stressml.errors import StressMLError, StressMLWarning
-
-
-def _length_note(found: Any, y: Any) -> list[str]:
-    import numpy as np
-
-    a_s, b_s = (np.median(found.durations_s[y == label]) for label in (0, 1))
-    note = f"the two differ in duration (medians {a_s:.0f} s and {b_s:.0f} s), which alone changes many features."
-    return [note] * bool(abs(a_s - b_s) > 0.1 * max(a_s, b_s))
+from stressml.errors import StressMLWarning
 
 
 def compare(
@@ -64,15 +56,16 @@ def compare(
         found = extract(
             front, [record.replace(calibration=None) for record in records], n_jobs, progress, cache
         )
-    y = np.array([int(rows[i].label == labels[1]) for i in found.usable])
-    if len(set(y)) < 2:
-        raise StressMLError(
-            f"only one label has usable recordings. One reason: {next(iter(found.declined.values()))}"
-        )
+    y = found.usable_labels(np.array([int(row.label == labels[1]) for row in rows]))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StressMLWarning)
         result = stressml.compare(found.table, y, [rows[i].subject for i in found.usable], labels=labels)
-    notes = [f"left out: {reason}" for reason in found.declined.values()] + _length_note(found, y)
+    notes = [f"left out: {reason}" for reason in found.declined.values()]
+    if medians_s := found.unequal_durations_s(y == 1):
+        notes.append(
+            f"the two differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s), "
+            "which alone changes many features."
+        )
     notes += [str(warning.message) for warning in caught if warning.category is StressMLWarning]
     for note in notes:
         tell(f"warning: {note}")

@@ -76,16 +76,14 @@ def _unextracted(X: Any, samples: list[Any]) -> Extraction:
     return Extraction(table, np.arange(len(samples)), {}, durations_s)
 
 
-def _warn_of_traps(study: Study, durations_s: np.ndarray) -> None:
+def _warn_of_traps(study: Study, found: Extraction) -> None:
     for reason in study.declined.values():
         study.warn(f"left out: {reason}")
-    if np.isfinite(durations_s).all():
-        other_s, stressed_s = (np.median(durations_s[study.y == label]) for label in study.labels)
-        if abs(other_s - stressed_s) > 0.1 * max(other_s, stressed_s):
-            study.warn(
-                f"the classes differ in duration (medians {other_s:.0f} s and {stressed_s:.0f} s under stress), "
-                "so length alone gives the label away. Cut them to one length with start and stop."
-            )
+    if medians_s := found.unequal_durations_s(study.y == study.labels[1]):
+        study.warn(
+            f"the classes differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s under stress), "
+            "so length alone gives the label away. Cut them to one length with start and stop."
+        )
     if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
         study.warn("no recording has any of these features, so the result is chance. Use longer recordings.")
 
@@ -109,13 +107,9 @@ def prepare(
         raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
     labels = order_labels(y.tolist(), positive)
     found = _unextracted(X, samples) if front is None else extract(front, samples, n_jobs, progress, cache)
-    y, subjects = y[found.usable], subjects[found.usable]
-    if len(set(y)) < 2:
-        raise StressMLError(
-            f"only one label has usable recordings. One reason: {next(iter(found.declined.values()))}"
-        )
+    y, subjects = found.usable_labels(y), subjects[found.usable]
     paths = [getattr(samples[i], "source", None) for i in found.usable]
     table, window_s = with_subjects(found.table, subjects), float(np.median(found.durations_s))
     study = Study(front, rest, table, y, subjects, labels, found.usable, paths, found.declined, window_s)
-    _warn_of_traps(study, found.durations_s)
+    _warn_of_traps(study, found)
     return study

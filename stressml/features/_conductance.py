@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from stressml._runs import true_runs
 from stressml.errors import StressMLError
 from stressml.records import Recording, Signal
 
@@ -50,10 +51,6 @@ def _at_work_rate(signal: Signal, fs: float) -> tuple[np.ndarray, np.ndarray]:
     return grid_s, np.interp(grid_s, times_s, np.where(np.isfinite(means), means, np.nan))
 
 
-def _runs(mask: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def skin_conductance(
     eda_us: ArrayLike | Signal, fs: float, *, min_amplitude_us: float = 0.02
 ) -> SkinConductance:
@@ -80,13 +77,13 @@ def skin_conductance(
     recording = Recording(eda_us, fs, "eda")  # type: ignore[arg-type]
     times_s, level = _at_work_rate(recording.signal, recording.fs)
     smooth, tonic = np.full((2, len(level)), np.nan)
-    for first, stop in _runs(~np.isnan(level)):
+    for first, stop in true_runs(~np.isnan(level)):
         smooth[first:stop] = ndimage.gaussian_filter1d(
             level[first:stop], _NOISE_SIGMA_S * WORK_HZ, mode="nearest"
         )
         floor = ndimage.grey_opening(smooth[first:stop], round(_LONGEST_RESPONSE_S * WORK_HZ), mode="nearest")
         tonic[first:stop] = ndimage.gaussian_filter1d(floor, _TONIC_SIGMA_S * WORK_HZ, mode="nearest")
-    onsets, peaks = _runs(np.diff(smooth) * WORK_HZ > _SLOWEST_US_PER_S).T
+    onsets, peaks = true_runs(np.diff(smooth) * WORK_HZ > _SLOWEST_US_PER_S).T
     amplitudes = smooth[peaks] - smooth[onsets]
     # A rise that runs into a gap or an end has no known size.
     padded = np.pad(level, 1, constant_values=np.nan)

@@ -11,10 +11,8 @@ from stressml._extraction import learns_nothing
 from stressml.decomposition import Decomposition
 from stressml.errors import StressMLError, UnusableRecordingError
 from stressml.records import Record
-from stressml.windows import cut_windows
+from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
 
-_FEWEST_INTERVALS = 8
-_LEAST_COVERAGE = 0.5
 _MOST_WINDOWS = 200
 
 
@@ -27,9 +25,9 @@ def _calibration_windows(sample: Any, length_s: float) -> list[Record]:
     windows = [part.replace(calibration=None) for part in cut_windows(calibration, length_s, step_s)]
     # An empty series comes from a detector that was told to warn, and has done so.
     if calibration.kind == "ibi" and calibration.n_intervals:
-        needed_s = _LEAST_COVERAGE * min(length_s, calibration.duration_s)
+        needed_s = LEAST_COVERAGE * min(length_s, calibration.duration_s)
         windows = [
-            part for part in windows if part.n_intervals >= _FEWEST_INTERVALS and part.covered_s >= needed_s
+            part for part in windows if part.n_intervals >= FEWEST_INTERVALS and part.covered_s >= needed_s
         ]
     if not windows:
         raise UnusableRecordingError(
