@@ -23,8 +23,8 @@ from stressml import (
     evaluate,
     read_recording,
 )
-from stressml.beats import _filters, _pcg_states, _qrs_candidates
-from stressml.datasets import simulate_beats, simulate_pcg
+from stressml.beats import _blocks, _ecg, _filters, _pan_tompkins, _pcg_states, _qrs_candidates
+from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
 from stressml.decomposition import emd
 
 
@@ -76,6 +76,22 @@ def test_the_detectors_loops_equal_their_plain_forms(rng):
     running = np.cumsum(np.log(rng.dirichlet(np.ones(4), 150)), axis=0)
     model = running, np.tile([5.0, 9, 4, 20], (149, 1)), np.full((149, 4), 2.0)
     assert _pcg_states._viterbi(*model).tolist() == _pcg_states._viterbi.py_func(*model).tolist()
+
+
+@pytest.mark.parametrize("method", ["default", "pan_tompkins"])
+def test_compiled_ecg_kernels_equal_plain_python(method, monkeypatch):
+    ecg = simulate_ecg(simulate_beats(20), 20, 250, noise=0.15)
+    compiled = _ecg.analyse_ecg(ecg, 250, method)
+    for module in _blocks, _ecg, _pan_tompkins, _qrs_candidates:
+        for name, value in list(vars(module).items()):
+            if hasattr(value, "py_func") and value.py_func.__module__ == module.__name__:
+                monkeypatch.setattr(module, name, value.py_func)
+    plain = _ecg.analyse_ecg(ecg, 250, method)
+    assert len(plain.times_s) > 15
+    np.testing.assert_allclose(compiled.times_s, plain.times_s, atol=1e-6)
+    np.testing.assert_allclose(
+        *([s.quality for s in found.stretches] for found in (compiled, plain)), atol=1e-3
+    )
 
 
 def test_a_long_file_is_read_in_blocks(tmp_path):
