@@ -161,15 +161,17 @@ def _timing_rows(normal: list[tuple[Pcg, np.ndarray]], weights: dict[str, Weight
 
 
 def _agreement_rows(normal: list[tuple[Pcg, np.ndarray]], weights: dict[str, Weights]) -> Iterator[list[str]]:
-    model, tables = load_model("general"), []
-    for analyse in (
-        lambda r: analyse_ecg(r.ecg, r.fs),
-        lambda r: analyse_pcg(r.signal, r.fs, weights=weights[r.person]),
-    ):
-        found = [analyse(record) for record, _ in normal]
-        series = [IBISeries.from_beats(f.times_s, [s[:2] for s in f.stretches if s.reason]) for f in found]
-        features = HRVFeatures(_FEATURES).transform(model[:2].transform(series))
-        tables.append(np.c_[features, model.predict_proba(series)[:, 1]])
+    model, pairs = load_model("general"), []
+    for r, _ in normal:
+        found = analyse_ecg(r.ecg, r.fs), analyse_pcg(r.signal, r.fs, weights=weights[r.person])
+        pair = [IBISeries.from_beats(f.times_s, [s[:2] for s in f.stretches if s.reason]) for f in found]
+        # The model declines a series with too few intervals.
+        if min(series.n_intervals for series in pair) >= model[0].min_intervals:
+            pairs.append(pair)
+    tables = [
+        np.c_[HRVFeatures(_FEATURES).transform(model[:2].transform(side)), model.predict_proba(side)[:, 1]]
+        for side in zip(*pairs)
+    ]
     for name, electric, sound in zip([*_FEATURES, "p_stress of `general`"], tables[0].T, tables[1].T):
         electric, sound = np.array([electric, sound])[:, np.isfinite(electric + sound)]
         gaps = np.abs(sound - electric)
