@@ -1,31 +1,166 @@
-"""Whether a rhythm is regular enough to read stress from."""
+"""Whether a rhythm is regular enough to read stress from.
+
+Breathing can swing the intervals as widely as a disturbed rhythm does, but it swings them in waves, and
+only at a slow rate. So a jump counts for less the smoother and the slower the rhythm is.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from stressml.records import IBISeries
 
-_FEWEST_STEPS = 7
 _WINDOW_S = 60.0
+_FEWEST_STEPS = 7
+# A window's jump is the shortening that this share of its beats reaches.
+_JUMP_SHARE = 0.12
+# One premature beat shortens the interval twice: as it comes, and after its pause.
+_FEWEST_JUMPS = 3
+# Keeps the logarithm finite for a rhythm that does not vary.
+_SMALLEST_JUMP = 0.01
+# At faster rates timing noise outweighs breathing, and at slower ones the vagus has no more to give.
+_RATE_RANGE_S = (0.5, 1.1)
+_FAULT_TOLERANCE = 0.2
+_MOST_FAULT_SHARE = 0.17
+# Two doubled beats in a row leave four short intervals.
+_SHORTEST_RUN = 5
+_RACING_MS = 500.0
+_RACING_RATIO = 0.72
+_RACING_SHARE = 0.15
 
 
-def _is_irregular(series: IBISeries) -> bool | None:
-    steps = np.diff(np.log(series.intervals_ms))[~series.gap_before[1:]]
-    if series.resampled_hz or len(steps) < _FEWEST_STEPS:
+class JumpLimit(NamedTuple):
+    """A jump passes up to `base * exp(smoothness_weight * smoothness) * interval_s ** rate_power`."""
+
+    base: float
+    smoothness_weight: float
+    rate_power: float
+
+
+# Fitted by `python -m benchmarks.rhythm`.
+JUMP_LIMIT = JumpLimit(0.187, 0.268, 1.11)
+
+
+class Rhythm(NamedTuple):
+    """The measures of one window."""
+
+    jump: float
+    smoothness: float
+    interval_s: float
+    races: bool
+
+    def jumps(self, limit: JumpLimit = JUMP_LIMIT) -> bool:
+        allowance = math.exp(limit.smoothness_weight * self.smoothness) * self.interval_s**limit.rate_power
+        return self.jump > limit.base * allowance
+
+    def is_irregular(self, limit: JumpLimit = JUMP_LIMIT) -> bool:
+        return self.races or self.jumps(limit)
+
+
+def _median(values: np.ndarray) -> float:
+    """On a minute of values, numpy's own median takes ten times as long."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def _without_faults(x_ms: np.ndarray) -> np.ndarray:
+    """Put NaN in place of missed and doubled beats, which leave the beats around them on time."""
+    typical_ms = _median(x_ms[~np.isnan(x_ms)])
+    # A neighbour this far from the typical interval may be a fault itself, so the next one stands in.
+    trusted_ms = np.where((x_ms > typical_ms / 1.5) & (x_ms < 1.5 * typical_ms), x_ms, np.nan)
+    padded_ms = np.concatenate([[np.nan] * 2, trusted_ms, [np.nan] * 2])
+
+    def first_trusted_ms(near_ms: np.ndarray, far_ms: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(near_ms), np.where(np.isnan(far_ms), typical_ms, far_ms), near_ms)
+
+    before_ms = first_trusted_ms(padded_ms[1:-3], padded_ms[:-4])
+    after_ms = first_trusted_ms(padded_ms[3:-1], padded_ms[4:])
+    around_ms, pairs_ms = (before_ms + after_ms) / 2, x_ms[:-1] + x_ms[1:]
+    is_missed = x_ms > 2 * (1 - _FAULT_TOLERANCE) * np.maximum(around_ms, 0.85 * typical_ms)
+    # The pause after a premature beat is long too, but the two add up to two intervals, not three.
+    is_missed[1:] &= ~(pairs_ms < 2.4 * around_ms[1:])
+    if is_missed.any():
+        # Missed beats leave whole multiples, as nearly as the rhythm is steady. A heart's pauses do not.
+        multiples = x_ms[is_missed] / around_ms[is_missed]
+        unsteadiness = _median(np.abs(after_ms - before_ms)) / typical_ms
+        is_missed &= _median(np.abs(multiples - multiples.round())) < 0.08 + 2 * unsteadiness
+    is_doubled = np.abs(2 * pairs_ms / (before_ms[:-1] + after_ms[1:]) - 1) < _FAULT_TOLERANCE
+    if is_doubled.any():
+        # In a run at twice the rate, any two intervals add up to a usual one as well.
+        run = np.ones(_SHORTEST_RUN)
+        starts_run = np.convolve(x_ms < _RACING_RATIO * typical_ms, run, "valid") == _SHORTEST_RUN
+        is_doubled &= np.convolve(starts_run, run)[:-1] == 0
+    is_fault = is_missed.copy()
+    is_fault[:-1] |= is_doubled
+    is_fault[1:] |= is_doubled
+    n_doubled = math.ceil((np.count_nonzero(is_fault) - np.count_nonzero(is_missed)) / 2)
+    # So many are a pattern of the heart's own, such as extra beats between the usual ones.
+    if np.count_nonzero(is_missed) + n_doubled > max(1, _MOST_FAULT_SHARE * len(x_ms)):
+        return x_ms
+    return np.where(is_fault, np.nan, x_ms)
+
+
+def _races(x_ms: np.ndarray) -> bool:
+    """Find fast runs that start or stop within a beat. The sinus node takes several beats to get there."""
+    is_fast, is_slow = x_ms < _RACING_MS, x_ms >= _RACING_MS
+    n_fast, n_slow = np.count_nonzero(is_fast), np.count_nonzero(is_slow)
+    if min(n_fast, n_slow) < max(_FEWEST_JUMPS, _RACING_SHARE * (n_fast + n_slow)):
+        return False
+    if _median(x_ms[is_fast]) > _RACING_RATIO * _median(x_ms[is_slow]):
+        return False
+    in_run = is_fast[:-2] & is_fast[1:-1] & is_fast[2:]
+    starts = in_run[1:] & (x_ms[1:-2] < _RACING_RATIO * x_ms[:-3])
+    stops = in_run[:-1] & (x_ms[2:-1] < _RACING_RATIO * x_ms[3:])
+    return bool(starts.any() or stops.any())
+
+
+def _smoothness(earlier: np.ndarray, later: np.ndarray) -> float:
+    """Correlate neighbouring intervals: near 1 for waves, 0 for chance, and below 0 for short-long pairs."""
+    sums = earlier + later
+    # Mean deviations, where variances would let a few outliers decide.
+    along, across = np.abs(sums - _median(sums)).sum() ** 2, np.abs(later - earlier).sum() ** 2
+    return float((along - across) / (along + across)) if along + across else 1.0
+
+
+def measure_rhythm(x_ms: np.ndarray) -> Rhythm | None:
+    """Measure one window of intervals with a NaN at each gap. None if it is too short to tell."""
+    if np.count_nonzero(~np.isnan(np.diff(x_ms))) < _FEWEST_STEPS:
         return None
-    return bool(np.mean(steps < -0.18) > 0.15)
+    x_ms = _without_faults(x_ms)
+    logs = np.log(x_ms)
+    is_pair = ~np.isnan(np.diff(logs))
+    earlier, later = logs[:-1][is_pair], logs[1:][is_pair]
+    if len(later) < _FEWEST_STEPS:
+        return None
+    # Only shortenings count: the vagus can lengthen an interval at once, but lets go more slowly.
+    shortenings = np.sort(earlier - later)
+    jump = float(shortenings[-max(_FEWEST_JUMPS, math.ceil(_JUMP_SHARE * len(later)))])
+    interval_s = min(max(math.exp(later.sum() / len(later)) / 1000, _RATE_RANGE_S[0]), _RATE_RANGE_S[1])
+    return Rhythm(max(jump, _SMALLEST_JUMP), _smoothness(earlier, later), interval_s, _races(x_ms))
 
 
 def why_irregular(series: IBISeries) -> str | None:
     """Say why one window of uncleaned intervals is too irregular to judge, if it is."""
-    if not _is_irregular(series):
+    rhythm = None if series.resampled_hz else measure_rhythm(series.with_breaks())
+    if rhythm is None or not rhythm.is_irregular():
         return None
-    return "has a rhythm too irregular to judge: its intervals jump from beat to beat."
+    sign = (
+        "its intervals jump from beat to beat more than breathing explains"
+        if rhythm.jumps()
+        else "its rate switches abruptly between slow and fast"
+    )
+    return f"has a rhythm too irregular to judge: {sign}. Check the sensor's contact, or record again later."
 
 
 def irregular_share(series: IBISeries) -> float:
-    """Return the share of the judged minutes that are too irregular."""
+    """Return the share of the judged minutes that are too irregular, or 0 if none can be judged."""
+    if series.resampled_hz:
+        return 0.0
     n_windows = max(1, int(series.duration_s / _WINDOW_S + 0.5))
-    edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)
-    verdicts = [_is_irregular(series.crop(*edges_s[i : i + 2])) for i in range(n_windows)]
-    judged = [verdict for verdict in verdicts if verdict is not None]
-    return float(np.mean(judged)) if judged else 0.0
+    edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)[1:-1]
+    firsts = np.searchsorted(series.times_s, edges_s, "right")
+    # Each gap before an edge has put one NaN in.
+    firsts += np.searchsorted(np.flatnonzero(series.gap_before), firsts)
+    rhythms = map(measure_rhythm, np.split(series.with_breaks(), firsts))
+    verdicts = [rhythm.is_irregular() for rhythm in rhythms if rhythm is not None]
+    return sum(verdicts) / len(verdicts) if verdicts else 0.0
