@@ -102,7 +102,8 @@ def fibrillation_ms(rng: np.random.Generator, mean_ms: float, variation: float) 
 
 def breathing_ms(rng: np.random.Generator, mean_ms: float, breathing_hz: float, depth: float) -> np.ndarray:
     """Simulate a minute of uneven, skewed waves that reach `depth` to either side of the mean."""
-    intervals_ms, phase = [], rng.uniform(0, 2 * np.pi)
+    intervals_ms: list[float] = []
+    phase = rng.uniform(0, 2 * np.pi)
     while sum(intervals_ms) < 60000:
         wave = np.sin(phase) + 0.25 * np.sin(2 * phase)
         intervals_ms.append(mean_ms * np.exp(depth * wave + rng.normal(0, 0.025)))
@@ -127,7 +128,7 @@ def _widening_minutes(sinus: Sequence[Minute]) -> Iterator[Minute]:
     rng = np.random.default_rng(0)
     for _, person, series in sinus:
         x_ms = series.with_breaks()
-        faulty_ms, median_ms = with_strap_faults(rng, x_ms, rng.integers(3, 7)), np.nanmedian(x_ms)
+        faulty_ms, median_ms = with_strap_faults(rng, x_ms, int(rng.integers(3, 7))), np.nanmedian(x_ms)
         yield Minute("sinus with strap faults", person, IBISeries(faulty_ms))
         if median_ms > 700:
             yield Minute("deepened sinus", person, IBISeries(1.1 * median_ms * (x_ms / median_ms) ** 1.5))
@@ -177,8 +178,9 @@ def main() -> None:
     for person in np.unique(people):
         others = is_judged & (people != person)
         limit = _fit_limit(measures[others], groups[others])
-        for i in np.flatnonzero(is_judged & (people == person)):
-            held_out[i] = rhythms[i].is_irregular(limit)
+        for i in np.flatnonzero(people == person):
+            rhythm = rhythms[i]
+            held_out[i] = rhythm is not None and rhythm.is_irregular(limit)
     shipped = np.array([why_irregular(minute.series) is not None for minute in minutes])
     print_markdown(
         "Minutes declined",
