@@ -1,46 +1,34 @@
-"""Accuracy of stress detection, with the baselines in the same folds: python -m benchmarks.accuracy"""
+"""Accuracy of stress detection, with the baselines in the same run: python -m benchmarks.accuracy [PART...]"""
 
+import sys
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import neurokit2
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
-from sklearn.ensemble import RandomForestClassifier
-from sklearn.impute import SimpleImputer
-from sklearn.metrics import brier_score_loss, roc_auc_score
-from sklearn.pipeline import make_pipeline
+from scipy import special
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from benchmarks._report import print_markdown
-from stressml import (
-    BaselineRelative,
-    HRVFeatures,
-    IBISeries,
-    LSSVMClassifier,
-    evaluate,
-    make_stress_pipeline,
-    make_stress_search,
-    read_recording,
-)
+from stressml import IBISeries, evaluate, load_model, make_stress_pipeline, read_recording, score_recordings
 from stressml._base import FeatureTransformer
 from stressml.datasets import simulate_beats
+from stressml.pipelines import make_estimator
 from training.reference import data_folder
-from training.tasks import TASKS, task, windows_of
-
-_N_REPEATS = 10
-_CONFIG = {"new person": "general", "calibrated": "calibrated"}
-_METHODS = [
-    "stressml",
-    "stressml, untuned",
-    "mean RR alone",
-    "LF/HF alone",
-    "NeuroKit2, SVC",
-    "NeuroKit2, random forest",
-]
-_PAPER = ["method1", "method1, tuned", "method2", "method2, tuned"]
+from training.tasks import (
+    MODELS,
+    STUDIES,
+    accuracy_by_study,
+    heart_rate_alone,
+    held_out_scores,
+    studies,
+    sureness,
+    trained,
+    with_features,
+)
 
 
 def _neurokit_row(series: IBISeries) -> np.ndarray:
@@ -62,77 +50,94 @@ class NeuroKitFeatures(FeatureTransformer):
         return np.arange(self.n_features).astype(str)
 
 
-def _estimator(method: str, question: str) -> Any:
-    if method in _PAPER:
-        return make_stress_search(method[:7], 20) if "tuned" in method else make_stress_pipeline(method)
-    if method.startswith("stressml"):
-        return (
-            make_stress_pipeline(_CONFIG[question])
-            if "untuned" in method
-            else make_stress_search(_CONFIG[question], 6)
-        )
-    features, classifier = {
-        "mean RR alone": (HRVFeatures("mean_nn_ms"), LSSVMClassifier("linear", class_weight="balanced")),
-        "LF/HF alone": (HRVFeatures("log_lf_hf"), LSSVMClassifier("linear", class_weight="balanced")),
-        "NeuroKit2, SVC": (NeuroKitFeatures(), SVC()),
-        "NeuroKit2, random forest": (NeuroKitFeatures(), RandomForestClassifier(random_state=0)),
+class AveragedSVC(SVC):
+    """`SVC` whose windows can be averaged, so that it does not lose by a mere vote."""
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        return special.expit(self.decision_function(X)[:, None] * [-1, 1])
+
+
+def _figures(values: Any) -> list[str]:
+    return [f"{value:.3f}" for value in (*values, np.nanmean(list(values)))]
+
+
+def _held_out(model: str, method: str) -> pd.DataFrame:
+    warnings.simplefilter("ignore")
+    peer = {"scale": StandardScaler(), "classify": AveragedSVC(class_weight="balanced")}
+    estimator = {
+        "stressml": make_stress_pipeline(model),
+        "heart rate alone": heart_rate_alone(model),
+        "NeuroKit2, SVC": with_features(model, NeuroKitFeatures(), **peer),
     }[method]
-    features = BaselineRelative(features) if question == "calibrated" else features
-    return make_pipeline(features, SimpleImputer(), StandardScaler(), classifier)
+    return held_out_scores(estimator, model)
 
 
-def _cross_validated(method: str, name: str, question: str) -> list[str]:
-    warnings.simplefilter("ignore")
-    data = task(name, question)
-    n_repeats = 3 if method in _PAPER else _N_REPEATS
-    result = evaluate(_estimator(method, question), data.X, data.y, n_repeats=n_repeats)
-    others = (
-        f"{value:.2f}".replace("nan", "") for value in (result.roc_auc, result.paired_accuracy, result.brier)
-    )
-    return [
-        method,
-        "{:.3f} ({:.2f} to {:.2f})".format(result.accuracy, *result.intervals["accuracy"]),
-        *others,
+def new_laboratory() -> None:
+    runs = [
+        (model, method) for model in MODELS for method in ("stressml", "heart rate alone", "NeuroKit2, SVC")
     ]
+    scores = dict(zip(runs, Parallel(2)(delayed(_held_out)(*run) for run in runs)))
+    rows = ([*run, *_figures(accuracy_by_study(found).values())] for run, found in scores.items())
+    print_markdown("In a new laboratory", ["model", "method", *STUDIES, "mean"], rows)
+    tables = {model: sureness(scores[model, "stressml"]) for model in MODELS}
+    rows = ([model, name, *_figures(table[name])] for model, table in tables.items() for name in table)
+    print_markdown("Sure verdicts", ["model", "figure", *STUDIES, "mean"], rows)
 
 
-def _transfer_rows() -> Iterator[list[str]]:
-    for name, question in TASKS:
-        other = "eegmat" if name == "gudb" else "gudb"
-        source, target = windows_of(task(name, question)), windows_of(task(other, question))
-        p = make_stress_pipeline(_CONFIG[question]).fit(source.X, source.y).predict_proba(target.X)[:, 1]
-        figures = np.mean((p > 0.5) == target.y), roc_auc_score(target.y, p), brier_score_loss(target.y, p)
-        yield [_CONFIG[question], f"{name} to {other}", *(f"{value:.2f}" for value in figures)]
+def _false_alarms(study: str) -> float:
+    """Score each person's rest alone, with their calibration if they have one, against its own median."""
+    data = studies("session", [study])
+    rests = list(data.X[data.y == 0])
+    rests += {r.subject: r.calibration.replace(subject=r.subject) for r in rests if r.calibration}.values()
+    scores = score_recordings(trained(make_stress_pipeline("session"), "session", study).model, rests)
+    verdicts = [window.verdict for score in scores for window in score.timeline if window.verdict]
+    return verdicts.count("stress") / len(verdicts) if verdicts else np.nan
 
 
-def _walking_rows() -> Iterator[list[str]]:
-    """Train as the shipped models are, but without the person who walks."""
-    for question, config in _CONFIG.items():
-        both = task("both", question)
-        X, y, groups = both.X, both.y, both.groups
-        called = []
-        for path in sorted(data_folder().glob("gudb/*/walking/annotation_cs.tsv")):
-            is_own = groups == f"g{path.parts[-3][-2:]}"
-            walk = read_recording(
-                path, kind="beats", unit="samples", fs=250, calibration=X[is_own][0].calibration
-            )
-            model = make_stress_pipeline(config).fit(X[~is_own], y[~is_own])
-            called.append(model.predict_proba([walk.crop(0, 60), walk.crop(60, 120)])[:, 1].mean() > 0.5)
-        yield [config, f"{sum(called)} of {len(called)}"]
+def rest_alone() -> None:
+    shares = Parallel(2)(delayed(_false_alarms)(study) for study in STUDIES)
+    print_markdown("Windows of rest alone called stress", [*STUDIES, "mean"], [_figures(shares)])
 
 
-def main() -> None:
+def walking() -> None:
+    rows = []
+    for model in MODELS[:2]:
+        rests = {record.subject[-2:]: record.calibration for record in studies(model, ["gudb"]).X}
+        walks = [
+            read_recording(path, kind="beats", unit="samples", fs=250, calibration=rests[path.parts[-3][-2:]])
+            for path in sorted(data_folder().glob("gudb/*/walking/annotation_cs.tsv"))
+        ]
+        verdicts = [score.verdict for score in score_recordings(load_model(model), walks)]
+        rows.append([model, *(verdicts.count(verdict) for verdict in ("stress", "unsure", "rest"))])
+    print_markdown("Walking", ["model", "stress", "unsure", "rest"], rows)
+
+
+def _within_study(config: str, n_trials: int, study: str) -> str:
     warnings.simplefilter("ignore")
-    for name, question in TASKS:
-        data, methods = task(name, question), _METHODS + _PAPER * (question == "new person")
-        rows = Parallel(2)(delayed(_cross_validated)(method, name, question) for method in methods)
-        title = f"{name}, {question}: {len(data.y)} recordings of {len(set(data.groups))} people"
-        print_markdown(title, ["method", "accuracy (95% interval)", "ROC AUC", "paired", "Brier"], rows)
-    print_markdown(
-        "From one set to the other", ["config", "direction", "accuracy", "ROC AUC", "Brier"], _transfer_rows()
+    data = studies("general", [study])
+    estimator = (
+        heart_rate_alone("general") if config == "heart rate alone" else make_estimator(config, n_trials)
     )
-    print_markdown("Walking", ["config", "called stressed"], _walking_rows())
+    result = evaluate(estimator, data.X, data.y, n_repeats=3)
+    return "{:.2f} ({:.2f} to {:.2f})".format(result.accuracy, *result.intervals["accuracy"])
+
+
+def paper() -> None:
+    runs = [
+        ("method1", 0),
+        ("method1", 20),
+        ("method2", 0),
+        ("method2", 20),
+        ("general", 0),
+        ("heart rate alone", 0),
+    ]
+    cells = Parallel(2)(delayed(_within_study)(*run, study) for run in runs for study in STUDIES[:2])
+    rows = ([*run, *cells[2 * i : 2 * i + 2]] for i, run in enumerate(runs))
+    print_markdown("The paper's methods", ["config", "trials", *STUDIES[:2]], rows)
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    parts = {part.__name__: part for part in (new_laboratory, rest_alone, walking, paper)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -16,11 +16,12 @@ if TYPE_CHECKING:
     from stressml.lssvm import LSSVMClassifier
     from stressml.persistence import load_model, save_model
     from stressml.pipelines import make_stress_pipeline, make_stress_search
-    from stressml.preprocessing import IBICleaner
+    from stressml.preprocessing import ClippedScaler, IBICleaner
     from stressml.records import IBISeries, Recording
     from stressml.scoring import score_recordings
     from stressml.search import OptunaSearchCV
     from stressml.selection import DeviationSelector, RankSelector
+    from stressml.training import train
     from stressml.windows import cut_windows
 
 # Names load on first use, so that the command line starts without the scientific libraries.
@@ -37,11 +38,12 @@ _EXPORTS = {
     "persistence": ["load_model", "save_model"],
     "pipelines": ["make_stress_pipeline", "make_stress_search"],
     "plots": [],
-    "preprocessing": ["IBICleaner"],
+    "preprocessing": ["ClippedScaler", "IBICleaner"],
     "records": ["IBISeries", "Recording"],
     "scoring": ["score_recordings"],
     "search": ["OptunaSearchCV"],
     "selection": ["DeviationSelector", "RankSelector"],
+    "training": ["train"],
     "windows": ["cut_windows"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -1,5 +1,6 @@
 """What the steps that take records share."""
 
+import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self
@@ -12,9 +13,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from stressml.errors import StressMLError, UnusableRecordingError
-from stressml.records import Deferred, IBISeries, Record, Recording, object_array
+from stressml.records import Deferred, IBISeries, Record, Recording, Session, object_array
 
 SUBJECT_INDEX = "subject"
+_BAD_CALIBRATION = "its calibration is unusable: "
 
 
 def as_samples(X: Any, may_be_table: bool = False) -> list[Any]:
@@ -78,7 +80,16 @@ def stress_scores(fitted: Any, table: Any, stressed_label: Any) -> tuple[np.ndar
     return score, np.full(len(score), np.nan)
 
 
-class RecordStep(TransformerMixin, BaseEstimator):
+class StoredEstimator(BaseEstimator):
+    """An estimator that still works when it was stored before it had all of today's parameters."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # So the default of a new parameter must be the old behaviour.
+        parameters = inspect.signature(type(self)).parameters.items()
+        super().__setstate__({name: p.default for name, p in parameters if p.default is not p.empty} | state)
+
+
+class RecordStep(TransformerMixin, StoredEstimator):
     """A step that treats each record on its own and learns nothing."""
 
     n_jobs: int | None
@@ -122,10 +133,13 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
 
     def _transform_calibration(self, calibration: Record) -> Record:
         try:
+            if isinstance(calibration, Session):
+                done = (tuple(map(self._transform_record, windows)) for windows in calibration.recordings)
+                return calibration.replace(recordings=tuple(done))
             return self._transform_record(calibration)
         except UnusableRecordingError as error:
             # Only a step that uses the calibration should fail over it.
-            return Deferred(partial(_refuse, f"its calibration is unusable: {error}"))
+            return Deferred(partial(_refuse, _BAD_CALIBRATION + str(error).removeprefix(_BAD_CALIBRATION)))
 
     def transform(self, X: Any) -> np.ndarray:
         """Return one record per sample, in an object array."""

@@ -1,5 +1,6 @@
 """Running the steps that learn nothing once per recording."""
 
+import functools
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,10 +16,11 @@ from stressml._base import SUBJECT_INDEX, RecordStep, median_duration_s
 from stressml._cache import cached_row
 from stressml._files import PathLike
 from stressml.errors import StressMLError, UnusableRecordingError
-from stressml.records import Record
+from stressml.records import IBISeries, Record
 
 # Called with a stage's name, the work done and the work in all.
 Progress = Callable[[str, int, int], None]
+_WINDOWS_AT_ONCE = 500
 
 
 def _alone(function: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
@@ -98,14 +100,42 @@ class Extraction:
         return (first_s, second_s) if abs(first_s - second_s) > 0.1 * max(first_s, second_s) else None
 
 
-def _extract_one(front: Pipeline, sample: Any, cache: PathLike | None) -> tuple[Any, float | None] | str:
-    try:
-        sample = sample.load() if isinstance(sample, Record) else sample
-        compute = partial(front.transform, [sample])
-        row = compute() if cache is None else cached_row(cache, front, sample, compute)
-    except UnusableRecordingError as error:
-        return str(error)
-    return row if isinstance(row, pd.DataFrame) else np.asarray(row), median_duration_s([sample])
+def _batches(samples: Sequence[Any]) -> list[list[Any]]:
+    """Keep neighbouring windows with one calibration together, so that its features are computed once."""
+    batches: list[list[Any]] = []
+    for sample in samples:
+        joins = batches and all(isinstance(item, IBISeries) for item in (sample, batches[-1][0]))
+        joins = joins and sample.calibration is not None and sample.calibration is batches[-1][0].calibration
+        if joins and len(batches[-1]) < _WINDOWS_AT_ONCE:
+            batches[-1].append(sample)
+        else:
+            batches.append([sample])
+    return batches
+
+
+def _extract_batch(front: Pipeline, samples: list[Any], cache: PathLike | None) -> list[Any]:
+    """Return each sample's row and duration, or the reason why it has none."""
+
+    @functools.cache
+    def together() -> Any:
+        try:
+            return front.transform(samples) if len(samples) > 1 else None
+        except UnusableRecordingError:
+            return None
+
+    def compute(position: int, sample: Any) -> Any:
+        return front.transform([sample]) if together() is None else take(together(), np.array([position]))
+
+    def extract_one(position: int, sample: Any) -> tuple[Any, float | None] | str:
+        try:
+            sample = sample.load() if isinstance(sample, Record) else sample
+            make = partial(compute, position, sample)
+            row = make() if cache is None else cached_row(cache, front, sample, make)
+        except UnusableRecordingError as error:
+            return str(error)
+        return row if isinstance(row, pd.DataFrame) else np.asarray(row), median_duration_s([sample])
+
+    return [extract_one(*item) for item in enumerate(samples)]
 
 
 def extract(
@@ -116,9 +146,8 @@ def extract(
     cache: PathLike | None = None,
 ) -> Extraction:
     """Run the front on each sample. An unusable recording does not stop the others."""
-    results = list(
-        run_all("Features", [delayed(_extract_one)(front, s, cache) for s in samples], n_jobs, progress)
-    )
+    calls = [delayed(_extract_batch)(front, batch, cache) for batch in _batches(samples)]
+    results = [result for batch in run_all("Features", calls, n_jobs, progress) for result in batch]
     declined = {i: result for i, result in enumerate(results) if isinstance(result, str)}
     if len(declined) == len(samples):
         raise UnusableRecordingError(f"no recording is usable. The first: {declined[0]}")

@@ -24,6 +24,10 @@ def means_stress(label: Any) -> bool:
     return bool(_STRESS.fullmatch(_plain(label)))
 
 
+def is_named(label: Any, name: Any) -> bool:
+    return name is not None and _plain(label) == _plain(name)
+
+
 def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = False) -> tuple[Any, Any]:
     """Return (other, stressed) from two labels. With `as_listed`, unclear labels keep their order."""
     found = list(dict.fromkeys(labels))
@@ -31,7 +35,7 @@ def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = 
     if len(found) != 2:
         raise StressMLError(f"exactly two labels are needed, but there are {len(found)}: {listed}.")
     if positive is not None:
-        stressed = [label for label in found if _plain(label) == _plain(positive)]
+        stressed = [label for label in found if is_named(label, positive)]
         if len(stressed) != 1:
             raise StressMLError(f"the positive label {positive!r} is not one of {listed}. Name one of them.")
     else:

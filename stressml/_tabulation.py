@@ -7,6 +7,7 @@ from sklearn.base import clone
 
 from stressml._plain import plain
 from stressml.beats import BeatDetector
+from stressml.beats._rhythm import IRREGULAR, irregular_share
 from stressml.errors import StressMLError, UnusableRecordingError
 from stressml.features import HRVFeatures
 from stressml.preprocessing import IBICleaner
@@ -14,6 +15,8 @@ from stressml.records import IBISeries
 from stressml.windows import cut_windows
 
 FACTS = ("path", "start_s", "stop_s", "n_intervals", "n_gaps", "changed_share")
+# A healthy day has an odd minute now and then.
+_IRREGULAR_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,17 @@ class Tabulated:
     rows: list[dict[str, Any]]
     series: IBISeries | None = None
     is_error: bool = False
+
+    def warnings(self) -> list[str]:
+        """Say why the rows need care."""
+        found = []
+        if self.series is not None and (share := irregular_share(self.series)) > _IRREGULAR_SHARE:
+            found.append(
+                f"{IRREGULAR} in {share:.0%} of its length. Variability there does not show what the nerves do."
+            )
+        if self.series is not None and (share := max(row["changed_share"] for row in self.rows)) > 0.05:
+            found.append(f"cleaning changed up to {share:.0%} of the beats, so take care.")
+        return found
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ __all__ = ["make_stress_pipeline", "make_stress_search"]
 STEP_MODULES = {
     "BeatDetector": "stressml.beats",
     "IBICleaner": "stressml.preprocessing",
+    "ClippedScaler": "stressml.preprocessing",
     "EMDDecomposer": "stressml.decomposition",
     "IMFFeatures": "stressml.features",
     "HRVFeatures": "stressml.features",
@@ -38,6 +39,7 @@ STEP_MODULES = {
     "LogisticRegression": "sklearn.linear_model",
     "SVC": "sklearn.svm",
 }
+DEFAULT_TRIALS = 20
 _KEYS = ("description", "extends", "steps", "search")
 
 
@@ -179,3 +181,16 @@ def make_stress_search(
             f"{settings.path}: has nothing to tune. Add a [search] table, or ask for no trials."
         )
     return OptunaSearchCV(build_pipeline(settings), settings.search, n_trials=n_trials, **search_options)
+
+
+def make_estimator(
+    config: PathLike, n_trials: int | None, **search_options: Any
+) -> Pipeline | OptunaSearchCV:
+    """Build a config's search, or its Pipeline for 0 trials. None means the default if it has a search."""
+    if n_trials is None:
+        n_trials = DEFAULT_TRIALS if read_config(config).search else 0
+    if search_options.get("storage") and not n_trials:
+        raise StressMLError("--storage keeps a search, so it needs --trials.")
+    return (
+        make_stress_search(config, n_trials, **search_options) if n_trials else make_stress_pipeline(config)
+    )

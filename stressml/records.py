@@ -349,6 +349,19 @@ class IBISeries(Record):
         )
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Session(Record):
+    """Windows of all of a person's recordings, which stand in for a calibration.
+
+    Attributes
+    ----------
+    recordings : tuple of tuple of IBISeries
+        The windows of each recording.
+    """
+
+    recordings: tuple[tuple[Any, ...], ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     """Samples with their labels and subjects.
@@ -362,12 +375,15 @@ class Dataset:
         The subject of each sample, for splitting.
     labels : tuple of str
         The names of 0 and 1.
+    studies : ndarray of str, optional
+        The study of each sample, where several manifests were read.
     """
 
     X: np.ndarray
     y: np.ndarray
     groups: np.ndarray
     labels: tuple[str, str] = ("rest", "stress")
+    studies: np.ndarray | None = None
 
     @classmethod
     def from_records(

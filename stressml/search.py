@@ -1,5 +1,6 @@
 """Hyperparameter search with optuna."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any, Self
@@ -8,15 +9,17 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import check_cv, cross_val_score
-from sklearn.utils import Tags, get_tags
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, _safe_indexing, get_tags
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from stressml._extraction import join_pipeline, split_pipeline, with_subjects
 from stressml._fingerprint import fingerprint
 from stressml._folds import Split, check_splits, resolve_subjects, subject_folds
 from stressml._trials import run_trials, values_of
+from stressml._weights import sample_weights, weight_options
 from stressml.errors import StressMLError, check_choice
 
 __all__ = ["OptunaSearchCV"]
@@ -43,6 +46,22 @@ def parse_space(space: Mapping[str, Any]) -> dict[str, Any]:
                 "in order, above zero if log is set."
             )
     return dict(space)
+
+
+def _fold_score(estimator: Any, scorer: Any, X: Any, y: np.ndarray, weights: Any, split: Split) -> float:
+    train, test = split
+    fitting = weight_options(estimator, None if weights is None else weights[train])
+    fitted = estimator.fit(_safe_indexing(X, train), y[train], **fitting)
+    takes_weights = weights is not None and any(
+        p.name == "sample_weight" or p.kind is p.VAR_KEYWORD
+        for p in inspect.signature(scorer).parameters.values()
+    )
+    return scorer(
+        fitted,
+        _safe_indexing(X, test),
+        y[test],
+        **({"sample_weight": weights[test]} if takes_weights else {}),
+    )
 
 
 def _best_has(method: str) -> Callable[[Any], bool]:
@@ -132,12 +151,13 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
         self.best_params_, self.best_score_ = params[self.best_index_], float(means.max())
         self.n_splits_ = scores.shape[1]
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Run the search. `groups` defaults to the subjects that X carries."""
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Run the search. `groups` defaults to the subjects that X carries; weights go to fits and scores."""
         if self.n_trials < 1:
             raise StressMLError(f"n_trials must be at least 1, but is {self.n_trials}.")
         space = parse_space(self.param_distributions)
         y, subjects = np.asarray(y), resolve_subjects(X, groups)
+        weights = None if sample_weight is None else sample_weights(sample_weight, len(y))
         splits = self._splits(X, y, subjects)
         front, rest = split_pipeline(clone(self.estimator), space)
         table = X if front is None else front.fit_transform(X)
@@ -148,15 +168,27 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
             return clone(rest).set_params(**clone(values, safe=False))
 
         def score(values: dict[str, Any]) -> np.ndarray:
-            options = {"scoring": self.scorer_, "cv": splits, "n_jobs": self.n_jobs, "error_score": "raise"}
-            return cross_val_score(candidate(values), table, y, **options)
+            calls = (
+                delayed(_fold_score)(candidate(values), self.scorer_, table, y, weights, s) for s in splits
+            )
+            return np.array(Parallel(self.n_jobs)(calls), float)
 
         # Only the very same search may go on with a stored one, or a fold would learn from another's people.
-        problem = table, y, splits, rest, list(space.items()), self.scoring, self.random_state
+        problem: tuple[Any, ...] = (
+            table,
+            y,
+            splits,
+            rest,
+            list(space.items()),
+            self.scoring,
+            self.random_state,
+        )
+        problem += () if weights is None else (weights,)
         name = self.storage and f"stressml-{fingerprint(problem, trust_names=True)[:20]}"
         self._record(space, run_trials(space, score, self.n_trials, self.random_state, self.storage, name))
         if self.refit:
-            self.best_estimator_ = join_pipeline(front, candidate(self.best_params_).fit(table, y))
+            best = candidate(self.best_params_)
+            self.best_estimator_ = join_pipeline(front, best.fit(table, y, **weight_options(best, weights)))
         return self
 
     def _best(self) -> Any:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
-from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from stressml._base import subjects_of
+from stressml._base import StoredEstimator, subjects_of
+from stressml._weights import sample_weights
 from stressml.errors import StressMLError, check_choice
 
 __all__ = ["RANKINGS", "DeviationSelector", "RankSelector", "rank_features"]
@@ -21,30 +21,43 @@ __all__ = ["RANKINGS", "DeviationSelector", "RankSelector", "rank_features"]
 RANKINGS = ("entropy", "bhattacharyya", "roc", "wilcoxon", "kruskal")
 
 
-def _gaussian_distance(X: np.ndarray, inside: np.ndarray, method: str) -> np.ndarray:
+def _moments(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    mean, total = np.average(X, axis=0, weights=weights), weights.sum()
+    return mean, weights @ (X - mean) ** 2 / (total - 1 if total > 1 + 1e-9 else total)
+
+
+def _gaussian_distance(X: np.ndarray, inside: np.ndarray, weights: np.ndarray, method: str) -> np.ndarray:
+    (m1, v1), (m0, v0) = (_moments(X[rows], weights[rows]) for rows in (inside, ~inside))
     # The floor keeps the score finite for a feature that is constant in one class.
-    floor = 1e-12 * X.var(axis=0)
-    v1, v0 = (np.maximum(X[rows].var(axis=0, ddof=int(rows.sum() > 1)), floor) for rows in (inside, ~inside))
-    squared_shift = (X[inside].mean(axis=0) - X[~inside].mean(axis=0)) ** 2
+    v1, v0 = np.maximum([v1, v0], 1e-12 * X.var(axis=0))
+    squared_shift = (m1 - m0) ** 2
     if method == "entropy":
         return (v1 / v0 + v0 / v1 - 2) / 2 + squared_shift * (1 / v1 + 1 / v0) / 2
     return squared_shift / (4 * (v1 + v0)) + np.log((v1 + v0) / (2 * np.sqrt(v1) * np.sqrt(v0))) / 2
 
 
-def _rank_statistic(X: np.ndarray, members: list[np.ndarray], method: str) -> np.ndarray:
-    n = len(X)
-    ranks = stats.rankdata(X, axis=0) - (n + 1) / 2
-    sums = np.array([ranks[inside].sum(axis=0) for inside in members])
-    sizes = np.array([[inside.sum()] for inside in members])
+def _centred_ranks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    codes = np.unique(values, return_inverse=True)[1]
+    tied = np.bincount(codes, weights)
+    return (np.cumsum(tied) - tied / 2 - tied.sum() / 2)[codes]
+
+
+def _rank_statistic(X: np.ndarray, members: list[np.ndarray], weights: np.ndarray, method: str) -> np.ndarray:
+    n = weights.sum()
+    ranks = np.column_stack([_centred_ranks(values, weights) for values in X.T])
+    sums = np.array([weights[inside] @ ranks[inside] for inside in members])
+    sizes = np.array([[weights[inside].sum()] for inside in members])
     # The ranks' own variance is the correction for ties.
-    variance = ranks.var(axis=0, ddof=1)
+    variance = _moments(ranks, weights)[1]
     if method == "kruskal":
         return (sums**2 / sizes).sum(axis=0) / variance
     pairs = sizes * (n - sizes)
     return (np.abs(sums) / (pairs if method == "roc" else np.sqrt(pairs * variance / n))).mean(axis=0)
 
 
-def rank_features(X: ArrayLike, y: ArrayLike, method: str = "bhattacharyya") -> np.ndarray:
+def rank_features(
+    X: ArrayLike, y: ArrayLike, method: str = "bhattacharyya", sample_weight: ArrayLike | None = None
+) -> np.ndarray:
     """Score how well each feature separates the classes. No score depends on a feature's unit.
 
     Parameters
@@ -54,6 +67,8 @@ def rank_features(X: ArrayLike, y: ArrayLike, method: str = "bhattacharyya") -> 
         With more than two classes, a score is the mean over each class against the rest;
         "kruskal" takes them all at once.
     method : {"entropy", "bhattacharyya", "roc", "wilcoxon", "kruskal"}, default="bhattacharyya"
+    sample_weight : array-like of shape (n_samples,), optional
+        A weight of 2 counts as two rows.
 
     Returns
     -------
@@ -64,19 +79,23 @@ def rank_features(X: ArrayLike, y: ArrayLike, method: str = "bhattacharyya") -> 
     table, labels = np.asarray(X, float), np.asarray(y)
     if not np.isfinite(table).all():
         raise StressMLError("the table holds NaN or infinity. Fill them first, with SimpleImputer.")
+    weights = sample_weights(sample_weight, len(labels))
+    table, labels, weights = table[weights > 0], labels[weights > 0], weights[weights > 0]
     members = [labels == label for label in np.unique(labels)]
     if len(members) < 2:
         raise StressMLError("ranking needs at least two classes, but y has only one class.")
     varying = np.ptp(table, axis=0) > 0
     scores = np.zeros(table.shape[1])
     if method in ("entropy", "bhattacharyya"):
-        scores[varying] = np.mean([_gaussian_distance(table[:, varying], m, method) for m in members], axis=0)
+        scores[varying] = np.mean(
+            [_gaussian_distance(table[:, varying], m, weights, method) for m in members], axis=0
+        )
     elif varying.any():
-        scores[varying] = _rank_statistic(table[:, varying], members, method)
+        scores[varying] = _rank_statistic(table[:, varying], members, weights, method)
     return scores
 
 
-class _Selector(SelectorMixin, BaseEstimator):
+class _Selector(SelectorMixin, StoredEstimator):
     support_: np.ndarray
 
     def _validate(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -117,12 +136,12 @@ class RankSelector(_Selector):
         self.method = method
         self.k = k
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
         """Rank the columns of X."""
         if self.k != "all" and not (isinstance(self.k, Integral) and int(self.k) >= 1):
             raise StressMLError(f'k must be "all" or a whole number from 1, but is {self.k!r}.')
         X, y = self._validate(X, y)
-        self.scores_ = rank_features(X, y, self.method)
+        self.scores_ = rank_features(X, y, self.method, sample_weight)
         self.pvalues_ = (
             stats.chi2.sf(self.scores_, len(np.unique(y)) - 1) if self.method == "kruskal" else None
         )

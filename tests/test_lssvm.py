@@ -5,7 +5,7 @@ from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from stressml import LSSVMClassifier, RankSelector
+from stressml import ClippedScaler, LSSVMClassifier, RankSelector
 
 KERNELS = {
     "rbf": {"gamma": 0.3},
@@ -21,7 +21,13 @@ def problem():
 
 
 @parametrize_with_checks(
-    [LSSVMClassifier(), LSSVMClassifier("linear"), RankSelector(), RankSelector("kruskal", k=1)]
+    [
+        LSSVMClassifier(),
+        LSSVMClassifier("linear"),
+        RankSelector(),
+        RankSelector("kruskal", k=1),
+        ClippedScaler(),
+    ]
 )
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)

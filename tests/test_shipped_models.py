@@ -64,13 +64,14 @@ class TestBaselineRelative:
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["general", "calibrated"])
+@pytest.mark.parametrize("name", ["general", "calibrated", "session"])
 def test_shipped_models_load_quietly_and_match_their_config_and_card(name):
     model = load_model(name)
     assert (model.info_["window_s"], model.info_["labels"]) == (60, ["rest", "stress"])
     assert repr(model[1:]) == repr(stressml.make_stress_pipeline(name)[1:])
     card = (Path(__file__).parents[1] / "models" / f"{name}.md").read_text(encoding="utf-8")
     assert f"| accuracy | {model.info_['cv']['accuracy']:.2f} |" in card
+    assert f"right about {model.info_['new_study']['balanced_accuracy']:.0%} of the time" in card
     calm, tense = person(calibration=person()), person(60, 95, 12, calibration=person())
     assert model.predict([calm, tense]).tolist() == [0, 1]
 

@@ -1,54 +1,78 @@
-"""Train the shipped models and write their cards: python -m training.models"""
+"""Train the shipped models and write their cards: python -m training.models [NAME...]"""
 
+import sys
 from pathlib import Path
 
-from stressml import load_model, make_stress_pipeline
-from stressml._training import train_and_save
-from stressml.evaluation import Evaluation
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from stressml import make_stress_pipeline, save_model
 from stressml.pipelines import read_config
-from training.tasks import WINDOW_S, task
+from training.tasks import MODELS, accuracy_by_study, heart_rate_alone, held_out_scores, sureness, trained
 
-_N_REPEATS = 10
+_N_REPEATS = 5
 _FOLDER = Path(__file__).parents[1] / "models"
-_CALIBRATION_LIMIT = """\
-- The calibration was recorded right before the rest sample, which flatters these figures. A calibration
-  from another day or posture will make rest look like a change. Record at least a minute, seated.
-"""
+_OWN_LIMITS = {
+    "general": "- A recording of over an hour is `unsure` as a whole: the model knows nothing of sleep or posture.",
+    "calibrated": """\
+- In all four studies the calibration lies right before a rest sample, which flatters these figures. A
+  calibration from another day or posture will make rest look like a change. Record at least a minute, seated.""",
+    "session": """\
+- It answers "more stressed than this person's usual in these recordings". Stress that lasts throughout does
+  not show. Each person in these studies has both rest and stress, which is the easy case.""",
+}
 
 
-def _card(name: str, result: Evaluation) -> str:
-    rows = (
-        f"| {figure} | {getattr(result, figure):.2f} | {a:.2f} to {b:.2f} |"
-        for figure, (a, b) in result.intervals.items()
-    )
-    low_bpm, high_bpm = load_model(name).info_["heart_rate_bpm"]
-    return (
-        Path(__file__)
-        .with_name("model_card.md")
-        .read_text(encoding="utf-8")
-        .format(
-            name=name,
-            description=read_config(name).description,
-            features=", ".join(f"`{feature}`" for feature in result.selection_frequency),
-            n_windows=result.n_recordings,
-            n_subjects=result.n_subjects,
-            n_repeats=result.n_repeats,
-            figures="\n".join(rows),
-            rates=f"{low_bpm:.0f} to {high_bpm:.0f}",
-            calibration_limit=_CALIBRATION_LIMIT * (name == "calibrated"),
-        )
+def _study_rows(scores: pd.DataFrame, ours: dict[str, float], rate_alone: dict[str, float]) -> str:
+    table = sureness(scores).assign(ours=ours, rate_alone=rate_alone)
+    table.loc["mean"] = table.mean()
+    return "\n".join(
+        f"| {row.Index} | {row.ours:.2f} | {row.rate_alone:.2f} | {row.share:.0%} | {row.right:.0%} |"
+        for row in table.itertuples()
     )
 
 
-def main() -> None:
-    for name, question in ("general", "new person"), ("calibrated", "calibrated"):
-        data = task("both", question)
-        path = _FOLDER / f"{name}.skops"
-        result = train_and_save(
-            make_stress_pipeline(name), data, path, window_s=WINDOW_S, n_repeats=_N_REPEATS
-        )
-        path.with_suffix(".md").write_text(_card(name, result), encoding="utf-8")
+def _build(name: str) -> None:
+    scores = held_out_scores(make_stress_pipeline(name), name)
+    ours, rate_alone = (
+        accuracy_by_study(scores),
+        accuracy_by_study(held_out_scores(heart_rate_alone(name), name)),
+    )
+    result = trained(make_stress_pipeline(name), name, n_repeats=_N_REPEATS)
+    info, evaluation = result.model.info_, result.evaluation
+    # This adds the study that may be tested on, but not trained on.
+    info["new_study"] = {
+        "balanced_accuracy": np.mean(list(ours.values())),
+        "per_study": ours,
+        "heart_rate_alone": np.mean(list(rate_alone.values())),
+    }
+    save_model(result.model, _FOLDER / f"{name}.skops")
+    sure = scores[scores["verdict"] != "unsure"]
+    right = (sure["verdict"] == sure["truth"]).groupby(sure["verdict"]).mean()
+    card = Path(__file__).with_name("model_card.md").read_text(encoding="utf-8")
+    card = card.format(
+        name=name,
+        description=read_config(name).description,
+        **info["new_study"],
+        studies=_study_rows(scores, ours, rate_alone),
+        right_by_label=", and ".join(f"`{label}` in {share:.0%}" for label, share in right.items()),
+        thresholds=", and ".join(
+            f"`{label}` {'up to' if label == 'rest' else 'from'} a `p_stress` of {value:g}"
+            for label, value in info["thresholds"].items()
+            if value is not None
+        ),
+        features=", ".join(f"`{feature}`" for feature in evaluation.selection_frequency),
+        summary=evaluation.summary(),
+        figures="\n".join(
+            f"| {figure} | {getattr(evaluation, figure):.2f} | {low:.2f} to {high:.2f} |"
+            for figure, (low, high) in evaluation.intervals.items()
+        ),
+        rates="{:.0f} to {:.0f}".format(*info["heart_rate_bpm"]),
+        own_limit=_OWN_LIMITS[name],
+    )
+    (_FOLDER / f"{name}.md").write_text(card, encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main()
+    Parallel(2)(delayed(_build)(name) for name in sys.argv[1:] or reversed(MODELS))

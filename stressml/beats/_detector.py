@@ -8,6 +8,7 @@ from stressml._base import RecordTransformer, as_series
 from stressml.beats._ecg import ECG_METHODS, analyse_ecg
 from stressml.beats._pcg import TIMINGS, analyse_pcg
 from stressml.beats._quality import NO_RHYTHM, NOISY, Detection, worse_of
+from stressml.beats._rhythm import screen_rhythm
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError, check_choice
 from stressml.records import IBISeries, Record, Recording
 
@@ -78,6 +79,9 @@ class BeatDetector(RecordTransformer):
         Their sampling rate, Hz.
     n_jobs : int, optional
         Recordings to work on at once.
+    check_rhythm : bool, default=False
+        Make gaps of the minutes that are too irregular to read stress from. If most are, the
+        recording is unusable.
     """
 
     def __init__(
@@ -92,6 +96,7 @@ class BeatDetector(RecordTransformer):
         kind: str | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
+        check_rhythm: bool = False,
     ) -> None:
         self.ecg_method = ecg_method
         self.s1_timing = s1_timing
@@ -102,6 +107,7 @@ class BeatDetector(RecordTransformer):
         self.kind = kind
         self.fs = fs
         self.n_jobs = n_jobs
+        self.check_rhythm = check_rhythm
 
     def _as_record(self, sample: Any) -> Recording | IBISeries:
         if isinstance(sample, Record):
@@ -156,8 +162,9 @@ class BeatDetector(RecordTransformer):
         record = self._as_record(sample)
         series = self._detect(record) if isinstance(record, Recording) else record
         reason = why_unusable(series, record.kind) if isinstance(record, Recording) else None
-        if not reason and (shortage := why_too_few(series, self.min_intervals)):
-            reason = f"{series.name}: {shortage}"
+        series, irregular = screen_rhythm(series) if self.check_rhythm and not reason else (series, None)
+        if not reason and (cause := irregular or why_too_few(series, self.min_intervals)):
+            reason = f"{series.name}: {cause}"
         if reason:
             if self.on_unusable == "raise":
                 raise UnusableRecordingError(reason)
@@ -174,4 +181,4 @@ def whole_recording_detector(estimator: Any) -> BeatDetector:
     """Return a detector that finds beats as the estimator does, but all of them, and refuses bad signals."""
     steps = getattr(getattr(estimator, "estimator", estimator), "steps", [(None, None)])
     settings = steps[0][1].get_params() if isinstance(steps[0][1], BeatDetector) else {}
-    return BeatDetector(**settings | {"max_beats": None, "on_unusable": "raise"})
+    return BeatDetector(**settings | {"max_beats": None, "on_unusable": "raise", "check_rhythm": False})

@@ -11,6 +11,8 @@ import numpy as np
 
 from stressml.records import IBISeries
 
+IRREGULAR = "has a rhythm too irregular to judge"
+_REMEDY = "Check the sensor's contact, or record again later."
 _WINDOW_S = 60.0
 _FEWEST_STEPS = 7
 # A window's jump is the shortening that this share of its beats reaches.
@@ -149,18 +151,41 @@ def why_irregular(series: IBISeries) -> str | None:
         if rhythm.jumps()
         else "its rate switches abruptly between slow and fast"
     )
-    return f"has a rhythm too irregular to judge: {sign}. Check the sensor's contact, or record again later."
+    return f"{IRREGULAR}: {sign}. {_REMEDY}"
 
 
-def irregular_share(series: IBISeries) -> float:
-    """Return the share of the judged minutes that are too irregular, or 0 if none can be judged."""
-    if series.resampled_hz:
-        return 0.0
+def _judge_minutes(series: IBISeries) -> tuple[np.ndarray, list[bool | None]]:
+    """Return each minute's number of intervals, and whether it is too irregular; None if it cannot tell."""
     n_windows = max(1, int(series.duration_s / _WINDOW_S + 0.5))
     edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)[1:-1]
     firsts = np.searchsorted(series.times_s, edges_s, "right")
     # Each gap before an edge has put one NaN in.
-    firsts += np.searchsorted(np.flatnonzero(series.gap_before), firsts)
-    rhythms = map(measure_rhythm, np.split(series.with_breaks(), firsts))
-    verdicts = [rhythm.is_irregular() for rhythm in rhythms if rhythm is not None]
-    return sum(verdicts) / len(verdicts) if verdicts else 0.0
+    minutes = np.split(
+        series.with_breaks(), firsts + np.searchsorted(np.flatnonzero(series.gap_before), firsts)
+    )
+    rhythms = [None if series.resampled_hz else measure_rhythm(minute) for minute in minutes]
+    return np.diff([0, *firsts, series.n_intervals]), [rhythm and rhythm.is_irregular() for rhythm in rhythms]
+
+
+def _share(verdicts: list[bool | None]) -> float:
+    return verdicts.count(True) / max(1, len(verdicts) - verdicts.count(None))
+
+
+def irregular_share(series: IBISeries) -> float:
+    """Return the share of the judged minutes that are too irregular, or 0 if none can be judged."""
+    return _share(_judge_minutes(series)[1])
+
+
+def why_mostly_irregular(share: float) -> str | None:
+    """Decline a whole recording by its share of irregular windows: the rest may pass by chance alone."""
+    return f"{IRREGULAR} in {share:.0%} of its length. {_REMEDY}" if share > 0.5 else None
+
+
+def screen_rhythm(series: IBISeries) -> tuple[IBISeries, str | None]:
+    """Make gaps of the irregular minutes. If most are irregular, say so instead."""
+    counts, verdicts = _judge_minutes(series)
+    if not any(verdicts):
+        return series, None
+    reason = why_irregular(series) if len(verdicts) == 1 else why_mostly_irregular(_share(verdicts))
+    is_lost = np.repeat([bool(verdict) for verdict in verdicts], counts)
+    return series.replace(intervals_ms=np.where(is_lost, np.nan, series.intervals_ms)), reason

@@ -115,10 +115,8 @@ def hrv(
     for result in results:
         if result.series is None:
             tell(f"{'error' if result.is_error else 'no features'}: {result.rows[0]['reason']}")
-        elif (share := max(row["changed_share"] for row in result.rows)) > 0.05:
-            tell(
-                f"warning: {result.series.name}: cleaning changed up to {share:.0%} of the beats, so take care."
-            )
+        for warning in result.warnings():
+            tell(f"warning: {result.rows[0]['path']}: {warning}")
     if output_format != "table" or any(result.series is not None for result in results):
         _print_rows([row for result in results for row in result.rows], tabulator.features, output_format)
     if report:

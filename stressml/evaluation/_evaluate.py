@@ -1,13 +1,13 @@
 """`evaluate`."""
 
 from collections import Counter
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
-from sklearn.base import clone
 from sklearn.metrics import confusion_matrix
 from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold, check_cv
 from sklearn.pipeline import Pipeline
@@ -16,12 +16,16 @@ from stressml._base import stress_scores
 from stressml._extraction import Progress, run_all, take
 from stressml._files import PathLike
 from stressml._folds import Split, check_splits, subject_folds
+from stressml._verdicts import UNSURE, Thresholds
 from stressml.errors import StressMLError, check_choice
-from stressml.evaluation._metrics import summarise
+from stressml.evaluation._metrics import METRICS, by_recording, describe
 from stressml.evaluation._result import Evaluation
-from stressml.evaluation._study import Study, fit_options, prepare
+from stressml.evaluation._study import Study, prepare
+from stressml.evaluation._sureness import add_verdicts, resting_scores, thresholds_from
+from stressml.features._relative import baseline_of
 
-PROTOCOLS = ("subject", "paper")
+PROTOCOLS = ("subject", "paper", "study")
+_SCORE_COLUMNS = ["sample", "path", "subject", "repeat", "fold", "stressed", "predicted", "score", "p_stress"]
 
 
 def _subject_splits(study: Study, cv: Any, n_repeats: int, seed: int) -> list[list[Split]]:
@@ -42,32 +46,43 @@ def _subject_splits(study: Study, cv: Any, n_repeats: int, seed: int) -> list[li
     return [splits]
 
 
-def _paper_protocol(
-    study: Study, cv: Any, n_repeats: int, seed: int
-) -> tuple[Any, Any, list[list[Split]], Any]:
+def _study_splits(study: Study) -> list[list[Split]]:
+    studies = study.rows["study"].to_numpy()
+    splits = [
+        (np.flatnonzero(studies != name), np.flatnonzero(studies == name)) for name in pd.unique(studies)
+    ]
+    if len(splits) < 2:
+        raise StressMLError(
+            "only one study has usable recordings, so none can be left out. See the warnings."
+        )
+    return [check_splits(splits, study.y, study.subjects)]
+
+
+def _paper_protocol(study: Study, cv: Any, n_repeats: int, seed: int) -> tuple[Study, list[list[Split]], Any]:
     """Make every choice on all the data, then cross-validate the classifier alone over recordings."""
     study.warn(
         "the paper's protocol is optimistic: it chooses on all the data and does not keep people apart."
     )
     if not isinstance(cv, Integral):
         raise StressMLError("the paper's protocol takes a number of folds.")
-    chosen = clone(study.rest).fit(study.table, study.y, **fit_options(study.rest, study.subjects))
+    chosen = study.fit()
     fitted, table = getattr(chosen, "best_estimator_", chosen), study.table
     if isinstance(fitted, Pipeline) and len(fitted) > 1:
         fitted, table = fitted[-1], fitted[:-1].transform(table)
     n_folds = int(min(int(cv), np.unique(study.y, return_counts=True)[1].min()))
     splitters = [StratifiedKFold(n_folds, shuffle=True, random_state=seed + i) for i in range(n_repeats)]
-    return fitted, table, [list(splitter.split(table, study.y)) for splitter in splitters], chosen
+    repeats = [list(splitter.split(table, study.y)) for splitter in splitters]
+    return replace(study, rest=fitted, table=table), repeats, chosen
 
 
-def _run_fold(
-    estimator: Any, table: Any, y: np.ndarray, subjects: np.ndarray, stressed_label: Any, split: Split
-) -> tuple[Any, dict[str, np.ndarray]]:
-    train, test = split
-    fitted = clone(estimator).fit(take(table, train), y[train], **fit_options(estimator, subjects[train]))
-    score, p_stress = stress_scores(fitted, take(table, test), stressed_label)
-    predicted = fitted.predict(take(table, test)) == stressed_label
-    return fitted, {"predicted": predicted, "score": score, "p_stress": p_stress}
+def _run_fold(study: Study, split: Split) -> tuple[Any, dict[str, np.ndarray]]:
+    fitted, unseen = study.fit(split[0]), take(study.table, split[1])
+    score, p_stress = stress_scores(fitted, unseen, study.labels[1])
+    return fitted, {
+        "predicted": fitted.predict(unseen) == study.labels[1],
+        "score": score,
+        "p_stress": p_stress,
+    }
 
 
 def _selection_frequency(study: Study, estimators: list[Any]) -> dict[str, float]:
@@ -87,6 +102,36 @@ def _selection_frequency(study: Study, estimators: list[Any]) -> dict[str, float
     return {name: count / len(estimators) for name, count in chosen.most_common()}
 
 
+def check_settings(protocol: str, n_repeats: int, studies: Any, precision: float | None) -> None:
+    """Refuse a wrong setting before any features are computed."""
+    check_choice("protocol", protocol, PROTOCOLS)
+    if n_repeats < 1:
+        raise StressMLError(f"the number of repeats must be at least 1, but is {n_repeats}.")
+    if protocol == "study" and (studies is None or len(set(studies)) < 2):
+        raise StressMLError(
+            "leaving a study out needs two or more. Give several manifests (studies= in Python)."
+        )
+    if protocol == "study" and n_repeats > 1:
+        raise StressMLError("leaving a study out has only one set of folds. Leave out the repeats.")
+    if precision is not None and not 0.5 < precision < 1:
+        raise StressMLError(f"the precision must lie between 0.5 and 1, such as 0.9, but is {precision}.")
+
+
+def _levels(study: Study, recordings: pd.DataFrame, windows: pd.DataFrame, seed: int) -> dict[str, Any]:
+    return {
+        "per_recording": describe(recordings, seed),
+        "per_window": describe(windows, seed) if study.is_windowed else None,
+    }
+
+
+def _per_study(study: Study, recordings: pd.DataFrame, windows: pd.DataFrame, seed: int) -> dict[str, Any]:
+    return {
+        name: {"n_subjects": own["subject"].nunique()}
+        | _levels(study, own, windows[windows["study"] == name], seed)
+        for name, own in recordings.groupby("study", sort=False)
+    }
+
+
 def cross_validate_study(
     study: Study,
     cv: Any,
@@ -95,43 +140,43 @@ def cross_validate_study(
     seed: int,
     n_jobs: int | None,
     progress: Progress | None,
+    precision: float | None = None,
 ) -> Evaluation:
-    check_choice("protocol", protocol, PROTOCOLS)
-    if n_repeats < 1:
-        raise StressMLError(f"the number of repeats must be at least 1, but is {n_repeats}.")
+    tested, chosen = study, None
     if protocol == "paper":
-        estimator, table, repeats, chosen = _paper_protocol(study, cv, n_repeats, seed)
+        tested, repeats, chosen = _paper_protocol(study, cv, n_repeats, seed)
     else:
-        estimator, table, repeats, chosen = (
-            study.rest,
-            study.table,
-            _subject_splits(study, cv, n_repeats, seed),
-            None,
-        )
-    folds = [
-        (repeat, fold, split) for repeat, splits in enumerate(repeats) for fold, split in enumerate(splits)
-    ]
-    calls = [
-        delayed(_run_fold)(estimator, table, study.y, study.subjects, study.labels[1], s) for *_, s in folds
-    ]
-    estimators, outputs = zip(*run_all("Folds", calls, n_jobs, progress))
+        repeats = _study_splits(study) if protocol == "study" else _subject_splits(study, cv, n_repeats, seed)
+    places = [(repeat, fold) for repeat, splits in enumerate(repeats) for fold in range(len(splits))]
+    splits = [split for splits in repeats for split in splits]
+    calls = [delayed(_run_fold)(tested, split) for split in splits]
+    estimators, outputs = map(list, zip(*run_all("Folds", calls, n_jobs, progress)))
 
-    samples = pd.DataFrame({"sample": study.positions, "path": study.paths, "subject": study.subjects})
     scores = pd.concat(
-        samples.iloc[test].assign(
+        study.rows.iloc[test].assign(
             repeat=repeat, fold=fold, stressed=study.y[test] == study.labels[1], **output
         )
-        for (repeat, fold, (_, test)), output in zip(folds, outputs)
+        for (repeat, fold), (_, test), output in zip(places, splits, outputs)
     ).sort_values(["repeat", "sample"], ignore_index=True)
-    figures, intervals = summarise(scores, seed)
+    scores = scores[[*_SCORE_COLUMNS, *scores.columns.difference(_SCORE_COLUMNS, sort=False)]].copy()
+    recordings, thresholds = by_recording(scores), Thresholds()
+    # A model without a baseline could seldom be sure at 0.9.
+    precision = precision or (0.9 if baseline_of(study.front or study.rest) else 0.85)
+    if protocol == "paper":
+        recordings["verdict"] = scores["verdict"] = UNSURE
+    else:
+        resting = resting_scores(study, estimators, splits)
+        thresholds = thresholds_from(recordings, scores, resting, precision)
+        add_verdicts(recordings, scores, resting, precision, study.labels)
+    levels = _levels(study, recordings, scores, seed)
+    figures = levels["per_window"] or levels["per_recording"]
     return Evaluation(
-        **figures,
-        intervals=intervals,
+        **{name: figures[name] for name in (*METRICS, "intervals")},
         confusion_matrix=confusion_matrix(scores["stressed"], scores["predicted"]),
         scores=scores,
-        selection_frequency=_selection_frequency(study, list(estimators) if chosen is None else [chosen]),
-        estimators=list(estimators),
-        splits=[split for *_, split in folds],
+        selection_frequency=_selection_frequency(study, estimators if chosen is None else [chosen]),
+        estimators=estimators,
+        splits=splits,
         table=study.table,
         labels=study.labels,
         declined=study.declined,
@@ -142,6 +187,11 @@ def cross_validate_study(
         n_repeats=n_repeats,
         protocol=protocol,
         window_s=study.window_s,
+        **levels,
+        per_study=_per_study(study, recordings, scores, seed),
+        recording_scores=recordings,
+        thresholds=thresholds._asdict(),
+        precision=precision,
     )
 
 
@@ -159,6 +209,10 @@ def evaluate(
     n_jobs: int | None = None,
     cache: PathLike | None = None,
     progress: Progress | None = None,
+    studies: Any = None,
+    window_s: float | None = None,
+    step_s: float | None = None,
+    precision: float | None = None,
 ) -> Evaluation:
     """Cross-validate with every fitted choice inside the fold, and no person on both sides.
 
@@ -178,7 +232,8 @@ def evaluate(
         Stratified folds, fewer if there are fewer subjects; or leave one subject out.
     n_repeats : int, default=1
         Repeats with other folds.
-    protocol : {"subject", "paper"}, default="subject"
+    protocol : {"subject", "study", "paper"}, default="subject"
+        "study" leaves one of `studies` out at a time, in place of `cv`.
         "paper" is optimistic: it selects and tunes on all the data, then splits by recording.
     positive : optional
         The label that means stress, if it is not 1 or a common name for it.
@@ -190,11 +245,30 @@ def evaluate(
         A folder that keeps each recording's features, keyed by content, parameters and version.
     progress : callable, optional
         Called with the stage's name, the work done and the work in all.
+    studies : array-like of shape (n_samples,), optional
+        Such as `Dataset.studies`. Each gets figures of its own, and a subject's id counts only inside it.
+    window_s, step_s : float, optional
+        Cut the recordings into windows. Each person and label then weighs the same, in the fit and in
+        the figures per window.
+    precision : float, optional
+        How often a sure verdict should be right. By default 0.9 for a model with a baseline, else 0.85.
 
     Returns
     -------
     Evaluation
     """
-    check_choice("protocol", protocol, PROTOCOLS)
-    study = prepare(estimator, X, y, groups, positive, n_jobs, progress, cache)
-    return cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress)
+    check_settings(protocol, n_repeats, studies, precision)
+    study = prepare(
+        estimator,
+        X,
+        y,
+        groups,
+        positive,
+        n_jobs,
+        progress,
+        cache,
+        studies=studies,
+        window_s=window_s,
+        step_s=step_s,
+    )
+    return cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)

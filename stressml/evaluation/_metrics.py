@@ -1,7 +1,11 @@
 """Figures from out-of-fold scores, with intervals bootstrapped over subjects."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+
+from stressml._verdicts import UNSURE
 
 METRICS = (
     "accuracy",
@@ -13,32 +17,38 @@ METRICS = (
     "brier",
 )
 _N_RESAMPLES = 2000
+_SIDES: tuple[Any, Any] = ("left", "right")
 
 
-def _wins(scores: np.ndarray, stressed: np.ndarray, subject: np.ndarray, n_subjects: int) -> np.ndarray:
-    """Count how often a stressed sample of the row's subject outscores a rest sample of the column's."""
+def _wins(
+    scores: np.ndarray, stressed: np.ndarray, weights: np.ndarray, subject: np.ndarray, n_subjects: int
+) -> np.ndarray:
+    """Weigh how often a stressed sample of the row's subject outscores a rest sample of the column's."""
     wins = np.empty((n_subjects, n_subjects))
     for column in range(n_subjects):
-        rest = np.sort(scores[~stressed & (subject == column)])
-        beaten = (
-            np.searchsorted(rest, scores[stressed]) + np.searchsorted(rest, scores[stressed], "right")
-        ) / 2
-        wins[:, column] = np.bincount(subject[stressed], beaten, n_subjects)
+        rest = np.flatnonzero(~stressed & (subject == column))
+        rest = rest[np.argsort(scores[rest])]
+        below = np.r_[0, np.cumsum(weights[rest])]
+        beaten = sum(below[np.searchsorted(scores[rest], scores[stressed], side)] for side in _SIDES) / 2
+        wins[:, column] = np.bincount(subject[stressed], beaten * weights[stressed], n_subjects)
     return wins
 
 
 def _figures(repeat: pd.DataFrame, subject: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Compute METRICS for each row of `draws`, which says how many times each subject counts."""
     n_subjects = draws.shape[1]
-    stressed = repeat["stressed"].to_numpy()
+    stressed, weights = repeat["stressed"].to_numpy(), repeat["weight"].to_numpy()
     correct = repeat["predicted"].to_numpy() == stressed
 
+    def by_subject(values: np.ndarray) -> np.ndarray:
+        return np.bincount(subject, values * weights, n_subjects)
+
     def total(values: np.ndarray) -> np.ndarray:
-        return draws @ np.bincount(subject, values, n_subjects)
+        return draws @ by_subject(values)
 
     n_stressed, n_rest = total(stressed), total(~stressed)
-    wins = _wins(repeat["score"].to_numpy(), stressed, subject, n_subjects)
-    own_pairs = np.bincount(subject, stressed, n_subjects) * np.bincount(subject, ~stressed, n_subjects)
+    wins = _wins(repeat["score"].to_numpy(), stressed, weights, subject, n_subjects)
+    own_pairs = by_subject(stressed) * by_subject(~stressed)
     sensitivity, specificity = total(correct & stressed) / n_stressed, total(correct & ~stressed) / n_rest
     return np.array(
         [
@@ -47,7 +57,7 @@ def _figures(repeat: pd.DataFrame, subject: np.ndarray, draws: np.ndarray) -> np
             specificity,
             (sensitivity + specificity) / 2,
             ((draws @ wins) * draws).sum(axis=1) / (n_stressed * n_rest),
-            draws @ (wins.diagonal() / np.maximum(own_pairs, 1)) / (draws @ (own_pairs > 0)),
+            draws @ (wins.diagonal() / np.maximum(own_pairs, 1e-300)) / (draws @ (own_pairs > 0)),
             total((repeat["p_stress"].to_numpy() - stressed) ** 2) / (n_stressed + n_rest),
         ]
     )
@@ -67,3 +77,26 @@ def summarise(scores: pd.DataFrame, seed: int) -> tuple[dict[str, float], dict[s
         low, high = np.nanpercentile(row[1:], [2.5, 97.5]) if np.isfinite(row[0]) else (np.nan, np.nan)
         intervals[name] = (float(low), float(high))
     return dict(zip(METRICS, figures[:, 0].tolist())), intervals
+
+
+def describe(scores: pd.DataFrame, seed: int) -> dict[str, Any]:
+    """Return the figures of windows or of recordings, with how many there are and how many were sure."""
+    figures, intervals = summarise(scores, seed)
+    sure = scores["weight"] * (scores["verdict"] != UNSURE)
+    right = sure @ (scores["predicted"] == scores["stressed"])
+    return figures | {
+        "intervals": intervals,
+        "sure_share": sure.sum() / scores["weight"].sum(),
+        "sure_accuracy": right / sure.sum() if sure.any() else np.nan,
+        "n": len(scores) // scores["repeat"].nunique(),
+    }
+
+
+def by_recording(scores: pd.DataFrame) -> pd.DataFrame:
+    """Average each recording's windows, as `score_recordings` does."""
+    same = dict.fromkeys(("path", "subject", "study", "fold", "stressed"), "first")
+    means = dict.fromkeys(("predicted", "score", "p_stress"), "mean")
+    windows = scores.groupby(["repeat", "recording"], as_index=False)
+    merged = windows.agg(same | means)
+    by_vote = (windows.size()["size"] == 1) | merged["p_stress"].isna()
+    return merged.assign(predicted=merged["predicted"].where(by_vote, merged["p_stress"]) > 0.5, weight=1.0)

@@ -1,12 +1,13 @@
 """The result of an evaluation."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from stressml._plain import plain
+from stressml._verdicts import UNSURE
 from stressml.evaluation._metrics import METRICS
 
 
@@ -17,7 +18,8 @@ class Evaluation:
     Attributes
     ----------
     accuracy, sensitivity, specificity, balanced_accuracy, roc_auc : float
-        Fractions, pooled over folds and averaged over repeats.
+        Fractions, pooled over folds and averaged over repeats. They are per sample: per window, if
+        windows were cut.
     paired_accuracy : float
         How often a person's stressed recording outscores their other one. NaN if nobody has both.
     brier : float
@@ -27,8 +29,9 @@ class Evaluation:
     confusion_matrix : ndarray of shape (2, 2)
         Rows are true and columns predicted labels, in the order of `labels`; summed over repeats.
     scores : DataFrame
-        One row per sample and repeat: sample (its position in X), path, subject, repeat, fold,
-        stressed, predicted, score and p_stress.
+        One row per sample and repeat: sample (its position in X, or among the windows), path, subject,
+        repeat, fold, stressed, predicted, score, p_stress, recording (the position in X), study, start_s,
+        weight and verdict.
     selection_frequency : dict
         Share of the folds in which each feature reached the classifier.
     estimators : list
@@ -44,9 +47,21 @@ class Evaluation:
     notes : list of str
         The warnings that were given.
     n_recordings, n_subjects, n_folds, n_repeats : int
+        `n_recordings` counts samples, so windows if they were cut.
     protocol : str
     window_s : float
         Median length of the samples.
+    per_recording, per_window : dict
+        The figures above with their `intervals`, the number `n`, the `sure_share` that got a verdict
+        other than "unsure", and the `sure_accuracy` of those. `per_window` is None without windows.
+    per_study : dict
+        For each study, its `n_subjects`, `per_recording` and `per_window`.
+    recording_scores : DataFrame
+        As `scores`, with each recording's windows averaged.
+    thresholds : dict
+        A verdict is sure at a `p_stress` up to "rest", or from "stress" on. None means never.
+    precision : float
+        The share of right verdicts that the thresholds aim at.
     """
 
     accuracy: float
@@ -72,12 +87,61 @@ class Evaluation:
     n_repeats: int
     protocol: str
     window_s: float
+    per_recording: dict[str, Any] = field(default_factory=dict)
+    per_window: dict[str, Any] | None = None
+    per_study: dict[str, dict[str, Any]] = field(default_factory=dict)
+    recording_scores: pd.DataFrame | None = None
+    thresholds: dict[str, float | None] | None = None
+    precision: float | None = None
+
+    @property
+    def study_mean(self) -> float:
+        """Balanced accuracy per recording, with each study counting the same. NaN without studies."""
+        figures = [study["per_recording"]["balanced_accuracy"] for study in self.per_study.values()]
+        return float(pd.Series(figures, dtype=float).mean())
+
+    def with_labels(self, labels: tuple[str, str]) -> Self:
+        """Return a copy that calls the two classes by other names, such as `Dataset.labels`."""
+
+        def renamed(scores: Any) -> Any:
+            names = np.array(labels, object)[scores["predicted"].astype(int)]
+            return scores.assign(verdict=np.where(scores["verdict"] == UNSURE, UNSURE, names))
+
+        return replace(
+            self, labels=labels, scores=renamed(self.scores), recording_scores=renamed(self.recording_scores)
+        )
+
+    def breakdown(self) -> list[dict[str, Any]]:
+        """Return one flat row for each study and for all together, per recording and per window."""
+        whole = {"per_recording": self.per_recording, "per_window": self.per_window}
+        names = (
+            "n",
+            "balanced_accuracy",
+            "sensitivity",
+            "specificity",
+            "roc_auc",
+            "sure_share",
+            "sure_accuracy",
+        )
+        return plain(
+            [
+                {"study": study, "per": level} | {name: figures[name] for name in names}
+                for level in ("recording", "window")
+                for study, levels in (*self.per_study.items(), ("all", whole))
+                if (figures := levels[f"per_{level}"])
+            ]
+        )
 
     def summary(self) -> str:
         """Say in words what was measured, and how."""
-        protocol = "the paper's optimistic protocol" if self.protocol == "paper" else "subjects kept apart"
+        protocol = {"paper": "the paper's optimistic protocol", "study": "each study left out in turn"}.get(
+            self.protocol, "subjects kept apart"
+        )
         repeats = f", {self.n_repeats} repeats" if self.n_repeats > 1 else ""
         who = f"{self.n_recordings} recordings of {self.n_subjects} subjects"
+        if self.per_window:
+            who = f"{self.n_recordings} windows from {self.per_recording['n']} recordings of {self.n_subjects} subjects"
+        who += f" in {len(self.per_study)} studies" * bool(self.per_study)
         return f"{who}; {self.n_folds} folds{repeats}; {protocol}"
 
     def figures(self) -> dict[str, Any]:
@@ -97,6 +161,15 @@ class Evaluation:
             "declined": [{"sample": sample, "reason": reason} for sample, reason in self.declined.items()],
             "notes": self.notes,
             "scores": self.scores.to_dict("records"),
+            "per_recording": self.per_recording,
+            "per_window": self.per_window,
+            "per_study": self.per_study,
+            "study_mean": self.study_mean,
+            "recording_scores": None
+            if self.recording_scores is None
+            else self.recording_scores.to_dict("records"),
+            "thresholds": self.thresholds,
+            "precision": self.precision,
         }
         return self.figures() | plain(details)
 

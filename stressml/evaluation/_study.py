@@ -17,46 +17,64 @@ from stressml._extraction import (
     join_pipeline,
     refusing_unusable,
     split_pipeline,
+    take,
     with_subjects,
 )
 from stressml._files import PathLike
 from stressml._folds import resolve_subjects
 from stressml._labels import order_labels
-from stressml.errors import StressMLError, StressMLWarning
+from stressml._weights import person_weights, weight_options
+from stressml.beats._detector import whole_recording_detector
+from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
+from stressml.evaluation._samples import Cutter, Samples
+from stressml.features._relative import baseline_of
 from stressml.records import Record, object_array
 from stressml.search import OptunaSearchCV
 
 
 @dataclass
 class Study:
+    """`rows` describes each row of `table`: sample, path, subject, recording, study, start_s and weight."""
+
     front: Pipeline | None
     rest: Any
     table: Any
     y: np.ndarray
-    subjects: np.ndarray
+    rows: pd.DataFrame
     labels: tuple[Any, Any]
-    positions: np.ndarray
-    paths: list[str | None]
     declined: dict[int, str]
     window_s: float
+    is_windowed: bool
+    heart_rates_bpm: np.ndarray
+    # For a model of a person's own baseline: features of rest against rest alone, with their subjects.
+    resting: tuple[Any, np.ndarray] | None = None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def subjects(self) -> np.ndarray:
+        return self.rows["subject"].to_numpy()
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        return self.rows["weight"].to_numpy() if self.is_windowed else None
 
     def warn(self, message: str) -> None:
         self.notes.append(message)
         warnings.warn(message, StressMLWarning, stacklevel=4)
 
+    def fit(self, train: np.ndarray | None = None) -> Any:
+        """Tune and fit the steps that learn, on some rows or on all."""
+        train = np.arange(len(self.y)) if train is None else train
+        options = weight_options(self.rest, None if self.weights is None else self.weights[train])
+        # Only a search whose splitter can use them takes the subjects.
+        if isinstance(self.rest, OptunaSearchCV) or "Group" in type(getattr(self.rest, "cv", None)).__name__:
+            options["groups"] = self.subjects[train]
+        return clone(self.rest).fit(take(self.table, train), self.y[train], **options)
+
     def fit_all(self) -> Any:
         """Tune and fit on every sample, and return the whole Pipeline."""
-        fitted = clone(self.rest).fit(self.table, self.y, **fit_options(self.rest, self.subjects))
+        fitted = self.fit()
         return join_pipeline(self.front, getattr(fitted, "best_estimator_", fitted))
-
-
-def fit_options(estimator: Any, subjects: np.ndarray) -> dict[str, Any]:
-    """Hand the subjects to a search whose splitter can use them."""
-    takes_groups = (
-        isinstance(estimator, OptunaSearchCV) or "Group" in type(getattr(estimator, "cv", None)).__name__
-    )
-    return {"groups": subjects} if takes_groups else {}
 
 
 def _split(estimator: Any) -> tuple[Pipeline | None, Any]:
@@ -76,16 +94,40 @@ def _unextracted(X: Any, samples: list[Any]) -> Extraction:
     return Extraction(table, np.arange(len(samples)), {}, durations_s)
 
 
-def _warn_of_traps(study: Study, found: Extraction) -> None:
+def _warn_of_traps(study: Study, found: Extraction, samples: Samples) -> None:
     for reason in study.declined.values():
         study.warn(f"left out: {reason}")
+    if samples.n_irregular:
+        study.warn(f"left out: {samples.n_irregular} windows with a rhythm too irregular to judge.")
     if medians_s := found.unequal_durations_s(study.y == study.labels[1]):
         study.warn(
             f"the classes differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s under stress), "
-            "so length alone gives the label away. Cut them to one length with start and stop."
+            "so length alone gives the label away. Cut them to one length with --window, or with start and stop."
         )
     if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
         study.warn("no recording has any of these features, so the result is chance. Use longer recordings.")
+    inner = getattr(study.rest, "estimator", study.rest) if hasattr(study.rest, "refit") else study.rest
+    last = inner[-1] if isinstance(inner, Pipeline) else inner
+    if study.is_windowed and np.ptp(study.rows["weight"]) and not weight_options(last, study.weights):
+        study.warn(
+            f"{type(last).__name__} takes no weights, so people with more windows count more in its fit."
+        )
+
+
+def _people(X: Any, groups: Any, studies: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return each sample's subject and study. A subject's id counts only inside its own study."""
+    subjects = resolve_subjects(X, groups)
+    if subjects is None:
+        raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
+    if studies is None:
+        return subjects, np.full(len(subjects), None)
+    if len(studies := np.asarray(studies).astype(str)) != len(subjects):
+        raise StressMLError(
+            f"studies has {len(studies)} entries for {len(subjects)} samples. Give one per sample."
+        )
+    if len(set(zip(studies, subjects))) > len(set(subjects)):
+        subjects = np.array([f"{study}/{subject}" for study, subject in zip(studies, subjects)])
+    return subjects, studies
 
 
 def prepare(
@@ -97,19 +139,64 @@ def prepare(
     n_jobs: int | None,
     progress: Progress | None,
     cache: PathLike | None = None,
+    *,
+    studies: Any = None,
+    window_s: float | None = None,
+    step_s: float | None = None,
+    finds_beats_first: bool = False,
 ) -> Study:
+    if step_s is not None and window_s is None:
+        raise StressMLError("--step needs --window (window_s in Python).")
+    baseline = baseline_of(estimator)
+    cutter = Cutter(whole_recording_detector(estimator), window_s, step_s, baseline == "own")
     front, rest = _split(refusing_unusable(clone(estimator)))
-    samples, y = as_samples(X, may_be_table=front is None), np.asarray(y)
-    if len(y) != len(samples):
-        raise StressMLError(f"y has {len(y)} labels for {len(samples)} samples. Give one per sample.")
-    subjects = resolve_subjects(X, groups)
-    if subjects is None:
-        raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
+    given, y = as_samples(X, may_be_table=front is None), np.asarray(y)
+    if len(y) != len(given):
+        raise StressMLError(f"y has {len(y)} labels for {len(given)} samples. Give one per sample.")
+    subjects, studies = _people(X, groups, studies)
     labels = order_labels(y.tolist(), positive)
-    found = _unextracted(X, samples) if front is None else extract(front, samples, n_jobs, progress, cache)
-    y, subjects = found.usable_labels(y), subjects[found.usable]
-    paths = [getattr(samples[i], "source", None) for i in found.usable]
-    table, window_s = with_subjects(found.table, subjects), float(np.median(found.durations_s))
-    study = Study(front, rest, table, y, subjects, labels, found.usable, paths, found.declined, window_s)
-    _warn_of_traps(study, found)
+    samples = Samples(given, np.arange(len(given)))
+    if finds_beats_first or window_s is not None or cutter.uses_own_baseline:
+        beats = cutter.find_beats(given, n_jobs, progress)
+        samples = cutter.cut(beats, subjects)
+        X = samples.records
+        if len(set(y[samples.origins])) < 2:
+            reason = next(iter(samples.declined.values()))
+            raise UnusableRecordingError(f"both labels need usable recordings. One reason: {reason}")
+    records = samples.records
+    found = _unextracted(X, records) if front is None else extract(front, records, n_jobs, progress, cache)
+    kept_y, origins = found.usable_labels(y[samples.origins]), samples.origins[found.usable]
+    usable = [records[i] for i in found.usable]
+    rows = pd.DataFrame(
+        {
+            "sample": origins if window_s is None else found.usable,
+            "path": [getattr(sample, "source", None) for sample in usable],
+            "subject": subjects[origins],
+            "recording": origins,
+            "study": studies[origins],
+            "start_s": [getattr(sample, "start_s", np.nan) for sample in usable],
+            "weight": 1.0 if window_s is None else person_weights(subjects[origins], kept_y),
+        }
+    )
+    lost = {
+        int(samples.origins[i]): why for i, why in found.declined.items() if samples.origins[i] not in origins
+    }
+    study = Study(
+        front,
+        rest,
+        with_subjects(found.table, subjects[origins]),
+        kept_y,
+        rows,
+        labels,
+        dict(sorted((samples.declined | lost).items())),
+        window_s or float(np.median(found.durations_s)),
+        window_s is not None,
+        np.array([getattr(sample, "heart_rate_bpm", np.nan) for sample in usable]),
+    )
+    if cutter.uses_own_baseline and front is not None:
+        alone = cutter.cut({i: series for i, series in beats.items() if y[i] == labels[0]}, subjects)
+        if alone.records:
+            at_rest = extract(front, alone.records, n_jobs, None, cache)
+            study.resting = at_rest.table, subjects[alone.origins[at_rest.usable]]
+    _warn_of_traps(study, found, samples)
     return study

@@ -12,6 +12,8 @@ from stressml.features._feature import Choice, Feature, Undefined, choose
 from stressml.features._settings import Bands
 from stressml.features._table import FEATURES, GROUPS, derive
 
+_N_IN_FIRST_RELEASE = 120
+
 
 def _on_series(function: Callable[[Any], float]) -> Callable[[Analysis], float]:
     return lambda analysis: function(analysis.series)
@@ -69,6 +71,18 @@ class HRVFeatures(FeatureTransformer):
         self.burg_order = burg_order
         self.dfa_break = dfa_break
         self.n_jobs = n_jobs
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_n_in_all": len(FEATURES)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Keep "all" to the features that there were when the step was stored."""
+        state = dict(state)
+        known, wanted = GROUPS["all"][: state.pop("_n_in_all", _N_IN_FIRST_RELEASE)], state["features"]
+        items = [wanted] if isinstance(wanted, str) or callable(wanted) else wanted
+        if len(known) < len(FEATURES) and "all" in items:
+            state["features"] = [name for item in items for name in (known if item == "all" else [item])]
+        super().__setstate__(state)
 
     def _chosen(self) -> list[Feature]:
         return choose(self.features, FEATURES, GROUPS, _on_series, derive)

@@ -1,4 +1,4 @@
-"""`BaselineRelative`: features as changes from a person's own rest."""
+"""`BaselineRelative`: features as changes from a person's rest, or from what is usual for them."""
 
 import warnings
 from typing import Any, Self
@@ -9,11 +9,25 @@ from sklearn.base import clone
 from stressml._base import FeatureTransformer
 from stressml._extraction import learns_nothing
 from stressml.decomposition import Decomposition
-from stressml.errors import StressMLError, UnusableRecordingError
-from stressml.records import Record
+from stressml.errors import StressMLError, UnusableRecordingError, check_choice
+from stressml.records import Record, Session
 from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
 
 _MOST_WINDOWS = 200
+
+
+def _like(sample: Any, windows: list[Any]) -> list[Any]:
+    return [sample.decompose(part) for part in windows] if isinstance(sample, Decomposition) else windows
+
+
+def _weighted_medians(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    medians = np.full(table.shape[1], np.nan)
+    for column, values in enumerate(table.T):
+        if len(order := np.argsort(values)[: np.count_nonzero(~np.isnan(values))]):
+            shares = np.cumsum(weights[order]) / weights[order].sum()
+            # Where half the weight lies on each side of a gap, the median is the gap's middle.
+            medians[column] = values[order][np.searchsorted(shares, [0.5 - 1e-9, 0.5 + 1e-9])].mean()
+    return medians
 
 
 def _calibration_windows(sample: Any, length_s: float) -> list[Record]:
@@ -33,7 +47,7 @@ def _calibration_windows(sample: Any, length_s: float) -> list[Record]:
         raise UnusableRecordingError(
             f"{sample.name}: its calibration {calibration.name} has too few usable beats. Record a minute of rest."
         )
-    return [sample.decompose(part) for part in windows] if isinstance(sample, Decomposition) else windows
+    return _like(sample, windows)
 
 
 class BaselineRelative(FeatureTransformer):
@@ -49,11 +63,18 @@ class BaselineRelative(FeatureTransformer):
         Such as `HRVFeatures`, `IMFFeatures`, or a Pipeline or FeatureUnion of them.
     keep_absolute : bool, default=False
         Also give the sample's own features, after the changes.
+    baseline : {"calibration", "own"}, default="calibration"
+        "own" needs no calibration, and subtracts the median over all the person's recordings, whatever
+        their labels. `evaluate`, `train` and `score_recordings` gather those. Elsewhere they are the
+        samples of the same subject in X, so pass a person's samples together.
     """
 
-    def __init__(self, transformer: Any, *, keep_absolute: bool = False) -> None:
+    def __init__(
+        self, transformer: Any, *, keep_absolute: bool = False, baseline: str = "calibration"
+    ) -> None:
         self.transformer = transformer
         self.keep_absolute = keep_absolute
+        self.baseline = baseline
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the wrapped transformer, if it is one that learns."""
@@ -76,18 +97,57 @@ class BaselineRelative(FeatureTransformer):
             warnings.simplefilter("ignore", RuntimeWarning)
             return np.nanmean(table, axis=0)
 
+    def _rests(self, samples: list[Any]) -> list[np.ndarray]:
+        known = {}
+        keys = [(id(sample.calibration), max(1, round(sample.duration_s))) for sample in samples]
+        for key, sample in zip(keys, samples):
+            if key not in known:
+                known[key] = self._rest(sample, key[1])
+        return [known[key] for key in keys]
+
+    def _usual(self, sample: Any, session: Session) -> np.ndarray:
+        windows = _like(sample, [window for windows in session.recordings for window in windows])
+        # Each recording weighs the same, or the longer task would become the baseline.
+        counts = np.array([len(windows) for windows in session.recordings])
+        table = np.asarray(self._inner().transform(windows), float)
+        return _weighted_medians(table, np.repeat(1 / counts, counts))
+
+    def _usuals(self, samples: list[Any], table: np.ndarray) -> list[np.ndarray]:
+        subjects = [getattr(sample, "subject", None) for sample in samples]
+        known: dict[Any, np.ndarray] = {}
+        usuals = []
+        for sample, subject in zip(samples, subjects):
+            session = getattr(sample, "calibration", None)
+            key = session if isinstance(session, Session) else subject
+            if key not in known and isinstance(key, Session):
+                known[key] = self._usual(sample, key)
+            elif key not in known:
+                if len(rows := table[[other == subject for other in subjects]]) < 2:
+                    raise StressMLError(
+                        f"{getattr(sample, 'name', 'a plain array')}: is too little to form the person's own "
+                        "baseline. Pass all of the person's samples together, or use score_recordings."
+                    )
+                known[key] = _weighted_medians(rows, np.ones(len(rows)))
+            usuals.append(known[key])
+        return usuals
+
     def _table(self, samples: list[Any]) -> np.ndarray:
+        check_choice("baseline", self.baseline, ("calibration", "own"))
         samples = [sample.load() if isinstance(sample, Record) else sample for sample in samples]
-        for sample in samples:
+        for sample in samples if self.baseline == "calibration" else []:
             if getattr(sample, "calibration", None) is None:
                 raise StressMLError(
                     f"{getattr(sample, 'name', 'a plain array')}: has no calibration. Give a rest recording of "
                     "the person: a manifest row with the role calibration, score --calibration, or calibration=."
                 )
-        own, known = np.asarray(self._inner().transform(samples), float), {}
-        keys = [(id(sample.calibration), max(1, round(sample.duration_s))) for sample in samples]
-        for key, sample in zip(keys, samples):
-            if key not in known:
-                known[key] = self._rest(sample, key[1])
-        changes = own - np.array([known[key] for key in keys])
+        own = np.asarray(self._inner().transform(samples), float)
+        changes = own - np.array(
+            self._usuals(samples, own) if self.baseline == "own" else self._rests(samples)
+        )
         return np.hstack([changes, own]) if self.keep_absolute else changes
+
+
+def baseline_of(estimator: Any) -> str | None:
+    """Say what an estimator measures changes from: "calibration", "own", or None."""
+    parts = [estimator, *estimator.get_params().values()]
+    return next((part.baseline for part in parts if isinstance(part, BaselineRelative)), None)

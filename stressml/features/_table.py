@@ -6,9 +6,10 @@ from dataclasses import replace
 from stressml.features._feature import Feature
 from stressml.features._table_conductance import CONDUCTANCE
 from stressml.features._table_research import RESEARCH
+from stressml.features._table_shape import SHAPE
 from stressml.features._table_standard import STANDARD, log, steps_over
 
-FEATURES = {feature.name: feature for feature in (*STANDARD, *RESEARCH, *CONDUCTANCE)}
+FEATURES = {feature.name: feature for feature in (*STANDARD, *RESEARCH, *CONDUCTANCE, *SHAPE)}
 GROUPS = {
     f.group: [other.name for other in FEATURES.values() if other.group == f.group] for f in FEATURES.values()
 }
@@ -17,6 +18,7 @@ GROUPS["standard"] = [
     "apen",
     "sampen",
 ]
+# New features go at the end: a stored step that asks for "all" keeps the first so many.
 GROUPS["all"] = list(FEATURES)
 
 

@@ -1,4 +1,4 @@
-"""`read_manifest`: from a table of files to samples, labels and subjects."""
+"""From the rows of a manifest to records, with their calibrations."""
 
 import hashlib
 import math
@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from stressml._files import PathLike
-from stressml._labels import means_stress, order_labels
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._common import ReadOptions, check_file, reading
 from stressml.io._manifest_rows import Row, read_rows
 from stressml.io._recording import open_recording, take_part
-from stressml.records import Dataset, Deferred, Record
+from stressml.records import Deferred, Record
 
 Problem = tuple[int, str]
 
@@ -36,7 +35,7 @@ def _overlap(a: Row, b: Row) -> bool:
     return a.options.channel == b.options.channel and max(a.start_s or 0, b.start_s or 0) < min(stops)
 
 
-def _fingerprint(path: Path) -> bytes:
+def file_fingerprint(path: Path) -> bytes:
     """Hash a file's size, start, middle and end, which is quick at any size."""
     size = path.stat().st_size
     digest = hashlib.sha256(str(size).encode())
@@ -50,7 +49,7 @@ def _fingerprint(path: Path) -> bytes:
 def _shared_data(rows: list[Row], manifest: PathLike) -> list[Problem]:
     """Warn of data listed under two subjects, and return samples that overlap their calibration."""
     by_content = defaultdict(list)
-    fingerprint = lru_cache(None)(_fingerprint)
+    fingerprint = lru_cache(None)(file_fingerprint)
     for row in rows:
         by_content[fingerprint(row.path)].append(row)
     problems, twice = [], []
@@ -131,48 +130,3 @@ def read_samples(
         raise StressMLError(f"{path}: lists no samples. Add a row for each recording.")
     records = [record.replace(calibration=calibrations.get(row.subject)) for record, row in samples]
     return records, [row for _, row in samples]
-
-
-def read_manifest(
-    path: PathLike,
-    *,
-    positive: str | None = None,
-    kind: str | None = None,
-    channel: str | int | None = None,
-    fs: float | None = None,
-    unit: str | None = None,
-    lazy: bool = False,
-) -> Dataset:
-    """Read a table that lists labelled recordings.
-
-    Parameters
-    ----------
-    path : path-like
-        A table with the columns path, subject and label, and optionally role, start, stop, kind,
-        channel, fs and unit.
-    positive : str, optional
-        The label that means stress, if it is not a common name for it.
-    kind, channel, fs, unit : optional
-        For rows that leave these empty. See `read_recording`.
-    lazy : bool, default=False
-        Leave each file to be read by the process that computes its features.
-
-    Returns
-    -------
-    Dataset
-        With `X`, `y` (1 for stress), `groups` and `labels`.
-
-    Raises
-    ------
-    StressMLError
-        One error that lists every bad row.
-    """
-    records, rows = read_samples(path, ReadOptions(kind, channel, fs, unit), labelled=True, lazy=lazy)
-    with reading(path):
-        labels = order_labels([row.label for row in rows], positive)
-    if positive is None and not means_stress(labels[1]):
-        message = (
-            f"{path}: taking {labels[1]!r} as stress, since {labels[0]!r} is not. --positive settles it."
-        )
-        warnings.warn(message, StressMLWarning, stacklevel=2)
-    return Dataset.from_records(records, [row.label == labels[1] for row in rows], labels)

@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import check_array, check_random_state, gen_batches
+from sklearn.base import ClassifierMixin
+from sklearn.utils import check_random_state, gen_batches
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from stressml._base import subjects_of
+from stressml._base import StoredEstimator, subjects_of
+from stressml._weights import sample_weights
 from stressml.errors import StressMLError, check_choice
 from stressml.lssvm._solvers import (
     KERNEL_ENTRIES_AT_ONCE,
@@ -30,17 +31,6 @@ _MOST_COMPONENTS = 4_000
 _NYSTROEM_FOLDS = 10
 
 
-def _sample_weights(sample_weight: ArrayLike | None, n_samples: int) -> np.ndarray:
-    if sample_weight is None:
-        return np.ones(n_samples)
-    weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
-    if weights.shape != (n_samples,) or weights.min() < 0:
-        raise StressMLError(f"sample_weight must hold {n_samples} weights, none of them negative.")
-    if not weights.any():
-        raise StressMLError("every sample weight is zero. Give some samples a weight above zero.")
-    return weights
-
-
 def _distinct_rows(X: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Merge repeated samples into their first, so that none is held out against its own copy."""
     kept = np.flatnonzero(weights > 0)
@@ -51,7 +41,7 @@ def _distinct_rows(X: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> tup
     return kept[firsts[order]], np.bincount(inverse.ravel(), weights[kept])[order]
 
 
-class LSSVMClassifier(ClassifierMixin, BaseEstimator):
+class LSSVMClassifier(ClassifierMixin, StoredEstimator):
     """Least-squares support vector machine (Suykens and Vandewalle 1999).
 
     More than two classes are fitted one against the rest. Standardise the features first.
@@ -198,7 +188,7 @@ class LSSVMClassifier(ClassifierMixin, BaseEstimator):
         self.classes_, codes = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise StressMLError("the LS-SVM needs at least two classes, but y has only one class.")
-        weights = _sample_weights(sample_weight, len(y))
+        weights = sample_weights(sample_weight, len(y))
         counts = np.bincount(codes, weights)
         self.gamma_ = self._resolve_gamma(X, weights)
         rows, weights = _distinct_rows(X, codes, weights * self._class_weights(y, counts)[codes])

@@ -98,7 +98,10 @@ def draw_timeline(score: Any, ax: Axes) -> None:
         (table["stop_s"] - table["start_s"]) / seconds,
     )
     width = np.fmin(width, middle.diff().median()) * (0.94 if len(table) < 100 else 1)
-    colours = np.where(table["p_stress"] > 0.5, ORANGE, BLUE)
+    colours = [
+        (ORANGE if (window.p_stress or 0) > 0.5 else BLUE, 1.0 if window.verdict == window.label else 0.3)
+        for window in score.timeline
+    ]
     ax.bar(middle, table["p_stress"].fillna(0.5) - 0.5, width, 0.5, color=colours)
     if (lost := table["label"].isna()).any():
         ax.bar(middle[lost], 1, width[lost], color=GREY, alpha=0.2, label="not scored")

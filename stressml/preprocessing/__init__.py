@@ -1,8 +1,9 @@
-"""Cleaning, detrending and resampling of intervals."""
+"""Cleaning, detrending and resampling of intervals, and scaling of features."""
 
 from stressml.preprocessing._cleaner import IBICleaner
 from stressml.preprocessing._detrend import trend
 from stressml.preprocessing._ectopic import find_ectopic
 from stressml.preprocessing._resample import resample
+from stressml.preprocessing._scaler import ClippedScaler
 
-__all__ = ["IBICleaner", "find_ectopic", "resample", "trend"]
+__all__ = ["ClippedScaler", "IBICleaner", "find_ectopic", "resample", "trend"]

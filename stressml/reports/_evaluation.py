@@ -30,13 +30,39 @@ def _add_features(page: Page, result: Evaluation) -> None:
     page.table(["feature", "share of folds that kept it"], result.selection_frequency.items())
 
 
+def _in_words(result: Evaluation) -> str:
+    figures = result.per_recording
+    low, high = figures["intervals"]["balanced_accuracy"]
+    whom = {"study": "a study that it was not trained on", "paper": "the data that it was chosen on"}.get(
+        result.protocol, "people that it was not trained on"
+    )
+    text = (
+        f"On {whom}, the model is right for {figures['balanced_accuracy']:.0%} of the recordings, with both labels "
+        f"counting the same. The true figure is likely between {low:.0%} and {high:.0%}"
+    )
+    text += ", so it may be no better than chance." if low <= 0.5 else "."
+    if result.per_study:
+        text += f" The mean over the studies is {result.study_mean:.0%}."
+    if not figures["sure_share"]:
+        return f"{text} It gave no sure verdict."
+    share, right = figures["sure_share"], figures["sure_accuracy"]
+    return f"{text} It gave a sure verdict on {share:.0%}, and {right:.0%} of those were right."
+
+
 def evaluation_report(result: Evaluation, title: str) -> Page:
     page = Page(title)
+    page.finding(_in_words(result))
     page.text(f"{result.summary()}. Intervals are bootstrapped over subjects.")
     for note in result.notes:
         page.warning(note)
+    breakdown = result.breakdown()
+    page.table(list(breakdown[0]), (row.values() for row in breakdown))
     rows = ([name, getattr(result, name), *interval] for name, interval in result.intervals.items())
-    page.table(["figure", "value", "95% from", "to"], rows, is_half=True)
+    page.table(
+        ["figure per window" if result.per_window else "figure", "value", "95% from", "to"],
+        rows,
+        is_half=True,
+    )
     page.half("Confusion matrix, summed over repeats.", pictures.draw_confusion, result)
     page.half("ROC curve of the out-of-fold scores, one per repeat.", pictures.draw_roc, result)
     if np.isfinite(result.brier):

@@ -93,6 +93,8 @@ def _add_recording(page: Page, result: Tabulated, tabulator: Tabulator) -> None:
     assert series is not None
     page.section(series.name)
     page.text(f"{series.n_intervals} intervals in {series.duration_s:.0f} s; {'; '.join(series.notes)}.")
+    for warning in result.warnings():
+        page.warning(f"{series.name}: {warning}")
     if len(result.rows) > 1:
         _add_courses(page, f"In windows of {tabulator.window_s:g} s.", result.rows, _headline(tabulator))
     else:

@@ -31,6 +31,9 @@ class Page:
     def text(self, text: str) -> None:
         self._add("text", text=text)
 
+    def finding(self, text: str) -> None:
+        self._add("finding", text=text)
+
     def warning(self, text: str) -> None:
         self._add("warning", text=text)
 

@@ -1,5 +1,6 @@
 """The report of `stressml score`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,12 +10,19 @@ from stressml.plots._results import draw_contributions, draw_timeline
 from stressml.preprocessing import IBICleaner
 from stressml.records import Recording
 from stressml.reports._page import MOST_IN_DETAIL, Page
-from stressml.scoring import Score, Scorer
+from stressml.scoring import Score
+from stressml.scoring._scorer import Scorer
 
 _CLOSE_UP_S = 10
 
 
-def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer) -> None:
+def _with_baseline(sample: Any, scorer: Scorer, cases: Sequence[tuple[Any, Score, Scorer]]) -> Any:
+    """Find a sample's beats and baseline again, as scoring did."""
+    others = [other for other, *_ in cases if other is not sample and other.subject == sample.subject]
+    return scorer.series_of([sample, *others * (scorer.baseline == "own")])[0]
+
+
+def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, cases: Sequence[Any]) -> None:
     if (record := sample.load()).kind == "eda":
         return
     series = scorer.detector._detect(record) if isinstance(record, Recording) else record
@@ -29,12 +37,14 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer) -> Non
             height=2.3,
         )
     if score.label is None:
+        if series.n_intervals > 1:
+            page.wide("The intervals.", plots.plot_tachogram, series)
         return
-    series = scorer.detector.transform([series])[0]
+    series = _with_baseline(sample, scorer, cases)
     cleaner = next((step for step in scorer.front if isinstance(step, IBICleaner)), IBICleaner("none"))
     page.wide("The intervals.", plots.plot_tachogram, series, cleaner.transform([series])[0])
     if score.p_stress is not None:
-        page.wide("Timeline: one bar per window.", draw_timeline, score)
+        page.wide("Timeline: one bar per window. Pale bars are unsure.", draw_timeline, score)
     scored = [window for window, row in zip(scorer.cut(series), score.timeline) if row.label is not None]
     decomposer = next((step for step in scorer.front if isinstance(step, EMDDecomposer)), EMDDecomposer())
     parts = decomposer.transform(cleaner.transform(scored[:1]))[0]
@@ -46,16 +56,24 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer) -> Non
 
 def score_report(cases: Sequence[tuple[Any, Score, Scorer]], model_notes: Sequence[str]) -> Page:
     page = Page("Stress scores")
+    if len(cases) <= MOST_IN_DETAIL:
+        for _, score, _ in cases:
+            page.finding(f"{score.path}: {score.summary()}" if score.label else score.summary())
+    else:
+        counts = Counter(score.verdict or "not scored" for _, score, _ in cases)
+        page.finding(
+            f"Of {len(cases)} recordings: {', '.join(f'{n} {name}' for name, n in counts.most_common())}."
+        )
     for note in model_notes:
-        page.text(note)
-    columns = ("path", "label", "p_stress", "heart_rate_bpm", "duration_s", "quality", "reason")
+        page.text(note[0].upper() + note[1:])
+    columns = ("path", "verdict", "label", "p_stress", "heart_rate_bpm", "duration_s", "quality", "reason")
     page.table(columns, ([getattr(score, column) for column in columns] for _, score, _ in cases))
     drawable = [case for case in cases if not case[1].is_error]
     if len(drawable) > MOST_IN_DETAIL:
         page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
     for sample, score, scorer in drawable[:MOST_IN_DETAIL]:
-        page.section(f"{score.path}: {score.label or 'not scored'}")
+        page.section(f"{score.path}: {score.verdict or 'not scored'}")
         for warning in filter(None, [score.reason, *score.warnings]):
             page.warning(warning)
-        _add_recording(page, sample, score, scorer)
+        _add_recording(page, sample, score, scorer, cases)
     return page

@@ -1,0 +1,52 @@
+"""Which windows can be scored, trained on or made a baseline of. One rule serves all three."""
+
+import math
+from collections.abc import Sequence
+
+from stressml.beats._detector import why_too_few
+from stressml.beats._rhythm import screen_rhythm
+from stressml.errors import StressMLError
+from stressml.records import IBISeries, Session
+from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
+
+# The median of a lone recording's two halves says nothing of what is usual.
+_FEWEST_WINDOWS_ALONE = 3
+_MOST_BASELINE_WINDOWS = 400
+
+
+def why_unscorable(window: IBISeries, length_s: float, min_intervals: int = 0) -> str | None:
+    """Say why a window, whose beats should cover `length_s`, cannot show stress."""
+    if reason := why_too_few(window, max(min_intervals, FEWEST_INTERVALS)):
+        return reason
+    if window.covered_s < LEAST_COVERAGE * length_s:
+        return (
+            f"has usable beats in only {window.covered_s:.0f} s of {window.duration_s:.0f} s. Record again."
+        )
+    return screen_rhythm(window)[1]
+
+
+def own_baseline(recordings: Sequence[IBISeries], window_s: float | None, min_intervals: int = 0) -> Session:
+    """Gather the usable windows of one person's recordings. It knows nothing of their labels."""
+    kept = []
+    total_s = sum(series.duration_s for series in recordings)
+    for series in (series.replace(calibration=None) for series in recordings):
+        windows = (
+            [series]
+            if window_s is None
+            else cut_windows(series, window_s, max(window_s / 2, total_s / _MOST_BASELINE_WINDOWS))
+        )
+        length_s = window_s or min(series.duration_s, 60)
+        if usable := tuple(w for w in windows if not why_unscorable(w, length_s, min_intervals)):
+            kept.append(usable)
+    needed = math.inf if window_s is None else 2 * _FEWEST_WINDOWS_ALONE - 1  # they overlap by half
+    if len(kept) < 2 and sum(map(len, kept)) < needed:
+        remedy = (
+            "Give two or more recordings of the person, or cut one into windows."
+            if window_s is None
+            else f"Give two or more recordings of the person with {window_s:.0f} s of usable beats each, "
+            f"or one with {_FEWEST_WINDOWS_ALONE * window_s:.0f} s."
+        )
+        raise StressMLError(
+            f"{recordings[0].name}: is too little to form the person's own baseline. {remedy}"
+        )
+    return Session(tuple(kept), subject=recordings[0].subject)

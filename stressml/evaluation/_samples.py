@@ -1,0 +1,83 @@
+"""From recordings to the samples of a study: beats found once, windows cut, baselines gathered."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from joblib import delayed
+
+from stressml._extraction import Progress, run_all
+from stressml._screening import own_baseline, why_unscorable
+from stressml.beats._detector import BeatDetector
+from stressml.beats._rhythm import IRREGULAR
+from stressml.errors import StressMLError, UnusableRecordingError
+from stressml.records import IBISeries
+from stressml.windows import cut_windows
+
+
+@dataclass
+class Samples:
+    """What goes into the pipeline, and the position in X that each came from."""
+
+    records: list[Any]
+    origins: np.ndarray
+    declined: dict[int, str] = field(default_factory=dict)
+    n_irregular: int = 0
+
+
+def _beats_or_reason(detector: BeatDetector, record: Any) -> IBISeries | str:
+    try:
+        return detector.transform([record])[0]
+    except UnusableRecordingError as error:
+        return str(error)
+
+
+@dataclass(frozen=True)
+class Cutter:
+    detector: BeatDetector
+    window_s: float | None
+    step_s: float | None
+    uses_own_baseline: bool
+
+    def find_beats(
+        self, records: list[Any], n_jobs: int | None, progress: Progress | None
+    ) -> dict[int, IBISeries | str]:
+        calls = [delayed(_beats_or_reason)(self.detector, record) for record in records]
+        return dict(enumerate(run_all("Beats", calls, n_jobs, progress)))
+
+    def _with_baselines(self, found: dict[int, Any], subjects: np.ndarray) -> dict[int, Any]:
+        positions, found = defaultdict(list), dict(found)
+        for position, series in found.items():
+            if not isinstance(series, str):
+                positions[subjects[position]].append(position)
+        for own in positions.values():
+            try:
+                session = own_baseline([found[i] for i in own], self.window_s, self.detector.min_intervals)
+            except StressMLError as error:
+                found |= dict.fromkeys(own, str(error))
+            else:
+                found |= {i: found[i].replace(calibration=session) for i in own}
+        return found
+
+    def cut(self, found: dict[int, Any], subjects: np.ndarray) -> Samples:
+        """Cut the series that were found, by their position in X. A reason stands for one that was not."""
+        found = self._with_baselines(found, subjects) if self.uses_own_baseline else found
+        records, origins, declined, n_irregular = [], [], {}, 0
+        for position, series in found.items():
+            if isinstance(series, str):
+                declined[position] = series
+                continue
+            kept = [series]
+            if self.window_s is not None:
+                windows = cut_windows(series, self.window_s, self.step_s)
+                reasons = [why_unscorable(w, self.window_s, self.detector.min_intervals) for w in windows]
+                kept = [window for window, reason in zip(windows, reasons) if reason is None]
+                n_irregular += sum(IRREGULAR in (reason or "") for reason in reasons)
+                if not kept:
+                    declined[position] = (
+                        f"{series.name}: has no usable window of {self.window_s:g} s. The first {reasons[0]}"
+                    )
+            records += kept
+            origins += [position] * len(kept)
+        return Samples(records, np.array(origins, int), declined, n_irregular)

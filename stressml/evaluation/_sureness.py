@@ -1,0 +1,78 @@
+"""Verdicts of an evaluation, and the thresholds that it hands to a model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from stressml._base import stress_scores
+from stressml._extraction import take
+from stressml._verdicts import UNSURE, Thresholds, fit_thresholds
+from stressml._weights import person_weights
+from stressml.evaluation._metrics import by_recording
+from stressml.evaluation._study import Study
+
+# Of a person who only rests, this share of the windows may be called stressed against their own median.
+_FALSE_ALARMS = 0.07
+
+
+def resting_scores(study: Study, estimators: list[Any], splits: list[Any]) -> pd.DataFrame:
+    """Score rest against rest alone, each person by a model that was fitted without them."""
+    parts = [pd.DataFrame({"subject": [], "p_stress": []})]
+    if study.resting is not None:
+        table, subjects = study.resting
+        for fitted, (_, test) in zip(estimators, splits):
+            if len(rows := np.flatnonzero(np.isin(subjects, study.subjects[test]))):
+                p_stress = stress_scores(fitted, take(table, rows), study.labels[1])[1]
+                parts.append(pd.DataFrame({"subject": subjects[rows], "p_stress": p_stress}))
+    return pd.concat(parts[1:] or parts).dropna()
+
+
+def on_final_scale(study: Study, final: Any, result: Any) -> Thresholds:
+    """Find thresholds for the model that was fitted on everything, from held-out studies.
+
+    A model that learned from strong stressors alone is bolder than one that saw a weak one too. So each
+    fold's log-odds are first stretched to the spread that the final model has on the same rows.
+    """
+    windows, resting = result.scores.copy(), resting_scores(study, result.estimators, result.splits)
+    final_odds = _log_odds(stress_scores(final, study.table, study.labels[1])[1])
+    for _, test in result.splits:
+        held_out = _log_odds(windows["p_stress"].to_numpy()[test])
+        stretch = np.linalg.norm(final_odds[test]) / max(float(np.linalg.norm(held_out)), 1e-12)
+        for scores in windows, resting:
+            rows = scores["subject"].isin(study.subjects[test])
+            scores.loc[rows, "p_stress"] = expit(stretch * _log_odds(scores["p_stress"][rows]))
+    return thresholds_from(by_recording(windows), windows, resting, result.precision)
+
+
+def _log_odds(p_stress: Any) -> np.ndarray:
+    return logit(np.clip(np.asarray(p_stress, float), 1e-6, 1 - 1e-6))
+
+
+def thresholds_from(
+    recordings: pd.DataFrame, windows: pd.DataFrame, resting: pd.DataFrame, precision: float
+) -> Thresholds:
+    lowest_stress = 0.5
+    if len(resting):
+        weights = person_weights(resting["subject"], np.zeros(len(resting)))
+        lowest_stress = np.quantile(
+            resting["p_stress"], 1 - _FALSE_ALARMS, weights=weights, method="inverted_cdf"
+        )
+    return fit_thresholds(recordings, windows, precision, lowest_stress)
+
+
+def add_verdicts(
+    recordings: pd.DataFrame, windows: pd.DataFrame, resting: pd.DataFrame, precision: float, labels: Any
+) -> None:
+    """Judge each fold by thresholds from the other folds, so that the share of right verdicts is honest."""
+    names = np.array([str(label) for label in labels], object)
+    verdicts = [np.full(len(scores), UNSURE, object) for scores in (recordings, windows)]
+    for _, fold in recordings.groupby(["repeat", "fold"]):
+        known = (part[~part["subject"].isin(fold["subject"])] for part in (recordings, windows, resting))
+        thresholds = thresholds_from(*known, precision)  # type: ignore[call-arg]
+        for scores, verdict in zip((recordings, windows), verdicts):
+            tested = (scores["repeat"] == fold["repeat"].iloc[0]) & (scores["fold"] == fold["fold"].iloc[0])
+            rows = [i for i, p in scores["p_stress"][tested].items() if thresholds.is_sure(p)]
+            verdict[rows] = names[scores["predicted"].to_numpy()[rows].astype(int)]
+    recordings["verdict"], windows["verdict"] = verdicts

@@ -1,0 +1,133 @@
+"""What a model knows, and so when it warns and when it is unsure."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from stressml._verdicts import Thresholds
+from stressml.records import IBISeries, Session
+
+# For a model that does not record the range that it was trained on.
+_SEATED_ADULT_BPM = (40.0, 120.0)
+_SHORTEST_SHARE, _LONGEST_SHARE = 0.7, 1.5
+# Nobody sits still and awake for longer.
+_LONGEST_SITTING_S = 3600.0
+_THIN_BASELINE_S = 200.0
+
+
+@dataclass(frozen=True)
+class Competence:
+    thresholds: Thresholds
+    range_bpm: tuple[float, float]
+    trained_s: float | None
+    baseline: str | None
+
+    @classmethod
+    def of(cls, info: dict[str, Any], trained_s: float | None, baseline: str | None) -> Self:
+        thresholds = Thresholds(**info.get("thresholds") or {})
+        return cls(thresholds, info.get("heart_rate_bpm") or _SEATED_ADULT_BPM, trained_s, baseline)
+
+    def _knows_rate(self, series: IBISeries) -> bool:
+        return self.range_bpm[0] <= series.heart_rate_bpm <= self.range_bpm[1]
+
+    def _odd_length(self, length_s: float) -> str | None:
+        if not self.trained_s or _SHORTEST_SHARE <= length_s / self.trained_s <= _LONGEST_SHARE:
+            return None
+        return (
+            f"the model was trained on {self.trained_s:.0f} s, but has {length_s:.0f} s of beats to score, "
+            "so the score is less reliable."
+        )
+
+    def _odd_rates(self, windows: list[IBISeries]) -> str | None:
+        if not (outside := [window.heart_rate_bpm for window in windows if not self._knows_rate(window)]):
+            return None
+        where = f" in {len(outside)} of {len(windows)} windows" if len(windows) > 1 else ""
+        return (
+            f"the heart rate{where}, about {np.median(outside):.0f} bpm, is outside the {self.range_bpm[0]:.0f} to "
+            f"{self.range_bpm[1]:.0f} bpm that the model knows. It cannot judge an infant, or exercise."
+        )
+
+    def _odd_calibration(self, window: IBISeries) -> list[str]:
+        if self.baseline != "calibration" or window.calibration is None:
+            return []
+        rest, found = window.calibration.load(), []
+        if rest.covered_s < _SHORTEST_SHARE * window.duration_s:
+            found.append(
+                f"the calibration has only {rest.covered_s:.0f} s of beats, so the score is less reliable."
+            )
+        if not self._knows_rate(rest):
+            found.append(
+                f"the calibration's {rest.heart_rate_bpm:.0f} bpm is outside the rates that the model knows."
+            )
+        return found
+
+    def _unknown_input(self, window: IBISeries) -> str | None:
+        odd = self._odd_rates([window]), self._odd_length(window.covered_s), *self._odd_calibration(window)
+        return next(filter(None, odd), None)
+
+    def _weak_score(self, p_stress: float | None) -> str | None:
+        if self.thresholds == Thresholds() or p_stress is None:
+            return "the model holds no thresholds at which it was reliably right on held-out people."
+        if self.thresholds.is_sure(p_stress):
+            return None
+        return "scores like this one were too often wrong on people that the model had not seen."
+
+    def doubt_of_window(self, window: IBISeries, p_stress: float | None) -> str | None:
+        """Say why a window's verdict is unsure, if it is."""
+        return self._unknown_input(window) or self._weak_score(p_stress)
+
+    def doubt_of_recording(
+        self, series: IBISeries, scored: list[IBISeries], p_stress: float | None
+    ) -> str | None:
+        """Say why a recording's verdict is unsure, if it is."""
+        if self.baseline is None and series.duration_s > _LONGEST_SITTING_S:
+            return (
+                "the recording lasts over an hour, and the model knows nothing of sleep, posture or movement. "
+                "Read the timeline, or use --baseline own."
+            )
+        unknown = list(filter(None, map(self._unknown_input, scored)))
+        if 2 * len(unknown) >= len(scored):
+            return unknown[0]
+        return self._weak_score(p_stress)
+
+    def warnings(
+        self, series: IBISeries, windows: list[IBISeries], scored: list[IBISeries], n_irregular: int
+    ) -> list[str]:
+        found = [
+            self._odd_length(min(series.covered_s, windows[0].duration_s)),
+            self._odd_rates(scored),
+            *self._odd_calibration(windows[0]),
+        ]
+        if isinstance(session := series.calibration, Session):
+            spans_s = [own[-1].stop_s - own[0].start_s for own in session.recordings]
+            if sum(spans_s) < _THIN_BASELINE_S:
+                found.append(f"the person's own baseline rests on only {sum(spans_s):.0f} s.")
+        if len(scored) < len(windows):
+            cause = f" In {n_irregular}, the rhythm is too irregular to judge." * bool(n_irregular)
+            found.append(
+                f"{len(windows) - len(scored)} of {len(windows)} windows could not be scored.{cause}"
+            )
+        elif series.covered_s < 0.8 * series.duration_s:
+            found.append(
+                f"only {series.covered_s / series.duration_s:.0%} of the recording has usable beats."
+            )
+        return list(filter(None, found))
+
+
+def describe_model(name: str, info: dict[str, Any]) -> str:
+    """Say how often a model is right, first of all in a laboratory that it was not trained on."""
+    if (new := info.get("new_study")) and new["balanced_accuracy"] is not None:
+        figures = [figure for figure in new["per_study"].values() if figure is not None]
+        beside = f"; heart rate alone {new['heart_rate_alone']:.0%}" if "heart_rate_alone" in new else ""
+        return (
+            f"model {name}: right {new['balanced_accuracy']:.0%} of the time in a laboratory that it was not trained "
+            f"on ({min(figures):.0%} to {max(figures):.0%} in {len(figures)} studies{beside})."
+        )
+    if not (cv := info.get("cv")):
+        return f"model {name}: its accuracy was not recorded."
+    low, high = cv["intervals"]["accuracy"]
+    return (
+        f"model {name}: right {cv['accuracy']:.0%} of the time ({low:.0%} to {high:.0%}) on {cv['n_subjects']} "
+        "people, cross-validated. It was not tested in another laboratory, where it will do worse."
+    )

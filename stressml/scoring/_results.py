@@ -1,0 +1,103 @@
+"""What scoring returns."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+from stressml._plain import plain
+from stressml._verdicts import UNSURE
+
+
+class _WindowFields(NamedTuple):
+    start_s: float
+    stop_s: float
+    label: str | None = None
+    p_stress: float | None = None
+    heart_rate_bpm: float | None = None
+    reason: str | None = None
+
+
+class Window(_WindowFields):
+    """One window of a timeline. Without a label, it has a reason.
+
+    It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `verdict` is an
+    attribute beside those: the label, "unsure", or None without a score.
+    """
+
+    verdict: str | None = None
+
+    def with_details(self, **details: Any) -> Self:
+        """Return a copy with attributes that are no part of the tuple, such as `verdict`."""
+        window = type(self)(*self)
+        vars(window).update(vars(self) | details)
+        return window
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields and the verdict."""
+        return self._asdict() | {"verdict": self.verdict}
+
+
+@dataclass(frozen=True)
+class Score:
+    """The result for one recording.
+
+    Attributes
+    ----------
+    path, subject : str or None
+    label : str or None
+        The likelier class. Act on `verdict`.
+    p_stress : float or None
+        The mean over the windows that were scored.
+    reason : str or None
+        Why there is no label.
+    warnings : list of str
+        Why the label needs care.
+    duration_s, heart_rate_bpm, quality : float or None
+    stressed_share : float or None
+        Share of the scored windows that were labelled stressed.
+    timeline : list of Window
+    is_error : bool
+        The reason is bad input, such as a damaged file, and not a poor signal.
+    verdict : str or None
+        The label where the model is sure of it, else "unsure". None without a score.
+    unsure_reason : str or None
+        Why the verdict is "unsure".
+    baseline : {"calibration", "own"} or None
+        What the recording was measured against. With "own", stress means more stressed than this
+        person's usual in the recordings that were scored together.
+    """
+
+    path: str | None
+    subject: str | None
+    label: str | None = None
+    p_stress: float | None = None
+    reason: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    duration_s: float | None = None
+    heart_rate_bpm: float | None = None
+    quality: float | None = None
+    stressed_share: float | None = None
+    timeline: list[Window] = field(default_factory=list)
+    is_error: bool = False
+    verdict: str | None = None
+    unsure_reason: str | None = None
+    baseline: str | None = None
+
+    def summary(self) -> str:
+        """Say in words what was found, and how sure it is."""
+        if self.label is None:
+            return f"Not scored. {self.reason}"
+        against = {
+            None: "",
+            "calibration": ", against the person's calibration",
+            "own": ", against this person's usual in these recordings",
+        }[self.baseline]
+        chance = "" if self.p_stress is None else f" (probability of stress {self.p_stress:.0%})"
+        if self.verdict == UNSURE:
+            return f"Unsure: {self.unsure_reason} It leans to “{self.label}”{against}{chance}."
+        return f"Looks like “{self.label}”{against}{chance}. That is clear enough for a verdict."
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields, ready for JSON."""
+        return plain(
+            asdict(replace(self, timeline=[])) | {"timeline": [window.to_dict() for window in self.timeline]}
+        )

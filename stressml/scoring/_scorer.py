@@ -1,0 +1,177 @@
+"""One model at work: windows, their scores, and what they add up to."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import Pipeline
+
+from stressml._base import stress_scores
+from stressml._extraction import split_pipeline, take
+from stressml._labels import class_names, order_labels
+from stressml._plain import plain
+from stressml._screening import own_baseline, why_unscorable
+from stressml._verdicts import UNSURE
+from stressml.beats._detector import whole_recording_detector
+from stressml.beats._rhythm import IRREGULAR, screen_rhythm, why_mostly_irregular
+from stressml.errors import StressMLError, UnusableRecordingError
+from stressml.features._relative import baseline_of
+from stressml.records import IBISeries, Record
+from stressml.scoring._competence import Competence
+from stressml.scoring._results import Score, Window
+from stressml.windows import cut_windows
+
+_WINDOWS_AT_ONCE = 2000
+
+
+def _unscored(sample: Any, error: StressMLError) -> Score:
+    path, subject = getattr(sample, "source", None), getattr(sample, "subject", None)
+    return Score(path, subject, reason=str(error), is_error=not isinstance(error, UnusableRecordingError))
+
+
+class Scorer:
+    """A model, parted so that beats are found once per recording and features once per window."""
+
+    def __init__(self, model: Any, window_s: float | None = None, step_s: float | None = None) -> None:
+        model = getattr(model, "best_estimator_", model)
+        front, self.rest = split_pipeline(model)
+        if front is None:
+            raise StressMLError("this model takes a table, not recordings. Use one from stressml train.")
+        self.front: Pipeline = front
+        self.detector = whole_recording_detector(model)
+        self.baseline = baseline_of(model)
+        info = getattr(model, "info_", {})
+        classes = order_labels(model.classes_.tolist(), info.get("stressed_class"))
+        self.stressed_class = classes[1]
+        self.labels = info.get("labels") or class_names(classes)
+        trained_s = info.get("window_s") or getattr(self.front[0], "window_s_", None)
+        self.competence = Competence.of(info, trained_s, self.baseline)
+        self.window_s, self.step_s = trained_s if window_s is None else window_s, step_s
+        if any(value is not None and not 0 < value < math.inf for value in (window_s, step_s)):
+            raise StressMLError("the window and the step must be above 0 s.")
+
+    def cut(self, series: IBISeries) -> list[IBISeries]:
+        if self.window_s is None or (self.step_s is None and series.duration_s < 1.5 * self.window_s):
+            return [series]
+        if self.step_s is not None:
+            return cut_windows(series, self.window_s, self.step_s)
+        windows = cut_windows(series, self.window_s)
+        # The last window reaches back, so that no more than half a window goes unscored.
+        if series.stop_s - windows[-1].stop_s >= self.window_s / 2:
+            windows.append(series.crop(series.stop_s - self.window_s, series.stop_s))
+        return windows
+
+    def _timeline(self, windows: list[IBISeries]) -> list[Window]:
+        # A lone window may be mostly gaps, as long as what is left is long enough.
+        reasons = [
+            why_unscorable(w, min(w.duration_s, self.window_s or 60), self.detector.min_intervals)
+            for w in windows
+        ]
+        timeline = [Window(w.start_s, w.stop_s, reason=reason) for w, reason in zip(windows, reasons)]
+        usable = np.flatnonzero([reason is None for reason in reasons])
+        if not len(usable):
+            return timeline
+        table = self.front.transform([windows[i] for i in usable])
+        blank = np.isnan(np.asarray(table, float)).all(axis=1)
+        for i in usable[blank]:
+            timeline[i] = timeline[i]._replace(reason="is too short or too regular for the model's features.")
+        if not blank.all():
+            table = take(table, np.flatnonzero(~blank))
+            _, p_stress = stress_scores(self.rest, table, self.stressed_class)
+            stressed = self.rest.predict(table) == self.stressed_class
+            for i, p, is_stressed in zip(usable[~blank], plain(p_stress), stressed.tolist()):
+                window, label = windows[i], self.labels[is_stressed]
+                verdict = UNSURE if self.competence.doubt_of_window(window, p) else label
+                scored = Window(window.start_s, window.stop_s, label, p, window.heart_rate_bpm)
+                timeline[i] = scored.with_details(verdict=verdict)
+        return timeline
+
+    def _score_series(self, series: IBISeries) -> Score:
+        windows = self.cut(series)
+        timeline = []
+        for first in range(0, len(windows), _WINDOWS_AT_ONCE):
+            timeline += self._timeline(windows[first : first + _WINDOWS_AT_ONCE])
+        scored = [window for window in timeline if window.label is not None]
+        n_irregular = sum(IRREGULAR in (window.reason or "") for window in timeline)
+        if len(timeline) > 1 and (
+            why := why_mostly_irregular(n_irregular / max(1, n_irregular + len(scored)))
+        ):
+            reason = f"{series.name}: {why}"
+            return Score(
+                series.source, series.subject, reason=reason, duration_s=series.duration_s, timeline=timeline
+            )
+        if not scored:
+            which = "" if len(timeline) == 1 else "no window could be scored. The first "
+            raise UnusableRecordingError(f"{series.name}: {which}{timeline[0].reason}")
+        share = float(np.mean([window.label == self.labels[1] for window in scored]))
+        p_stress = plain(np.array([window.p_stress for window in scored], float).mean())
+        label = self.labels[share > 0.5 if len(scored) == 1 or p_stress is None else p_stress > 0.5]
+        used = [window for window, row in zip(windows, timeline) if row.label is not None]
+        doubt = self.competence.doubt_of_recording(series, used, p_stress)
+        return Score(
+            series.source,
+            series.subject,
+            label,
+            p_stress,
+            warnings=self.competence.warnings(series, windows, used, n_irregular),
+            duration_s=series.duration_s,
+            heart_rate_bpm=series.heart_rate_bpm,
+            quality=plain(series.quality),
+            stressed_share=share,
+            timeline=timeline,
+            verdict=UNSURE if doubt else label,
+            unsure_reason=doubt,
+            baseline=self.baseline,
+        )
+
+    def contributions(self, windows: list[IBISeries]) -> pd.Series | None:
+        """Return how far each feature moved the probability, against the value that a missing one gets."""
+        if not hasattr(self.rest, "predict_proba") or not any(
+            isinstance(step, SimpleImputer) for step in self.rest
+        ):
+            return None
+        table = self.front.transform(windows[:: len(windows) // _WINDOWS_AT_ONCE + 1])
+        if not isinstance(table, pd.DataFrame):
+            return None
+        tables = [table, *(table.assign(**{name: np.nan}) for name in table)]
+        whole, *without = (stress_scores(self.rest, part, self.stressed_class)[1].mean() for part in tables)
+        return whole - pd.Series(without, table.columns)
+
+    def series_of(self, samples: list[Any]) -> list[IBISeries | Score]:
+        """Find each sample's beats and give it its baseline. A Score stands for one where that fails."""
+        found: list[Any] = []
+        for sample in samples:
+            try:
+                if self.baseline != "calibration" and isinstance(sample, Record):
+                    sample = sample.replace(calibration=None)
+                found.append(self.detector.transform([sample])[0])
+            except StressMLError as error:
+                found.append(_unscored(sample, error))
+        usable = [series for series in found if isinstance(series, IBISeries)]
+        if self.baseline != "own" or not usable:
+            return found
+        try:
+            session = own_baseline(usable, self.window_s, self.detector.min_intervals)
+        except StressMLError as error:
+            return [
+                item if isinstance(item, Score) else self._without_baseline(item, error) for item in found
+            ]
+        return [item if isinstance(item, Score) else item.replace(calibration=session) for item in found]
+
+    def _without_baseline(self, series: IBISeries, error: StressMLError) -> Score:
+        """Blame the rhythm where that is why there is no baseline."""
+        if irregular := screen_rhythm(series)[1]:
+            error = UnusableRecordingError(f"{series.name}: {irregular}")
+        return _unscored(series, error)
+
+    def __call__(self, samples: list[Any]) -> list[Score]:
+        """Score one sample or, against their own baseline, all of one person's."""
+        scores = []
+        for item in self.series_of(samples):
+            try:
+                scores.append(item if isinstance(item, Score) else self._score_series(item))
+            except StressMLError as error:
+                scores.append(_unscored(item, error))
+        return scores
