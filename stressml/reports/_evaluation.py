@@ -56,7 +56,7 @@ def evaluation_report(result: Evaluation, title: str) -> Page:
     for note in result.notes:
         page.warning(note)
     breakdown = result.breakdown()
-    page.table(list(breakdown[0]), (row.values() for row in breakdown))
+    page.table(list(breakdown[0]), (list(row.values()) for row in breakdown))
     rows = ([name, getattr(result, name), *interval] for name, interval in result.intervals.items())
     page.table(
         ["figure per window" if result.per_window else "figure", "value", "95% from", "to"],
