@@ -14,9 +14,9 @@ from sklearn.svm import SVC
 
 from benchmarks._report import print_markdown
 from stressml import IBISeries, evaluate, load_model, make_stress_pipeline, read_recording, score_recordings
-from stressml._base import FeatureTransformer
+from stressml._engine.steps import FeatureTransformer
 from stressml.datasets import simulate_beats
-from stressml.pipelines import make_estimator
+from stressml.pipelines import make_stress_estimator
 from training.reference import data_folder
 from training.tasks import (
     MODELS,
@@ -116,7 +116,9 @@ def _within_study(config: str, n_trials: int, study: str) -> str:
     warnings.simplefilter("ignore")
     data = studies("general", [study])
     estimator = (
-        heart_rate_alone("general") if config == "heart rate alone" else make_estimator(config, n_trials)
+        heart_rate_alone("general")
+        if config == "heart rate alone"
+        else make_stress_estimator(config, n_trials)
     )
     result = evaluate(estimator, data.X, data.y, n_repeats=3)
     return "{:.2f} ({:.2f} to {:.2f})".format(result.accuracy, *result.intervals["accuracy"])

@@ -16,9 +16,9 @@ from scipy.signal import resample_poly
 
 from benchmarks._report import print_markdown
 from stressml import HRVFeatures, IBISeries, load_model, read_recording
-from stressml.beats._ecg import analyse_ecg
 from stressml.beats._networks import Weights, weights_path
-from stressml.beats._pcg import analyse_pcg
+from stressml.beats.ecg._peaks import analyse_ecg
+from stressml.beats.pcg._sounds import analyse_pcg
 from training.reference import Ecg, Pcg, data_folder, ecg_noise, heart_sounds, matches, mitdb
 
 _N_FOLDS = 4

@@ -24,7 +24,7 @@ from scipy.signal import resample_poly
 
 import stressml
 from benchmarks._report import print_markdown
-from stressml._extraction import extract, split_pipeline
+from stressml._engine.extraction import extract, split_pipeline
 from stressml.beats import detect_r_peaks, detect_s1
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
 from stressml.decomposition import emd

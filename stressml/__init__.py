@@ -3,11 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from stressml import _moved
 from stressml._version import __version__
 
 if TYPE_CHECKING:
     from stressml.beats import BeatDetector
-    from stressml.comparison import compare
+    from stressml.comparison import compare, compare_recordings
     from stressml.decomposition import EMDDecomposer
     from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
     from stressml.evaluation import evaluate
@@ -21,13 +22,14 @@ if TYPE_CHECKING:
     from stressml.scoring import score_recordings
     from stressml.search import OptunaSearchCV
     from stressml.selection import DeviationSelector, RankSelector
+    from stressml.tabulation import tabulate_hrv
     from stressml.training import train
     from stressml.windows import cut_windows
 
 # Names load on first use, so that the command line starts without the scientific libraries.
 _EXPORTS = {
     "beats": ["BeatDetector"],
-    "comparison": ["compare"],
+    "comparison": ["compare", "compare_recordings"],
     "datasets": [],
     "decomposition": ["EMDDecomposer"],
     "errors": ["StressMLError", "StressMLWarning", "UnusableRecordingError"],
@@ -40,9 +42,11 @@ _EXPORTS = {
     "plots": [],
     "preprocessing": ["ClippedScaler", "IBICleaner"],
     "records": ["IBISeries", "Recording"],
+    "reports": [],
     "scoring": ["score_recordings"],
     "search": ["OptunaSearchCV"],
     "selection": ["DeviationSelector", "RankSelector"],
+    "tabulation": ["tabulate_hrv"],
     "training": ["train"],
     "windows": ["cut_windows"],
 }

@@ -1,18 +1,25 @@
 """Feature by feature statistics of two conditions or groups."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from sklearn.pipeline import make_pipeline
 
-from stressml._folds import resolve_subjects
-from stressml._plain import cell_text, plain
+from stressml._engine.extraction import extract
+from stressml._engine.folds import resolve_subjects
+from stressml._engine.parallel import Progress
+from stressml._support.files import PathLike
+from stressml._support.plain import cell_text, plain
+from stressml.beats import BeatDetector
 from stressml.errors import StressMLError, StressMLWarning
+from stressml.records import Dataset
+from stressml.tabulation import Tabulator
 
-__all__ = ["Comparison", "compare"]
+__all__ = ["Comparison", "compare", "compare_recordings"]
 
 _FEWEST_SUBJECTS = 3
 
@@ -35,6 +42,8 @@ class Comparison:
         Spearman's, between features, over the subjects' values in both conditions.
     values : (DataFrame, DataFrame)
         Each subject's mean in a and in b.
+    notes : tuple of str
+        The warnings of `compare_recordings`.
     """
 
     labels: tuple[Any, Any]
@@ -42,6 +51,7 @@ class Comparison:
     statistics: pd.DataFrame
     correlations: pd.DataFrame
     values: tuple[pd.DataFrame, pd.DataFrame]
+    notes: tuple[str, ...] = ()
 
     @property
     def tests(self) -> tuple[str, str]:
@@ -68,7 +78,7 @@ class Comparison:
         """Return the results, ready for JSON."""
         features = self.statistics.reset_index().to_dict("records")
         facts = {"labels": self.labels, "paired": self.paired, "tests": self.tests, "features": features}
-        return plain(facts | {"correlations": self.correlations.to_dict()})
+        return plain(facts | {"correlations": self.correlations.to_dict(), "notes": self.notes})
 
     def __repr__(self) -> str:
         return f"Comparison({self.labels}, paired={self.paired})\n{self.statistics}"
@@ -163,3 +173,49 @@ def compare(table: Any, y: Any, groups: Any = None, *, labels: tuple[Any, Any] |
     return Comparison(
         labels or tuple(conditions.tolist()), paired, rows, pd.concat([a, b]).corr("spearman"), (a, b)
     )
+
+
+def compare_recordings(
+    data: Dataset,
+    features: Any = None,
+    cleaner: Any = None,
+    *,
+    n_jobs: int | None = None,
+    cache: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Compute each recording's features and compare the two labels, as `stressml compare` does.
+
+    Parameters
+    ----------
+    data : Dataset
+        Such as `read_manifest(path, any_labels=True)` gives.
+    features, cleaner
+        See `tabulate_hrv`.
+    n_jobs, cache, progress
+        See `evaluate`.
+
+    Returns
+    -------
+    Comparison
+        A recording without a heart rhythm is left out, with a warning.
+    """
+    tabulator = Tabulator.checked(features, cleaner)
+    front = make_pipeline(BeatDetector(), tabulator.cleaner, tabulator.features).set_output(
+        transform="pandas"
+    )
+    found = extract(front, [record.replace(calibration=None) for record in data.X], n_jobs, progress, cache)
+    y = found.usable_labels(data.y)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StressMLWarning)
+        result = compare(found.table, y, data.groups[found.usable], labels=data.labels)
+    notes = [f"left out: {reason}" for reason in found.declined.values()]
+    if medians_s := found.unequal_durations_s(y == 1):
+        notes.append(
+            f"the two differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s), "
+            "which alone changes many features."
+        )
+    notes += [str(warning.message) for warning in caught if warning.category is StressMLWarning]
+    for note in notes:
+        warnings.warn(note, StressMLWarning, stacklevel=2)
+    return replace(result, notes=tuple(notes))

@@ -11,13 +11,14 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
-from stressml._files import PathLike, shipped_folder
+from stressml._support.files import PathLike, shipped_folder
 from stressml.errors import StressMLError, check_choice
-from stressml.io._common import check_file, reading
-from stressml.io._text import open_text
-from stressml.search import OptunaSearchCV, parse_space
+from stressml.io._guards import check_file, reading
+from stressml.io.text._decoding import open_text
+from stressml.search import OptunaSearchCV
+from stressml.search._optuna import parse_space
 
-__all__ = ["make_stress_pipeline", "make_stress_search"]
+__all__ = ["make_stress_estimator", "make_stress_pipeline", "make_stress_search"]
 
 # What a config may name. A config is data: it cannot import anything else.
 STEP_MODULES = {
@@ -183,10 +184,23 @@ def make_stress_search(
     return OptunaSearchCV(build_pipeline(settings), settings.search, n_trials=n_trials, **search_options)
 
 
-def make_estimator(
-    config: PathLike, n_trials: int | None, **search_options: Any
+def make_stress_estimator(
+    config: PathLike = "general", n_trials: int | None = None, **search_options: Any
 ) -> Pipeline | OptunaSearchCV:
-    """Build a config's search, or its Pipeline for 0 trials. None means the default if it has a search."""
+    """Build what `--config` and `--trials` ask for: a search, or the plain Pipeline for 0 trials.
+
+    Parameters
+    ----------
+    config : str or path-like, default="general"
+    n_trials : int, optional
+        By default 20 if the config has a search, and else 0.
+    **search_options
+        Passed to `OptunaSearchCV`.
+
+    Returns
+    -------
+    Pipeline or OptunaSearchCV
+    """
     if n_trials is None:
         n_trials = DEFAULT_TRIALS if read_config(config).search else 0
     if search_options.get("storage") and not n_trials:

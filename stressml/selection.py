@@ -12,8 +12,9 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from stressml._base import StoredEstimator, subjects_of
-from stressml._weights import sample_weights
+from stressml._engine.samples import subjects_of
+from stressml._engine.steps import StoredEstimator
+from stressml._engine.weights import sample_weights
 from stressml.errors import StressMLError, check_choice
 
 __all__ = ["RANKINGS", "DeviationSelector", "RankSelector", "rank_features"]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from stressml.beats._ecg import N_ROUNDS, round_logits
 from stressml.beats._networks import Weights, weights_path
-from stressml.beats._qrs_candidates import WORK_HZ, Candidates, find_candidates, in_context, working_copy
+from stressml.beats.ecg._candidates import WORK_HZ, Candidates, find_candidates, in_context, working_copy
+from stressml.beats.ecg._peaks import N_ROUNDS, round_logits
 from stressml.datasets import simulate_beats, simulate_ecg
 from training.distractors import coloured_noise, distractor
 from training.reference import Ecg, Pcg, ecg_noise, heart_sounds, mitdb

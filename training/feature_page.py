@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from stressml.features._feature import Feature
-from stressml.features._table import FEATURES
-from stressml.features._table_standard import COMPONENT_FEATURES
+from stressml.features.catalogue._feature import Feature
+from stressml.features.catalogue._index import FEATURES
+from stressml.features.catalogue._standard import COMPONENT_FEATURES
 
 PAGE = Path(__file__).parents[1] / "docs" / "features.md"
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from stressml.beats._networks import Weights, weights_path
-from stressml.beats._pcg_states import DILATIONS, FRAME_HZ, NO_HEART, envelopes, working_copy
+from stressml.beats.pcg._states import DILATIONS, FRAME_HZ, NO_HEART, envelopes, working_copy
 from stressml.datasets import simulate_beats
 from training.distractors import coloured_noise, distractor, knocks
 from training.reference import Pcg, heart_sounds, mitdb

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._jit import compiled
-from stressml._runs import true_runs
+from stressml._support.jit import compiled
+from stressml._support.runs import true_runs
 from stressml.errors import StressMLError
 from stressml.records import LazySignal, Signal, Stretch
 

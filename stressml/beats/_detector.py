@@ -4,11 +4,12 @@ import warnings
 from collections import Counter
 from typing import Any
 
-from stressml._base import RecordTransformer, as_series
-from stressml.beats._ecg import ECG_METHODS, analyse_ecg
-from stressml.beats._pcg import TIMINGS, analyse_pcg
+from stressml._engine.samples import as_series
+from stressml._engine.steps import RecordTransformer
 from stressml.beats._quality import NO_RHYTHM, NOISY, Detection, worse_of
 from stressml.beats._rhythm import screen_rhythm
+from stressml.beats.ecg._peaks import ECG_METHODS, analyse_ecg
+from stressml.beats.pcg._sounds import TIMINGS, analyse_pcg
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError, check_choice
 from stressml.records import IBISeries, Record, Recording
 
@@ -138,7 +139,8 @@ class BeatDetector(RecordTransformer):
             notes = ("its ECG is too poor to gate with, so S1 was found without it",)
         return analyse_pcg(recording.signal, recording.fs, None, self.s1_timing), notes
 
-    def _detect(self, recording: Recording) -> IBISeries:
+    def detect(self, recording: Recording) -> IBISeries:
+        """Find the beats in a waveform, however few, with the quality of each stretch. See `why_unusable`."""
         try:
             detection, notes = self._analyse(recording)
         except StressMLError as error:
@@ -160,7 +162,7 @@ class BeatDetector(RecordTransformer):
         if self.max_beats is not None and self.max_beats < 2:
             raise StressMLError(f"max_beats must be at least 2, but is {self.max_beats}.")
         record = self._as_record(sample)
-        series = self._detect(record) if isinstance(record, Recording) else record
+        series = self.detect(record) if isinstance(record, Recording) else record
         reason = why_unusable(series, record.kind) if isinstance(record, Recording) else None
         series, irregular = screen_rhythm(series) if self.check_rhythm and not reason else (series, None)
         if not reason and (cause := irregular or why_too_few(series, self.min_intervals)):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stressml._jit import vectorized
+from stressml._support.jit import vectorized
 
 _PHASES = 128
 # A Kaiser window of this shape and length stops 60 dB.

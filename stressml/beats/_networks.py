@@ -9,7 +9,7 @@ Weights = dict[str, np.ndarray]
 
 
 def weights_path(name: str) -> Path:
-    return Path(__file__).with_name(f"{name}_weights.npz")
+    return Path(__file__).parent / name / "weights.npz"
 
 
 @lru_cache(2)

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from stressml._files import atomic_write
-from stressml.cli import _options as options
+from stressml._support.files import atomic_write
+from stressml.cli import _flags as flags
 from stressml.cli._inputs import deferred_files
 from stressml.cli._output import check_output, print_json, print_rows, tell
 from stressml.errors import StressMLError, UnusableRecordingError
@@ -45,6 +45,7 @@ def _print_beats(series: Any, output_format: str) -> None:
 
 
 def beats(
+    *,
     file: Annotated[str, Argument(help="An ECG, heart sound or interval file.", show_default=False)],
     method: Annotated[
         Literal["default", "pan_tompkins", "wavelet"], Option(help="The ECG detector.")
@@ -54,28 +55,20 @@ def beats(
     plot: Annotated[
         Path | None, Option(help="Draw signal, beats and rejected stretches: PNG, SVG or PDF.")
     ] = None,
-    start: options.Start = None,
-    stop: options.Stop = None,
-    output_format: options.Format = "table",
-    kind: options.Kind = None,
-    channel: options.Channel = None,
-    fs: options.Fs = None,
-    unit: options.Unit = None,
+    part: flags.Part,
+    output_format: flags.Format = "table",
+    reading: flags.Reading,
 ) -> None:
     """List beat times and intervals. An interval is empty where beats are missing."""
-    from stressml.beats._detector import BeatDetector, why_unusable
+    from stressml.beats import BeatDetector, why_unusable
 
     check_output(plot, [file], (".png", ".svg", ".pdf"))
-    record = deferred_files([file], kind=kind, channel=channel, fs=fs, unit=unit, start_s=start, stop_s=stop)[
-        0
-    ].load()
+    record = deferred_files([file], reading, part)[0].load()
     is_waveform = record.kind != "ibi"
     if plot and not is_waveform:
         raise StressMLError(f"{file}: holds intervals, so there is no signal to draw. Leave out --plot.")
     series = (
-        BeatDetector(ecg_method=method, s1_timing=timing, gate=gate)._detect(record)
-        if is_waveform
-        else record
+        BeatDetector(ecg_method=method, s1_timing=timing, gate=gate).detect(record) if is_waveform else record
     )
     if plot:
         _save_plot(record, series, plot)

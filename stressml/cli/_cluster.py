@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
+from stressml.cli._flags import Work
+from stressml.cli._output import progress_bars
 from stressml.errors import StressMLError
 
 _WAIT_S = 10
 
 
 @contextmanager
-def workers(scheduler: str | None, jobs: int) -> Iterator[int]:
+def _workers(scheduler: str | None, jobs: int) -> Iterator[int]:
     """Yield the n_jobs to use, with joblib pointed at the Dask scheduler if there is one."""
     if scheduler is None:
         yield jobs or 1
         return
     from joblib import parallel_config
 
-    from stressml.io._common import import_extra
+    from stressml._support.extras import import_extra
 
     distributed = import_extra("distributed", "dask")
     try:
@@ -33,3 +36,10 @@ def workers(scheduler: str | None, jobs: int) -> Iterator[int]:
                 f"{scheduler}: has no workers. Start some with 'dask worker {scheduler}'."
             ) from error
         yield -1
+
+
+@contextmanager
+def working(work: Work) -> Iterator[dict[str, Any]]:
+    """Yield the arguments that spread a function's work and show its progress."""
+    with _workers(work.scheduler, work.jobs) as n_jobs, progress_bars() as progress:
+        yield {"n_jobs": n_jobs, "progress": progress}

@@ -2,5 +2,14 @@
 
 from stressml.datasets._fetch import fetch_eegmat, fetch_gudb
 from stressml.datasets._simulate import simulate_beats, simulate_cohort, simulate_ecg, simulate_pcg
+from stressml.datasets._write import write_simulated_study
 
-__all__ = ["fetch_eegmat", "fetch_gudb", "simulate_beats", "simulate_cohort", "simulate_ecg", "simulate_pcg"]
+__all__ = [
+    "fetch_eegmat",
+    "fetch_gudb",
+    "simulate_beats",
+    "simulate_cohort",
+    "simulate_ecg",
+    "simulate_pcg",
+    "write_simulated_study",
+]

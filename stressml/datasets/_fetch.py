@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pooch
 
-from stressml._files import PathLike
+from stressml._support.files import PathLike
 from stressml.errors import StressMLError, check_choice
 from stressml.io import read_recording
 from stressml.records import Dataset, Record

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from stressml._base import RecordTransformer, as_series
+from stressml._engine.samples import as_series
+from stressml._engine.steps import RecordTransformer
 from stressml.decomposition._emd import emd
 from stressml.records import IBISeries, Record
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stressml._jit import compiled
+from stressml._support.jit import compiled
 
 _MOST_SIFTINGS = 999
 _MOST_IMFS = 64

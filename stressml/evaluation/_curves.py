@@ -5,7 +5,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from stressml._extraction import take
+from stressml._engine.extraction import take
 from stressml.evaluation._result import Evaluation
 from stressml.selection import RANKINGS, rank_features
 

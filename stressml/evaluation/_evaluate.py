@@ -12,17 +12,18 @@ from sklearn.metrics import confusion_matrix
 from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold, check_cv
 from sklearn.pipeline import Pipeline
 
-from stressml._base import stress_scores
-from stressml._extraction import Progress, run_all, take
-from stressml._files import PathLike
-from stressml._folds import Split, check_splits, subject_folds
-from stressml._verdicts import UNSURE, Thresholds
+from stressml._engine.extraction import take
+from stressml._engine.folds import Split, check_splits, subject_folds
+from stressml._engine.parallel import Progress, run_all
+from stressml._engine.samples import stress_scores
+from stressml._support.files import PathLike
 from stressml.errors import StressMLError, check_choice
 from stressml.evaluation._metrics import METRICS, by_recording, describe
 from stressml.evaluation._result import Evaluation
 from stressml.evaluation._study import Study, prepare
 from stressml.evaluation._sureness import add_verdicts, resting_scores, thresholds_from
 from stressml.features._relative import baseline_of
+from stressml.scoring._thresholds import UNSURE, Thresholds
 
 PROTOCOLS = ("subject", "paper", "study")
 _SCORE_COLUMNS = ["sample", "path", "subject", "repeat", "fold", "stressed", "predicted", "score", "p_stress"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressml._verdicts import UNSURE
+from stressml.scoring._thresholds import UNSURE
 
 METRICS = (
     "accuracy",

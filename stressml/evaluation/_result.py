@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from stressml._plain import plain
-from stressml._verdicts import UNSURE
+from stressml._support.plain import plain
 from stressml.evaluation._metrics import METRICS
+from stressml.scoring._thresholds import UNSURE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +93,10 @@ class Evaluation:
     recording_scores: pd.DataFrame | None = None
     thresholds: dict[str, float | None] | None = None
     precision: float | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A result that the first release stored lacks these.
+        vars(self).update({"per_recording": {}, "per_study": {}} | state)
 
     @property
     def study_mean(self) -> float:

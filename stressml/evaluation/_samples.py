@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from joblib import delayed
 
-from stressml._extraction import Progress, run_all
-from stressml._screening import own_baseline, why_unscorable
+from stressml._engine.parallel import Progress, run_all
 from stressml.beats._detector import BeatDetector
 from stressml.beats._rhythm import IRREGULAR
 from stressml.errors import StressMLError, UnusableRecordingError
 from stressml.records import IBISeries
+from stressml.scoring._screening import own_baseline, why_unscorable
 from stressml.windows import cut_windows
 
 

@@ -9,10 +9,8 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from stressml._base import as_samples, median_duration_s
-from stressml._extraction import (
+from stressml._engine.extraction import (
     Extraction,
-    Progress,
     extract,
     join_pipeline,
     refusing_unusable,
@@ -20,10 +18,12 @@ from stressml._extraction import (
     take,
     with_subjects,
 )
-from stressml._files import PathLike
-from stressml._folds import resolve_subjects
-from stressml._labels import order_labels
-from stressml._weights import person_weights, weight_options
+from stressml._engine.folds import resolve_subjects
+from stressml._engine.parallel import Progress
+from stressml._engine.samples import as_samples, median_duration_s
+from stressml._engine.weights import person_weights, weight_options
+from stressml._support.files import PathLike
+from stressml._support.labels import order_labels
 from stressml.beats._detector import whole_recording_detector
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
 from stressml.evaluation._samples import Cutter, Samples
@@ -174,7 +174,7 @@ def prepare(
             "subject": subjects[origins],
             "recording": origins,
             "study": studies[origins],
-            "start_s": [getattr(sample, "start_s", np.nan) for sample in usable],
+            "start_s": np.nan if window_s is None else [window.start_s for window in usable],
             "weight": 1.0 if window_s is None else person_weights(subjects[origins], kept_y),
         }
     )

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from stressml._base import stress_scores
-from stressml._extraction import take
-from stressml._verdicts import UNSURE, Thresholds, fit_thresholds
-from stressml._weights import person_weights
+from stressml._engine.extraction import take
+from stressml._engine.samples import stress_scores
+from stressml._engine.weights import person_weights
 from stressml.evaluation._metrics import by_recording
 from stressml.evaluation._study import Study
+from stressml.scoring._thresholds import UNSURE, Thresholds, fit_thresholds
 
 # Of a person who only rests, this share of the windows may be called stressed against their own median.
 _FALSE_ALARMS = 0.07

@@ -1,8 +1,11 @@
 """Features of intervals and of their components, as functions and as pipeline steps."""
 
-from stressml.features._component import aasr, rms, sodp_area
-from stressml.features._conductance import skin_conductance
-from stressml.features._entropy import (
+from stressml.features._hrv import HRVFeatures
+from stressml.features._imf import IMFFeatures
+from stressml.features._relative import BaselineRelative
+from stressml.features.measures._component import aasr, rms, sodp_area
+from stressml.features.measures._conductance import skin_conductance
+from stressml.features.measures._entropy import (
     approximate_entropy,
     cdse,
     fuzzy_entropy,
@@ -12,14 +15,11 @@ from stressml.features._entropy import (
     sample_entropy,
     shannon_entropy,
 )
-from stressml.features._geometry import poincare
-from stressml.features._hrv import HRVFeatures
-from stressml.features._imf import IMFFeatures
-from stressml.features._multifractal import wtmm
-from stressml.features._relative import BaselineRelative
-from stressml.features._scaling import dfa, hurst
-from stressml.features._spectra import spectrum, time_frequency
-from stressml.features._wavelets import matched_wavelet
+from stressml.features.measures._geometry import poincare
+from stressml.features.measures._multifractal import wtmm
+from stressml.features.measures._scaling import dfa, hurst
+from stressml.features.measures._spectra import spectrum, time_frequency
+from stressml.features.measures._wavelets import matched_wavelet
 
 __all__ = [
     "BaselineRelative",

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from stressml._base import FeatureTransformer, as_series
-from stressml.features._analysis import Analysis
-from stressml.features._feature import Choice, Feature, Undefined, choose
-from stressml.features._settings import Bands
-from stressml.features._table import FEATURES, GROUPS, derive
+from stressml._engine.samples import as_series
+from stressml._engine.steps import FeatureTransformer
+from stressml.features.catalogue._analysis import Analysis
+from stressml.features.catalogue._feature import Choice, Feature, Undefined, choose
+from stressml.features.catalogue._index import FEATURES, GROUPS, derive
+from stressml.features.measures._bands import Bands
 
 _N_IN_FIRST_RELEASE = 120
 

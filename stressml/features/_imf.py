@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from stressml._base import FeatureTransformer
+from stressml._engine.steps import FeatureTransformer
 from stressml.decomposition import Decomposition
 from stressml.errors import StressMLError, check_choice
-from stressml.features._feature import Choice, Feature, choose
-from stressml.features._table_standard import COMPONENT_FEATURES
+from stressml.features.catalogue._feature import Choice, Feature, choose
+from stressml.features.catalogue._standard import COMPONENT_FEATURES
 
 
 class IMFFeatures(FeatureTransformer):

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
-from stressml._base import FeatureTransformer
-from stressml._extraction import learns_nothing
+from stressml._engine.extraction import learns_nothing
+from stressml._engine.steps import FeatureTransformer
 from stressml.decomposition import Decomposition
 from stressml.errors import StressMLError, UnusableRecordingError, check_choice
 from stressml.records import Record, Session

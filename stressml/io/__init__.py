@@ -1,6 +1,7 @@
 """Reading recordings and manifests."""
 
 from stressml.io._recording import read_recording
-from stressml.io._studies import read_manifest
+from stressml.io.manifests._samples import read_samples
+from stressml.io.manifests._studies import read_manifest
 
-__all__ = ["read_manifest", "read_recording"]
+__all__ = ["read_manifest", "read_recording", "read_samples"]

@@ -8,8 +8,9 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._common import MAX_SAMPLES, MAX_SPAN_S, ReadOptions, check_limit
+from stressml.io._guards import MAX_SAMPLES, MAX_SPAN_S, check_limit
 from stressml.io._names import meaning_of
+from stressml.io._options import ReadOptions
 from stressml.records import WAVEFORM_KINDS, Recording, Signal
 
 _MICROSIEMENS = re.compile(r"|[uµμ]s|micro ?(siemens?|mhos?)|[uµμ]mhos?", re.IGNORECASE)

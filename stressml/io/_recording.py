@@ -1,29 +1,35 @@
 """`read_recording`: from a file of any supported format to a record."""
 
 import math
+import os
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from stressml._files import PathLike
+from stressml._support.files import PathLike
 from stressml.errors import StressMLError
-from stressml.io._common import ReadOptions, check_file, reading
-from stressml.records import MAX_INTERVAL_MS, IBISeries, LazySignal, Record, Recording
+from stressml.io._guards import check_file, reading
+from stressml.io._options import ReadOptions
+from stressml.records import MAX_INTERVAL_MS, Deferred, IBISeries, LazySignal, Record, Recording
 
 # Longer signals stay on disk and are read in blocks.
 _MOST_SAMPLES_READ_AT_ONCE = 2**21
 # Module and function by suffix. Modules are imported on demand: their libraries are slow to load.
 _READERS = {
-    **dict.fromkeys((".edf", ".bdf", ".rec"), ("_edf", "read_edf")),
-    **dict.fromkeys((".wav", ".flac", ".mp3", ".ogg", ".aif", ".aiff"), ("_audio", "read_audio")),
-    **dict.fromkeys((".atr", ".qrs", ".wqrs", ".gqrs", ".sqrs"), ("_annotations", "read_annotations")),
-    ".hea": ("_wfdb", "read_signals"),
-    ".acq": ("_biopac", "read_acq"),
-    ".fit": ("_fit", "read_fit"),
-    ".mat": ("_arrays", "read_mat"),
-    ".npy": ("_arrays", "read_npy"),
-    **dict.fromkeys((".xlsx", ".xlsm"), ("_excel", "read_xlsx")),
+    **dict.fromkeys((".edf", ".bdf", ".rec"), ("formats._edf", "read_edf")),
+    **dict.fromkeys((".wav", ".flac", ".mp3", ".ogg", ".aif", ".aiff"), ("formats._audio", "read_audio")),
+    **dict.fromkeys(
+        (".atr", ".qrs", ".wqrs", ".gqrs", ".sqrs"), ("formats._annotations", "read_annotations")
+    ),
+    ".hea": ("formats._wfdb", "read_signals"),
+    ".acq": ("formats._biopac", "read_acq"),
+    ".fit": ("formats._fit", "read_fit"),
+    ".mat": ("formats._matlab", "read_mat"),
+    ".npy": ("formats._numpy", "read_npy"),
+    **dict.fromkeys((".xlsx", ".xlsm"), ("formats._excel", "read_xlsx")),
 }
 _CONVERT_TO = {
     **dict.fromkeys((".xls", ".ods"), ".xlsx or CSV"),
@@ -31,7 +37,7 @@ _CONVERT_TO = {
     **dict.fromkeys((".pkl", ".pickle", ".npz", ".h5", ".json"), ".npy or CSV"),
     **dict.fromkeys((".zip", ".gz"), "an unpacked file"),
 }
-_TEXT_READER = ("_exports", "read_text")
+_TEXT_READER = ("exports._layouts", "read_text")
 
 
 def locate(path: Path) -> Path:
@@ -103,6 +109,11 @@ def take_part(record: Record, start_s: float | None, stop_s: float | None) -> Re
         return _in_memory(record) if isinstance(record, Recording) else record
 
 
+def _read_from(folder: str, path: PathLike, options: ReadOptions, *part_s: float | None) -> Record:
+    # A worker has its own working folder.
+    return take_part(open_recording(path if os.getcwd() == folder else Path(folder, path), options), *part_s)
+
+
 def read_recording(
     path: PathLike,
     *,
@@ -114,7 +125,8 @@ def read_recording(
     stop_s: float | None = None,
     subject: str | None = None,
     calibration: Record | PathLike | None = None,
-) -> Recording | IBISeries:
+    lazy: bool = False,
+) -> Any:
     """Read an ECG, a heart sound, skin conductance, intervals or beat times.
 
     The options are needed only where the file leaves a doubt, and the error then names the one to give.
@@ -134,6 +146,8 @@ def read_recording(
     subject : str, optional
     calibration : record or path-like, optional
         A separate rest recording of the same person. A path is read with the same options.
+    lazy : bool, default=False
+        Leave the file to be read where and when it is used, so that a bad one stops no other in a batch.
 
     Returns
     -------
@@ -148,5 +162,6 @@ def read_recording(
     options = ReadOptions(kind, channel, fs, unit)
     if calibration is not None and not isinstance(calibration, Record):
         calibration = take_part(open_recording(calibration, options), None, None)
-    record = take_part(open_recording(path, options), start_s, stop_s)
+    read = partial(_read_from, os.getcwd(), path, options, start_s, stop_s)
+    record = Deferred(read, source=str(path)) if lazy else read()
     return record.replace(subject=None if subject is None else str(subject), calibration=calibration)

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from stressml.decomposition import Decomposition
 from stressml.features import aasr, sodp_area
-from stressml.features._arrays import as_vector, present, templates
-from stressml.features._component import analytic_signal
+from stressml.features.measures._component import analytic_signal
+from stressml.features.measures._vectors import as_vector, present, templates
 from stressml.plots._axes import BLUE, GREY, ORANGE, axes, dots, legend_above, say_empty, time_unit
 
 

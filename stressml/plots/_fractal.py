@@ -5,10 +5,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from stressml._base import as_series
+from stressml._engine.samples import as_series
 from stressml.features import wtmm
-from stressml.features._multifractal import Multifractal
-from stressml.features._scaling import rescaled_range
+from stressml.features.measures._multifractal import Multifractal
+from stressml.features.measures._scaling import rescaled_range
 from stressml.plots._axes import BLUE, GREY, axes, legend_above, say_empty
 from stressml.plots._intervals import draw_scaling
 

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from stressml._base import as_series
+from stressml._engine.samples import as_series
 from stressml.features import dfa, poincare
-from stressml.features._arrays import templates
-from stressml.features._geometry import BIN_MS, histogram, triangle
-from stressml.features._scaling import Scaling
+from stressml.features.measures._geometry import BIN_MS, histogram, triangle
+from stressml.features.measures._scaling import Scaling
+from stressml.features.measures._vectors import templates
 from stressml.plots._axes import BLUE, GREEN, ORANGE, axes, dots, legend_above, say_empty, time_unit
 
 

@@ -23,7 +23,7 @@ def draw_roc(result: Any, ax: Axes) -> None:
     )
     for _, scores in result.scores.groupby("repeat"):
         ax.plot(
-            *roc_curve(scores["stressed"], scores["score"])[:2],
+            *roc_curve(scores["stressed"], scores["score"], sample_weight=scores["weight"])[:2],
             color=BLUE,
             alpha=max(0.3, 1 / result.n_repeats),
         )

@@ -35,7 +35,7 @@ def plot_beats(recording: Recording, series: IBISeries | None = None, *, ax: Axe
     Axes
     """
     ax = axes(ax, (11, 3), xlabel="time (s)", ylabel=recording.kind.upper())
-    series = BeatDetector()._detect(recording) if series is None else series
+    series = BeatDetector().detect(recording) if series is None else series
     numbers, values = outline(recording.signal)
     ax.plot(recording.start_s + numbers / recording.fs, values, color=BLUE, linewidth=0.6)
     beats_s = series.beat_times_s

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
-from stressml._base import as_series
+from stressml._engine.samples import as_series
 from stressml.features import spectrum, time_frequency
-from stressml.features._settings import Bands, band_edges_hz
+from stressml.features.measures._bands import Bands, band_edges_hz
 from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, axes, legend_above, say_empty, time_unit
 
 _NAMES = {"welch": "Welch", "burg": "Burg", "lomb": "Lomb-Scargle"}

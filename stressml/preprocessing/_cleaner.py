@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from stressml._base import RecordTransformer, as_series
+from stressml._engine.samples import as_series
+from stressml._engine.steps import RecordTransformer
 from stressml.errors import StressMLError, check_choice
 from stressml.preprocessing._detrend import trend
 from stressml.preprocessing._ectopic import CORRECTIONS, THRESHOLDS, correct, find_ectopic

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from stressml._base import as_series
+from stressml._engine.samples import as_series
 from stressml.errors import StressMLError, check_choice
 from stressml.preprocessing._resample import resample
 from stressml.records import IBISeries

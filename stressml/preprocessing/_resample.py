@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from stressml._base import as_series
+from stressml._engine.samples import as_series
 from stressml.errors import StressMLError, check_choice
 from stressml.records import IBISeries
 

@@ -1,1 +1,8 @@
-"""Self-contained HTML reports, as the commands write them. Not a public interface."""
+"""Self-contained HTML reports, as the commands write them. Each file is written whole or not at all."""
+
+from stressml.reports._comparison import write_comparison_report
+from stressml.reports._evaluation import write_evaluation_report
+from stressml.reports._hrv import write_hrv_report
+from stressml.reports._score import write_score_report
+
+__all__ = ["write_comparison_report", "write_evaluation_report", "write_hrv_report", "write_score_report"]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from stressml._support.files import PathLike
 from stressml.comparison import Comparison
 from stressml.plots._courses import panels_height
 from stressml.plots._results import draw_boxes, draw_correlations
@@ -20,11 +21,18 @@ def add_boxes(page: Page, comparison: Comparison, names: Sequence[str]) -> None:
         )
 
 
-def comparison_report(comparison: Comparison, notes: Sequence[str]) -> Page:
+def write_comparison_report(path: PathLike, comparison: Comparison) -> None:
+    """Write the page of `stressml compare --report`.
+
+    Parameters
+    ----------
+    path : path-like
+    comparison : Comparison
+    """
     a, b = comparison.labels
     page, statistics = Page(f"{b} against {a}"), comparison.statistics
     page.text(comparison.summary())
-    for note in notes:
+    for note in comparison.notes:
         page.warning(note)
     page.table(*comparison.readable())
     tested = statistics[statistics[["n_a", "n_b"]].min(axis=1) > 0].sort_values("p_rank", kind="stable").index
@@ -39,4 +47,4 @@ def comparison_report(comparison: Comparison, notes: Sequence[str]) -> Page:
             shown,
             height=min(10, 3 + 0.2 * len(known)),
         )
-    return page
+    page.write(path)

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from stressml._support.files import PathLike
 from stressml.comparison import compare
 from stressml.errors import StressMLWarning
 from stressml.evaluation import Evaluation
@@ -49,7 +50,15 @@ def _in_words(result: Evaluation) -> str:
     return f"{text} It gave a sure verdict on {share:.0%}, and {right:.0%} of those were right."
 
 
-def evaluation_report(result: Evaluation, title: str) -> Page:
+def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Evaluation") -> None:
+    """Write the page of `stressml evaluate --report`.
+
+    Parameters
+    ----------
+    path : path-like
+    result : Evaluation
+    title : str, default="Evaluation"
+    """
     page = Page(title)
     page.finding(_in_words(result))
     page.text(f"{result.summary()}. Intervals are bootstrapped over subjects.")
@@ -80,4 +89,4 @@ def evaluation_report(result: Evaluation, title: str) -> Page:
         page.table(["fold", *searches[0].best_params_], chosen)
     else:
         page.text("Nothing was tuned inside the folds. --trials does that.")
-    return page
+    page.write(path)

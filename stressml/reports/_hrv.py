@@ -10,14 +10,15 @@ import pandas as pd
 from sklearn.base import clone
 
 from stressml import plots
-from stressml._tabulation import FACTS, Tabulated, Tabulator
+from stressml._support.files import PathLike
 from stressml.decomposition import EMDDecomposer
 from stressml.features import wtmm
-from stressml.features._table import FEATURES
+from stressml.features.catalogue._index import FEATURES
 from stressml.plots._axes import time_unit
 from stressml.plots._courses import draw_courses, panels_height
 from stressml.records import IBISeries
 from stressml.reports._page import MOST_IN_DETAIL, Page
+from stressml.tabulation import FACTS, Tabulated, Tabulator
 
 _HEADLINE = (
     "mean_hr_bpm",
@@ -129,7 +130,7 @@ def _opening(title: str, results: Sequence[Tabulated], tabulator: Tabulator) -> 
     return page
 
 
-def trend_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
+def _trend_page(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
     """Set one person's recordings side by side, in the order given."""
     page, names = _opening("Trend", results, tabulator), _headline(tabulator)
     table = pd.DataFrame([result.rows[0] for result in results], range(1, len(results) + 1))[names].astype(
@@ -157,7 +158,7 @@ def trend_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
     return page
 
 
-def hrv_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
+def _recordings_page(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
     page = _opening("Heart rate variability", results, tabulator)
     usable = [result for result in results if result.series is not None]
     if len(usable) > MOST_IN_DETAIL:
@@ -165,3 +166,17 @@ def hrv_report(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
     for result in usable[:MOST_IN_DETAIL]:
         _add_recording(page, result, tabulator)
     return page
+
+
+def write_hrv_report(path: PathLike, results: Sequence[Tabulated], *, trend: bool = False) -> None:
+    """Write the page of `stressml hrv --report`.
+
+    Parameters
+    ----------
+    path : path-like
+    results : list of Tabulated
+        From `tabulate_hrv`.
+    trend : bool, default=False
+        The recordings are one person's, whole and in order: show the change.
+    """
+    (_trend_page if trend else _recordings_page)(results, results[0].tabulator).write(path)

@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from stressml._files import PathLike, atomic_write
-from stressml._plain import cell_text, numeric_columns, plain
+from stressml._support.files import PathLike, atomic_write
+from stressml._support.plain import cell_text, numeric_columns, plain
 from stressml._version import __version__
 
 MOST_IN_DETAIL = 10

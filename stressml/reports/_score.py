@@ -5,27 +5,24 @@ from collections.abc import Sequence
 from typing import Any
 
 from stressml import plots
+from stressml._engine.samples import as_samples
+from stressml._support.files import PathLike
 from stressml.decomposition import EMDDecomposer
 from stressml.plots._results import draw_contributions, draw_timeline
 from stressml.preprocessing import IBICleaner
 from stressml.records import Recording
 from stressml.reports._page import MOST_IN_DETAIL, Page
 from stressml.scoring import Score
+from stressml.scoring._batch import batches_of, scorers_for
 from stressml.scoring._scorer import Scorer
 
 _CLOSE_UP_S = 10
 
 
-def _with_baseline(sample: Any, scorer: Scorer, cases: Sequence[tuple[Any, Score, Scorer]]) -> Any:
-    """Find a sample's beats and baseline again, as scoring did."""
-    others = [other for other, *_ in cases if other is not sample and other.subject == sample.subject]
-    return scorer.series_of([sample, *others * (scorer.baseline == "own")])[0]
-
-
-def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, cases: Sequence[Any]) -> None:
+def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, as_scored: Any) -> None:
     if (record := sample.load()).kind == "eda":
         return
-    series = scorer.detector._detect(record) if isinstance(record, Recording) else record
+    series = scorer.detector.detect(record) if isinstance(record, Recording) else record
     if isinstance(record, Recording):
         page.wide("The signal, its beats and its rejected stretches.", plots.plot_beats, record, series)
         start_s = series.times_s[0] - 1 if series.n_intervals else record.start_s
@@ -40,7 +37,7 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, cases:
         if series.n_intervals > 1:
             page.wide("The intervals.", plots.plot_tachogram, series)
         return
-    series = _with_baseline(sample, scorer, cases)
+    series = as_scored
     cleaner = next((step for step in scorer.front if isinstance(step, IBICleaner)), IBICleaner("none"))
     page.wide("The intervals.", plots.plot_tachogram, series, cleaner.transform([series])[0])
     if score.p_stress is not None:
@@ -54,26 +51,56 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, cases:
         page.wide(caption, draw_contributions, changes, height=1 + 0.3 * min(len(changes), 12))
 
 
-def score_report(cases: Sequence[tuple[Any, Score, Scorer]], model_notes: Sequence[str]) -> Page:
-    page = Page("Stress scores")
-    if len(cases) <= MOST_IN_DETAIL:
-        for _, score, _ in cases:
-            page.finding(f"{score.path}: {score.summary()}" if score.label else score.summary())
+def _add_findings(page: Page, scores: Sequence[Score]) -> None:
+    if len(scores) <= MOST_IN_DETAIL:
+        for score in scores:
+            page.finding(
+                f"{score.path}: {score.summary()}" if score.label and score.path else score.summary()
+            )
     else:
-        counts = Counter(score.verdict or "not scored" for _, score, _ in cases)
+        counts = Counter(score.verdict or "not scored" for score in scores)
         page.finding(
-            f"Of {len(cases)} recordings: {', '.join(f'{n} {name}' for name, n in counts.most_common())}."
+            f"Of {len(scores)} recordings: {', '.join(f'{n} {name}' for name, n in counts.most_common())}."
         )
-    for note in model_notes:
+    for note in dict.fromkeys(note for score in scores for note in score.model_notes):
         page.text(note[0].upper() + note[1:])
     columns = ("path", "verdict", "label", "p_stress", "heart_rate_bpm", "duration_s", "quality", "reason")
-    page.table(columns, ([getattr(score, column) for column in columns] for _, score, _ in cases))
-    drawable = [case for case in cases if not case[1].is_error]
+    page.table(columns, ([getattr(score, column) for column in columns] for score in scores))
+
+
+def write_score_report(
+    path: PathLike,
+    model: Any,
+    X: Any,
+    scores: Sequence[Score],
+    *,
+    window_s: float | None = None,
+    step_s: float | None = None,
+) -> None:
+    """Write the page of `stressml score --report`.
+
+    Parameters
+    ----------
+    path : path-like
+    model, X, window_s, step_s
+        As they were given to `score_recordings`.
+    scores : list of Score
+        What it returned.
+    """
+    page, samples = Page("Stress scores"), as_samples(X)
+    _add_findings(page, scores)
+    is_own = any(score.baseline == "own" for score in scores)
+    scorers = scorers_for(model, samples, window_s, step_s, "own" if is_own else None)
+    drawable = [i for i, score in enumerate(scores) if not score.is_error]
     if len(drawable) > MOST_IN_DETAIL:
         page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
-    for sample, score, scorer in drawable[:MOST_IN_DETAIL]:
-        page.section(f"{score.path}: {score.verdict or 'not scored'}")
-        for warning in filter(None, [score.reason, *score.warnings]):
+    drawn, series = drawable[:MOST_IN_DETAIL], {}
+    for rows in batches_of(scorers, samples):
+        if any(scores[i].label for i in set(rows) & set(drawn)):
+            series.update(dict(zip(rows, scorers[rows[0]].series_of([samples[i] for i in rows]))))
+    for i in drawn:
+        page.section(f"{scores[i].path}: {scores[i].verdict or 'not scored'}")
+        for warning in filter(None, [scores[i].reason, *scores[i].warnings]):
             page.warning(warning)
-        _add_recording(page, sample, score, scorer, cases)
-    return page
+        _add_recording(page, samples[i], scores[i], scorers[i], series.get(i))
+    page.write(path)

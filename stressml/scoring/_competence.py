@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from stressml._verdicts import Thresholds
 from stressml.records import IBISeries, Session
+from stressml.scoring._thresholds import Thresholds
 
 # For a model that does not record the range that it was trained on.
 _SEATED_ADULT_BPM = (40.0, 120.0)
@@ -14,6 +14,10 @@ _SHORTEST_SHARE, _LONGEST_SHARE = 0.7, 1.5
 # Nobody sits still and awake for longer.
 _LONGEST_SITTING_S = 3600.0
 _THIN_BASELINE_S = 200.0
+_OWN_BASELINE = (
+    "baseline own: stress here means more stressed than this person's usual in these recordings. "
+    "Stress that lasts throughout does not show."
+)
 
 
 @dataclass(frozen=True)
@@ -115,19 +119,25 @@ class Competence:
         return list(filter(None, found))
 
 
-def describe_model(name: str, info: dict[str, Any]) -> str:
+def _accuracy(info: dict[str, Any]) -> str:
     """Say how often a model is right, first of all in a laboratory that it was not trained on."""
     if (new := info.get("new_study")) and new["balanced_accuracy"] is not None:
         figures = [figure for figure in new["per_study"].values() if figure is not None]
         beside = f"; heart rate alone {new['heart_rate_alone']:.0%}" if "heart_rate_alone" in new else ""
         return (
-            f"model {name}: right {new['balanced_accuracy']:.0%} of the time in a laboratory that it was not trained "
+            f"right {new['balanced_accuracy']:.0%} of the time in a laboratory that it was not trained "
             f"on ({min(figures):.0%} to {max(figures):.0%} in {len(figures)} studies{beside})."
         )
     if not (cv := info.get("cv")):
-        return f"model {name}: its accuracy was not recorded."
+        return "its accuracy was not recorded."
     low, high = cv["intervals"]["accuracy"]
     return (
-        f"model {name}: right {cv['accuracy']:.0%} of the time ({low:.0%} to {high:.0%}) on {cv['n_subjects']} "
+        f"right {cv['accuracy']:.0%} of the time ({low:.0%} to {high:.0%}) on {cv['n_subjects']} "
         "people, cross-validated. It was not tested in another laboratory, where it will do worse."
+    )
+
+
+def describe_model(name: str | None, info: dict[str, Any], baseline: str | None) -> tuple[str, ...]:
+    return f"{f'model {name}' if name else 'the model'}: {_accuracy(info)}", *[_OWN_BASELINE] * (
+        baseline == "own"
     )

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from stressml._plain import plain
-from stressml._verdicts import UNSURE
+from stressml._support.plain import plain
+from stressml.scoring._thresholds import UNSURE
 
 
 class _WindowFields(NamedTuple):
@@ -64,6 +64,10 @@ class Score:
     baseline : {"calibration", "own"} or None
         What the recording was measured against. With "own", stress means more stressed than this
         person's usual in the recordings that were scored together.
+    model : str or None
+        The model's name or file, if it was given by one.
+    model_notes : tuple of str
+        How often the model is right, and what its answer means.
     """
 
     path: str | None
@@ -81,6 +85,8 @@ class Score:
     verdict: str | None = None
     unsure_reason: str | None = None
     baseline: str | None = None
+    model: str | None = None
+    model_notes: tuple[str, ...] = ()
 
     def summary(self) -> str:
         """Say in words what was found, and how sure it is."""

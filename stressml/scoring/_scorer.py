@@ -1,6 +1,7 @@
 """One model at work: windows, their scores, and what they add up to."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,19 @@ import pandas as pd
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
-from stressml._base import stress_scores
-from stressml._extraction import split_pipeline, take
-from stressml._labels import class_names, order_labels
-from stressml._plain import plain
-from stressml._screening import own_baseline, why_unscorable
-from stressml._verdicts import UNSURE
+from stressml._engine.extraction import split_pipeline, take
+from stressml._engine.samples import stress_scores
+from stressml._support.labels import class_names, order_labels
+from stressml._support.plain import plain
 from stressml.beats._detector import whole_recording_detector
 from stressml.beats._rhythm import IRREGULAR, screen_rhythm, why_mostly_irregular
 from stressml.errors import StressMLError, UnusableRecordingError
 from stressml.features._relative import baseline_of
 from stressml.records import IBISeries, Record
-from stressml.scoring._competence import Competence
+from stressml.scoring._competence import Competence, describe_model
 from stressml.scoring._results import Score, Window
+from stressml.scoring._screening import own_baseline, why_unscorable
+from stressml.scoring._thresholds import UNSURE
 from stressml.windows import cut_windows
 
 _WINDOWS_AT_ONCE = 2000
@@ -34,7 +35,9 @@ def _unscored(sample: Any, error: StressMLError) -> Score:
 class Scorer:
     """A model, parted so that beats are found once per recording and features once per window."""
 
-    def __init__(self, model: Any, window_s: float | None = None, step_s: float | None = None) -> None:
+    def __init__(
+        self, model: Any, window_s: float | None = None, step_s: float | None = None, name: str | None = None
+    ) -> None:
         model = getattr(model, "best_estimator_", model)
         front, self.rest = split_pipeline(model)
         if front is None:
@@ -43,6 +46,7 @@ class Scorer:
         self.detector = whole_recording_detector(model)
         self.baseline = baseline_of(model)
         info = getattr(model, "info_", {})
+        self.name, self.notes = name, describe_model(name, info, self.baseline)
         classes = order_labels(model.classes_.tolist(), info.get("stressed_class"))
         self.stressed_class = classes[1]
         self.labels = info.get("labels") or class_names(classes)
@@ -174,4 +178,4 @@ class Scorer:
                 scores.append(item if isinstance(item, Score) else self._score_series(item))
             except StressMLError as error:
                 scores.append(_unscored(item, error))
-        return scores
+        return [replace(score, model=self.name, model_notes=self.notes) for score in scores]

@@ -1,0 +1,45 @@
+"""Rows of features on disk. Entries are JSON, so reading one runs no code."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._engine.fingerprint import Opaque, fingerprint
+from stressml._support.files import PathLike, atomic_write
+from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
+
+
+def entry_for(folder: PathLike | None, front: Any, sample: Any) -> Path | None:
+    """Name the file for this content, these parameters and this version; None if it cannot be cached."""
+    try:
+        return (
+            None if folder is None else Path(folder, (key := fingerprint(front, sample))[:2], f"{key}.json")
+        )
+    except (Opaque, UnusableRecordingError):
+        return None
+
+
+def stored_row(entry: Path) -> Any:
+    try:
+        content = json.loads(entry.read_bytes())
+        row = np.array([content["values"]], float)
+        return row if content["columns"] is None else pd.DataFrame(row, columns=content["columns"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def store_row(entry: Path, row: Any) -> None:
+    if np.asarray(row).dtype.kind != "f":
+        return
+    columns = list(row.columns) if isinstance(row, pd.DataFrame) else None
+    try:
+        with atomic_write(entry) as scratch:
+            scratch.write_text(json.dumps({"columns": columns, "values": np.asarray(row)[0].tolist()}))
+    except StressMLError:
+        warnings.warn(
+            f"{entry.parents[1]}: cannot be written, so nothing is cached.", StressMLWarning, stacklevel=2
+        )

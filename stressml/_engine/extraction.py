@@ -1,0 +1,146 @@
+"""Running the steps that learn nothing once per recording."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import delayed
+from sklearn.base import BaseEstimator
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from stressml._engine.cache import entry_for, store_row, stored_row
+from stressml._engine.parallel import Progress, run_all
+from stressml._engine.samples import SUBJECT_INDEX, median_duration_s
+from stressml._engine.steps import RecordStep
+from stressml._support.files import PathLike
+from stressml.errors import StressMLError, UnusableRecordingError
+from stressml.records import IBISeries, Record
+
+_WINDOWS_AT_ONCE = 500
+
+
+def learns_nothing(step: Any) -> bool:
+    if isinstance(step, Pipeline):
+        return all(learns_nothing(inner) for _, inner in step.steps)
+    if isinstance(step, FeatureUnion):
+        return all(learns_nothing(inner) for _, inner in step.transformer_list)
+    if isinstance(step, RecordStep):
+        return learns_nothing(getattr(step, "transformer", None))
+    return step is None or step in ("passthrough", "drop")
+
+
+def split_pipeline(estimator: BaseEstimator, tuned: Collection[str] = ()) -> tuple[Pipeline | None, Any]:
+    """Part a Pipeline into the front that learns nothing and is not tuned, and the rest."""
+    if not isinstance(estimator, Pipeline):
+        return None, estimator
+    tuned_steps = {key.split("__")[0] for key in tuned}
+    n_front = 0
+    for position, (name, step) in enumerate(estimator.steps[:-1], 1):
+        if not learns_nothing(step) or name in tuned_steps:
+            break
+        if isinstance(step, BaseEstimator):
+            n_front = position
+    return (estimator[:n_front], estimator[n_front:]) if n_front else (None, estimator)
+
+
+def refusing_unusable(estimator: Any) -> Any:
+    """Make every beat detector inside an estimator raise on a recording without a heart rhythm."""
+    return estimator.set_params(
+        **{key: "raise" for key in estimator.get_params() if key.endswith("on_unusable")}
+    )
+
+
+def join_pipeline(front: Pipeline | None, rest: Any) -> Any:
+    return rest if front is None else Pipeline([*front.steps, *rest.steps])
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """The front's output for the usable samples, and why the others are not."""
+
+    table: Any
+    usable: np.ndarray
+    declined: dict[int, str]
+    durations_s: np.ndarray
+
+    def usable_labels(self, y: np.ndarray) -> np.ndarray:
+        """Return the labels of the usable samples, of which there must be two kinds."""
+        if len(set(kept := y[self.usable])) < 2:
+            reason = next(iter(self.declined.values()))
+            raise StressMLError(f"only one label has usable recordings. One reason: {reason}")
+        return kept
+
+    def unequal_durations_s(self, is_second: np.ndarray) -> tuple[float, float] | None:
+        """Return the median durations of two groups of the usable samples, if they differ by over a tenth."""
+        first_s, second_s = (float(np.median(self.durations_s[rows])) for rows in (~is_second, is_second))
+        return (first_s, second_s) if abs(first_s - second_s) > 0.1 * max(first_s, second_s) else None
+
+
+def _batches(samples: Sequence[Any]) -> list[list[Any]]:
+    """Keep neighbouring windows with one calibration together, so that its features are computed once."""
+    batches: list[list[Any]] = []
+    for sample in samples:
+        joins = batches and all(isinstance(item, IBISeries) for item in (sample, batches[-1][0]))
+        joins = joins and sample.calibration is not None and sample.calibration is batches[-1][0].calibration
+        if joins and len(batches[-1]) < _WINDOWS_AT_ONCE:
+            batches[-1].append(sample)
+        else:
+            batches.append([sample])
+    return batches
+
+
+def _rows_or_reasons(front: Pipeline, samples: list[Any]) -> list[Any]:
+    try:
+        table = front.transform(samples)
+    except UnusableRecordingError as error:
+        return [str(error)] if len(samples) == 1 else [_rows_or_reasons(front, [s])[0] for s in samples]
+    table = table if isinstance(table, pd.DataFrame) else np.asarray(table)
+    return [take(table, np.array([i])) for i in range(len(samples))]
+
+
+def _extract_batch(front: Pipeline, samples: list[Any], cache: PathLike | None) -> list[Any]:
+    """Return each sample's row and duration, or the reason why it has none."""
+    try:
+        samples = [sample.load() if isinstance(sample, Record) else sample for sample in samples]
+    except UnusableRecordingError as error:
+        return [str(error)]  # what is still to be loaded is alone in its batch
+    entries = [entry_for(cache, front, sample) for sample in samples]
+    rows = [entry and stored_row(entry) for entry in entries]
+    if missing := [i for i, row in enumerate(rows) if row is None]:
+        for i, row in zip(missing, _rows_or_reasons(front, [samples[i] for i in missing])):
+            rows[i] = row
+            if (entry := entries[i]) and not isinstance(row, str):
+                store_row(entry, row)
+    return [row if isinstance(row, str) else (row, median_duration_s([s])) for row, s in zip(rows, samples)]
+
+
+def extract(
+    front: Pipeline,
+    samples: Sequence[Any],
+    n_jobs: int | None,
+    progress: Progress | None,
+    cache: PathLike | None = None,
+) -> Extraction:
+    """Run the front on each sample. An unusable recording does not stop the others."""
+    calls = [delayed(_extract_batch)(front, batch, cache) for batch in _batches(samples)]
+    results = [result for batch in run_all("Features", calls, n_jobs, progress) for result in batch]
+    declined = {i: result for i, result in enumerate(results) if isinstance(result, str)}
+    if len(declined) == len(samples):
+        raise UnusableRecordingError(f"no recording is usable. The first: {declined[0]}")
+    rows, durations_s = zip(*(result for result in results if not isinstance(result, str)))
+    table = pd.concat(rows) if isinstance(rows[0], pd.DataFrame) else np.concatenate(rows)
+    usable = np.array([i for i in range(len(samples)) if i not in declined])
+    return Extraction(table, usable, declined, np.array(durations_s, float))
+
+
+def with_subjects(table: Any, subjects: np.ndarray) -> Any:
+    """Index a data frame by subject, for the steps that need to know."""
+    return (
+        table.set_axis(pd.Index(subjects, name=SUBJECT_INDEX)) if isinstance(table, pd.DataFrame) else table
+    )
+
+
+def take(table: Any, rows: np.ndarray) -> Any:
+    return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]

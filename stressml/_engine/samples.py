@@ -1,0 +1,73 @@
+"""What X holds, and what an estimator makes of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml.errors import StressMLError
+from stressml.records import IBISeries, Record, Recording
+
+SUBJECT_INDEX = "subject"
+
+
+def as_samples(X: Any, may_be_table: bool = False) -> list[Any]:
+    """List the samples in X, or say what X should have been."""
+    if isinstance(X, Record | str) or not hasattr(X, "__iter__"):
+        raise StressMLError("X must be a sequence of records. Put a single recording in a list: [recording].")
+    samples = list(X.to_numpy() if isinstance(X, pd.DataFrame) else X)
+    if not samples:
+        raise StressMLError("X is empty. Pass at least one recording.")
+    if not isinstance(samples[0], Record) and np.ndim(samples[0]) == 0:
+        raise StressMLError(
+            f"X must hold one record or array per sample, not {type(samples[0]).__name__} values. "
+            "Read files with read_recording, and put a single signal in a list."
+        )
+    if not may_be_table and getattr(X, "shape", ())[1:] == (1,) and np.asarray(X).dtype.kind in "iuf":
+        raise StressMLError(
+            "X is one column of numbers, not a sample per row. Put a single signal in a list."
+        )
+    return samples
+
+
+def as_series(sample: Any) -> IBISeries:
+    """Take a sample as intervals. A plain array holds intervals in ms, and skin conductance alone has none."""
+    if not isinstance(sample, Record):
+        return IBISeries(sample)
+    record = sample.load()
+    if isinstance(record, Recording) and record.kind == "eda":
+        return IBISeries(
+            [], start_s=record.start_s, stop_s=record.stop_s, **record.context() | {"eda": record}
+        )
+    if isinstance(record, Recording):
+        raise StressMLError(
+            f"{record.name}: is a waveform, but intervals are needed. Put a BeatDetector before this step."
+        )
+    return getattr(record, "series", record)
+
+
+def subjects_of(table: Any) -> np.ndarray | None:
+    """Return the subjects that a feature table carries as its index, if it does."""
+    if isinstance(table, pd.DataFrame) and table.index.name == SUBJECT_INDEX and not table.index.hasnans:
+        return table.index.to_numpy()
+    return None
+
+
+def median_duration_s(samples: Sequence[Any]) -> float | None:
+    """Return the median duration of the samples that know theirs."""
+    durations = [sample.duration_s for sample in samples if hasattr(sample, "duration_s")]
+    return float(np.median(durations)) if durations else None
+
+
+def stress_scores(fitted: Any, table: Any, stressed_label: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return a score that rises with stress, and the probability of stress or NaN."""
+    column = list(fitted.classes_).index(stressed_label)
+    if hasattr(fitted, "predict_proba"):
+        p_stress = fitted.predict_proba(table)[:, column]
+        return p_stress, p_stress
+    if hasattr(fitted, "decision_function"):
+        score = fitted.decision_function(table) * (1 if column else -1)
+    else:
+        score = (fitted.predict(table) == stressed_label).astype(float)
+    return score, np.full(len(score), np.nan)

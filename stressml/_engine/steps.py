@@ -1,0 +1,130 @@
+"""The base classes of the steps."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn import get_config
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+
+from stressml._engine.samples import SUBJECT_INDEX, as_samples, median_duration_s
+from stressml.errors import UnusableRecordingError
+from stressml.records import Deferred, Record, Session, object_array
+
+_BAD_CALIBRATION = "its calibration is unusable: "
+
+
+class StoredEstimator(BaseEstimator):
+    """An estimator that still works when it was stored before it had all of today's parameters."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # So the default of a new parameter must be the old behaviour.
+        parameters = inspect.signature(type(self)).parameters.items()
+        super().__setstate__({name: p.default for name, p in parameters if p.default is not p.empty} | state)
+
+
+class RecordStep(TransformerMixin, StoredEstimator):
+    """A step that treats each record on its own and learns nothing."""
+
+    n_jobs: int | None
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn nothing. The samples' length is noted, for `save_model` to record."""
+        self.window_s_ = median_duration_s(as_samples(X))
+        return self
+
+    def _map(self, function: Callable[[Any], Any], samples: Sequence[Any]) -> list[Any]:
+        if len(samples) <= 1:
+            return [function(sample) for sample in samples]
+        return Parallel(n_jobs=self.n_jobs)(delayed(function)(sample) for sample in samples)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.two_d_array = False
+        return tags
+
+
+def _refuse(message: str) -> Record:
+    raise UnusableRecordingError(message)
+
+
+class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A step from records to records."""
+
+    # Whether a record's calibration goes through the step too.
+    _transforms_calibration = True
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # Records must never be wrapped in a data frame, whatever `set_config` says.
+        super().__init_subclass__(auto_wrap_output_keys=None, **kwargs)
+
+    def _transform_record(self, sample: Any) -> Record:
+        raise NotImplementedError
+
+    def _transform_calibration(self, calibration: Record) -> Record:
+        try:
+            if isinstance(calibration, Session):
+                done = (tuple(map(self._transform_record, windows)) for windows in calibration.recordings)
+                return calibration.replace(recordings=tuple(done))
+            return self._transform_record(calibration)
+        except UnusableRecordingError as error:
+            # Only a step that uses the calibration should fail over it.
+            return Deferred(partial(_refuse, _BAD_CALIBRATION + str(error).removeprefix(_BAD_CALIBRATION)))
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return one record per sample, in an object array."""
+        samples = as_samples(X)
+        records = self._map(self._transform_record, samples)
+        calibrations = [getattr(sample, "calibration", None) for sample in samples]
+        # Samples often share one calibration, and go on sharing it.
+        distinct = {
+            id(part): part for part in calibrations if part is not None and self._transforms_calibration
+        }
+        done = dict(zip(distinct, self._map(self._transform_calibration, list(distinct.values()))))
+        return object_array(
+            [
+                r.replace(calibration=done[id(part)]) if id(part) in done else r
+                for r, part in zip(records, calibrations)
+            ]
+        )
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing: the output is records. This lets a whole Pipeline take the call."""
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the single column of records, so that a Pipeline can name its features."""
+        return np.array(["record"], dtype=object)
+
+
+class FeatureTransformer(RecordStep):
+    """A step from records to a table. As a data frame, the table is indexed by subject."""
+
+    def _row(self, sample: Any) -> np.ndarray:
+        raise NotImplementedError
+
+    def _table(self, samples: list[Any]) -> np.ndarray:
+        return np.array(self._map(self._row, samples), dtype=float)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        raise NotImplementedError
+
+    def transform(self, X: Any) -> Any:
+        """Return a table of shape (n_samples, n_features), with NaN where a feature is undefined."""
+        samples = as_samples(X)
+        names = self.get_feature_names_out()
+        table = self._table(samples)
+        chosen = getattr(self, "_sklearn_output_config", {})
+        if chosen.get("transform", get_config()["transform_output"]) != "pandas":
+            return table
+        subjects = pd.Index([getattr(sample, "subject", None) for sample in samples], name=SUBJECT_INDEX)
+        return pd.DataFrame(table, index=subjects, columns=names)

@@ -1,0 +1,1 @@
+"""R peaks of an ECG. Its public names are in `stressml.beats`."""

@@ -1,0 +1,123 @@
+"""R peaks of an ECG."""
+
+from importlib import import_module
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml._support.jit import compiled
+from stressml.beats._blocks import as_signal, blocks, join_blocks
+from stressml.beats._filters import snippets, vertex_offset
+from stressml.beats._networks import Weights, dense, shipped_weights
+from stressml.beats._quality import Detection, grade
+from stressml.beats.ecg._candidates import (
+    N_OWN,
+    WORK_HZ,
+    Candidates,
+    find_candidates,
+    in_context,
+    working_copy,
+)
+from stressml.errors import check_choice
+from stressml.records import Signal
+
+ECG_METHODS = ("default", "pan_tompkins", "wavelet")
+N_ROUNDS = 3
+LOWEST_ECG_HZ = 60
+_PEAK_REACH = 7
+
+
+def round_logits(table: np.ndarray, weights: Weights, number: int) -> np.ndarray:
+    hidden = dense(dense(table, weights, f"{number}.0"), weights, f"{number}.2")
+    return dense(hidden, weights, f"{number}.4", rectify=False)[:, 0]
+
+
+@compiled
+def _strongest(positions: np.ndarray, logits: np.ndarray, periods_s: np.ndarray) -> np.ndarray:
+    """Keep the likelier of two beats within a refractory time, which shortens with the heart's period."""
+    kept, n = np.empty(len(positions), np.int64), 0
+    for i in np.flatnonzero(logits > 0):
+        if n and positions[i] - positions[kept[n - 1]] < min(0.22, 0.5 * periods_s[i]) * WORK_HZ:
+            kept[n - 1] = i if logits[i] > logits[kept[n - 1]] else kept[n - 1]
+        else:
+            kept[n] = i
+            n += 1
+    return kept[:n]
+
+
+def _classify(candidates: Candidates, weights: Weights) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions of the beats, and the confidence that the rhythm around each is right."""
+    logits = round_logits(candidates.features, weights, 0)
+    for number in range(1, N_ROUNDS):
+        table = in_context(candidates, logits)
+        logits = round_logits(table, weights, number)
+    beats = _strongest(candidates.positions, logits, table[:, N_OWN + 6])
+    # Each candidate's chance of being misjudged counts against the beat before it.
+    doubt = 0.5 - 0.5 * np.tanh(np.abs(logits) / 2)
+    errors = np.add.reduceat(doubt, beats) if len(beats) else doubt[:0]
+    return candidates.positions[beats], np.exp(-8 * errors)
+
+
+def _extremes(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Return the position and height of the top of each complex, then those of its bottom."""
+    around, rows = snippets(wide, positions, _PEAK_REACH + 1), np.arange(len(positions))
+    columns = []
+    for signed in around, -around:
+        at = signed[:, 1:-1].argmax(axis=1) + 1
+        offset = vertex_offset(*(signed[rows, at + k] for k in (-1, 0, 1)))
+        columns += [positions + at - _PEAK_REACH - 1 + offset, signed[rows, at]]
+    return np.array(columns)
+
+
+def _r_times(top_s: np.ndarray, top: np.ndarray, bottom_s: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """Time all beats by the same deflection, unless a beat points clearly the other way."""
+    lead = np.median(top - bottom) if len(top) else 0
+    return np.where(2 * top > bottom if lead >= 0 else top > 2 * bottom, top_s, bottom_s)
+
+
+def analyse_ecg(
+    ecg: ArrayLike | Signal, fs: float, method: str = "default", weights: Weights | None = None
+) -> Detection:
+    check_choice("ECG method", method, ECG_METHODS)
+    signal = as_signal(ecg, fs, LOWEST_ECG_HZ, "an ECG")
+    defects, extremes, judged = [], [np.empty((4, 0))], [np.empty((2, 0))]
+    for block in blocks(signal, fs):
+        defects += block.own_defects()
+        wide = working_copy(block.samples, fs)
+        positions, confidence = _classify(find_candidates(wide), weights or shipped_weights("ecg"))
+        times_s = block.offset_s + positions / WORK_HZ
+        judged.append(np.array([times_s, confidence])[:, block.owns(times_s)])
+        if method != "default" and len(wide) > WORK_HZ:
+            # Imported here because scipy.signal is slow to load.
+            rough_s = getattr(import_module(f"stressml.beats.ecg._{method}"), method)(
+                block.samples.astype(float), fs
+            )
+            positions = np.round(rough_s * WORK_HZ).astype(int)
+        found = _extremes(wide, positions)
+        found[::2] = block.offset_s + found[::2] / WORK_HZ
+        extremes.append(found[:, block.owns(block.offset_s + positions / WORK_HZ)])
+    beats_s = join_blocks(_r_times(*np.hstack(extremes)), len(signal) / fs)
+    judged_s, confidence = np.hstack(judged)
+    return Detection(beats_s, grade(len(signal) / fs, defects, judged_s, judged_s, confidence))
+
+
+def detect_r_peaks(ecg: ArrayLike | Signal, fs: float, *, method: str = "default") -> np.ndarray:
+    """Find the R peaks of an ECG of any polarity, gain and offset.
+
+    Parameters
+    ----------
+    ecg : array-like of shape (n_samples,)
+        Missing, flat and clipped stretches yield no beats.
+    fs : float
+        Sampling rate, Hz.
+    method : {"default", "pan_tompkins", "wavelet"}, default="default"
+        The default judges each deflection by its shape, its likeness to the beats around it and
+        the rhythm. The others follow Pan and Tompkins (1985) and Bala (2018).
+
+    Returns
+    -------
+    ndarray
+        Beat times, s, finer than one sample. Beats in noisy stretches are included: `BeatDetector`
+        leaves those out, and marks the gaps.
+    """
+    return analyse_ecg(ecg, fs, method).times_s

@@ -1,0 +1,1 @@
+"""Heart sounds. Its public names are in `stressml.beats`."""

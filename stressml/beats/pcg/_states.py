@@ -1,0 +1,127 @@
+"""Segmenting heart sounds into S1, systole, S2 and diastole.
+
+A small convolutional network gives each 20 ms frame its state probabilities, and a hidden
+semi-Markov model, whose durations follow the local heart rate, picks the likeliest sequence.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage, special
+
+from stressml._support.jit import compiled
+from stressml._support.runs import true_runs
+from stressml.beats._filters import band_taps, resample, smooth
+from stressml.beats._networks import Weights, dense
+
+WORK_HZ = 1000.0
+FRAME_HZ = 50.0
+FRAME = round(WORK_HZ / FRAME_HZ)
+BAND_EDGES_HZ = (8, 24, 45, 75, 120, 200, 400)
+DILATIONS = (1, 2, 4, 8, 16, 32, 1, 4)
+S1, SYSTOLE, S2, DIASTOLE, NO_HEART = range(5)
+_PERIOD_FRAMES = (12, 110)
+_LONGEST_FRAMES = 150
+_LOCAL_FRAMES = 300
+_FAINTEST_FRAMES = 0.15
+
+
+class Segmentation(NamedTuple):
+    """The middle of each S1, s; and per frame, the probability of the state that was picked."""
+
+    s1_s: np.ndarray
+    confidence: np.ndarray
+
+
+def working_copy(pcg: np.ndarray, fs: float) -> np.ndarray:
+    return resample(pcg, fs, WORK_HZ, min(420.0, 0.46 * fs), min(160.0, 0.1 * fs))
+
+
+def envelopes(pcg: np.ndarray) -> np.ndarray:
+    """Return, per frame, each band's level against its own loud moments, and against all bands'."""
+    padded = np.pad(pcg, (0, -len(pcg) % FRAME), mode="edge")
+    bands = (
+        smooth(padded, band_taps(WORK_HZ, *BAND_EDGES_HZ[i : i + 2], 0.06))
+        for i in range(len(BAND_EDGES_HZ) - 1)
+    )
+    level = np.sqrt(np.array([(band * band).reshape(-1, FRAME).mean(axis=1) for band in bands]))
+    tops = np.maximum.reduceat(level, np.arange(0, level.shape[1], 60), axis=1)
+    usual = ndimage.median_filter(tops, (1, 5), mode="mirror").repeat(60, axis=1)[:, : level.shape[1]]
+    usual = ndimage.uniform_filter1d(usual, 61, axis=1)
+    overall = usual.max(axis=0) + 1e-7
+    # The floor keeps a band that holds next to nothing from being blown up.
+    own = np.log(level / (usual + 0.003 * overall) + 0.02)
+    return np.vstack([np.minimum(own, 2) / 2 + 0.7, np.minimum(np.log(level / overall + 0.002), 2) / 3 + 1]).T
+
+
+def state_probabilities(features: np.ndarray, weights: Weights) -> np.ndarray:
+    hidden = dense(features.astype(np.float32), weights, "first")
+    for number, dilation in enumerate(DILATIONS):
+        padded = np.pad(hidden, ((dilation, dilation), (0, 0)))
+        taps = np.hstack([padded[k * dilation :][: len(hidden)] for k in range(3)])
+        hidden = hidden + dense(taps, weights, f"layers.{number}")
+    return special.softmax(dense(hidden, weights, "last", rectify=False), axis=1)
+
+
+def _local_rhythm(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the heart's period and the time from S1 to S2 around each frame, in frames."""
+    first, second = probabilities[:, S1], probabilities[:, S2]
+    lags = np.arange(_PERIOD_FRAMES[1])
+
+    def after(later: np.ndarray) -> np.ndarray:
+        shifted = np.lib.stride_tricks.sliding_window_view(np.pad(later, (0, len(lags) - 1)), len(lags))
+        cells = np.add.reduceat(first[:, None] * shifted, np.arange(0, len(first), 25))
+        return ndimage.uniform_filter(cells, (_LOCAL_FRAMES // 25, 3))
+
+    to_s1 = after(first)[:, _PERIOD_FRAMES[0] :]
+    # Multiples of the period match as well as the period does, so the shortest good lag wins.
+    period = _PERIOD_FRAMES[0] + (to_s1 * lags[_PERIOD_FRAMES[0] :] ** -0.5).argmax(axis=1)
+    systole = (after(second) * ((lags >= 6) & (lags < np.clip(0.65 * period[:, None], 7, 26)))).argmax(axis=1)
+    return period.repeat(25)[: len(first)], np.maximum(systole, 6).repeat(25)[: len(first)]
+
+
+@compiled
+def _viterbi(running: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """Return each frame's state, from running sums of log probabilities and expected durations."""
+    n = len(running) - 1
+    best, lengths = np.zeros((n + 1, 4)), np.ones((n + 1, 4), np.int64)
+    for stop in range(1, n + 1):
+        for state in range(4):
+            mean, spread, best[stop, state] = means[stop - 1, state], spreads[stop - 1, state], -np.inf
+            longest = _LONGEST_FRAMES if state == DIASTOLE else int(mean + 4 * spread) + 1
+            for length in range(2 if state % 2 == 0 and 1 < stop < n else 1, min(longest, stop) + 1):
+                z = (length - mean) / spread
+                # The first and last states are cut short by the recording's ends.
+                z = max(z, 0.0) if length == stop or stop == n else z
+                # Heavy tails leave room for early beats and pauses.
+                score = running[stop, state] - running[stop - length, state] - 3 * np.log1p(z * z / 4)
+                score += best[stop - length, (state + 3) % 4]
+                if score > best[stop, state]:
+                    best[stop, state], lengths[stop, state] = score, length
+    states, stop, state = np.empty(n, np.int64), n, int(np.argmax(best[n]))
+    while stop:
+        states[stop - lengths[stop, state] : stop] = state
+        stop, state = stop - lengths[stop, state], (state + 3) % 4
+    return states
+
+
+def segment(pcg: np.ndarray, weights: Weights) -> Segmentation:
+    """Segment a working copy."""
+    probabilities = state_probabilities(envelopes(pcg), weights).astype(float)
+    among_states = (probabilities[:, :4] + 1e-6) / (probabilities[:, :4] + 1e-6).sum(axis=1, keepdims=True)
+    period, systole = _local_rhythm(among_states)
+    sound = np.minimum(6, 0.45 * systole)
+    means = np.c_[sound, systole - sound, 0.8 * sound, np.maximum(period - systole - 0.8 * sound, 2)]
+    spreads = np.c_[np.full((len(period), 3), 1.5), 1 + 0.1 * period]
+    # Neighbouring frames are far from independent, so their evidence is halved.
+    running = np.vstack([np.zeros(4), np.cumsum(0.5 * np.log(among_states + 1e-3), axis=0)])
+    states = _viterbi(running, means, spreads)
+
+    edges = true_runs(states == S1)
+    frames = np.arange(len(states))
+    mass, moment = (np.r_[0, np.cumsum(among_states[:, S1] * w)] for w in (1, frames + 0.5))
+    first, stop = np.clip(edges + np.array([-1, 1]), 0, len(states)).T
+    s1_s = (moment[stop] - moment[first]) / (mass[stop] - mass[first]) / FRAME_HZ
+    # The model must keep cycling through silence too, where there is no sound to time.
+    heard = np.r_[0, np.cumsum(probabilities[:, S1])]
+    return Segmentation(s1_s[heard[stop] - heard[first] > _FAINTEST_FRAMES], probabilities[frames, states])

@@ -1,0 +1,125 @@
+"""Arguments and flags that several commands take, each declared once."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+Files = Annotated[list[str], Argument(help="ECG, heart sound or interval files.", show_default=False)]
+Manifests = Annotated[
+    list[Path], Argument(help="Tables of path, subject and label. Each is one study.", show_default=False)
+]
+Config = Annotated[str, Option(help="A shipped config's name, or a TOML file.")]
+Format = Annotated[Literal["table", "csv", "json"], Option("--format", help="What goes to stdout.")]
+Seed = Annotated[int, Option(min=0, max=2**31, help="Seeds the folds, the search and the bootstrap.")]
+Report = Annotated[Path | None, Option(help="Also write one HTML page with pictures.")]
+Cache = Annotated[Path | None, Option(help="A folder that keeps features between runs.")]
+Eda = Annotated[str | None, Option(help="Skin conductance that started with the one file given.")]
+Window = Annotated[float | None, Option(help="Cut recordings into windows of this length, s.")]
+Step = Annotated[float | None, Option(help="From one window's start to the next, s. By default, its length.")]
+
+
+def _if_unsaid(text: str) -> Any:
+    return Option(help=text, rich_help_panel="Where the file does not say")
+
+
+@dataclass(frozen=True)
+class Reading:
+    kind: Annotated[str | None, _if_unsaid("ecg, pcg, ibi, beats or eda.")] = None
+    channel: Annotated[str | None, _if_unsaid("A channel's name, or its number from 0.")] = None
+    fs: Annotated[float | None, _if_unsaid("Sampling rate, Hz.")] = None
+    unit: Annotated[str | None, _if_unsaid("Of intervals or beats: s, ms, samples or bpm.")] = None
+
+    def options(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True)
+class Part:
+    start: Annotated[float | None, Option(help="Start of the part to use, s.")] = None
+    stop: Annotated[float | None, Option(help="End of the part to use, s.")] = None
+
+
+@dataclass(frozen=True)
+class Work:
+    jobs: Annotated[int, Option(min=-1, help="Processes to use; -1 for one per core.")] = 1
+    scheduler: Annotated[
+        str | None, Option(help="A Dask scheduler's address. Its workers read the files themselves.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Validation:
+    config: Config = "general"
+    window: Window = None
+    step: Step = None
+    folds: Annotated[int, Option(min=2, help="Folds, each with whole subjects.")] = 10
+    repeats: Annotated[int, Option(min=1, help="Repeats with other folds.")] = 1
+    precision: Annotated[
+        float | None,
+        Option(help="How often a sure verdict should be right. By default 0.9 with a baseline, else 0.85."),
+    ] = None
+    positive: Annotated[str | None, Option(help="The label that means stress, if its name does not say.")] = (
+        None
+    )
+    seed: Seed = 0
+    cache: Cache = None
+    storage: Annotated[
+        str | None, Option(help="A database that keeps the search, such as sqlite:///study.db.")
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        """Return the arguments that `evaluate` and `train` share."""
+        return {
+            "window_s": self.window,
+            "step_s": self.step,
+            "cv": self.folds,
+            "n_repeats": self.repeats,
+            "precision": self.precision,
+            "random_state": self.seed,
+            "cache": self.cache,
+        }
+
+
+@dataclass(frozen=True)
+class Variability:
+    features: Annotated[
+        list[str] | None, Option(help="Names or groups, with commas, or 'all'. By default 'standard'.")
+    ] = None
+    clean: Annotated[str, Option(help="How artefacts are found: auto, percent, sd, median or none.")] = "auto"
+    detrend: Annotated[
+        str | None, Option(help="linear, polynomial, wavelet, wavelet_packet or smoothness.")
+    ] = None
+    smoothing: Annotated[float | None, Option(help="λ of --detrend smoothness. By default 500.")] = None
+    bands: Annotated[
+        str, Option(help="adult, infant, or the upper edges of ULF, VLF, LF and HF in Hz, with commas.")
+    ] = "adult"
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a command's dataclass parameters as a flag of its own."""
+    declared = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def call(**values: Any) -> None:
+        grouped = {
+            name: group(**{key: values.pop(key) for key in members[name]}) for name, group in groups.items()
+        }
+        command(**values, **grouped)
+
+    flat = [
+        p.replace(kind=p.KEYWORD_ONLY)
+        for name, own in declared.items()
+        for p in members.get(name, {name: own}).values()
+    ]
+    vars(call)["__signature__"] = inspect.Signature(flat)
+    call.__annotations__ = {p.name: p.annotation for p in flat}
+    return call

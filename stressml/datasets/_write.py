@@ -1,0 +1,52 @@
+"""A simulated study as files."""
+
+from pathlib import Path
+from typing import Any
+
+from stressml._support.files import PathLike, atomic_write
+from stressml.datasets._simulate import simulate_cohort
+from stressml.errors import StressMLError
+
+
+def _write_edf(recording: Any, path: Path) -> None:
+    import edfio
+
+    parts = {"PCG": recording, "ECG": recording.ecg}
+    with atomic_write(path) as scratch:
+        edfio.Edf([edfio.EdfSignal(part.signal, part.fs, label=name) for name, part in parts.items()]).write(
+            scratch
+        )
+
+
+def write_simulated_study(
+    folder: PathLike, n_subjects: int = 20, duration_s: float = 120, random_state: int = 0
+) -> list[Path]:
+    """Write a simulated cohort as EDF files, with the manifest recordings.csv.
+
+    Parameters
+    ----------
+    folder : path-like
+        New or empty.
+    n_subjects, duration_s, random_state
+        See `simulate_cohort`.
+
+    Returns
+    -------
+    list of Path
+        The files of one more person, at rest and under stress, whom the manifest does not list.
+    """
+    if (folder := Path(folder)).exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise StressMLError(f"{folder}: exists and is not an empty folder. Name a new one.")
+    cohort = simulate_cohort(n_subjects + 1, duration_s, random_state=random_state)
+    lines, unseen = ["path,subject,label"], []
+    for recording, stressed in zip(cohort.X, cohort.y):
+        is_unseen, label = recording.subject == cohort.groups[-1], cohort.labels[stressed]
+        name = f"{'new' if is_unseen else recording.subject}_{label}.edf"
+        _write_edf(recording, folder / name)
+        if is_unseen:
+            unseen.append(folder / name)
+        else:
+            lines.append(f"{name},{recording.subject},{label}")
+    with atomic_write(folder / "recordings.csv") as scratch:
+        scratch.write_text("\n".join(lines) + "\n")
+    return unseen

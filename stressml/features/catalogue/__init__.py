@@ -1,0 +1,1 @@
+"""The one table of features: names, units, minimum lengths and functions. Not a public interface."""

@@ -1,0 +1,151 @@
+"""One series under analysis: its settings, and the results that several features share."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.features.catalogue._feature import Undefined
+from stressml.features.measures._bands import Bands, band_edges_hz
+from stressml.features.measures._densities import band_pass_power
+from stressml.features.measures._spectra import (
+    HF_SHORTEST_S,
+    LF_SHORTEST_S,
+    Runs,
+    Spectrum,
+    TimeFrequency,
+    lomb_spectrum,
+    long_runs,
+    segment_spectrum,
+    time_frequency,
+)
+from stressml.features.measures._vectors import varies
+from stressml.preprocessing import resample
+from stressml.records import IBISeries
+
+SEGMENT_S = 300.0
+# The unbroken stretch that a band needs.
+SPAN_S = {"ulf": 240.0, "vlf": 240.0, "lf": LF_SHORTEST_S, "hf": HF_SHORTEST_S}
+
+
+@dataclass
+class Analysis:
+    series: IBISeries
+    bands: Bands = "adult"
+    resample_hz: float = 4.0
+    interpolation: str = "cubic"
+    segment_s: float = 300.0
+    burg_order: int = 16
+    dfa_break: int = 11
+    _results: dict[Any, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.edges_hz = band_edges_hz(self.bands)
+        self.x = self.series.intervals_ms
+        if not self.edges_hz["hf"][1] <= self.resample_hz / 2:
+            raise StressMLError(
+                f"HF must end by {self.resample_hz / 2:g} Hz, half the resampling rate. Lower the bands."
+            )
+        if not 5 <= self.dfa_break <= 62:
+            raise StressMLError(f"the DFA break must be from 5 to 62 beats, but is {self.dfa_break}.")
+
+    def once(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Return function(self, *arguments), computed on the first call."""
+        if (key := (function, arguments)) not in self._results:
+            self._results[key] = function(self, *arguments)
+        return self._results[key]
+
+    @cached_property
+    def broken(self) -> np.ndarray:
+        """The intervals, with NaN at each gap."""
+        return self.series.with_breaks()
+
+    @cached_property
+    def differences(self) -> np.ndarray:
+        found = np.diff(self.x)[~self.series.gap_before[1:]]
+        if not len(found):
+            raise Undefined("no two intervals follow each other without a gap")
+        return found
+
+    @cached_property
+    def varies(self) -> bool:
+        return varies(self.x)
+
+    @cached_property
+    def runs(self) -> Runs:
+        return resample(self.series, self.resample_hz, self.interpolation)
+
+    @cached_property
+    def whole_segments(self) -> list[np.ndarray]:
+        """The intervals of each whole 5 min that is at least half beats."""
+        start_s = self.series.start_s
+        edges_s = start_s + SEGMENT_S * np.arange(int((self.series.duration_s + 2) // SEGMENT_S) + 1)
+        parts = np.split(self.x, np.searchsorted(self.series.times_s, edges_s, "right"))[1:-1]
+        return [part for part in parts if part.sum() >= 500 * SEGMENT_S]
+
+    def _spectrum(self, method: str) -> Spectrum:
+        if method == "lomb":
+            return lomb_spectrum(self.series)
+        return segment_spectrum(self.runs, method, self.resample_hz, self.segment_s, self.burg_order)
+
+    def spectrum(self, method: str, band: str = "hf") -> Spectrum:
+        found = self.once(Analysis._spectrum, method)
+        if found.span_s < SPAN_S[band]:
+            raise Undefined(f"needs an unbroken segment of {SPAN_S[band]:g} s")
+        return found
+
+    def unbroken(self, band: str = "lf") -> list[np.ndarray]:
+        """The resampled runs that are long enough for a band."""
+        runs = long_runs(self.runs, self.resample_hz)
+        if not runs or len(runs[0]) < SPAN_S[band] * self.resample_hz:
+            raise Undefined(f"needs an unbroken segment of {SPAN_S[band]:g} s")
+        return runs
+
+    def _power(self, method: str, band: str) -> float:
+        if method == "bandpass":
+            runs = self.unbroken(band)
+            powers = [band_pass_power(run, self.resample_hz, *self.edges_hz[band]) for run in runs]
+            power = float(np.average(powers, weights=[len(run) for run in runs]))
+        else:
+            power = self.spectrum(method, band).power(*self.edges_hz[band])
+        return power if self.varies else 0.0
+
+    def power(self, method: str, band: str) -> float:
+        return self.once(Analysis._power, method, band)
+
+    def total_power(self, method: str) -> float:
+        return self.spectrum(method, "lf").power(0, self.edges_hz["hf"][1]) if self.varies else 0.0
+
+    def peak_hz(self, method: str, band: str) -> float:
+        (low_hz, high_hz), found = self.edges_hz[band], self.spectrum(method, band)
+        inside = (found.hz >= low_hz) & (found.hz < high_hz)
+        return found.hz[inside][found.density[inside].argmax()] if self.varies and inside.any() else math.nan
+
+    def mean_hz(self, method: str, band: str) -> float:
+        found = self.spectrum(method, band)
+        moment = found._replace(density=found.density * found.hz).power(*self.edges_hz[band])
+        return moment / power if (power := self.power(method, band)) > 0 else math.nan
+
+    def over_time(self, method: str) -> TimeFrequency:
+        highest_hz = min(1.25 * self.edges_hz["hf"][1], self.resample_hz / 2)
+        settings: Any = {
+            "resample_hz": self.resample_hz,
+            "interpolation": self.interpolation,
+            "order": self.burg_order,
+        }
+        return time_frequency(self.series, method, highest_hz=highest_hz, **settings)
+
+    def _band_courses(self, method: str) -> np.ndarray:
+        found = self.over_time(method)
+        return np.array([found.power(*self.edges_hz[band]) for band in ("lf", "hf")]) * self.varies
+
+    def band_courses(self, method: str) -> np.ndarray:
+        """LF(t) and HF(t)."""
+        courses = self.once(Analysis._band_courses, method)
+        if not courses.size:
+            raise Undefined("needs an unbroken segment of 60 s")
+        return courses

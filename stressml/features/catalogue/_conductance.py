@@ -1,0 +1,93 @@
+"""The table's entries for the skin conductance that a record carries."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from stressml.features.catalogue._analysis import Analysis
+from stressml.features.catalogue._feature import Undefined
+from stressml.features.catalogue._standard import Function, rows_of
+from stressml.features.measures._conductance import WORK_HZ, SkinConductance, skin_conductance
+from stressml.features.measures._entropy import cdse, sample_entropy
+from stressml.features.measures._vectors import varies
+
+_SHORTEST_S = 5
+_FEWEST_PAIRS = 5
+
+
+def _analyse(a: Analysis) -> SkinConductance:
+    if (eda := a.series.eda) is None:
+        raise Undefined("the record has no skin conductance")
+    eda = eda.crop(a.series.start_s, a.series.stop_s)
+    found = skin_conductance(eda.signal, eda.fs)
+    if np.isfinite(found.level_us).sum() < _SHORTEST_S * WORK_HZ:
+        raise Undefined(f"needs {_SHORTEST_S} s of skin conductance")
+    if np.nanmedian(found.level_us) <= 0:
+        raise Undefined("the conductance is not above 0 µS, so it is filtered or not calibrated")
+    return found._replace(times_s=found.times_s + eda.start_s)
+
+
+def _of(function: Callable[[SkinConductance], float], otherwise: str = "") -> Function:
+    def feature(a: Analysis) -> float:
+        if math.isnan(value := function(a.once(_analyse))):
+            raise Undefined(otherwise)
+        return value
+
+    return feature
+
+
+def _correlation(a: Analysis, times_s: np.ndarray, values: np.ndarray, reach_s: float) -> float:
+    """Correlate values with the conductance's mean around their times."""
+    found = a.once(_analyse)
+    known = np.isfinite(found.level_us)
+    running = np.r_[0, np.cumsum(found.level_us[known])]
+    first, stop = (np.searchsorted(found.times_s[known], times_s + side * reach_s) for side in (-1, 1))
+    both = (stop > first) & np.isfinite(values)
+    levels = (running[stop] - running[first])[both] / (stop - first)[both]
+    if both.sum() < _FEWEST_PAIRS or not varies(levels.round(9)) or not varies(values[both]):
+        raise Undefined("needs conductance and beats that both vary over the same time")
+    return float(np.corrcoef(levels, values[both])[0, 1])
+
+
+def _with_lf_hf(a: Analysis) -> float:
+    a.once(_analyse)
+    over_time = a.over_time("lomb")
+    lf, hf = (over_time.power(*a.edges_hz[band]) for band in ("lf", "hf"))
+    return _correlation(a, over_time.times_s, lf / np.where(hf > 1e-9, hf, np.nan), 30)
+
+
+def _per_minute(found: SkinConductance) -> float:
+    return 60 * WORK_HZ * len(found.peaks_s) / np.isfinite(found.level_us).sum()
+
+
+def _amplitude(found: SkinConductance) -> float:
+    return found.amplitudes_us.mean() if len(found.peaks_s) else math.nan
+
+
+_REGULAR = "the conductance is too short or too regular"
+CONDUCTANCE = rows_of(
+    "eda",
+    ("eda_mean_us", "µS", "mean skin conductance", _of(lambda s: np.nanmean(s.level_us)), 0),
+    ("eda_tonic_us", "µS", "mean of its tonic part", _of(lambda s: np.nanmean(s.tonic_us)), 0),
+    ("eda_phasic_us", "µS", "mean of its phasic part", _of(lambda s: np.nanmean(s.phasic_us)), 0),
+    ("scr_count", "count", "responses of 0.02 µS or more", _of(lambda s: len(s.peaks_s)), 0),
+    ("scr_per_min", "1/min", "their rate", _of(_per_minute), 0),
+    ("scr_amplitude_us", "µS", "their mean rise", _of(_amplitude, "there are no responses"), 0),
+    (
+        "eda_sampen",
+        "nat",
+        "sample entropy of the 4 Hz conductance",
+        _of(lambda s: sample_entropy(s.level_us), _REGULAR),
+        0,
+    ),
+    ("eda_cdse", "nat", "its CDSE", _of(lambda s: cdse(s.level_us), _REGULAR), 0),
+    (
+        "eda_hr_correlation",
+        "",
+        "Pearson's r with each beat's rate",
+        lambda a: _correlation(a, a.series.times_s, 60000 / a.x, 0.5),
+        10,
+    ),
+    ("eda_lf_hf_correlation", "", "Pearson's r with LF/HF in 60 s windows", _with_lf_hf, 10, 100),
+)

@@ -1,0 +1,1 @@
+"""Measures, as functions on arrays. Their public names are in `stressml.features`."""

@@ -1,0 +1,270 @@
+"""Entropies of a series. Each is NaN where the series is too short or too regular for it."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import digamma
+
+from stressml.errors import StressMLError
+from stressml.features.measures._pairs import (
+    CHEBYSHEV,
+    EUCLIDEAN,
+    MANHATTAN,
+    by_first_value,
+    count_neighbours,
+    count_triples,
+    similarity_sum,
+)
+from stressml.features.measures._vectors import as_vector, present, templates, varies
+
+
+def _entropy_nats(counts: np.ndarray) -> float:
+    shares = counts[counts > 0] / counts.sum()
+    return float(-shares @ np.log(shares)) + 0.0
+
+
+def _columns(rows: np.ndarray) -> np.ndarray:
+    return np.array(rows.T, order="C")
+
+
+def _check_template(m: int, r: float) -> None:
+    if m < 1 or not r > 0:
+        raise StressMLError(f"m must be at least 1 and r above 0, but m={m} and r={r}.")
+
+
+def matched_entropy(x: np.ndarray, m: int, tolerance: float, metric: int = CHEBYSHEV) -> float:
+    """Return the sample entropy for an absolute tolerance."""
+    columns = by_first_value(templates(x, m + 1))
+    is_usual = m == 2 and metric == CHEBYSHEV
+    shorter, longer = (
+        count_triples(columns, tolerance)
+        if is_usual
+        else count_neighbours(columns, tolerance, metric).sum(axis=1)
+    )
+    return math.log(shorter / longer) if longer else math.nan
+
+
+def shannon_entropy(x: ArrayLike, n_bins: int = 16) -> float:
+    """Shannon entropy of the histogram, in bits. Evenly spread values give log₂ `n_bins`.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+    n_bins : int, default=16
+        Equal bins between the smallest and the largest value.
+
+    Returns
+    -------
+    float
+    """
+    values = present(x)
+    return _entropy_nats(np.histogram(values, n_bins)[0]) / math.log(2) if varies(values) else math.nan
+
+
+def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Sample entropy (Richman and Moorman 2000).
+
+    −ln(A / B), where B pairs of templates match over m values and A still match over m + 1.
+    Gaussian white noise gives about 2.19.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no template spans.
+    m : int, default=2
+        Template length.
+    r : float, default=0.2
+        Tolerance, as a share of the standard deviation.
+
+    Returns
+    -------
+    float
+        NaN if the series is constant or no templates match.
+    """
+    _check_template(m, r)
+    values = present(x)
+    if not varies(values):
+        return math.nan
+    return matched_entropy(as_vector(x), m, r * values.std())
+
+
+def quadratic_sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Quadratic sample entropy (Lake 2006): sample entropy + ln 2r, with r in the series' own unit.
+
+    It hardly depends on r. Gaussian white noise gives about ln(2σ√π).
+
+    Parameters
+    ----------
+    x, m, r
+        See `sample_entropy`.
+
+    Returns
+    -------
+    float
+    """
+    entropy = sample_entropy(x, m, r)
+    return entropy if math.isnan(entropy) else entropy + math.log(2 * r * present(x).std())
+
+
+def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Composite distance sample entropy (Soni 2024).
+
+    The mean of six sample entropies: of the odd and of the even values, each under the Chebyshev,
+    Manhattan and Euclidean distance, with r from the whole series.
+
+    Parameters
+    ----------
+    x, m, r
+        See `sample_entropy`.
+
+    Returns
+    -------
+    float
+        NaN if any of the six is, which is common below 300 values.
+    """
+    _check_template(m, r)
+    values, vector = present(x), as_vector(x)
+    if not varies(values):
+        return math.nan
+    # A gap must break both halves.
+    vector = np.repeat(vector, 1 + np.isnan(vector))
+    metrics, tolerance = (CHEBYSHEV, MANHATTAN, EUCLIDEAN), r * values.std()
+    return float(
+        np.mean(
+            [
+                matched_entropy(vector[first::2], m, tolerance, metric)
+                for first in (0, 1)
+                for metric in metrics
+            ]
+        )
+    )
+
+
+def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
+    """Approximate entropy (Pincus 1991).
+
+    φᵐ − φᵐ⁺¹, where φ is the mean log share of templates that match a template, itself included.
+    A periodic series gives about 0.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no template spans.
+    m : int, default=2
+        Template length.
+    r : float, default=0.2
+        Tolerance, as a share of the standard deviation.
+
+    Returns
+    -------
+    float
+    """
+    _check_template(m, r)
+    values, vector = present(x), as_vector(x)
+    if not varies(values) or len(templates(vector, m + 1)) < 2:
+        return math.nan
+    # The last template of a run has no next value. It gets one far off, and counts only as a short one.
+    is_last = np.isnan(vector := np.r_[vector, np.nan])
+    shorter = np.flatnonzero(~np.isnan(np.convolve(vector[:-1], np.ones(m), "valid")))
+    rows = np.where(is_last, values.max() + 10 * r * values.std() + np.ptp(values), vector)[
+        shorter[:, None] + np.arange(m + 1)
+    ]
+    columns = by_first_value(rows)
+    counts = count_neighbours(columns, r * values.std(), CHEBYSHEV) + 1
+    longer = counts[1, columns[-1] <= values.max()]
+    return float(np.log(counts[0] / counts.shape[1]).mean() - np.log(longer / len(longer)).mean())
+
+
+def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> float:
+    """Fuzzy entropy (Chen et al. 2007) of the z-scored series.
+
+    ln φᵐ − ln φᵐ⁺¹, where φ is the mean over pairs of templates of exp(−dⁿ / r). Each template
+    loses its own mean, and d is the Chebyshev distance. A straight line gives 0.
+
+    Parameters
+    ----------
+    x : array-like of shape (n_values,)
+        NaN marks a gap, which no template spans.
+    m : int, default=4
+        Template length.
+    r : float, default=0.2
+        Width of the similarity function.
+    n : float, default=2
+        Its exponent.
+
+    Returns
+    -------
+    float
+    """
+    _check_template(m, r)
+    values = present(x)
+    if not varies(values):
+        return math.nan
+    columns = _columns(templates(as_vector(x) / values.std(), m + 1))
+    parts = [part - part.mean(axis=0) for part in (columns[:m], columns)]
+    shorter, longer = (similarity_sum(part, r, float(n), n != 2) for part in parts)
+    if 0 < min(shorter, longer) < 1e-6:
+        # The quick sum has a floor, which matters only when no pair is alike.
+        shorter, longer = (similarity_sum(part, r, float(n), True) for part in parts)
+    return math.log(shorter / longer) if shorter > 0 and longer > 0 else math.nan
+
+
+def permutation_entropy(x: ArrayLike, order: int = 3, lag: int = 1) -> float:
+    """Permutation entropy (Bandt and Pompe 2002), in nats and not normalised.
+
+    White noise gives ln(order!), and a monotonic series 0. Equal values rank by their order in time.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no pattern spans.
+    order : int, default=3
+    lag : int, default=1
+
+    Returns
+    -------
+    float
+    """
+    rows = templates(as_vector(x), order, lag)
+    if len(rows) < 2 or not varies(present(x)):
+        return math.nan
+    patterns = np.argsort(rows, axis=1, kind="stable") @ order ** np.arange(order)
+    return _entropy_nats(np.unique(patterns, return_counts=True)[1])
+
+
+def knn_entropy(x: ArrayLike, k: int = 7) -> float:
+    """Differential entropy by nearest neighbours (Kozachenko and Leonenko 1987), in nats.
+
+    ψ(N) − ψ(k) + ln 2 + mean ln ε, where ε is the distance to the k-th neighbour. Gaussian noise
+    gives ½ ln(2πeσ²). Where c > k quantised values tie, they are taken to spread evenly over the
+    smallest step Δ between values, so ε = kΔ / 2c.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+    k : int, default=7
+
+    Returns
+    -------
+    float
+        NaN for k values or fewer.
+    """
+    if k < 1:
+        raise StressMLError(f"k must be at least 1, but is {k}.")
+    values = np.sort(present(x))
+    n = len(values)
+    if n <= k or not varies(values):
+        return math.nan
+    # On a line, a value and its k neighbours are k + 1 values in a row.
+    distances = np.full(n, np.inf)
+    for before in range(k + 1):
+        centre = slice(before, n - k + before)
+        reach = np.maximum(values[centre] - values[: n - k], values[k:] - values[centre])
+        np.minimum(distances[centre], reach, out=distances[centre])
+    steps = np.diff(values)
+    is_new = steps > 1e-7 * np.ptp(values) / n
+    tie = np.r_[0, np.cumsum(is_new)]
+    n_tied = np.bincount(tie)[tie]
+    floor = np.where(n_tied > k, k * steps[is_new].min() / (2 * n_tied), 0)
+    return float(digamma(n) - digamma(k) + math.log(2) + np.log(np.maximum(distances, floor)).mean())

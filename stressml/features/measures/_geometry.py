@@ -1,0 +1,64 @@
+"""The shapes of the histogram and of the Poincaré plot."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml.features.measures._vectors import as_vector, present, templates, varies
+
+BIN_MS = 1000 / 128
+
+
+def histogram(x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the counts and the centres of bins of 1/128 s, with an empty bin at each end.
+
+    Bins are centred on multiples of 1/128 s, so the values of a 128 Hz recorder never sit on an edge.
+    """
+    bins = np.floor(present(x) / BIN_MS + 0.5).astype(int)
+    counts = np.pad(np.bincount(bins - bins.min()), 1)
+    return counts, (bins.min() - 1 + np.arange(len(counts))) * BIN_MS
+
+
+def _foot(counts: np.ndarray) -> int:
+    """Return how many bins from the peak, which comes first, the best-fitting side of a triangle ends."""
+    steps = np.arange(len(counts))
+    sides = counts[0] * np.maximum(1 - steps / steps[1:, None], 0)
+    return int(((sides - counts) ** 2).sum(axis=1).argmin()) + 1
+
+
+def triangle(x: ArrayLike) -> tuple[float, float, float]:
+    """Return the left foot, the peak and the right foot of the least-squares triangle, ms."""
+    counts, centres_ms = histogram(x)
+    peak = int(counts.argmax())
+    return (
+        centres_ms[peak - _foot(counts[peak::-1])],
+        centres_ms[peak],
+        centres_ms[peak + _foot(counts[peak:])],
+    )
+
+
+def tinn(x: ArrayLike) -> float:
+    left_ms, _, right_ms = triangle(x)
+    return right_ms - left_ms if varies(present(x)) else math.nan
+
+
+def poincare(x: ArrayLike) -> tuple[float, float]:
+    """Spread of the Poincaré plot, across and along the line of identity.
+
+    SD1 and SD2 are the standard deviations of (xₙ₊₁ ∓ xₙ) / √2. For white noise both equal its SD.
+
+    Parameters
+    ----------
+    x : array-like of shape (n,)
+        NaN marks a gap, which no pair spans.
+
+    Returns
+    -------
+    sd1, sd2 : float
+        NaN for fewer than two pairs.
+    """
+    earlier, later = templates(as_vector(x), 2).T
+    if len(earlier) < 2:
+        return math.nan, math.nan
+    return math.sqrt(np.var(later - earlier, ddof=1) / 2), math.sqrt(np.var(later + earlier, ddof=1) / 2)

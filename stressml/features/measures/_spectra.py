@@ -1,0 +1,228 @@
+"""Spectra of an interval series, whole or over time. No estimate spans a gap unless its method can."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml._engine.samples import as_series
+from stressml.errors import StressMLError, check_choice
+from stressml.features.measures._densities import burg_density, lomb_density, periodogram, wavelet_density
+from stressml.preprocessing import resample
+from stressml.records import IBISeries
+
+SPECTRA = ("welch", "burg", "lomb")
+TIME_FREQUENCY = ("burg", "lomb", "wavelet")
+# Two cycles at the lower edge of LF, and three at that of HF.
+LF_SHORTEST_S, HF_SHORTEST_S = 50.0, 20.0
+_FINEST_LOMB_HZ = 2e-6
+Runs = list[tuple[np.ndarray, np.ndarray]]
+
+
+def _overlap_hz(edges_hz: np.ndarray, low_hz: float, high_hz: float) -> np.ndarray:
+    return np.diff(np.clip(edges_hz, low_hz, high_hz))
+
+
+class Spectrum(NamedTuple):
+    """A spectrum. Its arrays are empty if the series is too short for one.
+
+    Attributes
+    ----------
+    hz : ndarray
+        An even grid from 0.
+    density : ndarray
+        In ms²/Hz.
+    span_s : float
+        The longest stretch that went into it.
+    """
+
+    hz: np.ndarray
+    density: np.ndarray
+    span_s: float
+
+    def power(self, low_hz: float, high_hz: float) -> float:
+        """Return the power in a band, ms²."""
+        if not len(self.hz):
+            return math.nan
+        step = self.hz[1]
+        widths = _overlap_hz(np.r_[self.hz - step / 2, self.hz[-1] + step / 2], low_hz or -step, high_hz)
+        return float(self.density @ widths)
+
+
+class TimeFrequency(NamedTuple):
+    """A spectrum over time.
+
+    Attributes
+    ----------
+    times_s : ndarray of shape (n_times,)
+    edges_hz : ndarray of shape (n_bins + 1,)
+    density : ndarray of shape (n_bins, n_times)
+        In ms²/Hz. Times in or next to a gap are left out.
+    """
+
+    times_s: np.ndarray
+    edges_hz: np.ndarray
+    density: np.ndarray
+
+    def power(self, low_hz: float, high_hz: float) -> np.ndarray:
+        """Return the power in a band at each time, ms²."""
+        return _overlap_hz(self.edges_hz, low_hz, high_hz) @ self.density
+
+
+def long_runs(runs: Runs, fs: float) -> list[np.ndarray]:
+    """Keep the runs that can show LF or, failing that, HF."""
+    for shortest_s in LF_SHORTEST_S, HF_SHORTEST_S:
+        if kept := [values for _, values in runs if len(values) >= shortest_s * fs]:
+            return kept
+    return []
+
+
+def _segments(values: np.ndarray, length: int) -> np.ndarray:
+    """Cover a run with segments that overlap by half or a little more."""
+    length = min(length, len(values))
+    firsts = np.linspace(0, len(values) - length, math.ceil(2 * (len(values) - length) / length) + 1)
+    return values[firsts.astype(int)[:, None] + np.arange(length)]
+
+
+def segment_spectrum(runs: Runs, method: str, fs: float, segment_s: float, order: int) -> Spectrum:
+    if not segment_s >= HF_SHORTEST_S or order < 1:
+        raise StressMLError(f"a segment must be at least {HF_SHORTEST_S:g} s, and the order at least 1.")
+    if not (kept := long_runs(runs, fs)):
+        return Spectrum(np.empty(0), np.empty(0), 0.0)
+    length, n_values = int(min(segment_s * fs, max(map(len, kept)))), sum(map(len, kept))
+    n_fft = 2 ** math.ceil(math.log2(max(2 * length, 1024 * fs)))
+    hz, mean = np.fft.rfftfreq(n_fft, 1 / fs), sum(map(np.sum, kept)) / n_values
+    density = np.zeros(len(hz))
+    for values in kept:
+        segments = _segments(values, length)
+        levels = segments.mean(axis=1, keepdims=True)
+        if method == "welch":
+            part = periodogram(segments - levels, fs, n_fft)
+        else:
+            part = np.mean([burg_density(segment, fs, hz, order) for segment in segments - levels], axis=0)
+        # The variance that no segment holds is slower than a segment, and goes to 0 Hz.
+        part[0] += max(np.mean((values - mean) ** 2) - np.mean((segments - levels) ** 2), 0) / hz[1]
+        density += part * len(values) / n_values
+    return Spectrum(hz, density, length / fs)
+
+
+def _spacing_s(series: IBISeries) -> float:
+    return series.covered_s / series.n_intervals
+
+
+def lomb_spectrum(series: IBISeries) -> Spectrum:
+    if series.covered_s < HF_SHORTEST_S:
+        return Spectrum(np.empty(0), np.empty(0), 0.0)
+    step_hz = max(min(0.5 / np.ptp(series.times_s), 1 / 1024), _FINEST_LOMB_HZ)
+    hz = np.arange(0, 0.5 / _spacing_s(series), step_hz)
+    x = series.intervals_ms - series.intervals_ms.mean()
+    return Spectrum(hz, lomb_density(series.times_s, x, hz, _spacing_s(series)), series.covered_s)
+
+
+def spectrum(
+    intervals: IBISeries | ArrayLike,
+    method: str = "welch",
+    *,
+    resample_hz: float = 4.0,
+    interpolation: str = "cubic",
+    segment_s: float = 300.0,
+    order: int = 16,
+) -> Spectrum:
+    """Estimate the power spectrum, in ms²/Hz. It integrates to the variance.
+
+    A sine of amplitude A in the intervals has the power A² / 2.
+
+    Parameters
+    ----------
+    intervals : IBISeries or array-like
+        An array holds intervals in ms.
+    method : {"welch", "burg", "lomb"}, default="welch"
+        Welch and Burg average over segments of the unbroken runs. Lomb-Scargle takes all the beat
+        times as they are.
+    resample_hz : float, default=4
+    interpolation : {"cubic", "linear"}, default="cubic"
+    segment_s : float, default=300
+    order : int, default=16
+        Of Burg's model.
+
+    Returns
+    -------
+    Spectrum
+    """
+    check_choice("spectrum", method, SPECTRA)
+    series = as_series(intervals)
+    if method == "lomb":
+        return lomb_spectrum(series)
+    return segment_spectrum(
+        resample(series, resample_hz, interpolation), method, resample_hz, segment_s, order
+    )
+
+
+def _window_density(
+    series: IBISeries, grid_s: np.ndarray, values: np.ndarray, hz: np.ndarray, order: int | None
+) -> np.ndarray:
+    if order is not None:
+        return burg_density(values - values.mean(), (len(grid_s) - 1) / np.ptp(grid_s), hz, order)
+    first, stop = np.searchsorted(series.times_s, [grid_s[0] - 1e-6, grid_s[-1] + 1e-6])
+    times_s, x = series.times_s[first:stop], series.intervals_ms[first:stop]
+    return lomb_density(times_s, x - x.mean(), hz, np.ptp(times_s) / (len(x) - 1))
+
+
+def time_frequency(
+    intervals: IBISeries | ArrayLike,
+    method: str = "wavelet",
+    *,
+    window_s: float = 60.0,
+    step_s: float = 10.0,
+    highest_hz: float = 0.5,
+    resample_hz: float = 4.0,
+    interpolation: str = "cubic",
+    order: int = 16,
+) -> TimeFrequency:
+    """Estimate the spectrum over time, in ms²/Hz.
+
+    Parameters
+    ----------
+    intervals : IBISeries or array-like
+        An array holds intervals in ms.
+    method : {"wavelet", "burg", "lomb"}, default="wavelet"
+        A continuous wavelet transform, read every second, or a spectrum in each window.
+    window_s, step_s : float, default=60 and 10
+        Of the windows. Runs shorter than one window are left out.
+    highest_hz : float, default=0.5
+    resample_hz, interpolation, order
+        See `spectrum`.
+
+    Returns
+    -------
+    TimeFrequency
+    """
+    check_choice("time-frequency method", method, TIME_FREQUENCY)
+    if not (window_s >= 15 and step_s > 0 and 0.05 < highest_hz <= resample_hz / 2):
+        raise StressMLError(
+            "window_s must be at least 15, step_s above 0, and highest_hz from 0.05 to resample_hz / 2."
+        )
+    series, length = as_series(intervals), round(window_s * resample_hz)
+    runs = [run for run in resample(series, resample_hz, interpolation) if len(run[0]) >= length]
+    if method == "wavelet":
+        edges_hz = np.geomspace(0.02, highest_hz, math.ceil(16 * math.log2(highest_hz / 0.02)) + 1)
+        hz, every = np.sqrt(edges_hz[1:] * edges_hz[:-1]), max(1, round(resample_hz))
+        times_s = [grid_s[::every] for grid_s, _ in runs]
+        columns = [wavelet_density(values, resample_hz, hz, every) for _, values in runs]
+    else:
+        hz = np.arange(0, highest_hz + 0.25 / window_s, 0.25 / window_s)
+        edges_hz, step = np.r_[hz - hz[1] / 2, hz[-1] + hz[1] / 2], max(1, round(step_s * resample_hz))
+        windows = [
+            (t[i : i + length], x[i : i + length])
+            for t, x in runs
+            for i in range(0, len(t) - length + 1, step)
+        ]
+        times_s = [grid_s.mean(keepdims=True) for grid_s, _ in windows]
+        columns = [
+            _window_density(series, *window, hz, order if method == "burg" else None)[:, None]
+            for window in windows
+        ]
+    return TimeFrequency(
+        np.concatenate([[], *times_s]), edges_hz, np.hstack([np.empty((len(hz), 0)), *columns])
+    )

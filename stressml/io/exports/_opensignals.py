@@ -1,0 +1,53 @@
+"""OpenSignals text files."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.io._channels import Channel, to_recording
+from stressml.io._columns import Table
+from stressml.io._guards import DAMAGED, MAX_LOADED_SAMPLES, check_limit
+from stressml.io._names import meaning_of
+from stressml.io._options import ReadOptions
+from stressml.records import Recording
+
+
+def _in_physical_units(
+    name: str, counts: np.ndarray, bits: int, device: dict[str, Any]
+) -> tuple[np.ndarray, str]:
+    model, meaning = device.get("device", ""), meaning_of(name)
+    if device.get("convertedValues"):
+        return counts, "µS" if meaning == "eda" else ""
+    # The makers' transfer functions: 3 mV and 25 µS at full scale.
+    if meaning == "ecg" and model.startswith("bitalino"):
+        return (counts / 2**bits - 0.5) * 3, "mV"
+    if meaning == "eda" and model in ("bitalino_rev", "biosignalsplux"):
+        return counts / 2**bits * 25, "µS"
+    return counts, "converter counts"
+
+
+def read_opensignals(table: Table, options: ReadOptions) -> Recording:
+    header = next((line for line in table.preamble if "{" in line), "")
+    devices = sorted(
+        json.loads(header[header.find("{") :]).values(), key=lambda device: device.get("position", 0)
+    )
+    if sum(len(device["column"]) for device in devices) != len(table.columns):
+        raise StressMLError(f"has other columns than its OpenSignals header lists. {DAMAGED}")
+    channels, columns = [], iter(table.columns)
+    for device in devices:
+        values = {name: next(columns).values for name in device["column"]}
+        n_sensors = len(device["sensor"])
+        # The sequence number shows lost samples. BITalino's has four bits.
+        steps = np.diff(values["nSeq"]) % (16 if np.nanmax(values["nSeq"]) < 16 else 2**16)
+        numbers = np.r_[0, np.cumsum(np.maximum(np.nan_to_num(steps), 1))].astype(np.int64)
+        check_limit(numbers[-1], min(MAX_LOADED_SAMPLES, 10 * len(numbers) + 10**6), "samples with its gaps")
+        described = device["sensor"], device["column"][-n_sensors:], device["resolution"][-n_sensors:]
+        for sensor, column, bits in zip(*described):
+            name = f"{re.sub('BIT(REV)?$', '', sensor)} {column}"
+            signal = np.full(numbers[-1] + 1, np.nan)
+            signal[numbers], unit = _in_physical_units(name, values[column], bits, device)
+            channels.append(Channel(name, signal, device["sampling rate"], unit))
+    return to_recording(channels, options)

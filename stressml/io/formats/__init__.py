@@ -1,0 +1,1 @@
+"""Formats that their suffix names, one a file. Not a public interface."""

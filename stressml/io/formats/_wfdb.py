@@ -1,0 +1,58 @@
+"""WFDB signals."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from stressml.errors import StressMLError
+from stressml.io._channels import Channel, to_recording
+from stressml.io._guards import check_complete, reading
+from stressml.io._options import ReadOptions
+from stressml.records import LazySignal, Recording
+
+_BITS = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32, "212": 12, "310": 10, "311": 10}
+
+
+def record_name(path: Path) -> str:
+    # An absolute path keeps the library from taking the name for a URL.
+    return str(path.absolute().with_suffix(""))
+
+
+def _read_part(path: Path, number: int, per_frame: int, first: int, stop: int) -> np.ndarray:
+    with reading(path):
+        span = {"sampfrom": first // per_frame, "sampto": -(-stop // per_frame), "channels": [number]}
+        if per_frame == 1:
+            return wfdb.rdrecord(record_name(path), **span).p_signal[:, 0]
+        samples = wfdb.rdrecord(record_name(path), smooth_frames=False, **span).e_p_signal[0]
+        return samples[first % per_frame :][: stop - first]
+
+
+def _check_signal_files(header: wfdb.Record, folder: Path) -> None:
+    for name in set(header.file_name) - {"~"}:
+        numbers = [i for i, other in enumerate(header.file_name) if other == name]
+        if not (folder / name).is_file():
+            raise StressMLError(f"its signal file {name} is missing. Put it beside the header.")
+        bits = sum(_BITS.get(header.fmt[i], 0) * header.samps_per_frame[i] for i in numbers)
+        claimed_bytes = (header.byte_offset[numbers[0]] or 0) + (header.sig_len or 0) * bits // 8
+        check_complete(claimed_bytes, folder / name)
+
+
+def read_signals(path: Path, options: ReadOptions) -> Recording:
+    header = wfdb.rdheader(record_name(path), rd_segments=True)
+    if not header.n_sig:
+        raise StressMLError("lists no signals. Name the annotation file instead.")
+    segments = [part for part in getattr(header, "segments", [header]) if part is not None]
+    for segment in segments:
+        _check_signal_files(segment, path.parent)
+    layout = segments[0]
+    # The length is optional in a header.
+    whole = None if header.sig_len else wfdb.rdrecord(record_name(path), smooth_frames=False).e_p_signal
+    channels = []
+    for number, per_frame in enumerate(layout.samps_per_frame):
+        read = partial(_read_part, path.absolute(), number, per_frame)
+        signal = whole[number] if whole else LazySignal(read, 0, header.sig_len * per_frame)
+        name = layout.sig_name[number] or ""
+        channels.append(Channel(name, signal, header.fs * per_frame, layout.units[number]))
+    return to_recording(channels, options)

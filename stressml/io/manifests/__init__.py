@@ -1,0 +1,1 @@
+"""Tables that list recordings. Their public names are in `stressml.io`."""

@@ -1,0 +1,176 @@
+"""The rows of a manifest, checked one by one."""
+
+import csv
+import io
+import math
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path, PureWindowsPath
+
+from stressml.errors import StressMLError, check_choice
+from stressml.io._guards import check_limit
+from stressml.io._options import ReadOptions
+from stressml.io._recording import locate
+from stressml.io.text._cells import parse_number
+from stressml.io.text._decoding import open_text
+from stressml.io.text._lines import clean_cell, is_comment
+
+COLUMNS = ("path", "subject", "label", "role", "start", "stop", "kind", "channel", "fs", "unit")
+_SYNONYMS = {
+    **dict.fromkeys(("file", "filename", "filepath"), "path"),
+    **dict.fromkeys(("subjectid", "participant", "participantid"), "subject"),
+    **dict.fromkeys(("starts", "starttime"), "start"),
+    **dict.fromkeys(("stops", "stoptime", "end", "ends", "endtime"), "stop"),
+    **dict.fromkeys(("fshz", "samplingrate", "samplerate"), "fs"),
+    "units": "unit",
+}
+MAX_MANIFEST_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Row:
+    number: int
+    path: Path
+    subject: str | None
+    label: str
+    is_calibration: bool
+    start_s: float | None
+    stop_s: float | None
+    options: ReadOptions
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[\W_]", "", cell).casefold()
+
+
+def _column_names(cells: list[str]) -> list[str]:
+    keys = [_key(cell) for cell in cells]
+    return [key if _SYNONYMS.get(key, key) in keys else _SYNONYMS[key] for key in keys]
+
+
+def _cells(path: Path) -> list[tuple[int, list[str]]]:
+    """Return the numbered rows of the file, split by the separator that yields a header."""
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        from stressml.io.formats._excel import read_sheets
+
+        sheets = [
+            s for s in read_sheets(path).values() if any("path" in _column_names(row) for row in s[:50])
+        ]
+        if len(sheets) > 1:
+            raise StressMLError("has a column 'path' on several sheets. Keep one.")
+        return list(enumerate(sheets[0] if sheets else [], 1))
+    with open_text(path) as file:
+        text = file.read()
+    for separator in ",;\t| ":
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        rows = [(reader.line_num, cells) for cells in reader]
+        headers = [_column_names(cells) for _, cells in rows[:50] if len(cells) > 1]
+        # Between spaces, a title that mentions a path must not pass for the header.
+        if any("path" in names and (separator != " " or set(names) <= set(COLUMNS)) for names in headers):
+            return rows
+    return [(number, [line.strip('"')]) for number, line in enumerate(text.split("\n"), 1)]
+
+
+def _find_file(written: str, folder: Path) -> Path:
+    """Resolve a path as typed on any system: backslashes, and letter case where it is the only difference."""
+    if (exact := locate(folder / written)).is_file():
+        return exact
+    if PureWindowsPath(written).drive:
+        raise StressMLError(f"{written}: no such file. Write the path relative to the manifest.")
+    path = folder
+    for part in Path(written.replace("\\", "/")).parts:
+        alike = []
+        if not (path / part).exists() and path.is_dir():
+            alike = [entry for entry in path.iterdir() if _fold(entry.name) == _fold(part)]
+        path = alike[0] if len(alike) == 1 else path / part
+    if not (path := locate(path)).is_file():
+        hint = " If the name looks garbled, save the manifest as UTF-8." * (not written.isascii())
+        raise StressMLError(f"{written}: no such file in {folder}. Paths are relative to the manifest.{hint}")
+    return path
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(text.split())).casefold()
+
+
+def _number(cells: dict[str, str], column: str) -> float | None:
+    text = cells.get(column, "")
+    value = parse_number(text)
+    if value is None or (column == "fs" and re.fullmatch(r"\d\d?[.,]\d{3}", text)):
+        raise StressMLError(f"{column} is {text!r}. Write a plain number, such as 1000 or 0.5.")
+    return None if math.isnan(value) else value
+
+
+def _parse_row(
+    number: int, cells: dict[str, str], folder: Path, defaults: ReadOptions, labelled: bool
+) -> Row:
+    role = _fold(cells.get("role", ""))
+    if role:
+        check_choice("role", role, ("calibration", "sample"))
+    is_calibration = role == "calibration"
+    needed = [
+        "path",
+        *["subject"] * (labelled or is_calibration),
+        *["label"] * (labelled and not is_calibration),
+    ]
+    if empty := [column for column in needed if not cells.get(column)]:
+        raise StressMLError(f"has no {' and no '.join(empty)}. Fill it in.")
+    given = {column: cells[column] for column in ("kind", "channel", "unit") if cells.get(column)}
+    fs = _number(cells, "fs")
+    options = replace(defaults, fs=defaults.fs if fs is None else fs, **given)
+    start_s, stop_s = _number(cells, "start"), _number(cells, "stop")
+    path = _find_file(cells["path"], folder)
+    return Row(
+        number,
+        path,
+        cells.get("subject") or None,
+        cells.get("label", ""),
+        is_calibration,
+        start_s,
+        stop_s,
+        options,
+    )
+
+
+def _header(cells: list[str], labelled: bool) -> list[str]:
+    names = _column_names(cells)
+    for name in names:
+        close = get_close_matches(name, [column for column in COLUMNS if column not in names], 1, 0.8)
+        if name not in COLUMNS and close and name not in ("state", "step"):
+            raise StressMLError(f"has a column {name!r}, which looks like {close[0]!r} misspelt. Rename it.")
+        if name in COLUMNS and names.count(name) > 1:
+            raise StressMLError(f"has two columns named {name!r}. Keep one.")
+    if missing := [name for name in ("subject", "label") if labelled and name not in names]:
+        raise StressMLError(
+            f"has no column {' and no '.join(missing)}. A manifest needs path, subject and label."
+        )
+    return names
+
+
+def read_rows(path: Path, defaults: ReadOptions, labelled: bool) -> tuple[list[Row], list[tuple[int, str]]]:
+    """Return the good rows, and (row number, problem) for the others."""
+    check_limit(path.stat().st_size, MAX_MANIFEST_BYTES, "bytes")
+    table = [(number, [clean_cell(cell) for cell in cells]) for number, cells in _cells(path)]
+    top = next((i for i, (_, cells) in enumerate(table) if "path" in _column_names(cells)), None)
+    if top is None:
+        raise StressMLError("has no header row with a column 'path'. Start it with: path,subject,label")
+    names = _header(table[top][1], labelled)
+    rows, problems = [], []
+    spellings: dict[tuple[str, str], str] = {}
+    for number, cells in table[top + 1 :]:
+        if not any(cells) or (is_comment(cells[0]) and not any(cells[1:2])) or cells[0].startswith("# "):
+            continue
+        named = dict(zip(names, cells))
+        # "S01" and "s01", or 7 and 7.0, are one person: taking them for two would leak across folds.
+        for column in ("subject", "label"):
+            if text := named.get(column, "").removeprefix("'"):
+                named[column] = spellings.setdefault((column, re.sub(r"(?<=\d)\.0$", "", _fold(text))), text)
+        try:
+            if any(cells[len(names) :]):
+                raise StressMLError("has more cells than the header. Quote values that hold the separator.")
+            rows.append(_parse_row(number, named, path.parent, defaults, labelled))
+        except StressMLError as error:
+            problems.append((number, str(error)))
+    return rows, problems

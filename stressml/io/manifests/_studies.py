@@ -1,0 +1,126 @@
+"""`read_manifest`: one study's manifest, or several, as a labelled data set."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from stressml._support.files import PathLike
+from stressml._support.labels import is_named, means_stress, order_labels
+from stressml.errors import StressMLError, StressMLWarning
+from stressml.io._guards import reading
+from stressml.io._options import ReadOptions
+from stressml.io.manifests._rows import Row
+from stressml.io.manifests._samples import file_fingerprint, read_sample_rows
+from stressml.records import Dataset
+
+
+def _study_names(paths: Sequence[PathLike]) -> list[str]:
+    """Name each study by its folder, or by as little more as tells them apart."""
+    files = [Path(os.path.abspath(path)) for path in paths]
+    resolved = [file.resolve() for file in files]
+    for path, file in zip(paths, resolved):
+        if resolved.count(file) > 1:
+            raise StressMLError(
+                f"{path}: is given twice, and would be on both sides of a fold. Give it once."
+            )
+    for names in (
+        [file.parent.name for file in files],
+        [file.stem for file in files],
+        [f"{file.parent.name}/{file.stem}" for file in files],
+    ):
+        if len(set(names)) == len(names):
+            return names
+    return [str(path) for path in paths]
+
+
+def _labels(path: PathLike, rows: list[Row], positive: str | None, any_labels: bool) -> tuple[str, str]:
+    with reading(path):
+        labels = order_labels([row.label for row in rows], positive, as_listed=any_labels)
+    if positive is None and not any_labels and not means_stress(labels[1]):
+        message = (
+            f"{path}: taking {labels[1]!r} as stress, since {labels[0]!r} is not. --positive settles it."
+        )
+        warnings.warn(message, StressMLWarning, stacklevel=4)
+    return labels
+
+
+def _warn_of_shared_files(paths: Sequence[PathLike], tables: Sequence[list[Row]]) -> None:
+    first_seen: dict[bytes, int] = {}
+    for number, rows in enumerate(tables):
+        files = sorted({row.path for row in rows})
+        owners = [first_seen.setdefault(file_fingerprint(file), number) for file in files]
+        if shared := [(file, owner) for file, owner in zip(files, owners) if owner != number]:
+            warnings.warn(
+                f"{paths[number]}: {len(shared)} of its files, such as {shared[0][0]}, hold the same data as files "
+                f"of {paths[shared[0][1]]}. A person on both sides of a fold inflates accuracy: list each once.",
+                StressMLWarning,
+                stacklevel=4,
+            )
+
+
+def _read_studies(
+    paths: Sequence[PathLike], options: ReadOptions, positive: str | None, lazy: bool, any_labels: bool
+) -> Dataset:
+    names = _study_names(paths)
+    read = [read_sample_rows(path, options, labelled=True, lazy=lazy) for path in paths]
+    # Laboratories name their labels differently, so `positive` need not be among those of each.
+    has_positive = [any(is_named(row.label, positive) for row in rows) for _, rows in read]
+    records, y, studies, pairs = [], [], [], set()
+    for path, name, (found, rows), applies in zip(paths, names, read, has_positive):
+        labels = _labels(path, rows, positive if applies or not any(has_positive) else None, any_labels)
+        pairs.add(labels)
+        records += [r.replace(subject=f"{name}/{r.subject}") for r in found] if len(paths) > 1 else found
+        y += [row.label == labels[1] for row in rows]
+        studies += [name] * len(rows)
+    data = Dataset.from_records(records, y, pairs.pop() if len(pairs) == 1 else ("rest", "stress"))
+    if len(paths) == 1:
+        return data
+    _warn_of_shared_files(paths, [rows for _, rows in read])
+    return replace(data, studies=np.array(studies))
+
+
+def read_manifest(
+    path: PathLike | Sequence[PathLike],
+    *,
+    positive: str | None = None,
+    kind: str | None = None,
+    channel: str | int | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    lazy: bool = False,
+    any_labels: bool = False,
+) -> Dataset:
+    """Read a table that lists labelled recordings.
+
+    Parameters
+    ----------
+    path : path-like or list of path-like
+        A table with the columns path, subject and label, and optionally role, start, stop, kind,
+        channel, fs and unit. Of several, each is one study, and its subjects are named "study/subject".
+    positive : str, optional
+        The label that means stress, if it is not a common name for it.
+    kind, channel, fs, unit : optional
+        For rows that leave these empty. See `read_recording`.
+    lazy : bool, default=False
+        Leave each file to be read by the process that computes its features.
+    any_labels : bool, default=False
+        Take labels of which neither means stress, such as two groups to compare, in the order listed.
+
+    Returns
+    -------
+    Dataset
+        With `X`, `y` (1 for stress), `groups`, `labels` and, of several manifests, `studies`.
+
+    Raises
+    ------
+    StressMLError
+        One error that lists every bad row.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise StressMLError("no manifest is given. Give at least one.")
+    return _read_studies(paths, ReadOptions(kind, channel, fs, unit), positive, lazy, any_labels)

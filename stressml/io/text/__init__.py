@@ -1,0 +1,1 @@
+"""From text to columns of numbers. Not a public interface."""

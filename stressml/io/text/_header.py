@@ -1,0 +1,77 @@
+"""Where the data of a text table starts, and what its columns are called."""
+
+import re
+import unicodedata
+
+from stressml.errors import StressMLError
+from stressml.io._names import meaning_of, unit_of
+from stressml.io.text._cells import cell_type, parse_number
+from stressml.io.text._lines import WHITESPACE, is_comment, split_line
+
+_SPOILED = re.compile(r"[-+]?inf\w*|#[A-Z/0]+[!?]|[-+]?\d[\d.,]* ?([muµ]?[sv]|bpm|\W?)|\d+[a-z]\d+", re.I)
+
+
+def starts_data(row: list[str], types: list[str]) -> bool:
+    # pandas heads unnamed columns ",0,1".
+    if len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]:
+        return False
+    found = [(cell_type(cell), wanted) for cell, wanted in zip(row, types) if wanted in ("number", "clock")]
+    fits = all(kind in (wanted, "missing") for kind, wanted in found)
+    title_text = any(cell_type(cell) == "text" for cell in row[len(types) :])
+    return fits and not title_text and any(kind != "missing" for kind, _ in found)
+
+
+def is_spoiled_data(row: list[str], above: list[str], below: list[str], types: list[str]) -> bool:
+    """Whether the line over the data is a damaged first row, which must not pass for a header."""
+    used = [i for i, kind in enumerate(types) if kind in ("number", "clock")]
+    if min(len(row), len(below)) <= used[-1] or row[:2] == ["", "0"]:
+        return False
+    cells = [unicodedata.normalize("NFKC", row[i]) for i in used]
+    fits = [cell_type(row[i]) == types[i] for i in used]
+    if all(cell_type(row[i]) != "text" for i in used):
+        return False
+    if all(fit or _SPOILED.fullmatch(cell) for fit, cell in zip(fits, cells)):
+        return True
+    inside, usual = re.findall(r"\d+(?:\.\d+)?", " ".join(row)), parse_number(below[used[-1]]) or 0
+    is_near = len(inside) == 1 and usual / 3 <= float(inside[0]) <= 3 * usual
+    return any(map(meaning_of, above)) and (any(fits) or is_near)
+
+
+def check_named_columns(above: list[list[str]], types: list[str], used: list[int]) -> None:
+    """Refuse a table whose heart column is unreadable, or its time column would pass for beats."""
+    header: list[str] = next((row for row in above[::-1] if any(map(meaning_of, row))), [])
+    heart = ("ibi", "ecg", "pcg")
+    for name, kind in zip(header if len(header) == len(types) else [], types):
+        is_lost = kind in ("missing", "text") and meaning_of(name) in heart
+        if is_lost and not any(meaning_of(header[i]) in heart for i in used):
+            raise StressMLError(f"column {name!r} holds no values. Export it as plain numbers, or remove it.")
+
+
+def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
+    line = line.lstrip("#%/ ")
+    cells = split_line(line, separator)
+    if separator == WHITESPACE:
+        spellings = [line.strip()], re.split(r"\s{2,}", line.strip()), re.split(r"\s+(?![(\[])", line.strip())
+        cells = next((cells for cells in spellings if len(cells) == width), [])
+        # A sentence above a single column is a title, and its words say nothing of the data.
+        cells = [cell.strip('"') for cell in cells if len(cell.split()) <= 4]
+    return [cell.strip("'") for cell in cells[:width]] if len(cells) >= width else None
+
+
+def column_names(preamble: list[str], separator: str, types: list[str]) -> list[str]:
+    width = max(i for i, kind in enumerate(types) if kind != "missing") + 1
+    plain = [line for line in preamble if not is_comment(line)]
+    rows = [cells for line in (plain or preamble) if (cells := _header_cells(line, separator, width))]
+    if not rows:
+        return [""] * width
+    is_unit = [bool(re.fullmatch(r"[(\[]?([muµμn]?[vs]|secs?|bpm|)[)\]]?", cell, re.I)) for cell in rows[-1]]
+    if len(rows) > 1 and (all(is_unit) or (any(is_unit) and any(map(unit_of, rows[-1])) and rows[-1][0])):
+        return [f"{name} {unit}".strip() for name, unit in zip(rows[-2], rows[-1])]
+    return rows[-1]
+
+
+def check_one_person(header: list[str], rows: list[list[str]]) -> None:
+    for i, name in enumerate(header):
+        is_person = re.fullmatch(r"(subject|participant|patient)[ _]?(id)?", name, re.I)
+        if is_person and len({row[i] for row in rows if len(row) == len(header)} - {""}) > 1:
+            raise StressMLError(f"column {name!r} names several people. Keep one recording per file.")

@@ -1,0 +1,95 @@
+"""What every record carries, and the records that hold no data of their own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml.errors import StressMLError
+
+if TYPE_CHECKING:
+    from stressml.records._recording import Recording
+
+KINDS = ("ecg", "pcg", "ibi", "beats", "eda")
+
+
+def frozen(values: ArrayLike, what: str, dtype: type = float) -> np.ndarray:
+    # A view of a frozen array is shared, so that windows of a long signal cost no memory.
+    if isinstance(values, np.ndarray) and values.dtype == dtype and not values.flags.writeable:
+        array = values
+    else:
+        array = np.array(values, dtype=dtype)
+        array.flags.writeable = False
+    if array.ndim != 1:
+        raise StressMLError(f"{what} must be one-dimensional, but has shape {array.shape}. Pass one channel.")
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record:
+    """What every element of X carries.
+
+    Attributes
+    ----------
+    subject : str, optional
+        The person.
+    calibration : Record, optional
+        A separate rest recording of the same person.
+    eda : Recording, optional
+        Skin conductance on the same time axis.
+    source : str, optional
+        The file it came from, for messages.
+    notes : tuple of str
+        How the file was read, and anything else that a user should know.
+    """
+
+    subject: str | None = None
+    calibration: Record | None = None
+    eda: Recording | None = None
+    source: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, such as `subject` or `calibration`."""
+        return replace(self, **changes)
+
+    def context(self) -> dict[str, Any]:
+        """Return the fields that a record derived from this one inherits."""
+        return {name: getattr(self, name) for name in Record.__dataclass_fields__}
+
+    def load(self) -> Any:
+        """Return the record with its data read."""
+        return self
+
+    @property
+    def name(self) -> str:
+        """What messages call this record."""
+        return self.source or (f"recording of {self.subject}" if self.subject else "recording")
+
+
+@dataclass(frozen=True, eq=False)
+class Deferred(Record):
+    """A record that is read where and when it is needed, such as on a worker."""
+
+    loader: Callable[[], Record]
+
+    def load(self) -> Any:
+        record = self.loader().replace(source=self.source, subject=self.subject, calibration=self.calibration)
+        return record if self.eda is None else record.replace(eda=self.eda.load())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Session(Record):
+    """Windows of all of a person's recordings, which stand in for a calibration.
+
+    Attributes
+    ----------
+    recordings : tuple of tuple of IBISeries
+        The windows of each recording.
+    """
+
+    recordings: tuple[tuple[Any, ...], ...]

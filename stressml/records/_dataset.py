@@ -1,0 +1,52 @@
+"""Records with their labels and subjects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml.records._base import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Samples with their labels and subjects.
+
+    Attributes
+    ----------
+    X : ndarray of records
+    y : ndarray of int
+        1 for stress, 0 for the other label.
+    groups : ndarray of str
+        The subject of each sample, for splitting.
+    labels : tuple of str
+        The names of 0 and 1.
+    studies : ndarray of str, optional
+        The study of each sample, where several manifests were read.
+    """
+
+    X: np.ndarray
+    y: np.ndarray
+    groups: np.ndarray
+    labels: tuple[str, str] = ("rest", "stress")
+    studies: np.ndarray | None = None
+
+    @classmethod
+    def from_records(
+        cls, records: Sequence[Record], y: ArrayLike, labels: tuple[str, str] = ("rest", "stress")
+    ) -> Dataset:
+        """Build a data set from records that carry their subject."""
+        subjects = np.array([record.subject for record in records], dtype=str)
+        return cls(object_array(records), np.asarray(y, dtype=int), subjects, labels)
+
+    def __repr__(self) -> str:
+        return f"Dataset({len(self.y)} samples, {len(set(self.groups))} subjects, labels={self.labels})"
+
+
+def object_array(items: Sequence[Any]) -> np.ndarray:
+    """Pack items into a 1-D array that index arrays can split, even if the items are arrays."""
+    return np.fromiter(items, dtype=object, count=len(items))

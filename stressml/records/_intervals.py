@@ -1,0 +1,203 @@
+"""Inter-beat intervals, with their gaps and the quality of their signal."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stressml.errors import StressMLError
+from stressml.records._base import Record, frozen
+
+# A longer interval is a dropout, not a heart beat.
+MAX_INTERVAL_MS = 3000.0
+# The median interval of any human recording, preterm infants included.
+TYPICAL_INTERVAL_MS = (200.0, 2500.0)
+
+
+class Stretch(NamedTuple):
+    """A part of a signal with its quality, from 0 to 1, and why it was rejected, if it was."""
+
+    start_s: float
+    stop_s: float
+    quality: float
+    reason: str | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class IBISeries(Record):
+    """Inter-beat intervals that keep their beat times and know where beats are missing.
+
+    Parameters
+    ----------
+    intervals_ms : array-like of shape (n,)
+        Without `times_s`, a NaN, a zero or a value above 3000 ms becomes a gap.
+    times_s : array-like of shape (n,), optional
+        Time of the beat that ends each interval. By default, the running sum.
+    gap_before : array-like of bool, shape (n,), optional
+        True where an interval does not start at the beat that ended the previous one.
+    start_s, stop_s : float, optional
+        The span that was recorded. By default, first beat to last.
+    stretches : sequence of Stretch
+        Signal quality over time, when the beats came from a waveform.
+    changed_share : float
+        Share of the beats that cleaning changed.
+    resampled_hz : float, optional
+        Set when the values lie on an even grid, and no longer one per beat.
+    subject, calibration, eda, source, notes
+        See `Record`.
+    """
+
+    intervals_ms: np.ndarray
+    times_s: np.ndarray
+    gap_before: np.ndarray
+    start_s: float
+    stop_s: float
+    stretches: tuple[Stretch, ...]
+    changed_share: float
+    resampled_hz: float | None
+
+    def __init__(
+        self,
+        intervals_ms: ArrayLike,
+        times_s: ArrayLike | None = None,
+        gap_before: ArrayLike | None = None,
+        *,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        stretches: Iterable[Stretch] = (),
+        changed_share: float = 0.0,
+        resampled_hz: float | None = None,
+        **context: Any,
+    ) -> None:
+        Record.__init__(self, **context)
+        intervals = frozen(intervals_ms, "intervals_ms")
+        if np.any(intervals < 0) or np.isinf(intervals).any():
+            raise StressMLError("intervals must be finite and not negative. Mark a missing one with NaN.")
+        real = (intervals > 0) & (intervals <= MAX_INTERVAL_MS)
+        typical_ms = np.median(intervals[real]) if real.any() else TYPICAL_INTERVAL_MS[0]
+        if times_s is None and typical_ms < TYPICAL_INTERVAL_MS[0]:
+            raise StressMLError(f"the median interval is {typical_ms:g}, which is not in ms. Convert to ms.")
+        times = np.nancumsum(intervals) / 1000 if times_s is None else frozen(times_s, "times_s")
+        gaps = np.zeros(len(intervals), bool) if gap_before is None else np.array(gap_before, bool)
+        if not len(intervals) == len(times) == len(gaps):
+            raise StressMLError("intervals_ms, times_s and gap_before must have the same length.")
+        if not real.all():
+            gaps[1:] |= ~real[:-1]
+            intervals, times, gaps = intervals[real], times[real], gaps[real]
+        if not np.all(np.diff(times) > 0):
+            raise StressMLError("beat times must increase. Sort them and drop repeats.")
+        gaps[:1] = False
+        if start_s is None:
+            start_s = times[0] - intervals[0] / 1000 if len(times) else 0.0
+        if stop_s is None:
+            stop_s = times[-1] if len(times) else start_s
+        self.__dict__.update(
+            intervals_ms=frozen(intervals, "intervals_ms"),
+            times_s=frozen(times, "times_s"),
+            gap_before=frozen(gaps, "gap_before", bool),
+            start_s=float(start_s),
+            stop_s=float(stop_s),
+            stretches=tuple(stretches),
+            changed_share=changed_share,
+            resampled_hz=resampled_hz,
+        )
+
+    @classmethod
+    def from_beats(
+        cls, beat_times_s: ArrayLike, gaps_s: Sequence[tuple[float, float]] = (), **fields: Any
+    ) -> IBISeries:
+        """Build a series from beat times, leaving out intervals that touch a (start, stop) gap."""
+        beats = frozen(beat_times_s, "beat_times_s")
+        if not np.all(np.diff(beats) > 0):
+            raise StressMLError("beat times must be finite and increase. Sort them and drop repeats.")
+        # Rounding keeps intervals equal that are equal in samples.
+        intervals = np.round(np.diff(beats) * 1000, 6)
+        for start_s, stop_s in gaps_s:
+            first = max(0, int(np.searchsorted(beats, start_s, "right")) - 1)
+            intervals[first : np.searchsorted(beats, stop_s)] = np.nan
+        return cls(intervals, beats[1:], **fields)
+
+    @property
+    def kind(self) -> str:
+        return "ibi"
+
+    @property
+    def n_intervals(self) -> int:
+        return len(self.intervals_ms)
+
+    @property
+    def duration_s(self) -> float:
+        return self.stop_s - self.start_s
+
+    @property
+    def covered_s(self) -> float:
+        """The time that the intervals cover: the duration less the gaps."""
+        return (
+            self.n_intervals / self.resampled_hz
+            if self.resampled_hz
+            else float(self.intervals_ms.sum() / 1000)
+        )
+
+    @property
+    def heart_rate_bpm(self) -> float:
+        """Beats per minute of covered time. NaN without intervals."""
+        return 60000 / float(self.intervals_ms.mean()) if self.n_intervals else math.nan
+
+    @property
+    def beat_times_s(self) -> np.ndarray:
+        """Every beat that starts or ends an interval."""
+        firsts = np.array([run.start for run in self.runs()], int)
+        return np.insert(self.times_s, firsts, self.times_s[firsts] - self.intervals_ms[firsts] / 1000)
+
+    @property
+    def quality(self) -> float:
+        """Signal quality from 0 to 1, rejected time counting as 0. NaN if there was no signal."""
+        if not self.stretches:
+            return math.nan
+        scores = [0.0 if part.reason else part.quality for part in self.stretches]
+        return float(np.average(scores, weights=[part.stop_s - part.start_s for part in self.stretches]))
+
+    def runs(self) -> list[slice]:
+        """Return the unbroken runs of intervals."""
+        edges = [0, *np.flatnonzero(self.gap_before).tolist(), self.n_intervals]
+        return [slice(first, stop) for first, stop in pairwise(edges) if stop > first]
+
+    def with_breaks(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Return the intervals, or other per-interval values, with a NaN put in at each gap."""
+        values = self.intervals_ms if values is None else values
+        return np.insert(values, np.flatnonzero(self.gap_before), np.nan)
+
+    def crop(self, start_s: float, stop_s: float) -> IBISeries:
+        """Return the intervals that lie wholly between two times. The time axis is kept."""
+        first, stop = np.searchsorted(self.times_s, [start_s, stop_s + 1e-9], "right")
+        if first < stop and self.times_s[first] - self.intervals_ms[first] / 1000 < start_s - 1e-6:
+            first += 1
+        return self.replace(
+            intervals_ms=self.intervals_ms[first:stop],
+            times_s=self.times_s[first:stop],
+            gap_before=self.gap_before[first:stop],
+            start_s=max(start_s, self.start_s),
+            stop_s=min(stop_s, self.stop_s),
+            stretches=[
+                part._replace(start_s=max(part.start_s, start_s), stop_s=min(part.stop_s, stop_s))
+                for part in self._stretches_between(start_s, stop_s)
+            ],
+            eda=self.eda and self.eda.crop(start_s, stop_s),
+        )
+
+    def _stretches_between(self, start_s: float, stop_s: float) -> tuple[Stretch, ...]:
+        first = bisect_right(self.stretches, start_s, key=lambda part: part.stop_s)
+        return self.stretches[first : bisect_left(self.stretches, stop_s, key=lambda part: part.start_s)]
+
+    def __repr__(self) -> str:
+        return (
+            f"IBISeries({self.n_intervals} intervals, {self.duration_s:.1f} s, "
+            f"{self.gap_before.sum()} gaps, subject={self.subject!r})"
+        )

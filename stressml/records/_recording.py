@@ -1,0 +1,95 @@
+"""Evenly sampled signals, in memory or on disk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stressml.errors import StressMLError, check_choice
+from stressml.records._base import Record, frozen
+
+WAVEFORM_KINDS = ("ecg", "pcg", "eda")
+
+
+@dataclass(frozen=True)
+class LazySignal:
+    """Samples that stay in their file until a slice of them is asked for."""
+
+    read: Callable[[int, int], np.ndarray]
+    first: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.first
+
+    def __getitem__(self, part: slice) -> LazySignal:
+        start, stop, step = part.indices(len(self))
+        if step != 1:
+            raise IndexError("a signal on disk has only contiguous slices; call numpy.asarray on it first")
+        return LazySignal(self.read, self.first + start, self.first + max(start, stop))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self.read(self.first, self.stop) if len(self) else [], dtype=dtype or float)
+
+
+Signal = np.ndarray | LazySignal
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording(Record):
+    """One evenly sampled signal.
+
+    Parameters
+    ----------
+    signal : array-like of shape (n_samples,)
+        NaN marks missing samples. Skin conductance is in µS; heart signals may have any unit.
+    fs : float
+        Sampling rate, Hz.
+    kind : {"ecg", "pcg", "eda"}
+    ecg : Recording, optional
+        A simultaneous ECG that gates a PCG.
+    start_s : float, default=0
+        Time of the first sample.
+    subject, calibration, eda, source, notes
+        See `Record`.
+    """
+
+    signal: Signal
+    fs: float
+    kind: str
+    ecg: Recording | None = field(default=None, kw_only=True)
+    start_s: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_choice("waveform kind", self.kind, WAVEFORM_KINDS)
+        if self.fs is None or not 0 < self.fs < math.inf:
+            raise StressMLError(f"the sampling rate is {self.fs}. Give fs, in Hz, above zero.")
+        if not isinstance(self.signal, LazySignal):
+            object.__setattr__(self, "signal", frozen(self.signal, "a signal"))
+        object.__setattr__(self, "fs", float(self.fs))
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.signal) / self.fs
+
+    @property
+    def stop_s(self) -> float:
+        return self.start_s + self.duration_s
+
+    def crop(self, start_s: float, stop_s: float) -> Recording:
+        """Return the part between two times. The time axis is kept."""
+        first, stop = (max(0, round((t - self.start_s) * self.fs)) for t in (start_s, stop_s))
+        return self.replace(
+            signal=self.signal[first:stop],
+            start_s=self.start_s + first / self.fs,
+            ecg=self.ecg and self.ecg.crop(start_s, stop_s),
+            eda=self.eda and self.eda.crop(start_s, stop_s),
+        )
+
+    def __repr__(self) -> str:
+        kind = "pcg with ecg" if self.ecg else self.kind
+        return f"Recording({kind}, {self.duration_s:.1f} s at {self.fs:g} Hz, subject={self.subject!r})"

@@ -1,0 +1,150 @@
+"""From recordings to rows of HRV features, whole or in windows."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from joblib import delayed
+from sklearn.base import clone
+
+from stressml._engine.parallel import Progress, run_all
+from stressml._engine.samples import as_samples
+from stressml._support.plain import plain
+from stressml.beats import BeatDetector
+from stressml.beats._rhythm import IRREGULAR, irregular_share
+from stressml.errors import StressMLError, UnusableRecordingError
+from stressml.features import HRVFeatures
+from stressml.preprocessing import IBICleaner
+from stressml.records import IBISeries
+from stressml.windows import cut_windows
+
+__all__ = ["Tabulated", "tabulate_hrv"]
+
+FACTS = ("path", "start_s", "stop_s", "n_intervals", "n_gaps", "changed_share")
+# A healthy day has an odd minute now and then.
+_IRREGULAR_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """One recording's features.
+
+    Attributes
+    ----------
+    rows : list of dict
+        One for the recording, or for each window. Without intervals, the one row has a reason.
+    tabulator
+        The settings, for reports.
+    series : IBISeries or None
+        The uncleaned intervals.
+    is_error : bool
+        The reason is bad input, and not a poor signal.
+    """
+
+    rows: list[dict[str, Any]]
+    tabulator: "Tabulator"
+    series: IBISeries | None = None
+    is_error: bool = False
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each feature."""
+        return {feature.name: feature.unit for feature in self.tabulator.features._chosen()}
+
+    def warnings(self) -> list[str]:
+        """Say why the rows need care."""
+        found = []
+        if self.series is not None and (share := irregular_share(self.series)) > _IRREGULAR_SHARE:
+            found.append(
+                f"{IRREGULAR} in {share:.0%} of its length. Variability there does not show what the nerves do."
+            )
+        if self.series is not None and (share := max(row["changed_share"] for row in self.rows)) > 0.05:
+            found.append(f"cleaning changed up to {share:.0%} of the beats, so take care.")
+        return found
+
+
+@dataclass(frozen=True)
+class Tabulator:
+    cleaner: IBICleaner
+    features: HRVFeatures
+    window_s: float | None = None
+    step_s: float | None = None
+
+    @classmethod
+    def checked(
+        cls, features: Any, cleaner: Any, window_s: float | None = None, step_s: float | None = None
+    ) -> Self:
+        """Raise for a bad setting now, and not once for each file."""
+        if step_s is not None and window_s is None:
+            raise StressMLError("--step needs --window (window_s in Python).")
+        if not isinstance(features, HRVFeatures):
+            features = HRVFeatures(features or "standard")
+        tabulator = cls(clone(cleaner or IBICleaner()), clone(features), window_s, step_s)
+        tabulator.rows(IBISeries([800, 810, 790]))
+        return tabulator
+
+    def corrected(self, series: IBISeries) -> IBISeries:
+        """Clean without detrending, to show what was corrected."""
+        return clone(self.cleaner).set_params(detrend=None).transform([series])[0]
+
+    def rows(self, series: IBISeries) -> list[dict[str, Any]]:
+        counts = {feature.name for feature in self.features._chosen() if feature.unit == "count"}
+        rows = []
+        for part in [series] if self.window_s is None else cut_windows(series, self.window_s, self.step_s):
+            cleaned = self.cleaner.transform([part])[0]
+            values, reasons = self.features.describe(cleaned)
+            values |= {name: int(values[name]) for name in counts - set(reasons)}
+            facts = series.source, part.start_s, part.stop_s, cleaned.n_intervals, cleaned.gap_before.sum()
+            rows.append(
+                plain(dict(zip(FACTS, (*facts, cleaned.changed_share))) | values | {"undefined": reasons})
+            )
+        return [row | {"reason": None} for row in rows]
+
+    def __call__(self, record: Any) -> Tabulated:
+        try:
+            series = BeatDetector().transform([record])[0]
+            if (
+                series.eda
+                and not series.n_intervals
+                and all(f.group != "eda" for f in self.features._chosen())
+            ):
+                # Skin conductance alone has none of the features that were asked for.
+                raise StressMLError(
+                    f"{series.name}: holds skin conductance but no beats. Give --features eda."
+                )
+            return Tabulated(self.rows(series), self, series)
+        except StressMLError as error:
+            row = dict.fromkeys([*FACTS, *self.features.get_feature_names_out()])
+            row |= {"path": getattr(record, "source", None), "undefined": {}, "reason": str(error)}
+            return Tabulated([row], self, is_error=not isinstance(error, UnusableRecordingError))
+
+
+def tabulate_hrv(
+    X: Any,
+    features: Any = None,
+    cleaner: IBICleaner | None = None,
+    *,
+    window_s: float | None = None,
+    step_s: float | None = None,
+    n_jobs: int | None = None,
+    progress: Progress | None = None,
+) -> list[Tabulated]:
+    """Find beats, clean them and compute features, as `stressml hrv` does. A bad file stops no other.
+
+    Parameters
+    ----------
+    X : sequence of records
+    features : HRVFeatures, or its `features`, optional
+        By default "standard".
+    cleaner : IBICleaner, optional
+    window_s, step_s : float, optional
+        Give a row per window.
+    n_jobs, progress
+        See `evaluate`.
+
+    Returns
+    -------
+    list of Tabulated
+        In the order of X.
+    """
+    tabulator = Tabulator.checked(features, cleaner, window_s, step_s)
+    return list(run_all("Files", [delayed(tabulator)(record) for record in as_samples(X)], n_jobs, progress))
