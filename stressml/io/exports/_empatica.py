@@ -1,5 +1,6 @@
-"""Empatica E4 files."""
+"""Empatica E4 files. Each starts with its start time, as a Unix time or as a date."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +8,53 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
 from stressml.io._columns import Column, Table
+from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.readings._intervals import check_order, finish, read_intervals
+from stressml.io.text._decoding import open_text
+from stressml.io.text._parsing import parse_lines
 from stressml.records import IBISeries, Recording
 
+_START = (
+    r"(?:1\d{9}(?:[.,]\d+)?|1[.,]\d+E\+0?9|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d[\d:.+Z]*(?: [AP]M)?)"
+)
+_BETWEEN = r'[ \t",;|]'
+_INTERVALS_HEADER = re.compile(rf"\W*{_START}{_BETWEEN}+(?:IBI|{_START}){_BETWEEN}*\n", re.I)
+_SIGNAL_HEADER = re.compile(
+    rf"\W*(?:{_START}{_BETWEEN}*){{1,3}}\s*\n{_BETWEEN}*(1|4|32|64)(?:[.,]0*)?(?:{_BETWEEN}+\1(?:[.,]0*)?)*{_BETWEEN}*\n",
+    re.I,
+)
+_REFUSALS = {
+    1: "an averaged heart rate, which has no variability",
+    4: "skin temperature",
+    32: "acceleration",
+    64: "a pulse wave, which is not read",
+}
 
-def read_e4_intervals(table: Table, options: ReadOptions) -> IBISeries:
+
+def _rows_below(path: Path, header: re.Pattern[str]) -> tuple[re.Match[str], Table]:
+    check_limit(path.stat().st_size, MAX_LOADED_BYTES // 16, "bytes")
+    with open_text(path) as file:
+        text = file.read()
+    match = header.match(text)
+    assert match is not None
+    if not text[match.end() :].strip():
+        raise StressMLError("is an Empatica export with no rows: the wristband found nothing to record.")
+    # Blank lines stand in for the header, so that messages count lines as the file does.
+    return match, parse_lines([[""] * match[0].count("\n") + text[match.end() :].split("\n")])
+
+
+def is_e4_intervals(opening: str) -> bool:
+    match = _INTERVALS_HEADER.match(opening)
+    return match is not None and ("IBI" in match[0].upper() or len(set(re.findall(_START, match[0]))) == 1)
+
+
+def read_e4_intervals(path: Path, options: ReadOptions) -> IBISeries:
     if options.unit not in (None, "s"):
         raise StressMLError("Empatica's intervals are in s. Leave out --unit.")
+    table = _rows_below(path, _INTERVALS_HEADER)[1]
+    if len(table.columns) != 2:
+        raise StressMLError("starts as Empatica's IBI.csv, but has not its two columns. Export it again.")
     times_s, intervals_s = (column.values for column in table.columns)
     check_order(times_s, table, strict=True)
     # This checks the values. The times, which skip beats, are the file's own.
@@ -24,15 +64,30 @@ def read_e4_intervals(table: Table, options: ReadOptions) -> IBISeries:
     return finish(series, "read as Empatica E4 intervals in s")
 
 
-def read_e4_signal(path: Path, values: np.ndarray, options: ReadOptions) -> Recording:
-    # Temperature has the same layout and rate, so only the name can tell.
-    if (
-        values[1] != 4
-        or "temp" in path.stem.lower()
-        or (options.kind != "eda" and "eda" not in path.stem.lower())
-    ):
+def is_e4_signal(opening: str) -> bool:
+    if (match := _SIGNAL_HEADER.match(opening)) is None:
+        return False
+    # Under a date, a 1 may be the first interval in seconds. A heart rate goes on with tens.
+    return match[1] != "1" or not re.match(r'\s*"?[0-2]\b', opening[match.end() :])
+
+
+def _is_temperature(path: Path, values: np.ndarray) -> bool:
+    """It has the layout and rate of skin conductance, but is in hundredths of a degree."""
+    in_hundredths = np.allclose(values, values.round(2), rtol=0, atol=1e-7, equal_nan=True)
+    return bool(
+        re.search("(?<![a-z])temp", path.stem.lower()) or (in_hundredths and np.nanmedian(values) > 20)
+    )
+
+
+def read_e4_signal(path: Path, options: ReadOptions) -> Recording:
+    match, table = _rows_below(path, _SIGNAL_HEADER)
+    fs, values = int(match[1]), table.columns[0].values
+    if fs != 4 or _is_temperature(path, values):
+        raise StressMLError(f"is an Empatica E4 export of {_REFUSALS[fs]}. Use IBI.csv or EDA.csv.")
+    if options.kind != "eda" and "eda" not in path.stem.lower():
         raise StressMLError(
-            "is an Empatica E4 export, but not named as skin conductance. Use IBI.csv or EDA.csv; "
-            "for a renamed EDA.csv, give --kind eda."
+            "is an Empatica E4 export, but not named as skin conductance. For a renamed EDA.csv, give --kind eda."
         )
-    return to_recording([Channel("EDA", values[2:], values[1], "µS")], options)
+    if options.kind not in (None, "eda"):
+        raise StressMLError(f"is Empatica's skin conductance, not {options.kind}. Leave out --kind.")
+    return to_recording([Channel("EDA", values, fs, "µS")], options)

@@ -1,32 +1,31 @@
 """Telling a device's or an app's text file from a plain table."""
 
-import re
 from pathlib import Path
 
 from stressml.io._options import ReadOptions
-from stressml.io.exports._empatica import read_e4_intervals, read_e4_signal
-from stressml.io.exports._opensignals import read_opensignals
-from stressml.io.exports._polar import read_hrm, without_blocked
+from stressml.io.exports import _apple, _empatica, _labchart, _opensignals, _polar, _suunto
 from stressml.io.readings._interpret import interpret
 from stressml.io.text._decoding import open_text
 from stressml.io.text._parsing import read_table
 from stressml.records import IBISeries, Recording
 
-_E4_RATES_HZ = (1, 4, 32, 64)
-_E4_IBI_HEADER = re.compile(r'\W*1\d{9}([.,]\d+)?[\s",;|]+IBI\W*', re.I)
+# Each layout's test of a file's opening, and its reader.
+_LAYOUTS = (
+    (_polar.is_hrm, _polar.read_hrm),
+    (_polar.is_sensor_log, _polar.read_sensor_log),
+    (_opensignals.is_opensignals, _opensignals.read_opensignals),
+    (_labchart.is_labchart, _labchart.read_labchart),
+    (_suunto.is_sml, _suunto.read_sml),
+    (_apple.is_watch_ecg, _apple.read_watch_ecg),
+    (_empatica.is_e4_intervals, _empatica.read_e4_intervals),
+    (_empatica.is_e4_signal, _empatica.read_e4_signal),
+)
 
 
 def read_text(path: Path, options: ReadOptions) -> Recording | IBISeries:
     with open_text(path) as file:
         opening = file.read(4096)
-    if "[params]" in opening.lower() or path.suffix.lower() == ".hrm":
-        return read_hrm(path, options)
-    table = read_table(path)
-    if "OpenSignals Text File" in opening:
-        return read_opensignals(table, options)
-    if len(table.columns) == 2 and any(map(_E4_IBI_HEADER.fullmatch, table.preamble)):
-        return read_e4_intervals(table, options)
-    first = table.columns[0].values
-    if len(first) > 2 and 1e9 < first[0] < 1e10 and first[1] in _E4_RATES_HZ:
-        return read_e4_signal(path, first, options)
-    return interpret(without_blocked(table), options)
+    by_suffix = {".hrm": _polar.read_hrm, ".sml": _suunto.read_sml}.get(path.suffix.lower())
+    if read := by_suffix or next((read for fits, read in _LAYOUTS if fits(opening)), None):
+        return read(path, options)
+    return interpret(read_table(path), options)

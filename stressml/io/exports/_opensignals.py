@@ -2,16 +2,17 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
-from stressml.io._columns import Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_SAMPLES, check_limit
 from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
+from stressml.io.text._parsing import read_table
 from stressml.records import Recording
 
 
@@ -29,7 +30,24 @@ def _in_physical_units(
     return counts, "converter counts"
 
 
-def read_opensignals(table: Table, options: ReadOptions) -> Recording:
+def _sample_numbers(counter: np.ndarray) -> np.ndarray:
+    """Count the lost samples too. A sequence number has 4 bits, or 16, or runs on."""
+    steps = np.nan_to_num(np.diff(counter), nan=1)
+    if bits := next((bits for bits in (4, 16) if np.nanmax(counter) < 2**bits), None):
+        steps %= 2**bits
+    elif np.any(steps < 0):
+        raise StressMLError("its sequence number goes back. Keep one recording per file.")
+    numbers = np.r_[0, np.cumsum(np.maximum(steps, 1))]
+    check_limit(numbers[-1], min(MAX_LOADED_SAMPLES, 10 * len(numbers) + 10**7), "samples with its gaps")
+    return numbers.astype(np.int64)
+
+
+def is_opensignals(opening: str) -> bool:
+    return "OpenSignals Text File" in opening
+
+
+def read_opensignals(path: Path, options: ReadOptions) -> Recording:
+    table = read_table(path)
     header = next((line for line in table.preamble if "{" in line), "")
     devices = sorted(
         json.loads(header[header.find("{") :]).values(), key=lambda device: device.get("position", 0)
@@ -40,10 +58,7 @@ def read_opensignals(table: Table, options: ReadOptions) -> Recording:
     for device in devices:
         values = {name: next(columns).values for name in device["column"]}
         n_sensors = len(device["sensor"])
-        # The sequence number shows lost samples. BITalino's has four bits.
-        steps = np.diff(values["nSeq"]) % (16 if np.nanmax(values["nSeq"]) < 16 else 2**16)
-        numbers = np.r_[0, np.cumsum(np.maximum(np.nan_to_num(steps), 1))].astype(np.int64)
-        check_limit(numbers[-1], min(MAX_LOADED_SAMPLES, 10 * len(numbers) + 10**6), "samples with its gaps")
+        numbers = _sample_numbers(values["nSeq"])
         described = device["sensor"], device["column"][-n_sensors:], device["resolution"][-n_sensors:]
         for sensor, column, bits in zip(*described):
             name = f"{re.sub('BIT(REV)?$', '', sensor)} {column}"

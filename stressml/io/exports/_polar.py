@@ -1,23 +1,33 @@
-"""Polar's .hrm files, and the flags of its optical sensors."""
+"""Polar's .hrm files, and the interval logs of its straps and optical sensors."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._columns import Table
+from stressml.io._columns import Column
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit
-from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
-from stressml.io.readings._intervals import read_intervals
+from stressml.io.readings._interpret import interpret
+from stressml.io.readings._intervals import finish, read_intervals
 from stressml.io.text._clock import clock_seconds
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import clean_cell
 from stressml.io.text._parsing import parse_lines
-from stressml.records import IBISeries
+from stressml.records import IBISeries, Recording
 
 _POLAR_RR_MODE = "238"
+_LOGGED_INTERVAL = re.compile(r"\b(pp|rr)[-_ ]?interval|\bppi(n?ms)?\b", re.I)
+# Optical sensors send five seconds of beats at a time, so a lag shows only over some batches.
+_LAG_ROWS = 20
+_SHORTEST_DROPOUT_S = 2.0
+
+
+def is_hrm(opening: str) -> bool:
+    return "[params]" in opening.lower()
 
 
 def read_hrm(path: Path, options: ReadOptions) -> IBISeries:
@@ -49,15 +59,48 @@ def read_hrm(path: Path, options: ReadOptions) -> IBISeries:
     return series
 
 
-def without_blocked(table: Table) -> Table:
-    """Polar's optical sensors flag the intervals that movement spoiled."""
-    blocked = next((column.values > 0 for column in table.columns if column.name.lower() == "blocker"), None)
-    if blocked is None:
-        return table
-    columns = [
-        replace(column, values=np.where(blocked, np.nan, column.values))
-        if meaning_of(column.name) == "ibi"
-        else column
-        for column in table.columns
-    ]
-    return replace(table, columns=columns)
+def is_sensor_log(opening: str) -> bool:
+    lines = (line for line in opening.splitlines()[:20] if _LOGGED_INTERVAL.search(line))
+    return any(re.search("blocker|phone.*timestamp", line, re.I) for line in lines)
+
+
+def _dropouts_s(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
+    """Return the time lost before each row: a lasting rise in how late the phone got the beats."""
+    lags_s, lost_s = np.fmax.accumulate(stamps_s) - np.cumsum(lengths_s), np.zeros(len(stamps_s))
+    for row in 1 + np.flatnonzero(np.diff(lags_s) > _SHORTEST_DROPOUT_S):
+        rise_s = lags_s[row : row + _LAG_ROWS].min() - lags_s[max(0, row - _LAG_ROWS) : row].min()
+        if rise_s > _SHORTEST_DROPOUT_S:
+            lost_s[row] = rise_s
+            lags_s[row:] -= rise_s
+    return lost_s
+
+
+def read_sensor_log(path: Path, options: ReadOptions) -> IBISeries | Recording:
+    """Read intervals in row order. The stamps are a phone's: they come in batches, and may step back."""
+    check_limit(path.stat().st_size, MAX_LOADED_BYTES // 64, "bytes")
+    with open_text(path) as file:
+        text = re.sub(r"\b(true|false)\b", lambda word: str(int(len(word[0]) == 4)), file.read(), flags=re.I)
+    table = parse_lines([text.split("\n")])
+
+    def named(pattern: Any) -> Column | None:
+        return next((column for column in table.columns if re.search(pattern, column.name.lower())), None)
+
+    intervals, blocker = named(_LOGGED_INTERVAL), named("blocker")
+    clock = next((column for column in table.columns if column.is_clock), None)
+    steps_back = clock is not None and bool(np.any(np.diff(clock.values) < 0))
+    if intervals is None or (blocker is None and not steps_back and "rr" in intervals.name.lower()):
+        # A strap's stamps in good order can show a single lost beat.
+        return interpret(table, options)
+    is_blocked = np.zeros(len(intervals.values), bool) if blocker is None else blocker.values > 0
+    if is_blocked.all():
+        raise StressMLError(
+            "has only intervals that the sensor blocked, for movement. Record again, at rest."
+        )
+    values_ms = np.where(is_blocked, np.nan, intervals.values)
+    # This checks the values and the flags.
+    read_intervals(Column("intervals (ms)", values_ms), table, options)
+    # A blocked interval is no use, but it still took its time.
+    lengths_s = np.maximum(np.nan_to_num(intervals.values), 0) / 1000
+    lost_s = 0 * lengths_s if clock is None else _dropouts_s(clock.values, lengths_s)
+    series = IBISeries(values_ms, np.cumsum(lengths_s + lost_s), lost_s > 0)
+    return finish(series, f"read {intervals.name!r} as intervals in ms, in row order")
