@@ -18,6 +18,7 @@ from stressml.beats.ecg._candidates import (
     in_context,
     working_copy,
 )
+from stressml.beats.ecg._t_waves import is_t_wave
 from stressml.errors import check_choice
 from stressml.records import Signal
 
@@ -85,6 +86,8 @@ def analyse_ecg(
         defects += block.own_defects()
         wide = working_copy(block.samples, fs)
         positions, confidence = _classify(find_candidates(wide), weights or shipped_weights("ecg"))
+        is_beat = ~is_t_wave(wide, positions)
+        positions, confidence = positions[is_beat], confidence[is_beat]
         times_s = block.offset_s + positions / WORK_HZ
         judged.append(np.array([times_s, confidence])[:, block.owns(times_s)])
         if method != "default" and len(wide) > WORK_HZ:
