@@ -39,6 +39,7 @@ class Cutter:
     window_s: float | None
     step_s: float | None
     uses_own_baseline: bool
+    baseline_options: dict[str, int] = field(default_factory=dict)
 
     def find_beats(
         self, records: list[Any], n_jobs: int | None, progress: Progress | None
@@ -53,7 +54,12 @@ class Cutter:
                 positions[subjects[position]].append(position)
         for own in positions.values():
             try:
-                session = own_baseline([found[i] for i in own], self.window_s, self.detector.min_intervals)
+                session = own_baseline(
+                    [found[i] for i in own],
+                    self.window_s,
+                    self.detector.min_intervals,
+                    **self.baseline_options,
+                )
             except StressMLError as error:
                 found |= dict.fromkeys(own, str(error))
             else:

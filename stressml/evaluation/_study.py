@@ -1,7 +1,7 @@
 """A data set made ready for folds: features computed once, and checked for known traps."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -194,9 +194,15 @@ def prepare(
         np.array([getattr(sample, "heart_rate_bpm", np.nan) for sample in usable]),
     )
     if cutter.uses_own_baseline and front is not None:
-        alone = cutter.cut({i: series for i, series in beats.items() if y[i] == labels[0]}, subjects)
+        # Even a rest too short for `score` shows how far a calm heart strays.
+        lenient = replace(cutter, baseline_options={"fewest_alone": 2})
+        alone = lenient.cut({i: series for i, series in beats.items() if y[i] == labels[0]}, subjects)
         if alone.records:
             at_rest = extract(front, alone.records, n_jobs, None, cache)
             study.resting = at_rest.table, subjects[alone.origins[at_rest.usable]]
+        else:
+            study.warn(
+                "nobody has enough rest to show how often rest alone is called stress. Use shorter windows."
+            )
     _warn_of_traps(study, found, samples)
     return study

@@ -14,7 +14,7 @@ from stressml.evaluation._study import Study
 from stressml.scoring._thresholds import UNSURE, Thresholds, fit_thresholds
 
 # Of a person who only rests, this share of the windows may be called stressed against their own median.
-_FALSE_ALARMS = 0.07
+_FALSE_ALARMS = 0.05
 
 
 def resting_scores(study: Study, estimators: list[Any], splits: list[Any]) -> pd.DataFrame:
@@ -26,7 +26,8 @@ def resting_scores(study: Study, estimators: list[Any], splits: list[Any]) -> pd
             if len(rows := np.flatnonzero(np.isin(subjects, study.subjects[test]))):
                 p_stress = stress_scores(fitted, take(table, rows), study.labels[1])[1]
                 parts.append(pd.DataFrame({"subject": subjects[rows], "p_stress": p_stress}))
-    return pd.concat(parts[1:] or parts).dropna()
+    scores = pd.concat(parts[1:] or parts).dropna()
+    return scores.assign(study=scores["subject"].map(dict(zip(study.subjects, study.rows["study"]))))
 
 
 def on_final_scale(study: Study, final: Any, result: Any) -> Thresholds:
@@ -50,15 +51,18 @@ def _log_odds(p_stress: Any) -> np.ndarray:
     return logit(np.clip(np.asarray(p_stress, float), 1e-6, 1 - 1e-6))
 
 
+def _high_at_rest(resting: pd.DataFrame) -> float:
+    weights = person_weights(resting["subject"], np.zeros(len(resting)))
+    return np.quantile(resting["p_stress"], 1 - _FALSE_ALARMS, weights=weights, method="inverted_cdf")
+
+
 def thresholds_from(
     recordings: pd.DataFrame, windows: pd.DataFrame, resting: pd.DataFrame, precision: float
 ) -> Thresholds:
-    lowest_stress = 0.5
-    if len(resting):
-        weights = person_weights(resting["subject"], np.zeros(len(resting)))
-        lowest_stress = np.quantile(
-            resting["p_stress"], 1 - _FALSE_ALARMS, weights=weights, method="inverted_cdf"
-        )
+    # The study whose rest strays most sets the limit.
+    lowest_stress = max(
+        map(_high_at_rest, (part for _, part in resting.groupby("study", dropna=False))), default=0.5
+    )
     return fit_thresholds(recordings, windows, precision, lowest_stress)
 
 

@@ -25,8 +25,16 @@ def why_unscorable(window: IBISeries, length_s: float, min_intervals: int = 0) -
     return screen_rhythm(window)[1]
 
 
-def own_baseline(recordings: Sequence[IBISeries], window_s: float | None, min_intervals: int = 0) -> Session:
-    """Gather the usable windows of one person's recordings. It knows nothing of their labels."""
+def own_baseline(
+    recordings: Sequence[IBISeries],
+    window_s: float | None,
+    min_intervals: int = 0,
+    fewest_alone: int = 2 * _FEWEST_WINDOWS_ALONE - 1,
+) -> Session:
+    """Gather the usable windows of one person's recordings. It knows nothing of their labels.
+
+    The windows overlap by half. A lone recording must give `fewest_alone` of them.
+    """
     kept = []
     total_s = sum(series.duration_s for series in recordings)
     for series in (series.replace(calibration=None) for series in recordings):
@@ -38,7 +46,7 @@ def own_baseline(recordings: Sequence[IBISeries], window_s: float | None, min_in
         length_s = window_s or min(series.duration_s, 60)
         if usable := tuple(w for w in windows if not why_unscorable(w, length_s, min_intervals)):
             kept.append(usable)
-    needed = math.inf if window_s is None else 2 * _FEWEST_WINDOWS_ALONE - 1  # they overlap by half
+    needed = math.inf if window_s is None else fewest_alone
     if len(kept) < 2 and sum(map(len, kept)) < needed:
         remedy = (
             "Give two or more recordings of the person, or cut one into windows."

@@ -197,9 +197,19 @@ def test_eegmat_has_no_doubled_beats_and_three_files_without_ecg(data):
     assert declined == ["Subject02_1", "Subject20_2", "Subject35_2"]
 
 
-@pytest.mark.parametrize(("rate_bpm", "height", "lag_s"), [(72, 3.2, 0.27), (55, -2.5, 0.32), (90, 2, 0.24)])
-def test_tall_t_waves_are_no_beats(rate_bpm, height, lag_s):
+def with_tall_t_waves(rate_bpm, height, lag_s):
     beats_s, times_s = simulate_beats(30, rate_bpm), np.arange(7500) / 250
     t_waves = height * np.exp(-0.5 * ((times_s[:, None] - beats_s - lag_s) / 0.028) ** 2).sum(axis=1)
-    (series,) = BeatDetector(kind="ecg", fs=250).transform([simulate_ecg(beats_s, 30, 250) + t_waves])
-    assert series.intervals_ms.mean() == pytest.approx(1000 * np.diff(beats_s).mean(), rel=0.01)
+    return beats_s, simulate_ecg(beats_s, 30, 250) + t_waves
+
+
+@pytest.mark.parametrize("shape", [(72, 3.2, 0.27), (55, -2.5, 0.32), (90, 2, 0.24)])
+def test_tall_t_waves_are_no_beats(shape):
+    beats_s, ecg = with_tall_t_waves(*shape)
+    np.testing.assert_allclose(detect_r_peaks(ecg, 250), beats_s, atol=0.01)
+
+
+def test_tall_t_waves_leave_a_resting_ecg_usable():
+    beats_s, ecg = with_tall_t_waves(72, 3.2, 0.27)
+    (series,) = BeatDetector(kind="ecg", fs=250).transform([ecg])
+    assert series.intervals_ms.mean() == pytest.approx(1000 * np.diff(beats_s).mean(), abs=1)
