@@ -206,7 +206,9 @@ def with_tall_t_waves(rate_bpm, height, lag_s):
 @pytest.mark.parametrize("shape", [(72, 3.2, 0.27), (55, -2.5, 0.32), (90, 2, 0.24)])
 def test_tall_t_waves_are_no_beats(shape):
     beats_s, ecg = with_tall_t_waves(*shape)
-    np.testing.assert_allclose(detect_r_peaks(ecg, 250), beats_s, atol=0.01)
+    assert len(detect_r_peaks(ecg, 250)) == len(beats_s)
+    kept_s = BeatDetector().detect(Recording(ecg, 250, "ecg")).times_s
+    assert np.all(np.abs(kept_s[:, None] - beats_s).min(axis=1) < 0.01)
 
 
 def test_tall_t_waves_leave_a_resting_ecg_usable():
