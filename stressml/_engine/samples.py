@@ -8,6 +8,7 @@ import pandas as pd
 
 from stressml.errors import StressMLError
 from stressml.records import IBISeries, Record, Recording
+from stressml.records._evidence import LOOKALIKES, lookalike_of
 
 SUBJECT_INDEX = "subject"
 
@@ -31,10 +32,21 @@ def as_samples(X: Any, may_be_table: bool = False) -> list[Any]:
     return samples
 
 
+def _plain_intervals(sample: Any) -> IBISeries:
+    series = IBISeries(sample)
+    if lookalike := lookalike_of(np.asarray(sample, float).ravel()):
+        raise StressMLError(
+            f"a plain array must hold intervals in ms, but these values {LOOKALIKES[lookalike]}. "
+            "Use IBISeries.from_beats for beat times in s, or Recording and BeatDetector for a waveform. "
+            "If they are one interval per beat, pass IBISeries(values)."
+        )
+    return series
+
+
 def as_series(sample: Any) -> IBISeries:
     """Take a sample as intervals. A plain array holds intervals in ms, and skin conductance alone has none."""
     if not isinstance(sample, Record):
-        return IBISeries(sample)
+        return _plain_intervals(sample)
     record = sample.load()
     if isinstance(record, Recording) and record.kind == "eda":
         return IBISeries(

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stressml.io._names import rate_in
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -20,6 +22,13 @@ class Table:
     lines: np.ndarray | None = None
     preamble: list[str] = field(default_factory=list)
     stated_hz: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def title_hz(self) -> float | None:
+        """The sampling rate that the text above the columns states, if it states just one."""
+        rates = set(filter(None, map(rate_in, self.preamble)))
+        return rates.pop() if len(rates) == 1 else None
 
     def place(self, row: int) -> str:
         return f"value {row + 1}" if self.lines is None else f"line {self.lines[row]}"

@@ -8,15 +8,16 @@ _MEANINGS = {
     "rate": r"\b(hr|bpm|pulse?|heart ?rate(?! variability)|herzfrequenz)\b",
     "beats": r"\b(r ?peaks?|peaks?|beats?|qrs|r times?|annotations?)\b",
     "pcg": r"\b(pcg|phono\w*|heart ?sounds?|stetho\w*)\b",
-    "eda": r"\b(eda|gsr|scl|electrodermal|(skin )?conductance)\b",
+    "eda": r"\b(eda|gsr|scl|electrodermal|(skin )?conductance|hautleit\w*|(micro|u)?siemens)\b",
     "ecg": r"\b(ecg|ekg|electrocardio\w*|lead|ml ?i{1,3})\b|^(i{1,3}|a ?v[rlf]|v ?[1-6]|mcl ?\d)( [mu]v)?$",
-    "time": r"\b(time\w*|secs?|seconds?|elapsed|zeit\w*|temps|tiempo|date ?time)\b|^(t|ts|s|ms)\b",
+    "time": r"\b(time\w*|secs?|seconds?|elapsed|zeit\w*|temps|tiempo|tempo|tijd|millis|micros|date ?time)\b|^(t|ts|s|ms)\b",
     "index": r"\b(index|idx|samples?|n ?seq|row|unnamed|number|nr)\b|^(n|no|i|id)$",
-    "other": r"\b(e[emo]g|resp\w*|rsp|ppg|bvp|pleth|acc\w*|gyr\w*|temp\w*|a?bp|sp ?o|marker|status|hrv)\b",
+    "other": r"\b(e[emo]g|resp\w*|rsp|ppg|bvp|pleth|acc\w*|gyr\w*|a?bp|sp ?o|marker|status|hrv)\b"
+    r"|\b(temp\w*|skt|celsius)\b",
 }
 _UNITS = {
     "ns": r"\b(ns|nanoseconds?)\b",
-    "us": r"\b(us|microseconds?)\b",
+    "us": r"\b(us|micros|microseconds?)\b",
     "ms": r"\b(ms|msecs?|millis\w*)\b",
     "s": r"\b(s|secs?|seconds?)\b",
     "min": r"\b(mins?|minutes?)\b",
@@ -26,7 +27,28 @@ _UNITS = {
 SECONDS_PER = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0}
 
 
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|\bs(?:rate|freq)\b|abtast(?:rate|frequenz)|sampled at)"
+    r"\W{0,4}(?:hz\W{1,4})?(?P<named>\d+(?:[.,]\d+)?)\W{0,2}(?P<kilo>k(?=hz|\b))?"
+    r"|(?:^\W*(?:rate|frequency)?\W*|\b(?:ecg|ekg|pcg)\W+)(?P<bare>\d+(?:[.,]\d+)?) ?(?P<bare_kilo>k?)hz\W*$",
+    re.I,
+)
+
+
+def rate_in(line: str) -> float | None:
+    """Return the sampling rate that a line of a header states, in Hz."""
+    if not (match := _RATE.search(line[:1000])):
+        return None
+    number, is_kilo = match["named"] or match["bare"], match["kilo"] or match["bare_kilo"]
+    if re.fullmatch(r"\d\d?[.,]\d{3}", number) and not is_kilo:
+        return None  # 1,000 or 1.000 has two readings
+    return float(number.replace(",", ".")) * (1000 if is_kilo else 1)
+
+
 def _words(name: str) -> str:
+    # With a capital S these are microsiemens, and not microseconds.
+    name = re.sub(r"(?<![A-Za-z])(?:[uµμ]|[Mm]icro ?)S(?:iemens)?(?![A-Za-z])", " siemens ", name)
+    name = re.sub(r"° ?[CF]\b", " celsius ", name)
     name = name.replace("µ", "u").replace("μ", "u")
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=[A-Za-z])(?=\d)", " ", name)
     return " ".join(re.findall(r"[a-z]+|\d+", name.lower()))

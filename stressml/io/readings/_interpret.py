@@ -7,11 +7,16 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._channels import find_channel, listing
 from stressml.io._columns import Column, Table
-from stressml.io._names import meaning_of, unit_of
+from stressml.io._names import SECONDS_PER, meaning_of, unit_of
 from stressml.io._options import ReadOptions
-from stressml.io.readings._intervals import read_beats, read_intervals
-from stressml.io.readings._waveforms import read_waveform
+from stressml.io.readings._intervals import read_beats, read_intervals, stamps_match
+from stressml.io.readings._waveforms import read_flags, read_waveform
 from stressml.records import WAVEFORM_KINDS, IBISeries, Recording
+from stressml.records._evidence import LOOKALIKES, are_flags, rises, sampled_beats
+
+# Rows that come faster than this are samples, since no heart keeps up.
+_SHORTEST_BEAT_S = 0.2
+_SLOWEST_HEART_SIGNAL_HZ = 20
 
 
 def _known(column: Column) -> np.ndarray:
@@ -20,13 +25,7 @@ def _known(column: Column) -> np.ndarray:
 
 
 def _rises(column: Column) -> bool:
-    """Whether values keep rising as times do. A few disordered rows get their own error later."""
-    values = _known(column)
-    steps = np.diff(values)
-    if len(steps) < 1 or np.mean(steps < 0) > 0.05 or np.mean(steps > 0) < 0.2:
-        return False
-    # A few intervals may rise by chance, but not by as much as they are long.
-    return bool(np.ptp(values) > 0.6 * abs(values.max()) or (len(steps) >= 30 and np.mean(steps > 0) > 0.95))
+    return rises(_known(column))
 
 
 def _counts_rows(column: Column) -> bool:
@@ -46,20 +45,24 @@ def _is_time(column: Column) -> bool:
     return meaning in (None, "beats", "index") and _rises(column)
 
 
-def _looks_like_waveform(values: np.ndarray) -> bool:
-    """Whether positive values, such as raw converter counts, are a signal rather than intervals."""
-    steps = np.diff(values[:50000])
-    if len(steps) < 200 or not steps.any():
+def _ticks_too_fast(time: Column) -> bool:
+    """Whether the rows come evenly, and too quickly to be beats in any unit that the clock may have."""
+    stamps = _known(time)
+    steps = np.diff(stamps)
+    if len(steps) < 2:
         return False
-    power = np.mean(steps**2)
-    if np.sqrt(power) < 0.0015 * np.median(values):
-        return True
-    # QRS complexes: steep over several samples, rare, and regular.
-    steep = np.flatnonzero(np.abs(steps) > max(3 * np.sqrt(power), 0.4 * np.percentile(np.abs(steps), 99.9)))
-    spacing = np.diff(steep[np.diff(steep, prepend=-99) > 25])
-    if len(spacing) < 3 or np.mean(steps[1:] * steps[:-1]) < 0.1 * power:
-        return False
-    return bool(np.median(np.abs(spacing / np.median(spacing) - 1)) < 0.15)
+    unit = "s" if time.is_clock else unit_of(time.name)
+    # A mean over many rows sees through rounded stamps and batches.
+    span = max(1, min(50, len(steps) // 4))
+    periods = (stamps[span:] - stamps[:-span]) / span
+    period = float(np.median(periods))
+    if unit in SECONDS_PER:
+        return period * SECONDS_PER[unit] < _SHORTEST_BEAT_S and (
+            span == 50 or np.ptp(steps) <= 0.01 * period
+        )
+    is_even = np.percentile(steps, 90) - np.percentile(steps, 10) <= 1e-3 * np.median(steps)
+    # Unnamed steps of 4 to 50 are too long for beats in s, and too short for beats in ms or samples.
+    return bool((is_even and period < _SHORTEST_BEAT_S) or (span == 50 and 3.5 < period < 50))
 
 
 def by_name(columns: list[Column], kind: str | None) -> list[Column]:
@@ -75,31 +78,57 @@ def _candidates(columns: list[Column], kind: str | None) -> list[Column]:
     return by_name(columns, kind) or [c for c in columns if len(np.unique(_known(c))) > 1] or columns
 
 
-def _kind_of(column: Column, time: Column | None, options: ReadOptions) -> str:
-    """Return "ibi", "beats" or "waveform"."""
-    meaning = options.kind or meaning_of(column.name)
+def _kind_of(column: Column, time: Column | None, table: Table, options: ReadOptions) -> str:
+    """Return "ibi", "beats", "flags" or "waveform", by flags and names first and then by the numbers."""
+    meaning, values = options.kind or meaning_of(column.name), _known(column)
+    if meaning in (None, "beats") and are_flags(values):
+        return "flags"
     if meaning in (*WAVEFORM_KINDS, "other") and not (meaning == "other" and "hrv" in column.name.lower()):
         return "waveform"
     if column.is_clock or options.kind == "beats" or (options.kind is None and _rises(column)):
         return "beats"
-    values = _known(column)
-    if meaning in ("ibi", "rate") or options.unit or unit_of(column.name) in ("s", "ms"):
+    if meaning == "ibi" or options.unit or unit_of(column.name) in ("s", "ms"):
         return "ibi"
-    if time is not None and len(values) > 1:
-        steps = np.diff(_known(time))
-        # Only a waveform has stamps that are even while its values vary.
-        even = np.percentile(steps, 90) - np.percentile(steps, 10) <= 1e-3 * np.median(steps)
-        if even and np.ptp(values) > 0 and (np.median(steps) < 0.2 or _looks_like_waveform(values)):
-            return "waveform"
+    if meaning == "rate":
+        # Pulse sensors head their raw signal "hr" or "pulse".
+        return "waveform" if sampled_beats(values) else "ibi"
+    if time is not None and len(values) > 1 and np.ptp(values) > 0 and _ticks_too_fast(time):
+        return "waveform"
     # One negative value, however often, marks lost beats.
     is_signed = np.mean(values < 0) > 0.02 and np.ptp(values[values < 0]) > 0
-    if options.fs or is_signed or _looks_like_waveform(values):
+    if options.fs or table.stated_hz or is_signed or (table.title_hz or np.inf) < _SLOWEST_HEART_SIGNAL_HZ:
         return "waveform"
-    return "ibi"
+    shape = sampled_beats(values)
+    if shape and time is None and table.title_hz is None:
+        raise StressMLError(
+            f"its values {LOOKALIKES[shape[0]]}, about every {shape[1]:.0f} values, but the file does not "
+            "give their sampling rate. Give --fs and --kind; or --kind ibi if they are intervals."
+        )
+    # Stamps that advance by the values prove them intervals, whatever their shape.
+    return "waveform" if shape and not (time and stamps_match(column, time)) else "ibi"
+
+
+def _read_timed_intervals(
+    column: Column, table: Table, options: ReadOptions, times: list[Column], index: Column | None
+) -> IBISeries:
+    """Read intervals by the first time column that fits them."""
+    is_rate, errors = meaning_of(column.name) == "rate", []
+    axes: list[Column | None] = [*times] or [None]
+    for time in axes:
+        try:
+            return read_intervals(column, table, options, time, index, is_rate, weigh=True)
+        except StressMLError as error:
+            errors.append(error)
+    raise errors[0]
 
 
 def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
     """Read a table in the one way that makes sense, or say which flag would settle it."""
+    record = _read(table, options)
+    return record.replace(notes=record.notes + table.notes) if table.notes else record
+
+
+def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     everything = table.columns
     chosen = None if options.channel is None else find_channel(everything, options.channel)
     rest = [column for column in everything if column is not chosen and len(_known(column))]
@@ -113,6 +142,8 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
 
     if chosen is not None:
         candidates = [chosen]
+    elif options.kind == "beats" and (flags := [c for c in values if are_flags(_known(c))]):
+        candidates = _candidates(flags, "beats")
     elif times and (not values or options.kind == "beats"):
         candidates, time = times[:1], None
     else:
@@ -126,13 +157,21 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
         )
 
     rated = replace(options, fs=options.fs or table.stated_hz)
-    kind = _kind_of(column, time, rated)
+    kind = _kind_of(column, time, table, options)
+    if kind == "flags":
+        return read_flags(column, table, options, time, index)
     if kind == "beats":
         return read_beats(column, table, rated)
     if kind == "ibi":
         if _rises(column) and len(_known(column)) > 5:
             raise StressMLError("its values only rise, as beat times do. Give --kind beats.")
-        return read_intervals(column, table, options, time, index, meaning_of(column.name) == "rate")
+        return _read_timed_intervals(column, table, options, times, index)
+    fs = rated.fs or table.title_hz or np.inf
+    if options.kind is None and meaning_of(column.name) is None and fs < _SLOWEST_HEART_SIGNAL_HZ:
+        raise StressMLError(
+            f"at {fs:g} Hz, this is too slow for a heart signal. If it is skin conductance, give --kind eda. "
+            "If it is intervals resampled to an even grid, export one interval per beat instead."
+        )
     companions = [
         other for other in values if other is not column and meaning_of(other.name) in WAVEFORM_KINDS
     ]

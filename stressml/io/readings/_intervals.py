@@ -1,18 +1,22 @@
 """Columns of intervals or beat times: their unit, their time axis and their gaps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import MAX_SPAN_S, check_limit
-from stressml.io._names import SECONDS_PER, unit_of
+from stressml.io._names import SECONDS_PER, meaning_of, unit_of
 from stressml.io._options import ReadOptions
 from stressml.records import MAX_INTERVAL_MS, TYPICAL_INTERVAL_MS, IBISeries
+from stressml.records._evidence import LOOKALIKES, lookalike_of
 
 # Without a stated unit, a median below this could as well be a heart rate.
 _FASTEST_GUESS_MS = 260.0
 _SHORTEST_MS = 20.0
 _EPOCH_S = 1e8
+_SLOWEST_GUESS_MS = 1500.0
 # A recording is taken to start at 0 s if its first beat comes this soon.
 _LEAD_IN_S = MAX_INTERVAL_MS / 1000
 
@@ -89,6 +93,11 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
         raise StressMLError("holds fewer than two beats. Check the export.")
     typical = float(np.median(steps))
     unit = _stated_unit(column, options)
+    if table.title_hz and typical > 3 and unit in (None, "samples"):
+        # Beats 800 apart under "Fs: 500" are more likely in ms, so that still takes a flag.
+        may_be_ms = _guess_unit(typical) == "ms" and 1000 * typical / table.title_hz > _SLOWEST_GUESS_MS
+        if unit or options.fs or not (may_be_ms or np.any(steps % 1)):
+            options = replace(options, fs=options.rate_hz(table.title_hz))
     if unit is None and typical > 3:
         unit = "samples" if options.fs else None
     elif unit is None:
@@ -129,6 +138,43 @@ def _interval_unit(column: Column, typical: float, options: ReadOptions, is_rate
     return unit
 
 
+def stamps_match(column: Column, time: Column) -> bool:
+    """Whether a time column advances by the values, in whatever units, and so shows them to be intervals."""
+    return _stamps_per_value(column.values, time.values) is not None
+
+
+def _stamps_per_value(values: np.ndarray, stamps: np.ndarray) -> float | None:
+    steps = np.diff(stamps)
+    for lengths in (values[1:], values[:-1]):
+        known = (lengths > 0) & (steps > 0)
+        if known.sum() < 10:
+            continue
+        ratio = float(np.median(steps[known] / lengths[known]))
+        misfit = np.median(np.abs(steps[known] / ratio - lengths[known]))
+        if misfit < 0.25 * np.median(np.abs(lengths[known] - np.median(lengths[known]))):
+            return ratio
+    return None
+
+
+def _check_evidence(column: Column, intervals_ms: np.ndarray, options: ReadOptions) -> tuple[str, ...]:
+    """Refuse values that do not follow each other as intervals do. If the user insists, return a note."""
+    lookalike = lookalike_of(intervals_ms)
+    if lookalike is None:
+        return ()
+    if options.kind == "ibi":
+        return (f"taken as intervals, although the values {LOOKALIKES[lookalike]}",)
+    if lookalike in ("ecg", "pulse") and meaning_of(column.name) == "ibi":
+        return ()
+    remedy = (
+        "Export one interval per beat, since resampling hides their variability"
+        if lookalike == "resampled"
+        else "For a waveform give --fs and --kind"
+    )
+    raise StressMLError(
+        f"its values {LOOKALIKES[lookalike]}. {remedy}; if they are one interval per beat, give --kind ibi."
+    )
+
+
 def _stamped(intervals_ms: np.ndarray, time: Column, table: Table, options: ReadOptions) -> IBISeries:
     """Place intervals by their time stamps, and find the gaps between them."""
     known = np.isfinite(time.values)
@@ -136,6 +182,10 @@ def _stamped(intervals_ms: np.ndarray, time: Column, table: Table, options: Read
     intervals_ms = intervals_ms[known]
     lengths_s = np.nan_to_num(intervals_ms) / 1000
     scales = [1.0] if time.is_clock else [*SECONDS_PER.values(), *([1 / options.fs] if options.fs else [])]
+    # Sample indices show their rate by the intervals beside them.
+    per_second = 0 if time.is_clock else _stamps_per_value(lengths_s, time.values[known]) or 0
+    if per_second > 20 and all(abs(per_second * scale - 1) > 0.01 for scale in scales):
+        scales.append(1 / round(per_second))
     axes = [time.values[known] * scale for scale in scales]
     axes = [axis - axis[0] + lengths_s[0] if axis[0] > _EPOCH_S or time.is_clock else axis for axis in axes]
 
@@ -174,7 +224,14 @@ def read_intervals(
     time: Column | None = None,
     index: Column | None = None,
     is_rate: bool = False,
+    weigh: bool = False,
 ) -> IBISeries:
+    """Read a column as intervals. With `weigh`, the layout does not vouch for them, so their values must."""
+    filled = np.isfinite(column.values)
+    if time is not None and 0 < filled.mean() < 0.2:
+        # Beside a waveform, only the row of each beat holds an interval.
+        column, time = (replace(part, values=part.values[filled]) for part in (column, time))
+        table = replace(table, lines=None if table.lines is None else table.lines[filled])
     values = column.values
     if np.any(values < 0) or not np.any(values > 0):
         place = table.place(int(np.argmax(values < 0)))
@@ -183,10 +240,21 @@ def read_intervals(
             "for a lost beat write NaN or 0."
         )
     typical = float(np.median(values[values > 0]))
+    if hz := table.title_hz if weigh else None:
+        stated = _stated_unit(column, options)
+        may_be_samples = _guess_unit(1000 * typical / hz) == "ms" and not np.any(
+            values[np.isfinite(values)] % 1
+        )
+        if stated == "samples" or (
+            stated is None and may_be_samples and 1000 * typical / hz <= _SLOWEST_GUESS_MS
+        ):
+            options = replace(options, fs=options.rate_hz(hz))
     unit = _interval_unit(column, typical, options, is_rate)
     _check_typical(typical, unit, options)
     # Rounding makes the same intervals equal in s and in ms.
     intervals_ms = np.round(_to_ms(values, unit, options), 6)
+    is_proven = not weigh or (time is not None and stamps_match(column, time))
+    notes = () if is_proven else _check_evidence(column, intervals_ms, options)
     odd = (intervals_ms > 0) & (intervals_ms < _SHORTEST_MS)
     if time is None and np.sum(intervals_ms > 100 * _FASTEST_GUESS_MS) > max(3, 0.05 * len(values)):
         odd = intervals_ms > 100 * _FASTEST_GUESS_MS
@@ -202,4 +270,5 @@ def read_intervals(
         skipped = None if index is None else np.diff(index.values, prepend=index.values[0]) > 1
         series = IBISeries(intervals_ms, gap_before=skipped)
     what = "beat-by-beat rates in bpm" if unit == "bpm" else f"intervals in {unit}"
-    return finish(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
+    series = finish(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
+    return series.replace(notes=series.notes + notes) if notes else series

@@ -5,6 +5,8 @@ from datetime import date
 
 import numpy as np
 
+from stressml.io._names import SECONDS_PER
+
 _DAY_S = 86400.0
 CLOCK = re.compile(
     r"['\[]*(?:(?P<iso>\d{4}[-/]\d\d?[-/]\d\d?)[T ]|\d\d?[-/.]\d\d?[-/.]\d{2,4},? )?"
@@ -12,6 +14,20 @@ CLOCK = re.compile(
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d))?['\]]*",
     re.ASCII,
 )
+_ELAPSED = re.compile(r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([nuµμm]?s|m?secs?|seconds?|min)\.?", re.I)
+_DAYS = re.compile(r"(\d+) days?,? (.+)")
+
+
+def elapsed_seconds(cell: str) -> float | None:
+    """Read a time typed with its unit, such as 12 ms, or pandas's 0 days 00:00:01.5."""
+    if match := _DAYS.fullmatch(cell):
+        seconds = clock_seconds(match[2])
+        return None if seconds is None else int(match[1]) * _DAY_S + seconds
+    # With a capital S it may be siemens.
+    if not (match := _ELAPSED.fullmatch(cell.replace("\xa0", " "))) or match[2] in ("uS", "µS", "μS"):
+        return None
+    unit = re.sub("ec.*", "", match[2].lower()).replace("µ", "u").replace("μ", "u")
+    return float(match[1].replace(",", ".")) * SECONDS_PER[unit]
 
 
 def clock_seconds(cell: str) -> float | None:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from stressml.errors import StressMLError
-from stressml.io._names import meaning_of, unit_of
+from stressml.io._names import meaning_of, rate_in, unit_of
 from stressml.io.text._cells import cell_type, parse_number
 from stressml.io.text._lines import WHITESPACE, is_comment, split_line
 
@@ -60,6 +60,8 @@ def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
 
 def column_names(preamble: list[str], separator: str, types: list[str]) -> list[str]:
     width = max(i for i, kind in enumerate(types) if kind != "missing") + 1
+    # In "Sample rate: 250", the words do not name a column.
+    preamble = [line for line in preamble if not rate_in(line) or meaning_of(line) not in (None, "index")]
     plain = [line for line in preamble if not is_comment(line)]
     rows = [cells for line in (plain or preamble) if (cells := _header_cells(line, separator, width))]
     if not rows:

@@ -1,7 +1,6 @@
 """From rows of text cells to columns of numbers."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -14,7 +13,7 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io.text._cells import cell_type, parse_number
-from stressml.io.text._clock import clock_seconds, unwrap_clock
+from stressml.io.text._clock import clock_seconds, elapsed_seconds, unwrap_clock
 from stressml.io.text._decoding import open_text
 from stressml.io.text._header import (
     check_named_columns,
@@ -23,6 +22,7 @@ from stressml.io.text._header import (
     is_spoiled_data,
     starts_data,
 )
+from stressml.io.text._layout import Layout, column_types, layout_of, unread_time_notes
 from stressml.io.text._lines import WHITESPACE, clean_cell, find_separator, is_comment, split_line
 
 MAX_LINE_CHARACTERS = 2**26
@@ -31,41 +31,38 @@ _SNIFFED_LINES = 2000
 _FEWEST_BLANKS_OF_A_GAP = 5
 
 
-def _column_types(rows: Sequence[list[str]]) -> list[str]:
-    """Take each column's type from the last rows, which lie below any title."""
-    typed = [[cell_type(cell) for cell in row] for row in rows]
-    typed = [row for row in typed if "number" in row or "clock" in row][-100:]
-    if not typed:
-        raise StressMLError("holds no numbers. Export the intervals or the signal as a table of numbers.")
-    width = Counter(len(row) for row in reversed(typed)).most_common(1)[0][0]
-    typed = [row for row in reversed(typed) if len(row) == width]
-    counts = [Counter(row[i] for row in typed if row[i] != "missing") for i in range(width)]
-    return [count.most_common(1)[0][0] if count else "missing" for count in counts]
+def _parse_cell(cell: str, kind: str) -> float | None:
+    if kind == "number" or not cell:
+        return parse_number(cell)
+    if kind == "clock":
+        return clock_seconds(cell)
+    # Only a zero is the same in every unit.
+    return 0.0 if parse_number(cell) == 0 else elapsed_seconds(cell)
 
 
-def _parse_row(row: list[str], types: list[str], used: list[int], line: int) -> list[float]:
-    spare = [cell for i, cell in enumerate(row) if i >= len(types) and cell_type(cell) == "number"]
-    if len(row) <= used[-1] or spare:
+def _parse_row(row: list[str], layout: Layout, used: list[int], line: int) -> list[float]:
+    types = layout.types
+    if len(row) < layout.fewest_cells or any(cell_type(cell) == "number" for cell in row[len(types) :]):
         raise StressMLError(
             f"line {line} has {len(row)} cells where the other lines have {len(types)}. "
-            "The file may be cut off or damaged; mend or remove that line."
+            "The file may be cut off or damaged; mend or remove that line. "
+            "If rows differ in length on purpose, add a header row that names every column."
         )
     values = []
     for i in used:
-        value = clock_seconds(row[i]) if types[i] == "clock" and row[i] else parse_number(row[i])
+        value = _parse_cell(row[i] if i < len(row) else "", types[i])
         if value is None:
             raise StressMLError(
-                f"line {line} holds {row[i][:40]!r} where a {'time' if types[i] == 'clock' else 'number'} "
+                f"line {line} holds {row[i][:40]!r} where a {'number' if types[i] == 'number' else 'time'} "
                 "belongs. Mend or remove it, or write NaN for a missing value."
             )
         values.append(value)
     return values
 
 
-def _parse_block(
-    lines: list[str], first_line: int, separator: str, types: list[str], used: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
+def _parse_block(lines: list[str], first_line: int, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """Return the numbers in some lines, and the line number of each row."""
+    separator, types, used = layout.separator, layout.types, layout.used
     if (
         set(types[: len(used)]) == {"number"}
         and "text" not in types
@@ -87,7 +84,7 @@ def _parse_block(
         cells = split_line(line, separator)
         # pandas writes a missing value in a single column as "".
         if (any(cells) or line.strip() == '""') and not is_comment(line):
-            rows.append(_parse_row(cells, types, used, number))
+            rows.append(_parse_row(cells, layout, used, number))
             numbers.append(number)
     return np.array(rows, float).reshape(-1, len(used)), np.array(numbers, np.uint32)
 
@@ -163,30 +160,39 @@ def parse_lines(blocks: Iterable[list[str]], separator: str | None = None) -> Ta
         return table
     separator = separator or find_separator(head)
     rows = [(i, split_line(line, separator)) for i, line in filled if not is_comment(line)]
-    types = _column_types([row for _, row in rows])
-    used = [i for i, kind in enumerate(types) if kind in ("number", "clock")]
+    types = column_types([row for _, row in rows])
     at = next((k for k, (_, row) in enumerate(rows) if starts_data(row, types)), None)
     if at is None:
         raise StressMLError("holds no regular table of numbers. Export it with one value per row and column.")
     while at and is_spoiled_data(rows[at - 1][1], rows[at - 2][1] if at > 1 else [], rows[at][1], types):
         at -= 1
     first = rows[at][0]
+    header, body = rows[at - 1][1] if at else [], [row for _, row in rows[at:]]
+    # Spaces do not show which cell of a short row is missing. A longer row may first come late.
+    names_every_cell = header if separator != WHITESPACE else []
+    if names_every_cell:
+        usual = len(types) - 1
+        late = (line for line in opening[filled[-1][0] + 1 :] if line.count(separator) != usual)
+        body += [split_line(line, separator) for line in late if not is_comment(line)]
+    layout = layout_of(separator, types, names_every_cell, body)
+    types, used = layout.types, layout.used
     check_named_columns([row for _, row in rows[:at]], types, used)
     preamble = [line for i, line in filled if i < first and any(split_line(line, separator))]
 
     parts, line = [], first + 1
     for lines in chain([opening[first:]], blocks):
-        parts.append(_parse_block(lines, line, separator, types, used))
+        parts.append(_parse_block(lines, line, layout))
         line += len(lines)
     last = split_line(next(filter(clean_cell, reversed(lines)), ""), separator)
-    check_one_person(rows[at - 1][1] if at else [], [*(row for _, row in rows[at:]), last])
+    check_one_person(header, [*body, last])
     names = column_names(preamble, separator, types)
     columns = []
     for position, i in enumerate(used):
         values = np.concatenate([block[:, position] for block, _ in parts])
-        is_clock = types[i] == "clock"
-        columns.append(Column(names[i], unwrap_clock(values) if is_clock else values, is_clock))
-    table = Table(columns, np.concatenate([numbers for _, numbers in parts]), preamble)
+        values = unwrap_clock(values) if types[i] == "clock" else values
+        columns.append(Column(names[i], values, is_clock=types[i] != "number"))
+    notes = unread_time_notes(header, layout, body)
+    table = Table(columns, np.concatenate([numbers for _, numbers in parts]), preamble, notes=notes)
     _check_thousands(table)
     return _with_blank_stretches(table)
 

@@ -1,0 +1,243 @@
+"""Whether a run of positive numbers follows itself as the intervals of a heart do."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from stressml.records._intervals import MAX_INTERVAL_MS, TYPICAL_INTERVAL_MS
+
+Lookalike = Literal["beat times", "beat flags", "ecg", "pulse", "hum", "slow signal", "resampled"]
+
+LOOKALIKES: dict[Lookalike, str] = {
+    "beat times": "only rise, as beat times or sample indices do",
+    "beat flags": "are 0 and 1, as flags that mark the sample of each beat are",
+    "ecg": "hold a train of like spikes, as the raw counts of an ECG do",
+    "pulse": "repeat one smooth shape, as the raw counts of a pulse wave do",
+    "hum": "hold one tone throughout, as raw counts with mains hum do",
+    "slow signal": "barely move from one to the next, as skin conductance, temperature or a raw signal does",
+    "resampled": "change so smoothly that they look resampled to an even grid, or are a slow signal",
+}
+
+_MOST_VALUES = 60_000
+_FEWEST_VALUES = 60
+# Breathing repeats within fewer beats than this, and a sampled beat takes more samples.
+_SHORTEST_PERIOD = 17
+_SHORTEST_PULSE = 13
+_LONGEST_PERIOD = 160
+_WINDOW = 512
+# How many times steeper than the usual step a QRS complex is.
+_LEAST_SPIKE, _TALL_SPIKE = 5, 12
+_LONGEST_TEST_TONE = 3000
+# Averaged, a few minutes of periodic breathing can pass for a pulse wave.
+_FEWEST_AVERAGED = 1000
+_EMPATICA_STEP_NS = 1.281
+
+
+def rises(values: np.ndarray) -> bool:
+    """Whether values keep rising as times do, but for a few disordered rows."""
+    steps = np.diff(values)
+    if len(steps) < 1 or np.mean(steps < 0) > 0.05 or np.mean(steps > 0) < 0.2:
+        return False
+    # A few intervals may rise by chance, but not by as much as they are long.
+    return bool(np.ptp(values) > 0.6 * abs(values.max()) or (len(steps) >= 30 and np.mean(steps > 0) > 0.95))
+
+
+def are_flags(values: np.ndarray) -> bool:
+    """Whether values are zeros with a 1 here and there."""
+    return len(values) >= 20 and bool(np.all((values == 0) | (values == 1)) and 0 < values.mean() < 0.3)
+
+
+def _coarser(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield means of 1, 2, 4 and more values, so that some scale suits any sampling rate."""
+    factor, largest = 1, 128 if len(values) >= _FEWEST_AVERAGED else 1
+    while len(values) >= 100 and factor <= largest:
+        yield factor, values
+        factor, values = 2 * factor, values[: len(values) // 2 * 2].reshape(-1, 2).mean(axis=1)
+
+
+def _spike_period(values: np.ndarray, share_of_tallest: float) -> float | None:
+    steepness = np.abs(np.diff(values))
+    tallest = np.median([part.max() for part in np.array_split(steepness, max(1, len(steepness) // 150))])
+    usual = np.median(steepness)
+    if tallest < _LEAST_SPIKE * usual:
+        return None
+    steep = np.flatnonzero(steepness > max(share_of_tallest * tallest, 3 * usual))
+    spikes = steep[np.diff(steep, prepend=-99) > 8]
+    is_tall = tallest > _TALL_SPIKE * usual
+    # A few spikes fall evenly by chance, unless they tower over all else.
+    if len(spikes) < (5 if is_tall and share_of_tallest >= 0.5 else 12):
+        return None
+    spacing = np.diff(spikes)
+    period = float(np.median(spacing))
+    # Fibrillation and ectopic beats are uneven too, but it takes more of them to tell from chance.
+    is_even = np.mean(np.abs(spacing / period - 1) < 0.15) >= 0.75 or (
+        len(spikes) >= 12
+        and is_tall
+        and np.mean((spacing > 0.45 * period) & (spacing < 2.15 * period)) >= 0.92
+    )
+    if not is_even or period < _SHORTEST_PERIOD or len(spikes) * period < 0.6 * len(values):
+        return None
+    # Ectopic beats can come as evenly as QRS complexes, but no T wave follows them.
+    lags = np.arange(4, int(0.7 * period))
+    after = values[spikes[spikes + lags[-1] < len(values), None] + lags]
+    after = after - after.mean(axis=1, keepdims=True)
+    after -= np.outer(after @ (lags - lags.mean()), lags - lags.mean()) / (lags.var() * len(lags))
+    shared = np.mean(np.median(after, axis=0) ** 2)
+    return period if shared > (0.12 + 2 / len(after)) * np.median(np.mean(after**2, axis=1)) else None
+
+
+def _symmetry(steps: np.ndarray) -> float:
+    """Return the steepest slope one way over that the other way. A pulse rises fast and falls slowly."""
+    gentler, steeper = np.sort(np.abs(np.percentile(steps, [3, 97])))
+    return float(gentler / steeper) if steeper else 1.0
+
+
+def _roughness(steps: np.ndarray) -> float:
+    """Return how much each step differs from the last, as a share of the steps."""
+    return _usual(np.diff(steps)) / max(_usual(steps), np.finfo(float).tiny)
+
+
+def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
+    steps = np.diff(values)
+    # Periodic breathing is lopsided too, but rough from beat to beat.
+    if _symmetry(steps) > 0.75 or _roughness(steps) > 1.15:
+        return None
+    length = min(len(steps), _WINDOW)
+    windows = steps[: len(steps) // length * length].reshape(-1, length)
+    windows = windows - windows.mean(axis=1, keepdims=True)
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(windows, 2 * length)) ** 2)[
+        :, : min(_LONGEST_PERIOD, length // 4)
+    ]
+    likeness /= np.maximum(likeness[:, :1], np.finfo(float).tiny)
+    # Only what comes back after a trough is a repeat.
+    likeness[np.cumsum(likeness < 0, axis=1) == 0] = 0
+    best = likeness.max(axis=1)
+    periods = np.argmax(likeness >= 0.8 * best[:, None], axis=1)
+    repeats = (best > least_likeness) & (periods >= _SHORTEST_PULSE)
+    return float(np.median(periods[repeats])) if repeats.mean() > 0.5 else None
+
+
+def _sine_period(values: np.ndarray) -> float | None:
+    """Find whole counts that swing as one sine, too slowly for breathing."""
+    if len(values) < 200 or np.any(values % 1) or _roughness(np.diff(values)) > 1.15:
+        return None
+    power = _power(values)
+    cycles = int(power.argmax())
+    is_sine = cycles >= 5 and power[cycles - 2 : cycles + 3].sum() > 0.8 * power.sum()
+    return len(values) / cycles if is_sine and len(values) / cycles > 45 else None
+
+
+def _beat_period(values: np.ndarray) -> float | None:
+    scales = list(_coarser(values))
+    for factor, coarse in scales:
+        if period := _spike_period(coarse, 0.5) or _spike_period(coarse, 0.25):
+            return factor * period
+    for factor, coarse in scales:
+        if period := _pulse_period(coarse, 0.45 if factor == 1 else 0.6):
+            return factor * period
+    return _sine_period(values)
+
+
+def sampled_beats(values: np.ndarray) -> tuple[Lookalike, float] | None:
+    """Find sampled heart beats at any gain and rate. Return their kind, and their period in samples."""
+    values = values[:_MOST_VALUES]
+    values = values[np.isfinite(values)]
+    if (period := _beat_period(values)) is None:
+        return None
+    # A QRS complex is sharp, so its power reaches far higher harmonics of the beat.
+    power, harmonic = _power(values), np.fft.rfftfreq(len(values)) * period
+    sharp, whole = (power[(harmonic > lowest) & (harmonic < 20)].sum() for lowest in (6.5, 0.7))
+    return "ecg" if sharp > 0.025 * whole else "pulse", period
+
+
+def _power(values: np.ndarray) -> np.ndarray:
+    return np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
+
+
+def _is_test_tone(values: np.ndarray) -> bool:
+    """Whether a series is up to three sines, as people make to check a spectrum."""
+    power = _power(values)
+    total = power.sum()
+    for _ in range(3):
+        peak = 4 + int(power[4:].argmax())
+        power[max(4, peak - 2) : peak + 3] = 0
+    return bool(power.sum() < 0.01 * total)
+
+
+def _is_hum(values: np.ndarray) -> bool:
+    """Whether whole numbers keep one phase for longer than breathing can. Bigeminy is faster."""
+    if len(values) <= _LONGEST_TEST_TONE or np.any(values % 1):
+        return False
+    power = _power(values)[len(values) // 500 :]
+    peak = int(power.argmax())
+    is_tone = power[max(0, peak - 5) : peak + 6].sum() > 0.4 * power.sum()
+    return bool(is_tone and 5 < peak < 0.245 * len(values))
+
+
+def _usual(sizes: np.ndarray) -> float:
+    """Return the mean size, leaving out the largest tenth, which artefacts make."""
+    return float(np.sort(np.abs(sizes))[: max(1, int(0.9 * len(sizes)))].mean())
+
+
+def _is_slow_signal(values_ms: np.ndarray) -> bool:
+    steps, levels = np.diff(values_ms), values_ms[1:]
+    low, high = np.percentile(values_ms, [5, 95])
+    if high == low:
+        return False
+    # Exercise stills a heart only while it is fast, so the longest intervals must vary.
+    longest = levels >= np.percentile(levels, 70)
+    stillness = _usual(steps[longest] / levels[longest])
+    share_of_range = _usual(steps) / (high - low)
+    moves = np.abs(steps[np.abs(steps) > 0.1])
+    counts = moves[moves < 8 * _EMPATICA_STEP_NS] / _EMPATICA_STEP_NS
+    # Read as seconds, a wristband's conductance moves in steps that match no clock.
+    has_wristband_steps = len(counts) >= 30 and np.mean(np.abs(counts - np.round(counts)) < 0.015) > 0.9
+    return bool(
+        has_wristband_steps
+        or (low < 150 and share_of_range < 0.02)
+        or (stillness < 0.005 and share_of_range < 0.015)
+        or (stillness < 0.0015 and share_of_range < 0.1)
+    )
+
+
+def _is_resampled(values_ms: np.ndarray) -> bool:
+    """Whether the fast changes of a heart are missing, and its rhythms come several times too slowly."""
+    power = _power(values_ms)
+    per_value = np.fft.rfftfreq(len(values_ms))
+    if power[per_value < 0.055 * np.median(values_ms) / 1000].sum() < 0.4 * power.sum():
+        return False
+    steps = np.diff(values_ms)
+    roughness = _roughness(steps)
+    power = _power(steps)
+    fastest_share = power[np.fft.rfftfreq(len(steps)) > 0.38].sum() / max(power.sum(), np.finfo(float).tiny)
+    return bool(0 < roughness < 0.62 or (len(steps) >= 200 and roughness < 1 and fastest_share < 0.004))
+
+
+def lookalike_of(values: np.ndarray, ms_per_unit: float = 1.0) -> Lookalike | None:
+    """Say what numbers are, if they are not one interval per beat. Few or constant ones give no evidence."""
+    values = values[:_MOST_VALUES]
+    values = values[np.isfinite(values)]
+    if are_flags(values):
+        return "beat flags"
+    values_ms = values[values > 0] * ms_per_unit
+    if len(values_ms) < 8 or np.ptp(values_ms) == 0:
+        return None
+    steps = np.diff(values_ms)
+    # Beat times neither stand still nor step exactly evenly, as sorted intervals and ramps do.
+    is_sorted = steps.min() == 0 or np.ptp(steps) < 1e-6
+    if is_sorted and TYPICAL_INTERVAL_MS[0] <= values_ms.min() <= values_ms.max() <= MAX_INTERVAL_MS:
+        return None
+    if rises(values_ms):
+        return "beat times"
+    if len(values_ms) < _FEWEST_VALUES:
+        return None
+    if shape := sampled_beats(values_ms):
+        return shape[0]
+    if _is_hum(values_ms):
+        return "hum"
+    if _is_test_tone(values_ms):
+        return None
+    if _is_slow_signal(values_ms):
+        return "slow signal"
+    return "resampled" if _is_resampled(values_ms) else None
