@@ -23,9 +23,18 @@ def _save_plot(recording: Any, series: Any, path: Path) -> None:
         figure.savefig(scratch, dpi=150)
 
 
+def _labels(series: Any) -> list[str]:
+    """Return each beat's label, if the file has labels."""
+    if series.beat_labels is None:
+        return []
+    runs = (series.beat_labels[run].tolist() for run in series.runs())
+    return [label for pairs in runs for label in (pairs[0][0], *(pair[1] for pair in pairs))]
+
+
 def _print_beats(series: Any, output_format: str) -> None:
     intervals_ms = [None, *series.with_breaks().round(3).tolist()]
     times_s = series.beat_times_s.round(6).tolist()
+    labels = _labels(series)
     if output_format == "json":
         print_json(
             {
@@ -37,11 +46,14 @@ def _print_beats(series: Any, output_format: str) -> None:
                 "intervals_ms": intervals_ms[1:],
                 "stretches": [part._asdict() for part in series.stretches],
             }
+            | ({"labels": labels} if labels else {})
         )
         return
     shown = [f"{time_s:10.3f}" for time_s in times_s] if output_format == "table" else times_s
     rows = [{"time_s": time_s, "interval_ms": interval} for time_s, interval in zip(shown, intervals_ms)]
-    print_rows(rows, ("time_s", "interval_ms"), output_format)
+    for row, label in zip(rows, labels):
+        row["label"] = label
+    print_rows(rows, ("time_s", "interval_ms", *["label"] * bool(labels)), output_format)
 
 
 def beats(

@@ -8,12 +8,12 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from stressml.errors import StressMLError
+from stressml.io._conductance import in_microsiemens, is_microsiemens, unit_ending
 from stressml.io._guards import MAX_SAMPLES, MAX_SPAN_S, check_limit
 from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
+from stressml.io._pulse import ecg_or_pulse
 from stressml.records import WAVEFORM_KINDS, Recording, Signal
-
-_MICROSIEMENS = re.compile(r"|[uµμ]s|micro ?(siemens?|mhos?)|[uµμ]mhos?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Channel:
     signal: Signal
     fs: float | None
     unit: str = ""
+    # Streams of one file may start at different times.
+    offset_s: float = 0.0
 
 
 class _Named(Protocol):
@@ -70,15 +72,26 @@ def _kind_by_spectrum(signal: Signal, fs: float) -> str:
         slow_share = power[hz < 20].sum() / power.sum()
         # Some stethoscopes pass as much slow power as an ECG, but none of it in sharp spikes.
         if slow_share > 0.5 and power[hz > 70].sum() < 0.1 * power[(hz > 20) & (hz < 70)].sum():
+            if ecg_or_pulse(signal, fs) == "pulse":
+                raise StressMLError(
+                    "this waveform is too smooth for an ECG. It may be a pulse wave (PPG), which is not read. "
+                    "If it is something else, give --kind ecg, pcg or eda."
+                )
             return "ecg"
     raise StressMLError("the file does not say what this waveform is. Give --kind ecg, pcg or eda.")
 
 
-def _choose(channels: Sequence[Channel], options: ReadOptions) -> Channel:
+def kind_named(channel: Channel) -> str | None:
+    """Return what a channel's name says that it is, or failing that its unit."""
+    return meaning_of(channel.name) or ("eda" if is_microsiemens(channel.unit) else None)
+
+
+def choose_channel(channels: Sequence[Channel], options: ReadOptions) -> Channel:
+    """Return the channel that is asked for, or the one heart signal."""
     if options.channel is not None:
         return find_channel(channels, options.channel)
     for kind in [options.kind] if options.kind else ["pcg", "ecg"]:
-        if candidates := [channel for channel in channels if meaning_of(channel.name) == kind]:
+        if candidates := [channel for channel in channels if kind_named(channel) == kind]:
             break
     else:
         candidates = list(channels)
@@ -89,10 +102,27 @@ def _choose(channels: Sequence[Channel], options: ReadOptions) -> Channel:
     return candidates[0]
 
 
-def _companion(channels: Sequence[Channel], kind: str, fs: float, start_s: float) -> Recording | None:
-    for channel in channels:
-        if meaning_of(channel.name) == kind and (kind != "eda" or _MICROSIEMENS.fullmatch(channel.unit)):
-            return Recording(channel.signal, channel.fs or fs, kind, start_s=start_s)
+def _unit(channel: Channel) -> str:
+    return channel.unit or unit_ending(channel.name)
+
+
+def _companion(
+    channels: Sequence[Channel], kind: str, fs: float, start_s: float, notes: list[str]
+) -> Recording | None:
+    # One that is named counts before one that only has the unit.
+    for channel in sorted(channels, key=lambda channel: meaning_of(channel.name) is None):
+        if kind_named(channel) != kind:
+            continue
+        converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")
+        if converted is None:
+            notes.append(
+                f"skin conductance {channel.name!r} was left out: its values in {_unit(channel)!r} "
+                "do not convert to those of skin. Export it in µS"
+            )
+            continue
+        signal, done = converted
+        notes += [f"skin conductance {channel.name!r} was {done}"] * bool(done)
+        return Recording(signal, channel.fs or fs, kind, start_s=start_s + channel.offset_s)
     return None
 
 
@@ -106,13 +136,13 @@ def to_recording(
         raise StressMLError(
             f"holds waveforms, not {options.kind}. Leave out --kind, or give ecg, pcg or eda."
         )
-    channel = _choose(channels, options)
+    channel = choose_channel(channels, options)
     fs = options.rate_hz(channel.fs)
     check_limit(len(channel.signal), MAX_SAMPLES, "samples")
     check_limit(len(channel.signal) / fs, MAX_SPAN_S, "seconds")
     if len(channel.signal) == 0:
         raise StressMLError("holds no samples. Export it again.")
-    named = meaning_of(channel.name)
+    named = kind_named(channel)
     kind = options.kind or (named if named in WAVEFORM_KINDS else default_kind)
     if kind is None and named in ("other", "ibi", "rate"):
         raise StressMLError(
@@ -120,13 +150,17 @@ def to_recording(
         )
     guessed = "" if kind else ", judged by its spectrum"
     kind = kind or _kind_by_spectrum(channel.signal, fs)
-    if kind == "eda" and not _MICROSIEMENS.fullmatch(channel.unit):
-        raise StressMLError(f"skin conductance is in {channel.unit!r}. Export it in µS.")
+    converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")
+    if converted is None:
+        raise StressMLError(f"skin conductance is in {_unit(channel)!r}. Export it in µS.")
+    signal, done = converted
+    notes = [f"skin conductance was {done}"] * bool(done)
 
     others = [other for other in channels if other is not channel]
     # Naming a channel asks for that channel alone.
-    ecg = _companion(others, "ecg", fs, start_s) if kind == "pcg" and options.channel is None else None
-    eda = _companion(others, "eda", fs, start_s) if kind != "eda" else None
+    ecg = _companion(others, "ecg", fs, start_s, notes) if kind == "pcg" and options.channel is None else None
+    eda = _companion(others, "eda", fs, start_s, notes) if kind != "eda" else None
     note = f"read {repr(channel.name) + ' ' if channel.name else ''}as {kind.upper()} at {fs:g} Hz{guessed}"
     note += (", gated by its ECG" if ecg else "") + (", with skin conductance" if eda else "")
-    return Recording(channel.signal, fs, kind, ecg=ecg, eda=eda, start_s=start_s, notes=(note,))
+    start_s += channel.offset_s
+    return Recording(signal, fs, kind, ecg=ecg, eda=eda, start_s=start_s, notes=(note, *notes))

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -13,18 +14,29 @@ from stressml._support.files import PathLike
 from stressml.errors import StressMLError
 from stressml.io._guards import check_file, reading
 from stressml.io._options import ReadOptions
+from stressml.io.packed._gzip import inflate, unpack_gzip
+from stressml.io.packed._scratch import UNPACK, allowance_bytes, scratch_folder
+from stressml.io.packed._zip import unpack_zip
 from stressml.records import MAX_INTERVAL_MS, Deferred, IBISeries, LazySignal, Record, Recording
 
 # Longer signals stay on disk and are read in blocks.
 _MOST_SAMPLES_READ_AT_ONCE = 2**21
+# The samples of a packed file are all loaded, since its scratch copy does not last.
+MAX_PACKED_SAMPLES = 2**28
+_SOUND_SUFFIXES = (
+    *(".wav", ".rf64", ".flac", ".mp3", ".ogg", ".aif", ".aiff", ".aifc"),
+    *(".m4a", ".aac", ".opus", ".webm", ".3gp", ".mp4", ".mov"),
+)
 # Module and function by suffix. Modules are imported on demand: their libraries are slow to load.
 _READERS = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), ("formats._edf", "read_edf")),
-    **dict.fromkeys((".wav", ".flac", ".mp3", ".ogg", ".aif", ".aiff"), ("formats._audio", "read_audio")),
+    **dict.fromkeys(_SOUND_SUFFIXES, ("formats._audio", "read_audio")),
     **dict.fromkeys(
         (".atr", ".qrs", ".wqrs", ".gqrs", ".sqrs"), ("formats._annotations", "read_annotations")
     ),
     ".hea": ("formats._wfdb", "read_signals"),
+    ".vhdr": ("formats._brainvision", "read_brainvision"),
+    ".xdf": ("formats._xdf", "read_xdf"),
     ".acq": ("formats._biopac", "read_acq"),
     ".fit": ("formats._fit", "read_fit"),
     ".mat": ("formats._matlab", "read_mat"),
@@ -33,20 +45,34 @@ _READERS = {
 }
 _CONVERT_TO = {
     **dict.fromkeys((".xls", ".ods"), ".xlsx or CSV"),
-    **dict.fromkeys((".m4a", ".aac", ".wma"), "WAV"),
+    ".wma": "WAV",
     **dict.fromkeys((".pkl", ".pickle", ".npz", ".h5", ".json"), ".npy or CSV"),
-    **dict.fromkeys((".zip", ".gz"), "an unpacked file"),
+    **dict.fromkeys((".tar", ".tgz", ".7z", ".rar", ".bz2", ".xz"), "an unpacked file"),
 }
 _TEXT_READER = ("exports._layouts", "read_text")
+_HEADERS = {".hea": (".dat", ".mat"), ".vhdr": (".eeg", ".dat", ".vmrk")}
+_BIDS_PHYSIOLOGY = re.compile(r".*_physio\.tsv(\.gz)?", re.I)
 
 
 def locate(path: Path) -> Path:
-    """Resolve a WFDB record's name or signal file to its header."""
+    """Resolve a WFDB record's name, or a file of a WFDB or BrainVision record, to its header."""
     if not path.exists() and (header := Path(f"{path}.hea")).is_file():
         return header
-    if path.suffix.lower() in (".dat", ".mat") and path.is_file() and path.with_suffix(".hea").is_file():
-        return path.with_suffix(".hea")
+    for suffix, parts in _HEADERS.items():
+        if path.suffix.lower() in parts and path.is_file() and path.with_suffix(suffix).is_file():
+            return path.with_suffix(suffix)
     return path
+
+
+def _is_annotations(path: Path) -> bool:
+    """WFDB annotations take any suffix. They end in two zero bytes, as text does not."""
+    if path.suffix.lower() in (".ecg", ".ann") and path.with_suffix(".hea").is_file():
+        return True
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - 2))
+        if file.read() != b"\0\0":
+            return False
+    return import_module("stressml.io.formats._annotations").holds_annotations(path)
 
 
 def _reader_for(path: Path) -> tuple[str, str]:
@@ -56,21 +82,58 @@ def _reader_for(path: Path) -> tuple[str, str]:
         raise StressMLError(
             f"{path.suffix} files are not read. Save it as {_CONVERT_TO[path.suffix.lower()]}."
         )
-    # WFDB annotations take any suffix.
-    if path.suffix.lower() in (".ecg", ".ann") and path.with_suffix(".hea").is_file():
-        return _READERS[".atr"]
-    return _TEXT_READER
+    if path.suffix.lower() in (".eeg", ".vmrk"):
+        raise StressMLError(f"has no {path.stem}.vhdr beside it. Name the BrainVision header.")
+    return _READERS[".atr"] if _is_annotations(path) else _TEXT_READER
 
 
-def _in_memory(recording: Recording) -> Recording:
+def _in_memory(recording: Recording, most_samples: int = _MOST_SAMPLES_READ_AT_ONCE) -> Recording:
     signal = recording.signal
-    if isinstance(signal, LazySignal) and len(signal) <= _MOST_SAMPLES_READ_AT_ONCE:
+    if isinstance(signal, LazySignal) and len(signal) <= most_samples:
         signal = np.asarray(signal)
     return recording.replace(
         signal=signal,
-        ecg=recording.ecg and _in_memory(recording.ecg),
-        eda=recording.eda and _in_memory(recording.eda),
+        ecg=recording.ecg and _in_memory(recording.ecg, most_samples),
+        eda=recording.eda and _in_memory(recording.eda, most_samples),
     )
+
+
+def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Recording | IBISeries:
+    """Read a file that is not packed. Its JSON, if it needs one, lies with `origin`."""
+    file = locate(path)
+    check_file(file)
+    if _BIDS_PHYSIOLOGY.fullmatch(origin.name):
+        bids = import_module("stressml.io.formats._bids")
+        if sidecars := bids.find_sidecars(origin):
+            return bids.read_physio(file, options, sidecars)
+        if origin.name.startswith("sub-") and origin.suffix.lower() == ".gz" and options.fs is None:
+            raise StressMLError(
+                f"is BIDS physiology, but {file.stem}.json, which gives its rate and columns, is missing. "
+                "Put it beside the file, or give --fs, --channel and --kind."
+            )
+    module, function = _reader_for(file)
+    return getattr(import_module(f"stressml.io.{module}"), function)(file, options)
+
+
+def _read_packed(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    with scratch_folder() as folder:
+        if path.suffix.lower() == ".zip":
+            file = unpack_zip(path, folder, options)
+            record = _read_plain(file, options, file)
+            record = record.replace(notes=(*record.notes, f"unpacked {file.relative_to(folder).as_posix()}"))
+        elif path.suffix.lower() == ".xdfz":
+            inflate(path, file := folder / f"{path.stem}.xdf", allowance_bytes(path.stat().st_size))
+            record = _read_plain(file, options, path)
+        else:
+            record = _read_plain(unpack_gzip(path, folder), options, path)
+        if isinstance(record, IBISeries):
+            return record
+        n_samples = sum(len(part.signal) for part in (record, record.ecg, record.eda) if part)
+        if n_samples > MAX_PACKED_SAMPLES:
+            raise StressMLError(
+                f"holds {n_samples:,} samples, past the limit of {MAX_PACKED_SAMPLES:,} for a packed file. {UNPACK}"
+            )
+        return _in_memory(record, MAX_PACKED_SAMPLES)
 
 
 def open_recording(path: PathLike, options: ReadOptions) -> Recording | IBISeries:
@@ -78,8 +141,8 @@ def open_recording(path: PathLike, options: ReadOptions) -> Recording | IBISerie
     with reading(path):
         file = locate(Path(path))
         check_file(file)
-        module, function = _reader_for(file)
-        record = getattr(import_module(f"stressml.io.{module}"), function)(file, options)
+        is_packed = file.suffix.lower() in (".gz", ".zip", ".xdfz")
+        record = _read_packed(file, options) if is_packed else _read_plain(file, options, file)
         if options.kind in ("ecg", "pcg", "eda") and record.kind != options.kind:
             raise StressMLError(f"holds beats, not {options.kind.upper()}. Leave out --kind.")
         return record.replace(source=str(path))
@@ -98,7 +161,7 @@ def take_part(record: Record, start_s: float | None, stop_s: float | None) -> Re
             if (
                 not inside
                 or not math.isfinite(last_s - first_s)
-                or first_s < 0
+                or first_s < min(0, record.start_s)
                 or last_s > record.stop_s + slack_s
             ):
                 raise StressMLError(

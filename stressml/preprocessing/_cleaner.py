@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
@@ -13,17 +14,29 @@ from stressml.preprocessing._mend import mend
 from stressml.preprocessing._resample import resample
 from stressml.records import IBISeries
 
+_LOCAL_BEATS = 11
+# Against the intervals around it, a normal one is never this short or long: a mark is extra or missing.
+_NORMAL_RATIOS = (0.5, 1.75)
+
+
+def _miscounted(series: IBISeries) -> np.ndarray:
+    """Mark the faults that labels cannot show."""
+    ratios = series.intervals_ms / median_filter(series.intervals_ms, _LOCAL_BEATS, mode="mirror")
+    return (ratios < _NORMAL_RATIOS[0]) | (ratios > _NORMAL_RATIOS[1])
+
 
 class IBICleaner(RecordTransformer):
     """Correct artefacts, then optionally detrend and resample.
 
-    Each result's `changed_share` is the share of its beats that were changed.
+    Each result's `changed_share` is the share of its beats that were changed. Where beats are
+    labelled, every detector but "none" first makes gaps of the intervals that are not normal-to-normal.
 
     Parameters
     ----------
     detector : {"auto", "percent", "sd", "median", "none"}, default="auto"
         "auto" puts back missed beats, takes out extra ones and moves premature ones, and leaves deep
-        sinus arrhythmia alone. For the others see `find_ectopic`.
+        sinus arrhythmia alone. If labels mark abnormal beats, it trusts them, and corrects only intervals
+        of about half or twice the usual length. For the others see `find_ectopic`.
     correction : {"spline", "remove", "mean", "median"}, default="spline"
         For what the detector marks; with "auto", for the outliers that have no such pattern.
         "remove" leaves a gap.
@@ -80,11 +93,19 @@ class IBICleaner(RecordTransformer):
             )
         if detector == "none" or not (n := series.n_intervals):
             return series
-        if detector == "auto":
+        n_abnormal = int(np.count_nonzero(~series.is_normal))
+        if series.beat_labels is not None:
+            normal_ms = np.where(series.is_normal, series.intervals_ms, np.nan)
+            # Repairs move and add beats, which the labels would no longer describe.
+            series = series.replace(intervals_ms=normal_ms, beat_labels=None)
+        if detector == "auto" and n_abnormal:
+            # The labels have said which beats are premature, so no others are moved.
+            n_mended, marked = 0, _miscounted(series)
+        elif detector == "auto":
             series, n_mended, marked = mend(series)
         else:
             n_mended, marked = 0, find_ectopic(series, detector, self.threshold)
-        share = min(1.0, series.changed_share + (n_mended + int(marked.sum())) / n)
+        share = min(1.0, series.changed_share + (n_abnormal + n_mended + int(marked.sum())) / n)
         return correct(series, marked, self.correction, self.n_neighbours).replace(changed_share=share)
 
     def _transform_record(self, sample: Any) -> IBISeries:
@@ -102,4 +123,4 @@ class IBICleaner(RecordTransformer):
         times_s, values_ms = np.hstack([np.empty((2, 0)), *runs])
         gaps = np.isin(times_s, [grid_s[0] for grid_s, _ in runs])
         even = {"intervals_ms": np.maximum(values_ms, 0), "times_s": times_s, "gap_before": gaps}
-        return series.replace(**even, resampled_hz=self.resample_hz)
+        return series.replace(**even, beat_labels=None, resampled_hz=self.resample_hz)

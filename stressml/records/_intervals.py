@@ -7,7 +7,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,8 @@ from stressml.records._base import Record, frozen
 MAX_INTERVAL_MS = 3000.0
 # The median interval of any human recording, preterm infants included.
 TYPICAL_INTERVAL_MS = (200.0, 2500.0)
+# WFDB's labels of beats that the sinus node starts: normal, or with a bundle branch block.
+_NORMAL_PAIRS = [first + second for first in "NLRB" for second in "NLRB"]
 
 
 class Stretch(NamedTuple):
@@ -50,6 +52,8 @@ class IBISeries(Record):
         Share of the beats that cleaning changed.
     resampled_hz : float, optional
         Set when the values lie on an even grid, and no longer one per beat.
+    beat_labels : array-like of str, shape (n,), optional
+        WFDB's labels of the beats that start and end each interval, such as "NN" or "NV".
     subject, calibration, eda, source, notes
         See `Record`.
     """
@@ -62,6 +66,8 @@ class IBISeries(Record):
     stretches: tuple[Stretch, ...]
     changed_share: float
     resampled_hz: float | None
+    # Series that were stored before this field fall back on the default.
+    beat_labels: np.ndarray | None = None
 
     def __init__(
         self,
@@ -74,6 +80,7 @@ class IBISeries(Record):
         stretches: Iterable[Stretch] = (),
         changed_share: float = 0.0,
         resampled_hz: float | None = None,
+        beat_labels: ArrayLike | None = None,
         **context: Any,
     ) -> None:
         Record.__init__(self, **context)
@@ -88,7 +95,11 @@ class IBISeries(Record):
         gaps = np.zeros(len(intervals), bool) if gap_before is None else np.array(gap_before, bool)
         if not len(intervals) == len(times) == len(gaps):
             raise StressMLError("intervals_ms, times_s and gap_before must have the same length.")
+        labels = None if beat_labels is None else frozen(beat_labels, "beat_labels", str)
+        if labels is not None and (len(labels) != len(intervals) or np.any(np.char.str_len(labels) != 2)):
+            raise StressMLError('beat_labels must hold two letters for each interval, such as "NV".')
         if not real.all():
+            labels = None if labels is None else frozen(labels[real], "beat_labels", str)
             gaps[1:] |= ~real[:-1]
             intervals, times, gaps = intervals[real], times[real], gaps[real]
         if not np.all(np.diff(times) > 0):
@@ -107,7 +118,17 @@ class IBISeries(Record):
             stretches=tuple(stretches),
             changed_share=changed_share,
             resampled_hz=resampled_hz,
+            beat_labels=labels,
         )
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed. Labels stay with their beats, unless new beats come."""
+        times_s = changes.get("times_s", self.times_s)
+        if self.beat_labels is not None and (times_s is not None and len(times_s) != self.n_intervals):
+            are_known = np.isin(times_s, self.times_s).all()
+            kept = self.beat_labels[np.searchsorted(self.times_s, times_s)] if are_known else None
+            changes = {"beat_labels": kept} | changes
+        return super().replace(**changes)
 
     @classmethod
     def from_beats(
@@ -157,6 +178,13 @@ class IBISeries(Record):
         return np.insert(self.times_s, firsts, self.times_s[firsts] - self.intervals_ms[firsts] / 1000)
 
     @property
+    def is_normal(self) -> np.ndarray:
+        """Whether each interval is normal-to-normal by its labels. Without labels, all are."""
+        if self.beat_labels is None:
+            return np.ones(self.n_intervals, bool)
+        return np.isin(self.beat_labels, _NORMAL_PAIRS)
+
+    @property
     def quality(self) -> float:
         """Signal quality from 0 to 1, rejected time counting as 0. NaN if there was no signal."""
         if not self.stretches:
@@ -183,6 +211,7 @@ class IBISeries(Record):
             intervals_ms=self.intervals_ms[first:stop],
             times_s=self.times_s[first:stop],
             gap_before=self.gap_before[first:stop],
+            beat_labels=None if self.beat_labels is None else self.beat_labels[first:stop],
             start_s=max(start_s, self.start_s),
             stop_s=min(stop_s, self.stop_s),
             stretches=[

@@ -1,6 +1,8 @@
+import gzip
 import json
 import struct
 import sys
+import zipfile
 
 import bioread
 import edfio
@@ -115,6 +117,24 @@ def test_write_then_read(tmp_path, name):
         np.testing.assert_array_equal(part.signal, record.signal[int(3.5 * fs) : 7 * fs])
 
 
+@pytest.mark.parametrize("suffix", [".gz", ".zip"])
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_format_reads_the_same_when_packed(tmp_path, name, suffix):
+    WRITERS[name](tmp_path / name)
+    plain, files = read_recording(tmp_path / name), list(tmp_path.iterdir())
+    with zipfile.ZipFile(tmp_path / f"{name}.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in files:
+            archive.write(file, f"export/{file.name}")
+            archive.writestr(f"__MACOSX/export/._{file.name}", b"\0\5")
+            file.with_name(f"{file.name}.gz").write_bytes(gzip.compress(file.read_bytes()))
+            file.unlink()
+        archive.writestr("export/README.txt", "Recorded at rest.")
+    packed = read_recording(path := tmp_path / f"{name}{suffix}")
+    assert (packed.source, packed.kind, packed.stop_s) == (str(path), plain.kind, plain.stop_s)
+    field = "intervals_ms" if plain.kind == "ibi" else "signal"
+    np.testing.assert_array_equal(getattr(packed, field), getattr(plain, field))
+
+
 def test_mp3_keeps_the_intervals(tmp_path):
     soundfile.write(tmp_path / "pcg.mp3", PCG, 8000)
     np.testing.assert_allclose(
@@ -172,7 +192,8 @@ def test_pickles_are_never_loaded(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "module", "extra"), [("a.fit", "fitdecode", "garmin"), ("a.acq", "bioread.reader", "biopac")]
+    ("name", "module", "extra"),
+    [("a.fit", "fitdecode", "garmin"), ("a.acq", "bioread.reader", "biopac"), ("a.xdf", "pyxdf", "xdf")],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)

@@ -1,6 +1,6 @@
-"""WAV, FLAC and MP3."""
+"""Sound files, and the sound of films."""
 
-import struct
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,17 +10,19 @@ import soundfile
 
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
-from stressml.io._guards import DAMAGED, check_complete, reading
+from stressml.io._guards import DAMAGED, reading
 from stressml.io._options import ReadOptions
+from stressml.io.formats.sound._containers import check_whole, container_of
 from stressml.records import LazySignal, Recording
 
 # MP3 frames lean on earlier ones, so decoding starts this many samples early.
 _MP3_RUN_IN = 16 * 1152
-_UNKNOWN_SIZES = (0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000)
+_SOUNDFILE_SUFFIXES = (".wav", ".flac", ".ogg", ".aif", ".aiff", ".aifc", ".rf64")
 
 
 def _read_frames(path: Path, first: int, stop: int) -> np.ndarray:
     with reading(path), soundfile.SoundFile(path) as file:
+        # MP3 files come here only from records that an earlier release stored.
         is_mp3 = file.format == "MP3"
         run_in = min(first, _MP3_RUN_IN) if is_mp3 else 0
         file.seek(first - run_in)
@@ -36,19 +38,6 @@ def _read_part(path: Path, number: int, first: int, stop: int) -> np.ndarray:
     return np.ascontiguousarray(_read_frames(path, first, stop)[:, number])
 
 
-def _check_wav_length(path: Path) -> None:
-    """libsndfile would read a cut-off WAV as a shorter recording."""
-    with path.open("rb") as file:
-        if file.read(12)[:4] != b"RIFF":
-            return
-        while len(chunk := file.read(8)) == 8:
-            name, size = struct.unpack("<4sI", chunk)
-            if name == b"data":
-                check_complete(0 if size in _UNKNOWN_SIZES else file.tell() + size, path)
-                return
-            file.seek(size + size % 2, 1)
-
-
 def _only_sound(frames: np.ndarray) -> int | None:
     """Return the loudest channel if the others are silent or copies of it."""
     spread = frames.std(axis=0)
@@ -58,18 +47,58 @@ def _only_sound(frames: np.ndarray) -> int | None:
     return loudest if alike else None
 
 
-def read_audio(path: Path, options: ReadOptions) -> Recording:
-    _check_wav_length(path)
+def _to_recording(
+    signals: list[LazySignal],
+    fs: int,
+    read_frames: Callable[[int, int], np.ndarray],
+    options: ReadOptions,
+    start_s: float = 0.0,
+) -> Recording:
+    names = ["left", "right"] if len(signals) == 2 else [""] * len(signals)
+    if len(signals) > 1 and options.channel is None and len(signals[0]):
+        opening = read_frames(0, min(len(signals[0]), 60 * fs, 2**22))
+        options = replace(options, channel=_only_sound(np.nan_to_num(opening)))
+    channels = [Channel(name, signal, fs) for name, signal in zip(names, signals)]
+    return to_recording(channels, options, default_kind="pcg", start_s=start_s)
+
+
+def _read_with_soundfile(path: Path, options: ReadOptions) -> Recording:
     info = soundfile.info(path)
     if info.frames:
         # Reading the end shows at once a compressed file that claims more than it holds.
-        _read_frames(path, max(0, int(info.frames * 0.97) - 1), min(info.frames, int(info.frames * 0.97) + 1))
-    names = {1: [""], 2: ["left", "right"]}.get(info.channels, [""] * info.channels)
-    channels = [
-        Channel(name, LazySignal(partial(_read_part, path.absolute(), i), 0, info.frames), info.samplerate)
-        for i, name in enumerate(names)
+        _read_frames(path, info.frames - 1, info.frames)
+    signals = [
+        LazySignal(partial(_read_part, path.absolute(), i), 0, info.frames) for i in range(info.channels)
     ]
-    if info.channels > 1 and options.channel is None and info.frames:
-        opening = _read_frames(path, 0, min(info.frames, 60 * info.samplerate, 2**22))
-        options = replace(options, channel=_only_sound(np.nan_to_num(opening)))
-    return to_recording(channels, options, default_kind="pcg")
+    return _to_recording(signals, info.samplerate, partial(_read_frames, path), options)
+
+
+def _read_with_av(path: Path, container: str, options: ReadOptions) -> Recording:
+    # PyAV is slow to load.
+    from stressml.io.formats.sound._decoding import open_track, read_channel, read_frames
+
+    track = open_track(path, container)
+    signals = [
+        LazySignal(partial(read_channel, track, i), 0, track.n_samples) for i in range(track.n_channels)
+    ]
+    recording = _to_recording(signals, track.fs, partial(read_frames, track), options, track.start_s)
+    notes = [f"of its {track.n_tracks} sound tracks, the main one was read"] * (track.n_tracks > 1)
+    if (lost_s := (track.n_samples - track.lengths.sum()) / track.fs) > 0:
+        notes.append(f"its time stamps skip {lost_s:.3g} s, which are gaps")
+    return recording.replace(notes=(*recording.notes, *notes))
+
+
+def read_audio(path: Path, options: ReadOptions) -> Recording:
+    container = container_of(path)
+    notes = check_whole(path, container)
+    if container in ("chunks", "flac") or (
+        container in (None, "ogg") and path.suffix.lower() in _SOUNDFILE_SUFFIXES
+    ):
+        recording = _read_with_soundfile(path, options)
+    elif container is None:
+        raise StressMLError(
+            f"is not a sound file or a film. A playlist is never followed: name the recording itself. {DAMAGED}"
+        )
+    else:
+        recording = _read_with_av(path, container, options)
+    return recording.replace(notes=(*recording.notes, *notes))

@@ -1,0 +1,55 @@
+"""Telling an ECG from a pulse wave, which has the same rhythm but no QRS complexes."""
+
+import numpy as np
+
+from stressml.records import Signal
+
+_WINDOW_S = 4.0
+_MOST_WINDOWS = 40
+_SLOWEST_HZ = 50.0
+_BEAT_BAND_HZ, _QRS_BAND_HZ = (1.0, 35.0), (10.0, 35.0)
+# The share of the power in the QRS band.
+_MOST_PULSE_SHARE, _LEAST_ECG_SHARE = 0.004, 0.02
+# Noise fills that band too, but evenly, with a kurtosis of 3.
+_LEAST_ECG_KURTOSIS = 4.5
+
+
+def _windows(signal: Signal, fs: float) -> np.ndarray:
+    """Return whole, live windows from all over the signal."""
+    width = round(_WINDOW_S * fs)
+    firsts = np.linspace(0, len(signal) - width, min(_MOST_WINDOWS, len(signal) // width)).astype(int)
+    parts = (np.asarray(signal[first : first + width], float) for first in firsts)
+    return np.array([x for x in parts if np.isfinite(x).all() and np.ptp(x) > 0]).reshape(-1, width)
+
+
+def measure_sharpness(signal: Signal, fs: float) -> tuple[float, float] | None:
+    """Return the QRS band's share of the power, and its kurtosis, in the median window."""
+    if fs < _SLOWEST_HZ or not len(x := _windows(signal, fs)):
+        return None
+    # Scanners write a trigger into the pulse wave, as one tall sample per beat.
+    smooth = np.median([x[:, :-2], x[:, 1:-1], x[:, 2:]], axis=0)
+    is_trigger = np.abs(x[:, 1:-1] - smooth) > np.ptp(smooth, axis=1, keepdims=True) * (
+        0.3 if fs >= 200 else 1
+    )
+    x = np.where(is_trigger, smooth, x[:, 1:-1])
+    n = x.shape[1]
+    taper = np.sin(np.pi / 2 * np.minimum(1, np.minimum(np.arange(n), np.arange(n)[::-1]) / (0.1 * n))) ** 2
+    spectra, hz = np.fft.rfft((x - x.mean(axis=1, keepdims=True)) * taper), np.fft.rfftfreq(n, 1 / fs)
+    beat, qrs = (
+        np.fft.irfft(spectra * ((hz >= low) & (hz <= high))) for low, high in (_BEAT_BAND_HZ, _QRS_BAND_HZ)
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        power = np.mean(qrs**2, axis=1)
+        measures = power / np.mean(beat**2, axis=1), np.mean(qrs**4, axis=1) / power**2
+    share, kurtosis = np.median(np.nan_to_num(measures), axis=1)
+    return float(share), float(kurtosis)
+
+
+def ecg_or_pulse(signal: Signal, fs: float) -> str | None:
+    """Return "ecg" or "pulse", or None where the shape leaves a doubt."""
+    if (measures := measure_sharpness(signal, fs)) is None:
+        return None
+    share, kurtosis = measures
+    if share < _MOST_PULSE_SHARE:
+        return "pulse"
+    return "ecg" if share > _LEAST_ECG_SHARE and kurtosis > _LEAST_ECG_KURTOSIS else None

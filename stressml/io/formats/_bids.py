@@ -1,0 +1,117 @@
+"""BIDS physiology: a table without a header, described by JSON files beside or above it."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml.errors import StressMLError
+from stressml.io._channels import Channel, choose_channel, kind_named, to_recording
+from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit
+from stressml.io._options import ReadOptions
+from stressml.io._pulse import ecg_or_pulse
+from stressml.records import WAVEFORM_KINDS, Recording
+
+_MOST_JSON_BYTES = 2**24
+# Below the root of a data set come a subject, a session and a type of data.
+_MOST_LEVELS = 3
+
+
+def _folders(path: Path) -> list[Path]:
+    """Return the folders from the root of the data set down to the file."""
+    above = list(path.absolute().parents)[: _MOST_LEVELS + 1]
+    for level, folder in enumerate(above):
+        is_above_subject = level and above[level - 1].name.startswith("sub-")
+        if is_above_subject or (folder / "dataset_description.json").is_file():
+            return above[level::-1]
+    return above[:1]
+
+
+def find_sidecars(path: Path) -> list[Path]:
+    """Return the JSON files that apply, the most general first: those whose entities the file has too."""
+    entities = set(re.sub(r"\.tsv(\.gz)?$", "", path.name, flags=re.I).split("_"))
+    found = []
+    for folder in _folders(path):
+        applying = [file for file in folder.glob("*physio.json") if set(file.stem.split("_")) <= entities]
+        found += sorted(applying, key=lambda file: (file.stem.count("_"), file.name))
+    return found
+
+
+def _description(sidecars: list[Path]) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for file in sidecars:
+        check_limit(file.stat().st_size, _MOST_JSON_BYTES, f"bytes in {file.name}")
+        try:
+            merged |= json.loads(file.read_bytes())
+        except (ValueError, TypeError) as error:
+            raise StressMLError(f"its {file.name} is not a JSON object ({error}). Mend it.") from None
+    if not isinstance(merged.get("Columns"), list):
+        raise StressMLError(f"its {sidecars[-1].name} does not list the Columns. Add them.")
+    return merged
+
+
+def _values(path: Path, names: list[str]) -> np.ndarray:
+    check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        first_row = file.readline(2**20).strip()
+    # Against the standard, some converters repeat the names, or part the cells with spaces.
+    separator = "\t" if "\t" in first_row else r"\s+"
+    has_header = re.split(separator, first_row) == names
+    try:
+        table = pd.read_csv(
+            path, sep=separator, header=None, skiprows=int(has_header), dtype=float, skip_blank_lines=False
+        )
+    except ValueError as error:
+        raise StressMLError(f"is not a table of numbers ({str(error).strip()[:200]}). {DAMAGED}") from None
+    if table.shape[1] != len(names):
+        raise StressMLError(f"has {table.shape[1]} columns, but its JSON names {len(names)}. Mend Columns.")
+    values = table.to_numpy().T
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _judge_cardiac(channel: Channel, options: ReadOptions) -> None:
+    """Let the column pass only as an ECG. The standard has one name for that and for a pulse wave."""
+    shape = ecg_or_pulse(channel.signal, options.rate_hz(channel.fs))
+    if shape == "pulse":
+        raise StressMLError(
+            f"column {channel.name!r} holds a pulse wave (PPG), not an ECG, and pulse waves are not read. "
+            "Give an ECG, or the beat times."
+        )
+    if shape is None and options.kind is None:
+        raise StressMLError(
+            f"column {channel.name!r} may be an ECG or a pulse wave (PPG), and is not plainly an ECG. "
+            "If it is one, give --kind ecg. Pulse waves are not read."
+        )
+
+
+def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recording:
+    described = _description(sidecars)
+    names = [str(name) for name in described["Columns"]]
+    fs = described.get("SamplingFrequency")
+    channels = []
+    for name, values in zip(names, _values(path, names)):
+        unit = described[name].get("Units", "") if isinstance(described.get(name), dict) else ""
+        channels.append(Channel(name, values, None if fs is None else float(fs), str(unit)))
+    cardiac = [c for c in channels if "cardiac" in c.name.lower() and kind_named(c) not in WAVEFORM_KINDS]
+    # Beside it may lie a column such as cardiac_trigger.
+    likeliest = [channel for channel in cardiac if channel.name.lower() == "cardiac"] or cardiac
+    has_named_heart = any(kind_named(channel) in ("ecg", "pcg") for channel in channels)
+    if len(likeliest) == 1 and not has_named_heart and options.channel is None and options.kind != "eda":
+        options = replace(options, channel=names.index(likeliest[0].name))
+    notes = []
+    chosen = choose_channel(channels, options)
+    is_in_doubt = kind_named(chosen) is None or any(chosen is channel for channel in cardiac)
+    if is_in_doubt and options.kind in (None, "ecg"):
+        _judge_cardiac(chosen, options)
+        notes += [f"{chosen.name!r} was judged an ECG by its shape"] * (options.kind is None)
+        options = replace(options, kind="ecg")
+    if start_s := float(described.get("StartTime") or 0):
+        if not np.isfinite(start_s):
+            raise StressMLError(f"its StartTime is {start_s}. Mend the JSON.")
+        notes.append(f"starts at {start_s:g} s, by its StartTime")
+    recording = to_recording(channels, options, start_s=start_s)
+    return recording.replace(notes=(*recording.notes, *notes))

@@ -1,0 +1,140 @@
+"""Which container a sound file is, and whether it is whole. Decoders read a cut-off file as a shorter one."""
+
+import re
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from stressml.errors import StressMLError
+from stressml.io._guards import DAMAGED, check_complete
+
+# By FFmpeg's names. None of these can refer to another file, as its playlist formats do.
+_SIGNATURES = {
+    "mov": rb"....(ftyp|moov|mdat|free|wide|skip|styp)",
+    "matroska": rb"\x1a\x45\xdf\xa3",
+    "ogg": rb"OggS",
+    "amr": rb"#!AMR",
+    "aac": rb"\xff[\xf0\xf1\xf8\xf9]",
+    "mp3": rb"\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd]",
+    "chunks": rb"RIF[FX]|RF64|BW64|FORM",
+    "flac": rb"fLaC",
+}
+_UNKNOWN_SIZES = (0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000)
+_LAST_OGG_PAGE = 4
+_MPEG1_KBPS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
+_MPEG2_KBPS = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
+
+
+def _opening(path: Path) -> bytes:
+    """Return the first bytes after any ID3 tags, which may hold pictures of any size."""
+    with path.open("rb") as file:
+        start = 0
+        while len(head := file.read(4096)) >= 10 and head.startswith(b"ID3"):
+            size = sum((byte & 127) << shift for byte, shift in zip(head[6:10], (21, 14, 7, 0)))
+            start += 10 + size + 10 * bool(head[5] & 16)
+            check_complete(start, path)
+            file.seek(start)
+        return head
+
+
+def container_of(path: Path) -> str | None:
+    """Tell by the content: phones give any of these any suffix."""
+    head = _opening(path)
+    found = next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.S)), None)
+    # An MP3 may start with padding, or within a frame.
+    return found or ("mp3" if path.suffix.lower() == ".mp3" else None)
+
+
+def _chunks_end(file: BinaryIO) -> int:
+    """Return where the samples of a WAV, RF64 or AIFF file claim to end."""
+    order: Literal["big", "little"] = "big" if file.read(12)[:4] in (b"FORM", b"RIFX") else "little"
+    long_size = None
+    while len(chunk := file.read(8)) == 8:
+        start, size = file.tell(), int.from_bytes(chunk[4:], order)
+        if chunk[:4] == b"ds64":
+            long_size = int.from_bytes(file.read(16)[8:], order)
+        elif chunk[:4] in (b"data", b"SSND"):
+            return start + ((long_size or 0) if size in _UNKNOWN_SIZES else size)
+        file.seek(start + size + size % 2)
+    return 0
+
+
+def _boxes_end(file: BinaryIO, n_bytes: int) -> int:
+    end, names = 0, set()
+    while end < n_bytes:
+        file.seek(end)
+        box = file.read(16)
+        if b"moov" in names and b"mdat" in names and not re.fullmatch(rb"[a-z]{4}", box[4:8]):
+            break  # Some phones append data of their own.
+        size = int.from_bytes(box[:4])
+        names.add(box[4:8])
+        end += max(8, int.from_bytes(box[8:]) if size == 1 else size or n_bytes - end)
+    if end <= n_bytes and b"moov" not in names:
+        raise StressMLError(f"is truncated, or its recorder never finished it: it has no index. {DAMAGED}")
+    return end
+
+
+def _elements_end(file: BinaryIO, n_bytes: int) -> int:
+    """Walk Matroska's elements, and into those that a live recorder left without a size."""
+    end = 0
+    while end < n_bytes:
+        file.seek(end)
+        head = file.read(16).ljust(16, b"\x80")
+        id_width = 9 - head[0].bit_length()
+        width = 9 - head[id_width].bit_length()
+        if id_width > 4 or width > 8:
+            break
+        all_ones = 2 ** (7 * width) - 1
+        size = int.from_bytes(head[id_width : id_width + width]) & all_ones
+        end += id_width + width + (0 if size == all_ones else size)
+        if head.startswith(b"\x18\x53\x80\x67") and size != all_ones:
+            break  # The segment holds everything.
+    return end
+
+
+def _pages_end(file: BinaryIO) -> tuple[int, bool]:
+    """Return where Ogg's pages claim to end, and whether the last is marked as the last."""
+    end, is_closed = 0, False
+    while (page := file.read(27)) and b"OggS".startswith(page[:4]):
+        if len(page) < 27:
+            return end + 27, False
+        end += 27 + page[26] + sum(file.read(page[26]))
+        is_closed = bool(page[5] & _LAST_OGG_PAGE)
+        file.seek(end)
+    return end, is_closed
+
+
+def check_whole(path: Path, container: str | None) -> tuple[str, ...]:
+    """Refuse a file that ends before its structure does. Return a note where that cannot be told."""
+    n_bytes, is_closed = path.stat().st_size, True
+    with path.open("rb") as file:
+        if container == "chunks":
+            end = _chunks_end(file)
+        elif container == "ogg":
+            end, is_closed = _pages_end(file)
+        elif container in ("mov", "matroska"):
+            end = (_boxes_end if container == "mov" else _elements_end)(file, n_bytes)
+        else:
+            end = 0
+    check_complete(end, path)
+    return () if is_closed else ("it has no end mark, so it may be cut short",)
+
+
+def stated_mp3_frames(path: Path) -> int:
+    """Return the count in a Xing, Info or VBRI header, or 0 without one."""
+    head = _opening(path).lstrip(b"\0")[:64]
+    if (xing := re.search(rb"(?:Xing|Info)\0\0\0(.)(.{4})", head, re.S)) and xing[1][0] & 1:
+        return int.from_bytes(xing[2])
+    return int.from_bytes(head[50:54]) if head[36:40] == b"VBRI" else 0
+
+
+def is_cut_frame(frame: bytes, container: str, fs: int) -> bool:
+    """Whether a frame of MP3 or raw AAC is shorter than its own header says."""
+    if container not in ("mp3", "aac") or not frame.startswith(b"\xff"):
+        return False
+    if len(frame) < 7:
+        return True
+    if container == "aac":
+        return len(frame) < (int.from_bytes(frame[3:6]) >> 5) % 2**13
+    is_layer_3, is_mpeg1 = frame[1] & 6 == 2, frame[1] & 24 == 24
+    kbps = (_MPEG1_KBPS if is_mpeg1 else _MPEG2_KBPS)[frame[2] >> 4]
+    return is_layer_3 and len(frame) < (144_000 if is_mpeg1 else 72_000) * kbps // fs

@@ -1,0 +1,1 @@
+"""gzip and zip: one recording, unpacked to a scratch folder within limits. Not a public interface."""
