@@ -10,7 +10,8 @@ _MEANINGS = {
     "pcg": r"\b(pcg|phono\w*|heart ?sounds?|stetho\w*)\b",
     "eda": r"\b(eda|gsr|scl|electrodermal|(skin )?conductance|hautleit\w*|(micro|u)?siemens)\b",
     "ecg": r"\b(ecg|ekg|electrocardio\w*|lead|ml ?i{1,3})\b|^(i{1,3}|a ?v[rlf]|v ?[1-6]|mcl ?\d)( [mu]v)?$",
-    "time": r"\b(time\w*|secs?|seconds?|elapsed|zeit\w*|temps|tiempo|tempo|tijd|millis|micros|date ?time)\b|^(t|ts|s|ms)\b",
+    "time": r"\b(time\w*|secs?|seconds?|elapsed|millis|micros|date ?time)\b|^(t|ts|s|ms)\b"
+    r"|\b(zeit\w*|temps|tiempo|tempo|tijd)\b",
     "index": r"\b(index|idx|samples?|n ?seq|row|unnamed|number|nr)\b|^(n|no|i|id)$",
     "other": r"\b(e[emo]g|resp\w*|rsp|ppg|bvp|pleth|acc\w*|gyr\w*|a?bp|sp ?o|marker|status|hrv)\b"
     r"|\b(temp\w*|skt|celsius)\b",

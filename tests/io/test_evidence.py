@@ -105,10 +105,12 @@ def test_converter_counts_are_an_ecg(read, text, options):
         ("Fs: 500\n" + lines("{:.0f}", BEATS * 1000), "--unit"),
         ("Fs: 500\n" + lines("{}", RR // 2), "ms or in samples"),
         (lines("1,{}", RR), "two columns"),
+        (lines("{},", range(1, 99)), "row numbers"),
+        ("about " + lines("{},{}", range(1, 99), RR), "line 1"),
         (lines("{}", [f"{i},{rr}" + ",800" * (i % 9 == 8) for i, rr in enumerate(RR)]), "add a header"),
         ("time,rr\n" + lines("{:.3f},{}", BEATS[1:], RR) + "121.", "cut off"),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_it_asks_and_names_the_cause(read, text, cause):
     with pytest.raises(StressMLError, match=cause):

@@ -161,6 +161,10 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     if kind == "flags":
         return read_flags(column, table, options, time, index)
     if kind == "beats":
+        if options.kind is None and len(_known(column)) > 5 and _counts_rows(column):
+            raise StressMLError(
+                "holds no values besides row numbers. Export the intervals or the signal too."
+            )
         return read_beats(column, table, rated)
     if kind == "ibi":
         if _rises(column) and len(_known(column)) > 5:

@@ -28,10 +28,20 @@ def _without_nominal_rate(options: ReadOptions, sampling: Sampling) -> ReadOptio
     return replace(options, fs=None) if is_nominal else options
 
 
+def _is_too_smooth_for_qrs(values: np.ndarray, fs: float) -> bool:
+    values = values[: int(60 * fs)]
+    values = values[np.isfinite(values)]
+    if len(values) < 2 * fs:
+        return False
+    power = np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
+    hz = np.fft.rfftfreq(len(values), 1 / fs)
+    return bool(power[hz > 9].sum() < 0.02 * power[hz > 0.7].sum())
+
+
 def _check_not_pulse(column: Column, fs: float | None) -> None:
     """Stop a pulse wave from passing for an ECG, whose spectrum is much like it."""
     shape = sampled_beats(column.values)
-    if shape and shape[0] == "pulse":
+    if (shape and shape[0] == "pulse") or (fs and fs > 20 and _is_too_smooth_for_qrs(column.values, fs)):
         raise StressMLError(
             f"{f'column {column.name!r}' if column.name else 'its signal'} looks like a pulse wave (PPG)"
             f"{f' at {fs:.4g} Hz' if fs else ''}, which is not read. If it is an ECG or a heart sound, "

@@ -34,6 +34,8 @@ def is_spoiled_data(row: list[str], above: list[str], below: list[str], types: l
         return True
     inside, usual = re.findall(r"\d+(?:\.\d+)?", " ".join(row)), parse_number(below[used[-1]]) or 0
     is_near = len(inside) == 1 and usual / 3 <= float(inside[0]) <= 3 * usual
+    if len(used) > 1 and fits[-1] and len(inside) == len(used):
+        return usual / 1.5 <= (parse_number(row[used[-1]]) or 0) <= 1.5 * usual or any(map(meaning_of, above))
     return any(map(meaning_of, above)) and (any(fits) or is_near)
 
 
