@@ -118,6 +118,13 @@ def test_an_mp3_is_as_long_as_its_frames(tmp_path, rng):
         read_recording(path)
 
 
+def test_a_flac_that_states_no_length(tmp_path):
+    soundfile.write(path := tmp_path / "a.flac", PCG, FS)
+    content = path.read_bytes()
+    path.write_bytes(content[:22] + bytes(4) + content[26:])
+    np.testing.assert_allclose(read_recording(path).signal, PCG, atol=1e-4)
+
+
 def test_a_phone_recording_gives_its_intervals(tmp_path):
     series = BeatDetector().transform([read_recording(encode(tmp_path / "a.m4a"))])[0]
     np.testing.assert_allclose(series.intervals_ms, 1000 * np.diff(BEATS), atol=2)

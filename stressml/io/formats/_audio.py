@@ -17,6 +17,7 @@ from stressml.records import LazySignal, Recording
 
 # MP3 frames lean on earlier ones, so decoding starts this many samples early.
 _MP3_RUN_IN = 16 * 1152
+_LONGEST_FLAC = 2**36
 _SOUNDFILE_SUFFIXES = (".wav", ".flac", ".ogg", ".aif", ".aiff", ".aifc", ".rf64")
 
 
@@ -64,6 +65,9 @@ def _to_recording(
 
 def _read_with_soundfile(path: Path, options: ReadOptions) -> Recording:
     info = soundfile.info(path)
+    if info.format == "FLAC" and info.frames > _LONGEST_FLAC:
+        # A streaming encoder states no length, which libsndfile takes for an endless one.
+        return _read_with_av(path, "flac", options)
     if info.frames:
         # Reading the end shows at once a compressed file that claims more than it holds.
         _read_frames(path, info.frames - 1, info.frames)

@@ -117,7 +117,7 @@ def _on_grid(channel: Channel, stamps_s: np.ndarray) -> Channel:
     lag_s = np.minimum.reduceat(
         elapsed_s - numbers * period_s, rows[: max(1, len(rows) - window + 1) : window]
     )
-    for block in np.flatnonzero(np.abs(np.diff(lag_s)) > max(_MOST_WANDER_S, 2 * period_s)):
+    for block in np.flatnonzero(np.abs(np.diff(lag_s)) > max(_MOST_WANDER_S, 2 * period_s)).tolist():
         signal[numbers[block * window] : numbers[min((block + 2) * window, len(rows)) - 1] + 1] = np.nan
     signal[np.isinf(signal)] = np.nan
     is_as_stated = channel.fs and abs(1 - channel.fs * period_s) * len(signal) < 1

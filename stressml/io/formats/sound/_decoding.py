@@ -91,7 +91,9 @@ def _scan(media: Any, stream: Any, container: str) -> tuple[np.ndarray, np.ndarr
     if not shapes:
         raise StressMLError(f"holds no sound that can be decoded. {DAMAGED}")
     if len(shapes) > 1:
-        raise StressMLError("changes its sampling rate or its channels on the way. Save it as WAV.")
+        raise StressMLError(
+            "changes its sampling rate or its channels on the way, or is damaged. Save it as WAV."
+        )
     fs, n_channels = shapes.pop()
     if has_failed or is_cut_frame(last, container, fs):
         raise StressMLError(f"is truncated or damaged after {n_samples / fs:.1f} s. {DAMAGED}")
