@@ -53,6 +53,8 @@ class Tabulated:
     def warnings(self) -> list[str]:
         """Say why the rows need care."""
         found = []
+        if self.series is not None and (untimed := self.series.why_untimed()):
+            found.append(f"{untimed}. Where over a fifth is, there is a heart rate but no variability.")
         if self.series is not None and (share := irregular_share(self.series)) > _IRREGULAR_SHARE:
             found.append(
                 f"{IRREGULAR} in {share:.0%} of its length. Variability there does not show what the nerves do."

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stressml._support.jit import compiled
 from stressml._support.runs import true_runs
 from stressml.errors import StressMLError
-from stressml.records import LazySignal, Signal, Stretch
+from stressml.records import BeatDetails, LazySignal, Signal, Stretch
 
 _HIGHEST_HZ = 1e6
 _BLOCK_S = 300.0
@@ -53,10 +53,11 @@ class Block(NamedTuple):
         ]
 
 
-def join_blocks(times_s: np.ndarray, duration_s: float) -> np.ndarray:
+def join_blocks(beats: BeatDetails, duration_s: float) -> BeatDetails:
     """Drop the second of a beat that two blocks reported at their seam, and beats cut by the recording's ends."""
+    times_s = beats.times_s
     is_new = np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > _SEAM_S
-    return times_s[is_new & (times_s > _EDGE_S) & (times_s < duration_s - _EDGE_S)]
+    return beats[is_new & (times_s > _EDGE_S) & (times_s < duration_s - _EDGE_S)]
 
 
 def as_signal(signal: ArrayLike | Signal, fs: float, lowest_fs: float, what: str) -> Signal:

@@ -42,12 +42,17 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
     )
 
 
-def why_too_few(series: IBISeries, min_intervals: int) -> str | None:
+def why_too_few(series: IBISeries, min_intervals: int, needs_timing: bool = True) -> str | None:
     """Say why intervals cannot show stress, if they cannot."""
     if series.n_intervals < min_intervals:
         if series.eda is not None and not series.n_intervals:
             return "holds skin conductance but no beats. Give a heart signal too."
         return f"has only {series.n_intervals} usable intervals, of the {min_intervals} needed. Record for longer."
+    if min_intervals and needs_timing and (untimed := series.why_untimed()):
+        return (
+            f"gives a heart rate of {series.heart_rate_bpm:.0f} bpm, but is too poorly timed for variability: "
+            f"{untimed}. Record again, holding still, in a quiet place."
+        )
     if min_intervals and series.intervals_ms.std() < _STEADIEST_MS:
         return "has intervals that do not vary, as from a pacemaker or a machine. Stress cannot be read from them."
     return None
@@ -83,6 +88,8 @@ class BeatDetector(RecordTransformer):
     check_rhythm : bool, default=False
         Make gaps of the minutes that are too irregular to read stress from. If most are, the
         recording is unusable.
+    needs_timing : bool, default=True
+        With `min_intervals`, beats that give a heart rate but no variability are unusable too.
     """
 
     def __init__(
@@ -98,6 +105,7 @@ class BeatDetector(RecordTransformer):
         fs: float | None = None,
         n_jobs: int | None = None,
         check_rhythm: bool = False,
+        needs_timing: bool = True,
     ) -> None:
         self.ecg_method = ecg_method
         self.s1_timing = s1_timing
@@ -109,6 +117,7 @@ class BeatDetector(RecordTransformer):
         self.fs = fs
         self.n_jobs = n_jobs
         self.check_rhythm = check_rhythm
+        self.needs_timing = needs_timing
 
     def _as_record(self, sample: Any) -> Recording | IBISeries:
         if isinstance(sample, Record):
@@ -118,7 +127,7 @@ class BeatDetector(RecordTransformer):
             raise StressMLError("a plain array has no kind or rate. Give BeatDetector kind= and fs=.")
         check_choice("kind", self.kind, ("ecg", "pcg", "ibi", "beats"))
         if self.kind == "ibi":
-            return IBISeries(sample)
+            return as_series(sample)
         if self.kind == "beats":
             return IBISeries.from_beats(sample)
         if self.fs is None:
@@ -135,7 +144,7 @@ class BeatDetector(RecordTransformer):
             gates = analyse_ecg(ecg.signal, ecg.fs, self.ecg_method).shifted(ecg.start_s - recording.start_s)
             if _accepted_s(gates) >= _LEAST_GATED_SHARE * recording.duration_s:
                 sounds = analyse_pcg(recording.signal, recording.fs, gates.times_s, self.s1_timing)
-                return Detection(sounds.times_s, worse_of(sounds.stretches, gates.stretches)), ()
+                return sounds._replace(stretches=worse_of(sounds.stretches, gates.stretches)), ()
             notes = ("its ECG is too poor to gate with, so S1 was found without it",)
         return analyse_pcg(recording.signal, recording.fs, None, self.s1_timing), notes
 
@@ -145,8 +154,8 @@ class BeatDetector(RecordTransformer):
             detection, notes = self._analyse(recording)
         except StressMLError as error:
             raise type(error)(f"{recording.name}: {error}") from None
-        times_s, stretches = detection.shifted(recording.start_s)
-        return IBISeries.from_beats(
+        times_s, stretches, details = detection.shifted(recording.start_s)
+        series = IBISeries.from_beats(
             times_s,
             [(part.start_s, part.stop_s) for part in stretches if part.reason],
             start_s=recording.start_s,
@@ -154,6 +163,7 @@ class BeatDetector(RecordTransformer):
             stretches=stretches,
             **recording.context() | {"notes": recording.notes + notes},
         )
+        return series.replace(details=details and details.at(series.beat_times_s))
 
     def _transform_record(self, sample: Any) -> IBISeries:
         check_choice("ECG method", self.ecg_method, ECG_METHODS)
@@ -165,7 +175,7 @@ class BeatDetector(RecordTransformer):
         series = self.detect(record) if isinstance(record, Recording) else record
         reason = why_unusable(series, record.kind) if isinstance(record, Recording) else None
         series, irregular = screen_rhythm(series) if self.check_rhythm and not reason else (series, None)
-        if not reason and (cause := irregular or why_too_few(series, self.min_intervals)):
+        if not reason and (cause := irregular or why_too_few(series, self.min_intervals, self.needs_timing)):
             reason = f"{series.name}: {cause}"
         if reason:
             if self.on_unusable == "raise":
@@ -179,8 +189,13 @@ class BeatDetector(RecordTransformer):
         return series
 
 
-def whole_recording_detector(estimator: Any) -> BeatDetector:
-    """Return a detector that finds beats as the estimator does, but all of them, and refuses bad signals."""
+def detector_of(estimator: Any) -> BeatDetector:
+    """Return the estimator's own first step, or a default one."""
     steps = getattr(getattr(estimator, "estimator", estimator), "steps", [(None, None)])
-    settings = steps[0][1].get_params() if isinstance(steps[0][1], BeatDetector) else {}
-    return BeatDetector(**settings | {"max_beats": None, "on_unusable": "raise", "check_rhythm": False})
+    return steps[0][1] if isinstance(steps[0][1], BeatDetector) else BeatDetector()
+
+
+def whole_recording_detector(estimator: Any) -> BeatDetector:
+    """Return a detector that finds all beats as the estimator does, and leaves each window to be judged."""
+    lenient = {"max_beats": None, "on_unusable": "raise", "check_rhythm": False, "needs_timing": False}
+    return BeatDetector(**detector_of(estimator).get_params() | lenient)

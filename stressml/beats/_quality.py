@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml.records import Stretch
+from stressml.records import BeatDetails, Stretch
 
 _STRETCH_S = 5.0
 LOWEST_QUALITY = 0.6
@@ -20,13 +20,14 @@ class Detection(NamedTuple):
 
     times_s: np.ndarray
     stretches: list[Stretch]
+    details: BeatDetails | None = None
 
     def shifted(self, offset_s: float) -> "Detection":
         moved = [
             part._replace(start_s=part.start_s + offset_s, stop_s=part.stop_s + offset_s)
             for part in self.stretches
         ]
-        return Detection(self.times_s + offset_s, moved)
+        return Detection(self.times_s + offset_s, moved, self.details and self.details.shifted(offset_s))
 
 
 def _sound_spans(

@@ -160,8 +160,13 @@ def _judge_minutes(series: IBISeries) -> tuple[np.ndarray, list[bool | None]]:
     edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)[1:-1]
     firsts = np.searchsorted(series.times_s, edges_s, "right")
     # Each gap before an edge has put one NaN in.
+    # A wrong time is not an irregular heart.
+    values_ms = series.intervals_ms
+    if series.details is not None and series.n_intervals:
+        ends_s = np.array([series.times_s - values_ms / 1000, series.times_s])
+        values_ms = np.where(series.details.at(ends_s).is_doubtful.any(axis=0), np.nan, values_ms)
     minutes = np.split(
-        series.with_breaks(), firsts + np.searchsorted(np.flatnonzero(series.gap_before), firsts)
+        series.with_breaks(values_ms), firsts + np.searchsorted(np.flatnonzero(series.gap_before), firsts)
     )
     rhythms = [None if series.resampled_hz else measure_rhythm(minute) for minute in minutes]
     return np.diff([0, *firsts, series.n_intervals]), [rhythm and rhythm.is_irregular() for rhythm in rhythms]
@@ -186,6 +191,9 @@ def screen_rhythm(series: IBISeries) -> tuple[IBISeries, str | None]:
     counts, verdicts = _judge_minutes(series)
     if not any(verdicts):
         return series, None
-    reason = why_irregular(series) if len(verdicts) == 1 else why_mostly_irregular(_share(verdicts))
+    if len(verdicts) == 1:
+        reason: str | None = why_irregular(series.without_doubtful()) or f"{IRREGULAR}. {_REMEDY}"
+    else:
+        reason = why_mostly_irregular(_share(verdicts))
     is_lost = np.repeat([bool(verdict) for verdict in verdicts], counts)
     return series.replace(intervals_ms=np.where(is_lost, np.nan, series.intervals_ms)), reason

@@ -77,7 +77,7 @@ class EMDDecomposer(RecordTransformer):
         self.n_jobs = n_jobs
 
     def _transform_record(self, sample: Any) -> Decomposition:
-        series = as_series(sample)
+        series = as_series(sample).without_doubtful()
         imfs, residue = emd(
             series.intervals_ms,
             method=self.method,

@@ -36,6 +36,7 @@ def _beats_or_reason(detector: BeatDetector, record: Any) -> IBISeries | str:
 @dataclass(frozen=True)
 class Cutter:
     detector: BeatDetector
+    needs: BeatDetector
     window_s: float | None
     step_s: float | None
     uses_own_baseline: bool
@@ -57,7 +58,7 @@ class Cutter:
                 session = own_baseline(
                     [found[i] for i in own],
                     self.window_s,
-                    self.detector.min_intervals,
+                    self.needs,
                     **self.baseline_options,
                 )
             except StressMLError as error:
@@ -77,7 +78,7 @@ class Cutter:
             kept = [series]
             if self.window_s is not None:
                 windows = cut_windows(series, self.window_s, self.step_s)
-                reasons = [why_unscorable(w, self.window_s, self.detector.min_intervals) for w in windows]
+                reasons = [why_unscorable(w, self.window_s, self.needs) for w in windows]
                 kept = [window for window, reason in zip(windows, reasons) if reason is None]
                 n_irregular += sum(IRREGULAR in (reason or "") for reason in reasons)
                 if not kept:

@@ -24,7 +24,7 @@ from stressml._engine.samples import as_samples, median_duration_s
 from stressml._engine.weights import person_weights, weight_options
 from stressml._support.files import PathLike
 from stressml._support.labels import order_labels
-from stressml.beats._detector import whole_recording_detector
+from stressml.beats._detector import detector_of, whole_recording_detector
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
 from stressml.evaluation._samples import Cutter, Samples
 from stressml.features._relative import baseline_of
@@ -148,7 +148,9 @@ def prepare(
     if step_s is not None and window_s is None:
         raise StressMLError("--step needs --window (window_s in Python).")
     baseline = baseline_of(estimator)
-    cutter = Cutter(whole_recording_detector(estimator), window_s, step_s, baseline == "own")
+    cutter = Cutter(
+        whole_recording_detector(estimator), detector_of(estimator), window_s, step_s, baseline == "own"
+    )
     front, rest = _split(refusing_unusable(clone(estimator)))
     given, y = as_samples(X, may_be_table=front is None), np.asarray(y)
     if len(y) != len(given):

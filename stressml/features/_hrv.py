@@ -14,13 +14,18 @@ from stressml.features.catalogue._index import FEATURES, GROUPS, derive
 from stressml.features.measures._bands import Bands
 
 _N_IN_FIRST_RELEASE = 120
+# These do not need each beat's exact time.
+_RATES = ("mean_nn_ms", "median_nn_ms", "mean_hr_bpm")
+_UNTIMED_GROUPS = ("eda", "sounds", "breathing", "custom")
 
 
 def _on_series(function: Callable[[Any], float]) -> Callable[[Analysis], float]:
     return lambda analysis: function(analysis.series)
 
 
-def _compute(feature: Feature, analysis: Analysis, covered_s: float) -> float:
+def _compute(feature: Feature, analysis: Analysis, covered_s: float, untimed: str | None) -> float:
+    if untimed and feature.group not in _UNTIMED_GROUPS and feature.name.removeprefix("log_") not in _RATES:
+        raise Undefined(f"{untimed}, which would pass for variability")
     if len(analysis.x) < feature.min_intervals:
         raise Undefined(f"needs {feature.min_intervals} intervals, and has {len(analysis.x)}")
     if covered_s < feature.min_duration_s:
@@ -90,7 +95,7 @@ class HRVFeatures(FeatureTransformer):
 
     def _analysis(self, sample: Any) -> Analysis:
         spectral = self.resample_hz, self.interpolation, self.segment_s, self.burg_order
-        return Analysis(as_series(sample), self.bands, *spectral, self.dfa_break)
+        return Analysis(as_series(sample).without_doubtful(), self.bands, *spectral, self.dfa_break)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns."""
@@ -112,10 +117,10 @@ class HRVFeatures(FeatureTransformer):
             For each NaN, why.
         """
         analysis, values, reasons = self._analysis(intervals), {}, {}
-        covered_s = analysis.series.covered_s
+        covered_s, untimed = analysis.series.covered_s, analysis.series.why_untimed()
         for feature in self._chosen():
             try:
-                values[feature.name] = _compute(feature, analysis, covered_s)
+                values[feature.name] = _compute(feature, analysis, covered_s, untimed)
             except Undefined as undefined:
                 values[feature.name], reasons[feature.name] = math.nan, str(undefined)
         return values, reasons

@@ -84,9 +84,9 @@ class IMFFeatures(FeatureTransformer):
         if self.count_from == "slowest":
             components.reverse()
         components = [sample.series.with_breaks(component) for component in components[: self.n_components]]
-        row = []
+        row, is_untimed = [], sample.series.why_untimed()
         for feature, position in self._layout().values():
-            if position >= len(components) or sample.series.n_intervals < feature.min_intervals:
+            if is_untimed or position >= len(components) or sample.series.n_intervals < feature.min_intervals:
                 row.append(math.nan)
             else:
                 settings = {"n_bins": self.n_bins} if feature.name == "shannon_entropy" else {}

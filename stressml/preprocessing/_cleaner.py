@@ -109,7 +109,7 @@ class IBICleaner(RecordTransformer):
         return correct(series, marked, self.correction, self.n_neighbours).replace(changed_share=share)
 
     def _transform_record(self, sample: Any) -> IBISeries:
-        series = self._corrected(as_series(sample))
+        series = self._corrected(as_series(sample).without_doubtful())
         if self.detrend not in (None, "none"):
             settings: Any = {"smoothing": self.smoothing, "degree": self.degree, "cutoff_hz": self.cutoff_hz}
             slow_ms = trend(series, str(self.detrend), **settings)

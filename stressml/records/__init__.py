@@ -1,6 +1,7 @@
 """The immutable records that make up X."""
 
 from stressml.records._base import KINDS, Deferred, Record, Session
+from stressml.records._beats import BeatDetails
 from stressml.records._dataset import Dataset, object_array
 from stressml.records._intervals import MAX_INTERVAL_MS, TYPICAL_INTERVAL_MS, IBISeries, Stretch
 from stressml.records._recording import WAVEFORM_KINDS, LazySignal, Recording, Signal
@@ -10,6 +11,7 @@ __all__ = [
     "MAX_INTERVAL_MS",
     "TYPICAL_INTERVAL_MS",
     "WAVEFORM_KINDS",
+    "BeatDetails",
     "Dataset",
     "Deferred",
     "IBISeries",

@@ -14,11 +14,14 @@ from numpy.typing import ArrayLike
 
 from stressml.errors import StressMLError
 from stressml.records._base import Record, frozen
+from stressml.records._beats import BeatDetails
 
 # A longer interval is a dropout, not a heart beat.
 MAX_INTERVAL_MS = 3000.0
 # The median interval of any human recording, preterm infants included.
 TYPICAL_INTERVAL_MS = (200.0, 2500.0)
+# With more beats in doubt, those that are left are too few, and too likely to be wrong as well.
+_MOST_DOUBTFUL_SHARE = 0.2
 # WFDB's labels of beats that the sinus node starts: normal, or with a bundle branch block.
 _NORMAL_PAIRS = [first + second for first in "NLRB" for second in "NLRB"]
 
@@ -54,6 +57,8 @@ class IBISeries(Record):
         Set when the values lie on an even grid, and no longer one per beat.
     beat_labels : array-like of str, shape (n,), optional
         WFDB's labels of the beats that start and end each interval, such as "NN" or "NV".
+    details : BeatDetails, optional
+        Confidence, size and second sound of each beat, when the beats came from a waveform.
     subject, calibration, eda, source, notes
         See `Record`.
     """
@@ -66,8 +71,9 @@ class IBISeries(Record):
     stretches: tuple[Stretch, ...]
     changed_share: float
     resampled_hz: float | None
-    # Series that were stored before this field fall back on the default.
+    # Series that were stored before these fields fall back on the default.
     beat_labels: np.ndarray | None = None
+    details: BeatDetails | None = None
 
     def __init__(
         self,
@@ -81,6 +87,7 @@ class IBISeries(Record):
         changed_share: float = 0.0,
         resampled_hz: float | None = None,
         beat_labels: ArrayLike | None = None,
+        details: BeatDetails | None = None,
         **context: Any,
     ) -> None:
         Record.__init__(self, **context)
@@ -119,6 +126,7 @@ class IBISeries(Record):
             changed_share=changed_share,
             resampled_hz=resampled_hz,
             beat_labels=labels,
+            details=details,
         )
 
     def replace(self, **changes: Any) -> Self:
@@ -184,6 +192,29 @@ class IBISeries(Record):
             return np.ones(self.n_intervals, bool)
         return np.isin(self.beat_labels, _NORMAL_PAIRS)
 
+    def why_untimed(self) -> str | None:
+        """Say why the beats give a heart rate but no variability, if that is so."""
+        if self.details is None or not len(self.details.times_s):
+            return None
+        share = self.details.is_doubtful.mean()
+        return f"the timing of {share:.0%} of the beats is in doubt" if share > _MOST_DOUBTFUL_SHARE else None
+
+    def without_doubtful(self) -> IBISeries:
+        """Leave a gap at each beat whose time is in doubt. If too many are, all stay, for the heart rate."""
+        if (
+            self.details is None
+            or not self.details.is_doubtful.any()
+            or self.why_untimed()
+            or self.resampled_hz
+        ):
+            return self
+        ends_s = np.array([self.times_s - self.intervals_ms / 1000, self.times_s])
+        nearest = self.details.at(ends_s)
+        is_lost = (nearest.is_doubtful & (np.abs(nearest.times_s - ends_s) < 1e-4)).any(axis=0)
+        return (
+            self.replace(intervals_ms=np.where(is_lost, np.nan, self.intervals_ms)) if is_lost.any() else self
+        )
+
     @property
     def quality(self) -> float:
         """Signal quality from 0 to 1, rejected time counting as 0. NaN if there was no signal."""
@@ -212,6 +243,7 @@ class IBISeries(Record):
             times_s=self.times_s[first:stop],
             gap_before=self.gap_before[first:stop],
             beat_labels=None if self.beat_labels is None else self.beat_labels[first:stop],
+            details=self.details and self.details.between(start_s, stop_s),
             start_s=max(start_s, self.start_s),
             stop_s=min(stop_s, self.stop_s),
             stretches=[

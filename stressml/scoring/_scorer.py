@@ -13,7 +13,7 @@ from stressml._engine.extraction import split_pipeline, take
 from stressml._engine.samples import stress_scores
 from stressml._support.labels import class_names, order_labels
 from stressml._support.plain import plain
-from stressml.beats._detector import whole_recording_detector
+from stressml.beats._detector import detector_of, whole_recording_detector
 from stressml.beats._rhythm import IRREGULAR, screen_rhythm, why_mostly_irregular
 from stressml.errors import StressMLError, UnusableRecordingError
 from stressml.features._relative import baseline_of
@@ -43,7 +43,7 @@ class Scorer:
         if front is None:
             raise StressMLError("this model takes a table, not recordings. Use one from stressml train.")
         self.front: Pipeline = front
-        self.detector = whole_recording_detector(model)
+        self.detector, self.needs = whole_recording_detector(model), detector_of(model)
         self.baseline = baseline_of(model)
         info = getattr(model, "info_", {})
         self.name, self.notes = name, describe_model(name, info, self.baseline)
@@ -69,10 +69,7 @@ class Scorer:
 
     def _timeline(self, windows: list[IBISeries]) -> list[Window]:
         # A lone window may be mostly gaps, as long as what is left is long enough.
-        reasons = [
-            why_unscorable(w, min(w.duration_s, self.window_s or 60), self.detector.min_intervals)
-            for w in windows
-        ]
+        reasons = [why_unscorable(w, min(w.duration_s, self.window_s or 60), self.needs) for w in windows]
         timeline = [Window(w.start_s, w.stop_s, reason=reason) for w, reason in zip(windows, reasons)]
         usable = np.flatnonzero([reason is None for reason in reasons])
         if not len(usable):
@@ -157,7 +154,7 @@ class Scorer:
         if self.baseline != "own" or not usable:
             return found
         try:
-            session = own_baseline(usable, self.window_s, self.detector.min_intervals)
+            session = own_baseline(usable, self.window_s, self.needs)
         except StressMLError as error:
             return [
                 item if isinstance(item, Score) else self._without_baseline(item, error) for item in found

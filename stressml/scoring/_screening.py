@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from stressml.beats._detector import why_too_few
+from stressml.beats._detector import BeatDetector, why_too_few
 from stressml.beats._rhythm import screen_rhythm
 from stressml.errors import StressMLError
 from stressml.records import IBISeries, Session
@@ -14,9 +14,9 @@ _FEWEST_WINDOWS_ALONE = 3
 _MOST_BASELINE_WINDOWS = 400
 
 
-def why_unscorable(window: IBISeries, length_s: float, min_intervals: int = 0) -> str | None:
-    """Say why a window, whose beats should cover `length_s`, cannot show stress."""
-    if reason := why_too_few(window, max(min_intervals, FEWEST_INTERVALS)):
+def why_unscorable(window: IBISeries, length_s: float, needs: BeatDetector) -> str | None:
+    """Say why a window, whose beats should cover `length_s`, cannot show stress to a model with these needs."""
+    if reason := why_too_few(window, max(needs.min_intervals, FEWEST_INTERVALS), needs.needs_timing):
         return reason
     if window.covered_s < LEAST_COVERAGE * length_s:
         return (
@@ -28,7 +28,7 @@ def why_unscorable(window: IBISeries, length_s: float, min_intervals: int = 0) -
 def own_baseline(
     recordings: Sequence[IBISeries],
     window_s: float | None,
-    min_intervals: int = 0,
+    needs: BeatDetector,
     fewest_alone: int = 2 * _FEWEST_WINDOWS_ALONE - 1,
 ) -> Session:
     """Gather the usable windows of one person's recordings. It knows nothing of their labels.
@@ -44,7 +44,7 @@ def own_baseline(
             else cut_windows(series, window_s, max(window_s / 2, total_s / _MOST_BASELINE_WINDOWS))
         )
         length_s = window_s or min(series.duration_s, 60)
-        if usable := tuple(w for w in windows if not why_unscorable(w, length_s, min_intervals)):
+        if usable := tuple(w for w in windows if not why_unscorable(w, length_s, needs)):
             kept.append(usable)
     needed = math.inf if window_s is None else fewest_alone
     if len(kept) < 2 and sum(map(len, kept)) < needed:

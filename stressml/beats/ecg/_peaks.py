@@ -20,11 +20,11 @@ from stressml.beats.ecg._candidates import (
 )
 from stressml.beats.ecg._t_waves import is_t_wave
 from stressml.errors import check_choice
-from stressml.records import Signal
+from stressml.records import BeatDetails, Signal
 
 ECG_METHODS = ("default", "pan_tompkins", "wavelet")
 N_ROUNDS = 3
-LOWEST_ECG_HZ = 60
+LOWEST_ECG_HZ = 50
 _PEAK_REACH = 7
 
 
@@ -99,9 +99,9 @@ def analyse_ecg(
         found = _extremes(wide, positions)
         found[::2] = block.offset_s + found[::2] / WORK_HZ
         extremes.append(found[:, block.owns(block.offset_s + positions / WORK_HZ)])
-    beats_s = join_blocks(_r_times(*np.hstack(extremes)), len(signal) / fs)
+    beats = join_blocks(BeatDetails.of(_r_times(*np.hstack(extremes))), len(signal) / fs)
     judged_s, confidence = np.hstack(judged)
-    return Detection(beats_s, grade(len(signal) / fs, defects, judged_s, judged_s, confidence))
+    return Detection(beats.times_s, grade(len(signal) / fs, defects, judged_s, judged_s, confidence), beats)
 
 
 def detect_r_peaks(ecg: ArrayLike | Signal, fs: float, *, method: str = "default") -> np.ndarray:

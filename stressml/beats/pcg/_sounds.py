@@ -9,7 +9,7 @@ from stressml.beats._quality import Detection, grade
 from stressml.beats.pcg._states import FRAME_HZ, segment, working_copy
 from stressml.beats.pcg._timing import align, largest_peaks, usual_delay_s
 from stressml.errors import StressMLError, check_choice
-from stressml.records import Signal
+from stressml.records import BeatDetails, Signal
 
 TIMINGS = ("align", "peak")
 LOWEST_PCG_HZ = 200
@@ -52,7 +52,7 @@ def analyse_pcg(
     for block in blocks(signal, fs):
         defects += block.own_defects()
         work = working_copy(block.samples, fs)
-        rough_s, confidence = segment(work, weights or shipped_weights("pcg"))
+        rough_s, confidence, _ = segment(work, weights or shipped_weights("pcg"))
         frames_s = block.offset_s + (np.arange(len(confidence)) + 0.5) / FRAME_HZ
         judged.append(
             np.array([frames_s, confidence])[:, (frames_s >= block.start_s) & (frames_s < block.stop_s)]
@@ -64,7 +64,7 @@ def analyse_pcg(
             times_s, block.offset_s + _time_sounds(work, rough_s, timing, gates_s is not None)
         )
         found.append(times_s[block.owns(times_s)])
-    s1_s = join_blocks(np.concatenate(found), duration_s)
+    s1_s = join_blocks(BeatDetails.of(np.concatenate(found)), duration_s).times_s
     return Detection(s1_s, grade(duration_s, defects, s1_s, *np.hstack(judged)))
 
 

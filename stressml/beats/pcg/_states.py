@@ -27,10 +27,11 @@ _FAINTEST_FRAMES = 0.15
 
 
 class Segmentation(NamedTuple):
-    """The middle of each S1, s; and per frame, the probability of the state that was picked."""
+    """The middle of each S1, s; and per frame, the probability of the state picked, then of each state."""
 
     s1_s: np.ndarray
     confidence: np.ndarray
+    probabilities: np.ndarray
 
 
 def working_copy(pcg: np.ndarray, fs: float) -> np.ndarray:
@@ -124,4 +125,6 @@ def segment(pcg: np.ndarray, weights: Weights) -> Segmentation:
     s1_s = (moment[stop] - moment[first]) / (mass[stop] - mass[first]) / FRAME_HZ
     # The model must keep cycling through silence too, where there is no sound to time.
     heard = np.r_[0, np.cumsum(probabilities[:, S1])]
-    return Segmentation(s1_s[heard[stop] - heard[first] > _FAINTEST_FRAMES], probabilities[frames, states])
+    return Segmentation(
+        s1_s[heard[stop] - heard[first] > _FAINTEST_FRAMES], probabilities[frames, states], probabilities
+    )

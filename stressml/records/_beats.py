@@ -1,0 +1,64 @@
+"""What a waveform says about each of its beats, besides when it came."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+# A beat is in doubt below this chance that its time is right.
+LEAST_CONFIDENCE = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class BeatDetails:
+    """One value per detected beat, NaN where the signal has none. Cleaning never changes them.
+
+    Attributes
+    ----------
+    times_s : ndarray
+    confidence : ndarray
+        The chance that the time is right to about 10 ms.
+    size : ndarray
+        Of the QRS complex, S1 or pulse, against the usual size.
+    systole_ms : ndarray
+        From S1 to S2.
+    s2_db : ndarray
+        The loudness of S2 against S1.
+    """
+
+    times_s: np.ndarray
+    confidence: np.ndarray
+    size: np.ndarray
+    systole_ms: np.ndarray
+    s2_db: np.ndarray
+
+    @classmethod
+    def of(cls, times_s: np.ndarray, **known: np.ndarray) -> BeatDetails:
+        """Build the details from the arrays that a detector has."""
+        unknown = np.full(len(times_s), np.nan)
+        return cls(**{field.name: unknown for field in fields(cls)} | known | {"times_s": times_s})
+
+    @classmethod
+    def joined(cls, parts: Sequence[BeatDetails]) -> BeatDetails:
+        return cls(
+            *(np.concatenate([[], *(vars(part)[field.name] for part in parts)]) for field in fields(cls))
+        )
+
+    def __getitem__(self, rows: slice | np.ndarray) -> BeatDetails:
+        return BeatDetails(**{name: values[rows] for name, values in vars(self).items()})
+
+    def shifted(self, offset_s: float | np.ndarray) -> BeatDetails:
+        return BeatDetails(**vars(self) | {"times_s": self.times_s + offset_s})
+
+    def between(self, start_s: float, stop_s: float) -> BeatDetails:
+        return self[slice(*np.searchsorted(self.times_s, [start_s - 1e-6, stop_s + 1e-6]))]
+
+    def at(self, times_s: np.ndarray) -> BeatDetails:
+        """Return the details of the beat nearest to each time."""
+        return self[np.searchsorted((self.times_s[1:] + self.times_s[:-1]) / 2, times_s)]
+
+    @property
+    def is_doubtful(self) -> np.ndarray:
+        return self.confidence < LEAST_CONFIDENCE
