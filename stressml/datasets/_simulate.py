@@ -73,8 +73,21 @@ def _tempo(beats_s: np.ndarray) -> float:
     return float(np.sqrt(np.median(np.diff(beats_s)))) if len(beats_s) > 1 else 1.0
 
 
+def _breathing_sizes(beats_s: np.ndarray, depth: float, breathing_hz: float) -> np.ndarray:
+    if not (0 <= depth < 1 and breathing_hz > 0):
+        raise StressMLError("breathing_depth must be from 0 to below 1, and breathing_hz above zero.")
+    return 1 + depth * np.sin(2 * np.pi * breathing_hz * beats_s)
+
+
 def simulate_ecg(
-    beat_times_s: ArrayLike, duration_s: float, fs: float, *, noise: float = 0.02, random_state: Seed = 0
+    beat_times_s: ArrayLike,
+    duration_s: float,
+    fs: float,
+    *,
+    noise: float = 0.02,
+    random_state: Seed = 0,
+    breathing_depth: float = 0.0,
+    breathing_hz: float = 0.25,
 ) -> np.ndarray:
     """Simulate an ECG with its R peaks at the given times.
 
@@ -87,6 +100,9 @@ def simulate_ecg(
     noise : float, default=0.02
         Standard deviation of white noise, as a share of the R wave.
     random_state : int or Generator, default=0
+    breathing_depth : float, default=0
+        The share by which the size of the beats swings up and down with each breath.
+    breathing_hz : float, default=0.25
 
     Returns
     -------
@@ -97,13 +113,21 @@ def simulate_ecg(
     n, tempo = round(duration_s * fs), _tempo(beats_s)
     ecg = noise * rng.normal(size=n) + 0.1 * np.sin(2 * np.pi * (0.2 * np.arange(n) / fs + rng.random()))
     p_wave, t_wave = (-0.17 * tempo, 0.12, 0.025 * tempo), (0.27 * tempo, 0.3, 0.05 * tempo)
+    sizes = _breathing_sizes(beats_s, breathing_depth, breathing_hz)
     for lag_s, height, width_s in p_wave, (-0.03, -0.12, 0.008), (0, 1, 0.01), (0.03, -0.2, 0.008), t_wave:
-        _add_waves(ecg, fs, beats_s + lag_s, height * rng.normal(1, 0.04, len(beats_s)), width_s)
+        _add_waves(ecg, fs, beats_s + lag_s, height * sizes * rng.normal(1, 0.04, len(beats_s)), width_s)
     return ecg
 
 
 def simulate_pcg(
-    beat_times_s: ArrayLike, duration_s: float, fs: float, *, noise: float = 0.03, random_state: Seed = 0
+    beat_times_s: ArrayLike,
+    duration_s: float,
+    fs: float,
+    *,
+    noise: float = 0.03,
+    random_state: Seed = 0,
+    breathing_depth: float = 0.0,
+    breathing_hz: float = 0.25,
 ) -> np.ndarray:
     """Simulate heart sounds, with the middle of S1 60 ms after each of the given R peaks.
 
@@ -116,6 +140,9 @@ def simulate_pcg(
     noise : float, default=0.03
         Standard deviation of white noise, as a share of S1's height.
     random_state : int or Generator, default=0
+    breathing_depth : float, default=0
+        The share by which the size of both sounds swings up and down with each breath.
+    breathing_hz : float, default=0.25
 
     Returns
     -------
@@ -125,9 +152,10 @@ def simulate_pcg(
     pcg = noise * rng.normal(size=round(duration_s * fs))
     s2_s = s1_s + 0.33 * _tempo(s1_s) + rng.normal(0, 0.003, len(s1_s))
     pitch = rng.uniform(0.9, 1.1)
-    _add_waves(pcg, fs, s1_s - 0.008, 0.8 * rng.normal(1, 0.1, len(s1_s)), 0.018, 42 * pitch)
-    _add_waves(pcg, fs, s1_s + 0.015, 0.5 * rng.normal(1, 0.1, len(s1_s)), 0.014, 60 * pitch)
-    _add_waves(pcg, fs, s2_s, 0.65 * rng.normal(1, 0.1, len(s1_s)), 0.012, 75 * pitch)
+    sizes = _breathing_sizes(s1_s, breathing_depth, breathing_hz)
+    _add_waves(pcg, fs, s1_s - 0.008, 0.8 * sizes * rng.normal(1, 0.1, len(s1_s)), 0.018, 42 * pitch)
+    _add_waves(pcg, fs, s1_s + 0.015, 0.5 * sizes * rng.normal(1, 0.1, len(s1_s)), 0.014, 60 * pitch)
+    _add_waves(pcg, fs, s2_s, 0.65 * sizes * rng.normal(1, 0.1, len(s1_s)), 0.012, 75 * pitch)
     return pcg
 
 

@@ -18,6 +18,7 @@ from stressml.beats.ecg._candidates import (
     in_context,
     working_copy,
 )
+from stressml.beats.ecg._sizes import QrsSizes
 from stressml.beats.ecg._t_waves import is_t_wave
 from stressml.errors import check_choice
 from stressml.records import BeatDetails, Signal
@@ -82,6 +83,7 @@ def analyse_ecg(
     check_choice("ECG method", method, ECG_METHODS)
     signal = as_signal(ecg, fs, LOWEST_ECG_HZ, "an ECG")
     defects, extremes, judged = [], [np.empty((4, 0))], [np.empty((2, 0))]
+    sizes = QrsSizes()
     for block in blocks(signal, fs):
         defects += block.own_defects()
         wide = working_copy(block.samples, fs)
@@ -98,8 +100,12 @@ def analyse_ecg(
             positions = np.round(rough_s * WORK_HZ).astype(int)
         found = _extremes(wide, positions)
         found[::2] = block.offset_s + found[::2] / WORK_HZ
-        extremes.append(found[:, block.owns(block.offset_s + positions / WORK_HZ)])
-    beats = join_blocks(BeatDetails.of(_r_times(*np.hstack(extremes))), len(signal) / fs)
+        times_s = block.offset_s + positions / WORK_HZ
+        owned = block.owns(times_s)
+        extremes.append(found[:, owned])
+        sizes.add(wide, positions, times_s, owned)
+    details = BeatDetails.of(_r_times(*np.hstack(extremes)), size=sizes.against_usual())
+    beats = join_blocks(details, len(signal) / fs)
     judged_s, confidence = np.hstack(judged)
     return Detection(beats.times_s, grade(len(signal) / fs, defects, judged_s, judged_s, confidence), beats)
 

@@ -8,8 +8,11 @@ from stressml.features.catalogue._feature import Feature
 from stressml.features.catalogue._research import RESEARCH
 from stressml.features.catalogue._shape import SHAPE
 from stressml.features.catalogue._standard import STANDARD, log, steps_over
+from stressml.features.catalogue._waveform import BREATHING, SOUNDS
 
-FEATURES = {feature.name: feature for feature in (*STANDARD, *RESEARCH, *CONDUCTANCE, *SHAPE)}
+FEATURES = {
+    feature.name: feature for feature in (*STANDARD, *RESEARCH, *CONDUCTANCE, *SHAPE, *SOUNDS, *BREATHING)
+}
 GROUPS = {
     f.group: [other.name for other in FEATURES.values() if other.group == f.group] for f in FEATURES.values()
 }
