@@ -1,8 +1,9 @@
-"""Accuracy of beat detection: python -m benchmarks.beats
+"""Accuracy of beat detection: python -m benchmarks.beats [ecg] [sounds] [phones] [breathing]
 
 Both networks are trained anew in four folds, and each person is scored by the one that never saw them.
 """
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -14,15 +15,16 @@ import sleepecg
 from joblib import Memory, Parallel, delayed
 from scipy.signal import resample_poly
 
+from benchmarks import breathing, phones
+from benchmarks import heart_sounds as agreement
 from benchmarks._report import print_markdown
-from stressml import HRVFeatures, IBISeries, load_model, read_recording
+from stressml import read_recording
 from stressml.beats._networks import Weights, weights_path
 from stressml.beats.ecg._peaks import analyse_ecg
 from stressml.beats.pcg._sounds import analyse_pcg
 from training.reference import Ecg, Pcg, data_folder, ecg_noise, heart_sounds, matches, mitdb
 
 _N_FOLDS = 4
-_FEATURES = ("mean_nn_ms", "sdnn_ms", "rmssd_ms", "sd2_ms", "permutation_entropy", "knn_entropy")
 Detector = Callable[[np.ndarray, float, Weights | None], np.ndarray]
 DETECTORS: dict[str, Detector] = {
     "default": lambda x, fs, weights: analyse_ecg(x, fs, weights=weights).times_s,
@@ -115,7 +117,7 @@ def annotated(times_s: np.ndarray, record: Pcg) -> np.ndarray:
     ]
 
 
-def _s1_rows(weights: dict[str, Weights]) -> Iterator[list[str]]:
+def _s1_rows(models: agreement.Models) -> Iterator[list[str]]:
     for source in "cinc2016", "circor":
         row = [source]
         for new_fs in None, 256, 48000:
@@ -124,7 +126,9 @@ def _s1_rows(weights: dict[str, Weights]) -> Iterator[list[str]]:
                 signal = resample_poly(r.signal, new_fs, int(r.fs)) if new_fs else r.signal
                 pairs.append(
                     (
-                        annotated(analyse_pcg(signal, new_fs or r.fs, weights=weights[r.person]).times_s, r),
+                        annotated(
+                            analyse_pcg(signal, new_fs or r.fs, None, "align", *models[r.person]).times_s, r
+                        ),
                         r.s1_s,
                     )
                 )
@@ -143,11 +147,11 @@ def interval_errors(s1_s: np.ndarray, r_peaks_s: np.ndarray) -> tuple[float, flo
     return 1000 * np.nanmean(np.abs(sound - electric)), 100 * abs(ratio - 1)
 
 
-def _timing_rows(normal: list[tuple[Pcg, np.ndarray]], weights: dict[str, Weights]) -> Iterator[list[str]]:
+def _timing_rows(normal: list[tuple[Pcg, np.ndarray]], models: agreement.Models) -> Iterator[list[str]]:
     for timing in "align", "peak":
         for is_gated in True, False:
             found = [
-                analyse_pcg(r.signal, r.fs, peaks if is_gated else None, timing, weights[r.person])
+                analyse_pcg(r.signal, r.fs, peaks if is_gated else None, timing, *models[r.person])
                 for r, peaks in normal
             ]
             errors = np.median(
@@ -160,57 +164,31 @@ def _timing_rows(normal: list[tuple[Pcg, np.ndarray]], weights: dict[str, Weight
             ]
 
 
-def _agreement_rows(normal: list[tuple[Pcg, np.ndarray]], weights: dict[str, Weights]) -> Iterator[list[str]]:
-    model, pairs = load_model("general"), []
-    for r, _ in normal:
-        found = analyse_ecg(r.ecg, r.fs), analyse_pcg(r.signal, r.fs, weights=weights[r.person])
-        pair = [IBISeries.from_beats(f.times_s, [s[:2] for s in f.stretches if s.reason]) for f in found]
-        # The model declines a series with too few intervals.
-        if min(series.n_intervals for series in pair) >= model[0].min_intervals:
-            pairs.append(pair)
-    tables = [
-        np.c_[HRVFeatures(_FEATURES).transform(model[:2].transform(side)), model.predict_proba(side)[:, 1]]
-        for side in zip(*pairs)
-    ]
-    for name, electric, sound in zip([*_FEATURES, "p_stress of `general`"], tables[0].T, tables[1].T):
-        electric, sound = np.array([electric, sound])[:, np.isfinite(electric + sound)]
-        gaps = np.abs(sound - electric)
-        figures = np.median(electric), np.median(sound - electric), np.median(gaps), np.percentile(gaps, 90)
-        yield [
-            name,
-            str(len(gaps)),
-            *(f"{value:.3g}" for value in figures),
-            f"{np.corrcoef(electric, sound)[0, 1]:.3f}",
-        ]
-
-
-def main() -> None:
-    warnings.simplefilter("ignore")
-    ecg_weights, pcg_weights = held_out_weights("ecg", mitdb()), held_out_weights("pcg", heart_sounds())
+def heart_sound_tables() -> None:
+    models = agreement.held_out_models(held_out_weights("pcg", heart_sounds()))
     print_markdown(
-        "S1 without ECG, F1 within 60 ms", ["set", "as recorded", "256 Hz", "48 kHz"], _s1_rows(pcg_weights)
+        "S1 without ECG, F1 within 60 ms", ["set", "as recorded", "256 Hz", "48 kHz"], _s1_rows(models)
     )
     normal = [
         (r, analyse_ecg(r.ecg, r.fs).times_s) for r in heart_sounds() if r.is_normal and r.ecg is not None
     ]
     header = ["timing", "interval error", "RMSSD error"]
-    print_markdown(
-        f"S1-S1 against RR, median of {len(normal)} records", header, _timing_rows(normal, pcg_weights)
-    )
-    print_markdown(
-        "R peaks", ["F1 within 150 ms", *DETECTORS], [*_mitdb_rows(ecg_weights), *_other_ecg_rows()]
-    )
-    header = [
-        "feature",
-        "records",
-        "median from ECG",
-        "median bias",
-        "median error",
-        "90th percentile",
-        "correlation",
-    ]
-    print_markdown("PCG alone against ECG", header, _agreement_rows(normal, pcg_weights))
+    print_markdown(f"S1-S1 against RR, median of {len(normal)} records", header, _timing_rows(normal, models))
+    agreement.print_tables(models)
+
+
+def ecg_tables() -> None:
+    rows = [*_mitdb_rows(held_out_weights("ecg", mitdb())), *_other_ecg_rows()]
+    print_markdown("R peaks", ["F1 within 150 ms", *DETECTORS], rows)
 
 
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore")
+    parts = {
+        "ecg": ecg_tables,
+        "sounds": heart_sound_tables,
+        "phones": phones.print_tables,
+        "breathing": breathing.print_tables,
+    }
+    for part in sys.argv[1:] or parts:
+        parts[part]()

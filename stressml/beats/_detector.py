@@ -154,16 +154,10 @@ class BeatDetector(RecordTransformer):
             detection, notes = self._analyse(recording)
         except StressMLError as error:
             raise type(error)(f"{recording.name}: {error}") from None
-        times_s, stretches, details = detection.shifted(recording.start_s)
-        series = IBISeries.from_beats(
-            times_s,
-            [(part.start_s, part.stop_s) for part in stretches if part.reason],
-            start_s=recording.start_s,
-            stop_s=recording.stop_s,
-            stretches=stretches,
-            **recording.context() | {"notes": recording.notes + notes},
+        context = recording.context() | {"notes": recording.notes + notes}
+        return detection.shifted(recording.start_s).as_series(
+            start_s=recording.start_s, stop_s=recording.stop_s, **context
         )
-        return series.replace(details=details and details.at(series.beat_times_s))
 
     def _transform_record(self, sample: Any) -> IBISeries:
         check_choice("ECG method", self.ecg_method, ECG_METHODS)

@@ -2,11 +2,11 @@
 
 from bisect import bisect_right
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stressml.records import BeatDetails, Stretch
+from stressml.records import BeatDetails, IBISeries, Stretch
 
 _STRETCH_S = 5.0
 LOWEST_QUALITY = 0.6
@@ -28,6 +28,12 @@ class Detection(NamedTuple):
             for part in self.stretches
         ]
         return Detection(self.times_s + offset_s, moved, self.details and self.details.shifted(offset_s))
+
+    def as_series(self, **fields: Any) -> IBISeries:
+        """Return the intervals, with a gap at each rejected stretch."""
+        gaps_s = [(part.start_s, part.stop_s) for part in self.stretches if part.reason]
+        series = IBISeries.from_beats(self.times_s, gaps_s, stretches=self.stretches, **fields)
+        return series.replace(details=self.details and self.details.at(series.beat_times_s))
 
 
 def _sound_spans(

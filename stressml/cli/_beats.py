@@ -1,5 +1,6 @@
 """`stressml beats`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -10,6 +11,8 @@ from stressml.cli import _flags as flags
 from stressml.cli._inputs import deferred_files
 from stressml.cli._output import check_output, print_json, print_rows, tell
 from stressml.errors import StressMLError, UnusableRecordingError
+
+_JSON_NAMES = {"label": "labels", "s2_s": "s2_times_s"}
 
 
 def _save_plot(recording: Any, series: Any, path: Path) -> None:
@@ -31,10 +34,21 @@ def _labels(series: Any) -> list[str]:
     return [label for pairs in runs for label in (pairs[0][0], *(pair[1] for pair in pairs))]
 
 
+def _details(series: Any) -> dict[str, list[Any]]:
+    """Return the confidence in each beat and the time of its S2, where the signal has them."""
+    if (details := series.details) is None:
+        return {}
+    columns = {
+        "confidence": details.confidence.round(3),
+        "s2_s": (details.times_s + details.systole_ms / 1000).round(6),
+    }
+    return {name: values.tolist() for name, values in columns.items() if not all(map(math.isnan, values))}
+
+
 def _print_beats(series: Any, output_format: str) -> None:
     intervals_ms = [None, *series.with_breaks().round(3).tolist()]
     times_s = series.beat_times_s.round(6).tolist()
-    labels = _labels(series)
+    more = ({"label": labels} if (labels := _labels(series)) else {}) | _details(series)
     if output_format == "json":
         print_json(
             {
@@ -46,14 +60,13 @@ def _print_beats(series: Any, output_format: str) -> None:
                 "intervals_ms": intervals_ms[1:],
                 "stretches": [part._asdict() for part in series.stretches],
             }
-            | ({"labels": labels} if labels else {})
+            | {_JSON_NAMES.get(name, name): values for name, values in more.items()}
         )
         return
-    shown = [f"{time_s:10.3f}" for time_s in times_s] if output_format == "table" else times_s
-    rows = [{"time_s": time_s, "interval_ms": interval} for time_s, interval in zip(shown, intervals_ms)]
-    for row, label in zip(rows, labels):
-        row["label"] = label
-    print_rows(rows, ("time_s", "interval_ms", *["label"] * bool(labels)), output_format)
+    columns = {"time_s": times_s, "interval_ms": intervals_ms} | more
+    for name in {"time_s", "s2_s"} & set(columns) if output_format == "table" else ():
+        columns[name] = [None if math.isnan(time_s) else f"{time_s:10.3f}" for time_s in columns[name]]
+    print_rows([dict(zip(columns, row)) for row in zip(*columns.values())], list(columns), output_format)
 
 
 def beats(
@@ -93,4 +106,6 @@ def beats(
         f"{file}: {len(series.beat_times_s)} beats, {series.heart_rate_bpm:.0f} bpm, "
         f"{series.gap_before.sum()} gaps{quality}"
     )
+    if untimed := series.why_untimed():
+        tell(f"warning: {file}: {untimed}, so they give a heart rate but no variability.")
     _print_beats(series, output_format)

@@ -7,30 +7,35 @@ from stressml.beats._blocks import as_signal, blocks, join_blocks
 from stressml.beats._networks import Weights, shipped_weights
 from stressml.beats._quality import Detection, grade
 from stressml.beats.pcg._states import FRAME_HZ, segment, working_copy
-from stressml.beats.pcg._timing import align, largest_peaks, usual_delay_s
+from stressml.beats.pcg._timing import TIMING_MODEL, TimingModel, largest_peaks, time_cycles, usual_delay_s
 from stressml.errors import StressMLError, check_choice
 from stressml.records import BeatDetails, Signal
 
 TIMINGS = ("align", "peak")
 LOWEST_PCG_HZ = 200
-_GATED_REACH_MS, _FREE_REACH_MS = 30, 45
 
 
-def _time_sounds(pcg: np.ndarray, rough_s: np.ndarray, timing: str, is_gated: bool) -> np.ndarray:
+def _time_sounds(
+    pcg: np.ndarray,
+    rough_s: np.ndarray,
+    probabilities: np.ndarray,
+    timing: str,
+    is_gated: bool,
+    model: TimingModel,
+) -> BeatDetails:
     if not len(rough_s):
-        return rough_s
+        return BeatDetails.of(rough_s)
     if timing == "peak":
-        return largest_peaks(pcg, rough_s, is_gated)
-    if is_gated:
-        return align(pcg, rough_s + usual_delay_s(pcg, rough_s), _GATED_REACH_MS)
-    return align(pcg, rough_s, _FREE_REACH_MS)
+        return BeatDetails.of(largest_peaks(pcg, rough_s, is_gated))
+    delay_s = usual_delay_s(pcg, rough_s) if is_gated else 0
+    return time_cycles(pcg, rough_s + delay_s, probabilities, is_gated, model)
 
 
-def _continue_from(earlier_s: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+def _seam_offsets_s(earlier_s: np.ndarray, times_s: np.ndarray) -> np.ndarray:
     """Each block has its own template. Spread the offset between two over the later block."""
     offsets_s = (earlier_s[-40:, None] - times_s[:40]).ravel()
     shared = offsets_s[np.abs(offsets_s) < 0.06]
-    return times_s + np.median(shared) * np.linspace(1, 0, len(times_s)) if len(shared) else times_s
+    return (np.median(shared) if len(shared) else 0) * np.linspace(1, 0, len(times_s))
 
 
 def analyse_pcg(
@@ -39,6 +44,7 @@ def analyse_pcg(
     r_peaks: ArrayLike | None = None,
     timing: str = "align",
     weights: Weights | None = None,
+    model: TimingModel = TIMING_MODEL,
 ) -> Detection:
     check_choice("S1 timing", timing, TIMINGS)
     signal = as_signal(pcg, fs, LOWEST_PCG_HZ, "a heart sound")
@@ -48,11 +54,11 @@ def analyse_pcg(
         raise StressMLError(
             "r_peaks must be times in seconds, not sample indices. Divide them by the ECG's rate."
         )
-    defects, found, judged, times_s = [], [np.empty(0)], [np.empty((2, 0))], np.empty(0)
+    defects, found, judged, times_s = [], [], [np.empty((2, 0))], np.empty(0)
     for block in blocks(signal, fs):
         defects += block.own_defects()
         work = working_copy(block.samples, fs)
-        rough_s, confidence, _ = segment(work, weights or shipped_weights("pcg"))
+        rough_s, confidence, probabilities = segment(work, weights or shipped_weights("pcg"))
         frames_s = block.offset_s + (np.arange(len(confidence)) + 0.5) / FRAME_HZ
         judged.append(
             np.array([frames_s, confidence])[:, (frames_s >= block.start_s) & (frames_s < block.stop_s)]
@@ -60,12 +66,14 @@ def analyse_pcg(
         if gates_s is not None:
             rough_s = gates_s[(gates_s >= block.offset_s) & (gates_s < frames_s[-1])] - block.offset_s
         rough_s = rough_s[block.is_sound(block.offset_s + rough_s)]
-        times_s = _continue_from(
-            times_s, block.offset_s + _time_sounds(work, rough_s, timing, gates_s is not None)
+        beats = _time_sounds(work, rough_s, probabilities, timing, gates_s is not None, model).shifted(
+            block.offset_s
         )
-        found.append(times_s[block.owns(times_s)])
-    s1_s = join_blocks(BeatDetails.of(np.concatenate(found)), duration_s).times_s
-    return Detection(s1_s, grade(duration_s, defects, s1_s, *np.hstack(judged)))
+        beats = beats.shifted(_seam_offsets_s(times_s, beats.times_s))
+        times_s = beats.times_s
+        found.append(beats[block.owns(times_s)])
+    beats = join_blocks(BeatDetails.joined(found), duration_s)
+    return Detection(beats.times_s, grade(duration_s, defects, beats.times_s, *np.hstack(judged)), beats)
 
 
 def detect_s1(
@@ -82,7 +90,7 @@ def detect_s1(
     r_peaks : array-like, optional
         R-peak times, s, on the same time axis. With them, S1 is looked for after each.
     timing : {"align", "peak"}, default="align"
-        Align each S1 to the recording's own median S1, or take its largest peak as Cheema (2020) does.
+        Align each cycle to the recording's own median S1 and S2, or take its largest peak as Cheema (2020) does.
 
     Returns
     -------

@@ -1,21 +1,35 @@
 """Timing each S1 finely, from a rough time. Signals here are working copies, so a sample is 1 ms."""
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage, special
 
-from stressml.beats._filters import band_taps, gaussian_taps, smooth, snippets, vertex_offset
-from stressml.beats.pcg._states import WORK_HZ
+from stressml.beats._filters import snippets
+from stressml.beats._path import choose_times
+from stressml.beats.pcg._cycle import EVIDENCE, SYSTOLE_BEATS, Choices, Cycles, envelope, low_band
+from stressml.beats.pcg._states import FRAME, S1, S2, WORK_HZ
+from stressml.records import BeatDetails
 
-_BAND_HZ = (15, 130)
-_LONGEST_HALF_MS = 90
 _GATE_MS = 150
-# S1 rings, so a shift by one whole ripple fits nearly as well. This cost at full reach breaks the tie.
-_COST_OF_REACH = 0.3
-_N_SEEDS = 10
+_GATED_REACH_MS, _FREE_REACH_MS = 30, 60
+_FIRMNESS = 2.0
+_SOUND_REACH_MS = 40
+# An S2 must stand this far above the quiet of the cycle to count as heard.
+_LEAST_S2_RATIO = 1.5
+# A cycle that an end of the recording cuts is kept only if its S1 leaves no doubt.
+_EDGE_MS, _EDGE_CONFIDENCE = 100, 0.9
 
 
-def _band(pcg: np.ndarray) -> np.ndarray:
-    return smooth(pcg, band_taps(WORK_HZ, *_BAND_HZ, 0.08))
+class TimingModel(NamedTuple):
+    """Weights of the evidence for each possible time, and of the signs that the chosen one is right."""
+
+    choice: tuple[float, ...]
+    trust: tuple[float, ...]
+
+
+# Fitted by `python -m training.s1_timing`.
+TIMING_MODEL = TimingModel((2.11, 0.97, 0.76, 0.41, 2.99), (0.43, 0.43, 0.48, 0.74, -0.25, 2.0, 1.15, -3.34))
 
 
 def _samples(times_s: np.ndarray) -> np.ndarray:
@@ -33,47 +47,86 @@ def _gate_ms(r_peaks_s: np.ndarray) -> int:
 def usual_delay_s(pcg: np.ndarray, r_peaks_s: np.ndarray) -> float:
     """Return how long after the R peak the middle of S1 usually comes."""
     gate = _gate_ms(r_peaks_s)
-    envelope = smooth(np.abs(_band(pcg)), gaussian_taps(20.0))
-    return float(np.median(snippets(envelope, _samples(r_peaks_s), gate), axis=0)[gate:].argmax() / WORK_HZ)
+    loudness = envelope(low_band(pcg), 20.0)
+    return float(np.median(snippets(loudness, _samples(r_peaks_s), gate), axis=0)[gate:].argmax() / WORK_HZ)
 
 
 def largest_peaks(pcg: np.ndarray, rough_s: np.ndarray, is_gated: bool) -> np.ndarray:
     """Pick the largest peak in a window that starts at each R peak, or lies around each rough S1."""
     half = _gate_ms(rough_s) // 2
     first = _samples(rough_s) - (0 if is_gated else half)
-    return (first + np.abs(snippets(_band(pcg), first + half, half)).argmax(axis=1)) / WORK_HZ
+    return (first + np.abs(snippets(low_band(pcg), first + half, half)).argmax(axis=1)) / WORK_HZ
 
 
-def align(pcg: np.ndarray, rough_s: np.ndarray, reach_ms: int) -> np.ndarray:
-    """Move each time to where the sound best matches the recording's own median S1."""
-    half = max(10, int(min(_LONGEST_HALF_MS, 0.2 * _period_ms(rough_s))))
-    centres, rows = _samples(rough_s), np.arange(len(rough_s))
-    around = snippets(_band(pcg), centres, half + reach_ms).astype(float)
-    shifted = sliding_window_view(around, 2 * half + 1, axis=1)
-    taper = np.sqrt(np.hanning(2 * half + 3)[1:-1])
-    norms = (
-        np.sqrt(np.einsum("ijk,k->ij", sliding_window_view(around**2, 2 * half + 1, axis=1), taper)) + 1e-12
+def _rough_systoles_ms(probabilities: np.ndarray, rough_ms: np.ndarray, period_ms: float) -> np.ndarray:
+    lags = np.arange(4, int(np.clip(0.65 * period_ms / FRAME, 7, 26)))
+    frames = rough_ms[:, None] // FRAME + lags
+    heard = np.pad(probabilities[:, S2], (0, lags[-1] + 2))[frames]
+    usual = lags[ndimage.uniform_filter(heard, (SYSTOLE_BEATS, 3), mode="mirror").argmax(axis=1)]
+    weights = (heard + 1e-6) * (np.abs(lags - usual[:, None]) <= 4)
+    middles_ms = (weights * (frames + 0.5)).sum(axis=1) / weights.sum(axis=1) * FRAME
+    return ndimage.median_filter(middles_ms - rough_ms, SYSTOLE_BEATS, mode="mirror").round().astype(int)
+
+
+def _choose(choices: Choices, model: TimingModel) -> tuple[np.ndarray, np.ndarray]:
+    scores = np.where(choices.exists, choices.evidence @ np.array(model.choice), -np.inf)
+    return choose_times(choices.times_ms, scores, _FIRMNESS)
+
+
+class Timing(NamedTuple):
+    cycles: Cycles
+    choices: Choices
+    chosen: np.ndarray
+    signs: np.ndarray
+
+
+def weigh_times(
+    pcg: np.ndarray, rough_s: np.ndarray, probabilities: np.ndarray, is_gated: bool, model: TimingModel
+) -> Timing:
+    """Choose each S1's time from the whole cycle, and gather the signs of whether it is right."""
+    rough_ms, rows = np.minimum(_samples(rough_s), len(pcg) - 1), np.arange(len(rough_s))
+    systoles_ms = _rough_systoles_ms(probabilities, rough_ms, _period_ms(rough_s))
+    cycles = Cycles(pcg, rough_ms, systoles_ms, _GATED_REACH_MS if is_gated else _FREE_REACH_MS)
+    # The templates are made again once the slips are out.
+    choices = cycles.choices()
+    cycles.lags = choices.lags[rows, _choose(choices, model)[0]]
+    choices = cycles.choices()
+    chosen, chance = _choose(choices, model)
+    evidence = choices.evidence[rows, chosen]
+    fit, unusual = evidence @ np.array(model.choice), evidence - np.median(evidence, axis=0)
+    signs = [
+        special.logit(np.clip(chance, 0.01, 0.9999)),
+        fit - np.median(fit),
+        np.full(len(rows), np.median(fit)),
+        unusual[:, EVIDENCE.index("plain waveform")],
+        unusual[:, EVIDENCE.index("second sound")],
+        evidence[:, EVIDENCE.index("nearness")],
+        # The ECG has said where a gated S1 is.
+        np.ones(len(rows)) if is_gated else probabilities[rough_ms // FRAME, S1],
+        np.ones(len(rows)),
+    ]
+    return Timing(cycles, choices, chosen, np.column_stack(signs))
+
+
+def time_cycles(
+    pcg: np.ndarray, rough_s: np.ndarray, probabilities: np.ndarray, is_gated: bool, model: TimingModel
+) -> BeatDetails:
+    """Time each S1 and S2 finely, with the confidence in each beat."""
+    cycles, choices, chosen, signs = weigh_times(pcg, rough_s, probabilities, is_gated, model)
+    s1_ms, s2_ms = (
+        times_ms[np.arange(len(chosen)), chosen] for times_ms in (choices.times_ms, choices.s2_ms)
     )
-    cost = _COST_OF_REACH * np.linspace(-1, 1, 2 * reach_ms + 1) ** 2
-
-    def likeness(template: np.ndarray, some: slice = slice(None)) -> np.ndarray:
-        products = np.einsum("ijk,k->ij", shifted[some], template * taper)
-        return products / norms[some] / (np.sqrt(template**2 @ taper) + 1e-12)
-
-    # Unaligned sounds cancel in a median, so the first template is the most typical single sound.
-    seeds = shifted[:: len(rows) // _N_SEEDS + 1, reach_ms]
-    template = max(
-        seeds, key=lambda seed: likeness(seed, slice(None, None, len(rows) // 50 + 1)).max(axis=1).mean()
+    first, second = (
+        snippets(cycles.loudness, times_ms.round().astype(int), _SOUND_REACH_MS).max(axis=1) + 1e-12
+        for times_ms in (s1_ms, s2_ms)
     )
-    for _ in range(3):
-        lags = (likeness(template) - cost).argmax(axis=1)
-        lags = np.clip(lags - int(np.median(lags)) + reach_ms, 0, 2 * reach_ms)
-        template = np.median(shifted[rows, lags] / norms[rows, lags, None], axis=0)
-    fit = likeness(template)
-    lags = (fit - cost)[:, 1:-1].argmax(axis=1) + 1
-    # The cost chose the ripple. It must not pull the time off that ripple's crest.
-    for _ in range(3):
-        lags = np.clip(
-            lags + fit[rows[:, None], lags[:, None] + [-1, 0, 1]].argmax(axis=1) - 1, 1, 2 * reach_ms - 1
-        )
-    return (centres + lags - reach_ms + vertex_offset(*(fit[rows, lags + k] for k in (-1, 0, 1)))) / WORK_HZ
+    is_whole = (s1_ms > _EDGE_MS) & (s2_ms < len(pcg) - _EDGE_MS / 2)
+    is_heard = is_whole & (second > _LEAST_S2_RATIO * np.percentile(cycles.loudness[::10], 30))
+    beats = BeatDetails(
+        s1_ms / WORK_HZ,
+        special.expit(signs @ np.array(model.trust)),
+        first / np.median(first),
+        np.where(is_heard, s2_ms - s1_ms, np.nan),
+        np.where(is_heard, 20 * np.log10(second / first), np.nan),
+    )
+    return beats[is_whole | (beats.confidence > _EDGE_CONFIDENCE)]

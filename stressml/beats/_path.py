@@ -1,0 +1,45 @@
+"""Choosing one of a few possible times for each beat. No time is moved, so nothing is smoothed."""
+
+import numpy as np
+
+from stressml._support.jit import compiled
+
+_STEADIEST_MS = 6.0
+
+
+@compiled
+def _marginals(steps: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Sum over all paths. `steps[i, a, b, c]` weighs choices a, b and c of the beats i, i + 1 and i + 2."""
+    n, k = own.shape
+    forward, backward = np.zeros((n - 1, k, k)), np.zeros((n - 1, k, k))
+    forward[0], backward[-1] = np.outer(own[0], own[1]), 1.0
+    for i in range(n - 2):
+        j = n - 3 - i
+        for a in range(k):
+            for b in range(k):
+                for c in range(k):
+                    forward[i + 1, b, c] += forward[i, a, b] * steps[i, a, b, c] * own[i + 2, c]
+                    backward[j, a, b] += backward[j + 1, b, c] * steps[j, a, b, c] * own[j + 2, c]
+        forward[i + 1] /= forward[i + 1].sum()
+        backward[j] /= backward[j].sum()
+    return forward * backward
+
+
+def _chances(times_ms: np.ndarray, own: np.ndarray, scale_ms: float, firmness: float) -> np.ndarray:
+    bends_ms = times_ms[:-2, :, None, None] - 2 * times_ms[1:-1, None, :, None] + times_ms[2:, None, None, :]
+    # Heavy tails: an early beat or a sigh costs little more than a slip does.
+    pairs = _marginals((1 + (bends_ms / scale_ms) ** 2 / 3) ** -firmness, own)
+    chances = np.vstack([pairs.sum(axis=2), pairs[-1:].sum(axis=1)])
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def choose_times(times_ms: np.ndarray, scores: np.ndarray, firmness: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each beat's choice and its probability, from log scores and a mild cost on second differences."""
+    rows = np.arange(len(scores))
+    own = np.exp(scores - scores.max(axis=1, keepdims=True)).astype(float)
+    chances = own / own.sum(axis=1, keepdims=True)
+    # The heart's own variability sets the scale, so it is measured again once the slips are out.
+    for _ in range(2 if len(rows) > 3 else 0):
+        bends_ms = np.abs(np.diff(times_ms[rows, chances.argmax(axis=1)], 2))
+        chances = _chances(times_ms, own, max(1.48 * float(np.median(bends_ms)), _STEADIEST_MS), firmness)
+    return chances.argmax(axis=1), chances.max(axis=1)
