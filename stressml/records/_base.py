@@ -14,7 +14,7 @@ from stressml.errors import StressMLError
 if TYPE_CHECKING:
     from stressml.records._recording import Recording
 
-KINDS = ("ecg", "pcg", "ibi", "beats", "eda")
+KINDS = ("ecg", "pcg", "ibi", "beats", "eda", "ppg")
 
 
 def frozen(values: ArrayLike, what: str, dtype: type = float) -> np.ndarray:
@@ -45,6 +45,8 @@ class Record:
         The file it came from, for messages.
     notes : tuple of str
         How the file was read, and anything else that a user should know.
+    movement : Recording, optional
+        The magnitude of the acceleration, g, on the same time axis. Its kind is "acc".
     """
 
     subject: str | None = None
@@ -52,6 +54,7 @@ class Record:
     eda: Recording | None = None
     source: str | None = None
     notes: tuple[str, ...] = ()
+    movement: Recording | None = None
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed, such as `subject` or `calibration`."""
@@ -60,6 +63,10 @@ class Record:
     def context(self) -> dict[str, Any]:
         """Return the fields that a record derived from this one inherits."""
         return {name: getattr(self, name) for name in Record.__dataclass_fields__}
+
+    def _companions_between(self, start_s: float, stop_s: float) -> dict[str, Any]:
+        companions = {"eda": self.eda, "movement": self.movement}
+        return {name: signal and signal.crop(start_s, stop_s) for name, signal in companions.items()}
 
     def load(self) -> Any:
         """Return the record with its data read."""

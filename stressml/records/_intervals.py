@@ -59,7 +59,7 @@ class IBISeries(Record):
         WFDB's labels of the beats that start and end each interval, such as "NN" or "NV".
     details : BeatDetails, optional
         Confidence, size and second sound of each beat, when the beats came from a waveform.
-    subject, calibration, eda, source, notes
+    subject, calibration, eda, source, notes, movement
         See `Record`.
     """
 
@@ -250,7 +250,7 @@ class IBISeries(Record):
                 part._replace(start_s=max(part.start_s, start_s), stop_s=min(part.stop_s, stop_s))
                 for part in self._stretches_between(start_s, stop_s)
             ],
-            eda=self.eda and self.eda.crop(start_s, stop_s),
+            **self._companions_between(start_s, stop_s),
         )
 
     def _stretches_between(self, start_s: float, stop_s: float) -> tuple[Stretch, ...]:

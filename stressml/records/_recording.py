@@ -12,7 +12,7 @@ import numpy as np
 from stressml.errors import StressMLError, check_choice
 from stressml.records._base import Record, frozen
 
-WAVEFORM_KINDS = ("ecg", "pcg", "eda")
+WAVEFORM_KINDS = ("ecg", "pcg", "eda", "ppg")
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,15 @@ class Recording(Record):
         NaN marks missing samples. Skin conductance is in µS; heart signals may have any unit.
     fs : float
         Sampling rate, Hz.
-    kind : {"ecg", "pcg", "eda"}
+    kind : {"ecg", "pcg", "ppg", "eda"}
+        Or "acc", for a record's `movement`.
     ecg : Recording, optional
         A simultaneous ECG that gates a PCG.
     start_s : float, default=0
         Time of the first sample.
-    subject, calibration, eda, source, notes
+    alternatives : tuple of Recording
+        The other colours or LEDs of a pulse wave. Beats come from the clearest of all.
+    subject, calibration, eda, source, notes, movement
         See `Record`.
     """
 
@@ -63,9 +66,10 @@ class Recording(Record):
     kind: str
     ecg: Recording | None = field(default=None, kw_only=True)
     start_s: float = field(default=0.0, kw_only=True)
+    alternatives: tuple[Recording, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        check_choice("waveform kind", self.kind, WAVEFORM_KINDS)
+        check_choice("waveform kind", self.kind, (*WAVEFORM_KINDS, "acc"))
         if self.fs is None or not 0 < self.fs < math.inf:
             raise StressMLError(f"the sampling rate is {self.fs}. Give fs, in Hz, above zero.")
         if not isinstance(self.signal, LazySignal):
@@ -87,7 +91,8 @@ class Recording(Record):
             signal=self.signal[first:stop],
             start_s=self.start_s + first / self.fs,
             ecg=self.ecg and self.ecg.crop(start_s, stop_s),
-            eda=self.eda and self.eda.crop(start_s, stop_s),
+            alternatives=tuple(other.crop(start_s, stop_s) for other in self.alternatives),
+            **self._companions_between(start_s, stop_s),
         )
 
     def __repr__(self) -> str:
