@@ -9,7 +9,9 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-Files = Annotated[list[str], Argument(help="ECG, heart sound or interval files.", show_default=False)]
+Files = Annotated[
+    list[str], Argument(help="ECG, heart sound, pulse wave or interval files.", show_default=False)
+]
 Manifests = Annotated[
     list[Path], Argument(help="Tables of path, subject and label. Each is one study.", show_default=False)
 ]
@@ -29,7 +31,7 @@ def _if_unsaid(text: str) -> Any:
 
 @dataclass(frozen=True)
 class Reading:
-    kind: Annotated[str | None, _if_unsaid("ecg, pcg, ibi, beats or eda.")] = None
+    kind: Annotated[str | None, _if_unsaid("ecg, pcg, ppg, ibi, beats or eda.")] = None
     channel: Annotated[str | None, _if_unsaid("A channel's name, or its number from 0.")] = None
     fs: Annotated[float | None, _if_unsaid("Sampling rate, Hz.")] = None
     unit: Annotated[str | None, _if_unsaid("Of intervals or beats: s, ms, samples or bpm.")] = None

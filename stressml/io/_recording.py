@@ -14,10 +14,19 @@ from stressml._support.files import PathLike
 from stressml.errors import StressMLError
 from stressml.io._guards import check_file, reading
 from stressml.io._options import ReadOptions
+from stressml.io.exports._empatica_download import files_in, read_download
 from stressml.io.packed._gzip import inflate, unpack_gzip
 from stressml.io.packed._scratch import UNPACK, allowance_bytes, scratch_folder
 from stressml.io.packed._zip import unpack_zip
-from stressml.records import MAX_INTERVAL_MS, Deferred, IBISeries, LazySignal, Record, Recording
+from stressml.records import (
+    MAX_INTERVAL_MS,
+    WAVEFORM_KINDS,
+    Deferred,
+    IBISeries,
+    LazySignal,
+    Record,
+    Recording,
+)
 
 # Longer signals stay on disk and are read in blocks.
 _MOST_SAMPLES_READ_AT_ONCE = 2**21
@@ -64,6 +73,11 @@ def locate(path: Path) -> Path:
     return path
 
 
+def files_of(path: Path) -> list[Path]:
+    """Return the file at a path, or those of the Empatica download there, or none."""
+    return [path] if path.is_file() else list(files_in(path).values())
+
+
 def _is_annotations(path: Path) -> bool:
     """WFDB annotations take any suffix. They end in two zero bytes, as text does not."""
     if path.suffix.lower() in (".ecg", ".ann") and path.with_suffix(".hea").is_file():
@@ -95,11 +109,15 @@ def _in_memory(recording: Recording, most_samples: int = _MOST_SAMPLES_READ_AT_O
         signal=signal,
         ecg=recording.ecg and _in_memory(recording.ecg, most_samples),
         eda=recording.eda and _in_memory(recording.eda, most_samples),
+        movement=recording.movement and _in_memory(recording.movement, most_samples),
+        alternatives=tuple(_in_memory(other, most_samples) for other in recording.alternatives),
     )
 
 
 def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Recording | IBISeries:
     """Read a file that is not packed. Its JSON, if it needs one, lies with `origin`."""
+    if files_in(path):
+        return read_download(path, options)
     file = locate(path)
     check_file(file)
     if _BIDS_PHYSIOLOGY.fullmatch(origin.name):
@@ -120,7 +138,10 @@ def _read_packed(path: Path, options: ReadOptions) -> Recording | IBISeries:
         if path.suffix.lower() == ".zip":
             file = unpack_zip(path, folder, options)
             record = _read_plain(file, options, file)
-            record = record.replace(notes=(*record.notes, f"unpacked {file.relative_to(folder).as_posix()}"))
+            if file != folder:
+                record = record.replace(
+                    notes=(*record.notes, f"unpacked {file.relative_to(folder).as_posix()}")
+                )
         elif path.suffix.lower() == ".xdfz":
             inflate(path, file := folder / f"{path.stem}.xdf", allowance_bytes(path.stat().st_size))
             record = _read_plain(file, options, path)
@@ -128,7 +149,8 @@ def _read_packed(path: Path, options: ReadOptions) -> Recording | IBISeries:
             record = _read_plain(unpack_gzip(path, folder), options, path)
         if isinstance(record, IBISeries):
             return record
-        n_samples = sum(len(part.signal) for part in (record, record.ecg, record.eda) if part)
+        parts = record, record.ecg, record.eda, record.movement, *record.alternatives
+        n_samples = sum(len(part.signal) for part in parts if part)
         if n_samples > MAX_PACKED_SAMPLES:
             raise StressMLError(
                 f"holds {n_samples:,} samples, past the limit of {MAX_PACKED_SAMPLES:,} for a packed file. {UNPACK}"
@@ -140,10 +162,10 @@ def open_recording(path: PathLike, options: ReadOptions) -> Recording | IBISerie
     """Read a whole file, leaving its samples on disk where the format allows."""
     with reading(path):
         file = locate(Path(path))
-        check_file(file)
-        is_packed = file.suffix.lower() in (".gz", ".zip", ".xdfz")
+        if is_packed := file.suffix.lower() in (".gz", ".zip", ".xdfz") and not file.is_dir():
+            check_file(file)
         record = _read_packed(file, options) if is_packed else _read_plain(file, options, file)
-        if options.kind in ("ecg", "pcg", "eda") and record.kind != options.kind:
+        if options.kind in WAVEFORM_KINDS and record.kind != options.kind:
             raise StressMLError(f"holds beats, not {options.kind.upper()}. Leave out --kind.")
         return record.replace(source=str(path))
 
@@ -190,14 +212,15 @@ def read_recording(
     calibration: Record | PathLike | None = None,
     lazy: bool = False,
 ) -> Any:
-    """Read an ECG, a heart sound, skin conductance, intervals or beat times.
+    """Read an ECG, a heart sound, a pulse wave, skin conductance, intervals or beat times.
 
     The options are needed only where the file leaves a doubt, and the error then names the one to give.
 
     Parameters
     ----------
     path : path-like
-    kind : {"ecg", "pcg", "ibi", "beats", "eda"}, optional
+        A file, or the folder of an Empatica download.
+    kind : {"ecg", "pcg", "ppg", "ibi", "beats", "eda"}, optional
     channel : str or int, optional
         A channel's or column's name, or its number from 0.
     fs : float, optional

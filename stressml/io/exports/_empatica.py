@@ -1,6 +1,7 @@
 """Empatica E4 files. Each starts with its start time, as a Unix time or as a date."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from stressml.io._columns import Column, Table
 from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.readings._intervals import check_order, finish, read_intervals
+from stressml.io.text._clock import clock_seconds
 from stressml.io.text._decoding import open_text
 from stressml.io.text._parsing import parse_lines
 from stressml.records import IBISeries, Recording
@@ -24,12 +26,52 @@ _SIGNAL_HEADER = re.compile(
     rf"\W*(?:{_START}{_BETWEEN}*){{1,3}}\s*\n{_BETWEEN}*(1|4|32|64)(?:[.,]0*)?(?:{_BETWEEN}+\1(?:[.,]0*)?)*{_BETWEEN}*\n",
     re.I,
 )
+_NO_HEADER = "does not start with the header of an Empatica E4 file. Download it again."
 _REFUSALS = {
     1: "an averaged heart rate, which has no variability",
     4: "skin temperature",
     32: "acceleration",
-    64: "a pulse wave, which is not read",
 }
+_PULSE_HZ, _ACCELERATION_HZ = 64, 32
+_COUNTS_PER_G = 64
+_DAY_S = 86400
+
+
+def _opening(path: Path) -> str:
+    with open_text(path) as file:
+        return file.read(4096)
+
+
+def has_rows(path: Path) -> bool:
+    """Whether anything stands below the two lines of a signal's header."""
+    return path.is_file() and path.stat().st_size > 0 and len(_opening(path).strip().splitlines()) > 2
+
+
+def start_time(path: Path) -> str:
+    """Return a file's start time as it is written."""
+    if (match := re.match(rf"\W*({_START})", _opening(path), re.I)) is None:
+        raise StressMLError(_NO_HEADER)
+    return match[1]
+
+
+def seconds_between(earlier: str, later: str) -> float:
+    """Return the time from one start time to another."""
+    if earlier == later:
+        return 0.0
+    starts = earlier, later
+    if all(re.fullmatch(r"\d{10}([.,]\d+)?", start) for start in starts):
+        return float(later.replace(",", ".")) - float(earlier.replace(",", "."))
+    first_s, second_s = map(clock_seconds, starts)
+    # A spreadsheet drops the seconds of a date, and most digits of a Unix time.
+    if first_s is None or second_s is None or any(start.count(":") < 2 for start in starts):
+        raise StressMLError(
+            f"starts at {later}, which cannot be set against {earlier}. "
+            "Use the files as they were downloaded, not saved from a spreadsheet."
+        )
+    if all(re.match(r"\d{4}", start) for start in starts):
+        return second_s - first_s
+    # Other dates have two readings, so only their time of day counts.
+    return (second_s - first_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
 
 
 def _rows_below(path: Path, header: re.Pattern[str]) -> tuple[re.Match[str], Table]:
@@ -37,7 +79,8 @@ def _rows_below(path: Path, header: re.Pattern[str]) -> tuple[re.Match[str], Tab
     with open_text(path) as file:
         text = file.read()
     match = header.match(text)
-    assert match is not None
+    if match is None:
+        raise StressMLError(_NO_HEADER)
     if not text[match.end() :].strip():
         raise StressMLError("is an Empatica export with no rows: the wristband found nothing to record.")
     # Blank lines stand in for the header, so that messages count lines as the file does.
@@ -79,11 +122,26 @@ def _is_temperature(path: Path, values: np.ndarray) -> bool:
     )
 
 
+def read_e4_movement(path: Path) -> Recording:
+    match, table = _rows_below(path, _SIGNAL_HEADER)
+    if int(match[1]) != _ACCELERATION_HZ or len(table.columns) != 3:
+        raise StressMLError("has not the three columns at 32 Hz of Empatica's ACC.csv. Download it again.")
+    counts = np.linalg.norm([column.values for column in table.columns], axis=0)
+    return Recording(counts / _COUNTS_PER_G, _ACCELERATION_HZ, "acc")
+
+
 def read_e4_signal(path: Path, options: ReadOptions) -> Recording:
     match, table = _rows_below(path, _SIGNAL_HEADER)
     fs, values = int(match[1]), table.columns[0].values
+    if fs == _PULSE_HZ:
+        if options.kind not in (None, "ppg"):
+            raise StressMLError(f"is Empatica's pulse wave, not {options.kind}. Leave out --kind.")
+        return to_recording([Channel("BVP", values, fs)], replace(options, kind="ppg"))
     if fs != 4 or _is_temperature(path, values):
-        raise StressMLError(f"is an Empatica E4 export of {_REFUSALS[fs]}. Use IBI.csv or EDA.csv.")
+        raise StressMLError(
+            f"is an Empatica E4 export of {_REFUSALS[fs]}. "
+            "Name the whole download, or its BVP.csv, IBI.csv or EDA.csv."
+        )
     if options.kind != "eda" and "eda" not in path.stem.lower():
         raise StressMLError(
             "is an Empatica E4 export, but not named as skin conductance. For a renamed EDA.csv, give --kind eda."

@@ -12,7 +12,7 @@ from pathlib import Path, PureWindowsPath
 from stressml.errors import StressMLError, check_choice
 from stressml.io._guards import check_limit
 from stressml.io._options import ReadOptions
-from stressml.io._recording import locate
+from stressml.io._recording import files_of, locate
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import clean_cell, is_comment
@@ -75,7 +75,7 @@ def _cells(path: Path) -> list[tuple[int, list[str]]]:
 
 def _find_file(written: str, folder: Path) -> Path:
     """Resolve a path as typed on any system: backslashes, and letter case where it is the only difference."""
-    if (exact := locate(folder / written)).is_file():
+    if files_of(exact := locate(folder / written)):
         return exact
     if PureWindowsPath(written).drive:
         raise StressMLError(f"{written}: no such file. Write the path relative to the manifest.")
@@ -85,7 +85,9 @@ def _find_file(written: str, folder: Path) -> Path:
         if not (path / part).exists() and path.is_dir():
             alike = [entry for entry in path.iterdir() if _fold(entry.name) == _fold(part)]
         path = alike[0] if len(alike) == 1 else path / part
-    if not (path := locate(path)).is_file():
+    if not files_of(path := locate(path)):
+        if path.is_dir():
+            raise StressMLError(f"{written}: is a folder, and no Empatica download. Name a file in it.")
         hint = " If the name looks garbled, save the manifest as UTF-8." * (not written.isascii())
         raise StressMLError(f"{written}: no such file in {folder}. Paths are relative to the manifest.{hint}")
     return path

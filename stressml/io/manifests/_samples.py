@@ -15,14 +15,32 @@ from stressml._support.files import PathLike
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import check_file, reading
 from stressml.io._options import ReadOptions
-from stressml.io._recording import open_recording, take_part
+from stressml.io._recording import files_of, open_recording, take_part
 from stressml.io.manifests._rows import Row, read_rows
 from stressml.records import Deferred, Record
 
 Problem = tuple[int, str]
 
+_MOST_BYTES_KEPT = 2**23
 
-def _load(row: Row, opener: Callable[[Path, ReadOptions], Record] = open_recording) -> Record:
+
+@lru_cache(2)
+def _open_version(path: Path, options: ReadOptions, version: tuple[tuple[int, ...], ...]) -> Record:
+    return open_recording(path, options)
+
+
+def _open_shared(path: Path, options: ReadOptions) -> Record:
+    """Open a file for a lazy row. A small download is kept for the next rows, until it changes."""
+    if path.suffix.lower() == ".zip" or path.is_dir():
+        with reading(path):
+            states = [file.stat() for file in files_of(path)]
+        if 0 < sum(state.st_size for state in states) <= _MOST_BYTES_KEPT:
+            version = tuple((state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states)
+            return _open_version(path, options, version)
+    return open_recording(path, options)
+
+
+def _load(row: Row, opener: Callable[[Path, ReadOptions], Record] = _open_shared) -> Record:
     return take_part(opener(row.path, row.options), row.start_s, row.stop_s)
 
 
@@ -38,6 +56,8 @@ def _overlap(a: Row, b: Row) -> bool:
 
 def file_fingerprint(path: Path) -> bytes:
     """Hash a file's size, start, middle and end, which is quick at any size."""
+    if path.is_dir():
+        return b"".join(map(file_fingerprint, files_of(path)))
     size = path.stat().st_size
     digest = hashlib.sha256(str(size).encode())
     with path.open("rb") as file:

@@ -8,6 +8,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, check_limit
 from stressml.io._options import ReadOptions
+from stressml.io.exports._empatica_download import FILE_OF_KIND, are_download
 from stressml.io.packed._gzip import inflate
 from stressml.io.packed._scratch import UNPACK, allowance_bytes, check_unpacked
 
@@ -23,7 +24,8 @@ _PAPERWORK = re.compile(
     r"|(participants|sub-.*_(events|channels|scans|sessions|electrodes|stim))\.tsv(\.gz)?",
     re.I,
 )
-_EMPATICA = {"acc.csv", "bvp.csv", "eda.csv", "hr.csv", "ibi.csv", "temp.csv"}
+_READ_OF_EMPATICA = {name.lower() for name in FILE_OF_KIND.values()}
+_PART_OF_EMPATICA = re.compile(r"(acc|bvp|eda|hr|ibi|temp|tags\w*)\.csv", re.I)
 _ARCHIVE = re.compile(r".*\.(zip|tar|tgz|7z|rar|bz2|xz|xdfz|(zip|tar|gz)\.gz)", re.I)
 # Beside a WFDB header of the same name, any other suffix is taken for annotations.
 _STANDS_ALONE = re.compile(r"\.(csv|tsv|txt|xls[xm]|[eb]df|acq|fit|npy|xdf|vhdr|flac|mp3|m4a|gz|zip)", re.I)
@@ -69,7 +71,7 @@ def _named_by(header: PurePosixPath, archive: ZipFile, members: Members) -> set[
 def _recordings(
     archive: ZipFile, members: Members, options: ReadOptions
 ) -> dict[PurePosixPath, set[PurePosixPath]]:
-    """Return the file to open for each recording, with the other files that it needs."""
+    """Return the file or folder to open for each recording, with the other files that it needs."""
     headers = [name for name in members if name.suffix.lower() in (".hea", ".vhdr")]
     named = {header: _named_by(header, archive, members) for header in headers}
     parts = set().union(*named.values())
@@ -84,13 +86,15 @@ def _recordings(
         else:
             # The segments of a WFDB record have headers of their own.
             found[header] = named[header].union(*(named.get(part, ()) for part in named[header]))
+    for folder in {name.parent for name in loose if name.name.lower() in _READ_OF_EMPATICA}:
+        if are_download(files := {name for name in loose if name.parent == folder}):
+            loose -= {name for name in files if _PART_OF_EMPATICA.fullmatch(name.name)}
+            found[folder] = {name for name in files if name.name.lower() in _READ_OF_EMPATICA}
     sidecars = {name for name in members if name.name.endswith(("physio.json", "dataset_description.json"))}
     return found | {name: sidecars if "physio.tsv" in name.name else set() for name in loose}
 
 
 def _only_recording(names: list[PurePosixPath]) -> PurePosixPath:
-    if len(_EMPATICA & {name.name.lower() for name in names}) > 2:
-        raise StressMLError("is an Empatica download. Unpack it, and name its IBI.csv or EDA.csv.")
     if not names:
         raise StressMLError("holds no recording. Check what was packed.")
     if len(names) > 1:
@@ -108,7 +112,7 @@ def unpack_zip(path: Path, folder: Path, options: ReadOptions) -> Path:
         members = _members(archive)
         recordings = _recordings(archive, members, options)
         chosen = _only_recording(sorted(recordings))
-        needed = {chosen, *recordings[chosen]}
+        needed = {chosen, *recordings[chosen]} & members.keys()
         # zipfile stops at the stated size, and a size that is too small then fails the checksum.
         n_bytes = sum(members[name].file_size for name in needed)
         check_unpacked(n_bytes, allowed_bytes)
@@ -119,7 +123,7 @@ def unpack_zip(path: Path, folder: Path, options: ReadOptions) -> Path:
                 shutil.copyfileobj(packed, file, 2**20)
                 if file.tell() != members[name].file_size:
                     raise StressMLError(f"{name} is not of the size that the archive states. {DAMAGED}")
-    if chosen.suffix.lower() != ".gz":
+    if chosen.suffix.lower() != ".gz" or chosen not in members:
         return folder / chosen
     # Both layers share one allowance.
     inflate(folder / chosen, folder / chosen.with_suffix(""), allowed_bytes - n_bytes)

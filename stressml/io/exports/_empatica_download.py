@@ -1,0 +1,92 @@
+"""An Empatica E4 download: a file per sensor, put on one clock."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path, PurePath
+
+from stressml.errors import StressMLError
+from stressml.io._channels import find_channel
+from stressml.io._guards import check_file, reading
+from stressml.io._options import ReadOptions
+from stressml.io.exports import _empatica
+from stressml.records import IBISeries, Recording
+
+FILE_OF_KIND = {"ppg": "BVP.csv", "eda": "EDA.csv", "ibi": "IBI.csv", "acc": "ACC.csv"}
+_SENSOR_FILES = {"acc.csv", "bvp.csv", "eda.csv", "hr.csv", "ibi.csv", "temp.csv"}
+_COMPANIONS = {"eda": ("eda", "skin conductance"), "acc": ("movement", "movement")}
+
+
+def is_sensor_file(path: PurePath) -> bool:
+    return path.name.lower() in _SENSOR_FILES
+
+
+def are_download(paths: Iterable[PurePath]) -> bool:
+    """Whether the files of one folder are a wristband's, and not recordings that happen to share a name."""
+    names = {path.name.lower() for path in paths if is_sensor_file(path)}
+    return len(names) > 2 or (len(names) == 2 and "bvp.csv" in names)
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """Return the files of a download that can be read, by kind. Any other folder has none."""
+    present = {path.name.lower(): path for path in folder.iterdir()} if folder.is_dir() else {}
+    found = {kind: present[name.lower()] for kind, name in FILE_OF_KIND.items() if name.lower() in present}
+    return found if found.keys() - {"acc"} else {}
+
+
+def _kind_wanted(options: ReadOptions) -> str:
+    kind = options.kind or "ppg"
+    if options.channel is not None:
+        kinds = {Path(Path(FILE_OF_KIND[each]).stem): each for each in ("ppg", "eda", "ibi")}
+        kind = kinds[find_channel(list(kinds), options.channel)]
+    if kind not in FILE_OF_KIND or options.kind not in (None, kind):
+        raise StressMLError(
+            "is an Empatica download, which holds a pulse wave, skin conductance and intervals. "
+            "Leave out --kind and --channel, or give --kind ppg, eda or ibi."
+        )
+    return kind
+
+
+def _read_file(kind: str, path: Path, options: ReadOptions, zero: str) -> Recording | IBISeries:
+    """Read one sensor's file, with times that count from the start time `zero`."""
+    with reading(path.name):
+        check_file(path)
+        start_s = _empatica.seconds_between(zero, _empatica.start_time(path))
+        if kind == "ibi":
+            series = _empatica.read_e4_intervals(path, options)
+            return series.replace(times_s=series.times_s + start_s, start_s=start_s) if start_s else series
+        recording = (
+            _empatica.read_e4_movement(path) if kind == "acc" else _empatica.read_e4_signal(path, options)
+        )
+        return recording.replace(start_s=start_s)
+
+
+def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
+    files, kind = files_in(folder), _kind_wanted(options)
+    if kind not in files:
+        others = [f"--kind {other} for {files[other].name}" for other in files if other != "acc"]
+        raise StressMLError(
+            f"is an Empatica download without {FILE_OF_KIND[kind]}. "
+            f"Download it again{', or give ' * bool(others)}{' or '.join(others)}."
+        )
+    # Whichever file is read, start and stop mean the same moments.
+    clock = files["ppg"] if "ppg" in files and _empatica.has_rows(files["ppg"]) else files[kind]
+    with reading(clock.name):
+        check_file(clock)
+        zero = _empatica.start_time(clock)
+    record = _read_file(kind, files[kind], replace(options, kind=kind, channel=None), zero)
+    if kind == "eda":
+        return record
+    note, *notes = record.notes
+    companions: dict[str, Recording | IBISeries] = {}
+    for other, (field, what) in _COMPANIONS.items():
+        name = FILE_OF_KIND[other]
+        if other not in files or not _empatica.has_rows(files[other]):
+            notes.append(f"{name} is {'empty' if other in files else 'missing'}, so there is no {what}")
+            continue
+        companion = _read_file(other, files[other], ReadOptions("eda"), zero)
+        if companion.start_s < record.stop_s and companion.stop_s > record.start_s:
+            companions[field] = companion.replace(notes=())
+            note += f", with {what}"
+        else:
+            notes.append(f"{name} was left out: by its start time, it is of another session")
+    return record.replace(notes=(note, *notes), **companions)
