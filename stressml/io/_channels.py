@@ -8,11 +8,13 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from stressml.errors import StressMLError
+from stressml.io._acceleration import axis_numbers, is_named_acceleration, magnitude_g, unit_in
 from stressml.io._conductance import in_microsiemens, is_microsiemens, unit_ending
 from stressml.io._guards import MAX_SAMPLES, MAX_SPAN_S, check_limit
+from stressml.io._lights import is_colour, light_numbers
 from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
-from stressml.io._pulse import ecg_or_pulse
+from stressml.io._pulse import ecg_or_pulse, shows_pulse
 from stressml.records import WAVEFORM_KINDS, Recording, Signal
 
 
@@ -74,11 +76,11 @@ def _kind_by_spectrum(signal: Signal, fs: float) -> str:
         if slow_share > 0.5 and power[hz > 70].sum() < 0.1 * power[(hz > 20) & (hz < 70)].sum():
             if ecg_or_pulse(signal, fs) == "pulse":
                 raise StressMLError(
-                    "this waveform is too smooth for an ECG. It may be a pulse wave (PPG), which is not read. "
-                    "If it is something else, give --kind ecg, pcg or eda."
+                    "this waveform is too smooth for an ECG. If it is a pulse wave, give --kind ppg; "
+                    "if it is something else, --kind ecg, pcg or eda."
                 )
             return "ecg"
-    raise StressMLError("the file does not say what this waveform is. Give --kind ecg, pcg or eda.")
+    raise StressMLError("the file does not say what this waveform is. Give --kind ecg, pcg, ppg or eda.")
 
 
 def kind_named(channel: Channel) -> str | None:
@@ -86,15 +88,35 @@ def kind_named(channel: Channel) -> str | None:
     return meaning_of(channel.name) or ("eda" if is_microsiemens(channel.unit) else None)
 
 
+def _share_a_clock(channels: Sequence[Channel]) -> bool:
+    return len({(channel.fs, len(channel.signal), channel.offset_s) for channel in channels}) == 1
+
+
+def _is_flat(channel: Channel) -> bool:
+    # A signal on disk is not read through for this.
+    signal = channel.signal
+    return isinstance(signal, np.ndarray) and not np.any(np.diff(signal[np.isfinite(signal)]))
+
+
+def lights_of(channels: Sequence[Channel]) -> list[Channel]:
+    """Return the live colours or LEDs of the one pulse sensor."""
+    lights = [channels[i] for i in light_numbers([channel.name for channel in channels])]
+    if not _share_a_clock(lights):
+        return []
+    return [light for light in lights if not _is_flat(light)] or lights[:1]
+
+
 def choose_channel(channels: Sequence[Channel], options: ReadOptions) -> Channel:
     """Return the channel that is asked for, or the one heart signal."""
     if options.channel is not None:
         return find_channel(channels, options.channel)
-    for kind in [options.kind] if options.kind else ["pcg", "ecg"]:
+    for kind in [options.kind] if options.kind else ["pcg", "ecg", "ppg"]:
+        if kind == "ppg" and (lights := lights_of(channels)):
+            return lights[0]
         if candidates := [channel for channel in channels if kind_named(channel) == kind]:
             break
     else:
-        candidates = list(channels)
+        candidates = [c for c in channels if not is_named_acceleration(c.name)] or list(channels)
     if len(candidates) > 1:
         raise StressMLError(
             f"has several possible channels: {listing(channels, candidates)}. Pick one with --channel."
@@ -126,15 +148,37 @@ def _companion(
     return None
 
 
+def movement_of(
+    channels: Sequence[Channel], fs: float | None, start_s: float, notes: list[str]
+) -> Recording | None:
+    """Return the magnitude of the acceleration among the channels, or note why there is none."""
+    axes = [channels[i] for i in axis_numbers([channel.name for channel in channels])]
+    if not axes:
+        return None
+    names = ", ".join(repr(axis.name) for axis in axes[:6])
+    units = {axis.unit.strip() or unit_in(axis.name) for axis in axes}
+    if len(axes) != 3 or not _share_a_clock(axes) or not (fs := axes[0].fs or fs):
+        notes.append(f"acceleration ({names}) was left out: movement takes three axes at one rate")
+    elif len(units) > 1 or not (found := magnitude_g([axis.signal for axis in axes], units.pop())):
+        notes.append(
+            f"{names} were not taken as movement: their unit cannot be told. "
+            "Export acceleration in g, mg or m/s², with the unit in its name"
+        )
+    else:
+        notes.append(f"movement is from {names}, in {found[1]}")
+        return Recording(found[0], fs, "acc", start_s=start_s + axes[0].offset_s)
+    return None
+
+
 def to_recording(
     channels: Sequence[Channel], options: ReadOptions, default_kind: str | None = None, start_s: float = 0.0
 ) -> Recording:
-    """Pick the heart signal among the channels, with the ECG and skin conductance beside it."""
+    """Pick the heart signal among the channels, with the ECG, skin conductance and movement beside it."""
     if not channels:
         raise StressMLError("holds no signal. Export it again with the heart channel.")
     if options.kind not in (None, *WAVEFORM_KINDS):
         raise StressMLError(
-            f"holds waveforms, not {options.kind}. Leave out --kind, or give ecg, pcg or eda."
+            f"holds waveforms, not {options.kind}. Leave out --kind, or give ecg, pcg, ppg or eda."
         )
     channel = choose_channel(channels, options)
     fs = options.rate_hz(channel.fs)
@@ -146,9 +190,19 @@ def to_recording(
     kind = options.kind or (named if named in WAVEFORM_KINDS else default_kind)
     if kind is None and named in ("other", "ibi", "rate"):
         raise StressMLError(
-            f"channel {channel.name!r} is not named as a heart signal. If it is one, give --kind ecg or pcg."
+            f"channel {channel.name!r} is not named as a heart signal. If it is one, give --kind ecg, pcg or ppg."
         )
     guessed = "" if kind else ", judged by its spectrum"
+    # Naming a channel asks for that channel alone.
+    lights = lights_of(channels) if options.channel is None and kind in (None, "ppg") else []
+    if kind is None and (lights or is_colour(channel.name)):
+        if any(shows_pulse(light.signal, fs) for light in lights or [channel]):
+            kind, guessed = "ppg", ", since a pulse shows in it"
+        elif lights:
+            raise StressMLError(
+                f"no pulse shows in its colours: {listing(channels, lights)}. To search them all the same, "
+                "give --kind ppg; if they are something else, --channel and --kind."
+            )
     kind = kind or _kind_by_spectrum(channel.signal, fs)
     converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")
     if converted is None:
@@ -157,10 +211,23 @@ def to_recording(
     notes = [f"skin conductance was {done}"] * bool(done)
 
     others = [other for other in channels if other is not channel]
-    # Naming a channel asks for that channel alone.
     ecg = _companion(others, "ecg", fs, start_s, notes) if kind == "pcg" and options.channel is None else None
     eda = _companion(others, "eda", fs, start_s, notes) if kind != "eda" else None
     note = f"read {repr(channel.name) + ' ' if channel.name else ''}as {kind.upper()} at {fs:g} Hz{guessed}"
     note += (", gated by its ECG" if ecg else "") + (", with skin conductance" if eda else "")
+    movement = movement_of(others, fs, start_s, notes) if kind != "eda" else None
     start_s += channel.offset_s
-    return Recording(signal, fs, kind, ecg=ecg, eda=eda, start_s=start_s, notes=(note, *notes))
+    alternatives = tuple(Recording(light.signal, fs, kind, start_s=start_s) for light in lights[1:])
+    if alternatives:
+        notes.append(f"beats come from the clearest of {', '.join(repr(light.name) for light in lights)}")
+    return Recording(
+        signal,
+        fs,
+        kind,
+        ecg=ecg,
+        eda=eda,
+        movement=movement,
+        alternatives=alternatives,
+        start_s=start_s,
+        notes=(note, *notes),
+    )

@@ -5,7 +5,7 @@ import re
 _MEANINGS = {
     "derived": r"\b(differentiated|derivative|phasic|breathing)\b",
     "ibi": r"\b(r ?r|rri|rrs|ibis?|nn|nni|intervals?|intervall\w*|intervalle?s?|interbeat|inter beat)\b",
-    "rate": r"\b(hr|bpm|pulse?|heart ?rate(?! variability)|herzfrequenz)\b",
+    "rate": r"\b(hr|bpm|(?<!volume )pulse?(?! wave(form)?$)|heart ?rate(?! variability)|herzfrequenz)\b",
     "beats": r"\b(r ?peaks?|peaks?|beats?|qrs|r times?|annotations?)\b",
     "pcg": r"\b(pcg|phono\w*|heart ?sounds?|stetho\w*)\b",
     "eda": r"\b(eda|gsr|scl|electrodermal|(skin )?conductance|hautleit\w*|(micro|u)?siemens)\b",
@@ -13,8 +13,10 @@ _MEANINGS = {
     "time": r"\b(time\w*|secs?|seconds?|elapsed|millis|micros|date ?time)\b|^(t|ts|s|ms)\b"
     r"|\b(zeit\w*|temps|tiempo|tempo|tijd)\b",
     "index": r"\b(index|idx|samples?|n ?seq|row|unnamed|number|nr)\b|^(n|no|i|id)$",
-    "other": r"\b(e[emo]g|resp\w*|rsp|ppg|bvp|pleth|acc\w*|gyr\w*|a?bp|sp ?o|marker|status|hrv)\b"
-    r"|\b(temp\w*|skt|celsius)\b",
+    "other": r"\b(e[emo]g|resp\w*|rsp|ambient|acc\w*|gyr\w*|a?bp|sp ?o|marker|status|hrv)\b"
+    r"|\b(temp\w*|skt|celsius)\b"
+    r"|\b(ppg|bvp|pleth)\b.*\b(rate|quality|sqi|amplitude|trigger|gain|flags?|valid)\b",
+    "ppg": r"\b(ppg|bvp|(photo ?)?pleth\w*|blood volume pulse|pulse wave(form)?)\b",
 }
 _UNITS = {
     "ns": r"\b(ns|nanoseconds?)\b",
@@ -31,7 +33,7 @@ SECONDS_PER = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0}
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|\bs(?:rate|freq)\b|abtast(?:rate|frequenz)|sampled at)"
     r"\W{0,4}(?:hz\W{1,4})?(?P<named>\d+(?:[.,]\d+)?)\W{0,2}(?P<kilo>k(?=hz|\b))?"
-    r"|(?:^\W*(?:rate|frequency)?\W*|\b(?:ecg|ekg|pcg)\W+)(?P<bare>\d+(?:[.,]\d+)?) ?(?P<bare_kilo>k?)hz\W*$",
+    r"|(?:^\W*(?:rate|frequency)?\W*|\b(?:ecg|ekg|pcg|ppg)\W+)(?P<bare>\d+(?:[.,]\d+)?) ?(?P<bare_kilo>k?)hz\W*$",
     re.I,
 )
 
@@ -46,7 +48,7 @@ def rate_in(line: str) -> float | None:
     return float(number.replace(",", ".")) * (1000 if is_kilo else 1)
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     # With a capital S these are microsiemens, and not microseconds.
     name = re.sub(r"(?<![A-Za-z])(?:[uµμ]|[Mm]icro ?)S(?:iemens)?(?![A-Za-z])", " siemens ", name)
     name = re.sub(r"° ?[CF]\b", " celsius ", name)
@@ -57,12 +59,12 @@ def _words(name: str) -> str:
 
 def meaning_of(name: str) -> str | None:
     """Return a kind, "rate", "time", "index", "other", or None if the name says nothing."""
-    words = _words(name)
+    words = words_of(name)
     found = next((meaning for meaning, pattern in _MEANINGS.items() if re.search(pattern, words)), None)
     return "other" if found == "derived" else found
 
 
 def unit_of(name: str) -> str | None:
     """Return the unit of time or rate that a name states."""
-    words = _words(name)
+    words = words_of(name)
     return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), None)

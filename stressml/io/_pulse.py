@@ -12,11 +12,15 @@ _BEAT_BAND_HZ, _QRS_BAND_HZ = (1.0, 35.0), (10.0, 35.0)
 _MOST_PULSE_SHARE, _LEAST_ECG_SHARE = 0.004, 0.02
 # Noise fills that band too, but evenly, with a kurtosis of 3.
 _LEAST_ECG_KURTOSIS = 4.5
+_PULSE_WINDOW_S = 8.0
+_PULSE_BAND_HZ = (0.55, 8.0)
+_BEAT_S = (0.27, 1.7)
+_LEAST_LIKENESS = 0.45
 
 
-def _windows(signal: Signal, fs: float) -> np.ndarray:
+def _windows(signal: Signal, fs: float, window_s: float = _WINDOW_S) -> np.ndarray:
     """Return whole, live windows from all over the signal."""
-    width = round(_WINDOW_S * fs)
+    width = round(window_s * fs)
     firsts = np.linspace(0, len(signal) - width, min(_MOST_WINDOWS, len(signal) // width)).astype(int)
     parts = (np.asarray(signal[first : first + width], float) for first in firsts)
     return np.array([x for x in parts if np.isfinite(x).all() and np.ptp(x) > 0]).reshape(-1, width)
@@ -53,3 +57,24 @@ def ecg_or_pulse(signal: Signal, fs: float) -> str | None:
     if share < _MOST_PULSE_SHARE:
         return "pulse"
     return "ecg" if share > _LEAST_ECG_SHARE and kurtosis > _LEAST_ECG_KURTOSIS else None
+
+
+def shows_pulse(signal: Signal, fs: float) -> bool:
+    """Whether a wave without QRS complexes repeats at a heart's rate, in a third of its windows."""
+    if fs < 2 * _PULSE_BAND_HZ[1] or not len(x := _windows(signal, fs, _PULSE_WINDOW_S)):
+        return False
+    # The slope, since a drifting level resembles itself at any lag.
+    slopes = np.diff(x)
+    n = slopes.shape[1]
+    power = np.abs(np.fft.rfft((slopes - slopes.mean(axis=1, keepdims=True)) * np.hanning(n), 2 * n)) ** 2
+    hz = np.fft.rfftfreq(2 * n, 1 / fs)
+    power[:, hz > _PULSE_BAND_HZ[1]] = 0
+    likeness = np.fft.irfft(power * (hz > _PULSE_BAND_HZ[0]))
+    whole = np.fft.irfft(power)[:, 0]
+    repeats = likeness[:, round(_BEAT_S[0] * fs) : round(_BEAT_S[1] * fs)].max(axis=1)
+    return bool(np.mean(repeats > _LEAST_LIKENESS * whole) >= 1 / 3) and ecg_or_pulse(signal, fs) != "ecg"
+
+
+def is_plainly_pulse(signal: Signal, fs: float) -> bool:
+    """Whether a waveform with no name to go by is too smooth for an ECG, and beats as a heart does."""
+    return ecg_or_pulse(signal, fs) == "pulse" and shows_pulse(signal, fs)

@@ -69,12 +69,12 @@ def signal_table(path, rng, signal, fs, is_ecg):
         ("millis", np.floor(times_s * 1000 + 1e-6), 0),
     )
     kept = kept_rows(rng, len(values), int(fs / 2)) if axis else np.arange(len(values))
-    name = pick(rng, "value", "adc", "ecg" if is_ecg else "hr")
+    name = pick(rng, "value", "adc", *(["ecg"] if is_ecg else ["hr", "PPG", "pleth"]))
     columns = [*([axis] if axis else []), (name, values, decimals)]
     write(path, rng, [(name, values[kept], decimals) for name, values, decimals in columns])
 
     def check(recording):
-        assert is_ecg and recording.kind == "ecg"
+        assert recording.kind == ("ecg" if is_ecg else "ppg")
         assert recording.fs == pytest.approx(fs, rel=0.002)
         rows = np.flatnonzero(np.isfinite(recording.signal))
         np.testing.assert_allclose(recording.signal[rows], values[kept], atol=10.0**-decimals)
@@ -90,7 +90,7 @@ def simulated(path, rng, kind):
     if kind in ("intervals", "beat times"):
         intervals_ms = np.round(1000 * np.diff(beats_s) + rng.normal(0, 3, len(beats_s) - 1))
         return (intervals_table if kind == "intervals" else beats_table)(path, rng, intervals_ms)
-    fs = pick(rng, 100, 128, 250, 360, 500) if kind == "ECG" else pick(rng, 50, 64, 100, 118, 250)
+    fs = pick(rng, 100, 128, 250, 360, 500) if kind == "ECG" else pick(rng, 25, 50, 64, 100, 118, 250, 1000)
     if kind == "ECG":
         return signal_table(path, rng, simulate_ecg(beats_s, 15, fs, random_state=rng), fs, True)
     phase = np.interp(np.arange(20 * fs) / fs + beats_s[0], beats_s, np.arange(len(beats_s))) % 1
@@ -110,7 +110,7 @@ def real(path, rng, kind, data):
 
 @pytest.mark.parametrize("source", ["simulated", "real"])
 @pytest.mark.parametrize(
-    ("kind", "most_asked"), [("intervals", 0.05), ("beat times", 0.3), ("ECG", 0.65), ("pulse wave", 1.0)]
+    ("kind", "most_asked"), [("intervals", 0.05), ("beat times", 0.3), ("ECG", 0.65), ("pulse wave", 0.7)]
 )
 def test_no_table_is_misread_in_silence(request, tmp_path, source, kind, most_asked):
     data = request.getfixturevalue("data") if source == "real" else None

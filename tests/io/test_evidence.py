@@ -99,7 +99,7 @@ def test_converter_counts_are_an_ecg(read, text, options):
         ("ECG_R_Peaks\n" + lines("{}", FLAGS), "flags.*--fs"),
         (lines("{:.1f}", np.interp(GRID_S, BEATS[1:], RR)), "resampled.*--kind ibi"),
         ("RR (ms)\n" + lines("{:.0f}", CubicSpline(BEATS[1:], RR)(GRID_S)), "resampled"),
-        ("timer,hr\n" + lines("{},{}", np.arange(2000) * 8.5, PULSE), "pulse wave.*117.6 Hz.*--kind"),
+        ("timer,hr\n" + lines("{},{}", np.arange(500) * 34, PULSE[::4]), "--fs|--kind ppg"),
         ("2013-02-20\n" + lines("{:.4f}", 0.8 + np.cumsum(NOISE) / 1000), "skin conductance"),
         ("value (microS)\n" + lines("{:.3f}", RR / 1000), "--fs"),
         ("Fs: 500\n" + lines("{:.0f}", BEATS * 1000), "--unit"),
@@ -115,6 +115,11 @@ def test_converter_counts_are_an_ecg(read, text, options):
 def test_it_asks_and_names_the_cause(read, text, cause):
     with pytest.raises(StressMLError, match=cause):
         read(text)
+
+
+def test_a_pulse_wave_under_the_name_hr_is_a_pulse_wave(read):
+    recording = read("timer,hr\n" + lines("{},{}", np.arange(2000) * 8.5, PULSE))
+    assert (recording.kind, recording.fs) == ("ppg", pytest.approx(1000 / 8.5))
 
 
 def test_the_user_may_insist_on_intervals_and_is_told_the_doubt(read):

@@ -60,8 +60,12 @@ class TestBIDS:
         path = write_physio(
             tmp_path / "sub-1_physio.tsv.gz", pulse, SamplingFrequency=250, Columns=["cardiac"]
         )
-        with pytest.raises(StressMLError, match="pulse wave"):
-            read_recording(path)
+        if noise < 0.1:
+            assert read_recording(path).kind == "ppg"
+        else:
+            with pytest.raises(StressMLError, match=r"pulse wave.*--kind ppg"):
+                read_recording(path)
+        assert [read_recording(path, kind=kind).kind for kind in ("ppg", "ecg")] == ["ppg", "ecg"]
 
     def test_a_missing_or_wrong_json_is_named(self, tmp_path):
         path = write_physio(tmp_path / "sub-1_physio.tsv.gz", ECG, PULSE)

@@ -74,6 +74,19 @@ def seconds_between(earlier: str, later: str) -> float:
     return (second_s - first_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
 
 
+def _plain_rows(text: str) -> Table | None:
+    """Read rows as the wristband writes them, many times faster than a table of unknown layout."""
+    lines = text.rstrip().split("\n")
+    try:
+        values = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2).T
+    except ValueError:
+        return None
+    # Two columns are one with decimal commas, and an empty row may be a missing sample.
+    if len(values) not in (1, 3) or values.shape[1] != len(lines) or not np.isfinite(values).all():
+        return None
+    return Table([Column("", column) for column in values])
+
+
 def _rows_below(path: Path, header: re.Pattern[str]) -> tuple[re.Match[str], Table]:
     check_limit(path.stat().st_size, MAX_LOADED_BYTES // 16, "bytes")
     with open_text(path) as file:
@@ -83,6 +96,8 @@ def _rows_below(path: Path, header: re.Pattern[str]) -> tuple[re.Match[str], Tab
         raise StressMLError(_NO_HEADER)
     if not text[match.end() :].strip():
         raise StressMLError("is an Empatica export with no rows: the wristband found nothing to record.")
+    if header is _SIGNAL_HEADER and (table := _plain_rows(text[match.end() :])):
+        return match, table
     # Blank lines stand in for the header, so that messages count lines as the file does.
     return match, parse_lines([[""] * match[0].count("\n") + text[match.end() :].split("\n")])
 

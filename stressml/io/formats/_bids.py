@@ -13,7 +13,7 @@ from stressml.errors import StressMLError
 from stressml.io._channels import Channel, choose_channel, kind_named, to_recording
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
-from stressml.io._pulse import ecg_or_pulse
+from stressml.io._pulse import ecg_or_pulse, is_plainly_pulse
 from stressml.records import WAVEFORM_KINDS, Recording
 
 _MOST_JSON_BYTES = 2**24
@@ -73,19 +73,17 @@ def _values(path: Path, names: list[str]) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _judge_cardiac(channel: Channel, options: ReadOptions) -> None:
-    """Let the column pass only as an ECG. The standard has one name for that and for a pulse wave."""
-    shape = ecg_or_pulse(channel.signal, options.rate_hz(channel.fs))
-    if shape == "pulse":
-        raise StressMLError(
-            f"column {channel.name!r} holds a pulse wave (PPG), not an ECG, and pulse waves are not read. "
-            "Give an ECG, or the beat times."
-        )
-    if shape is None and options.kind is None:
-        raise StressMLError(
-            f"column {channel.name!r} may be an ECG or a pulse wave (PPG), and is not plainly an ECG. "
-            "If it is one, give --kind ecg. Pulse waves are not read."
-        )
+def _judge_cardiac(channel: Channel, options: ReadOptions) -> str:
+    """Return the column's kind. The standard has one name for an ECG and for a pulse wave."""
+    fs = options.rate_hz(channel.fs)
+    if ecg_or_pulse(channel.signal, fs) == "ecg":
+        return "ecg"
+    if is_plainly_pulse(channel.signal, fs):
+        return "ppg"
+    raise StressMLError(
+        f"column {channel.name!r} may be an ECG or a pulse wave (PPG), and is plainly neither. "
+        "Give --kind ecg or --kind ppg."
+    )
 
 
 def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recording:
@@ -99,16 +97,21 @@ def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recor
     cardiac = [c for c in channels if "cardiac" in c.name.lower() and kind_named(c) not in WAVEFORM_KINDS]
     # Beside it may lie a column such as cardiac_trigger.
     likeliest = [channel for channel in cardiac if channel.name.lower() == "cardiac"] or cardiac
-    has_named_heart = any(kind_named(channel) in ("ecg", "pcg") for channel in channels)
+    hearts = ("ppg",) if options.kind == "ppg" else ("ecg", "pcg")
+    has_named_heart = any(kind_named(channel) in hearts for channel in channels)
     if len(likeliest) == 1 and not has_named_heart and options.channel is None and options.kind != "eda":
         options = replace(options, channel=names.index(likeliest[0].name))
     notes = []
     chosen = choose_channel(channels, options)
     is_in_doubt = kind_named(chosen) is None or any(chosen is channel for channel in cardiac)
-    if is_in_doubt and options.kind in (None, "ecg"):
-        _judge_cardiac(chosen, options)
-        notes += [f"{chosen.name!r} was judged an ECG by its shape"] * (options.kind is None)
-        options = replace(options, kind="ecg")
+    if is_in_doubt and options.kind is None:
+        options = replace(options, kind=_judge_cardiac(chosen, options))
+        what = "an ECG" if options.kind == "ecg" else "a pulse wave"
+        notes.append(f"{chosen.name!r} was judged {what} by its shape")
+    elif (
+        is_in_doubt and options.kind == "ecg" and is_plainly_pulse(chosen.signal, options.rate_hz(chosen.fs))
+    ):
+        notes.append(f"{chosen.name!r} was taken as an ECG, although it looks like a pulse wave")
     if start_s := float(described.get("StartTime") or 0):
         if not np.isfinite(start_s):
             raise StressMLError(f"its StartTime is {start_s}. Mend the JSON.")

@@ -10,12 +10,14 @@ import numpy as np
 
 from stressml._support.extras import import_extra
 from stressml.errors import StressMLError
-from stressml.io._channels import Channel, choose_channel, kind_named, to_recording
+from stressml.io._acceleration import axis_numbers
+from stressml.io._channels import Channel, choose_channel, kind_named, movement_of, to_recording
 from stressml.io._columns import Column, Table
+from stressml.io._dropouts import lost_before
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, MAX_LOADED_SAMPLES, check_complete, check_limit
+from stressml.io._lights import light_numbers
 from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
-from stressml.io.formats._dropouts import lost_before
 from stressml.io.readings._interpret import interpret
 from stressml.records import IBISeries, Recording
 
@@ -138,6 +140,12 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
     chosen = choose_channel(channels, replace(options, kind="ibi") if wants_intervals else options)
     source = next(stream for channel, stream in owned if channel is chosen)
     notes = ["its stream has no closing part, so the recording may be cut short"] * ("footer" not in source)
+    names = [channel.name for channel in channels]
+    axes = [number for number in axis_numbers(names) if channels[number] is not chosen]
+    for number in axes:
+        channel, stream = owned[number]
+        if len(channel.signal) > 1:
+            channels[number] = _on_grid(channel, stream["time_stamps"] - zero_s)
     if (options.kind or kind_named(chosen)) == "ibi":
         name = f"{chosen.name} ({chosen.unit})" if chosen.unit else chosen.name
         columns = [
@@ -145,9 +153,12 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
             Column(name, np.array(chosen.signal, float)),
         ]
         record = interpret(Table(columns), replace(options, kind="ibi", channel=1))
+        record = record.replace(movement=movement_of([channels[i] for i in axes], None, 0.0, notes))
     else:
+        lights = light_numbers(names)
         for number, (channel, stream) in enumerate(owned):
-            if channel is chosen or (kind_named(channel) in ("ecg", "eda") and len(channel.signal) > 1):
+            is_used = kind_named(channel) in ("ecg", "eda") or (number in lights and stream is source)
+            if channel is chosen or (is_used and len(channel.signal) > 1):
                 channels[number] = _on_grid(channel, stream["time_stamps"] - zero_s)
         record = to_recording(channels, options)
         if n_missing := np.count_nonzero(np.isnan(record.signal)):

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from stressml.errors import StressMLError
+from stressml.io._acceleration import axis_numbers
 from stressml.io._channels import find_channel, listing
 from stressml.io._columns import Column, Table
+from stressml.io._lights import light_numbers
 from stressml.io._names import SECONDS_PER, meaning_of, unit_of
 from stressml.io._options import ReadOptions
 from stressml.io.readings._intervals import read_beats, read_intervals, stamps_match
@@ -67,7 +69,7 @@ def _ticks_too_fast(time: Column) -> bool:
 
 def by_name(columns: list[Column], kind: str | None) -> list[Column]:
     """Return the columns named as the kind that is wanted, or as the first kind that any is named as."""
-    meanings = [kind] if kind else ["pcg", "ecg", "ibi", "beats", "eda"]
+    meanings = [kind] if kind else ["pcg", "ecg", "ibi", "beats", "ppg", "eda"]
     return next(
         filter(None, ([c for c in columns if meaning_of(c.name) == meaning] for meaning in meanings)), []
     )
@@ -76,6 +78,15 @@ def by_name(columns: list[Column], kind: str | None) -> list[Column]:
 def _candidates(columns: list[Column], kind: str | None) -> list[Column]:
     """Narrow the value columns by their names, then by their content."""
     return by_name(columns, kind) or [c for c in columns if len(np.unique(_known(c))) > 1] or columns
+
+
+def _lights(columns: list[Column], table: Table, options: ReadOptions) -> list[Column]:
+    """Return the columns of a pulse sensor, unless another heart signal comes first."""
+    named = by_name(columns, None) if options.kind is None else []
+    if options.kind not in (None, "ppg") or (named and meaning_of(named[0].name) not in ("ppg", "eda")):
+        return []
+    lights = (table.columns[i] for i in light_numbers([column.name for column in table.columns]))
+    return [light for light in lights if light in columns]
 
 
 def _kind_of(column: Column, time: Column | None, table: Table, options: ReadOptions) -> str:
@@ -139,15 +150,19 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     times.sort(key=lambda column: (column.is_clock, unit_of(column.name) not in ("s", "ms")))
     values = [column for column in rest if column not in counters and column not in times]
     time, index = next(iter(times), None), next(iter(counters), None)
+    axes = [values[i] for i in axis_numbers([column.name for column in values])]
+    lights = _lights(values, table, options) if chosen is None else []
 
     if chosen is not None:
         candidates = [chosen]
+    elif lights:
+        candidates = lights[:1]
     elif options.kind == "beats" and (flags := [c for c in values if are_flags(_known(c))]):
         candidates = _candidates(flags, "beats")
     elif times and (not values or options.kind == "beats"):
         candidates, time = times[:1], None
     else:
-        candidates = _candidates(values, options.kind)
+        candidates = _candidates([c for c in values if c not in axes] or values, options.kind)
     if not candidates:
         raise StressMLError("holds no values besides row numbers. Export the intervals or the signal too.")
     column = candidates[0]
@@ -157,7 +172,7 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
         )
 
     rated = replace(options, fs=options.fs or table.stated_hz)
-    kind = _kind_of(column, time, table, options)
+    kind = "waveform" if lights else _kind_of(column, time, table, options)
     if kind == "flags":
         return read_flags(column, table, options, time, index)
     if kind == "beats":
@@ -176,9 +191,10 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
             f"at {fs:g} Hz, this is too slow for a heart signal. If it is skin conductance, give --kind eda. "
             "If it is intervals resampled to an even grid, export one interval per beat instead."
         )
-    companions = [
-        other for other in values if other is not column and meaning_of(other.name) in WAVEFORM_KINDS
-    ]
-    alone = chosen is not None or meaning_of(column.name) not in WAVEFORM_KINDS
+    companions = [other for other in values if meaning_of(other.name) in ("ecg", "pcg", "eda")]
+    # The ambient light is not used, but it shows that numbered channels are LEDs.
+    ambient = [other for other in everything if lights and "ambient" in other.name.lower()]
+    columns = list(dict.fromkeys([column, *lights, *companions, *axes, *ambient]))
+    alone = chosen is not None or not (lights or meaning_of(column.name) in WAVEFORM_KINDS)
     options = replace(options, channel=0 if alone else None)
-    return read_waveform([column, *companions], table, options, time, index)
+    return read_waveform(columns, table, options, time, index)

@@ -213,7 +213,8 @@ def _stamped(intervals_ms: np.ndarray, time: Column, table: Table, options: Read
             return IBISeries(intervals_ms, np.cumsum(lengths_s + lost_s) + max(floor[0], 0), lost_s > 0)
     raise StressMLError(
         "its time column does not advance by its intervals, so this may be a resampled or averaged series. "
-        "Export one interval per beat; if it is that already, remove the time column."
+        "Export one interval per beat; if it is that already, remove the time column. "
+        "For a waveform give --kind."
     )
 
 

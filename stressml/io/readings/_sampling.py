@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
@@ -11,19 +12,43 @@ from stressml.io._names import SECONDS_PER, meaning_of, unit_of
 from stressml.io._options import ReadOptions
 from stressml.io.readings._intervals import check_order
 
-_PLAUSIBLE_HZ = {"ecg": (50, 20000), "pcg": (200, 48000), "eda": (0.5, 480), None: (50, 48000)}
+_PLAUSIBLE_HZ = {
+    "ecg": (50, 20000),
+    "pcg": (200, 48000),
+    "eda": (0.5, 480),
+    "ppg": (5, 4800),
+    None: (50, 48000),
+}
 _LATEST_START_S = 1e8
+# A longer dropout may hide a whole upstroke.
+LONGEST_BRIDGE_S = 0.25
+
+
+def _interpolate(values: np.ndarray, times_s: np.ndarray, fs: float) -> np.ndarray:
+    grid_s = np.arange(int(times_s[-1] * fs) + 1) / fs
+    signal = np.full(len(grid_s), np.nan)
+    # A spline swings wide between two rows that almost share a stamp.
+    steps_s = np.diff(times_s, prepend=-np.inf)
+    rows = np.flatnonzero(np.isfinite(values) & (steps_s > 0.1 * np.median(steps_s)))
+    for run in np.split(rows, 1 + np.flatnonzero(np.diff(times_s[rows]) > LONGEST_BRIDGE_S)):
+        if len(run) > 1:
+            part = slice(grid_s.searchsorted(times_s[run[0]]), grid_s.searchsorted(times_s[run[-1]], "right"))
+            signal[part] = CubicSpline(times_s[run], values[run])(grid_s[part])
+    return signal
 
 
 class Sampling(NamedTuple):
-    """The rate if the file gives it, and each row's sample number if rows are missing."""
+    """The rate if the file gives it, and each row's sample number if rows are missing, or its time if uneven."""
 
     fs: float | None
     start_s: float = 0.0
     numbers: np.ndarray | None = None
+    times_s: np.ndarray | None = None
 
     def place(self, values: np.ndarray) -> np.ndarray:
-        """Put NaN where rows are missing."""
+        """Put NaN where rows are missing, and uneven rows on an even grid."""
+        if self.times_s is not None and self.fs:
+            return _interpolate(values, self.times_s, self.fs)
         if self.numbers is None:
             return values
         signal = np.full(self.numbers[-1] + 1, np.nan)
@@ -63,7 +88,7 @@ def _grid(stamps: np.ndarray, counts_rows: bool) -> tuple[float, np.ndarray | No
     if drift > 3 * usual + 0.002 * (stamps[-1] - stamps[0]):
         raise StressMLError(
             "its time column is not evenly spaced. Resample the signal; "
-            "or, if only the stamps are uneven, remove them and give --fs."
+            "or, if only the stamps are uneven, remove them and give --fs. For a pulse wave, give --kind ppg."
         )
     if not is_gap.any():
         return period, None
@@ -71,7 +96,7 @@ def _grid(stamps: np.ndarray, counts_rows: bool) -> tuple[float, np.ndarray | No
     return period, numbers.astype(np.int64)
 
 
-def _seconds_per_unit(time: Column, period: float, kind: str | None, fs: float | None) -> float:
+def seconds_per_unit(time: Column, period: float, kind: str | None, fs: float | None) -> float:
     unit = "s" if time.is_clock else unit_of(time.name)
     if unit in SECONDS_PER:
         return SECONDS_PER[unit]
@@ -89,24 +114,33 @@ def _seconds_per_unit(time: Column, period: float, kind: str | None, fs: float |
     return fitting[0]
 
 
+def check_stamps(axis: Column, table: Table) -> None:
+    if np.isnan(axis.values).any():
+        place = table.place(int(np.isnan(axis.values).argmax()))
+        raise StressMLError(f"{place} has no time. Fill it in or remove the row.")
+    check_order(axis.values, table, strict=False)
+
+
+def first_time_s(time: Column, s_per_unit: float) -> float:
+    """Return the time of the first row, or 0 if it is a date."""
+    start_s = float(time.values[0] * s_per_unit)
+    return start_s if abs(start_s) < _LATEST_START_S else 0.0
+
+
 def sampling_of(
     column: Column, table: Table, options: ReadOptions, time: Column | None, index: Column | None
 ) -> Sampling:
     fs = table.stated_hz or table.title_hz
     if (axis := time or index) is None or len(axis.values) < 2:
         return Sampling(fs)
-    if np.isnan(axis.values).any():
-        place = table.place(int(np.isnan(axis.values).argmax()))
-        raise StressMLError(f"{place} has no time. Fill it in or remove the row.")
-    check_order(axis.values, table, strict=False)
+    check_stamps(axis, table)
     period, numbers = _grid(axis.values, time is None and meaning_of(axis.name) == "index")
     if time is None:
         # A counter that skips as a rounded clock does is one, and the rate given is that of its ticks.
         is_rounded_clock = period > 1.001 and (options.fs or fs) == 1000
         return Sampling(1000 / period if is_rounded_clock else fs, 0.0, numbers)
-    scale = _seconds_per_unit(time, period, options.kind or meaning_of(column.name), options.fs or fs)
+    scale = seconds_per_unit(time, period, options.kind or meaning_of(column.name), options.fs or fs)
     fs = 1 / (period * scale)
     # Rounded stamps blur a whole rate by about one sample in the file.
     fs = float(round(fs)) if abs(fs - round(fs)) < fs / len(time.values) else fs
-    start_s = float(time.values[0] * scale) if abs(time.values[0] * scale) < _LATEST_START_S else 0.0
-    return Sampling(fs, start_s, numbers)
+    return Sampling(fs, first_time_s(time, scale), numbers)

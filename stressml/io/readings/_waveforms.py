@@ -9,8 +9,11 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
 from stressml.io._columns import Column, Table
+from stressml.io._lights import is_colour, light_numbers
 from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
+from stressml.io._pulse import is_plainly_pulse
+from stressml.io.readings._frames import pulse_sampling
 from stressml.io.readings._intervals import series_from_beats
 from stressml.io.readings._sampling import Sampling, sampling_of
 from stressml.records import TYPICAL_INTERVAL_MS, WAVEFORM_KINDS, IBISeries, Recording
@@ -38,24 +41,47 @@ def _is_too_smooth_for_qrs(values: np.ndarray, fs: float) -> bool:
     return bool(power[hz > 9].sum() < 0.02 * power[hz > 0.7].sum())
 
 
+def _shape(column: Column) -> str | None:
+    found = sampled_beats(column.values)
+    return found[0] if found else None
+
+
 def _check_not_pulse(column: Column, fs: float | None) -> None:
     """Stop a pulse wave from passing for an ECG, whose spectrum is much like it."""
-    shape = sampled_beats(column.values)
-    if (shape and shape[0] == "pulse") or (fs and fs > 20 and _is_too_smooth_for_qrs(column.values, fs)):
+    if _shape(column) == "pulse" or (fs and fs > 20 and _is_too_smooth_for_qrs(column.values, fs)):
         raise StressMLError(
             f"{f'column {column.name!r}' if column.name else 'its signal'} looks like a pulse wave (PPG)"
-            f"{f' at {fs:.4g} Hz' if fs else ''}, which is not read. If it is an ECG or a heart sound, "
-            f"give --kind ecg or pcg{'' if fs else ', and --fs'}."
+            f"{f' at {fs:.4g} Hz' if fs else ''}. If it is one, give --kind ppg{'' if fs else ' and --fs'}; "
+            "for an ECG or a heart sound, --kind ecg or pcg."
         )
 
 
 def read_waveform(
     columns: Sequence[Column], table: Table, options: ReadOptions, time: Column | None, index: Column | None
 ) -> Recording:
-    sampling = sampling_of(columns[0], table, options, time, index)
-    is_unnamed = options.kind is None and meaning_of(columns[0].name) not in (*WAVEFORM_KINDS, "other")
+    """Read the first column, or the colours that it is one of, with the columns that go with it."""
+    first = columns[0]
+    kind = options.kind or meaning_of(first.name)
+    lights = [columns[i] for i in light_numbers([column.name for column in columns])]
+    lights = lights if first in lights else [first]
+    is_light = kind is None and (len(lights) > 1 or (is_colour(first.name) and _shape(first) != "ecg"))
+    if time is not None and (kind == "ppg" or is_light):
+        is_camera = all(is_colour(light.name) for light in lights)
+        sampling = pulse_sampling(lights, table, options, time, is_camera)
+    else:
+        sampling = sampling_of(first, table, options, time, index)
+    is_unnamed = options.kind is None and kind not in (*WAVEFORM_KINDS, "other") and not is_light
     if is_unnamed:
-        _check_not_pulse(columns[0], sampling.fs or options.fs)
+        fs = sampling.fs or options.fs
+        if fs and _shape(first) == "pulse" and is_plainly_pulse(sampling.place(first.values), fs):
+            recording = read_waveform(columns, table, replace(options, kind="ppg"), time, index)
+            return recording.replace(notes=(*recording.notes, "it was judged a pulse wave by its shape"))
+        _check_not_pulse(first, fs)
+    notes = []
+    if sampling.times_s is not None:
+        options = replace(options, fs=None)
+        frames_hz = 1 / np.median(np.diff(sampling.times_s))
+        notes.append(f"its uneven rows, about {frames_hz:.0f} a second, were interpolated")
     channels = []
     for column in columns:
         signal = sampling.place(column.values)
@@ -64,14 +90,15 @@ def read_waveform(
     if sampling.fs != (table.stated_hz or table.title_hz):
         options = _without_nominal_rate(options, sampling)
     try:
-        return to_recording(channels, options, start_s=sampling.start_s)
+        recording = to_recording(channels, options, start_s=sampling.start_s)
     except StressMLError:
         if is_unnamed and lookalike_of(columns[0].values) == "hum":
             raise StressMLError(
                 "holds one steady tone, such as mains hum, and no heart beats. Record again with better "
-                "contact; or, to search it all the same, give --kind ecg or pcg."
+                "contact; or, to search it all the same, give --kind ecg, pcg or ppg."
             ) from None
         raise
+    return recording.replace(notes=(*recording.notes, *notes))
 
 
 def read_flags(

@@ -42,7 +42,7 @@ def is_spoiled_data(row: list[str], above: list[str], below: list[str], types: l
 def check_named_columns(above: list[list[str]], types: list[str], used: list[int]) -> None:
     """Refuse a table whose heart column is unreadable, or its time column would pass for beats."""
     header: list[str] = next((row for row in above[::-1] if any(map(meaning_of, row))), [])
-    heart = ("ibi", "ecg", "pcg")
+    heart = ("ibi", "ecg", "pcg", "ppg")
     for name, kind in zip(header if len(header) == len(types) else [], types):
         is_lost = kind in ("missing", "text") and meaning_of(name) in heart
         if is_lost and not any(meaning_of(header[i]) in heart for i in used):
