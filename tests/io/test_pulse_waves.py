@@ -144,8 +144,11 @@ def test_the_stamps_of_an_even_sensor_add_no_jitter(read, rng, fs, stamping):
 def test_real_camera_files(data):
     paths = sorted(data.glob("welltory/*/PPG.csv"))
     assert len(paths) == 10
+    # The first is too noisy for its pulse to be plain.
+    with pytest.raises(StressMLError, match="--kind ppg"):
+        read_recording(paths[0])
     for path in paths:
-        pulse = read_recording(path)
+        pulse = read_recording(path, kind="ppg" if path == paths[0] else None)
         assert pulse.kind == "ppg"
         assert pulse.duration_s == pytest.approx(pd.read_csv(path)["time"].iloc[-1] / 1000, abs=0.2)
 

@@ -16,13 +16,9 @@ _SENSOR_FILES = {"acc.csv", "bvp.csv", "eda.csv", "hr.csv", "ibi.csv", "temp.csv
 _COMPANIONS = {"eda": ("eda", "skin conductance"), "acc": ("movement", "movement")}
 
 
-def is_sensor_file(path: PurePath) -> bool:
-    return path.name.lower() in _SENSOR_FILES
-
-
 def are_download(paths: Iterable[PurePath]) -> bool:
     """Whether the files of one folder are a wristband's, and not recordings that happen to share a name."""
-    names = {path.name.lower() for path in paths if is_sensor_file(path)}
+    names = {path.name.lower() for path in paths} & _SENSOR_FILES
     return len(names) > 2 or (len(names) == 2 and "bvp.csv" in names)
 
 
