@@ -200,8 +200,8 @@ def to_recording(
             kind, guessed = "ppg", ", since a pulse shows in it"
         elif lights:
             raise StressMLError(
-                f"no pulse shows in its colours: {', '.join(light.name for light in lights)}. To search them all the same, "
-                "give --kind ppg; if they are something else, --channel and --kind."
+                f"no pulse shows in its colours: {', '.join(light.name for light in lights)}. "
+                "To search them all the same, give --kind ppg; if they are something else, --channel and --kind."
             )
     kind = kind or _kind_by_spectrum(channel.signal, fs)
     converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")

@@ -1,25 +1,17 @@
 """An Empatica E4 download: a file per sensor, put on one clock."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path, PurePath
+from pathlib import Path
 
 from stressml.errors import StressMLError
 from stressml.io._channels import find_channel
+from stressml.io._empatica_names import FILE_OF_KIND
 from stressml.io._guards import check_file, reading
 from stressml.io._options import ReadOptions
 from stressml.io.exports import _empatica
 from stressml.records import IBISeries, Recording
 
-FILE_OF_KIND = {"ppg": "BVP.csv", "eda": "EDA.csv", "ibi": "IBI.csv", "acc": "ACC.csv"}
-_SENSOR_FILES = {"acc.csv", "bvp.csv", "eda.csv", "hr.csv", "ibi.csv", "temp.csv"}
 _COMPANIONS = {"eda": ("eda", "skin conductance"), "acc": ("movement", "movement")}
-
-
-def are_download(paths: Iterable[PurePath]) -> bool:
-    """Whether the files of one folder are a wristband's, and not recordings that happen to share a name."""
-    names = {path.name.lower() for path in paths} & _SENSOR_FILES
-    return len(names) > 2 or (len(names) == 2 and "bvp.csv" in names)
 
 
 def files_in(folder: Path) -> dict[str, Path]:

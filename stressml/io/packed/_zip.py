@@ -6,9 +6,9 @@ from pathlib import Path, PurePosixPath
 from zipfile import ZIP_DEFLATED, ZIP_STORED, ZipFile, ZipInfo
 
 from stressml.errors import StressMLError
+from stressml.io._empatica_names import FILE_OF_KIND, are_download
 from stressml.io._guards import DAMAGED, check_limit
 from stressml.io._options import ReadOptions
-from stressml.io.exports._empatica_download import FILE_OF_KIND, are_download
 from stressml.io.packed._gzip import inflate
 from stressml.io.packed._scratch import UNPACK, allowance_bytes, check_unpacked
 
