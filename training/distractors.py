@@ -54,3 +54,32 @@ def slow_wave(n: int, fs: float, rng: np.random.Generator) -> np.ndarray:
 def distractor(n: int, fs: float, rng: np.random.Generator) -> np.ndarray:
     signal = (coloured_noise, babble, knocks, slow_wave)[rng.integers(4)](n, fs, rng)
     return signal / (signal.std() + 1e-12) + 10 ** rng.uniform(-3.5, -0.7) * coloured_noise(n, fs, rng)
+
+
+def music(n: int, fs: float, rng: np.random.Generator) -> np.ndarray:
+    """Plucked or held notes of a scale on a steady beat."""
+    signal, step = np.zeros(n), int(rng.uniform(0.12, 0.7) * fs)
+    key_hz, decay_s = rng.uniform(55, 220), np.exp(rng.uniform(np.log(0.1), 0))
+    for first in range(rng.integers(step), n, step):
+        time_s = np.arange(min(n - first, step * rng.integers(1, 4))) / fs
+        note_hz = key_hz * 2 ** (rng.choice([0, 2, 4, 5, 7, 9, 12, 16]) / 12)
+        tone = sum(np.sin(2 * np.pi * k * note_hz * time_s) / k for k in (1, 2, 3) if k * note_hz < fs / 2)
+        signal[first : first + len(time_s)] += rng.lognormal(0, 0.3) * np.exp(-time_s / decay_s) * tone
+    return signal
+
+
+def clicks(n: int, fs: float, rng: np.random.Generator) -> np.ndarray:
+    """Taps and crackle, as short as heart sounds but at random times."""
+    taps = (rng.random(n) < np.exp(rng.uniform(-0.7, 2)) / fs) * rng.lognormal(0, rng.uniform(0.3, 1), n)
+    ring = np.exp(-np.arange(int(0.15 * fs)) / fs / rng.uniform(0.003, 0.04))
+    return np.convolve(taps, ring)[:n] * coloured_noise(n, fs, rng)
+
+
+def room_sound(n: int, fs: float, rng: np.random.Generator) -> np.ndarray:
+    """One or two things that a microphone hears away from the chest, of unit power."""
+    sources = (coloured_noise, coloured_noise, babble, babble, knocks, knocks, slow_wave, music, clicks)
+    signal = 10 ** rng.uniform(-3.5, -0.3) * coloured_noise(n, fs, rng)
+    for height in (1, rng.uniform(0.1, 1))[: rng.choice([1, 1, 2])]:
+        part = sources[rng.integers(len(sources))](n, fs, rng)
+        signal += height * part / (part.std() + 1e-12)
+    return signal / signal.std()
