@@ -9,11 +9,21 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy import special
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from benchmarks._report import print_markdown
-from stressml import IBISeries, evaluate, load_model, make_stress_pipeline, read_recording, score_recordings
+from stressml import (
+    BeatDetector,
+    IBISeries,
+    evaluate,
+    load_model,
+    make_stress_pipeline,
+    read_manifest,
+    read_recording,
+    score_recordings,
+)
 from stressml._engine.steps import FeatureTransformer
 from stressml.datasets import simulate_beats
 from stressml.pipelines import make_stress_estimator
@@ -21,6 +31,8 @@ from training.reference import data_folder
 from training.tasks import (
     MODELS,
     STUDIES,
+    WRIST_MODELS,
+    WRIST_STUDIES,
     accuracy_by_study,
     heart_rate_alone,
     held_out_scores,
@@ -99,6 +111,35 @@ def rest_alone() -> None:
     print_markdown("Windows of rest alone called stress", [*STUDIES, "mean"], [_figures(shares)])
 
 
+def wrist() -> None:
+    rows = []
+    for model in WRIST_MODELS:
+        for method, estimator in (
+            ("stressml", make_stress_pipeline(model)),
+            ("heart rate alone", heart_rate_alone(model)),
+        ):
+            scores = held_out_scores(estimator, model)
+            share = len(scores) / len(studies(model, WRIST_STUDIES).y)
+            rows.append([model, method, *_figures(accuracy_by_study(scores).values()), f"{share:.0%}"])
+    print_markdown("At the wrist", ["model", "method", *WRIST_STUDIES, "mean", "recordings scored"], rows)
+
+
+def finger() -> None:
+    """Nothing was trained on maus, or chosen by it."""
+    data, rows = read_manifest(data_folder() / "maus" / "recordings.csv"), []
+    X = BeatDetector(on_unusable="warn").transform(data.X)
+    for model in MODELS[:2]:
+        for method, fitted in (
+            ("stressml", model),
+            ("heart rate alone", trained(heart_rate_alone(model), model).model),
+        ):
+            p_stress = np.array([score.p_stress for score in score_recordings(fitted, X)], float)
+            y, p_stress = data.y[~np.isnan(p_stress)], p_stress[~np.isnan(p_stress)]
+            figures = balanced_accuracy_score(y, p_stress > 0.5), roc_auc_score(y, p_stress)
+            rows.append([model, method, *(f"{value:.2f}" for value in figures), f"{len(y)} of {len(X)}"])
+    print_markdown("A finger's pulse", ["model", "method", "balanced accuracy", "ROC AUC", "scored"], rows)
+
+
 def walking() -> None:
     rows = []
     for model in MODELS[:2]:
@@ -140,6 +181,6 @@ def paper() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (new_laboratory, rest_alone, walking, paper)}
+    parts = {part.__name__: part for part in (new_laboratory, rest_alone, wrist, finger, walking, paper)}
     for name in sys.argv[1:] or parts:
         parts[name]()

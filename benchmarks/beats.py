@@ -1,4 +1,4 @@
-"""Accuracy of beat detection: python -m benchmarks.beats [ecg] [sounds] [phones] [breathing]
+"""Accuracy of beat detection: python -m benchmarks.beats [ecg] [sounds] [phones] [breathing] [pulses]
 
 Both networks are trained anew in four folds, and each person is scored by the one that never saw them.
 """
@@ -15,7 +15,7 @@ import sleepecg
 from joblib import Memory, Parallel, delayed
 from scipy.signal import resample_poly
 
-from benchmarks import breathing, phones
+from benchmarks import breathing, phones, pulses
 from benchmarks import heart_sounds as agreement
 from benchmarks._report import print_markdown
 from stressml import read_recording
@@ -189,6 +189,7 @@ if __name__ == "__main__":
         "sounds": heart_sound_tables,
         "phones": phones.print_tables,
         "breathing": breathing.print_tables,
+        "pulses": pulses.print_tables,
     }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -1,4 +1,4 @@
-"""Psychological stress from heart sounds, ECG or beat intervals."""
+"""Psychological stress from heart sounds, ECG, pulse waves or beat intervals."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -107,7 +107,7 @@ class Tabulator:
             if (
                 series.eda
                 and not series.n_intervals
-                and all(f.group != "eda" for f in self.features._chosen())
+                and all(f.group not in ("eda", "arousal") for f in self.features._chosen())
             ):
                 # Skin conductance alone has none of the features that were asked for.
                 raise StressMLError(

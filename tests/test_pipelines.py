@@ -17,7 +17,9 @@ def quick(name):
 
 @pytest.mark.parametrize("name", config_names())
 def test_every_config_tunes_saves_and_loads(name, cohort, tmp_path):
-    X, y = cohort.X[:12], cohort.y[:12]
+    eda = stressml.Recording(2 + np.sin(np.arange(400) / 20), 4, "eda")
+    X = [series.replace(eda=eda, calibration=series.calibration.replace(eda=eda)) for series in cohort.X[:12]]
+    y = cohort.y[:12]
     estimator = make_stress_search(name, 2, cv=2) if read_config(name).search else make_stress_pipeline(name)
     stressml.save_model(estimator.fit(X, y), tmp_path / "m.skops")
     loaded = stressml.load_model(tmp_path / "m.skops")

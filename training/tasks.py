@@ -19,34 +19,39 @@ from training.reference import data_folder
 WINDOW_S, STEP_S = 60, 30
 MODELS = ("general", "calibrated", "session")
 # freihaut's licence allows testing only.
-TRAINING_STUDIES = ("gudb", "eegmat", "office")
-STUDIES = (*TRAINING_STUDIES, "freihaut")
+_TEST_ONLY = "freihaut"
+STUDIES = ("gudb", "eegmat", "office", _TEST_ONLY)
+WRIST_MODELS, WRIST_STUDIES = ("wrist", "wrist-calibrated"), ("hongn", "stress-predict")
 _CACHE = TemporaryDirectory()
 
 
+def tested_on(model: str) -> tuple[str, ...]:
+    return WRIST_STUDIES if model in WRIST_MODELS else STUDIES
+
+
 @cache
-def _all_studies(is_calibrated: bool) -> Dataset:
-    manifests = [
-        data_folder() / name / ("calibrated.csv" if is_calibrated and name == "gudb" else "recordings.csv")
-        for name in STUDIES
+def _read(names: tuple[str, ...], is_gudb_calibrated: bool) -> Dataset:
+    files = [
+        "calibrated.csv" if is_gudb_calibrated and name == "gudb" else "recordings.csv" for name in names
     ]
-    data = read_manifest(manifests)
+    data = read_manifest([data_folder() / name / file for name, file in zip(names, files)])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return replace(data, X=BeatDetector(on_unusable="warn").transform(data.X))
 
 
 def studies(model: str, names: Sequence[str]) -> Dataset:
-    """Return some studies for one model's question. A recording without an ECG has no intervals."""
-    data = _all_studies(model == "calibrated")
+    """Return some studies for one model's question. A recording without a heart rhythm has no intervals."""
+    data = _read(tested_on(model), model == "calibrated")
     rows = np.isin(data.studies, names)
     return Dataset(data.X[rows], data.y[rows], data.groups[rows], data.labels, data.studies[rows])
 
 
 def with_features(model: str, features: Any, **steps: Any) -> Any:
     """Return a model's pipeline with other features, measured from the same baseline."""
-    pipeline = make_stress_pipeline(model).set_params(emd="passthrough", select="passthrough", **steps)
-    if model == "general":
+    pipeline = make_stress_pipeline(model).set_params(select="passthrough", **steps)
+    pipeline.steps = [step for step in pipeline.steps if step[0] != "emd"]
+    if model in ("general", "wrist"):
         return pipeline.set_params(features=features).set_output(transform="pandas")
     pipeline.set_params(features__transformer=features, features__keep_absolute=False)
     return pipeline.set_output(transform="pandas")
@@ -57,7 +62,7 @@ def heart_rate_alone(model: str) -> Any:
 
 
 def trained(estimator: Any, model: str, without: str | None = None, **options: Any) -> Training:
-    data = studies(model, [name for name in TRAINING_STUDIES if name != without])
+    data = studies(model, [name for name in tested_on(model) if name not in (without, _TEST_ONLY)])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return train(estimator, data, window_s=WINDOW_S, step_s=STEP_S, cache=_CACHE.name, **options)
@@ -73,7 +78,8 @@ def scored(fitted: Any, model: str, study: str) -> pd.DataFrame:
 def held_out_scores(estimator: Any, model: str) -> pd.DataFrame:
     """Score each study with a model, and thresholds, that were fitted without it."""
     return pd.concat(
-        [scored(trained(estimator, model, name).model, model, name) for name in STUDIES], ignore_index=True
+        [scored(trained(estimator, model, name).model, model, name) for name in tested_on(model)],
+        ignore_index=True,
     )
 
 

@@ -1,4 +1,4 @@
-"""What X holds, and what an estimator makes of it."""
+"""What X holds."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -70,16 +70,3 @@ def median_duration_s(samples: Sequence[Any]) -> float | None:
     """Return the median duration of the samples that know theirs."""
     durations = [sample.duration_s for sample in samples if hasattr(sample, "duration_s")]
     return float(np.median(durations)) if durations else None
-
-
-def stress_scores(fitted: Any, table: Any, stressed_label: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return a score that rises with stress, and the probability of stress or NaN."""
-    column = list(fitted.classes_).index(stressed_label)
-    if hasattr(fitted, "predict_proba"):
-        p_stress = fitted.predict_proba(table)[:, column]
-        return p_stress, p_stress
-    if hasattr(fitted, "decision_function"):
-        score = fitted.decision_function(table) * (1 if column else -1)
-    else:
-        score = (fitted.predict(table) == stressed_label).astype(float)
-    return score, np.full(len(score), np.nan)

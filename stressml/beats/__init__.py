@@ -1,7 +1,8 @@
-"""From ECG and heart sounds to beat times."""
+"""From ECG, heart sounds and pulse waves to beat times."""
 
 from stressml.beats._detector import BeatDetector, why_unusable
 from stressml.beats.ecg._peaks import detect_r_peaks
 from stressml.beats.pcg._sounds import detect_s1
+from stressml.beats.ppg._pulses import detect_pulses
 
-__all__ = ["BeatDetector", "detect_r_peaks", "detect_s1", "why_unusable"]
+__all__ = ["BeatDetector", "detect_pulses", "detect_r_peaks", "detect_s1", "why_unusable"]

@@ -6,15 +6,17 @@ from typing import Any
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
+from stressml.beats._needs import why_unfit
 from stressml.beats._quality import NO_RHYTHM, NOISY, Detection, worse_of
 from stressml.beats._rhythm import screen_rhythm
 from stressml.beats.ecg._peaks import ECG_METHODS, analyse_ecg
 from stressml.beats.pcg._sounds import TIMINGS, analyse_pcg
+from stressml.beats.ppg._pulses import analyse_ppg, channels_of
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError, check_choice
 from stressml.records import IBISeries, Record, Recording
 
 _LEAST_GATED_SHARE = 0.8
-_STEADIEST_MS = 0.5
+_SIGNAL_NAMES = {"ecg": "ECG", "pcg": "heart sounds", "ppg": "pulse wave"}
 # A stretch or two of noise can pass for a heart by chance.
 _ENOUGH_S, _ENOUGH_SHARE = 60.0, 1 / 3
 
@@ -29,7 +31,9 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
     for part in series.stretches:
         lost_s.update({part.reason: part.stop_s - part.start_s} if part.reason else {})
     live_s = series.duration_s - sum(s for reason, s in lost_s.items() if reason not in (NO_RHYTHM, NOISY))
-    if series.n_intervals >= 2 and series.covered_s >= min(_ENOUGH_S, _ENOUGH_SHARE * live_s):
+    # A wrist that talks shows its pulse only now and then.
+    enough_share = _ENOUGH_SHARE / 2 if kind == "ppg" else _ENOUGH_SHARE
+    if series.n_intervals >= 2 and series.covered_s >= min(_ENOUGH_S, enough_share * live_s):
         return None
     if series.duration_s < 5 or not lost_s:
         return f"{series.name}: is too short to find a heart rhythm in ({series.duration_s:.1f} s). Record for longer."
@@ -37,29 +41,13 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
         f"{reason} for {seconds:.0f} s" for reason, seconds in lost_s.most_common() if seconds >= 0.5
     )
     return (
-        f"{series.name}: has no usable {'heart sounds' if kind == 'pcg' else 'ECG'} in its {series.duration_s:.0f} s: "
+        f"{series.name}: has no usable {_SIGNAL_NAMES[kind]} in its {series.duration_s:.0f} s: "
         f"{causes}. Check --kind, --channel and --fs, or record again with better contact."
     )
 
 
-def why_too_few(series: IBISeries, min_intervals: int, needs_timing: bool = True) -> str | None:
-    """Say why intervals cannot show stress, if they cannot."""
-    if series.n_intervals < min_intervals:
-        if series.eda is not None and not series.n_intervals:
-            return "holds skin conductance but no beats. Give a heart signal too."
-        return f"has only {series.n_intervals} usable intervals, of the {min_intervals} needed. Record for longer."
-    if min_intervals and needs_timing and (untimed := series.why_untimed()):
-        return (
-            f"gives a heart rate of {series.heart_rate_bpm:.0f} bpm, but is too poorly timed for variability: "
-            f"{untimed}. Record again, holding still, in a quiet place."
-        )
-    if min_intervals and series.intervals_ms.std() < _STEADIEST_MS:
-        return "has intervals that do not vary, as from a pacemaker or a machine. Stress cannot be read from them."
-    return None
-
-
 class BeatDetector(RecordTransformer):
-    """Turn ECG and heart sounds into inter-beat intervals. Intervals pass through.
+    """Turn ECG, heart sounds and pulse waves into inter-beat intervals. Intervals pass through.
 
     Stretches that are missing, flat, clipped or too noisy become gaps.
 
@@ -74,12 +62,13 @@ class BeatDetector(RecordTransformer):
     max_beats : int, optional
         Keep only the first beats.
     min_intervals : int, default=0
-        Above 0, a series with fewer intervals, or with intervals that do not vary, is unusable too.
+        Above 0, a series with fewer intervals, with intervals that do not vary, or with walking in
+        its acceleration, is unusable too.
     on_unusable : {"raise", "warn"}, default="raise"
         For a recording without a heart rhythm: raise `UnusableRecordingError`, or warn and give an
         empty series, whose features are all NaN. The configs warn, so that one bad file does not
         end a cross-validation. A loaded model always raises.
-    kind : {"ecg", "pcg", "ibi", "beats"}, optional
+    kind : {"ecg", "pcg", "ppg", "ibi", "beats"}, optional
         What plain arrays hold. Intervals are in ms and beat times in s.
     fs : float, optional
         Their sampling rate, Hz.
@@ -90,6 +79,8 @@ class BeatDetector(RecordTransformer):
         recording is unusable.
     needs_timing : bool, default=True
         With `min_intervals`, beats that give a heart rate but no variability are unusable too.
+    needs_conductance : bool, default=False
+        With `min_intervals`, so is a recording without skin conductance.
     """
 
     def __init__(
@@ -106,6 +97,7 @@ class BeatDetector(RecordTransformer):
         n_jobs: int | None = None,
         check_rhythm: bool = False,
         needs_timing: bool = True,
+        needs_conductance: bool = False,
     ) -> None:
         self.ecg_method = ecg_method
         self.s1_timing = s1_timing
@@ -118,6 +110,7 @@ class BeatDetector(RecordTransformer):
         self.n_jobs = n_jobs
         self.check_rhythm = check_rhythm
         self.needs_timing = needs_timing
+        self.needs_conductance = needs_conductance
 
     def _as_record(self, sample: Any) -> Recording | IBISeries:
         if isinstance(sample, Record):
@@ -125,20 +118,26 @@ class BeatDetector(RecordTransformer):
             return as_series(record) if getattr(record, "kind", None) == "eda" else record
         if self.kind is None:
             raise StressMLError("a plain array has no kind or rate. Give BeatDetector kind= and fs=.")
-        check_choice("kind", self.kind, ("ecg", "pcg", "ibi", "beats"))
+        check_choice("kind", self.kind, ("ecg", "pcg", "ppg", "ibi", "beats"))
         if self.kind == "ibi":
             return as_series(sample)
         if self.kind == "beats":
             return IBISeries.from_beats(sample)
         if self.fs is None:
             raise StressMLError("there is no default sampling rate. Give BeatDetector fs=, in Hz.")
-        return Recording(sample, self.fs, self.kind)
+        signals = channels_of(sample) if self.kind == "ppg" else [sample]
+        first, *others = (Recording(signal, self.fs, self.kind) for signal in signals)
+        return first.replace(alternatives=tuple(others))
 
     def _analyse(self, recording: Recording) -> tuple[Detection, tuple[str, ...]]:
         if recording.kind == "eda":
             raise UnusableRecordingError("is skin conductance, which has no beats. Give a heart signal.")
         if recording.kind == "ecg":
             return analyse_ecg(recording.signal, recording.fs, self.ecg_method), ()
+        if recording.kind == "ppg":
+            return analyse_ppg(
+                [part.signal for part in (recording, *recording.alternatives)], recording.fs
+            ), ()
         notes: tuple[str, ...] = ()
         if self.gate and (ecg := recording.ecg) is not None:
             gates = analyse_ecg(ecg.signal, ecg.fs, self.ecg_method).shifted(ecg.start_s - recording.start_s)
@@ -169,7 +168,10 @@ class BeatDetector(RecordTransformer):
         series = self.detect(record) if isinstance(record, Recording) else record
         reason = why_unusable(series, record.kind) if isinstance(record, Recording) else None
         series, irregular = screen_rhythm(series) if self.check_rhythm and not reason else (series, None)
-        if not reason and (cause := irregular or why_too_few(series, self.min_intervals, self.needs_timing)):
+        if not reason and (
+            cause := irregular
+            or why_unfit(series, self.min_intervals, self.needs_timing, self.needs_conductance)
+        ):
             reason = f"{series.name}: {cause}"
         if reason:
             if self.on_unusable == "raise":
@@ -191,5 +193,5 @@ def detector_of(estimator: Any) -> BeatDetector:
 
 def whole_recording_detector(estimator: Any) -> BeatDetector:
     """Return a detector that finds all beats as the estimator does, and leaves each window to be judged."""
-    lenient = {"max_beats": None, "on_unusable": "raise", "check_rhythm": False, "needs_timing": False}
+    lenient = {"max_beats": None, "on_unusable": "raise", "check_rhythm": False, "min_intervals": 0}
     return BeatDetector(**detector_of(estimator).get_params() | lenient)

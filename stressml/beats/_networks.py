@@ -1,4 +1,4 @@
-"""The two small networks that ship with the package. `training/` holds the scripts that make them."""
+"""The small networks that ship with the package. `training/` holds the scripts that make them."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -12,7 +12,7 @@ def weights_path(name: str) -> Path:
     return Path(__file__).parent / name / "weights.npz"
 
 
-@lru_cache(2)
+@lru_cache(3)
 def shipped_weights(name: str) -> Weights:
     with np.load(weights_path(name), allow_pickle=False) as stored:
         return {key: stored[key].astype(np.float32) for key in stored.files}

@@ -71,7 +71,9 @@ def _print_beats(series: Any, output_format: str) -> None:
 
 def beats(
     *,
-    file: Annotated[str, Argument(help="An ECG, heart sound or interval file.", show_default=False)],
+    file: Annotated[
+        str, Argument(help="An ECG, heart sound, pulse wave or interval file.", show_default=False)
+    ],
     method: Annotated[
         Literal["default", "pan_tompkins", "wavelet"], Option(help="The ECG detector.")
     ] = "default",

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml.errors import StressMLError
+from stressml.errors import StressMLError, check_choice
 from stressml.records import Dataset, Recording
 
 Seed = int | np.random.Generator | None
@@ -159,8 +159,49 @@ def simulate_pcg(
     return pcg
 
 
+def simulate_ppg(
+    beat_times_s: ArrayLike,
+    duration_s: float,
+    fs: float,
+    *,
+    noise: float = 0.005,
+    reflection: float = 0.4,
+    random_state: Seed = 0,
+) -> np.ndarray:
+    """Simulate a pulse wave, with its steepest rise about 0.2 s after each of the given R peaks.
+
+    Parameters
+    ----------
+    beat_times_s : array-like
+    duration_s : float
+    fs : float
+        Sampling rate, Hz.
+    noise : float, default=0.005
+        Standard deviation of white noise, as a share of a pulse's height.
+    reflection : float, default=0.4
+        Height of the second, reflected wave against the first.
+    random_state : int or Generator, default=0
+
+    Returns
+    -------
+    ndarray
+    """
+    rng, beats_s = np.random.default_rng(random_state), np.asarray(beat_times_s, float)
+    times_s, tempo = np.arange(round(duration_s * fs)) / fs, _tempo(beats_s)
+    ppg = noise * rng.normal(size=len(times_s)) + 0.1 * np.sin(2 * np.pi * 0.25 * times_s + rng.uniform(0, 6))
+    sizes = rng.normal(1, 0.05, len(beats_s))
+    for delay_s, height, width_s in (
+        (0.06, 0.8, 0.055),
+        (0.16, 0.6, 0.085),
+        (0.37, reflection, 0.1),
+        (0.55, 0.15, 0.15),
+    ):
+        _add_waves(ppg, fs, beats_s + 0.2 + delay_s * tempo, height * sizes, width_s * tempo)
+    return ppg
+
+
 def _session(
-    person: np.ndarray, arousal: float, duration_s: float, fs: float, rng: np.random.Generator
+    person: np.ndarray, arousal: float, duration_s: float, fs: float, kind: str, rng: np.random.Generator
 ) -> Recording:
     """Record a person once. Nobody is the same on two days, so sessions vary without stress too."""
     response = np.array([0.11, -0.1, -0.35, 0.15])
@@ -172,6 +213,11 @@ def _session(
     )
     ecg = Recording(simulate_ecg(beats_s, duration_s, fs, random_state=rng), fs, "ecg")
     pcg = simulate_pcg(beats_s, duration_s, fs, random_state=rng)
+    # The sounds are made for either kind, so that one seed gives the same hearts.
+    if kind == "ppg":
+        return Recording(
+            simulate_ppg(beats_s, duration_s, fs, random_state=len(beats_s)), fs, "ppg", notes=("simulated",)
+        )
     return Recording(pcg, fs, "pcg", ecg=ecg, notes=("simulated",))
 
 
@@ -183,6 +229,7 @@ def simulate_cohort(
     effect: float = 1.0,
     calibrated: bool = False,
     random_state: Seed = 0,
+    kind: str = "pcg",
 ) -> Dataset:
     """Simulate people with simultaneous heart sounds and ECG, once at rest and once under stress.
 
@@ -200,18 +247,20 @@ def simulate_cohort(
     calibrated : bool, default=False
         Give each person a third recording, at rest, as calibration.
     random_state : int or Generator, default=0
+    kind : {"pcg", "ppg"}, default="pcg"
 
     Returns
     -------
     Dataset
-        Each sample is a PCG `Recording` that carries its ECG.
+        Each sample is a PCG `Recording` that carries its ECG, or the pulse wave of the same heart.
     """
+    check_choice("kind", kind, ("pcg", "ppg"))
     records = []
     for number, rng in enumerate(np.random.default_rng(random_state).spawn(n_subjects), 1):
         person = np.array([70, 30, 25, 0.24]) * np.exp(rng.normal(0, [0.12, 0.3, 0.35, 0.12]))
         arousals = [0, effect * rng.normal(1, 0.55)]
-        sessions = [_session(person, arousal, duration_s, fs, rng) for arousal in arousals]
-        calibration = _session(person, 0, duration_s, fs, rng) if calibrated else None
+        sessions = [_session(person, arousal, duration_s, fs, kind, rng) for arousal in arousals]
+        calibration = _session(person, 0, duration_s, fs, kind, rng) if calibrated else None
         records += [
             session.replace(subject=f"sim{number:02}", calibration=calibration) for session in sessions
         ]

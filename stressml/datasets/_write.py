@@ -8,10 +8,10 @@ from stressml.datasets._simulate import simulate_cohort
 from stressml.errors import StressMLError
 
 
-def _write_edf(recording: Any, path: Path) -> None:
+def _write_edf(recording: Any, pulse: Any, path: Path) -> None:
     import edfio
 
-    parts = {"PCG": recording, "ECG": recording.ecg}
+    parts = {"PCG": recording, "ECG": recording.ecg, "PPG": pulse}
     with atomic_write(path) as scratch:
         edfio.Edf([edfio.EdfSignal(part.signal, part.fs, label=name) for name, part in parts.items()]).write(
             scratch
@@ -21,7 +21,7 @@ def _write_edf(recording: Any, path: Path) -> None:
 def write_simulated_study(
     folder: PathLike, n_subjects: int = 20, duration_s: float = 120, random_state: int = 0
 ) -> list[Path]:
-    """Write a simulated cohort as EDF files, with the manifest recordings.csv.
+    """Write a simulated cohort as EDF files of heart sounds, ECG and pulse wave, with the manifest recordings.csv.
 
     Parameters
     ----------
@@ -38,11 +38,12 @@ def write_simulated_study(
     if (folder := Path(folder)).exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise StressMLError(f"{folder}: exists and is not an empty folder. Name a new one.")
     cohort = simulate_cohort(n_subjects + 1, duration_s, random_state=random_state)
+    pulses = simulate_cohort(n_subjects + 1, duration_s, random_state=random_state, kind="ppg").X
     lines, unseen = ["path,subject,label"], []
-    for recording, stressed in zip(cohort.X, cohort.y):
+    for recording, pulse, stressed in zip(cohort.X, pulses, cohort.y):
         is_unseen, label = recording.subject == cohort.groups[-1], cohort.labels[stressed]
         name = f"{'new' if is_unseen else recording.subject}_{label}.edf"
-        _write_edf(recording, folder / name)
+        _write_edf(recording, pulse, folder / name)
         if is_unseen:
             unseen.append(folder / name)
         else:

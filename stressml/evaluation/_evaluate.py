@@ -15,7 +15,7 @@ from sklearn.pipeline import Pipeline
 from stressml._engine.extraction import take
 from stressml._engine.folds import Split, check_splits, subject_folds
 from stressml._engine.parallel import Progress, run_all
-from stressml._engine.samples import stress_scores
+from stressml._engine.scores import stress_scores
 from stressml._support.files import PathLike
 from stressml.errors import StressMLError, check_choice
 from stressml.evaluation._metrics import METRICS, by_recording, describe

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from stressml._engine.extraction import take
-from stressml._engine.samples import stress_scores
+from stressml._engine.scores import stress_scores
 from stressml._engine.weights import person_weights
 from stressml.evaluation._metrics import by_recording
 from stressml.evaluation._study import Study

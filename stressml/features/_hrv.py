@@ -16,7 +16,7 @@ from stressml.features.measures._bands import Bands
 _N_IN_FIRST_RELEASE = 120
 # These do not need each beat's exact time.
 _RATES = ("mean_nn_ms", "median_nn_ms", "mean_hr_bpm")
-_UNTIMED_GROUPS = ("eda", "sounds", "breathing", "custom")
+_UNTIMED_GROUPS = ("eda", "arousal", "sounds", "breathing", "custom")
 
 
 def _on_series(function: Callable[[Any], float]) -> Callable[[Analysis], float]:

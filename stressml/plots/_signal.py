@@ -20,7 +20,7 @@ def shade_rejected(ax: Axes, series: IBISeries) -> None:
 
 
 def plot_beats(recording: Recording, series: IBISeries | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw an ECG or heart sound with its beats and its rejected stretches.
+    """Draw an ECG, heart sound or pulse wave with its beats and its rejected stretches.
 
     Parameters
     ----------
@@ -40,7 +40,10 @@ def plot_beats(recording: Recording, series: IBISeries | None = None, *, ax: Axe
     ax.plot(recording.start_s + numbers / recording.fs, values, color=BLUE, linewidth=0.6)
     beats_s = series.beat_times_s
     beats_s = beats_s[(beats_s >= recording.start_s) & (beats_s <= recording.stop_s)]
-    marker, name = "v" if len(beats_s) < 150 else "|", "S1" if recording.kind == "pcg" else "R peak"
+    marker, name = (
+        "v" if len(beats_s) < 150 else "|",
+        {"pcg": "S1", "ppg": "pulse"}.get(recording.kind, "R peak"),
+    )
     top = np.full(len(beats_s), 0.97)
     ax.plot(beats_s, top, marker, color=ORANGE, markersize=4, transform=ax.get_xaxis_transform(), label=name)
     shade_rejected(ax, series)

@@ -13,7 +13,7 @@ from stressml.preprocessing import IBICleaner
 from stressml.records import Recording
 from stressml.reports._page import MOST_IN_DETAIL, Page
 from stressml.scoring import Score
-from stressml.scoring._batch import batches_of, scorers_for
+from stressml.scoring._batch import Dispatcher
 from stressml.scoring._scorer import Scorer
 
 _CLOSE_UP_S = 10
@@ -33,6 +33,8 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, as_sco
             series,
             height=2.3,
         )
+    if scorer.needs.needs_conductance and record.eda is not None:
+        page.wide("Skin conductance and its responses.", plots.plot_conductance, record.eda)
     if score.label is None:
         if series.n_intervals > 1:
             page.wide("The intervals.", plots.plot_tachogram, series)
@@ -43,9 +45,9 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, as_sco
     if score.p_stress is not None:
         page.wide("Timeline: one bar per window. Pale bars are unsure.", draw_timeline, score)
     scored = [window for window, row in zip(scorer.cut(series), score.timeline) if row.label is not None]
-    decomposer = next((step for step in scorer.front if isinstance(step, EMDDecomposer)), EMDDecomposer())
-    parts = decomposer.transform(cleaner.transform(scored[:1]))[0]
-    page.wide("Components of the first scored window.", plots.plot_imfs, parts, height=3.4)
+    for decomposer in (step for step in scorer.front if isinstance(step, EMDDecomposer)):
+        parts = decomposer.transform(cleaner.transform(scored[:1]))[0]
+        page.wide("Components of the first scored window.", plots.plot_imfs, parts, height=3.4)
     if (changes := scorer.contributions(scored)) is not None:
         caption = "What moved the score: the probability, less what it would be with this feature at its usual value."
         page.wide(caption, draw_contributions, changes, height=1 + 0.3 * min(len(changes), 12))
@@ -90,17 +92,19 @@ def write_score_report(
     page, samples = Page("Stress scores"), as_samples(X)
     _add_findings(page, scores)
     is_own = any(score.baseline == "own" for score in scores)
-    scorers = scorers_for(model, samples, window_s, step_s, "own" if is_own else None)
+    dispatcher = Dispatcher(model, window_s, step_s, "own" if is_own else None)
     drawable = [i for i, score in enumerate(scores) if not score.is_error]
     if len(drawable) > MOST_IN_DETAIL:
         page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
-    drawn, series = drawable[:MOST_IN_DETAIL], {}
-    for rows in batches_of(scorers, samples):
-        if any(scores[i].label for i in set(rows) & set(drawn)):
-            series.update(dict(zip(rows, scorers[rows[0]].series_of([samples[i] for i in rows]))))
+    drawn = drawable[:MOST_IN_DETAIL]
+    as_scored: dict[int, tuple[Scorer, Any]] = {}
+    for rows in dispatcher.batches(samples):
+        if set(rows) & set(drawn):
+            scorer, batch = dispatcher.scorer_for([samples[i] for i in rows])
+            as_scored |= {i: (scorer, series) for i, series in zip(rows, scorer.series_of(batch))}
     for i in drawn:
         page.section(f"{scores[i].path}: {scores[i].verdict or 'not scored'}")
         for warning in filter(None, [scores[i].reason, *scores[i].warnings]):
             page.warning(warning)
-        _add_recording(page, samples[i], scores[i], scorers[i], series.get(i))
+        _add_recording(page, samples[i], scores[i], *as_scored[i])
     page.write(path)

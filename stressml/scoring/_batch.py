@@ -2,6 +2,8 @@
 
 import os
 from collections import defaultdict
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from joblib import delayed
@@ -10,43 +12,63 @@ from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
 from stressml.errors import StressMLError, check_choice
 from stressml.persistence import load_model
+from stressml.records import Record
 from stressml.scoring._results import Score
-from stressml.scoring._scorer import Scorer
+from stressml.scoring._scorer import Scorer, check_lengths
 
 
-def _shipped_for(sample: Any, baseline: str | None) -> str:
-    return (
-        "session" if baseline else "general" if getattr(sample, "calibration", None) is None else "calibrated"
-    )
+def _shipped_for(sample: Any) -> str:
+    is_calibrated = getattr(sample, "calibration", None) is not None
+    if getattr(sample, "eda", None) is not None and getattr(sample, "kind", None) == "ppg":
+        return "wrist-calibrated" if is_calibrated else "wrist"
+    return "calibrated" if is_calibrated else "general"
 
 
-def scorers_for(
-    model: Any, samples: list[Any], window_s: float | None, step_s: float | None, baseline: str | None = None
-) -> list[Scorer]:
-    """Give each sample its scorer, loading each model once."""
-    if baseline is not None:
-        check_choice("baseline", baseline, ["own"])
-    if model is None or isinstance(model, str | os.PathLike):
-        names = [_shipped_for(sample, baseline) if model is None else model for sample in samples]
-        known = {name: Scorer(load_model(name), window_s, step_s, str(name)) for name in dict.fromkeys(names)}
-        scorers = [known[name] for name in names]
-    else:
-        scorers = [Scorer(model, window_s, step_s)] * len(samples)
-    if baseline and scorers[0].baseline != baseline:
-        raise StressMLError(
-            "this model was not trained on people's own baselines. "
-            "Use the model session, or one trained with --config session."
-        )
-    return scorers
+@lru_cache(8)
+def _shipped_scorer(name: str, window_s: float | None, step_s: float | None) -> Scorer:
+    return Scorer(load_model(name), window_s, step_s, name)
 
 
-def batches_of(scorers: list[Scorer], samples: list[Any]) -> list[list[int]]:
-    """Group the positions of the samples that share their own baseline."""
-    batches = defaultdict(list)
-    for position, (scorer, sample) in enumerate(zip(scorers, samples)):
-        is_shared = scorer.baseline == "own"
-        batches[(scorer, getattr(sample, "subject", None)) if is_shared else position].append(position)
-    return list(batches.values())
+class Dispatcher:
+    """Hands samples to the model that was given, or to the shipped one that fits each."""
+
+    def __init__(
+        self, model: Any, window_s: float | None, step_s: float | None, baseline: str | None
+    ) -> None:
+        if baseline is not None:
+            check_choice("baseline", baseline, ["own"])
+        check_lengths(window_s, step_s)
+        model = "session" if model is None and baseline else model
+        self.lengths_s, self.given = (window_s, step_s), None
+        if isinstance(model, str | os.PathLike):
+            self.given = Scorer(load_model(model), window_s, step_s, str(model))
+        elif model is not None:
+            self.given = Scorer(model, window_s, step_s)
+        if baseline and self.given and self.given.baseline != baseline:
+            raise StressMLError(
+                "this model was not trained on people's own baselines. "
+                "Use the model session, or one trained with --config session."
+            )
+
+    def batches(self, samples: list[Any]) -> list[list[int]]:
+        """Group the positions of the samples that share their own baseline."""
+        batches, is_shared = defaultdict(list), self.given and self.given.baseline == "own"
+        for position, sample in enumerate(samples):
+            batches[getattr(sample, "subject", None) if is_shared else position].append(position)
+        return list(batches.values())
+
+    def scorer_for(self, batch: list[Any]) -> tuple[Scorer, list[Any]]:
+        """Return a batch's scorer, and its samples, read if the choice took that."""
+        if self.given:
+            return self.given, batch
+        # The scorer meets the same error, and reports it.
+        with suppress(StressMLError):
+            batch = [sample.load() if isinstance(sample, Record) else sample for sample in batch]
+        return _shipped_scorer(_shipped_for(batch[0]), *self.lengths_s), batch
+
+    def __call__(self, batch: list[Any]) -> list[Score]:
+        scorer, batch = self.scorer_for(batch)
+        return scorer(batch)
 
 
 def score_recordings(
@@ -85,9 +107,9 @@ def score_recordings(
         In the order of X.
     """
     samples = as_samples(X)
-    scorers = scorers_for(model, samples, window_s, step_s, baseline)
-    batches = batches_of(scorers, samples)
-    calls = [delayed(scorers[rows[0]])([samples[i] for i in rows]) for rows in batches]
+    dispatcher = Dispatcher(model, window_s, step_s, baseline)
+    batches = dispatcher.batches(samples)
+    calls = [delayed(dispatcher)([samples[i] for i in rows]) for rows in batches]
     scores: dict[int, Score] = {}
     for rows, found in zip(batches, list(run_all("Scoring", calls, n_jobs, progress))):
         scores.update(zip(rows, found))

@@ -26,11 +26,20 @@ class Competence:
     range_bpm: tuple[float, float]
     trained_s: float | None
     baseline: str | None
+    needs_timing: bool
 
     @classmethod
-    def of(cls, info: dict[str, Any], trained_s: float | None, baseline: str | None) -> Self:
+    def of(
+        cls, info: dict[str, Any], trained_s: float | None, baseline: str | None, needs_timing: bool
+    ) -> Self:
         thresholds = Thresholds(**info.get("thresholds") or {})
-        return cls(thresholds, info.get("heart_rate_bpm") or _SEATED_ADULT_BPM, trained_s, baseline)
+        return cls(
+            thresholds, info.get("heart_rate_bpm") or _SEATED_ADULT_BPM, trained_s, baseline, needs_timing
+        )
+
+    def _length_s(self, series: IBISeries) -> float:
+        """Gaps shorten what variability is read from. A heart rate does not mind them."""
+        return series.covered_s if self.needs_timing else series.duration_s
 
     def _knows_rate(self, series: IBISeries) -> bool:
         return self.range_bpm[0] <= series.heart_rate_bpm <= self.range_bpm[1]
@@ -56,7 +65,7 @@ class Competence:
         if self.baseline != "calibration" or window.calibration is None:
             return []
         rest, found = window.calibration.load(), []
-        if rest.covered_s < _SHORTEST_SHARE * window.duration_s:
+        if self._length_s(rest) < _SHORTEST_SHARE * window.duration_s:
             found.append(
                 f"the calibration has only {rest.covered_s:.0f} s of beats, so the score is less reliable."
             )
@@ -67,7 +76,11 @@ class Competence:
         return found
 
     def _unknown_input(self, window: IBISeries) -> str | None:
-        odd = self._odd_rates([window]), self._odd_length(window.covered_s), *self._odd_calibration(window)
+        odd = (
+            self._odd_rates([window]),
+            self._odd_length(self._length_s(window)),
+            *self._odd_calibration(window),
+        )
         return next(filter(None, odd), None)
 
     def _weak_score(self, p_stress: float | None) -> str | None:
@@ -99,7 +112,7 @@ class Competence:
         self, series: IBISeries, windows: list[IBISeries], scored: list[IBISeries], n_irregular: int
     ) -> list[str]:
         found = [
-            self._odd_length(min(series.covered_s, windows[0].duration_s)),
+            self._odd_length(min(self._length_s(series), windows[0].duration_s)),
             self._odd_rates(scored),
             *self._odd_calibration(windows[0]),
         ]

@@ -10,7 +10,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
 from stressml._engine.extraction import split_pipeline, take
-from stressml._engine.samples import stress_scores
+from stressml._engine.scores import stress_scores
 from stressml._support.labels import class_names, order_labels
 from stressml._support.plain import plain
 from stressml.beats._detector import detector_of, whole_recording_detector
@@ -25,6 +25,11 @@ from stressml.scoring._thresholds import UNSURE
 from stressml.windows import cut_windows
 
 _WINDOWS_AT_ONCE = 2000
+
+
+def check_lengths(window_s: float | None, step_s: float | None) -> None:
+    if any(value is not None and not 0 < value < math.inf for value in (window_s, step_s)):
+        raise StressMLError("the window and the step must be above 0 s.")
 
 
 def _unscored(sample: Any, error: StressMLError) -> Score:
@@ -51,10 +56,8 @@ class Scorer:
         self.stressed_class = classes[1]
         self.labels = info.get("labels") or class_names(classes)
         trained_s = info.get("window_s") or getattr(self.front[0], "window_s_", None)
-        self.competence = Competence.of(info, trained_s, self.baseline)
+        self.competence = Competence.of(info, trained_s, self.baseline, self.needs.needs_timing)
         self.window_s, self.step_s = trained_s if window_s is None else window_s, step_s
-        if any(value is not None and not 0 < value < math.inf for value in (window_s, step_s)):
-            raise StressMLError("the window and the step must be above 0 s.")
 
     def cut(self, series: IBISeries) -> list[IBISeries]:
         if self.window_s is None or (self.step_s is None and series.duration_s < 1.5 * self.window_s):

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from stressml.beats._detector import BeatDetector, why_too_few
+from stressml.beats._detector import BeatDetector
+from stressml.beats._needs import why_unfit
 from stressml.beats._rhythm import screen_rhythm
 from stressml.errors import StressMLError
 from stressml.records import IBISeries, Session
@@ -16,9 +17,11 @@ _MOST_BASELINE_WINDOWS = 400
 
 def why_unscorable(window: IBISeries, length_s: float, needs: BeatDetector) -> str | None:
     """Say why a window, whose beats should cover `length_s`, cannot show stress to a model with these needs."""
-    if reason := why_too_few(window, max(needs.min_intervals, FEWEST_INTERVALS), needs.needs_timing):
+    n_needed = max(needs.min_intervals, FEWEST_INTERVALS)
+    if reason := why_unfit(window, n_needed, needs.needs_timing, needs.needs_conductance):
         return reason
-    if window.covered_s < LEAST_COVERAGE * length_s:
+    # A heart rate takes fewer beats than variability does.
+    if window.covered_s < LEAST_COVERAGE * length_s * (1 if needs.needs_timing else 0.5):
         return (
             f"has usable beats in only {window.covered_s:.0f} s of {window.duration_s:.0f} s. Record again."
         )

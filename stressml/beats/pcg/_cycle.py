@@ -116,7 +116,9 @@ class Cycles:
         second = [_Sounds(signal, *around_s2) for signal in (low + high, shapes[1] + 0.5 * shapes[0])]
         self.lags = _aligned(*self.first[:2])
         self.s2_lags = _aligned(*second)
-        self.s2_fit = sum(_strength(sounds.likeness(sounds.template(self.s2_lags))) for sounds in second)
+        self.s2_fit = np.add(
+            *(_strength(sounds.likeness(sounds.template(self.s2_lags))) for sounds in second)
+        )
 
     def _second_sounds(self, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each shift of S1, find the S2 that fits best a near-constant systole later."""

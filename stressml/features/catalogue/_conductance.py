@@ -91,3 +91,29 @@ CONDUCTANCE = rows_of(
     ),
     ("eda_lf_hf_correlation", "", "Pearson's r with LF/HF in 60 s windows", _with_lf_hf, 10, 100),
 )
+
+
+def _trend(found: SkinConductance) -> float:
+    known = found.level_us > 0
+    per_minute = np.polyfit(found.times_s[known] / 60, np.log(found.level_us[known]), 1)[0]
+    return math.asinh(per_minute / 0.05)
+
+
+def _rising_share(found: SkinConductance) -> float:
+    steps = np.diff(found.tonic_us)
+    return float(np.mean(steps[np.isfinite(steps)] > 0))
+
+
+def _log_rise(found: SkinConductance) -> float:
+    minutes = np.isfinite(found.level_us).sum() / WORK_HZ / 60
+    return math.log(0.02 + found.amplitudes_us.sum() / minutes)
+
+
+# Scaled for models, and defined without any response, so that a calm minute is never a missing value.
+AROUSAL = rows_of(
+    "arousal",
+    ("eda_trend", "", "asinh of the conductance's growth, in units of 5% a minute", _of(_trend), 0),
+    ("eda_rising_share", "", "share of the time in which its tonic part rises", _of(_rising_share), 0),
+    ("scr_log_rate", "", "ln(1 + responses a minute)", _of(lambda s: math.log1p(_per_minute(s))), 0),
+    ("scr_log_rise", "ln µS", "ln(0.02 + their summed rise a minute)", _of(_log_rise), 0),
+)

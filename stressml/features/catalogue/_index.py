@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from stressml.features.catalogue._conductance import CONDUCTANCE
+from stressml.features.catalogue._conductance import AROUSAL, CONDUCTANCE
 from stressml.features.catalogue._feature import Feature
 from stressml.features.catalogue._research import RESEARCH
 from stressml.features.catalogue._shape import SHAPE
@@ -11,7 +11,8 @@ from stressml.features.catalogue._standard import STANDARD, log, steps_over
 from stressml.features.catalogue._waveform import BREATHING, SOUNDS
 
 FEATURES = {
-    feature.name: feature for feature in (*STANDARD, *RESEARCH, *CONDUCTANCE, *SHAPE, *SOUNDS, *BREATHING)
+    feature.name: feature
+    for feature in (*STANDARD, *RESEARCH, *CONDUCTANCE, *SHAPE, *SOUNDS, *BREATHING, *AROUSAL)
 }
 GROUPS = {
     f.group: [other.name for other in FEATURES.values() if other.group == f.group] for f in FEATURES.values()

@@ -1,0 +1,56 @@
+"""Why beats that were found still cannot show stress."""
+
+import numpy as np
+
+from stressml.records import IBISeries, Recording
+
+_STEADIEST_MS = 0.5
+# At the wrist, walking gives 0.25 g or more. Seated minutes, speeches too, stay under 0.12 g nine times in ten.
+_WALKING_G = 0.2
+_SWAY_S = 2.0
+# An electrode off the skin reads next to nothing.
+_LEAST_CONDUCTANCE_US = 0.01
+
+
+def sway_g(movement: Recording) -> float:
+    """Return the median over time of the SD of the acceleration's magnitude in 2 s. NaN if it is missing."""
+    width = max(2, round(_SWAY_S * movement.fs))
+    cells = (
+        np.asarray(movement.signal[: len(movement.signal) // width * width]).reshape(-1, width).std(axis=1)
+    )
+    return float(np.median(cells[known])) if (known := np.isfinite(cells)).any() else np.nan
+
+
+def _lacks_conductance(series: IBISeries) -> bool:
+    if series.eda is None:
+        return True
+    eda = series.eda.crop(series.start_s, series.stop_s)
+    return (
+        np.count_nonzero(np.asarray(eda.signal) > _LEAST_CONDUCTANCE_US) <= 0.5 * series.duration_s * eda.fs
+    )
+
+
+def why_unfit(
+    series: IBISeries, min_intervals: int, needs_timing: bool, needs_conductance: bool
+) -> str | None:
+    """Say why a series does not meet a model's needs. With no `min_intervals`, it has none."""
+    if not min_intervals:
+        return None
+    if series.movement is not None and (sway := sway_g(series.movement)) > _WALKING_G:
+        return f"has walking or harder movement ({sway:.2f} g), which looks like stress. Record while seated."
+    if series.n_intervals < min_intervals:
+        if series.eda is not None and not series.n_intervals and not series.stretches:
+            return "holds skin conductance but no beats. Give a heart signal too."
+        return f"has only {series.n_intervals} usable intervals, of the {min_intervals} needed. Record for longer."
+    if needs_timing and (untimed := series.why_untimed()):
+        return (
+            f"gives a heart rate of {series.heart_rate_bpm:.0f} bpm, but is too poorly timed for variability: "
+            f"{untimed}. Record again, holding still and with better contact."
+        )
+    if needs_conductance and _lacks_conductance(series):
+        return (
+            "has no skin conductance, which this model needs. Check the electrodes, or use the model general."
+        )
+    if series.intervals_ms.std() < _STEADIEST_MS:
+        return "has intervals that do not vary, as from a pacemaker or a machine. Stress cannot be read from them."
+    return None

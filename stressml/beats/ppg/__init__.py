@@ -1,0 +1,1 @@
+"""Pulse waves. Its public names are in `stressml.beats`."""

@@ -1,0 +1,155 @@
+"""Pulses of a PPG."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from stressml.beats._blocks import as_signal, blocks, join_blocks
+from stressml.beats._networks import Weights, dense, shipped_weights
+from stressml.beats._quality import Detection, grade
+from stressml.beats.ppg._rate import WORK_HZ, Slope, slope_of
+from stressml.beats.ppg._timing import N_SHAPE_SIGNS, crossings, signs_of
+from stressml.beats.ppg._upstrokes import Upstrokes, choose_pulses, find_upstrokes
+from stressml.errors import StressMLError
+from stressml.records import BeatDetails, Signal
+
+LOWEST_PPG_HZ = 15
+_FAINTEST_END = 0.3
+_MOST_CHANNELS = 16
+_EVEN_HZ = 100.0
+_LONGEST_DROPOUT_S = 0.25
+
+
+class Pulses(NamedTuple):
+    """The pulses of one block. Times count working samples."""
+
+    times: np.ndarray
+    size: np.ndarray
+    signs: np.ndarray
+
+
+def logits_of(table: np.ndarray, weights: Weights, network: str) -> np.ndarray:
+    return dense(dense(table, weights, f"{network}.0"), weights, f"{network}.1", rectify=False)[:, 0].astype(
+        float
+    )
+
+
+def lean_of(slope: Slope) -> float:
+    """Above 0 if the wave rises faster than it falls, as blood does. Steady seconds count most."""
+    level = slope.level[:: round(WORK_HZ)]
+    cells = np.add.reduceat(
+        slope.even * slope.even * slope.even, np.arange(0, len(slope.even), round(WORK_HZ))
+    )
+    return float(np.clip(cells, -200, 200) @ (level < 2 * np.median(level)))
+
+
+def pulses_of(slope: Slope, upstrokes: Upstrokes | None, weights: Weights) -> Pulses | None:
+    if upstrokes is None:
+        return None
+    logits = logits_of(upstrokes.features, weights, "pulse")
+    chosen = choose_pulses(upstrokes.positions, upstrokes.periods, logits)
+    # At an end, no rhythm on both sides speaks against a mere ripple.
+    for end, inner in ((0, slice(1, 4)), (-1, slice(-4, -1))) if len(chosen) > 5 else ():
+        if upstrokes.size[chosen[end]] < _FAINTEST_END * upstrokes.size[chosen[inner]].min():
+            chosen = np.delete(chosen, end)
+    if len(chosen) < 2:
+        return None
+    times = crossings(slope.plain, upstrokes.positions[chosen])
+    return Pulses(times, upstrokes.size[chosen], signs_of(upstrokes, chosen, times, logits))
+
+
+def _analyse_channel(ppg: ArrayLike | Signal, fs: float, weights: Weights) -> Detection:
+    signal = as_signal(ppg, fs, LOWEST_PPG_HZ, "a pulse wave")
+    defects, found, judged, lean = [], [], [np.empty((2, 0))], 0.0
+    for block in blocks(signal, fs):
+        defects += block.own_defects()
+        slope = slope_of(block.samples, fs)
+        # A sensor does not turn over, so earlier blocks keep their say.
+        lean += lean_of(slope)
+        slope = slope if lean >= 0 else slope.flipped()
+        if (pulses := pulses_of(slope, find_upstrokes(slope), weights)) is None:
+            continue
+        times_s = block.offset_s + pulses.times / WORK_HZ
+        is_right = special.expit(logits_of(pulses.signs, weights, "rate"))
+        is_timed = special.expit(logits_of(pulses.signs[:, :N_SHAPE_SIGNS], weights, "timing"))
+        beats = BeatDetails.of(times_s, confidence=np.minimum(is_right, is_timed), size=pulses.size)
+        found.append(beats[block.owns(times_s)])
+        judged.append(np.array([times_s, is_right])[:, block.owns(times_s)])
+    beats = join_blocks(BeatDetails.joined(found), len(signal) / fs)
+    return Detection(
+        beats.times_s, grade(len(signal) / fs, defects, beats.times_s, *np.hstack(judged)), beats
+    )
+
+
+def _merit(detection: Detection) -> float:
+    """Prefer the channel with the most usable time, and then with the best timing."""
+    usable_s = sum(
+        part.quality * (part.stop_s - part.start_s) for part in detection.stretches if not part.reason
+    )
+    assert detection.details is not None
+    return usable_s * (1 + detection.details.confidence.sum() / max(1, len(detection.times_s)))
+
+
+def analyse_ppg(
+    channels: Sequence[ArrayLike | Signal], fs: float, weights: Weights | None = None
+) -> Detection:
+    """Return the pulses of the clearest channel."""
+    detections = [_analyse_channel(channel, fs, weights or shipped_weights("ppg")) for channel in channels]
+    return detections[0] if len(detections) == 1 else max(detections, key=_merit)
+
+
+def _on_even_grid(channels: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    from scipy.interpolate import CubicSpline
+
+    steps_s = np.diff(times_s)
+    if len(times_s) != channels.shape[1] or len(times_s) < 4 or not np.all(steps_s > 0):
+        raise StressMLError("times_s must hold one rising time for each sample. Sort them and drop repeats.")
+    if np.median(steps_s) > 1 / LOWEST_PPG_HZ or np.ptp(times_s) > len(times_s) + 3600:
+        raise StressMLError(f"times_s must be in seconds, with at least {LOWEST_PPG_HZ} samples a second.")
+    grid_s, known = np.arange(times_s[0], times_s[-1], 1 / _EVEN_HZ), np.isfinite(channels).all(axis=0)
+    if known.sum() < 4:
+        return np.full((len(channels), len(grid_s)), np.nan)
+    even = CubicSpline(times_s[known], channels[:, known], axis=1)(grid_s)
+    holes_s = np.r_[np.inf, np.diff(times_s[known]), np.inf]
+    return np.where(
+        holes_s[np.searchsorted(times_s[known], grid_s, "right")] > _LONGEST_DROPOUT_S, np.nan, even
+    )
+
+
+def channels_of(ppg: ArrayLike) -> np.ndarray:
+    """Return one row a channel."""
+    samples = np.atleast_2d(np.asarray(ppg))
+    samples = samples.T if samples.shape[0] > samples.shape[-1] else samples
+    if samples.ndim != 2 or len(samples) > _MOST_CHANNELS:
+        raise StressMLError(
+            f"a pulse wave has shape {np.shape(ppg)}. Pass one channel, or a column for each colour."
+        )
+    return samples
+
+
+def detect_pulses(ppg: ArrayLike, fs: float | None = None, *, times_s: ArrayLike | None = None) -> np.ndarray:
+    """Find the pulses of a PPG of either polarity, and of any gain and offset.
+
+    Parameters
+    ----------
+    ppg : array-like of shape (n_samples,) or (n_samples, n_channels)
+        Of several colours or LEDs, the clearest is used. Missing and flat stretches yield no pulses.
+    fs : float
+        Sampling rate, Hz.
+    times_s : array-like of shape (n_samples,), optional
+        The times of uneven camera frames, in place of `fs`.
+
+    Returns
+    -------
+    ndarray
+        The time of each upstroke, s, finer than one sample. Pulses in noisy stretches are included:
+        `BeatDetector` leaves those out, and marks the gaps.
+    """
+    if times_s is None:
+        return analyse_ppg(list(channels_of(ppg)), fs).times_s  # type: ignore[arg-type]
+    times_s = np.asarray(times_s, float)
+    even = _on_even_grid(channels_of(ppg).astype(float), times_s)
+    return times_s[0] + analyse_ppg(list(even), _EVEN_HZ).times_s

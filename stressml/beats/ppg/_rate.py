@@ -1,0 +1,70 @@
+"""The slope of a pulse wave, and the rate that runs through it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
+
+from stressml._support.jit import compiled
+from stressml.beats._filters import gaussian_taps, resample, smooth
+
+WORK_HZ = 64.0
+_LEVEL_SAMPLES = 129
+# The rate is read every 2 s from 8 s, at a quarter of the working rate.
+_EVERY, _WINDOW, _STEP, _N_FFT = 4, 128, 32, 256
+_RATES_HZ = np.geomspace(32 / 60, 210 / 60, 64)
+_LARGEST_STEP = 5
+_COST_OF_STEP = 0.035
+
+
+class Slope(NamedTuple):
+    """The slope as it is, and against its local size, so that a jolt counts no more than a pulse."""
+
+    plain: np.ndarray
+    level: np.ndarray
+    even: np.ndarray
+
+    def flipped(self) -> "Slope":
+        return Slope(-self.plain, self.level, -self.even)
+
+
+def slope_of(ppg: np.ndarray, fs: float) -> Slope:
+    wave = resample(ppg, fs, WORK_HZ, min(14.0, 0.4 * fs), min(16.0, 0.3 * fs))
+    plain = smooth(np.gradient(np.pad(wave, (0, len(wave) < 2))), gaussian_taps(1.3, 22.0))
+    level = ndimage.uniform_filter1d(np.abs(plain), _LEVEL_SAMPLES, mode="mirror") + np.float32(1e-9)
+    return Slope(plain, level, np.clip(plain / level, -6, 6))
+
+
+@compiled
+def _best_path(merit: np.ndarray) -> np.ndarray:
+    n, k = merit.shape
+    total, came_from = merit.copy(), np.zeros((n, k), np.int64)
+    for i in range(1, n):
+        for j in range(k):
+            best = -np.inf
+            for other in range(max(0, j - _LARGEST_STEP), min(k, j + _LARGEST_STEP + 1)):
+                score = total[i - 1, other] - _COST_OF_STEP * abs(j - other) ** 1.5
+                if score > best:
+                    best, came_from[i, j] = score, other
+            total[i, j] += best
+    path = np.empty(n, np.int64)
+    path[-1] = total[-1].argmax()
+    for i in range(n - 1, 0, -1):
+        path[i - 1] = came_from[i, path[i]]
+    return path
+
+
+def track_rate(slope: Slope, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the period at each position, in samples, and how clearly the wave repeats at it."""
+    coarse = np.pad(slope.even, (0, -len(slope.even) % _EVERY)).reshape(-1, _EVERY).mean(axis=1)
+    windows = sliding_window_view(np.pad(coarse, _WINDOW // 2), _WINDOW)[::_STEP]
+    power = np.abs(fft.rfft(windows * np.hanning(_WINDOW).astype(np.float32), _N_FFT)) ** 2
+    size = np.sqrt(power / (power.sum(axis=1, keepdims=True) + 1e-20))
+    bins = np.round(_RATES_HZ[:, None] * [1, 2, 3, 0.5, 1.5] * _N_FFT * _EVERY / WORK_HZ).astype(int)
+    # A pulse has overtones, and nothing halfway between them. Movement seldom has any.
+    merit = np.pad(size, ((0, 0), (0, bins.max())))[:, bins] @ np.array([1, 0.8, 0.4, -0.35, -0.35])
+    path = _best_path(merit)
+    centres = np.arange(len(path)) * _STEP * _EVERY
+    clarity = merit[np.arange(len(path)), path]
+    return np.interp(positions, centres, WORK_HZ / _RATES_HZ[path]), np.interp(positions, centres, clarity)

@@ -1,0 +1,57 @@
+"""What a model says about itself: its labels, what it was trained on, and its figures."""
+
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any
+
+from stressml._support.labels import class_names, order_labels
+from stressml._support.plain import plain
+from stressml._version import __version__
+from stressml.errors import StressMLError
+from stressml.persistence._probe import record_steps
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("scikit-learn", "skops", "numpy", "scipy", "pandas", "numba", "EMD-signal", "PyWavelets")
+# Files of the first release lack these.
+LATER_FACTS = ("thresholds", "new_study")
+
+
+def figures_of(evaluation: Any) -> dict[str, Any]:
+    """Pick what a model keeps of an evaluation."""
+    if evaluation is None:
+        return dict.fromkeys(LATER_FACTS) | {"cv": None}
+    studies = {
+        name: part["per_recording"]["balanced_accuracy"] for name, part in evaluation.per_study.items()
+    }
+    new_study = {"balanced_accuracy": evaluation.study_mean, "per_study": studies}
+    return {
+        "cv": evaluation.figures() | {"per_recording": evaluation.per_recording},
+        "thresholds": evaluation.thresholds,
+        "new_study": new_study if evaluation.protocol == "study" else None,
+    }
+
+
+def model_info(model: Any, labels: Sequence[str] | None, positive: Any, **facts: Any) -> dict[str, Any]:
+    """Describe a model. A fact that is None is taken from its earlier description."""
+    earlier = getattr(model, "info_", {})
+    classes = order_labels(
+        model.classes_.tolist(), earlier.get("stressed_class") if positive is None else positive
+    )
+    labels = labels or earlier.get("labels") or class_names(classes)
+    if len(labels) != 2:
+        raise StressMLError("labels must be two names: the other label, then the stressed one.")
+    if set(map(str, labels)) == set(map(str, classes)):
+        # The model's own classes cannot name each other.
+        labels = classes
+    facts = {name: earlier.get(name) if value is None else value for name, value in facts.items()}
+    if facts["window_s"] is None:
+        facts["window_s"] = next((getattr(step, "window_s_", None) for step in record_steps(model)), None)
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "versions": {"stressml": __version__} | {name: metadata.version(name) for name in _LIBRARIES},
+            "labels": [str(label) for label in labels],
+            "stressed_class": classes[1],
+            **facts,
+        }
+    )
