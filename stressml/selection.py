@@ -1,5 +1,6 @@
 """Feature rankings, and the selectors built on them."""
 
+from itertools import combinations
 from numbers import Integral
 from typing import Any, Self
 
@@ -160,7 +161,8 @@ class DeviationSelector(_Selector):
     Parameters
     ----------
     min_consistency : float, default=0.8
-        The share of subjects whose feature must move the same way from one class to the other.
+        The share of subjects whose feature must move the same way from one class to the other;
+        of more classes, in the pair where it does so most.
     alpha : float, default=0.05
         Level of the Kruskal-Wallis test, on each subject's mean per class.
 
@@ -185,19 +187,22 @@ class DeviationSelector(_Selector):
                 'set_output(transform="pandas") on the Pipeline, or pass groups to fit.'
             )
         X, y = self._validate(X, y)
-        classes = np.unique(y)
-        if len(classes) != 2:
-            raise StressMLError(f"DeviationSelector needs two classes, but y has {len(classes)}.")
-        first, second = (pd.DataFrame(X[y == c]).groupby(subjects[y == c]).mean() for c in classes)
-        changes = (second - first).dropna().to_numpy()
-        if not len(changes):
+        means = [pd.DataFrame(X[y == c]).groupby(subjects[y == c]).mean() for c in np.unique(y)]
+        if len(means) < 2:
+            raise StressMLError("DeviationSelector needs at least two classes, but y has only one class.")
+        pairs = [change for a, b in combinations(means, 2) if len(change := (b - a).dropna().to_numpy())]
+        if not pairs:
             raise StressMLError(
                 "DeviationSelector needs people recorded in both conditions, and there are none. "
                 "Use RankSelector, as method2 does."
             )
-        self.scores_ = np.maximum((changes > 0).mean(axis=0), (changes < 0).mean(axis=0))
-        in_second = np.repeat([False, True], [len(first), len(second)])
-        self.pvalues_ = stats.chi2.sf(rank_features(np.vstack([first, second]), in_second, "kruskal"), 1)
+        # Two people who have a rare pair of classes agree by chance.
+        pairs = [changes for changes in pairs if 2 * len(changes) >= max(map(len, pairs))]
+        self.scores_ = np.max(
+            [(sign * changes > 0).mean(axis=0) for changes in pairs for sign in (1, -1)], axis=0
+        )
+        codes = np.repeat(np.arange(len(means)), list(map(len, means)))
+        self.pvalues_ = stats.chi2.sf(rank_features(np.vstack(means), codes, "kruskal"), len(means) - 1)
         self.support_ = (self.scores_ >= self.min_consistency) & (self.pvalues_ < self.alpha)
         if not self.support_.any():
             self.support_[np.lexsort((self.pvalues_, -self.scores_))[0]] = True

@@ -28,7 +28,8 @@ _HEART = {
 - eegmat, rest against mental arithmetic, 24 of its 36 people: Zyma et al. 2019, PhysioNet,
   doi:10.13026/C2JQ1P, ODC-By. Three of these files hold no ECG and were left out.
 - office, rest or a calm video against a Stroop test or a talk: Zaman et al. 2019, doi:10.17605/OSF.IO/ZD2TN, CC0.
-- For testing only, freihaut, easy against hard computer tasks: Freihaut and Göritz 2021, doi:10.5281/zenodo.3941808.""",
+- For testing only, freihaut, easy against hard computer tasks:
+  Freihaut and Göritz 2021, doi:10.5281/zenodo.3941808.""",
     "limits": """\
 - It was trained on ECG and chest straps. No stress-labelled heart sounds are public to test it on.
 - A mild stressor may leave the heart unchanged, and then looks like rest. In all training studies rest came first.""",

@@ -5,14 +5,26 @@ from typing import Any
 import numpy as np
 
 
-def stress_scores(fitted: Any, table: Any, stressed_label: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return a score that rises with stress, and the probability of stress or NaN."""
-    column = list(fitted.classes_).index(stressed_label)
+def class_probabilities(fitted: Any, table: Any, classes: Any) -> np.ndarray:
+    """Return a column for each of `classes`; NaN for a classifier without probabilities."""
+    if not hasattr(fitted, "predict_proba"):
+        return np.full((len(table), len(classes)), np.nan)
+    return fitted.predict_proba(table)[:, [list(fitted.classes_).index(label) for label in classes]]
+
+
+def stress_scores(fitted: Any, table: Any, stressed: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return a score that rises with stress, and the probability of stress or NaN.
+
+    `stressed` is one class, or a list. If that is empty, the score is that of the last class.
+    """
+    labels = stressed if isinstance(stressed, list) else [stressed]
+    columns = [list(fitted.classes_).index(label) for label in labels] or [-1]
     if hasattr(fitted, "predict_proba"):
-        p_stress = fitted.predict_proba(table)[:, column]
-        return p_stress, p_stress
+        score = fitted.predict_proba(table)[:, columns].sum(axis=1)
+        return score, score if labels else np.full(len(score), np.nan)
     if hasattr(fitted, "decision_function"):
-        score = fitted.decision_function(table) * (1 if column else -1)
+        score = fitted.decision_function(table)
+        score = score[:, columns].max(axis=1) if score.ndim > 1 else score * (1 if columns[0] else -1)
     else:
-        score = (fitted.predict(table) == stressed_label).astype(float)
+        score = np.isin(fitted.predict(table), np.asarray(fitted.classes_)[columns]).astype(float)
     return score, np.full(len(score), np.nan)

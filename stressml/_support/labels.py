@@ -1,8 +1,11 @@
-"""Which of two labels means stress."""
+"""Which labels there are, and which of them mean stress."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from difflib import SequenceMatcher
+from itertools import permutations
+from typing import Any, NamedTuple
 
 from stressml.errors import StressMLError
 
@@ -10,6 +13,9 @@ _STRESS = re.compile(
     r"(mental|acute|high)?stress(ed|ful|or)?|(pre)?exam|task|maths?|(mental)?arithmetic|tsst|stroop"
     r"|positive|yes|true|1(\.0)?"
 )
+# Among three or more labels, a task's name does not say that the others are calm.
+_PLAINLY_STRESS = re.compile(r"(mental|acute|high)?stress(ed|ful|or)?")
+_MOST_LABELS = 30
 _REST = re.compile(
     r"(no|non|not|un|low)stress(ed)?|rest(ing|ed)?|base(line)?|relax(ed|ation)?|calm|neutral|control"
     r"|normal|holidays?|negative|no|false|0(\.0)?|minus1(\.0)?"
@@ -54,6 +60,77 @@ def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = 
     return found[1 - found.index(stressed[0])], stressed[0]
 
 
-def class_names(classes: tuple[Any, Any]) -> tuple[str, str]:
-    """Name a model's (other, stressed) classes, where nobody has."""
-    return ("rest", "stress") if classes == (0, 1) else (str(classes[0]), str(classes[1]))
+def as_list(names: Any) -> list[Any]:
+    """Take one name or several."""
+    return [] if names is None else list(names) if isinstance(names, list | tuple | set) else [names]
+
+
+class Classes(NamedTuple):
+    """Of two, the other one and then the stressed one. Of more, any number may mean stress."""
+
+    values: tuple[Any, ...]
+    stressed: tuple[Any, ...]
+
+    @property
+    def are_two(self) -> bool:
+        return len(self.values) == 2
+
+    @property
+    def stressed_class(self) -> Any:
+        """What a model file holds: the one class of two, or a list."""
+        return self.stressed[0] if self.are_two else list(self.stressed)
+
+    def names(self) -> tuple[str, ...]:
+        """Name them, where nobody has."""
+        return ("rest", "stress") if self.values == (0, 1) else tuple(map(str, self.values))
+
+
+def classes_of(labels: Iterable[Any], positive: Any = None, as_listed: bool = False) -> Classes:
+    """Order the labels, and find those that mean stress. Three or more keep their order."""
+    found, named = list(dict.fromkeys(labels)), as_list(positive)
+    if len(found) <= 2 or as_listed:
+        if len(named) > 1 and len(found) == 2:
+            raise StressMLError("of two labels, only one can mean stress. Give --positive once.")
+        pair = order_labels(found, next(iter(named), None), as_listed)
+        return Classes(pair, pair[1:])
+    listed = ", ".join(repr(str(label)) for label in found[:8])
+    if len(found) > _MOST_LABELS:
+        raise StressMLError(
+            f"there are {len(found)} labels, such as {listed}. Group them into a few classes."
+        )
+    for name in named:
+        if not any(is_named(label, name) for label in found):
+            raise StressMLError(f"the positive label {name!r} is not one of {listed}. Name one of them.")
+    stressed = [label for label in found if any(is_named(label, name) for name in named)]
+    if len(stressed) == len(found):
+        raise StressMLError("every label is given as --positive. Leave out those that do not mean stress.")
+    if positive is None:
+        stressed = [label for label in found if _PLAINLY_STRESS.fullmatch(_plain(label))]
+    return Classes(tuple(found), tuple(stressed))
+
+
+def _is_typo(rare: str, common: str, counts: Counter[str]) -> bool:
+    a, b = (re.sub(r"[\W_]+(?!\d)|(?<!\d)[^\w-]+", "", _plain(label)) for label in (rare, common))
+    if a == b:
+        return counts[rare] <= counts[common]
+    # Numbered tasks, such as relax1 and relax2, are alike on purpose.
+    is_alike = re.sub(r"\D", "", a) == re.sub(r"\D", "", b) and SequenceMatcher(None, a, b).ratio() >= 0.75
+    return is_alike and 2 * counts[rare] <= counts[common]
+
+
+def check_spelling(labels: Iterable[str], picked: Iterable[str] | None = None) -> None:
+    """Refuse a mistyped label, which must never become a class of its own, or be left out unseen."""
+    counts = Counter(labels)
+    kept = set(counts if picked is None else picked)
+    if not 2 < len(counts) <= _MOST_LABELS:
+        return
+    for rare, common in permutations(counts, 2):
+        # Picking both says that both are meant.
+        if common in kept and (picked is None or rare not in kept) and _is_typo(rare, common, counts):
+            raise StressMLError(
+                f"the label {rare!r} looks like {common!r} mistyped. Mend it or, if it is meant, give --labels."
+            )
+    if len(kept) > 2 and (lone := [label for label in counts if label in kept and counts[label] == 1]):
+        raise StressMLError(
+            f"the label {lone[0]!r} is on a single row. Mend it, or pick the others with --labels."
+        )

@@ -25,7 +25,7 @@ def _lacks_conductance(series: IBISeries) -> bool:
     if series.eda is None:
         return True
     eda = series.eda.crop(series.start_s, series.stop_s)
-    return (
+    return bool(
         np.count_nonzero(np.asarray(eda.signal) > _LEAST_CONDUCTANCE_US) <= 0.5 * series.duration_s * eda.fs
     )
 

@@ -17,6 +17,8 @@ def compare(
     manifest: Annotated[Path, Argument(help="A table of path, subject and label.", show_default=False)],
     variability: flags.Variability,
     positive: Annotated[str | None, Option(help="The label to compare against the other.")] = None,
+    labels: flags.Labels = None,
+    label_column: flags.LabelColumn = "label",
     report: flags.Report = None,
     work: flags.Work,
     cache: flags.Cache = None,
@@ -28,7 +30,13 @@ def compare(
 
     features, cleaner = make_steps(variability)
     data = stressml.read_manifest(
-        manifest, positive=positive, lazy=bool(work.scheduler), any_labels=True, **reading.options()
+        manifest,
+        positive=positive,
+        lazy=bool(work.scheduler),
+        any_labels=True,
+        labels=flags.listed(labels),
+        label_column=label_column,
+        **reading.options(),
     )
     check_report(report, [manifest, *input_paths(data.X)])
     tell_readings(data.X)

@@ -20,9 +20,16 @@ Format = Annotated[Literal["table", "csv", "json"], Option("--format", help="Wha
 Seed = Annotated[int, Option(min=0, max=2**31, help="Seeds the folds, the search and the bootstrap.")]
 Report = Annotated[Path | None, Option(help="Also write one HTML page with pictures.")]
 Cache = Annotated[Path | None, Option(help="A folder that keeps features between runs.")]
+Labels = Annotated[list[str] | None, Option(help="Keep only the rows with these labels, with commas.")]
+LabelColumn = Annotated[str, Option(help="The manifest's column that holds the labels.")]
 Eda = Annotated[str | None, Option(help="Skin conductance that started with the one file given.")]
 Window = Annotated[float | None, Option(help="Cut recordings into windows of this length, s.")]
 Step = Annotated[float | None, Option(help="From one window's start to the next, s. By default, its length.")]
+
+
+def listed(items: list[str] | None) -> list[str]:
+    """Take a flag that is repeated, or that has commas."""
+    return [name.strip() for item in items or [] for name in item.split(",") if name.strip()]
 
 
 def _if_unsaid(text: str) -> Any:
@@ -65,9 +72,14 @@ class Validation:
         float | None,
         Option(help="How often a sure verdict should be right. By default 0.9 with a baseline, else 0.85."),
     ] = None
-    positive: Annotated[str | None, Option(help="The label that means stress, if its name does not say.")] = (
-        None
-    )
+    positive: Annotated[
+        list[str] | None,
+        Option(
+            help="The label that means stress, if its name does not say. Of three or more, repeat it for several."
+        ),
+    ] = None
+    labels: Labels = None
+    label_column: LabelColumn = "label"
     seed: Seed = 0
     cache: Cache = None
     storage: Annotated[

@@ -39,7 +39,7 @@ def make_steps(variability: flags.Variability, **settings: Any) -> tuple[Any, An
             f"--bands is {bands!r}. Give adult, infant, or edges such as 0.0033,0.04,0.15,0.4."
         ) from None
     items = variability.features or ["standard", *["eda"] * bool(settings.get("has_eda"))]
-    names = [name.strip() for item in items for name in item.split(",") if name.strip()]
+    names = flags.listed(items)
     return (
         HRVFeatures(names, bands=edges, **given("segment_s", "dfa_break")),
         IBICleaner(variability.clean, **given("correction", "threshold", "detrend", "smoothing")),

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stressml.cli._flags import Reading, Validation, Work
+from stressml.cli._flags import Reading, Validation, Work, listed
 from stressml.cli._inputs import input_paths, tell_readings
 from stressml.cli._output import print_json, print_rows, print_table
 from stressml.errors import StressMLError
@@ -22,7 +22,12 @@ def read_study(
         validation.config, trials, random_state=validation.seed, storage=validation.storage
     )
     data = read_manifest(
-        manifests, positive=validation.positive, lazy=bool(work.scheduler), **reading.options()
+        manifests,
+        positive=validation.positive,
+        labels=listed(validation.labels),
+        label_column=validation.label_column,
+        lazy=bool(work.scheduler),
+        **reading.options(),
     )
     tell_readings(data.X)
     return estimator, data, [*manifests, validation.config, *input_paths(data.X)]
@@ -71,6 +76,15 @@ def print_evaluation(result: Any, output_format: str, new_study: Any = None, **m
         }
         row = more | figures | ends | flat_breakdown(result)
         row |= flat_breakdown(new_study, "new_study_") if new_study else {}
+        row |= {f"recall_{label}": recall for label, recall in result.recall.items()} | {
+            "p_value": result.p_value
+        }
+        for contrast in result.contrasts():
+            name, *values = contrast.values()
+            row |= {
+                f"against_{name}_{key}": v
+                for key, v in zip(("accuracy", "difference", "low", "high"), values)
+            }
         print_rows([row], list(row), "csv")
         return
     if new_study:
@@ -82,12 +96,17 @@ def print_evaluation(result: Any, output_format: str, new_study: Any = None, **m
         ["figure per window" if result.per_window else "figure", "value", "95% from", "to"],
         [[name, figures[name], *intervals[name]] for name in intervals],
     )
+    if contrasts := result.contrasts():
+        print()
+        print_rows(contrasts, list(contrasts[0]), "table")
+    if result.p_value is not None:
+        print(f"\nshuffled labels reach this balanced accuracy with p = {result.p_value:.3g}")
     print()
     labels = [str(label) for label in result.labels]
     counts = result.confusion_matrix.tolist()
     print_table(
-        ["true", *(f"called {label}" for label in labels)],
-        [[label, *row] for label, row in zip(labels, counts)],
+        ["true", *(f"called {label}" for label in labels), "recall"],
+        [[label, *row, recall] for label, row, recall in zip(labels, counts, result.recall.values())],
     )
     if result.selection_frequency:
         print()

@@ -18,6 +18,8 @@ def accuracy_by_feature_count(result: Evaluation) -> pd.DataFrame | None:
 
     Returns a column per ranking and a row per k, or None where that cannot be done, or would take long.
     """
+    if len(result.labels) > 2:
+        return None
     stressed, correct = result.scores["stressed"].to_numpy()[: result.n_recordings], []
     for fitted, (train, test) in list(zip(result.estimators, result.splits))[: result.n_folds]:
         fitted = getattr(fitted, "best_estimator_", fitted)

@@ -1,23 +1,21 @@
 """`evaluate`."""
 
+import warnings
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from joblib import delayed
 from sklearn.metrics import confusion_matrix
-from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold, check_cv
 from sklearn.pipeline import Pipeline
 
-from stressml._engine.extraction import take
-from stressml._engine.folds import Split, check_splits, subject_folds
-from stressml._engine.parallel import Progress, run_all
-from stressml._engine.scores import stress_scores
+from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
-from stressml.errors import StressMLError, check_choice
+from stressml.errors import StressMLError, StressMLWarning, check_choice
+from stressml.evaluation._contrasts import difference, heart_rate_alone, permutation_p_value
+from stressml.evaluation._folds import folds_of, held_out_scores
 from stressml.evaluation._metrics import METRICS, by_recording, describe
 from stressml.evaluation._result import Evaluation
 from stressml.evaluation._study import Study, prepare
@@ -26,64 +24,6 @@ from stressml.features._relative import baseline_of
 from stressml.scoring._thresholds import UNSURE, Thresholds
 
 PROTOCOLS = ("subject", "paper", "study")
-_SCORE_COLUMNS = ["sample", "path", "subject", "repeat", "fold", "stressed", "predicted", "score", "p_stress"]
-
-
-def _subject_splits(study: Study, cv: Any, n_repeats: int, seed: int) -> list[list[Split]]:
-    if isinstance(cv, Integral):
-        repeats = [subject_folds(study.y, study.subjects, int(cv), seed + i) for i in range(n_repeats)]
-        if len(repeats[0]) < int(cv):
-            n_subjects = len(set(study.subjects))
-            study.warn(f"using {len(repeats[0])} folds instead of {cv}: {n_subjects} subjects allow no more.")
-        return repeats
-    if isinstance(cv, str):
-        check_choice("cv", cv, ["loso"])
-    if n_repeats > 1:
-        raise StressMLError("only a number of folds can be repeated. Leave out the repeats.")
-    splitter = LeaveOneGroupOut() if cv == "loso" else check_cv(cv)
-    splits = check_splits(list(splitter.split(study.table, study.y, study.subjects)), study.y, study.subjects)
-    if sorted(np.concatenate([test for _, test in splits])) != list(range(len(study.y))):
-        raise StressMLError("the splitter must test every sample exactly once. Use a k-fold splitter.")
-    return [splits]
-
-
-def _study_splits(study: Study) -> list[list[Split]]:
-    studies = study.rows["study"].to_numpy()
-    splits = [
-        (np.flatnonzero(studies != name), np.flatnonzero(studies == name)) for name in pd.unique(studies)
-    ]
-    if len(splits) < 2:
-        raise StressMLError(
-            "only one study has usable recordings, so none can be left out. See the warnings."
-        )
-    return [check_splits(splits, study.y, study.subjects)]
-
-
-def _paper_protocol(study: Study, cv: Any, n_repeats: int, seed: int) -> tuple[Study, list[list[Split]], Any]:
-    """Make every choice on all the data, then cross-validate the classifier alone over recordings."""
-    study.warn(
-        "the paper's protocol is optimistic: it chooses on all the data and does not keep people apart."
-    )
-    if not isinstance(cv, Integral):
-        raise StressMLError("the paper's protocol takes a number of folds.")
-    chosen = study.fit()
-    fitted, table = getattr(chosen, "best_estimator_", chosen), study.table
-    if isinstance(fitted, Pipeline) and len(fitted) > 1:
-        fitted, table = fitted[-1], fitted[:-1].transform(table)
-    n_folds = int(min(int(cv), np.unique(study.y, return_counts=True)[1].min()))
-    splitters = [StratifiedKFold(n_folds, shuffle=True, random_state=seed + i) for i in range(n_repeats)]
-    repeats = [list(splitter.split(table, study.y)) for splitter in splitters]
-    return replace(study, rest=fitted, table=table), repeats, chosen
-
-
-def _run_fold(study: Study, split: Split) -> tuple[Any, dict[str, np.ndarray]]:
-    fitted, unseen = study.fit(split[0]), take(study.table, split[1])
-    score, p_stress = stress_scores(fitted, unseen, study.labels[1])
-    return fitted, {
-        "predicted": fitted.predict(unseen) == study.labels[1],
-        "score": score,
-        "p_stress": p_stress,
-    }
 
 
 def _selection_frequency(study: Study, estimators: list[Any]) -> dict[str, float]:
@@ -143,24 +83,10 @@ def cross_validate_study(
     progress: Progress | None,
     precision: float | None = None,
 ) -> Evaluation:
-    tested, chosen = study, None
-    if protocol == "paper":
-        tested, repeats, chosen = _paper_protocol(study, cv, n_repeats, seed)
-    else:
-        repeats = _study_splits(study) if protocol == "study" else _subject_splits(study, cv, n_repeats, seed)
-    places = [(repeat, fold) for repeat, splits in enumerate(repeats) for fold in range(len(splits))]
+    tested, repeats, chosen = folds_of(study, protocol, cv, n_repeats, seed)
+    estimators, scores = held_out_scores(tested, repeats, n_jobs, progress)
     splits = [split for splits in repeats for split in splits]
-    calls = [delayed(_run_fold)(tested, split) for split in splits]
-    estimators, outputs = map(list, zip(*run_all("Folds", calls, n_jobs, progress)))
-
-    scores = pd.concat(
-        study.rows.iloc[test].assign(
-            repeat=repeat, fold=fold, stressed=study.y[test] == study.labels[1], **output
-        )
-        for (repeat, fold), (_, test), output in zip(places, splits, outputs)
-    ).sort_values(["repeat", "sample"], ignore_index=True)
-    scores = scores[[*_SCORE_COLUMNS, *scores.columns.difference(_SCORE_COLUMNS, sort=False)]].copy()
-    recordings, thresholds = by_recording(scores), Thresholds()
+    recordings, thresholds = by_recording(scores, study.classes), Thresholds()
     # A model without a baseline could seldom be sure at 0.9.
     precision = precision or (0.9 if baseline_of(study.front or study.rest) else 0.85)
     if protocol == "paper":
@@ -168,18 +94,21 @@ def cross_validate_study(
     else:
         resting = resting_scores(study, estimators, splits)
         thresholds = thresholds_from(recordings, scores, resting, precision)
-        add_verdicts(recordings, scores, resting, precision, study.labels)
+        add_verdicts(recordings, scores, resting, precision)
     levels = _levels(study, recordings, scores, seed)
     figures = levels["per_window"] or levels["per_recording"]
     return Evaluation(
         **{name: figures[name] for name in (*METRICS, "intervals")},
-        confusion_matrix=confusion_matrix(scores["stressed"], scores["predicted"]),
+        confusion_matrix=confusion_matrix(
+            scores["label"], scores["predicted_label"], labels=study.classes.values
+        ),
         scores=scores,
         selection_frequency=_selection_frequency(study, estimators if chosen is None else [chosen]),
         estimators=estimators,
         splits=splits,
         table=study.table,
-        labels=study.labels,
+        labels=study.classes.values,
+        positive=study.classes.stressed,
         declined=study.declined,
         notes=study.notes,
         n_recordings=len(study.y),
@@ -214,6 +143,8 @@ def evaluate(
     window_s: float | None = None,
     step_s: float | None = None,
     precision: float | None = None,
+    against: Mapping[str, Any] | None = None,
+    n_permutations: int = 0,
 ) -> Evaluation:
     """Cross-validate with every fitted choice inside the fold, and no person on both sides.
 
@@ -226,7 +157,7 @@ def evaluate(
         A search, such as `make_stress_search` gives, is nested: it runs anew in each fold.
     X : sequence of records, or a table
     y : array-like of shape (n_samples,)
-        Two labels.
+        Two or more labels.
     groups : array-like of shape (n_samples,), optional
         Subjects. By default those that the records carry.
     cv : int, "loso" or splitter, default=10
@@ -237,7 +168,8 @@ def evaluate(
         "study" leaves one of `studies` out at a time, in place of `cv`.
         "paper" is optimistic: it selects and tunes on all the data, then splits by recording.
     positive : optional
-        The label that means stress, if it is not 1 or a common name for it.
+        The label that means stress, if it is not 1 or a common name for it. Of three or more, a list
+        of those that `p_stress` sums, such as `Dataset.positive`.
     random_state : int, default=0
         Seeds the folds and the bootstrap.
     n_jobs : int, optional
@@ -253,23 +185,42 @@ def evaluate(
         the figures per window.
     precision : float, optional
         How often a sure verdict should be right. By default 0.9 for a model with a baseline, else 0.85.
+    against : dict, optional
+        Other estimators by name, to run in the same folds. Heart rate alone is always run, if X holds records.
+    n_permutations : int, default=0
+        Runs with shuffled labels, for a p-value.
 
     Returns
     -------
     Evaluation
     """
     check_settings(protocol, n_repeats, studies, precision)
-    study = prepare(
-        estimator,
-        X,
-        y,
-        groups,
-        positive,
-        n_jobs,
-        progress,
-        cache,
-        studies=studies,
-        window_s=window_s,
-        step_s=step_s,
+    if n_permutations < 0:
+        raise StressMLError(f"the number of permutations cannot be {n_permutations}.")
+    lengths: Any = {"studies": studies, "window_s": window_s, "step_s": step_s}
+    ready = partial(
+        prepare,
+        X=X,
+        y=y,
+        groups=groups,
+        positive=positive,
+        n_jobs=n_jobs,
+        progress=progress,
+        cache=cache,
+        **lengths,
     )
-    return cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
+    study, folding = ready(estimator), (protocol, cv, n_repeats, random_state)
+    result = cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
+    with warnings.catch_warnings():
+        # They would only repeat those above.
+        warnings.simplefilter("ignore", StressMLWarning)
+        simplest = heart_rate_alone(estimator, X)
+        compared = partial(difference, study, result, seed=random_state, n_jobs=n_jobs, progress=progress)
+        return replace(
+            result,
+            against=tuple(
+                {"config": name} | compared(ready(other)) for name, other in (against or {}).items()
+            ),
+            heart_rate_alone=simplest and compared(ready(simplest)),
+            p_value=permutation_p_value(study, result, folding, n_permutations, n_jobs, progress),
+        )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stressml._support.labels import Classes
 from stressml.scoring._thresholds import UNSURE
 
 METRICS = (
@@ -16,6 +17,7 @@ METRICS = (
     "paired_accuracy",
     "brier",
 )
+PROBABILITY = "probability_"
 _N_RESAMPLES = 2000
 _SIDES: tuple[Any, Any] = ("left", "right")
 
@@ -38,7 +40,8 @@ def _figures(repeat: pd.DataFrame, subject: np.ndarray, draws: np.ndarray) -> np
     """Compute METRICS for each row of `draws`, which says how many times each subject counts."""
     n_subjects = draws.shape[1]
     stressed, weights = repeat["stressed"].to_numpy(), repeat["weight"].to_numpy()
-    correct = repeat["predicted"].to_numpy() == stressed
+    labels, agrees = repeat["label"].to_numpy(), repeat["predicted"].to_numpy() == stressed
+    correct = labels == repeat["predicted_label"].to_numpy()
 
     def by_subject(values: np.ndarray) -> np.ndarray:
         return np.bincount(subject, values * weights, n_subjects)
@@ -49,13 +52,14 @@ def _figures(repeat: pd.DataFrame, subject: np.ndarray, draws: np.ndarray) -> np
     n_stressed, n_rest = total(stressed), total(~stressed)
     wins = _wins(repeat["score"].to_numpy(), stressed, weights, subject, n_subjects)
     own_pairs = by_subject(stressed) * by_subject(~stressed)
-    sensitivity, specificity = total(correct & stressed) / n_stressed, total(correct & ~stressed) / n_rest
+    sensitivity, specificity = total(agrees & stressed) / n_stressed, total(agrees & ~stressed) / n_rest
+    recalls = [total(correct & (labels == label)) / total(labels == label) for label in np.unique(labels)]
     return np.array(
         [
             total(correct) / (n_stressed + n_rest),
             sensitivity,
-            specificity,
-            (sensitivity + specificity) / 2,
+            specificity if stressed.any() else sensitivity,
+            np.mean(recalls, axis=0) if len(recalls) > 1 else np.full(len(draws), np.nan),
             ((draws @ wins) * draws).sum(axis=1) / (n_stressed * n_rest),
             draws @ (wins.diagonal() / np.maximum(own_pairs, 1e-300)) / (draws @ (own_pairs > 0)),
             total((repeat["p_stress"].to_numpy() - stressed) ** 2) / (n_stressed + n_rest),
@@ -63,12 +67,23 @@ def _figures(repeat: pd.DataFrame, subject: np.ndarray, draws: np.ndarray) -> np
     )
 
 
+def subject_draws(n: int, seed: int) -> np.ndarray:
+    """Say how often each subject counts: once in the first row, and as resampled in the others."""
+    return np.vstack(
+        [np.ones(n), np.random.default_rng(seed).multinomial(n, np.full(n, 1 / n), _N_RESAMPLES)]
+    )
+
+
+def recalls(scores: pd.DataFrame) -> pd.Series:
+    """Return the weighted share of each label that was called by it."""
+    right = scores["weight"] * (scores["label"] == scores["predicted_label"])
+    return right.groupby(scores["label"]).sum() / scores["weight"].groupby(scores["label"]).sum()
+
+
 def summarise(scores: pd.DataFrame, seed: int) -> tuple[dict[str, float], dict[str, tuple[float, float]]]:
     """Return each figure, averaged over repeats, and its 95% interval. An undefined figure is NaN."""
     subjects, codes = np.unique(scores["subject"].to_numpy(), return_inverse=True)
-    n = len(subjects)
-    resamples = np.random.default_rng(seed).multinomial(n, np.full(n, 1 / n), _N_RESAMPLES)
-    draws = np.vstack([np.ones(n), resamples])
+    draws = subject_draws(len(subjects), seed)
     with np.errstate(divide="ignore", invalid="ignore"):
         repeats = scores.groupby("repeat").indices.values()
         figures = np.mean([_figures(scores.iloc[rows], codes[rows], draws) for rows in repeats], axis=0)
@@ -83,7 +98,7 @@ def describe(scores: pd.DataFrame, seed: int) -> dict[str, Any]:
     """Return the figures of windows or of recordings, with how many there are and how many were sure."""
     figures, intervals = summarise(scores, seed)
     sure = scores["weight"] * (scores["verdict"] != UNSURE)
-    right = sure @ (scores["predicted"] == scores["stressed"])
+    right = sure @ (scores["predicted_label"] == scores["label"])
     return figures | {
         "intervals": intervals,
         "sure_share": sure.sum() / scores["weight"].sum(),
@@ -92,11 +107,21 @@ def describe(scores: pd.DataFrame, seed: int) -> dict[str, Any]:
     }
 
 
-def by_recording(scores: pd.DataFrame) -> pd.DataFrame:
+def by_recording(scores: pd.DataFrame, classes: Classes) -> pd.DataFrame:
     """Average each recording's windows, as `score_recordings` does."""
-    same = dict.fromkeys(("path", "subject", "study", "fold", "stressed"), "first")
-    means = dict.fromkeys(("predicted", "score", "p_stress"), "mean")
-    windows = scores.groupby(["repeat", "recording"], as_index=False)
-    merged = windows.agg(same | means)
-    by_vote = (windows.size()["size"] == 1) | merged["p_stress"].isna()
-    return merged.assign(predicted=merged["predicted"].where(by_vote, merged["p_stress"]) > 0.5, weight=1.0)
+    keys, columns = (
+        [scores["repeat"], scores["recording"]],
+        [name for name in scores if name.startswith(PROBABILITY)],
+    )
+    same = dict.fromkeys(("path", "subject", "study", "fold", "stressed", "label"), "first")
+    windows = scores.groupby(keys)
+    merged = windows.agg(same | dict.fromkeys(("score", "p_stress", *columns), "mean")).reset_index()
+    votes = pd.DataFrame(
+        scores["predicted_label"].to_numpy()[:, None] == np.array(classes.values, object), scores.index
+    )
+    means = merged[columns].to_numpy() if columns else np.c_[1 - merged["p_stress"], merged["p_stress"]]
+    by_vote = (windows.size().to_numpy() == 1) | np.isnan(means[:, 0])
+    called = np.array(classes.values)[
+        np.where(by_vote[:, None], votes.groupby(keys).mean(), means).argmax(axis=1)
+    ]
+    return merged.assign(predicted=np.isin(called, classes.stressed), predicted_label=called, weight=1.0)

@@ -7,8 +7,18 @@ import numpy as np
 import pandas as pd
 
 from stressml._support.plain import plain
-from stressml.evaluation._metrics import METRICS
+from stressml.evaluation._metrics import METRICS, PROBABILITY, recalls
 from stressml.scoring._thresholds import UNSURE
+
+
+def _rows(scores: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+    if scores is None:
+        return None
+    columns = [name for name in scores if name.startswith(PROBABILITY)]
+    rows = scores.drop(columns=columns).to_dict("records")
+    for row, values in zip(rows, scores[columns].to_numpy()) if columns else ():
+        row["probabilities"] = {name.removeprefix(PROBABILITY): p for name, p in zip(columns, values)}
+    return rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,19 +29,20 @@ class Evaluation:
     ----------
     accuracy, sensitivity, specificity, balanced_accuracy, roc_auc : float
         Fractions, pooled over folds and averaged over repeats. They are per sample: per window, if
-        windows were cut.
+        windows were cut. Of three or more labels, sensitivity, specificity and the next figures set those
+        that mean stress against the others, and are NaN if none is known to.
     paired_accuracy : float
         How often a person's stressed recording outscores their other one. NaN if nobody has both.
     brier : float
         Mean squared error of the probabilities. NaN for a classifier without them.
     intervals : dict
         95% interval of each figure, bootstrapped over subjects.
-    confusion_matrix : ndarray of shape (2, 2)
+    confusion_matrix : ndarray of shape (n_labels, n_labels)
         Rows are true and columns predicted labels, in the order of `labels`; summed over repeats.
     scores : DataFrame
         One row per sample and repeat: sample (its position in X, or among the windows), path, subject,
         repeat, fold, stressed, predicted, score, p_stress, recording (the position in X), study, start_s,
-        weight and verdict.
+        weight, label, predicted_label and verdict; of three or more labels, a probability for each.
     selection_frequency : dict
         Share of the folds in which each feature reached the classifier.
     estimators : list
@@ -41,7 +52,7 @@ class Evaluation:
     table : DataFrame or ndarray
         The features of the samples that were used.
     labels : tuple
-        The other label, then the stressed one.
+        The other label, then the stressed one; or three or more.
     declined : dict
         Why a sample was left out, by its position in X.
     notes : list of str
@@ -62,6 +73,15 @@ class Evaluation:
         A verdict is sure at a `p_stress` up to "rest", or from "stress" on. None means never.
     precision : float
         The share of right verdicts that the thresholds aim at.
+    positive : tuple
+        The labels that mean stress.
+    against : tuple of dict
+        For each other estimator: `config`, the `difference` in accuracy (ours less theirs) with its 95%
+        `interval` over subjects, and their `accuracy`, on the `n` samples that both could use.
+    heart_rate_alone : dict or None
+        The same, for the heart rate from the same baseline.
+    p_value : float or None
+        How often shuffled labels reach this balanced accuracy.
     """
 
     accuracy: float
@@ -78,7 +98,7 @@ class Evaluation:
     estimators: list[Any]
     splits: list[tuple[np.ndarray, np.ndarray]]
     table: Any
-    labels: tuple[Any, Any]
+    labels: tuple[Any, ...]
     declined: dict[int, str]
     notes: list[str]
     n_recordings: int
@@ -93,6 +113,10 @@ class Evaluation:
     recording_scores: pd.DataFrame | None = None
     thresholds: dict[str, float | None] | None = None
     precision: float | None = None
+    positive: tuple[Any, ...] = ()
+    against: tuple[dict[str, Any], ...] = ()
+    heart_rate_alone: dict[str, Any] | None = None
+    p_value: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A result that the first release stored lacks these.
@@ -104,15 +128,45 @@ class Evaluation:
         figures = [study["per_recording"]["balanced_accuracy"] for study in self.per_study.values()]
         return float(pd.Series(figures, dtype=float).mean())
 
-    def with_labels(self, labels: tuple[str, str]) -> Self:
-        """Return a copy that calls the two classes by other names, such as `Dataset.labels`."""
+    @property
+    def recall(self) -> dict[Any, float]:
+        """The share of each label's samples that were called by it."""
+        return recalls(self.scores).reindex(self.labels).to_dict()
+
+    def with_labels(self, labels: tuple[str, ...]) -> Self:
+        """Return a copy that calls the classes by other names, such as `Dataset.labels`."""
+        names = dict(zip(self.labels, labels))
 
         def renamed(scores: Any) -> Any:
-            names = np.array(labels, object)[scores["predicted"].astype(int)]
-            return scores.assign(verdict=np.where(scores["verdict"] == UNSURE, UNSURE, names))
+            scores = scores.assign(
+                **{column: scores[column].map(names) for column in ("label", "predicted_label")}
+            )
+            scores = scores.rename(
+                columns={f"{PROBABILITY}{old}": f"{PROBABILITY}{new}" for old, new in names.items()}
+            )
+            return scores.assign(verdict=scores["predicted_label"].where(scores["verdict"] != UNSURE, UNSURE))
 
         return replace(
-            self, labels=labels, scores=renamed(self.scores), recording_scores=renamed(self.recording_scores)
+            self,
+            labels=labels,
+            positive=tuple(names[label] for label in self.positive),
+            scores=renamed(self.scores),
+            recording_scores=renamed(self.recording_scores),
+        )
+
+    def contrasts(self) -> list[dict[str, Any]]:
+        """Return a flat row for heart rate alone, and for each estimator in `against`."""
+        others = [{"config": "heart rate alone"} | self.heart_rate_alone] if self.heart_rate_alone else []
+        return plain(
+            [
+                {
+                    "against": other["config"],
+                    "its accuracy": other["accuracy"],
+                    "ours less theirs": other["difference"],
+                }
+                | dict(zip(("95% from", "to"), other["interval"]))
+                for other in (*others, *self.against)
+            ]
         )
 
     def breakdown(self) -> list[dict[str, Any]]:
@@ -164,16 +218,19 @@ class Evaluation:
             ],
             "declined": [{"sample": sample, "reason": reason} for sample, reason in self.declined.items()],
             "notes": self.notes,
-            "scores": self.scores.to_dict("records"),
+            "scores": _rows(self.scores),
             "per_recording": self.per_recording,
             "per_window": self.per_window,
             "per_study": self.per_study,
             "study_mean": self.study_mean,
-            "recording_scores": None
-            if self.recording_scores is None
-            else self.recording_scores.to_dict("records"),
+            "recording_scores": _rows(self.recording_scores),
             "thresholds": self.thresholds,
             "precision": self.precision,
+            "positive": self.positive,
+            "recall": self.recall if "label" in self.scores else None,
+            "against": self.against,
+            "heart_rate_alone": self.heart_rate_alone,
+            "p_value": self.p_value,
         }
         return self.figures() | plain(details)
 

@@ -23,7 +23,7 @@ from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples, median_duration_s
 from stressml._engine.weights import person_weights, weight_options
 from stressml._support.files import PathLike
-from stressml._support.labels import order_labels
+from stressml._support.labels import Classes, classes_of
 from stressml.beats._detector import detector_of, whole_recording_detector
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
 from stressml.evaluation._samples import Cutter, Samples
@@ -41,7 +41,7 @@ class Study:
     table: Any
     y: np.ndarray
     rows: pd.DataFrame
-    labels: tuple[Any, Any]
+    classes: Classes
     declined: dict[int, str]
     window_s: float
     is_windowed: bool
@@ -49,6 +49,7 @@ class Study:
     # For a model of a person's own baseline: features of rest against rest alone, with their subjects.
     resting: tuple[Any, np.ndarray] | None = None
     notes: list[str] = field(default_factory=list)
+    is_quiet: bool = False
 
     @property
     def subjects(self) -> np.ndarray:
@@ -60,7 +61,8 @@ class Study:
 
     def warn(self, message: str) -> None:
         self.notes.append(message)
-        warnings.warn(message, StressMLWarning, stacklevel=4)
+        if not self.is_quiet:
+            warnings.warn(message, StressMLWarning, stacklevel=4)
 
     def fit(self, train: np.ndarray | None = None) -> Any:
         """Tune and fit the steps that learn, on some rows or on all."""
@@ -99,9 +101,10 @@ def _warn_of_traps(study: Study, found: Extraction, samples: Samples) -> None:
         study.warn(f"left out: {reason}")
     if samples.n_irregular:
         study.warn(f"left out: {samples.n_irregular} windows with a rhythm too irregular to judge.")
-    if medians_s := found.unequal_durations_s(study.y == study.labels[1]):
+    unequal = (found.unequal_durations_s(study.y == label) for label in study.classes.values[::-1])
+    if medians_s := next(filter(None, unequal), None):
         study.warn(
-            f"the classes differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s under stress), "
+            f"the classes differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s), "
             "so length alone gives the label away. Cut them to one length with --window, or with start and stop."
         )
     if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
@@ -156,7 +159,7 @@ def prepare(
     if len(y) != len(given):
         raise StressMLError(f"y has {len(y)} labels for {len(given)} samples. Give one per sample.")
     subjects, studies = _people(X, groups, studies)
-    labels = order_labels(y.tolist(), positive)
+    classes = classes_of(np.unique(y).tolist(), positive)
     samples = Samples(given, np.arange(len(given)))
     if finds_beats_first or window_s is not None or cutter.uses_own_baseline:
         beats = cutter.find_beats(given, n_jobs, progress)
@@ -180,6 +183,10 @@ def prepare(
             "weight": 1.0 if window_s is None else person_weights(subjects[origins], kept_y),
         }
     )
+    if missing := set(classes.values) - set(kept_y.tolist()):
+        raise UnusableRecordingError(
+            f"no recording with the label {min(missing)} is usable. Leave it out with --labels."
+        )
     lost = {
         int(samples.origins[i]): why for i, why in found.declined.items() if samples.origins[i] not in origins
     }
@@ -189,16 +196,16 @@ def prepare(
         with_subjects(found.table, subjects[origins]),
         kept_y,
         rows,
-        labels,
+        classes,
         dict(sorted((samples.declined | lost).items())),
         window_s or float(np.median(found.durations_s)),
         window_s is not None,
         np.array([getattr(sample, "heart_rate_bpm", np.nan) for sample in usable]),
     )
-    if cutter.uses_own_baseline and front is not None:
+    if cutter.uses_own_baseline and front is not None and classes.are_two:
         # Even a rest too short for `score` shows how far a calm heart strays.
         lenient = replace(cutter, baseline_options={"fewest_alone": 2})
-        alone = lenient.cut({i: series for i, series in beats.items() if y[i] == labels[0]}, subjects)
+        alone = lenient.cut({i: series for i, series in beats.items() if y[i] == classes.values[0]}, subjects)
         if alone.records:
             at_rest = extract(front, alone.records, n_jobs, None, cache)
             study.resting = at_rest.table, subjects[alone.origins[at_rest.usable]]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from stressml._support.labels import class_names, order_labels
+from stressml._support.labels import as_list, classes_of
 from stressml._support.plain import plain
 from stressml._version import __version__
 from stressml.errors import StressMLError
@@ -34,15 +34,21 @@ def figures_of(evaluation: Any) -> dict[str, Any]:
 def model_info(model: Any, labels: Sequence[str] | None, positive: Any, **facts: Any) -> dict[str, Any]:
     """Describe a model. A fact that is None is taken from its earlier description."""
     earlier = getattr(model, "info_", {})
-    classes = order_labels(
+    if positive is not None and (names := labels or earlier.get("labels")) and len(model.classes_) > 2:
+        # A class may be given by its name.
+        by_name = dict(zip(names, model.classes_.tolist())) | {
+            value: value for value in model.classes_.tolist()
+        }
+        positive = [by_name.get(name, name) for name in as_list(positive)]
+    classes = classes_of(
         model.classes_.tolist(), earlier.get("stressed_class") if positive is None else positive
     )
-    labels = labels or earlier.get("labels") or class_names(classes)
-    if len(labels) != 2:
-        raise StressMLError("labels must be two names: the other label, then the stressed one.")
-    if set(map(str, labels)) == set(map(str, classes)):
+    labels = labels or earlier.get("labels") or classes.names()
+    if len(labels) != len(classes.values):
+        raise StressMLError("labels must name each class. Of two: the other label, then the stressed one.")
+    if set(map(str, labels)) == set(map(str, classes.values)):
         # The model's own classes cannot name each other.
-        labels = classes
+        labels = classes.values
     facts = {name: earlier.get(name) if value is None else value for name, value in facts.items()}
     if facts["window_s"] is None:
         facts["window_s"] = next((getattr(step, "window_s_", None) for step in record_steps(model)), None)
@@ -51,7 +57,7 @@ def model_info(model: Any, labels: Sequence[str] | None, positive: Any, **facts:
             "format_version": FORMAT_VERSION,
             "versions": {"stressml": __version__} | {name: metadata.version(name) for name in _LIBRARIES},
             "labels": [str(label) for label in labels],
-            "stressed_class": classes[1],
+            "stressed_class": classes.stressed_class,
             **facts,
         }
     )

@@ -37,9 +37,9 @@ def draw_confusion(result: Any, ax: Axes) -> None:
     for (row, column), share in np.ndenumerate(shares):
         colour = "white" if share > 0.6 else "black"
         ax.text(column, row, f"{counts[row, column]}\n{share:.0%}", ha="center", va="center", color=colour)
-    ax.set(
-        xticks=[0, 1], yticks=[0, 1], xticklabels=labels, yticklabels=labels, xlabel="called", ylabel="true"
-    )
+    ax.set_xticks(range(len(labels)), labels, rotation=30 * (len(labels) > 3))
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set(xlabel="called", ylabel="true")
 
 
 def draw_calibration(result: Any, ax: Axes) -> None:
@@ -59,8 +59,11 @@ def draw_subject_scores(result: Any, ax: Axes) -> None:
     axes(ax, ylabel="probability of stress" if has_probability else "decision value", xlabel="subject")
     ax.axhline(0.5 if has_probability else 0, color=GREY, linestyle=":")
     ax.vlines(places, means[False], means[True], color=GREY, linewidth=0.8)
+    names = [
+        " or ".join(str(n) for n in result.labels if (n in result.positive) == side) for side in (False, True)
+    ]
     for stressed, marker, colour in (False, "o", BLUE), (True, "^", ORANGE):
-        ax.plot(places, means[stressed], marker, color=colour, label=literal(result.labels[stressed]))
+        ax.plot(places, means[stressed], marker, color=colour, label=literal(names[stressed]))
     ticks = [literal(subject)[:14] for subject in means.index] if len(means) <= 70 else []
     ax.set_xticks(places[: len(ticks)], ticks, rotation=90, fontsize="small")
     legend_above(ax)

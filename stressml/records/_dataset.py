@@ -20,24 +20,27 @@ class Dataset:
     ----------
     X : ndarray of records
     y : ndarray of int
-        1 for stress, 0 for the other label.
+        Positions in `labels`. Of two, 1 is stress.
     groups : ndarray of str
         The subject of each sample, for splitting.
     labels : tuple of str
-        The names of 0 and 1.
+        The names of 0, 1 and so on.
     studies : ndarray of str, optional
         The study of each sample, where several manifests were read.
+    positive : tuple of int, optional
+        Of three or more labels, the positions of those that mean stress.
     """
 
     X: np.ndarray
     y: np.ndarray
     groups: np.ndarray
-    labels: tuple[str, str] = ("rest", "stress")
+    labels: tuple[str, ...] = ("rest", "stress")
     studies: np.ndarray | None = None
+    positive: tuple[int, ...] | None = None
 
     @classmethod
     def from_records(
-        cls, records: Sequence[Record], y: ArrayLike, labels: tuple[str, str] = ("rest", "stress")
+        cls, records: Sequence[Record], y: ArrayLike, labels: tuple[str, ...] = ("rest", "stress")
     ) -> Dataset:
         """Build a data set from records that carry their subject."""
         subjects = np.array([record.subject for record in records], dtype=str)

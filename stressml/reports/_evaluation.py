@@ -1,6 +1,7 @@
 """The report of `stressml evaluate`."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,18 @@ _MOST_BOXES = 12
 def _add_features(page: Page, result: Evaluation) -> None:
     page.section("Features")
     first = result.scores[: result.n_recordings]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StressMLWarning)
-        comparison = compare(result.table, first["stressed"], first["subject"], labels=result.labels)
-    add_boxes(
-        page, comparison, [name for name in result.selection_frequency if name in result.table][:_MOST_BOXES]
-    )
+    if result.positive:
+        labels: Any = result.labels if len(result.labels) == 2 else ("the others", "stress")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StressMLWarning)
+            comparison = compare(
+                result.table.select_dtypes("number"), first["stressed"], first["subject"], labels=labels
+            )
+        add_boxes(
+            page,
+            comparison,
+            [name for name in result.selection_frequency if name in comparison.values[0]][:_MOST_BOXES],
+        )
     if (curves := accuracy_by_feature_count(result)) is not None:
         caption = "Ranked inside each fold. The best point is picked in hindsight, so do not report it."
         page.wide(caption, pictures.draw_feature_counts, curves, height=3.2)
@@ -38,10 +45,14 @@ def _in_words(result: Evaluation) -> str:
         result.protocol, "people that it was not trained on"
     )
     text = (
-        f"On {whom}, the model is right for {figures['balanced_accuracy']:.0%} of the recordings, with both labels "
+        f"On {whom}, the model is right for {figures['balanced_accuracy']:.0%} of the recordings, with each label "
         f"counting the same. The true figure is likely between {low:.0%} and {high:.0%}"
     )
-    text += ", so it may be no better than chance." if low <= 0.5 else "."
+    text += ", so it may be no better than chance." if low <= 1 / len(result.labels) else "."
+    if result.heart_rate_alone:
+        text += f" Heart rate alone is right for {result.heart_rate_alone['balanced_accuracy_per_recording']:.0%}."
+    if result.p_value is not None:
+        text += f" Shuffled labels do as well with p = {result.p_value:.3g}."
     if result.per_study:
         text += f" The mean over the studies is {result.study_mean:.0%}."
     if not figures["sure_share"]:
@@ -66,6 +77,8 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
         page.warning(note)
     breakdown = result.breakdown()
     page.table(list(breakdown[0]), (list(row.values()) for row in breakdown))
+    if contrasts := result.contrasts():
+        page.table(list(contrasts[0]), (list(row.values()) for row in contrasts))
     rows = ([name, getattr(result, name), *interval] for name, interval in result.intervals.items())
     page.table(
         ["figure per window" if result.per_window else "figure", "value", "95% from", "to"],
@@ -73,13 +86,16 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
         is_half=True,
     )
     page.half("Confusion matrix, summed over repeats.", pictures.draw_confusion, result)
-    page.half("ROC curve of the out-of-fold scores, one per repeat.", pictures.draw_roc, result)
+    page.table(["label", "recall"], result.recall.items(), is_half=True)
+    if result.positive:
+        page.half("ROC curve of the out-of-fold scores, one per repeat.", pictures.draw_roc, result)
     if np.isfinite(result.brier):
         page.half(
             "Calibration: honest probabilities lie on the dotted line.", pictures.draw_calibration, result
         )
-    page.wide("Each subject's mean out-of-fold score.", pictures.draw_subject_scores, result, height=3.6)
-    if hasattr(result.table, "columns"):
+    if result.positive:
+        page.wide("Each subject's mean out-of-fold score.", pictures.draw_subject_scores, result, height=3.6)
+    if hasattr(result.table, "columns") and result.table.select_dtypes("number").size:
         _add_features(page, result)
     page.section("Tuning")
     if searches := [fitted for fitted in result.estimators if hasattr(fitted, "cv_results_")]:

@@ -42,6 +42,8 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, as_sco
     series = as_scored
     cleaner = next((step for step in scorer.front if isinstance(step, IBICleaner)), IBICleaner("none"))
     page.wide("The intervals.", plots.plot_tachogram, series, cleaner.transform([series])[0])
+    if score.probabilities and len(score.probabilities) > 2:
+        page.table(["label", "probability"], score.probabilities.items())
     if score.p_stress is not None:
         page.wide("Timeline: one bar per window. Pale bars are unsure.", draw_timeline, score)
     scored = [window for window, row in zip(scorer.cut(series), score.timeline) if row.label is not None]

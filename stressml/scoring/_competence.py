@@ -14,6 +14,8 @@ _SHORTEST_SHARE, _LONGEST_SHARE = 0.7, 1.5
 # Nobody sits still and awake for longer.
 _LONGEST_SITTING_S = 3600.0
 _THIN_BASELINE_S = 200.0
+# The probability of stress, and that of the likeliest label.
+Odds = tuple[float | None, float | None]
 _OWN_BASELINE = (
     "baseline own: stress here means more stressed than this person's usual in these recordings. "
     "Stress that lasts throughout does not show."
@@ -83,20 +85,18 @@ class Competence:
         )
         return next(filter(None, odd), None)
 
-    def _weak_score(self, p_stress: float | None) -> str | None:
-        if self.thresholds == Thresholds() or p_stress is None:
+    def _weak_score(self, odds: Odds) -> str | None:
+        if self.thresholds == Thresholds() or odds == (None, None):
             return "the model holds no thresholds at which it was reliably right on held-out people."
-        if self.thresholds.is_sure(p_stress):
+        if self.thresholds.is_sure(*odds):
             return None
         return "scores like this one were too often wrong on people that the model had not seen."
 
-    def doubt_of_window(self, window: IBISeries, p_stress: float | None) -> str | None:
+    def doubt_of_window(self, window: IBISeries, odds: Odds) -> str | None:
         """Say why a window's verdict is unsure, if it is."""
-        return self._unknown_input(window) or self._weak_score(p_stress)
+        return self._unknown_input(window) or self._weak_score(odds)
 
-    def doubt_of_recording(
-        self, series: IBISeries, scored: list[IBISeries], p_stress: float | None
-    ) -> str | None:
+    def doubt_of_recording(self, series: IBISeries, scored: list[IBISeries], odds: Odds) -> str | None:
         """Say why a recording's verdict is unsure, if it is."""
         if self.baseline is None and series.duration_s > _LONGEST_SITTING_S:
             return (
@@ -106,7 +106,7 @@ class Competence:
         unknown = list(filter(None, map(self._unknown_input, scored)))
         if 2 * len(unknown) >= len(scored):
             return unknown[0]
-        return self._weak_score(p_stress)
+        return self._weak_score(odds)
 
     def warnings(
         self, series: IBISeries, windows: list[IBISeries], scored: list[IBISeries], n_irregular: int

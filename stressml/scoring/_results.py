@@ -19,11 +19,12 @@ class _WindowFields(NamedTuple):
 class Window(_WindowFields):
     """One window of a timeline. Without a label, it has a reason.
 
-    It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `verdict` is an
-    attribute beside those: the label, "unsure", or None without a score.
+    It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `verdict` and
+    `probabilities` are attributes beside those, as in `Score`.
     """
 
     verdict: str | None = None
+    probabilities: dict[str, float] | None = None
 
     def with_details(self, **details: Any) -> Self:
         """Return a copy with attributes that are no part of the tuple, such as `verdict`."""
@@ -32,8 +33,8 @@ class Window(_WindowFields):
         return window
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields and the verdict."""
-        return self._asdict() | {"verdict": self.verdict}
+        """Return the fields, the verdict and the probabilities."""
+        return self._asdict() | {"verdict": self.verdict, "probabilities": self.probabilities}
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ class Score:
     label : str or None
         The likelier class. Act on `verdict`.
     p_stress : float or None
-        The mean over the windows that were scored.
+        The mean over the windows that were scored. Of three or more labels, the sum of those that
+        mean stress, and None if none is known to.
     reason : str or None
         Why there is no label.
     warnings : list of str
@@ -68,6 +70,8 @@ class Score:
         The model's name or file, if it was given by one.
     model_notes : tuple of str
         How often the model is right, and what its answer means.
+    probabilities : dict or None
+        One per label.
     """
 
     path: str | None
@@ -87,6 +91,7 @@ class Score:
     baseline: str | None = None
     model: str | None = None
     model_notes: tuple[str, ...] = ()
+    probabilities: dict[str, float] | None = None
 
     def summary(self) -> str:
         """Say in words what was found, and how sure it is."""
@@ -98,6 +103,8 @@ class Score:
             "own": ", against this person's usual in these recordings",
         }[self.baseline]
         chance = "" if self.p_stress is None else f" (probability of stress {self.p_stress:.0%})"
+        if self.probabilities and len(self.probabilities) > 2:
+            chance = f" (probability {self.probabilities[self.label]:.0%})"
         if self.verdict == UNSURE:
             return f"Unsure: {self.unsure_reason} It leans to “{self.label}”{against}{chance}."
         return f"Looks like “{self.label}”{against}{chance}. That is clear enough for a verdict."

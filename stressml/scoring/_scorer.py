@@ -1,6 +1,7 @@
 """One model at work: windows, their scores, and what they add up to."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +11,15 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
 from stressml._engine.extraction import split_pipeline, take
-from stressml._engine.scores import stress_scores
-from stressml._support.labels import class_names, order_labels
+from stressml._engine.scores import class_probabilities, stress_scores
+from stressml._support.labels import classes_of
 from stressml._support.plain import plain
 from stressml.beats._detector import detector_of, whole_recording_detector
 from stressml.beats._rhythm import IRREGULAR, screen_rhythm, why_mostly_irregular
 from stressml.errors import StressMLError, UnusableRecordingError
 from stressml.features._relative import baseline_of
 from stressml.records import IBISeries, Record
-from stressml.scoring._competence import Competence, describe_model
+from stressml.scoring._competence import Competence, Odds, describe_model
 from stressml.scoring._results import Score, Window
 from stressml.scoring._screening import own_baseline, why_unscorable
 from stressml.scoring._thresholds import UNSURE
@@ -37,6 +38,10 @@ def _unscored(sample: Any, error: StressMLError) -> Score:
     return Score(path, subject, reason=str(error), is_error=not isinstance(error, UnusableRecordingError))
 
 
+def _odds(p_stress: float | None, probabilities: dict[str, float] | None) -> Odds:
+    return p_stress, max(probabilities.values()) if probabilities else None
+
+
 class Scorer:
     """A model, parted so that beats are found once per recording and features once per window."""
 
@@ -52,9 +57,9 @@ class Scorer:
         self.baseline = baseline_of(model)
         info = getattr(model, "info_", {})
         self.name, self.notes = name, describe_model(name, info, self.baseline)
-        classes = order_labels(model.classes_.tolist(), info.get("stressed_class"))
-        self.stressed_class = classes[1]
-        self.labels = info.get("labels") or class_names(classes)
+        self.classes = classes_of(model.classes_.tolist(), info.get("stressed_class"))
+        self.stressed_class = self.classes.stressed_class
+        self.labels = list(info.get("labels") or self.classes.names())
         trained_s = info.get("window_s") or getattr(self.front[0], "window_s_", None)
         self.competence = Competence.of(info, trained_s, self.baseline, self.needs.needs_timing)
         self.window_s, self.step_s = trained_s if window_s is None else window_s, step_s
@@ -70,7 +75,7 @@ class Scorer:
             windows.append(series.crop(series.stop_s - self.window_s, series.stop_s))
         return windows
 
-    def _timeline(self, windows: list[IBISeries]) -> list[Window]:
+    def timeline(self, windows: list[IBISeries]) -> list[Window]:
         # A lone window may be mostly gaps, as long as what is left is long enough.
         reasons = [why_unscorable(w, min(w.duration_s, self.window_s or 60), self.needs) for w in windows]
         timeline = [Window(w.start_s, w.stop_s, reason=reason) for w, reason in zip(windows, reasons)]
@@ -84,19 +89,31 @@ class Scorer:
         if not blank.all():
             table = take(table, np.flatnonzero(~blank))
             _, p_stress = stress_scores(self.rest, table, self.stressed_class)
-            stressed = self.rest.predict(table) == self.stressed_class
-            for i, p, is_stressed in zip(usable[~blank], plain(p_stress), stressed.tolist()):
-                window, label = windows[i], self.labels[is_stressed]
-                verdict = UNSURE if self.competence.doubt_of_window(window, p) else label
+            columns = class_probabilities(self.rest, table, self.classes.values)
+            for i, p, row, called in zip(
+                usable[~blank], plain(p_stress), plain(columns), self.rest.predict(table)
+            ):
+                window, label = windows[i], self.labels[self.classes.values.index(called)]
+                probabilities = None if None in row else dict(zip(self.labels, row))
+                verdict = (
+                    UNSURE if self.competence.doubt_of_window(window, _odds(p, probabilities)) else label
+                )
                 scored = Window(window.start_s, window.stop_s, label, p, window.heart_rate_bpm)
-                timeline[i] = scored.with_details(verdict=verdict)
+                timeline[i] = scored.with_details(verdict=verdict, probabilities=probabilities)
         return timeline
+
+    def _overall(self, scored: list[Window]) -> tuple[str, dict[str, float] | None]:
+        """Return the likeliest label by the windows' mean probabilities, or else by their vote."""
+        rows = [list(window.probabilities.values()) for window in scored if window.probabilities]
+        means = dict(zip(self.labels, np.mean(rows, axis=0).tolist())) if rows else None
+        tally: Any = means if means and len(scored) > 1 else Counter(window.label for window in scored)
+        return max(self.labels, key=tally.__getitem__), means
 
     def _score_series(self, series: IBISeries) -> Score:
         windows = self.cut(series)
         timeline = []
         for first in range(0, len(windows), _WINDOWS_AT_ONCE):
-            timeline += self._timeline(windows[first : first + _WINDOWS_AT_ONCE])
+            timeline += self.timeline(windows[first : first + _WINDOWS_AT_ONCE])
         scored = [window for window in timeline if window.label is not None]
         n_irregular = sum(IRREGULAR in (window.reason or "") for window in timeline)
         if len(timeline) > 1 and (
@@ -109,11 +126,12 @@ class Scorer:
         if not scored:
             which = "" if len(timeline) == 1 else "no window could be scored. The first "
             raise UnusableRecordingError(f"{series.name}: {which}{timeline[0].reason}")
-        share = float(np.mean([window.label == self.labels[1] for window in scored]))
+        stressed = [self.labels[self.classes.values.index(value)] for value in self.classes.stressed]
+        share = float(np.mean([window.label in stressed for window in scored])) if stressed else None
         p_stress = plain(np.array([window.p_stress for window in scored], float).mean())
-        label = self.labels[share > 0.5 if len(scored) == 1 or p_stress is None else p_stress > 0.5]
+        label, probabilities = self._overall(scored)
         used = [window for window, row in zip(windows, timeline) if row.label is not None]
-        doubt = self.competence.doubt_of_recording(series, used, p_stress)
+        doubt = self.competence.doubt_of_recording(series, used, _odds(p_stress, probabilities))
         return Score(
             series.source,
             series.subject,
@@ -128,12 +146,15 @@ class Scorer:
             verdict=UNSURE if doubt else label,
             unsure_reason=doubt,
             baseline=self.baseline,
+            probabilities=probabilities,
         )
 
     def contributions(self, windows: list[IBISeries]) -> pd.Series | None:
         """Return how far each feature moved the probability, against the value that a missing one gets."""
-        if not hasattr(self.rest, "predict_proba") or not any(
-            isinstance(step, SimpleImputer) for step in self.rest
+        if (
+            not self.classes.stressed
+            or not hasattr(self.rest, "predict_proba")
+            or not any(isinstance(step, SimpleImputer) for step in self.rest)
         ):
             return None
         table = self.front.transform(windows[:: len(windows) // _WINDOWS_AT_ONCE + 1])

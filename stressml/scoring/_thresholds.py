@@ -15,12 +15,15 @@ _MARGINS = np.arange(100, 19, -1) / 200
 
 
 class Thresholds(NamedTuple):
-    """Sure at `rest` and below, and at `stress` and above. None where a label is never sure."""
+    """Sure at a p_stress up to `rest`, or from `stress` on; of more labels, from a probability of `likeliest` on."""
 
     rest: float | None = None
     stress: float | None = None
+    likeliest: float | None = None
 
-    def is_sure(self, p_stress: float | None) -> bool:
+    def is_sure(self, p_stress: float | None, highest: float | None = None) -> bool:
+        if self.likeliest is not None:
+            return highest is not None and highest >= self.likeliest
         if p_stress is None:
             return False
         return (self.rest is not None and p_stress <= self.rest) or (
@@ -28,13 +31,30 @@ class Thresholds(NamedTuple):
         )
 
 
-def _tallies(scores: pd.DataFrame) -> np.ndarray:
-    """Weigh the sure verdicts and the right ones, by side and margin. The first margin admits none."""
-    weights = person_weights(scores["subject"], scores["stressed"])
+def _weights(scores: pd.DataFrame, column: str) -> np.ndarray:
+    weights = person_weights(scores["subject"], scores[column])
     if scores["study"].notna().all():
         # A new laboratory may be like any of these, whatever its size.
         totals = pd.Series(weights).groupby(scores["study"].to_numpy()).transform("sum").to_numpy()
         weights = weights / totals * weights.sum() / scores["study"].nunique()
+    return weights
+
+
+def fit_likeliest(recordings: pd.DataFrame, precision: float) -> Thresholds:
+    """Of three or more labels, find from which probability on the likeliest is right often enough."""
+    if recordings.empty or recordings["highest"].isna().any():
+        return Thresholds()
+    ranked = recordings.sort_values("highest", ascending=False)
+    weights, highest = _weights(ranked, "label"), ranked["highest"].to_numpy()
+    n_right = np.cumsum(weights * (ranked["label"] == ranked["predicted_label"]).to_numpy())
+    allowed = ((n_right + 1) / (np.cumsum(weights) + 2) >= precision - 1e-9) & (highest > 0.5)
+    allowed &= np.diff(highest, append=0) < 0  # equal probabilities get one verdict
+    return Thresholds(likeliest=float(highest[allowed].min()) if allowed.any() else None)
+
+
+def _tallies(scores: pd.DataFrame) -> np.ndarray:
+    """Weigh the sure verdicts and the right ones, by side and margin. The first margin admits none."""
+    weights = _weights(scores, "stressed")
     p_stress, stressed = scores["p_stress"].to_numpy(), scores["stressed"].to_numpy()
     sides = []
     for distance, is_right in (0.5 - p_stress, ~stressed), (p_stress - 0.5, stressed):

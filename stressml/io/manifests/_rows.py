@@ -151,14 +151,20 @@ def _header(cells: list[str], labelled: bool) -> list[str]:
     return names
 
 
-def read_rows(path: Path, defaults: ReadOptions, labelled: bool) -> tuple[list[Row], list[tuple[int, str]]]:
+def read_rows(
+    path: Path, defaults: ReadOptions, labelled: bool, label_column: str = "label"
+) -> tuple[list[Row], list[tuple[int, str]]]:
     """Return the good rows, and (row number, problem) for the others."""
     check_limit(path.stat().st_size, MAX_MANIFEST_BYTES, "bytes")
     table = [(number, [clean_cell(cell) for cell in cells]) for number, cells in _cells(path)]
     top = next((i for i, (_, cells) in enumerate(table) if "path" in _column_names(cells)), None)
     if top is None:
         raise StressMLError("has no header row with a column 'path'. Start it with: path,subject,label")
-    names = _header(table[top][1], labelled)
+    header = table[top][1]
+    if _key(label_column) != "label":
+        check_choice("column", _key(label_column), list(map(_key, header)))
+        header = [{"label": "unused", _key(label_column): "label"}.get(_key(cell), cell) for cell in header]
+    names = _header(header, labelled)
     rows, problems = [], []
     spellings: dict[tuple[str, str], str] = {}
     for number, cells in table[top + 1 :]:

@@ -120,12 +120,12 @@ def _with_conductance(loaded: list[tuple[Record, Row]], problems: list[Problem])
 
 
 def read_sample_rows(
-    path: PathLike, defaults: ReadOptions, *, labelled: bool, lazy: bool
+    path: PathLike, defaults: ReadOptions, *, labelled: bool, lazy: bool, label_column: str = "label"
 ) -> tuple[list[Record], list[Row]]:
     """Return each sample row of a manifest with its record, calibration attached."""
     with reading(path):
         check_file(Path(path))
-        rows, problems = read_rows(Path(path), defaults, labelled)
+        rows, problems = read_rows(Path(path), defaults, labelled, label_column)
         problems += _shared_data(rows, path)
     # Neighbouring rows often cut parts out of one file.
     opener = lru_cache(4)(open_recording)

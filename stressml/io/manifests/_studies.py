@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from stressml._support.files import PathLike
-from stressml._support.labels import is_named, means_stress, order_labels
 from stressml.errors import StressMLError, StressMLWarning
-from stressml.io._guards import reading
 from stressml.io._options import ReadOptions
+from stressml.io.manifests._labels import code_labels
 from stressml.io.manifests._rows import Row
 from stressml.io.manifests._samples import file_fingerprint, read_sample_rows
 from stressml.records import Dataset
@@ -37,17 +36,6 @@ def _study_names(paths: Sequence[PathLike]) -> list[str]:
     return [str(path) for path in paths]
 
 
-def _labels(path: PathLike, rows: list[Row], positive: str | None, any_labels: bool) -> tuple[str, str]:
-    with reading(path):
-        labels = order_labels([row.label for row in rows], positive, as_listed=any_labels)
-    if positive is None and not any_labels and not means_stress(labels[1]):
-        message = (
-            f"{path}: taking {labels[1]!r} as stress, since {labels[0]!r} is not. --positive settles it."
-        )
-        warnings.warn(message, StressMLWarning, stacklevel=4)
-    return labels
-
-
 def _warn_of_shared_files(paths: Sequence[PathLike], tables: Sequence[list[Row]]) -> None:
     first_seen: dict[bytes, int] = {}
     for number, rows in enumerate(tables):
@@ -58,41 +46,22 @@ def _warn_of_shared_files(paths: Sequence[PathLike], tables: Sequence[list[Row]]
                 f"{paths[number]}: {len(shared)} of its files, such as {shared[0][0]}, hold the same data as files "
                 f"of {paths[shared[0][1]]}. A person on both sides of a fold inflates accuracy: list each once.",
                 StressMLWarning,
-                stacklevel=4,
+                stacklevel=3,
             )
-
-
-def _read_studies(
-    paths: Sequence[PathLike], options: ReadOptions, positive: str | None, lazy: bool, any_labels: bool
-) -> Dataset:
-    names = _study_names(paths)
-    read = [read_sample_rows(path, options, labelled=True, lazy=lazy) for path in paths]
-    # Laboratories name their labels differently, so `positive` need not be among those of each.
-    has_positive = [any(is_named(row.label, positive) for row in rows) for _, rows in read]
-    records, y, studies, pairs = [], [], [], set()
-    for path, name, (found, rows), applies in zip(paths, names, read, has_positive):
-        labels = _labels(path, rows, positive if applies or not any(has_positive) else None, any_labels)
-        pairs.add(labels)
-        records += [r.replace(subject=f"{name}/{r.subject}") for r in found] if len(paths) > 1 else found
-        y += [row.label == labels[1] for row in rows]
-        studies += [name] * len(rows)
-    data = Dataset.from_records(records, y, pairs.pop() if len(pairs) == 1 else ("rest", "stress"))
-    if len(paths) == 1:
-        return data
-    _warn_of_shared_files(paths, [rows for _, rows in read])
-    return replace(data, studies=np.array(studies))
 
 
 def read_manifest(
     path: PathLike | Sequence[PathLike],
     *,
-    positive: str | None = None,
+    positive: str | Sequence[str] | None = None,
     kind: str | None = None,
     channel: str | int | None = None,
     fs: float | None = None,
     unit: str | None = None,
     lazy: bool = False,
     any_labels: bool = False,
+    labels: Sequence[str] | None = None,
+    label_column: str = "label",
 ) -> Dataset:
     """Read a table that lists labelled recordings.
 
@@ -101,19 +70,23 @@ def read_manifest(
     path : path-like or list of path-like
         A table with the columns path, subject and label, and optionally role, start, stop, kind,
         channel, fs and unit. Of several, each is one study, and its subjects are named "study/subject".
-    positive : str, optional
-        The label that means stress, if it is not a common name for it.
+    positive : str or list of str, optional
+        The label that means stress, if it is not a common name for it. Of three or more, several may.
     kind, channel, fs, unit : optional
         For rows that leave these empty. See `read_recording`.
     lazy : bool, default=False
         Leave each file to be read by the process that computes its features.
     any_labels : bool, default=False
         Take labels of which neither means stress, such as two groups to compare, in the order listed.
+    labels : list of str, optional
+        Keep only the rows with these labels.
+    label_column : str, default="label"
+        The column that holds the labels, such as "task".
 
     Returns
     -------
     Dataset
-        With `X`, `y` (1 for stress), `groups`, `labels` and, of several manifests, `studies`.
+        With `X`, `y` (of two labels, 1 for stress), `groups`, `labels` and, of several manifests, `studies`.
 
     Raises
     ------
@@ -123,4 +96,24 @@ def read_manifest(
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise StressMLError("no manifest is given. Give at least one.")
-    return _read_studies(paths, ReadOptions(kind, channel, fs, unit), positive, lazy, any_labels)
+    names, options = _study_names(paths), ReadOptions(kind, channel, fs, unit)
+    read = [
+        read_sample_rows(one, options, labelled=True, lazy=lazy, label_column=label_column) for one in paths
+    ]
+    coding = code_labels(
+        paths, [[row.label for row in rows] for _, rows in read], positive, labels, any_labels
+    )
+    records, y, studies = [], [], []
+    for name, (found, rows), codes in zip(names, read, coding.codes):
+        for record, row in zip(found, rows):
+            if row.label in codes:
+                records.append(
+                    record.replace(subject=f"{name}/{record.subject}") if len(paths) > 1 else record
+                )
+                y.append(codes[row.label])
+                studies.append(name)
+    data = replace(Dataset.from_records(records, y, coding.names), positive=coding.positive)
+    if len(paths) == 1:
+        return data
+    _warn_of_shared_files(paths, [rows for _, rows in read])
+    return replace(data, studies=np.array(studies))

@@ -1,0 +1,113 @@
+"""What an accuracy is worth: against other estimators in the same folds, and against shuffled labels."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import delayed
+from sklearn.base import clone
+
+from stressml._engine.folds import check_splits
+from stressml._engine.parallel import Progress, run_all
+from stressml._engine.weights import person_weights
+from stressml.beats._detector import detector_of
+from stressml.errors import StressMLError
+from stressml.evaluation._folds import folds_of, held_out_scores
+from stressml.evaluation._metrics import by_recording, recalls, subject_draws
+from stressml.evaluation._result import Evaluation
+from stressml.evaluation._study import Study
+from stressml.features._relative import baseline_of
+from stressml.pipelines import make_stress_pipeline
+from stressml.records import Record
+
+_SHUFFLES_TRIED = 20
+
+
+def heart_rate_alone(estimator: Any, X: Any) -> Any:
+    """Return the config heart-rate with the estimator's own beats and baseline. None if X is a table."""
+    if isinstance(X, pd.DataFrame) or not isinstance(first := next(iter(X)), Record):
+        return None
+    if getattr(first, "kind", None) == "eda":
+        return None
+    baseline = baseline_of(estimator)
+    pipeline = make_stress_pipeline("heart-rate-calibrated" if baseline else "heart-rate")
+    pipeline.set_params(beats=clone(detector_of(estimator)))
+    return pipeline.set_params(features__baseline=baseline) if baseline else pipeline
+
+
+def _keys(rows: pd.DataFrame) -> pd.Index:
+    return pd.MultiIndex.from_arrays([rows["recording"], rows["start_s"].fillna(-1)])
+
+
+def difference(
+    study: Study, ours: Evaluation, other: Study, *, seed: int, n_jobs: int | None, progress: Progress | None
+) -> dict[str, Any]:
+    """Run another estimator in our folds, and compare on the samples that both could use."""
+    places = _keys(other.rows).get_indexer(_keys(study.rows))
+    repeats: list[list[Any]] = [[] for _ in range(ours.n_repeats)]
+    for repeat, split in zip(ours.scores.groupby(["repeat", "fold"])["repeat"].first(), ours.splits):
+        train, test = (places[rows][places[rows] >= 0] for rows in split)
+        repeats[repeat] += check_splits([(train, test)] * bool(len(test)), other.y, None)
+    theirs = held_out_scores(other, repeats, n_jobs, progress)[1]
+    both = ours.scores.merge(theirs, on=["repeat", "recording", "start_s"], suffixes=("", "_theirs"))
+    subjects, codes = np.unique(both["subject"].to_numpy(), return_inverse=True)
+    draws = subject_draws(len(subjects), seed)
+    own, others = (
+        draws
+        @ np.bincount(codes, both["weight"] * (both[column] == both["label"]))
+        / (draws @ np.bincount(codes, both["weight"]))
+        for column in ("predicted_label", "predicted_label_theirs")
+    )
+    return {
+        "difference": own[0] - others[0],
+        "interval": tuple(np.percentile((own - others)[1:], [2.5, 97.5]).tolist()),
+        "accuracy": others[0],
+        "balanced_accuracy_per_recording": recalls(by_recording(theirs, other.classes)).mean(),
+        "n": len(both) // ours.n_repeats,
+    }
+
+
+def shuffled_labels(rows: pd.DataFrame, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Shuffle whole recordings within each subject; or, of those with one label, subjects within their study."""
+    recordings = rows.assign(y=y).groupby("recording")[["subject", "study", "y"]].first()
+    shuffled = recordings.groupby("subject")["y"].transform(lambda labels: rng.permutation(labels.to_numpy()))
+    has_one = recordings.groupby("subject")["y"].transform("nunique") == 1
+    for _, part in recordings[has_one].groupby("study", dropna=False):
+        labels = part.groupby("subject")["y"].first()
+        shuffled[part.index] = part["subject"].map(
+            dict(zip(labels.index, rng.permutation(labels.to_numpy())))
+        )
+    return shuffled.loc[rows["recording"]].to_numpy().astype(y.dtype)
+
+
+def _by_chance(study: Study, folding: tuple[str, Any, int, int], rng: np.random.Generator) -> float:
+    for tries_left in reversed(range(_SHUFFLES_TRIED)):
+        y = shuffled_labels(study.rows, study.y, rng)
+        weights = person_weights(study.subjects, y) if study.is_windowed else 1.0
+        shuffled = replace(study, y=y, rows=study.rows.assign(weight=weights), notes=[], is_quiet=True)
+        try:
+            # Folds are stratified by the labels, so they are drawn anew too.
+            tested, repeats, _ = folds_of(shuffled, *folding)
+        except StressMLError:
+            if not tries_left:
+                raise
+        else:
+            break
+    return float(recalls(held_out_scores(tested, repeats, None, None)[1]).mean())
+
+
+def permutation_p_value(
+    study: Study,
+    result: Evaluation,
+    folding: tuple[str, Any, int, int],
+    n: int,
+    n_jobs: int | None,
+    progress: Progress | None,
+) -> float | None:
+    """Return how often shuffled labels reach the balanced accuracy, counting the true labels as one of them."""
+    if not n:
+        return None
+    calls = [delayed(_by_chance)(study, folding, rng) for rng in np.random.default_rng(folding[-1]).spawn(n)]
+    by_chance = np.array(list(run_all("Permutations", calls, n_jobs, progress)))
+    return (1 + int(np.sum(by_chance >= result.balanced_accuracy - 1e-12))) / (1 + n)
