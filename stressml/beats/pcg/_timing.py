@@ -29,7 +29,7 @@ class TimingModel(NamedTuple):
 
 
 # Fitted by `python -m training.s1_timing`.
-TIMING_MODEL = TimingModel((2.11, 0.97, 0.76, 0.41, 2.99), (0.43, 0.43, 0.48, 0.74, -0.25, 2.0, 1.15, -3.34))
+TIMING_MODEL = TimingModel((2.13, 0.82, 1.02, 0.6, 3.61), (0.39, 0.31, 0.45, 0.5, 0.04, 0.97, 1.15, -2.27))
 
 
 def _samples(times_s: np.ndarray) -> np.ndarray:
