@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint models
+.PHONY: demo test test-lowest lint models
 
 demo: .venv/installed
 	$(BIN)/stressml demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2
+
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/python tests/lowest.py > build/lowest/constraints.txt
+	build/lowest/bin/python -m pip install --quiet --constraint build/lowest/constraints.txt --editable ".[dev]"
+	build/lowest/bin/python -m pytest -n 2
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

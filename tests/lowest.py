@@ -1,0 +1,12 @@
+"""Print a pip constraint for the lowest version that pyproject.toml allows of each library."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+# Users do not install the tools and the peers that the tests need.
+extras = [line for name, lines in project["optional-dependencies"].items() if name != "dev" for line in lines]
+for line in project["dependencies"] + extras:
+    name, version = re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", line).groups()
+    print(f"{name}=={version}")
