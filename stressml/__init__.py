@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from stressml.pipelines import make_stress_pipeline, make_stress_search
     from stressml.preprocessing import ClippedScaler, IBICleaner
     from stressml.records import IBISeries, Recording
-    from stressml.scoring import score_recordings
+    from stressml.scoring import LiveScorer, score_recordings
     from stressml.search import OptunaSearchCV
     from stressml.selection import DeviationSelector, RankSelector
     from stressml.tabulation import tabulate_hrv
@@ -43,7 +43,7 @@ _EXPORTS = {
     "preprocessing": ["ClippedScaler", "IBICleaner"],
     "records": ["IBISeries", "Recording"],
     "reports": [],
-    "scoring": ["score_recordings"],
+    "scoring": ["LiveScorer", "score_recordings"],
     "search": ["OptunaSearchCV"],
     "selection": ["DeviationSelector", "RankSelector"],
     "tabulation": ["tabulate_hrv"],

@@ -22,6 +22,11 @@ Report = Annotated[Path | None, Option(help="Also write one HTML page with pictu
 Cache = Annotated[Path | None, Option(help="A folder that keeps features between runs.")]
 Labels = Annotated[list[str] | None, Option(help="Keep only the rows with these labels, with commas.")]
 LabelColumn = Annotated[str, Option(help="The manifest's column that holds the labels.")]
+Model = Annotated[
+    str | None, Option(help="A model file, or a shipped model's name. By default, the one that fits.")
+]
+Calibration = Annotated[str | None, Option(help="A separate rest recording of the same person.")]
+ModelWindow = Annotated[float | None, Option(help="Length of a window, s. By default, the model's.")]
 Eda = Annotated[str | None, Option(help="Skin conductance that started with the one file given.")]
 Window = Annotated[float | None, Option(help="Cut recordings into windows of this length, s.")]
 Step = Annotated[float | None, Option(help="From one window's start to the next, s. By default, its length.")]

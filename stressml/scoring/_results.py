@@ -19,12 +19,13 @@ class _WindowFields(NamedTuple):
 class Window(_WindowFields):
     """One window of a timeline. Without a label, it has a reason.
 
-    It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `verdict` and
-    `probabilities` are attributes beside those, as in `Score`.
+    It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `verdict`,
+    `probabilities` and `quality` are attributes beside those, as in `Score`.
     """
 
     verdict: str | None = None
     probabilities: dict[str, float] | None = None
+    quality: float | None = None
 
     def with_details(self, **details: Any) -> Self:
         """Return a copy with attributes that are no part of the tuple, such as `verdict`."""
@@ -33,8 +34,12 @@ class Window(_WindowFields):
         return window
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields, the verdict and the probabilities."""
-        return self._asdict() | {"verdict": self.verdict, "probabilities": self.probabilities}
+        """Return the fields, and the attributes beside them."""
+        return self._asdict() | {
+            "verdict": self.verdict,
+            "probabilities": self.probabilities,
+            "quality": self.quality,
+        }
 
 
 @dataclass(frozen=True)

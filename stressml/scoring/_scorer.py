@@ -76,6 +76,10 @@ class Scorer:
         return windows
 
     def timeline(self, windows: list[IBISeries]) -> list[Window]:
+        rows = zip(self._score_windows(windows), windows)
+        return [row.with_details(quality=plain(window.quality)) for row, window in rows]
+
+    def _score_windows(self, windows: list[IBISeries]) -> list[Window]:
         # A lone window may be mostly gaps, as long as what is left is long enough.
         reasons = [why_unscorable(w, min(w.duration_s, self.window_s or 60), self.needs) for w in windows]
         timeline = [Window(w.start_s, w.stop_s, reason=reason) for w, reason in zip(windows, reasons)]

@@ -1,0 +1,205 @@
+"""`LiveScorer`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from stressml.errors import StressMLError, UnusableRecordingError, check_choice
+from stressml.records import IBISeries, Record
+from stressml.scoring._batch import Dispatcher
+from stressml.scoring._buffers import IntervalBuffer, SampleBuffer
+from stressml.scoring._results import Window
+from stressml.scoring._screening import why_unscorable
+
+_KINDS = ("ecg", "pcg", "ppg", "ibi")
+_CHECKED_S = 8.0
+
+
+@dataclass(frozen=True)
+class SignalCheck:
+    """The state of the last few seconds.
+
+    Attributes
+    ----------
+    is_usable : bool
+    heart_rate_bpm : float or None
+    reason : str or None
+        Why the signal is not usable.
+    """
+
+    is_usable: bool
+    heart_rate_bpm: float | None = None
+    reason: str | None = None
+
+
+class LiveScorer:
+    """Score a recording while it is made, with the steps of `score_recordings`. Its memory does not grow.
+
+    Parameters
+    ----------
+    model : Pipeline, str, path-like or None
+        As in `score_recordings`. None is `general`, or `calibrated` with a calibration.
+    kind : {"ecg", "pcg", "ppg", "ibi"}
+        Intervals are in ms.
+    fs : float, optional
+        Sampling rate of a waveform, Hz.
+    window_s, step_s : float, optional
+        See `score_recordings`.
+    calibration : record, optional
+        A rest recording of the person.
+    calibration_s : float, optional
+        Take so much of the stream's start as the calibration instead. Windows begin after it. If it is
+        unusable, it is returned as a window with a reason, and the next such span is tried.
+
+    Attributes
+    ----------
+    model_notes : tuple of str
+        How often the model is right.
+    """
+
+    def __init__(
+        self,
+        model: Any = None,
+        *,
+        kind: str,
+        fs: float | None = None,
+        window_s: float | None = None,
+        step_s: float | None = None,
+        calibration: Record | None = None,
+        calibration_s: float | None = None,
+    ) -> None:
+        check_choice("kind", kind, _KINDS)
+        has_calibration = calibration is not None or calibration_s is not None
+        model = ("calibrated" if has_calibration else "general") if model is None else model
+        self._scorer = Dispatcher(model, window_s, step_s, None).scorer_for([])[0]
+        self._check_settings(has_calibration, calibration, calibration_s)
+        self.model_notes = self._scorer.notes
+        self._window_s = self._scorer.window_s or 60.0
+        self._step_s = step_s or self._window_s
+        self._buffer = IntervalBuffer() if kind == "ibi" else SampleBuffer(self._scorer.detector, kind, fs)
+        self._calibration = None if calibration is None else self._as_calibration(calibration)
+        self._calibration_s, self._origin_s, self._n_done, self._is_finished = calibration_s, 0.0, 0, False
+
+    def _check_settings(self, has_calibration: bool, calibration: Any, calibration_s: float | None) -> None:
+        if self._scorer.baseline == "own" or self._scorer.needs.needs_conductance:
+            raise StressMLError(
+                "this model needs a whole session or skin conductance, which a stream of heart data lacks. "
+                "Use general or calibrated, or score the finished file."
+            )
+        if has_calibration != (self._scorer.baseline == "calibration"):
+            raise StressMLError(
+                "this model does not use a calibration. Leave it out, or use the model calibrated."
+                if has_calibration
+                else "this model needs a calibration. Give --calibration or --calibrate-first "
+                "(calibration= or calibration_s= in Python)."
+            )
+        if calibration_s is not None and (calibration is not None or not 10 <= calibration_s < math.inf):
+            raise StressMLError(
+                "give either a calibration, or at least 10 s of the stream's start to be one."
+            )
+
+    def _as_calibration(self, record: Record) -> IBISeries:
+        """Find its beats once, and refuse it now if the model would later."""
+        series = self._scorer.detector.transform([record])[0]
+        clone(self._scorer.needs).set_params(on_unusable="raise").transform([series])
+        return series
+
+    @property
+    def elapsed_s(self) -> float:
+        """The length of the signal so far."""
+        return self._buffer.elapsed_s
+
+    @property
+    def is_calibrating(self) -> bool:
+        """Whether the stream's start is still being taken as the calibration."""
+        return self._calibration_s is not None and self._calibration is None
+
+    def _start_s(self, number: int) -> float:
+        return self._origin_s + number * self._step_s
+
+    def _calibrate(self, length_s: float) -> list[Window]:
+        series = self._buffer.series(self._origin_s, self._origin_s + length_s)
+        self._origin_s += length_s
+        if reason := why_unscorable(series, min(length_s, self._window_s), self._scorer.needs):
+            return [
+                Window(series.start_s, series.stop_s, reason=f"cannot be the calibration, as it {reason}")
+            ]
+        self._calibration = series.replace(source="the stream's start")
+        return []
+
+    def _scored(self, windows: list[IBISeries]) -> list[Window]:
+        try:
+            return self._scorer.timeline(
+                [window.replace(calibration=self._calibration) for window in windows]
+            )
+        except UnusableRecordingError as error:
+            return [Window(window.start_s, window.stop_s, reason=str(error)) for window in windows]
+
+    def _completed(self, reached_s: float) -> list[Window]:
+        found, windows = [], []
+        while (
+            self._calibration_s and self.is_calibrating and self._origin_s + self._calibration_s <= reached_s
+        ):
+            found += self._calibrate(self._calibration_s)
+        while (
+            not self.is_calibrating and (start_s := self._start_s(self._n_done)) + self._window_s <= reached_s
+        ):
+            windows.append(self._buffer.series(start_s, start_s + self._window_s))
+            self._n_done += 1
+        if found or windows:
+            # `finish` goes on from the last window, and `check_signal` looks back too.
+            self._buffer.forget_before(min(self._start_s(max(0, self._n_done - 1)), reached_s - _CHECKED_S))
+        return found + self._scored(windows) if windows else found
+
+    def push(self, values: ArrayLike) -> list[Window]:
+        """Add samples or intervals, and return the windows that they complete.
+
+        Parameters
+        ----------
+        values : array-like
+            Of any length. NaN marks a missing sample, or lost beats.
+
+        Returns
+        -------
+        list of Window
+            A waveform's window comes 3 s after its end. The size of the pieces changes nothing.
+        """
+        if self._is_finished:
+            raise StressMLError("this stream has been finished. Make a new LiveScorer.")
+        piece = np.array(values, float, ndmin=1)
+        if piece.ndim > 2 or piece.shape[1:] not in ((), (1,)):
+            raise StressMLError(f"the values have shape {piece.shape}. Push one channel.")
+        self._buffer.add(np.where(np.isfinite(piece), piece, np.nan).ravel())
+        return self._completed(self.elapsed_s - self._buffer.wait_s)
+
+    def finish(self) -> list[Window]:
+        """End the stream, and return the last windows, which `score_recordings` would cut from what is left."""
+        if self._is_finished or not self.elapsed_s:
+            return []
+        self._is_finished, found = True, self._completed(self.elapsed_s)
+        last_s = self._start_s(max(0, self._n_done - 1))
+        if self.is_calibrating:
+            return [
+                *found,
+                Window(self._origin_s, self.elapsed_s, reason="ended before its calibration did."),
+            ]
+        if self.elapsed_s <= last_s:
+            return found
+        left = self._scorer.cut(self._buffer.series(last_s, self.elapsed_s))[min(self._n_done, 1) :]
+        return found + self._scored(left) if left else found
+
+    def check_signal(self) -> SignalCheck | None:
+        """Say whether the last 8 s are usable; None before there are so many."""
+        if self.elapsed_s < _CHECKED_S:
+            return None
+        series = self._buffer.series(self.elapsed_s - _CHECKED_S, self.elapsed_s)
+        if series.covered_s < 0.4 * _CHECKED_S:
+            return SignalCheck(
+                False, reason=next((p.reason for p in series.stretches if p.reason), "no beats")
+            )
+        untimed = series.why_untimed()
+        return SignalCheck(untimed is None, series.heart_rate_bpm, untimed)
