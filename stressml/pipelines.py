@@ -16,10 +16,18 @@ from stressml.errors import StressMLError, check_choice
 from stressml.io._guards import check_file, reading
 from stressml.io.text._decoding import open_text
 from stressml.search import OptunaSearchCV
-from stressml.search._optuna import parse_space
+from stressml.search._space import parse_space
 
 __all__ = ["make_stress_estimator", "make_stress_pipeline", "make_stress_search"]
 
+_TREE_MODULES = {
+    "DecisionTreeClassifier": "sklearn.tree",
+    "RandomForestClassifier": "sklearn.ensemble",
+    "ExtraTreesClassifier": "sklearn.ensemble",
+    "GradientBoostingClassifier": "sklearn.ensemble",
+    "HistGradientBoostingClassifier": "sklearn.ensemble",
+    "AdaBoostClassifier": "sklearn.ensemble",
+}
 # What a config may name. A config is data: it cannot import anything else.
 STEP_MODULES = {
     "BeatDetector": "stressml.beats",
@@ -39,6 +47,7 @@ STEP_MODULES = {
     "GaussianNB": "sklearn.naive_bayes",
     "LogisticRegression": "sklearn.linear_model",
     "SVC": "sklearn.svm",
+    **_TREE_MODULES,
 }
 DEFAULT_TRIALS = 20
 _KEYS = ("description", "extends", "steps", "search")
@@ -70,6 +79,26 @@ def _table(content: Mapping[str, Any], key: str) -> dict[str, Any]:
     return value
 
 
+def _changed_steps(steps: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(steps) | {name: _changed_step(_table(steps, name), _table(changes, name)) for name in changes}
+
+
+def _changed_step(step: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
+    """A step that names its class starts afresh; any other only changes parameters, at any depth."""
+    if "use" in change:
+        return change
+    merged = step | change
+    if isinstance(step.get("transformer"), dict) and isinstance(change.get("transformer"), dict):
+        merged["transformer"] = _changed_step(step["transformer"], change["transformer"])
+    inner = _table(change, "steps")
+    # Inner steps that all name their class are the whole new list.
+    if amended := [name for name in inner if "use" not in _table(inner, name)]:
+        for name in amended:
+            check_choice("step to change", name, _table(step, "steps"))
+        merged["steps"] = _changed_steps(step["steps"], inner)
+    return merged
+
+
 def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
     """Read a shipped config by name, or any other by path."""
     path = _config_path(config, _children[-1].parent if _children else Path())
@@ -90,11 +119,8 @@ def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
             parent = read_config(content["extends"], (*_children, path.resolve()))
             for name in steps:
                 check_choice("step to replace", name, parent.steps)
-            # A step that names its class starts afresh; any other only changes parameters.
-            changed = {
-                name: step if "use" in step else parent.steps[name] | step for name, step in steps.items()
-            }
-            steps, search = parent.steps | changed, search if "search" in content else parent.search
+            steps = _changed_steps(parent.steps, steps)
+            search = search if "search" in content else parent.search
         return Config(path, content.get("description", ""), steps, search)
 
 
@@ -132,6 +158,9 @@ def _build_step(name: str, step: Mapping[str, Any]) -> BaseEstimator:
     if step["use"] == "KNeighborsClassifier":
         # A search tree cannot go into a model file.
         parameters.setdefault("algorithm", "brute")
+    if step["use"] in _TREE_MODULES:
+        # A config gives the same model each time.
+        parameters.setdefault("random_state", 0)
     return estimator_class(**parameters)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressml._engine.fingerprint import Opaque, fingerprint
+from stressml._engine.behaviour import Opaque
+from stressml._engine.fingerprint import fingerprint
 from stressml._support.files import PathLike, atomic_write
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
 

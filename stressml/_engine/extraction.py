@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -124,6 +125,8 @@ def extract(
     cache: PathLike | None = None,
 ) -> Extraction:
     """Run the front on each sample. An unusable recording does not stop the others."""
+    # A worker has its own working folder.
+    cache = None if cache is None else Path(cache).absolute()
     calls = [delayed(_extract_batch)(front, batch, cache) for batch in _batches(samples)]
     results = [result for batch in run_all("Features", calls, n_jobs, progress) for result in batch]
     declined = {i: result for i, result in enumerate(results) if isinstance(result, str)}

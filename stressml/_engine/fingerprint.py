@@ -3,57 +3,82 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from stressml._engine.behaviour import Opaque, is_installed, parts_of
 from stressml._version import __version__
 from stressml.records import Deferred, LazySignal
 
 # These change no result.
 _IGNORED = frozenset(["n_jobs", "source", "subject", "notes"])
 _SAMPLES_AT_ONCE = 2**22
+_PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, np.dtype, PurePath)
 
 
-class Opaque(Exception):
-    """A value, such as a user's function, can change without any sign of it."""
+def _settings(owner: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    ignored = _IGNORED if type(owner).__module__.startswith("stressml.") else {"n_jobs"}
+    return {name: value for name, value in settings.items() if name not in ignored}
 
 
-def _pieces(value: Any, trust_names: bool) -> Iterator[Any]:
+def _pieces(value: Any, reads_code: bool, within: tuple[int, ...] = ()) -> Iterator[Any]:
+    if id(value) in within:
+        yield f"again {within.index(id(value))}".encode()
+        return
     if isinstance(value, Deferred):
         value = value.load()
     yield type(value).__name__.replace("LazySignal", "ndarray").encode()
     inner: Any = ()
+    is_users = reads_code and not is_installed(type(value).__module__)
     if isinstance(value, LazySignal) or (isinstance(value, np.ndarray) and value.dtype.kind in "biuf"):
         yield repr(getattr(value, "shape", (len(value),))).encode()
+        if not getattr(value, "ndim", 1):
+            value = np.atleast_1d(value)
         for first in range(0, len(value), _SAMPLES_AT_ONCE):
             yield np.ascontiguousarray(value[first : first + _SAMPLES_AT_ONCE], float)
     elif isinstance(value, pd.DataFrame):
         inner = list(value.columns), value.to_numpy()
     elif isinstance(value, BaseEstimator):
-        inner = [value.get_params(deep=False)]
-    elif dataclasses.is_dataclass(value):
-        inner = [vars(value)]
+        inner = [_settings(value, value.get_params(deep=False))]
+        if reads_code:
+            # An estimator that a function or a FrozenEstimator holds may be fitted.
+            fitted = {name: item for name, item in vars(value).items() if name not in inner[0]}
+            fitted.pop("_folder", None)
+            inner += [type(value), _settings(value, fitted)]
+    elif is_users:
+        inner = parts_of(value)
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        inner = [_settings(value, vars(value))]
     elif isinstance(value, Mapping):
-        inner = [
-            item for item in sorted(value.items(), key=lambda item: str(item[0])) if item[0] not in _IGNORED
-        ]
+        inner = sorted(value.items(), key=lambda item: str(item[0]))
     elif isinstance(value, list | tuple | np.ndarray):
         inner = value
-    elif callable(value) and not trust_names:
+    elif isinstance(value, set | frozenset):
+        inner = sorted(value, key=repr)
+    elif reads_code and not isinstance(value, _PLAIN):
+        inner = parts_of(value)
+    elif callable(value):
         raise Opaque
     else:
-        yield (getattr(value, "__qualname__", None) or repr(value)).encode()
+        yield repr(value).encode()
     for item in inner:
-        yield from _pieces(item, trust_names)
+        yield from _pieces(item, reads_code, (*within, id(value)))
     yield b"\0"
 
 
-def fingerprint(*values: Any, trust_names: bool = False) -> str:
-    """Digest the values and the package's version. With `trust_names`, a function counts by its name."""
+def fingerprint(*values: Any, reads_code: bool = False) -> str:
+    """Digest the values and the package's version.
+
+    A function is `Opaque`, unless `reads_code` lets it count by its code and all that this refers to.
+    """
     digest = hashlib.sha256(__version__.encode())
-    for piece in _pieces(values, trust_names):
-        digest.update(piece)
+    try:
+        for piece in _pieces(values, reads_code):
+            digest.update(piece)
+    except RecursionError as error:
+        raise Opaque("deeply nested value") from error
     return digest.hexdigest()

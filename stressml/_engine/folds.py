@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import StratifiedGroupKFold
 
-from stressml._engine.samples import subjects_of
+from stressml._engine.samples import record_column, subjects_of
 from stressml.errors import StressMLError
 
 Split = tuple[np.ndarray, np.ndarray]
@@ -15,14 +15,15 @@ Split = tuple[np.ndarray, np.ndarray]
 def resolve_subjects(X: Any, groups: Any) -> np.ndarray | None:
     """Return `groups`, or else the subjects that X carries. The two must not disagree."""
     carried = subjects_of(X)
-    if carried is None and not hasattr(X, "columns"):
-        named = [getattr(sample, "subject", None) for sample in X]
+    if carried is None:
+        records = record_column(X) if len(getattr(X, "shape", ())) == 2 else X
+        named = [None] if records is None else [getattr(sample, "subject", None) for sample in records]
         carried = None if None in named else np.array(named)
     if groups is None:
         return carried
     groups = np.asarray(groups)
-    if len(groups) != len(X):
-        raise StressMLError(f"groups has {len(groups)} entries for {len(X)} samples. Give one per sample.")
+    if len(groups) != (n_samples := X.shape[0] if hasattr(X, "shape") else len(X)):
+        raise StressMLError(f"groups has {len(groups)} entries for {n_samples} samples. Give one per sample.")
     group_of: dict[Any, Any] = {}
     for subject, group in zip([] if carried is None else carried, groups):
         if group_of.setdefault(subject, group) != group:
@@ -56,5 +57,9 @@ def subject_folds(y: np.ndarray, subjects: np.ndarray, n_folds: int, seed: int |
     with warnings.catch_warnings():
         # Folds are pooled, so one that tests a single class does no harm.
         warnings.filterwarnings("ignore", "The least populated class")
-        splits = StratifiedGroupKFold(int(n_folds), shuffle=True, random_state=seed).split(y, y, subjects)
+        splitter = StratifiedGroupKFold(int(n_folds), shuffle=True, random_state=seed)
+        splits = list(splitter.split(y, y, subjects))
+        if any(set(y[train]) != set(y) for train, _ in splits):
+            # Older scikit-learn loses the stratification when it shuffles.
+            splits = list(StratifiedGroupKFold(int(n_folds)).split(y, y, subjects))
         return check_splits([(train, test) for train, test in splits if len(test)], y, subjects)

@@ -1,5 +1,6 @@
 """What X holds."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,11 +14,53 @@ from stressml.records._evidence import LOOKALIKES, lookalike_of
 SUBJECT_INDEX = "subject"
 
 
+def record_column(X: Any) -> np.ndarray | None:
+    """Return the first column of records in a data frame or a 2-D array, if it has one."""
+    if not isinstance(X, pd.DataFrame | np.ndarray) or X.ndim != 2 or not len(X):
+        return None
+    cells = X.iloc if isinstance(X, pd.DataFrame) else X
+    if isinstance(X, np.ndarray) and X.dtype != object:
+        return None
+    position = next((i for i, cell in enumerate(cells[0]) if isinstance(cell, Record)), None)
+    return None if position is None else np.asarray(cells[:, position])
+
+
+def _is_inside_column_transformer() -> bool:
+    frame = inspect.currentframe()
+    while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.compose."):
+        frame = frame.f_back
+    return frame is not None
+
+
+def index_to_keep(X: Any) -> pd.Index | None:
+    """Return the index of X if a step's output must have it, to line up with the other columns of a frame."""
+    if isinstance(X, pd.DataFrame) and record_column(X) is not None:
+        return X.index
+    # On its own, a Series is a sequence like any other, whose table later steps need indexed by subject.
+    # Only the caller tells it from the column that a ColumnTransformer hands over.
+    return X.index if isinstance(X, pd.Series | pd.DataFrame) and _is_inside_column_transformer() else None
+
+
+def _cells(X: Any, may_be_table: bool) -> list[Any]:
+    if (records := record_column(X)) is not None:
+        if X.shape[1] > 1 and not may_be_table:
+            raise StressMLError(
+                f"X has {X.shape[1]} columns, but this takes one column of records. "
+                "Pick it, or give it to the step with a ColumnTransformer."
+            )
+        return list(records)
+    rows = X.to_numpy() if isinstance(X, pd.DataFrame) else X
+    is_column_of_arrays = (
+        isinstance(rows, np.ndarray) and rows.shape[1:] == (1,) and rows.size and np.ndim(rows[0, 0])
+    )
+    return list(rows[:, 0] if is_column_of_arrays else rows)
+
+
 def as_samples(X: Any, may_be_table: bool = False) -> list[Any]:
     """List the samples in X, or say what X should have been."""
     if isinstance(X, Record | str) or not hasattr(X, "__iter__"):
         raise StressMLError("X must be a sequence of records. Put a single recording in a list: [recording].")
-    samples = list(X.to_numpy() if isinstance(X, pd.DataFrame) else X)
+    samples = _cells(X, may_be_table)
     if not samples:
         raise StressMLError("X is empty. Pass at least one recording.")
     if not isinstance(samples[0], Record) and np.ndim(samples[0]) == 0:

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
-from stressml._engine.samples import SUBJECT_INDEX, as_samples, median_duration_s
+from stressml._engine.samples import SUBJECT_INDEX, as_samples, index_to_keep, median_duration_s
 from stressml.errors import UnusableRecordingError
 from stressml.records import Deferred, Record, Session, object_array
 
@@ -21,6 +21,13 @@ _BAD_CALIBRATION = "its calibration is unusable: "
 
 class StoredEstimator(BaseEstimator):
     """An estimator that still works when it was stored before it had all of today's parameters."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # Routed groups are meant for the splitter, and may be whole studies. A step gets them if it asks.
+        declares = any("__metadata_request__fit" in name for name in vars(cls))
+        if not declares and "fit" in vars(cls) and "groups" in inspect.signature(vars(cls)["fit"]).parameters:
+            setattr(cls, f"_{cls.__name__}__metadata_request__fit", {"groups": False})
+        super().__init_subclass__(**kwargs)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # So the default of a new parameter must be the old behaviour.
@@ -39,7 +46,7 @@ class RecordStep(TransformerMixin, StoredEstimator):
         return self
 
     def _map(self, function: Callable[[Any], Any], samples: Sequence[Any]) -> list[Any]:
-        if len(samples) <= 1:
+        if len(samples) <= 1 or effective_n_jobs(self.n_jobs) == 1:
             return [function(sample) for sample in samples]
         return Parallel(n_jobs=self.n_jobs)(delayed(function)(sample) for sample in samples)
 
@@ -80,8 +87,8 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
             # Only a step that uses the calibration should fail over it.
             return Deferred(partial(_refuse, _BAD_CALIBRATION + str(error).removeprefix(_BAD_CALIBRATION)))
 
-    def transform(self, X: Any) -> np.ndarray:
-        """Return one record per sample, in an object array."""
+    def transform(self, X: Any) -> Any:
+        """Return one record per sample, in an object array; for a column of a data frame, in a frame."""
         samples = as_samples(X)
         records = self._map(self._transform_record, samples)
         calibrations = [getattr(sample, "calibration", None) for sample in samples]
@@ -90,12 +97,14 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
             id(part): part for part in calibrations if part is not None and self._transforms_calibration
         }
         done = dict(zip(distinct, self._map(self._transform_calibration, list(distinct.values()))))
-        return object_array(
+        column = object_array(
             [
                 r.replace(calibration=done[id(part)]) if id(part) in done else r
                 for r, part in zip(records, calibrations)
             ]
         )
+        index = index_to_keep(X)
+        return column if index is None else pd.DataFrame({"record": column}, index=index)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Do nothing: the output is records. This lets a whole Pipeline take the call."""
@@ -107,7 +116,7 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
 
 
 class FeatureTransformer(RecordStep):
-    """A step from records to a table. As a data frame, the table is indexed by subject."""
+    """A step from records to a table. As a data frame, the table is indexed by subject, or as the frame of records."""
 
     def _row(self, sample: Any) -> np.ndarray:
         raise NotImplementedError
@@ -126,5 +135,7 @@ class FeatureTransformer(RecordStep):
         chosen = getattr(self, "_sklearn_output_config", {})
         if chosen.get("transform", get_config()["transform_output"]) != "pandas":
             return table
+        if (index := index_to_keep(X)) is not None:
+            return pd.DataFrame(table, index=index, columns=names)
         subjects = pd.Index([getattr(sample, "subject", None) for sample in samples], name=SUBJECT_INDEX)
         return pd.DataFrame(table, index=subjects, columns=names)

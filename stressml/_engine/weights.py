@@ -37,6 +37,8 @@ def weight_options(estimator: Any, weights: np.ndarray | None) -> dict[str, np.n
         steps = estimator.steps
         return {f"{name}__{key}": weights for name, step in steps for key in weight_options(step, weights)}
     if has_fit_parameter(estimator, "sample_weight"):
-        return {"sample_weight": weights}
+        requests = getattr(estimator, "_metadata_request", None)
+        declines = requests is not None and requests.fit.requests.get("sample_weight") is False
+        return {} if declines else {"sample_weight": weights}
     # scikit-learn's searches pass their arguments on.
     return weight_options(estimator.estimator, weights) if hasattr(estimator, "refit") else {}

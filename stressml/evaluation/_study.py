@@ -18,6 +18,7 @@ from stressml._engine.extraction import (
     take,
     with_subjects,
 )
+from stressml._engine.fitting import fit_by_subject
 from stressml._engine.folds import resolve_subjects
 from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples, median_duration_s
@@ -29,7 +30,6 @@ from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingErr
 from stressml.evaluation._samples import Cutter, Samples
 from stressml.features._relative import baseline_of
 from stressml.records import Record, object_array
-from stressml.search import OptunaSearchCV
 
 
 @dataclass
@@ -67,11 +67,9 @@ class Study:
     def fit(self, train: np.ndarray | None = None) -> Any:
         """Tune and fit the steps that learn, on some rows or on all."""
         train = np.arange(len(self.y)) if train is None else train
-        options = weight_options(self.rest, None if self.weights is None else self.weights[train])
-        # Only a search whose splitter can use them takes the subjects.
-        if isinstance(self.rest, OptunaSearchCV) or "Group" in type(getattr(self.rest, "cv", None)).__name__:
-            options["groups"] = self.subjects[train]
-        return clone(self.rest).fit(take(self.table, train), self.y[train], **options)
+        weights = None if self.weights is None else self.weights[train]
+        table = take(self.table, train)
+        return fit_by_subject(self.rest, table, self.y[train], self.subjects[train], weights)
 
     def fit_all(self) -> Any:
         """Tune and fit on every sample, and return the whole Pipeline."""
@@ -84,14 +82,15 @@ def _split(estimator: Any) -> tuple[Pipeline | None, Any]:
     space = getattr(estimator, "param_distributions", getattr(estimator, "param_grid", None))
     if space is None:
         return split_pipeline(estimator)
-    tuned = [name for part in (space if isinstance(space, list) else [space]) for name in part]
+    tuned = [name for part in (space if isinstance(space, list | tuple) else [space]) for name in part]
     front, rest = split_pipeline(estimator.estimator, tuned)
     return front, estimator.set_params(estimator=rest)
 
 
 def _unextracted(X: Any, samples: list[Any]) -> Extraction:
     is_ragged = isinstance(samples[0], Record) or len({np.shape(sample) for sample in samples}) > 1
-    table = X if isinstance(X, pd.DataFrame) else object_array(samples) if is_ragged else np.asarray(X)
+    is_table = isinstance(X, pd.DataFrame | np.ndarray) and X.ndim == 2
+    table = X if is_table else object_array(samples) if is_ragged else np.asarray(X)
     durations_s = np.array([median_duration_s([sample]) for sample in samples], float)
     return Extraction(table, np.arange(len(samples)), {}, durations_s)
 

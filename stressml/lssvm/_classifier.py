@@ -72,6 +72,8 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
     support_vectors_ : ndarray of shape (n_vectors, n_features)
         The distinct training samples, or those of the approximation.
     dual_coef_ : ndarray of shape (1 or n_classes, n_vectors)
+    coef_ : ndarray of shape (1 or n_classes, n_features)
+        The weight of each feature. Only for the linear kernel.
     intercept_ : ndarray of shape (1 or n_classes,)
     held_out_decision_ : ndarray of shape (n_distinct,) or (n_distinct, n_classes)
         Each distinct training sample's decision value from a model fitted without it, or without
@@ -208,6 +210,13 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         self.held_out_decision_ = solution.held_out[:, 0] if len(self.classes_) == 2 else solution.held_out
         self.calibration_slope_ = calibration_slope(solution.held_out, codes, weights, counts)
         return self
+
+    @property
+    def coef_(self) -> np.ndarray:
+        if self.kernel != "linear":
+            raise AttributeError(f"coef_ exists only for the linear kernel, not for {self.kernel!r}.")
+        check_is_fitted(self)
+        return self.dual_coef_ @ self.support_vectors_
 
     def _decide(self, X: Any) -> np.ndarray:
         check_is_fitted(self)

@@ -1,72 +1,47 @@
 """`OptunaSearchCV`."""
 
-import inspect
-from collections.abc import Callable, Mapping
-from numbers import Integral
-from typing import Any, Self
+import os
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.stats import rankdata
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
-from sklearn.metrics import check_scoring
+from sklearn import get_config
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import check_cv
-from sklearn.utils import Tags, _safe_indexing, get_tags
+from sklearn.utils import Tags, get_tags, indexable
+from sklearn.utils.metadata_routing import (
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
+from stressml._engine.behaviour import Opaque
 from stressml._engine.extraction import join_pipeline, split_pipeline, with_subjects
 from stressml._engine.fingerprint import fingerprint
 from stressml._engine.folds import Split, check_splits, resolve_subjects, subject_folds
-from stressml._engine.weights import sample_weights, weight_options
-from stressml.errors import StressMLError, check_choice
-from stressml.search._trials import run_trials, values_of
-
-
-def parse_space(space: Mapping[str, Any]) -> dict[str, Any]:
-    """Check a search space: each entry is a list, a {low, high, log} range or an optuna distribution."""
-    for name, entry in space.items():
-        if isinstance(entry, Mapping):
-            for key in entry:
-                check_choice(f"key in the range of {name!r}:", key, ("low", "high", "log"))
-            bounds = [entry.get("low"), entry.get("high")]
-            valid = all(isinstance(bound, int | float) for bound in bounds) and entry["low"] <= entry["high"]
-            valid = valid and (entry["low"] > 0 or not entry.get("log"))
-        else:
-            valid = (
-                len(entry) > 0
-                if isinstance(entry, list | tuple | range)
-                else hasattr(entry, "to_internal_repr")
-            )
-        if not valid:
-            raise StressMLError(
-                f"the search space of {name!r} is {entry!r}. Give a list of values, or low and high "
-                "in order, above zero if log is set."
-            )
-    return dict(space)
-
-
-def _fold_score(estimator: Any, scorer: Any, X: Any, y: np.ndarray, weights: Any, split: Split) -> float:
-    train, test = split
-    fitting = weight_options(estimator, None if weights is None else weights[train])
-    fitted = estimator.fit(_safe_indexing(X, train), y[train], **fitting)
-    takes_weights = weights is not None and any(
-        p.name == "sample_weight" or p.kind is p.VAR_KEYWORD
-        for p in inspect.signature(scorer).parameters.values()
-    )
-    return scorer(
-        fitted,
-        _safe_indexing(X, test),
-        y[test],
-        **({"sample_weight": weights[test]} if takes_weights else {}),
-    )
+from stressml._engine.steps import StoredEstimator
+from stressml._engine.weights import sample_weights
+from stressml.errors import StressMLError, StressMLWarning, check_choice
+from stressml.search._candidates import ONLY_METRIC, Problem, mean_score, results_table, scorers_of, scores_of
+from stressml.search._space import Grid, parse_grids, values_of
+from stressml.search._trials import run_trials, storage_in
 
 
 def _best_has(method: str) -> Callable[[Any], bool]:
     return lambda search: hasattr(getattr(search, "best_estimator_", search.estimator), method)
 
 
-class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
+class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
     """Tune a classifier with optuna's TPE sampler, through the interface of `GridSearchCV`.
 
     The leading steps of a Pipeline that learn nothing and are not tuned run once per recording.
@@ -75,14 +50,16 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : classifier or Pipeline
-    param_distributions : dict
-        For each parameter a list of values, a dict with "low", "high" and optionally "log"
-        (whole bounds give whole numbers), or an optuna distribution.
+    param_distributions : dict or list of dict
+        For each parameter a list or array of values, a dict with "low", "high" and optionally "log"
+        (whole bounds give whole numbers), or an optuna distribution. Of a list, each trial draws one dict.
     n_trials : int, default=30
-    scoring : str or callable, default="balanced_accuracy"
+    scoring : str, callable, list or dict, default="balanced_accuracy"
+        Of several metrics, the sampler follows the one that `refit` names, or else the first.
     cv : int or splitter, default=5
-    refit : bool, default=True
-        Fit the best parameters on all of X.
+    refit : bool, str or callable, default=True
+        Fit the best parameters on all of X. With several metrics, the name of the one that decides.
+        A callable picks an index from `cv_results_`.
     random_state : int or None, default=0
         Seeds the sampler and the folds.
     storage : str, optional
@@ -90,25 +67,32 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
         from the trials that are there, up to `n_trials` in all, also from several processes at once.
     n_jobs : int, optional
         Folds to fit at once. The result does not depend on it.
+    error_score : float or "raise", default=nan
+        The score of a fold that fails. If every candidate fails, the first error is raised.
+    return_train_score : bool, default=False
 
     Attributes
     ----------
-    best_estimator_, best_params_, best_score_, best_index_, cv_results_, n_splits_, scorer_
+    best_estimator_, best_params_, best_score_, best_index_, cv_results_, n_splits_, scorer_, multimetric_, refit_time_
         As in `GridSearchCV`. `best_score_` was picked for being high: use `evaluate` to report accuracy.
     """
+
+    __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": True}
 
     def __init__(
         self,
         estimator: BaseEstimator,
-        param_distributions: Mapping[str, Any],
+        param_distributions: Mapping[str, Any] | Sequence[Mapping[str, Any]],
         *,
         n_trials: int = 30,
-        scoring: str | Callable[..., float] | None = "balanced_accuracy",
+        scoring: Any = "balanced_accuracy",
         cv: Any = 5,
-        refit: bool = True,
+        refit: bool | str | Callable[[dict[str, Any]], int] = True,
         random_state: int | None = 0,
         storage: str | None = None,
         n_jobs: int | None = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
     ) -> None:
         self.estimator = estimator
         self.param_distributions = param_distributions
@@ -119,6 +103,18 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
         self.random_state = random_state
         self.storage = storage
         self.n_jobs = n_jobs
+        self.error_score = error_score
+        self.return_train_score = return_train_score
+
+    def __sklearn_clone__(self) -> Self:
+        twin = super().__sklearn_clone__()
+        # A clone may be fitted by a worker, in another folder.
+        if self.storage:
+            twin._folder = self._storage_folder()
+        return twin
+
+    def _storage_folder(self) -> str:
+        return getattr(self, "_folder", None) or os.getcwd()
 
     def _splits(self, X: Any, y: np.ndarray, subjects: np.ndarray | None) -> list[Split]:
         if isinstance(self.cv, Integral):
@@ -128,65 +124,158 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
             return subject_folds(y, units, min(int(self.cv), max(rarest, 2)), self.random_state)
         return check_splits(list(check_cv(self.cv, y, classifier=True).split(X, y, subjects)), y, subjects)
 
-    def _record(self, space: dict[str, Any], trials: list[Any]) -> None:
-        if not trials:
-            raise StressMLError(
-                "no trial got a score. Check the scorer, and that each fold holds both labels."
-            )
-        params = [values_of(space, trial.params) for trial in trials]
-        scores = np.array([trial.user_attrs["scores"] for trial in trials], float)
-        means = np.nanmean(scores, axis=1)
-        self.cv_results_ = {
-            "params": params,
-            **{f"param_{name}": [values[name] for values in params] for name in space},
-            **{f"split{i}_test_score": column for i, column in enumerate(scores.T)},
-            "mean_test_score": means,
-            "std_test_score": np.nanstd(scores, axis=1),
-            "rank_test_score": rankdata(-means, method="min").astype(int),
-            "mean_fit_time": np.array([trial.user_attrs["seconds"] for trial in trials]) / scores.shape[1],
-        }
-        self.best_index_ = int(means.argmax())
-        self.best_params_, self.best_score_ = params[self.best_index_], float(means.max())
-        self.n_splits_ = scores.shape[1]
-
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Run the search. `groups` defaults to the subjects that X carries; weights go to fits and scores."""
+    def _check_settings(self) -> None:
         if self.n_trials < 1:
             raise StressMLError(f"n_trials must be at least 1, but is {self.n_trials}.")
-        space = parse_space(self.param_distributions)
-        y, subjects = np.asarray(y), resolve_subjects(X, groups)
+        if self.error_score != "raise" and not isinstance(self.error_score, Real):
+            raise StressMLError(f'error_score must be a number or "raise", but is {self.error_score!r}.')
+
+    def _deciding_metric(self, names: Sequence[str]) -> str:
+        if list(names) != [ONLY_METRIC] and self.refit and not callable(self.refit):
+            check_choice("metric for refit:", self.refit, names)
+            return str(self.refit)
+        return names[0]
+
+    def _routed(self, params: dict[str, Any], **known: Any) -> dict[str, Any] | None:
+        """Return the arguments of the estimator's `fit`, if it has asked for more than weights."""
+        if not get_config()["enable_metadata_routing"]:
+            return None
+        known = {name: value for name, value in known.items() if value is not None}
+        if not params and not get_routing_for_object(self.estimator).consumes("fit", set(known) & {"groups"}):
+            return None
+        return dict(process_routing(self, "fit", **known, **params).estimator.fit)
+
+    def _study(self, problem: Problem, grids: list[Grid], splits: list[Split]) -> tuple[Any, str | None]:
+        """Return the storage, and the name of this search in it."""
+        if not self.storage:
+            return None, None
+        # Only the very same search may go on with a stored one, or a fold would learn from another's people.
+        data = problem.table, problem.y, problem.weights, problem.fit_params, splits
+        subjects = resolve_subjects(problem.table, None)
+        scoring = (
+            self.scoring,
+            isinstance(self.refit, str) and self.refit,
+            self.error_score,
+            self.return_train_score,
+        )
+        order = (
+            [list(grid.items()) for grid in grids],
+            isinstance(problem.scorers, dict) and list(problem.scorers),
+        )
+        try:
+            key = fingerprint(
+                data, subjects, problem.estimator, order, scoring, self.random_state, reads_code=True
+            )
+        except Opaque as error:
+            warnings.warn(
+                f"the search is not stored: it depends on a {error}, in which a change could not be seen.",
+                StressMLWarning,
+                stacklevel=4,
+            )
+            return None, None
+        return storage_in(self._storage_folder(), self.storage), f"stressml-{key[:20]}"
+
+    def _search(self, problem: Problem, grids: list[Grid], splits: list[Split]) -> None:
+        errors: list[Exception] = []
+        error_score = np.nan if problem.raises else float(self.error_score)
+
+        def score(values: dict[str, Any]) -> tuple[float, list[dict[str, Any]]]:
+            results = Parallel(self.n_jobs)(delayed(problem.try_fold)(values, split) for split in splits)
+            errors.extend(result for result in results if isinstance(result, Exception))
+            folds = [
+                {"error": f"{type(r).__name__}: {r}"} if isinstance(r, Exception) else r for r in results
+            ]
+            sound = [fold for fold in folds if "error" not in fold]
+            metric = self._deciding_metric(list(sound[0]["test"])) if sound else ONLY_METRIC
+            value = mean_score(folds, "test", metric, error_score)
+            # The sampler learns nothing from NaN, and would come back for more.
+            return -np.inf if np.isnan(value) and len(sound) < len(folds) else value, folds
+
+        trials = run_trials(
+            grids, score, self.n_trials, self.random_state, *self._study(problem, grids, splits)
+        )
+        folds = [trial.user_attrs["folds"] for trial in trials]
+        failures = [fold["error"] for part in folds for fold in part if "error" in fold]
+        if len(failures) == len(trials) * len(splits) or not any(trial.value > -np.inf for trial in trials):
+            remedy = failures[0] if failures else "Check the scorer, and that each fold holds both labels."
+            raise errors[0] if errors else StressMLError(f"no trial got a score. {remedy}")
+        if failures:
+            warnings.warn(
+                f"{len(failures)} of {len(trials) * len(splits)} fits failed, and score {error_score}. "
+                f"The first: {failures[0]}",
+                FitFailedWarning,
+                stacklevel=3,
+            )
+        self.cv_results_ = results_table([values_of(grids, t.params) for t in trials], folds, error_score)
+        self.n_splits_ = len(splits)
+
+    def _pick_best(self) -> None:
+        names = [key.removeprefix("rank_test_") for key in self.cv_results_ if key.startswith("rank_test_")]
+        metric, self.multimetric_ = self._deciding_metric(names), names != [ONLY_METRIC]
+        if callable(self.refit):
+            index = self.refit(self.cv_results_)
+            if not isinstance(index, Integral) or int(index) not in range(len(self.cv_results_["params"])):
+                raise StressMLError(f"refit must return the index of a trial, but returned {index!r}.")
+            self.best_index_: int = int(index)
+        else:
+            self.best_index_ = int(self.cv_results_[f"rank_test_{metric}"].argmin())
+        self.best_params_ = self.cv_results_["params"][self.best_index_]
+        self.best_score_ = float(self.cv_results_[f"mean_test_{metric}"][self.best_index_])
+
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None, **params: Any) -> Self:
+        """Run the search.
+
+        Parameters
+        ----------
+        X : sequence of records, or array-like of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        groups : array-like of shape (n_samples,), optional
+            By default the subjects that X carries.
+        sample_weight : array-like of shape (n_samples,), optional
+            Goes to the scores, and to every step that takes weights.
+        **params
+            Passed to the estimator's `fit`. Those with an entry per sample are split with X.
+
+        Returns
+        -------
+        self
+        """
+        grids = parse_grids(self.param_distributions)
+        self._check_settings()
+        y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
+        if is_classifier(self.estimator):
+            check_classification_targets(y)
+            if len(np.unique(y)) < 2:
+                raise StressMLError("a search needs at least two classes, but y has only one class.")
+        X, y = indexable(X, y)
+        subjects = resolve_subjects(X, groups)
         weights = None if sample_weight is None else sample_weights(sample_weight, len(y))
         splits = self._splits(X, y, subjects)
-        front, rest = split_pipeline(clone(self.estimator), space)
+        routed = self._routed(params, groups=subjects, sample_weight=weights)
+        tuned = [name for grid in grids for name in grid]
+        front, rest = split_pipeline(clone(self.estimator), [*tuned, *params])
         table = X if front is None else front.fit_transform(X)
         table = table if subjects is None else with_subjects(table, subjects)
-        self.scorer_ = check_scoring(rest, self.scoring)
-
-        def candidate(values: dict[str, Any]) -> Any:
-            return clone(rest).set_params(**clone(values, safe=False))
-
-        def score(values: dict[str, Any]) -> np.ndarray:
-            calls = (
-                delayed(_fold_score)(candidate(values), self.scorer_, table, y, weights, s) for s in splits
-            )
-            return np.array(Parallel(self.n_jobs)(calls), float)
-
-        # Only the very same search may go on with a stored one, or a fold would learn from another's people.
-        problem: tuple[Any, ...] = (
+        self.scorer_ = scorers_of(rest, self.scoring)
+        if isinstance(self.scorer_, dict):
+            self._deciding_metric(list(self.scorer_))
+        problem = Problem(
+            rest,
             table,
             y,
-            splits,
-            rest,
-            list(space.items()),
-            self.scoring,
-            self.random_state,
+            weights,
+            fit_params=params if routed is None else routed,
+            is_routed=routed is not None,
+            scorers=self.scorer_,
+            scores_training=self.return_train_score,
+            raises=self.error_score == "raise",
         )
-        problem += () if weights is None else (weights,)
-        name = self.storage and f"stressml-{fingerprint(problem, trust_names=True)[:20]}"
-        self._record(space, run_trials(space, score, self.n_trials, self.random_state, self.storage, name))
+        self._search(problem, grids, splits)
+        self._pick_best()
         if self.refit:
-            best = candidate(self.best_params_)
-            self.best_estimator_ = join_pipeline(front, best.fit(table, y, **weight_options(best, weights)))
+            started = time.perf_counter()
+            self.best_estimator_ = join_pipeline(front, problem.fit(self.best_params_))
+            self.refit_time_ = time.perf_counter() - started
         return self
 
     def _best(self) -> Any:
@@ -196,6 +285,14 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
     @property
     def classes_(self) -> np.ndarray:
         return self._best().classes_
+
+    @property
+    def n_features_in_(self) -> int:
+        return self._best().n_features_in_
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        return self._best().feature_names_in_
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict with the best estimator."""
@@ -211,12 +308,32 @@ class OptunaSearchCV(MetaEstimatorMixin, BaseEstimator):
         """Return the best estimator's decision values."""
         return self._best().decision_function(X)
 
-    def score(self, X: Any, y: Any) -> float:
-        """Score the best estimator with `scoring`."""
-        return self.scorer_(self._best(), X, y)
+    @available_if(_best_has("predict_log_proba"))
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """Return the logarithms of the best estimator's probabilities."""
+        return self._best().predict_log_proba(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Score the best estimator with `scoring`; of several metrics, with the one that decides."""
+        best = self._best()
+        scores = scores_of(self.scorer_, best, X, y, sample_weight)
+        return scores[self._deciding_metric(list(scores))]
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Say that `fit` takes groups and weights, and passes on what the estimator asks for."""
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(
+            estimator=self.estimator, method_mapping=MethodMapping().add(caller="fit", callee="fit")
+        )
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
-        tags.estimator_type, tags.classifier_tags = inner.estimator_type, inner.classifier_tags
+        tags.estimator_type, tags.classifier_tags = inner.estimator_type, deepcopy(inner.classifier_tags)
+        if tags.classifier_tags:
+            tags.classifier_tags.multi_label = False
+        tags.input_tags.sparse, tags.input_tags.allow_nan = (
+            inner.input_tags.sparse,
+            inner.input_tags.allow_nan,
+        )
         tags.target_tags.required = True
         return tags

@@ -2,31 +2,22 @@
 
 import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stressml.errors import StressMLError
+from stressml.search._space import Grid, distributions_of, used_draws, values_of
+
+_RELATIVE_SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!/|:memory:|file:|[A-Za-z]:[/\\])(.+)")
 
 
-def _distribution(entry: Any) -> Any:
-    from optuna import distributions
-
-    if isinstance(entry, Mapping):
-        whole = isinstance(entry["low"], int) and isinstance(entry["high"], int)
-        return (distributions.IntDistribution if whole else distributions.FloatDistribution)(**entry)
-    if isinstance(entry, distributions.BaseDistribution):
-        return entry
-    # Positions stand in for the choices, since optuna can store only plain values.
-    return distributions.CategoricalDistribution(list(range(len(entry))))
-
-
-def values_of(space: Mapping[str, Any], drawn: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: e[drawn[name]] if isinstance(e, list | tuple | range) else drawn[name]
-        for name, e in space.items()
-    }
+def storage_in(folder: str, storage: Any) -> Any:
+    """Make the path in the address of an SQLite file start at this folder, if it is relative."""
+    match = _RELATIVE_SQLITE.fullmatch(storage) if isinstance(storage, str) else None
+    return f"{match[1]}{Path(folder).as_posix()}/{match[2]}" if match else storage
 
 
 def _open_study(storage: str | None, name: str | None) -> Any:
@@ -49,17 +40,17 @@ def _open_study(storage: str | None, name: str | None) -> Any:
 
 
 def run_trials(
-    space: Mapping[str, Any],
-    score: Callable[[dict[str, Any]], np.ndarray],
+    grids: list[Grid],
+    score: Callable[[dict[str, Any]], tuple[float, list[dict[str, Any]]]],
     n_trials: int,
     seed: int | None,
     storage: str | None,
     name: str | None,
 ) -> list[Any]:
-    """Run trials until `n_trials` have ended, and return those with a score."""
+    """Run trials until `n_trials` have ended, and return those with a value. `score` gives it, and the folds."""
     import optuna
 
-    distributions = {key: _distribution(entry) for key, entry in space.items()}
+    distributions = distributions_of(grids)
     verbosity, known = optuna.logging.get_verbosity(), {}
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
@@ -75,13 +66,13 @@ def run_trials(
                 else int(np.random.SeedSequence([seed, len(trials)]).generate_state(1)[0])
             )
             study.sampler = optuna.samplers.TPESampler(seed=own_seed)
-            trial, started = study.ask(distributions), time.perf_counter()
+            trial = study.ask(distributions)
             # In a small space the sampler repeats itself.
-            if (drawn := tuple(trial.params.items())) not in known:
-                known[drawn] = score(values_of(space, trial.params))
-            trial.set_user_attr("scores", known[drawn].tolist())
-            trial.set_user_attr("seconds", time.perf_counter() - started)
-            study.tell(trial, float(np.nanmean(known[drawn])))
+            if (drawn := used_draws(grids, trial.params)) not in known:
+                known[drawn] = score(values_of(grids, trial.params))
+            value, folds = known[drawn]
+            trial.set_user_attr("folds", folds)
+            study.tell(trial, value)
         return study.get_trials(states=[optuna.trial.TrialState.COMPLETE])[:n_trials]
     finally:
         optuna.logging.set_verbosity(verbosity)

@@ -1,0 +1,37 @@
+"""Naming the versions of libraries when a model file does not open."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib import metadata
+
+from stressml._version import __version__
+from stressml.errors import StressMLError
+
+
+def _installed(name: str) -> str:
+    try:
+        return __version__ if name == "stressml" else metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return "none"
+
+
+@contextmanager
+def naming_versions(saved: Mapping[str, str]) -> Iterator[None]:
+    """Add to any failure the versions that differ from those that saved the file."""
+    try:
+        yield
+    except (zipfile.BadZipFile, zlib.error):
+        raise  # no version explains a wrong checksum
+    except Exception as error:
+        changed = [name for name, version in saved.items() if version != _installed(name)]
+        if not changed:
+            raise
+        cause = f"cannot be opened here ({type(error).__name__}: {str(error)[:200]})."
+        then = ", ".join(f"{name} {saved[name]}" for name in changed)
+        now = ", ".join(f"{name} {_installed(name)}" for name in changed)
+        raise StressMLError(
+            f"{error if isinstance(error, StressMLError) else cause} It was saved with {then}, and this "
+            f"is {now}. Install the versions that saved it, or train it again."
+        ) from error
