@@ -64,7 +64,7 @@ def _study_rows(scores: pd.DataFrame, ours: dict[str, float], rate_alone: dict[s
     return "\n".join(
         f"| {row.Index} | {row.ours:.2f} | {row.rate_alone:.2f} | {row.share:.0%} | {row.right:.0%} |"
         for row in table.itertuples()
-    )
+    ).replace("nan%", "none sure")
 
 
 def _build(name: str) -> None:

@@ -21,6 +21,7 @@ from stressml.lssvm._solvers import (
     Solution,
     calibration_slope,
     class_scores,
+    discriminant,
     solve_exact,
     solve_nystroem,
 )
@@ -65,6 +66,10 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         grows with the square of this number, and not of the samples. The exact solver stops at 15,000.
     random_state : int or None, default=0
         Picks those samples.
+    multi_class : {"ovr", "lda"}, default="ovr"
+        With three or more classes, the highest of the machines wins; or linear discriminant analysis
+        weighs them all. A stiff or linear machine needs "lda", or it never picks a class that lies
+        between two others, such as medium between low and high.
 
     Attributes
     ----------
@@ -92,6 +97,7 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         class_weight: dict[Any, float] | str | None = None,
         n_components: int | None = None,
         random_state: int | None = 0,
+        multi_class: str = "ovr",
     ) -> None:
         self.kernel = kernel
         self.C = C
@@ -101,9 +107,11 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         self.class_weight = class_weight
         self.n_components = n_components
         self.random_state = random_state
+        self.multi_class = multi_class
 
     def _check_parameters(self) -> None:
         check_choice("kernel", self.kernel, KERNELS)
+        check_choice("multi_class", self.multi_class, ("ovr", "lda"))
         numbers = {
             "C": self.C,
             "degree": self.degree,
@@ -204,6 +212,9 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         targets = targets[:, 1:] if len(self.classes_) == 2 else targets
         with np.errstate(divide="ignore", invalid="ignore"):
             solution = self._solve(X, targets, self.C * weights, held_together)
+        if self.multi_class == "lda" and len(self.classes_) > 2:
+            decision = self._expand(X, solution.vectors, solution.dual_coef) + solution.intercept
+            solution = discriminant(solution, decision, codes, weights)
         self.support_vectors_ = solution.vectors
         self.dual_coef_ = solution.dual_coef.T
         self.intercept_ = solution.intercept
@@ -218,12 +229,14 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         check_is_fitted(self)
         return self.dual_coef_ @ self.support_vectors_
 
+    def _expand(self, X: np.ndarray, vectors: np.ndarray, dual_coef: np.ndarray) -> np.ndarray:
+        batches = gen_batches(len(X), max(1, KERNEL_ENTRIES_AT_ONCE // len(vectors)))
+        return np.vstack([self._kernel(X[batch], vectors) @ dual_coef for batch in batches])
+
     def _decide(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        batches = gen_batches(len(X), max(1, KERNEL_ENTRIES_AT_ONCE // len(self.support_vectors_)))
-        parts = [self._kernel(X[batch], self.support_vectors_) @ self.dual_coef_.T for batch in batches]
-        return np.vstack(parts) + self.intercept_
+        return self._expand(X, self.support_vectors_, self.dual_coef_.T) + self.intercept_
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return Σ αᵢ k(x, xᵢ) + b: one value for two classes, else one per class."""

@@ -95,6 +95,26 @@ def solve_nystroem(
     return Solution(landmarks, basis @ weights[:-1], weights[-1], held_out)
 
 
+def discriminant(solution: Solution, decision: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> Solution:
+    """Fold a linear discriminant analysis of the training rows' decision values into the solution."""
+    members = (codes[:, None] == np.arange(decision.shape[1])) * weights[:, None]
+    shares = np.maximum(members.sum(axis=0) / weights.sum(), 1e-300)
+    centre = np.average(decision, axis=0, weights=weights)
+    means = members.T @ (decision - centre) / (shares * weights.sum())[:, None]
+    within = decision - centre - means[codes]
+    scatter = within.T @ (within * weights[:, None]) / weights.sum()
+    # The decision values add up to a constant, and may fit the classes perfectly.
+    ridge = 1e-4 * (np.trace(scatter) + shares @ (means**2).sum(axis=1)) + 1e-300
+    mixing = np.linalg.solve(scatter + ridge * np.eye(len(scatter)), means.T)
+    offsets = np.log(shares) - (means * mixing.T).sum(axis=1) / 2 - centre @ mixing
+    return Solution(
+        solution.vectors,
+        solution.dual_coef @ mixing,
+        solution.intercept @ mixing + offsets,
+        solution.held_out @ mixing + offsets,
+    )
+
+
 def class_scores(decision: np.ndarray) -> np.ndarray:
     """Give a two-class decision, of shape (n, 1), one column per class."""
     return np.hstack([-decision, decision]) / 2 if decision.shape[1] == 1 else decision

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from sklearn.datasets import load_iris, make_classification
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -78,3 +79,12 @@ def test_probabilities_follow_the_true_posterior(rng):
 
 def test_three_classes():
     assert cross_val_score(LSSVMClassifier(C=10), *load_iris(return_X_y=True)).mean() > 0.95
+
+
+def test_a_class_between_two_others_is_found_as_by_discriminant_analysis(rng):
+    y = np.repeat([0, 1, 2], 100)
+    X = rng.normal(size=(300, 2)) + 3 * y[:, None]
+    masked, mended = (LSSVMClassifier("linear", C=0.01, multi_class=how).fit(X, y) for how in ("ovr", "lda"))
+    assert np.mean(masked.predict(X) == 1) < 0.2
+    assert np.mean(mended.predict(X) == LinearDiscriminantAnalysis().fit(X, y).predict(X)) > 0.98
+    np.testing.assert_allclose(mended.decision_function(X), X @ mended.coef_.T + mended.intercept_, atol=1e-6)
