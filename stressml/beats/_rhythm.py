@@ -6,6 +6,7 @@ only at a slow rate. So a jump counts for less the smoother and the slower the r
 
 import math
 from typing import NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 
@@ -30,6 +31,8 @@ _SHORTEST_RUN = 5
 _RACING_MS = 500.0
 _RACING_RATIO = 0.72
 _RACING_SHARE = 0.15
+# A window is screened before it is scored, and again by the model's first step. A series cannot change.
+_PASSED: WeakSet[IBISeries] = WeakSet()
 
 
 class JumpLimit(NamedTuple):
@@ -126,11 +129,11 @@ def _smoothness(earlier: np.ndarray, later: np.ndarray) -> float:
 
 def measure_rhythm(x_ms: np.ndarray) -> Rhythm | None:
     """Measure one window of intervals with a NaN at each gap. None if it is too short to tell."""
-    if np.count_nonzero(~np.isnan(np.diff(x_ms))) < _FEWEST_STEPS:
+    if np.count_nonzero(~np.isnan(x_ms[1:] - x_ms[:-1])) < _FEWEST_STEPS:
         return None
     x_ms = _without_faults(x_ms)
     logs = np.log(x_ms)
-    is_pair = ~np.isnan(np.diff(logs))
+    is_pair = ~np.isnan(logs[1:] - logs[:-1])
     earlier, later = logs[:-1][is_pair], logs[1:][is_pair]
     if len(later) < _FEWEST_STEPS:
         return None
@@ -157,14 +160,17 @@ def why_irregular(series: IBISeries) -> str | None:
 def _judge_minutes(series: IBISeries) -> tuple[np.ndarray, list[bool | None]]:
     """Return each minute's number of intervals, and whether it is too irregular; None if it cannot tell."""
     n_windows = max(1, int(series.duration_s / _WINDOW_S + 0.5))
-    edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)[1:-1]
-    firsts = np.searchsorted(series.times_s, edges_s, "right")
-    # Each gap before an edge has put one NaN in.
     # A wrong time is not an irregular heart.
     values_ms = series.intervals_ms
     if series.details is not None and series.n_intervals:
         ends_s = np.array([series.times_s - values_ms / 1000, series.times_s])
         values_ms = np.where(series.details.at(ends_s).is_doubtful.any(axis=0), np.nan, values_ms)
+    if n_windows == 1:
+        rhythm = None if series.resampled_hz else measure_rhythm(series.with_breaks(values_ms))
+        return np.array([series.n_intervals]), [rhythm and rhythm.is_irregular()]
+    edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)[1:-1]
+    firsts = np.searchsorted(series.times_s, edges_s, "right")
+    # Each gap before an edge has put one NaN in.
     minutes = np.split(
         series.with_breaks(values_ms), firsts + np.searchsorted(np.flatnonzero(series.gap_before), firsts)
     )
@@ -188,8 +194,11 @@ def why_mostly_irregular(share: float) -> str | None:
 
 def screen_rhythm(series: IBISeries) -> tuple[IBISeries, str | None]:
     """Make gaps of the irregular minutes. If most are irregular, say so instead."""
+    if series in _PASSED:
+        return series, None
     counts, verdicts = _judge_minutes(series)
     if not any(verdicts):
+        _PASSED.add(series)
         return series, None
     if len(verdicts) == 1:
         reason: str | None = why_irregular(series.without_doubtful()) or f"{IRREGULAR}. {_REMEDY}"

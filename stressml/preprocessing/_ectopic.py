@@ -63,8 +63,10 @@ def _estimates(
 
 def correct(series: IBISeries, is_ectopic: np.ndarray, method: str, n_neighbours: int) -> IBISeries:
     """Replace the marked intervals from good ones of the same run, or leave a gap. Beat times stay."""
+    if not is_ectopic.any():
+        return series
     values = np.where(is_ectopic, np.nan, series.intervals_ms)
-    for run in series.runs() if method != "remove" and is_ectopic.any() else []:
+    for run in series.runs() if method != "remove" else []:
         good, bad = np.flatnonzero(~is_ectopic[run]), np.flatnonzero(is_ectopic[run])
         if len(good) and len(bad):
             values[run.start + bad] = _estimates(values[run], good, bad, method, n_neighbours)

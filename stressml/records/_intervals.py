@@ -24,6 +24,8 @@ TYPICAL_INTERVAL_MS = (200.0, 2500.0)
 _MOST_DOUBTFUL_SHARE = 0.2
 # WFDB's labels of beats that the sinus node starts: normal, or with a bundle branch block.
 _NORMAL_PAIRS = [first + second for first in "NLRB" for second in "NLRB"]
+# Fields that are stored as they are given, so that a change in them needs no new look at the beats.
+_UNCHECKED_FIELDS = {"changed_share", *Record.__dataclass_fields__}
 
 
 class Stretch(NamedTuple):
@@ -92,11 +94,12 @@ class IBISeries(Record):
     ) -> None:
         Record.__init__(self, **context)
         intervals = frozen(intervals_ms, "intervals_ms")
-        if np.any(intervals < 0) or np.isinf(intervals).any():
-            raise StressMLError("intervals must be finite and not negative. Mark a missing one with NaN.")
         real = (intervals > 0) & (intervals <= MAX_INTERVAL_MS)
-        typical_ms = np.median(intervals[real]) if real.any() else TYPICAL_INTERVAL_MS[0]
-        if times_s is None and typical_ms < TYPICAL_INTERVAL_MS[0]:
+        are_all_real = real.all()
+        if not are_all_real and (np.any(intervals < 0) or np.isinf(intervals).any()):
+            raise StressMLError("intervals must be finite and not negative. Mark a missing one with NaN.")
+        could_be_seconds = times_s is None and (real & (intervals < TYPICAL_INTERVAL_MS[0])).any()
+        if could_be_seconds and (typical_ms := np.median(intervals[real])) < TYPICAL_INTERVAL_MS[0]:
             raise StressMLError(f"the median interval is {typical_ms:g}, which is not in ms. Convert to ms.")
         times = np.nancumsum(intervals) / 1000 if times_s is None else frozen(times_s, "times_s")
         gaps = np.zeros(len(intervals), bool) if gap_before is None else np.array(gap_before, bool)
@@ -105,11 +108,11 @@ class IBISeries(Record):
         labels = None if beat_labels is None else frozen(beat_labels, "beat_labels", str)
         if labels is not None and (len(labels) != len(intervals) or np.any(np.char.str_len(labels) != 2)):
             raise StressMLError('beat_labels must hold two letters for each interval, such as "NV".')
-        if not real.all():
+        if not are_all_real:
             labels = None if labels is None else frozen(labels[real], "beat_labels", str)
             gaps[1:] |= ~real[:-1]
             intervals, times, gaps = intervals[real], times[real], gaps[real]
-        if not np.all(np.diff(times) > 0):
+        if not (times[1:] > times[:-1]).all():
             raise StressMLError("beat times must increase. Sort them and drop repeats.")
         gaps[:1] = False
         if start_s is None:
@@ -131,6 +134,10 @@ class IBISeries(Record):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed. Labels stay with their beats, unless new beats come."""
+        if changes.keys() <= _UNCHECKED_FIELDS:
+            copy = object.__new__(type(self))
+            copy.__dict__.update(self.__dict__, **changes)
+            return copy
         times_s = changes.get("times_s", self.times_s)
         if self.beat_labels is not None and (times_s is not None and len(times_s) != self.n_intervals):
             are_known = np.isin(times_s, self.times_s).all()
@@ -225,12 +232,14 @@ class IBISeries(Record):
 
     def runs(self) -> list[slice]:
         """Return the unbroken runs of intervals."""
-        edges = [0, *np.flatnonzero(self.gap_before).tolist(), self.n_intervals]
+        edges = [0, *self.gap_before.nonzero()[0].tolist(), self.n_intervals]
         return [slice(first, stop) for first, stop in pairwise(edges) if stop > first]
 
     def with_breaks(self, values: np.ndarray | None = None) -> np.ndarray:
         """Return the intervals, or other per-interval values, with a NaN put in at each gap."""
         values = self.intervals_ms if values is None else values
+        if not self.gap_before.any():
+            return np.array(values)
         return np.insert(values, np.flatnonzero(self.gap_before), np.nan)
 
     def crop(self, start_s: float, stop_s: float) -> IBISeries:

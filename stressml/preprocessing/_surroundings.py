@@ -1,0 +1,79 @@
+"""What lies around each interval of a series. Each measure is taken once, however many repairs ask for it."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from stressml.records import IBISeries
+
+_LOCAL_BEATS = 11
+_SPREAD_BEATS = 91
+
+
+def spread(residuals: np.ndarray) -> np.ndarray:
+    """Return the local SD of residuals, as far as it is not due to outliers."""
+    size = np.abs(residuals)
+    is_missing = np.isnan(size)
+    if n_missing := np.count_nonzero(is_missing):
+        # The median of the rest. NaN sorts last, and np.nanmedian takes ten times as long.
+        ordered, n = np.sort(size), len(size) - n_missing
+        size[is_missing] = (ordered[(n - 1) // 2] + ordered[n // 2]) / 2 if n else 0
+    return ndimage.percentile_filter(size, 68, min(_SPREAD_BEATS, len(size)), mode="mirror")
+
+
+class Surroundings:
+    def __init__(self, series: IBISeries) -> None:
+        self.series, self.x = series, series.intervals_ms
+        self._neighbours: dict[int, np.ndarray] = {}
+        self._plausible: dict[int, np.ndarray] = {}
+
+    @cached_property
+    def range_ratio(self) -> float:
+        """The longest interval over the shortest."""
+        return float(self.x.max() / self.x.min())
+
+    @cached_property
+    def local_ms(self) -> np.ndarray:
+        return ndimage.median_filter(self.x, min(_LOCAL_BEATS, len(self.x) - 1 | 1), mode="mirror")
+
+    @cached_property
+    def depth_ms(self) -> np.ndarray:
+        """Sinus arrhythmia, measured on pairs of intervals, in which a premature beat cancels."""
+        return spread((self.x + self.neighbour(1)) / 2 - self.local_ms)
+
+    @cached_property
+    def sides(self) -> list[np.ndarray]:
+        """Both neighbours, doubting only gross ones: after a sigh, intervals stay long for a while."""
+        low_ms, high_ms = 0.7 * self.local_ms, 1.65 * self.local_ms
+        return [
+            np.where((values > low_ms) & (values < high_ms), values, self.local_ms)
+            for values in (self.neighbour(-1), self.neighbour(1))
+        ]
+
+    @cached_property
+    def _reach_ms(self) -> np.ndarray:
+        return np.minimum(np.maximum(5 * self.depth_ms, 0.12 * self.local_ms), 0.6 * self.local_ms)
+
+    @cached_property
+    def _run_numbers(self) -> np.ndarray:
+        return self.series.gap_before.cumsum()
+
+    def neighbour(self, offset: int) -> np.ndarray:
+        """Return the interval `offset` beats on, or NaN past a gap or an end."""
+        if offset not in self._neighbours:
+            earlier, later = slice(-abs(offset)), slice(abs(offset), None)
+            own, other = (earlier, later) if offset > 0 else (later, earlier)
+            values = self._neighbours[offset] = np.full(len(self.x), np.nan)
+            values[own] = self.x[other]
+            if self._run_numbers[-1]:
+                values[own][self._run_numbers[own] != self._run_numbers[other]] = np.nan
+        return self._neighbours[offset]
+
+    def plausible(self, offset: int) -> np.ndarray:
+        """Return a neighbour, with the local median in place of one that is missing or itself suspect."""
+        if offset not in self._plausible:
+            values = self.neighbour(offset)
+            is_near = np.abs(values - self.local_ms) < self._reach_ms
+            self._plausible[offset] = np.where(is_near, values, self.local_ms)
+        return self._plausible[offset]
