@@ -23,7 +23,7 @@ from stressml.features.measures._spectra import (
     segment_spectrum,
     time_frequency,
 )
-from stressml.features.measures._vectors import varies
+from stressml.features.measures._vectors import sample_sd, varies
 from stressml.preprocessing import resample
 from stressml.records import IBISeries
 
@@ -66,10 +66,18 @@ class Analysis:
 
     @cached_property
     def differences(self) -> np.ndarray:
-        found = np.diff(self.x)[~self.series.gap_before[1:]]
+        found = (self.x[1:] - self.x[:-1])[~self.series.gap_before[1:]]
         if not len(found):
             raise Undefined("no two intervals follow each other without a gap")
         return found
+
+    @cached_property
+    def mean_ms(self) -> float:
+        return float(self.x.mean())
+
+    @cached_property
+    def sdnn_ms(self) -> float:
+        return sample_sd(self.x)
 
     @cached_property
     def varies(self) -> bool:

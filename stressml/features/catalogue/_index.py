@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import lru_cache
 
 from stressml.features.catalogue._conductance import AROUSAL, CONDUCTANCE
 from stressml.features.catalogue._feature import Feature
@@ -26,6 +27,7 @@ GROUPS["standard"] = [
 GROUPS["all"] = list(FEATURES)
 
 
+@lru_cache(256)
 def derive(name: str) -> Feature | None:
     """Make the features that are named by a pattern: nnX, pnnX, and log_ before any other."""
     if match := re.fullmatch(r"(p?)nn([1-9]\d{0,3})", name):

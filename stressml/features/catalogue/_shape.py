@@ -8,7 +8,7 @@ import numpy as np
 
 from stressml.features.catalogue._analysis import SPAN_S, Analysis
 from stressml.features.catalogue._standard import ratio, rows_of
-from stressml.features.measures._vectors import templates
+from stressml.features.measures._vectors import mean_square, templates
 
 _EDGES_HZ = (0.03, 0.07, 0.11, 0.15, 0.22, 0.3, 0.4, 0.5)
 _BREATHING_HZ = (0.12, 0.5)
@@ -43,15 +43,24 @@ def _rsa_entropy(a: Analysis) -> float:
     return -(shares @ np.log(np.maximum(shares, 1e-300))) / math.log(len(shares))
 
 
+def _centred_steps(a: Analysis) -> np.ndarray:
+    """Return the successive differences less their mean, with NaN at each gap."""
+    return a.broken[1:] - a.broken[:-1] - a.differences.mean()
+
+
+def _centred_differences(a: Analysis) -> np.ndarray:
+    steps = a.once(_centred_steps)
+    return steps[~np.isnan(steps)]
+
+
 def _skew(a: Analysis) -> float:
-    centred = a.differences - a.differences.mean()
-    return ratio(np.mean(centred**3), np.mean(centred**2) ** 1.5)
+    centred = a.once(_centred_differences)
+    return ratio(centred**2 @ centred / len(centred), mean_square(centred) ** 1.5)
 
 
 def _autocorrelation(lag: int, a: Analysis) -> float:
-    centred = np.diff(a.broken) - a.differences.mean()
-    pairs = templates(centred, 2, lag)
-    return ratio(pairs[:, 0] @ pairs[:, 1], np.nansum(centred**2)) if len(pairs) else math.nan
+    pairs, centred = templates(a.once(_centred_steps), 2, lag), a.once(_centred_differences)
+    return ratio(pairs[:, 0] @ pairs[:, 1], centred @ centred) if len(pairs) else math.nan
 
 
 SHAPE = rows_of(

@@ -20,6 +20,7 @@ from stressml.features.measures._entropy import (
 )
 from stressml.features.measures._geometry import histogram, poincare, tinn
 from stressml.features.measures._scaling import dfa
+from stressml.features.measures._vectors import mean_square, sample_sd
 
 Function = Callable[[Analysis], float]
 
@@ -55,11 +56,11 @@ COMPONENT_FEATURES = {feature.name: feature for feature in _COMPONENT}
 
 
 def _sdnn(a: Analysis) -> float:
-    return a.x.std(ddof=1)
+    return a.sdnn_ms
 
 
 def _rmssd(a: Analysis) -> float:
-    return rms(a.differences)
+    return math.sqrt(mean_square(a.differences))
 
 
 def _over_segments(
@@ -71,30 +72,30 @@ def _over_segments(
 
 
 def steps_over(limit_ms: int) -> list[Feature]:
-    def over(a: Analysis) -> np.ndarray:
+    def n_over(a: Analysis) -> int:
         # Rounding keeps a step of exactly the limit from counting by an error in its last bit.
-        return np.abs(a.differences).round(6) > limit_ms
+        return int(np.count_nonzero(np.abs(a.differences).round(6) > limit_ms))
 
     return rows_of(
         "time",
-        (f"nn{limit_ms}", "count", f"successive differences over {limit_ms} ms", lambda a: over(a).sum(), 2),
+        (f"nn{limit_ms}", "count", f"successive differences over {limit_ms} ms", lambda a: a.once(n_over), 2),
         (
             f"pnn{limit_ms}",
             "%",
             "their share of all successive differences",
-            lambda a: 100 * over(a).mean(),
+            lambda a: 100 * (a.once(n_over) / len(a.differences)),
             2,
         ),
     )
 
 
 def _sd(values: Any) -> float:
-    return float(np.std(values, ddof=1))
+    return sample_sd(np.asarray(values)) if len(values) > 1 else math.nan
 
 
 _TIME = rows_of(
     "time",
-    ("mean_nn_ms", "ms", "mean interval", lambda a: a.x.mean()),
+    ("mean_nn_ms", "ms", "mean interval", lambda a: a.mean_ms),
     ("median_nn_ms", "ms", "median interval", lambda a: np.median(a.x)),
     ("min_nn_ms", "ms", "shortest interval", lambda a: a.x.min()),
     ("max_nn_ms", "ms", "longest interval", lambda a: a.x.max()),
@@ -113,8 +114,8 @@ _TIME = rows_of(
     ("sdnn_index_ms", "ms", "mean of their SDs", lambda a: _over_segments(a, _sd, np.mean, 1), 2, 290),
     ("rmssd_ms", "ms", "RMS of successive differences", _rmssd, 2),
     ("sdnn_rmssd", "", "SDNN / RMSSD", lambda a: ratio(_sdnn(a), _rmssd(a)), 3),
-    ("cvnn", "", "SDNN / mean interval", lambda a: _sdnn(a) / a.x.mean(), 2),
-    ("cvsd", "", "RMSSD / mean interval", lambda a: _rmssd(a) / a.x.mean(), 2),
+    ("cvnn", "", "SDNN / mean interval", lambda a: _sdnn(a) / a.mean_ms, 2),
+    ("cvsd", "", "RMSSD / mean interval", lambda a: _rmssd(a) / a.mean_ms, 2),
 )
 _GEOMETRIC = rows_of(
     "geometric",

@@ -8,8 +8,9 @@ from stressml._support.jit import vectorized
 
 def periodogram(segments: np.ndarray, fs: float, n_fft: int) -> np.ndarray:
     """Average the Hann periodograms of mean-free segments, one a row."""
-    window = np.hanning(segments.shape[1] + 1)[:-1]
-    density = (np.abs(fft.rfft(segments * window, n_fft)) ** 2).mean(axis=0) / (fs * (window @ window))
+    window = 0.5 - 0.5 * np.cos(np.arange(segments.shape[1]) * (2 * np.pi / segments.shape[1]))
+    spectra = fft.rfft(segments * window, n_fft)
+    density = (spectra.real**2 + spectra.imag**2).sum(axis=0) / (len(segments) * fs * (window @ window))
     density[1:-1] *= 2
     return density
 

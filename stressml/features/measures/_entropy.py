@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import digamma
 
+from stressml._support.jit import compiled
 from stressml.errors import StressMLError
 from stressml.features.measures._pairs import (
     CHEBYSHEV,
@@ -16,7 +17,7 @@ from stressml.features.measures._pairs import (
     count_triples,
     similarity_sum,
 )
-from stressml.features.measures._vectors import as_vector, present, templates, varies
+from stressml.features.measures._vectors import as_vector, mean_square, present, templates, varies
 
 
 def _entropy_nats(counts: np.ndarray) -> float:
@@ -164,15 +165,16 @@ def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     values, vector = present(x), as_vector(x)
     if not varies(values) or len(templates(vector, m + 1)) < 2:
         return math.nan
+    tolerance, highest = r * values.std(), values.max()
     # The last template of a run has no next value. It gets one far off, and counts only as a short one.
-    is_last = np.isnan(vector := np.r_[vector, np.nan])
+    is_last = np.isnan(vector := np.append(vector, np.nan))
     shorter = np.flatnonzero(~np.isnan(np.convolve(vector[:-1], np.ones(m), "valid")))
-    rows = np.where(is_last, values.max() + 10 * r * values.std() + np.ptp(values), vector)[
+    rows = np.where(is_last, 2 * highest - values.min() + 10 * tolerance, vector)[
         shorter[:, None] + np.arange(m + 1)
     ]
     columns = by_first_value(rows)
-    counts = count_neighbours(columns, r * values.std(), CHEBYSHEV) + 1
-    longer = counts[1, columns[-1] <= values.max()]
+    counts = count_neighbours(columns, tolerance, CHEBYSHEV) + 1
+    longer = counts[1, columns[-1] <= highest]
     return float(np.log(counts[0] / counts.shape[1]).mean() - np.log(longer / len(longer)).mean())
 
 
@@ -181,6 +183,9 @@ def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> flo
 
     ln φᵐ − ln φᵐ⁺¹, where φ is the mean over pairs of templates of exp(−dⁿ / r). Each template
     loses its own mean, and d is the Chebyshev distance. A straight line gives 0.
+
+    Beyond 20,000 templates, each φ is the mean over a fixed random choice of 2 × 10⁸ pairs. The
+    standard error of its logarithm is then at most 1 / √(2 × 10⁸ φ).
 
     Parameters
     ----------
@@ -198,11 +203,11 @@ def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> flo
     float
     """
     _check_template(m, r)
-    values = present(x)
-    if not varies(values):
+    vector = as_vector(x)
+    if not varies(values := vector[~np.isnan(vector)]):
         return math.nan
-    columns = _columns(templates(as_vector(x) / values.std(), m + 1))
-    parts = [part - part.mean(axis=0) for part in (columns[:m], columns)]
+    columns = _columns(templates(vector / math.sqrt(mean_square(values - values.sum() / len(values))), m + 1))
+    parts = [part - part.sum(axis=0) / len(part) for part in (columns[:m], columns)]
     shorter, longer = (similarity_sum(part, r, float(n), n != 2) for part in parts)
     if 0 < min(shorter, longer) < 1e-6:
         # The quick sum has a floor, which matters only when no pair is alike.
@@ -226,11 +231,28 @@ def permutation_entropy(x: ArrayLike, order: int = 3, lag: int = 1) -> float:
     -------
     float
     """
-    rows = templates(as_vector(x), order, lag)
-    if len(rows) < 2 or not varies(present(x)):
+    rows = templates(vector := as_vector(x), order, lag)
+    if len(rows) < 2 or not varies(vector[~np.isnan(vector)]):
         return math.nan
+    if order == 3:
+        # Three comparisons name the pattern, without a sort.
+        first, second, third = rows.T
+        return _entropy_nats(np.bincount(4 * (first > second) + 2 * (first > third) + (second > third)))
     patterns = np.argsort(rows, axis=1, kind="stable") @ order ** np.arange(order)
     return _entropy_nats(np.unique(patterns, return_counts=True)[1])
+
+
+@compiled
+def _reach_on_line(values: np.ndarray, k: int) -> np.ndarray:
+    """Return the distance from each sorted value to its k-th neighbour."""
+    distances = np.empty(len(values))
+    for i in range(len(values)):
+        # On a line, a value and its k neighbours are k + 1 values in a row.
+        reach = np.inf
+        for first in range(max(0, i - k), min(i + 1, len(values) - k)):
+            reach = min(reach, max(values[i] - values[first], values[first + k] - values[i]))
+        distances[i] = reach
+    return distances
 
 
 def knn_entropy(x: ArrayLike, k: int = 7) -> float:
@@ -256,15 +278,11 @@ def knn_entropy(x: ArrayLike, k: int = 7) -> float:
     n = len(values)
     if n <= k or not varies(values):
         return math.nan
-    # On a line, a value and its k neighbours are k + 1 values in a row.
-    distances = np.full(n, np.inf)
-    for before in range(k + 1):
-        centre = slice(before, n - k + before)
-        reach = np.maximum(values[centre] - values[: n - k], values[k:] - values[centre])
-        np.minimum(distances[centre], reach, out=distances[centre])
-    steps = np.diff(values)
-    is_new = steps > 1e-7 * np.ptp(values) / n
-    tie = np.r_[0, np.cumsum(is_new)]
-    n_tied = np.bincount(tie)[tie]
-    floor = np.where(n_tied > k, k * steps[is_new].min() / (2 * n_tied), 0)
-    return float(digamma(n) - digamma(k) + math.log(2) + np.log(np.maximum(distances, floor)).mean())
+    distances = _reach_on_line(values, k)
+    steps = values[1:] - values[:-1]
+    is_new = steps > 1e-7 * (values[-1] - values[0]) / n
+    if not is_new.all():
+        tie = np.concatenate([[0], is_new.cumsum()])
+        n_tied = np.bincount(tie)[tie]
+        distances = np.maximum(distances, np.where(n_tied > k, k * steps[is_new].min() / (2 * n_tied), 0))
+    return float(digamma(n) - digamma(k) + math.log(2) + np.log(distances).mean())

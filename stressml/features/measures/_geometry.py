@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml.features.measures._vectors import as_vector, present, templates, varies
+from stressml.features.measures._vectors import as_vector, present, sample_sd, templates, varies
 
 BIN_MS = 1000 / 128
 
@@ -16,8 +16,9 @@ def histogram(x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     Bins are centred on multiples of 1/128 s, so the values of a 128 Hz recorder never sit on an edge.
     """
     bins = np.floor(present(x) / BIN_MS + 0.5).astype(int)
-    counts = np.pad(np.bincount(bins - bins.min()), 1)
-    return counts, (bins.min() - 1 + np.arange(len(counts))) * BIN_MS
+    first = bins.min() - 1
+    counts = np.bincount(bins - first, minlength=bins.max() - first + 2)
+    return counts, (first + np.arange(len(counts))) * BIN_MS
 
 
 def _foot(counts: np.ndarray) -> int:
@@ -61,4 +62,4 @@ def poincare(x: ArrayLike) -> tuple[float, float]:
     earlier, later = templates(as_vector(x), 2).T
     if len(earlier) < 2:
         return math.nan, math.nan
-    return math.sqrt(np.var(later - earlier, ddof=1) / 2), math.sqrt(np.var(later + earlier, ddof=1) / 2)
+    return sample_sd(later - earlier) / math.sqrt(2), sample_sd(later + earlier) / math.sqrt(2)

@@ -7,6 +7,9 @@ from stressml._support.jit import vectorized
 CHEBYSHEV, MANHATTAN, EUCLIDEAN = range(3)
 # exp(-64) is far below the rounding of any sum that it is part of.
 _FAINTEST = 64.0
+# Up to this many templates, `similarity_sum` takes every pair. Beyond, it takes as many pairs as these have.
+MOST_EXACT_TEMPLATES = 20_000
+_PIECE = 512
 
 
 def by_first_value(rows: np.ndarray) -> np.ndarray:
@@ -81,12 +84,17 @@ def count_triples(columns: np.ndarray, r: float) -> tuple[int, int]:
 
 
 @vectorized
-def _decay_sum(distances: np.ndarray, r: float) -> float:
+def _decay_sum(distances: np.ndarray, n: int, r: float) -> float:
     """Sum exp(−d² / r) as exp(−d² / 1024r)¹⁰²⁴ by its series, which unlike exp runs in SIMD lanes."""
-    total = 0.0
-    for j in range(len(distances)):
+    # In two passes, the chains of dependent steps are short enough for the processor to overlap them.
+    for j in range(n):
         t = min(distances[j] * distances[j] / r, _FAINTEST) / -1024
-        y = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720 + t / 5040))))))
+        square = t * t
+        high = 1 / 24 + t * (1 / 120) + square * (1 / 720 + t * (1 / 5040))
+        distances[j] = 1 + t + square * (1 / 2 + t * (1 / 6) + square * high)
+    total = 0.0
+    for j in range(n):
+        y = distances[j]
         for _ in range(10):
             y *= y
         total += y
@@ -94,19 +102,57 @@ def _decay_sum(distances: np.ndarray, r: float) -> float:
 
 
 @vectorized
-def similarity_sum(columns: np.ndarray, r: float, power: float, is_exact: bool) -> float:
-    """Sum exp(−d^power / r) over the pairs, d being the Chebyshev distance."""
-    length, n = columns.shape
-    total, scratch = 0.0, np.empty(512)
-    for i in range(n):
-        for first in range(i + 1, n, len(scratch)):
-            distances = scratch[: min(len(scratch), n - first)]
-            distances[:] = 0
-            for k in range(length):
-                _widen(distances, columns[k, first:], columns[k, i], CHEBYSHEV)
-            if is_exact:
-                for distance in distances:
-                    total += np.exp(-(distance**power) / r)
-            else:
-                total += _decay_sum(distances, r)
+def _exact_sum(distances: np.ndarray, n: int, r: float, power: float) -> float:
+    total = 0.0
+    for j in range(n):
+        total += np.exp(-(distances[j] ** power) / r)
     return total
+
+
+@vectorized
+def _ring_sum(ring: np.ndarray, n: int, n_lags: int, r: float, power: float, is_exact: bool) -> float:
+    """Sum over the pairs that lie up to `n_lags` apart on a ring of n templates, whose start is repeated."""
+    total, distances, n_waiting, last = 0.0, np.empty(3 * _PIECE), 0, len(ring) - 1
+    # Short pieces stay in the cache while every lag passes over them.
+    for first in range(0, n, _PIECE):
+        for lag in range(1, n_lags + 1):
+            # Half way round, each pair would come up from both its ends.
+            size = max(0, min(_PIECE, (lag if 2 * lag == n else n) - first))
+            # Unsigned indices need no test for counting from the end, which would prevent SIMD.
+            own, other, out = np.uint64(first), np.uint64(first + lag), np.uint64(n_waiting)
+            for k in range(0, len(ring), 5):
+                b, c, d, e = min(k + 1, last), min(k + 2, last), min(k + 3, last), min(k + 4, last)
+                for j in range(np.uint64(size)):
+                    distance = max(
+                        abs(ring[k, own + j] - ring[k, other + j]),
+                        abs(ring[b, own + j] - ring[b, other + j]),
+                        abs(ring[c, own + j] - ring[c, other + j]),
+                        abs(ring[d, own + j] - ring[d, other + j]),
+                        abs(ring[e, own + j] - ring[e, other + j]),
+                    )
+                    distances[out + j] = max(distances[out + j], distance) if k else distance
+            n_waiting += size
+            if n_waiting >= 2 * _PIECE or lag == n_lags:
+                total += (
+                    _exact_sum(distances, n_waiting, r, power)
+                    if is_exact
+                    else _decay_sum(distances, n_waiting, r)
+                )
+                n_waiting = 0
+    return total
+
+
+def similarity_sum(columns: np.ndarray, r: float, power: float, is_exact: bool) -> float:
+    """Sum exp(−d^power / r) over the pairs, d being the Chebyshev distance. A long series gets an estimate.
+
+    The estimate shuffles the templates, always in the same way, and pairs each with the next so many.
+    All are then in equally many pairs, so it is no worse than one from independent random pairs.
+    """
+    n = columns.shape[1]
+    n_lags, scale = n // 2, 1.0
+    if n > MOST_EXACT_TEMPLATES:
+        n_lags = min(-(-(MOST_EXACT_TEMPLATES**2) // (2 * n)), (n - 1) // 2)
+        # Unlike a Generator's, this stream is the same in every version of numpy.
+        columns, scale = columns[:, np.random.RandomState(0).permutation(n)], (n - 1) / (2 * n_lags)
+    ring = np.ascontiguousarray(np.concatenate([columns, columns[:, :n_lags]], axis=1))
+    return scale * _ring_sum(ring, n, n_lags, r, power, is_exact)

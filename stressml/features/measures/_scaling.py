@@ -21,13 +21,14 @@ class Scaling(NamedTuple):
     def exponent(self, smallest: float = 0, largest: float = math.inf) -> float:
         """Return the log-log slope over a range of scales; NaN unless all of them have a value."""
         inside = (self.scales >= smallest) & (self.scales <= largest)
-        if inside.sum() < 2 or not np.all(self.values[inside] > 0):
+        values = self.values[inside]
+        if len(values) < 2 or not (values > 0).all():
             return math.nan
-        return float(slope(np.log(self.scales[inside]), np.log(self.values[inside])))
+        return float(slope(np.log(self.scales[inside]), np.log(values)))
 
 
 def slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    centred = x - x.mean()
+    centred = x - x.sum() / len(x)
     return y @ centred / (centred @ centred)
 
 

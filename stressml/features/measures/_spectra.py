@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from stressml._engine.samples import as_series
 from stressml.errors import StressMLError, check_choice
 from stressml.features.measures._densities import burg_density, lomb_density, periodogram, wavelet_density
+from stressml.features.measures._vectors import mean_square
 from stressml.preprocessing import resample
 from stressml.records import IBISeries
 
@@ -45,9 +46,17 @@ class Spectrum(NamedTuple):
         """Return the power in a band, ms²."""
         if not len(self.hz):
             return math.nan
-        step = self.hz[1]
-        widths = _overlap_hz(np.r_[self.hz - step / 2, self.hz[-1] + step / 2], low_hz or -step, high_hz)
-        return float(self.density @ widths)
+        # The band's edges, counted in bins. Each bin is centred on its frequency, and one at 0 Hz counts whole.
+        step_hz, n_bins = float(self.hz[1]), len(self.hz)
+        low = max(low_hz / step_hz + 0.5, 0) if low_hz else 0
+        high = min(high_hz / step_hz + 0.5, n_bins)
+        if low >= high:
+            return 0.0
+        first, last = int(low), math.ceil(high) - 1
+        if first == last:
+            return float(self.density[first] * (high - low) * step_hz)
+        ends = self.density[first] * (first + 1 - low) + self.density[last] * (high - last)
+        return float((self.density[first + 1 : last].sum() + ends) * step_hz)
 
 
 class TimeFrequency(NamedTuple):
@@ -80,7 +89,8 @@ def long_runs(runs: Runs, fs: float) -> list[np.ndarray]:
 
 def _segments(values: np.ndarray, length: int) -> np.ndarray:
     """Cover a run with segments that overlap by half or a little more."""
-    length = min(length, len(values))
+    if len(values) <= length:
+        return values[None]
     firsts = np.linspace(0, len(values) - length, math.ceil(2 * (len(values) - length) / length) + 1)
     return values[firsts.astype(int)[:, None] + np.arange(length)]
 
@@ -92,18 +102,18 @@ def segment_spectrum(runs: Runs, method: str, fs: float, segment_s: float, order
         return Spectrum(np.empty(0), np.empty(0), 0.0)
     length, n_values = int(min(segment_s * fs, max(map(len, kept)))), sum(map(len, kept))
     n_fft = 2 ** math.ceil(math.log2(max(2 * length, 1024 * fs)))
-    hz, mean = np.fft.rfftfreq(n_fft, 1 / fs), sum(map(np.sum, kept)) / n_values
+    hz, mean = np.fft.rfftfreq(n_fft, 1 / fs), sum(values.sum() for values in kept) / n_values
     density = np.zeros(len(hz))
     for values in kept:
         segments = _segments(values, length)
-        levels = segments.mean(axis=1, keepdims=True)
+        centred = segments - segments.mean(axis=1, keepdims=True)
         if method == "welch":
-            part = periodogram(segments - levels, fs, n_fft)
+            part = periodogram(centred, fs, n_fft)
         else:
-            part = np.mean([burg_density(segment, fs, hz, order) for segment in segments - levels], axis=0)
+            part = np.mean([burg_density(segment, fs, hz, order) for segment in centred], axis=0)
         # The variance that no segment holds is slower than a segment, and goes to 0 Hz.
-        part[0] += max(np.mean((values - mean) ** 2) - np.mean((segments - levels) ** 2), 0) / hz[1]
-        density += part * len(values) / n_values
+        part[0] += max(mean_square(values - mean) - mean_square(centred.ravel()), 0) / hz[1]
+        density += part * (len(values) / n_values)
     return Spectrum(hz, density, length / fs)
 
 
