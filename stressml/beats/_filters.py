@@ -52,22 +52,23 @@ def resample(x: np.ndarray, fs: float, new_fs: float, cutoff_hz: float, transiti
 
 
 @vectorized
-def smooth(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Filter with an odd number of symmetric taps, holding the end values."""
-    n, half = len(x), len(taps) // 2
-    padded = np.empty(n + 2 * half, np.float32)
-    padded[:half], padded[half + n :] = x[0], x[-1]
-    middle = padded[half:]
-    for i in range(n):
-        middle[i] = x[i]
-    out = np.zeros(n, np.float32)
+def _add_filtered(padded: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
     # Short pieces stay in the cache while every tap passes over them.
-    for first in range(0, n, 2048):
+    for first in range(0, len(out), 2048):
         piece = out[first : first + 2048]
         for k in range(len(taps)):
             tap, part = np.float32(taps[k]), padded[first + k :]
             for i in range(len(piece)):
                 piece[i] += tap * part[i]
+
+
+def smooth(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Filter with an odd number of symmetric taps, holding the end values."""
+    n, half = len(x), len(taps) // 2
+    padded, out = np.empty(n + 2 * half, np.float32), np.zeros(n, np.float32)
+    if n:
+        padded[:half], padded[half : half + n], padded[half + n :] = x[0], x, x[-1]
+        _add_filtered(padded, taps, out)
     return out
 
 

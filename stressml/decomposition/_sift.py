@@ -1,15 +1,19 @@
-"""Compiled sifting. Its rules for plateaus, ends and stopping are PyEMD's, so that it gives the same IMFs."""
+"""Compiled sifting. Its rules for plateaus, ends and stopping are PyEMD's, so that it gives the same IMFs.
+
+Every first score waits for this to compile, so it is all loops over numbers: one assignment to a slice, or one
+call of `max` on an array, takes numba longer than a whole function here.
+"""
 
 import numpy as np
 
-from stressml._support.jit import compiled
+from stressml._support.jit import compiled, inner
 
 _MOST_SIFTINGS = 999
 _MOST_IMFS = 64
 _LEAST_RANGE, _LEAST_SUM = 0.001, 0.005
 
 
-@compiled
+@inner
 def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int, int]:
     """Fill in the positions of maxima and minima, and return their counts. A plateau counts at its middle."""
     n_tops = n_bottoms = first = 0
@@ -28,7 +32,7 @@ def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int,
     return n_tops, n_bottoms
 
 
-@compiled
+@inner
 def _zero_crossings(x: np.ndarray) -> int:
     count = int(x[0] == 0)
     for i in range(1, len(x)):
@@ -36,39 +40,53 @@ def _zero_crossings(x: np.ndarray) -> int:
     return count
 
 
-@compiled
-def _mirror(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray, sources: np.ndarray) -> int:
+@inner
+def _mirror(
+    x: np.ndarray, extrema: np.ndarray, counts: tuple[int, int], side: int, sources: np.ndarray
+) -> int:
     """Choose two maxima and two minima to reflect past one end, nearest first, and return the axis.
 
-    Positions count from that end. The rows of `sources` get -1 where there is nothing to reflect.
+    Positions count from that end. `sources[side]` gets -1 where there is nothing to reflect.
     """
-    leading = int(bottoms[0] < tops[0])
-    first, other = (bottoms, tops) if leading else (tops, bottoms)
-    sources[:] = -1
-    if x[0] < x[other[0]] if leading else x[0] > x[other[0]]:
-        sources[1 - leading, : len(other[:2])] = other[:2]
-        axis = first[0]
-        if len(first) > 1 and 2 * axis <= min(first[:3][-1], other[:2][-1]):
-            sources[leading, : len(first[1:3])] = first[1:3]
+    end = len(x) - 1
+    for kind in range(2):
+        for k in range(3):
+            # Past the last extremum, the last one stands in.
+            nth = k if k < counts[kind] else counts[kind] - 1
+            sources[side, kind, k] = (
+                end - extrema[kind, counts[kind] - 1 - nth] if side else extrema[kind, nth]
+            )
+    first = 1 if sources[side, 1, 0] < sources[side, 0, 0] else 0
+    other, axis = 1 - first, sources[side, first, 0]
+    nearest_other = sources[side, other, 0]
+    edge, level = x[end if side else 0], x[end - nearest_other if side else nearest_other]
+    if edge < level if first else edge > level:
+        reaches = 2 * axis <= sources[side, first, 2] and 2 * axis <= sources[side, other, 1]
+        if counts[other] < 2:
+            sources[side, other, 1] = -1
+        if counts[first] > 1 and reaches:
+            sources[side, first, 0] = sources[side, first, 1]
+            sources[side, first, 1] = sources[side, first, 2] if counts[first] > 2 else -1
             return axis
     else:
         # The end itself stands in for an extremum.
-        sources[1 - leading, 0], sources[1 - leading, 1] = 0, other[0]
-    sources[leading, : len(first[:2])] = first[:2]
+        sources[side, other, 0], sources[side, other, 1] = 0, nearest_other
+    if counts[first] < 2:
+        sources[side, first, 1] = -1
     return 0
 
 
-@compiled
-def _add_spline(knots: np.ndarray, values: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+@inner
+def _add_spline(knots: np.ndarray, values: np.ndarray, n: int, work: np.ndarray, out: np.ndarray) -> None:
     """Add a not-a-knot cubic spline, or through three knots the natural one, at the whole numbers."""
-    n, (widths, rises, diagonal, upper, slopes) = len(knots), (work[0], work[1], work[2], work[3], work[4])
+    widths, rises, diagonal, upper, slopes = work[0], work[1], work[2], work[3], work[4]
     for i in range(n - 1):
         widths[i] = knots[i + 1] - knots[i]
         rises[i] = (values[i + 1] - values[i]) / widths[i]
     if n > 3:
         span = widths[0] + widths[1]
         diagonal[0], upper[0] = widths[1], span
-        slopes[0] = ((widths[0] + 2 * span) * widths[1] * rises[0] + widths[0] ** 2 * rises[1]) / span
+        slopes[0] = ((widths[0] + 2 * span) * widths[1] * rises[0] + widths[0] * widths[0] * rises[1]) / span
     else:
         diagonal[0], upper[0], slopes[0] = 2, 1, 3 * rises[0]
     for i in range(1, n):
@@ -78,7 +96,7 @@ def _add_spline(knots: np.ndarray, values: np.ndarray, work: np.ndarray, out: np
         elif n > 3:
             near, far = widths[i - 1], widths[i - 2]
             lower, middle = near + far, far
-            right = (near**2 * rises[i - 2] + (2 * lower + near) * far * rises[i - 1]) / lower
+            right = (near * near * rises[i - 2] + (2 * lower + near) * far * rises[i - 1]) / lower
         else:
             lower, middle, right = 1.0, 2.0, 3 * rises[i - 1]
         factor = lower / diagonal[i - 1]
@@ -88,81 +106,92 @@ def _add_spline(knots: np.ndarray, values: np.ndarray, work: np.ndarray, out: np
         slopes[i] = (slopes[i] - upper[i] * slopes[i + 1]) / diagonal[i]
         bend = (slopes[i] + slopes[i + 1] - 2 * rises[i]) / widths[i]
         square, cube = (rises[i] - slopes[i]) / widths[i] - bend, bend / widths[i]
-        for at in range(max(knots[i], 0), min(knots[i + 1] + (i == n - 2), len(out))):
+        stop = knots[i + 1] + (i == n - 2)
+        for at in range(knots[i] if knots[i] > 0 else 0, stop if stop < len(out) else len(out)):
             t = at - knots[i]
             out[at] += values[i] + t * (slopes[i] + t * (square + t * cube))
 
 
-@compiled
-def _envelope_sum(
-    x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray, knots: np.ndarray, work: np.ndarray, out: np.ndarray
+@inner
+def _take_off_mean(
+    imf: np.ndarray, envelopes: np.ndarray, huang: float, variance: float, energy: float
 ) -> bool:
-    """Put the sum of the two envelopes in `out`. Returns whether no maximum is below 0 and no minimum above."""
-    end, ends, values = len(x) - 1, np.empty((2, 2, 2), np.int64), work[5]
-    left = _mirror(x, tops, bottoms, ends[0])
-    right = end - _mirror(x[::-1], end - tops[::-1][:3], end - bottoms[::-1][:3], ends[1])
-    out[:] = 0
-    is_balanced = True
-    for kind, inner in enumerate((tops, bottoms)):
-        n = 0
-        for k in range(-2, len(inner) + 2):
-            if 0 <= k < len(inner):
-                source = knot = inner[k]
-            elif k < 0:
-                source = ends[0, kind, -1 - k]
-                knot = 2 * left - source
-            else:
-                source = end - ends[1, kind, k - len(inner)]
-                knot = 2 * right - source
-            if 0 <= source <= end:
-                n -= n > 0 and knots[n - 1] >= knot
-                knots[n], values[n] = knot, x[source]
-                n += 1
-                is_balanced &= x[source] <= 0 if kind else x[source] >= 0
-        _add_spline(knots[:n], values[:n], work, out)
-    return is_balanced
-
-
-@compiled
-def _has_settled(new: np.ndarray, old: np.ndarray, huang: float, variance: float, energy: float) -> bool:
+    """Subtract half the sum of the envelopes, and clear it. Returns whether the step was small enough to stop."""
     moved = relative = new_energy = old_energy = 0.0
-    for i in range(len(new)):
-        step = new[i] - old[i]
-        moved, relative = moved + step**2, relative + (step / new[i]) ** 2
-        new_energy, old_energy = new_energy + new[i] ** 2, old_energy + old[i] ** 2
-    passes = relative < huang or moved / old_energy < energy or moved / (old.max() - old.min()) < variance
+    lowest = highest = imf[0]
+    for i in range(len(imf)):
+        old, new = imf[i], imf[i] - 0.5 * envelopes[i]
+        imf[i], envelopes[i], step = new, 0.0, new - old
+        moved, relative = moved + step * step, relative + (step / new) * (step / new)
+        new_energy, old_energy = new_energy + new * new, old_energy + old * old
+        lowest, highest = old if old < lowest else lowest, old if old > highest else highest
+    passes = relative < huang or moved / old_energy < energy or moved / (highest - lowest) < variance
     return new_energy >= 1e-10 and passes
 
 
 @compiled
+def _sift_into(
+    imfs: np.ndarray,
+    x: np.ndarray,
+    thresholds: tuple[float, float, float],
+    extrema: np.ndarray,
+    sources: np.ndarray,
+    knots: np.ndarray,
+    work: np.ndarray,
+) -> int:
+    """Fill in the first rows of `imfs`, and return how many. Its first row starts as `x`, and `work` as 0."""
+    n, end, (huang, variance, energy) = len(x), len(x) - 1, thresholds
+    values, envelopes, taken = work[5], work[6, :n], work[7]
+    for n_found in range(_MOST_IMFS):
+        imf = imfs[n_found]
+        counts, is_done = _extrema(imf, extrema[0], extrema[1]), False
+        for _ in range(_MOST_SIFTINGS):
+            if counts[0] + counts[1] <= 2 or not counts[0] or not counts[1]:
+                is_done = True
+                break
+            left = _mirror(imf, extrema, counts, 0, sources)
+            right = end - _mirror(imf, extrema, counts, 1, sources)
+            # Whether no maximum is below 0 and no minimum above.
+            is_balanced = True
+            for kind in range(2):
+                n_knots = 0
+                for k in range(-2, counts[kind] + 2):
+                    if 0 <= k < counts[kind]:
+                        source = knot = extrema[kind, k]
+                    elif k < 0:
+                        source = sources[0, kind, -1 - k]
+                        knot = 2 * left - source
+                    else:
+                        source = end - sources[1, kind, k - counts[kind]]
+                        knot = 2 * right - source
+                    if 0 <= source <= end:
+                        n_knots -= n_knots > 0 and knots[n_knots - 1] >= knot
+                        knots[n_knots], values[n_knots] = knot, imf[source]
+                        n_knots += 1
+                        is_balanced &= imf[source] <= 0 if kind else imf[source] >= 0
+                _add_spline(knots, values, n_knots, work, envelopes)
+            has_settled = _take_off_mean(imf, envelopes, huang, variance, energy)
+            counts = _extrema(imf, extrema[0], extrema[1])
+            if is_balanced and has_settled and -2 < counts[0] + counts[1] - _zero_crossings(imf) < 2:
+                break
+        lowest, highest, size = np.inf, -np.inf, 0.0
+        for i in range(n):
+            taken[i] += imf[i]
+            rest = imfs[n_found + 1, i] = x[i] - taken[i]
+            lowest, highest = rest if rest < lowest else lowest, rest if rest > highest else highest
+            size += abs(rest)
+        if is_done or highest - lowest < _LEAST_RANGE or size < _LEAST_SUM:
+            # The last component is the trend if it no longer oscillates.
+            return n_found + (counts[0] + counts[1] > 2 and counts[0] > 0 and counts[1] > 0)
+    return _MOST_IMFS
+
+
 def sift(x: np.ndarray, huang: float, variance: float, energy: float) -> np.ndarray:
     """Return the IMFs. Sifting ends at the first of three tests that falls below its threshold."""
     n = len(x)
-    tops, bottoms, knots = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n + 4, np.int64)
-    work, mean, taken, old = np.empty((6, n + 4)), np.empty(n), np.zeros(n), np.empty(n)
-    found = [x[:0].copy() for _ in range(0)]
-    imf, is_done = x.copy(), False
-    while not is_done and len(found) < _MOST_IMFS:
-        n_tops, n_bottoms = _extrema(imf, tops, bottoms)
-        for _ in range(_MOST_SIFTINGS):
-            if n_tops + n_bottoms <= 2 or not n_tops or not n_bottoms:
-                is_done = True
-                break
-            is_balanced = _envelope_sum(imf, tops[:n_tops], bottoms[:n_bottoms], knots, work, mean)
-            for i in range(n):
-                old[i], imf[i] = imf[i], imf[i] - 0.5 * mean[i]
-            n_tops, n_bottoms = _extrema(imf, tops, bottoms)
-            is_mode = is_balanced and abs(n_tops + n_bottoms - _zero_crossings(imf)) < 2
-            if is_mode and _has_settled(imf, old, huang, variance, energy):
-                break
-        taken += imf
-        rest = x - taken
-        is_done |= rest.max() - rest.min() < _LEAST_RANGE or np.abs(rest).sum() < _LEAST_SUM
-        # The last component is the trend if it no longer oscillates.
-        if not is_done or (n_tops + n_bottoms > 2 and n_tops and n_bottoms):
-            found.append(imf)
-        imf = rest
-    imfs = np.empty((len(found), n))
-    for row, imf in enumerate(found):
-        imfs[row] = imf
-    return imfs
+    # Rows that are never written take no memory.
+    imfs = np.empty((_MOST_IMFS + 1, n))
+    imfs[0] = x
+    extrema, sources, knots = (np.empty(shape, np.int64) for shape in ((2, n), (2, 2, 3), n + 4))
+    n_found = _sift_into(imfs, x, (huang, variance, energy), extrema, sources, knots, np.zeros((8, n + 4)))
+    return imfs[:n_found].copy()

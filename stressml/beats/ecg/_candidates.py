@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._support.jit import compiled, vectorized
+from stressml._support.jit import compiled, inner, vectorized
 from stressml.beats._filters import gaussian_taps, resample, smooth
 
 WORK_HZ = 125.0
@@ -35,7 +35,7 @@ def working_copy(ecg: np.ndarray, fs: float) -> np.ndarray:
     return low - smooth(low, gaussian_taps(10.0))
 
 
-@compiled
+@inner
 def _median(values: np.ndarray, scratch: np.ndarray) -> float:
     for i in range(len(values)):
         j = i
@@ -50,13 +50,13 @@ def _median(values: np.ndarray, scratch: np.ndarray) -> float:
 def _levels(envelope: np.ndarray) -> np.ndarray:
     """Per quarter second: the log height of beats nearby and further off, and of what lies between them."""
     n = -(-len(envelope) // _CELL)
-    means, tops = np.empty(n), np.zeros(-(-n // 6))
+    means, tops = np.empty(n), np.empty(-(-n // 6))
     for cell in range(n):
         part = envelope[cell * _CELL : (cell + 1) * _CELL]
         total = top = np.float32(0)
         for value in part:
             total, top = total + value, max(top, value)
-        means[cell], tops[cell // 6] = total / len(part), max(tops[cell // 6], top)
+        means[cell], tops[cell // 6] = total / len(part), max(tops[cell // 6] if cell % 6 else 0.0, top)
     levels, scratch = np.empty((n, 3)), np.empty(32)
     near = far = 0.0
     for cell in range(n):
@@ -119,7 +119,8 @@ def _describe(
             row[first + k] = min(log_heights[i] - levels[peaks[i] // _CELL, k], 4)
         row[first + 3], row[first + 4], row[first + 5] = rough / norm, size * unit, abs(sharp[centre]) * unit
         # The tallest neighbour within 0.16, 0.32 and 0.48 s on each side.
-        row[first + 6 :] = -3
+        for k in range(first + 6, N_OWN):
+            row[k] = -3
         for side in (-1, 1):
             j = i + side
             while 0 <= j < n and abs(peaks[j] - peaks[i]) < 60:
@@ -143,10 +144,15 @@ def find_candidates(wide: np.ndarray) -> Candidates:
 def _others_nearby(values: np.ndarray, positions: np.ndarray, reach: float) -> np.ndarray:
     """Sum the other rows, with weights that fall off exponentially with distance."""
     n, width = values.shape
-    sums = np.zeros((n, width), np.float32)
-    decay = np.exp(-(positions[1:] - positions[:-1]).astype(np.float32) / np.float32(reach))
+    sums, decay = np.empty((n, width), np.float32), np.empty(n, np.float32)
+    running = np.empty(width, np.float32)
+    for i in range(n):
+        decay[i] = np.exp(-np.float32(positions[min(i + 1, n - 1)] - positions[i]) / np.float32(reach))
+        for k in range(width):
+            sums[i, k] = 0
     for side in (1, -1):
-        running = np.zeros(width, np.float32)
+        for k in range(width):
+            running[k] = 0
         for step in range(1, n):
             i = step if side > 0 else n - 1 - step
             factor, previous, row = decay[min(i, i - side)], values[i - side], sums[i]
@@ -157,12 +163,9 @@ def _others_nearby(values: np.ndarray, positions: np.ndarray, reach: float) -> n
 
 
 @vectorized
-def _likeness(
-    positions: np.ndarray, log_heights: np.ndarray, shapes: np.ndarray, p: np.ndarray, out: np.ndarray
-) -> None:
-    """Compare each candidate with the likely beats around it."""
+def _weigh(log_heights: np.ndarray, shapes: np.ndarray, p: np.ndarray, values: np.ndarray) -> None:
+    """Fill in what each candidate adds to the sums that `_likeness` reads."""
     n, width = shapes.shape
-    values = np.zeros((n, width + 8), np.float32)
     for i in range(n):
         weight = p[i] * p[i]
         for k in range(width):
@@ -170,7 +173,12 @@ def _likeness(
         values[i, width], values[i, width + 1] = weight, weight * log_heights[i]
         values[i, width + 2], values[i, width + 3] = weight * log_heights[i] ** 2, p[i]
         values[i, width + 4], values[i, width + 5] = 1 - p[i], (1 - p[i]) * log_heights[i]
-    sums = _others_nearby(values, positions, 5 * WORK_HZ)
+
+
+@vectorized
+def _likeness(log_heights: np.ndarray, shapes: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
+    """Compare each candidate with the likely beats around it."""
+    n, width = shapes.shape
     for i in range(n):
         row, shape = sums[i], shapes[i]
         level = early = late = norm = np.float32(0)
@@ -189,13 +197,21 @@ def _likeness(
 
 
 @compiled
-def _rhythm(positions: np.ndarray, p: np.ndarray, likeness: np.ndarray, out: np.ndarray) -> None:
+def _rhythm(
+    positions: np.ndarray,
+    p: np.ndarray,
+    beats: np.ndarray,
+    intervals: np.ndarray,
+    likeness: np.ndarray,
+    out: np.ndarray,
+) -> None:
     """Say how each candidate would fit between the likely beats around it."""
     n = len(positions)
-    beats = np.flatnonzero(p > 0.5)
-    intervals = (positions[beats[1:]] - positions[beats[:-1]]).astype(np.float64)
-    periods, spreads, scratch = np.full(len(beats) + 1, 100.0), np.ones(len(beats) + 1), np.empty(16)
-    for b in range(len(beats) + 1 if len(intervals) else 0):
+    periods, spreads, scratch = np.empty(len(beats) + 1), np.empty(len(beats) + 1), np.empty(16)
+    for b in range(len(beats) + 1):
+        if not len(intervals):
+            periods[b], spreads[b] = 100.0, 1.0
+            continue
         nearby = intervals[max(0, b - 6) : b + 5]
         periods[b] = _median(nearby, scratch)
         spreads[b] = min((scratch[3 * len(nearby) // 4] - scratch[len(nearby) // 4]) / periods[b], 1.0)
@@ -227,6 +243,11 @@ def in_context(candidates: Candidates, logits: np.ndarray) -> np.ndarray:
     p = (0.5 + 0.5 * np.tanh(logits / 2)).astype(np.float32)
     table = np.empty((len(p), N_OWN + N_CONTEXT + 1), np.float32)
     table[:, :N_OWN], table[:, -1] = candidates.features, np.clip(logits / 4, -2, 2)
-    _likeness(candidates.positions, candidates.log_heights, candidates.shapes, p, table[:, N_OWN:])
-    _rhythm(candidates.positions, p, table[:, N_OWN], table[:, N_OWN + 6 : -1])
+    positions, log_heights, shapes, _ = candidates
+    # What numpy can do is done here: in compiled code, each of its functions adds to the wait of a first run.
+    values, beats = np.zeros((len(p), shapes.shape[1] + 8), np.float32), np.flatnonzero(p > 0.5)
+    _weigh(log_heights, shapes, p, values)
+    _likeness(log_heights, shapes, _others_nearby(values, positions, 5 * WORK_HZ), table[:, N_OWN:])
+    intervals = np.diff(positions[beats]).astype(float)
+    _rhythm(positions, p, beats, intervals, table[:, N_OWN], table[:, N_OWN + 6 : -1])
     return table

@@ -38,7 +38,9 @@ def round_logits(table: np.ndarray, weights: Weights, number: int) -> np.ndarray
 def _strongest(positions: np.ndarray, logits: np.ndarray, periods_s: np.ndarray) -> np.ndarray:
     """Keep the likelier of two beats within a refractory time, which shortens with the heart's period."""
     kept, n = np.empty(len(positions), np.int64), 0
-    for i in np.flatnonzero(logits > 0):
+    for i in range(len(logits)):
+        if not logits[i] > 0:
+            continue
         if n and positions[i] - positions[kept[n - 1]] < min(0.22, 0.5 * periods_s[i]) * WORK_HZ:
             kept[n - 1] = i if logits[i] > logits[kept[n - 1]] else kept[n - 1]
         else:

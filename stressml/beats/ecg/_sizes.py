@@ -12,11 +12,13 @@ _SAME_BEAT_S = 0.02
 @compiled
 def _root_energies(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Unlike a peak's height, energy does not depend on where the samples happen to fall."""
-    energies = np.zeros(len(positions))
-    for beat, at in enumerate(positions):
+    energies = np.empty(len(positions))
+    for beat in range(len(positions)):
+        at, energy = positions[beat], 0.0
         for i in range(max(0, at - _REACH), min(len(wide), at + _REACH + 1)):
-            energies[beat] += wide[i] * wide[i]
-    return np.sqrt(energies)
+            energy += wide[i] * wide[i]
+        energies[beat] = np.sqrt(energy)
+    return energies
 
 
 class QrsSizes:
