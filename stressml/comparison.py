@@ -200,6 +200,10 @@ def compare_recordings(
     Comparison
         A recording without a heart rhythm is left out, with a warning.
     """
+    if len(data.labels) != 2:
+        raise StressMLError(
+            f"a comparison takes two labels, but there are {', '.join(data.labels)}. Pick two with --labels."
+        )
     tabulator = Tabulator.checked(features, cleaner)
     front = make_pipeline(BeatDetector(), tabulator.cleaner, tabulator.features).set_output(
         transform="pandas"
@@ -208,7 +212,7 @@ def compare_recordings(
     y = found.usable_labels(data.y)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StressMLWarning)
-        result = compare(found.table, y, data.groups[found.usable], labels=data.labels)
+        result = compare(found.table, y, data.groups[found.usable], labels=(data.labels[0], data.labels[1]))
     notes = [f"left out: {reason}" for reason in found.declined.values()]
     if medians_s := found.unequal_durations_s(y == 1):
         notes.append(

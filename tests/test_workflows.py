@@ -29,6 +29,7 @@ from stressml import (
     evaluate,
     make_stress_pipeline,
 )
+from stressml.evaluation._samples import Cutter
 from stressml.pipelines import config_names
 
 
@@ -239,3 +240,18 @@ def test_a_config_names_a_forest(cohort, tmp_path):
     np.testing.assert_array_equal(
         reloaded(first, tmp_path).predict_proba(cohort.X), second.predict_proba(cohort.X)
     )
+
+
+def test_windows_never_drop_covariates_silently(cohort):
+    frame = pd.DataFrame({"record": cohort.X, "age": 30})
+    columns = ColumnTransformer([("heart", heart_steps(), "record")], remainder="passthrough")
+    with pytest.raises(StressMLError, match="would lose the columns"):
+        evaluate(make_pipeline(columns, LSSVMClassifier()), frame, cohort.y, cv=2, window_s=30)
+
+
+def test_rivals_share_the_beats(cohort, monkeypatch):
+    calls, find = [], Cutter.find_beats
+    monkeypatch.setattr(Cutter, "find_beats", lambda *given: calls.append(1) or find(*given))
+    rivals = {"calibrated": make_stress_pipeline("calibrated")}
+    result = evaluate(make_stress_pipeline(), cohort.X, cohort.y, cv=2, against=rivals)
+    assert (len(calls), len(result.contrasts())) == (1, 2)

@@ -197,18 +197,11 @@ def evaluate(
     check_settings(protocol, n_repeats, studies, precision)
     if n_permutations < 0:
         raise StressMLError(f"the number of permutations cannot be {n_permutations}.")
-    lengths: Any = {"studies": studies, "window_s": window_s, "step_s": step_s}
-    ready = partial(
-        prepare,
-        X=X,
-        y=y,
-        groups=groups,
-        positive=positive,
-        n_jobs=n_jobs,
-        progress=progress,
-        cache=cache,
-        **lengths,
-    )
+    options: Any = {"studies": studies, "window_s": window_s, "step_s": step_s, "known_beats": {}}
+
+    def ready(candidate: Any) -> Study:
+        return prepare(candidate, X, y, groups, positive, n_jobs, progress, cache, **options)
+
     study, folding = ready(estimator), (protocol, cv, n_repeats, random_state)
     result = cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
     with warnings.catch_warnings():

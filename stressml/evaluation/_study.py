@@ -25,7 +25,7 @@ from stressml._engine.samples import as_samples, median_duration_s
 from stressml._engine.weights import person_weights, weight_options
 from stressml._support.files import PathLike
 from stressml._support.labels import Classes, classes_of
-from stressml.beats._detector import detector_of, whole_recording_detector
+from stressml.beats._detector import BeatDetector, detector_of, whole_recording_detector
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
 from stressml.evaluation._samples import Cutter, Samples
 from stressml.features._relative import baseline_of
@@ -146,7 +146,9 @@ def prepare(
     window_s: float | None = None,
     step_s: float | None = None,
     finds_beats_first: bool = False,
+    known_beats: dict[str, Any] | None = None,
 ) -> Study:
+    """Make the study. `known_beats` keeps the beats of X by detector, for the next estimator on the same X."""
     if step_s is not None and window_s is None:
         raise StressMLError("--step needs --window (window_s in Python).")
     baseline = baseline_of(estimator)
@@ -160,8 +162,18 @@ def prepare(
     subjects, studies = _people(X, groups, studies)
     classes = classes_of(np.unique(y).tolist(), positive)
     samples = Samples(given, np.arange(len(given)))
-    if finds_beats_first or window_s is not None or cutter.uses_own_baseline:
-        beats = cutter.find_beats(given, n_jobs, progress)
+    is_cut = window_s is not None or cutter.uses_own_baseline
+    if is_cut and getattr(X, "shape", ())[1:] > (1,) and isinstance(given[0], Record):
+        raise StressMLError(
+            "windows and own baselines would lose the columns beside the records. Cut the windows with "
+            "cut_windows and set each record's calibration before you build the frame."
+        )
+    starts_with_beats = front is not None and type(front[0]) is BeatDetector
+    if finds_beats_first or is_cut or (known_beats is not None and cache is None and starts_with_beats):
+        known_beats, key = {} if known_beats is None else known_beats, str(cutter.detector.get_params())
+        if key not in known_beats:
+            known_beats[key] = cutter.find_beats(given, n_jobs, progress)
+        beats = known_beats[key]
         samples = cutter.cut(beats, subjects)
         X = samples.records
         if len(set(y[samples.origins])) < 2:

@@ -95,7 +95,9 @@ def solve_nystroem(
     return Solution(landmarks, basis @ weights[:-1], weights[-1], held_out)
 
 
-def discriminant(solution: Solution, decision: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> Solution:
+def discriminant(
+    solution: Solution, decision: np.ndarray, codes: np.ndarray, weights: np.ndarray
+) -> Solution:
     """Fold a linear discriminant analysis of the training rows' decision values into the solution."""
     members = (codes[:, None] == np.arange(decision.shape[1])) * weights[:, None]
     shares = np.maximum(members.sum(axis=0) / weights.sum(), 1e-300)

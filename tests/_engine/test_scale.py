@@ -154,18 +154,21 @@ class TestNystroem:
 
 def test_the_cache_is_keyed_by_content_parameters_and_version(cohort, tmp_path, monkeypatch):
     calls, describe = [], HRVFeatures.describe
-    monkeypatch.setattr(HRVFeatures, "describe", lambda *arguments: calls.append(1) or describe(*arguments))
+    monkeypatch.setattr(HRVFeatures, "describe", lambda *given: calls.append(given[0]) or describe(*given))
+    rate_alone = stressml.make_stress_pipeline("heart-rate")["features"].features
 
     def run(X=cohort.X, **parameters):
         calls.clear()
         pipeline = stressml.make_stress_pipeline("lf-hf").set_params(**parameters)
-        return evaluate(pipeline, X, cohort.y, cv=2, cache=tmp_path).scores["score"].tolist(), len(calls)
+        scores = evaluate(pipeline, X, cohort.y, cv=2, cache=tmp_path).scores["score"].tolist()
+        return scores, sum(step.features != rate_alone for step in calls)
 
     scores, n_computed = run()
     assert n_computed == 24
     assert run([series.replace(source="renamed") for series in cohort.X], features__n_jobs=1) == (scores, 0)
+    assert not calls
     next(tmp_path.rglob("*.json")).write_text("{")
-    assert run() == (scores, 1)
+    assert (run()[0], len(calls)) == (scores, 1)
     assert run([cohort.X[0].crop(0, 80), *cohort.X[1:]])[1] == 1
     assert run(features__segment_s=60)[1] == 24
     assert [run(features__features=[lambda series: series.covered_s])[1] for _ in range(2)] == [24, 24]

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Any
 
 from typer import Argument, Option
 
@@ -104,7 +104,7 @@ def watch(
 
         stream = stressml.io.NumberStream(**reading.options())
         rest = deferred_files([calibration], reading)[0].load() if calibration else None
-        lengths = {"window_s": window, "step_s": step, "calibration_s": calibrate_first}
+        lengths: Any = {"window_s": window, "step_s": step, "calibration_s": calibrate_first}
         make_scorer = partial(stressml.LiveScorer, model, calibration=rest, **lengths)
         # A wrong setting fails now, and not when data comes.
         make_scorer(kind="ibi")
