@@ -32,8 +32,7 @@ def write_comparison_report(path: PathLike, comparison: Comparison) -> None:
     a, b = comparison.labels
     page, statistics = Page(f"{b} against {a}"), comparison.statistics
     page.text(comparison.summary())
-    for note in comparison.notes:
-        page.warning(note)
+    page.notes(comparison.notes)
     page.table(*comparison.readable())
     tested = statistics[statistics[["n_a", "n_b"]].min(axis=1) > 0].sort_values("p_rank", kind="stable").index
     page.section("Features, clearest first")

@@ -73,8 +73,7 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
     page = Page(title)
     page.finding(_in_words(result))
     page.text(f"{result.summary()}. Intervals are bootstrapped over subjects.")
-    for note in result.notes:
-        page.warning(note)
+    page.notes(result.notes)
     breakdown = result.breakdown()
     page.table(list(breakdown[0]), (list(row.values()) for row in breakdown))
     if contrasts := result.contrasts():
@@ -85,7 +84,8 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
         rows,
         is_half=True,
     )
-    page.half("Confusion matrix, summed over repeats.", pictures.draw_confusion, result)
+    weighing = " It counts windows, while the figures weigh people equally." if result.per_window else ""
+    page.half(f"Confusion matrix, summed over repeats.{weighing}", pictures.draw_confusion, result)
     page.table(["label", "recall"], result.recall.items(), is_half=True)
     if result.positive:
         page.half("ROC curve of the out-of-fold scores, one per repeat.", pictures.draw_roc, result)

@@ -15,6 +15,7 @@ from stressml._support.plain import cell_text, numeric_columns, plain
 from stressml._version import __version__
 
 MOST_IN_DETAIL = 10
+_MOST_LEFT_OUT_SHOWN = 3
 
 
 class Page:
@@ -36,6 +37,18 @@ class Page:
 
     def warning(self, text: str) -> None:
         self._add("warning", text=text)
+
+    def notes(self, notes: Sequence[str]) -> None:
+        """Warn of each. A long list of recordings left out is folded, or it would bury the figures."""
+        left_out = [note for note in notes if note.startswith("left out")]
+        is_folded = len(left_out) > _MOST_LEFT_OUT_SHOWN
+        if is_folded:
+            self._add(
+                "folded", text=f"Left out: {len(left_out)} recordings or parts. Open for why.", lines=left_out
+            )
+        for note in notes:
+            if not (is_folded and note in left_out):
+                self.warning(note)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]], is_half: bool = False) -> None:
         values = plain([list(row) for row in rows])

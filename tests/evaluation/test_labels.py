@@ -105,3 +105,11 @@ def test_selectors_rank_for_several_classes(rng):
 def test_the_tasks_of_a_real_study(data):
     study = read_manifest(data / "stress-predict" / "recordings.csv", label_column="task", lazy=True)
     assert (len(study.labels) > 3, study.positive) == (True, ())
+
+
+def test_a_report_folds_many_recordings_left_out_and_keeps_other_warnings(cohort, tmp_path):
+    result = stressml.evaluate(stressml.make_stress_pipeline("heart-rate"), cohort.X, cohort.y, cv=2)
+    result.notes[:] = [*(f"left out: file{number}" for number in range(5)), "the classes differ"]
+    stressml.reports.write_evaluation_report(tmp_path / "r.html", result)
+    folded, shown = (tmp_path / "r.html").read_text(encoding="utf-8").split("</details>")
+    assert ("file4" in folded, "file4" in shown, "the classes differ" in shown) == (True, False, True)
