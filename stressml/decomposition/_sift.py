@@ -24,7 +24,9 @@ def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int,
         # PyEMD skips a plateau that starts at 1, and judges one at 0 by the series' last step.
         if last < len(x) - 1 and first != (1 if last > first else 0):
             before, after = x[first] - x[first - 1] if first else x[-1] - x[-2], x[last + 1] - x[last]
-            middle = first if last == first else int(np.rint((first + last) / 2))
+            # Half way between two samples rounds to the even one.
+            middle = (first + last) // 2
+            middle += (first + last) & middle & 1
             tops[n_tops] = bottoms[n_bottoms] = middle
             n_tops += before > 0 and after < 0
             n_bottoms += before < 0 and after > 0
@@ -34,7 +36,7 @@ def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int,
 
 @inner
 def _zero_crossings(x: np.ndarray) -> int:
-    count = int(x[0] == 0)
+    count = 1 if x[0] == 0 else 0
     for i in range(1, len(x)):
         count += (x[i - 1] * x[i] < 0) | ((x[i] == 0) & (x[i - 1] != 0))
     return count

@@ -48,7 +48,7 @@ def _median(values: np.ndarray, scratch: np.ndarray) -> float:
 
 @compiled
 def _levels(envelope: np.ndarray) -> np.ndarray:
-    """Per quarter second: the log height of beats nearby and further off, and of what lies between them."""
+    """Per quarter second: the height of beats nearby and further off, and of what lies between them."""
     n = -(-len(envelope) // _CELL)
     means, tops = np.empty(n), np.empty(-(-n // 6))
     for cell in range(n):
@@ -68,7 +68,7 @@ def _levels(envelope: np.ndarray) -> np.ndarray:
             )
         between = max(_median(means[max(0, cell - 3) : cell + 4], scratch), 0.01 * near)
         levels[cell, 0], levels[cell, 1], levels[cell, 2] = near, far, between
-    return np.log(levels + 1e-9)
+    return levels
 
 
 @compiled
@@ -133,7 +133,7 @@ def _describe(
 def find_candidates(wide: np.ndarray) -> Candidates:
     sharp = smooth(wide, gaussian_taps(0.5, 2.2))
     envelope = np.sqrt(smooth(sharp * sharp, gaussian_taps(2.5)))
-    levels = _levels(envelope)
+    levels = np.log(_levels(envelope) + 1e-9)
     peaks = _peaks(envelope, 0.07 * np.exp(levels[:, :2].min(axis=1)) + 1e-7)
     log_heights = np.log(envelope[peaks])
     features, shapes = _describe(np.pad(wide, _PAD), np.pad(sharp, _PAD), peaks, log_heights, levels)
@@ -162,17 +162,15 @@ def _others_nearby(values: np.ndarray, positions: np.ndarray, reach: float) -> n
     return sums
 
 
-@vectorized
-def _weigh(log_heights: np.ndarray, shapes: np.ndarray, p: np.ndarray, values: np.ndarray) -> None:
-    """Fill in what each candidate adds to the sums that `_likeness` reads."""
+def _weighed(log_heights: np.ndarray, shapes: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Return what each candidate adds to the sums that `_likeness` reads."""
     n, width = shapes.shape
-    for i in range(n):
-        weight = p[i] * p[i]
-        for k in range(width):
-            values[i, k] = weight * shapes[i, k]
-        values[i, width], values[i, width + 1] = weight, weight * log_heights[i]
-        values[i, width + 2], values[i, width + 3] = weight * log_heights[i] ** 2, p[i]
-        values[i, width + 4], values[i, width + 5] = 1 - p[i], (1 - p[i]) * log_heights[i]
+    values, weight, doubt = np.zeros((n, width + 8), np.float32), p * p, 1 - p.astype(float)
+    np.multiply(weight[:, None], shapes, out=values[:, :width])
+    columns = weight, weight * log_heights, weight * log_heights**2, p, doubt, doubt * log_heights
+    for k, column in enumerate(columns, width):
+        values[:, k] = column
+    return values
 
 
 @vectorized
@@ -245,8 +243,7 @@ def in_context(candidates: Candidates, logits: np.ndarray) -> np.ndarray:
     table[:, :N_OWN], table[:, -1] = candidates.features, np.clip(logits / 4, -2, 2)
     positions, log_heights, shapes, _ = candidates
     # What numpy can do is done here: in compiled code, each of its functions adds to the wait of a first run.
-    values, beats = np.zeros((len(p), shapes.shape[1] + 8), np.float32), np.flatnonzero(p > 0.5)
-    _weigh(log_heights, shapes, p, values)
+    values, beats = _weighed(log_heights, shapes, p), np.flatnonzero(p > 0.5)
     _likeness(log_heights, shapes, _others_nearby(values, positions, 5 * WORK_HZ), table[:, N_OWN:])
     intervals = np.diff(positions[beats]).astype(float)
     _rhythm(positions, p, beats, intervals, table[:, N_OWN], table[:, N_OWN + 6 : -1])

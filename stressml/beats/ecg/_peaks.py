@@ -5,7 +5,6 @@ from importlib import import_module
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._support.jit import compiled
 from stressml.beats._blocks import as_signal, blocks, join_blocks
 from stressml.beats._filters import snippets, vertex_offset
 from stressml.beats._networks import Weights, dense, shipped_weights
@@ -34,19 +33,19 @@ def round_logits(table: np.ndarray, weights: Weights, number: int) -> np.ndarray
     return dense(hidden, weights, f"{number}.4", rectify=False)[:, 0]
 
 
-@compiled
 def _strongest(positions: np.ndarray, logits: np.ndarray, periods_s: np.ndarray) -> np.ndarray:
     """Keep the likelier of two beats within a refractory time, which shortens with the heart's period."""
-    kept, n = np.empty(len(positions), np.int64), 0
-    for i in range(len(logits)):
-        if not logits[i] > 0:
-            continue
-        if n and positions[i] - positions[kept[n - 1]] < min(0.22, 0.5 * periods_s[i]) * WORK_HZ:
-            kept[n - 1] = i if logits[i] > logits[kept[n - 1]] else kept[n - 1]
-        else:
-            kept[n] = i
-            n += 1
-    return kept[:n]
+    likely = np.flatnonzero(logits > 0)
+    at, refractory = positions[likely], np.fmin(0.22, 0.5 * periods_s[likely].astype(float)) * WORK_HZ
+    is_kept = np.ones(len(likely), bool)
+    # Only a beat that is close to the one before it can be close to the last one kept.
+    for i in np.flatnonzero(np.diff(at) < refractory[1:]) + 1:
+        last = i - 1
+        while not is_kept[last]:
+            last -= 1
+        if at[i] - at[last] < refractory[i]:
+            is_kept[last if logits[likely[i]] > logits[likely[last]] else i] = False
+    return likely[is_kept]
 
 
 def _classify(candidates: Candidates, weights: Weights) -> tuple[np.ndarray, np.ndarray]:

@@ -2,23 +2,16 @@
 
 import numpy as np
 
-from stressml._support.jit import compiled
-
 # Samples of the working copy on each side of a beat: 64 ms.
 _REACH = 8
 _SAME_BEAT_S = 0.02
 
 
-@compiled
 def _root_energies(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Unlike a peak's height, energy does not depend on where the samples happen to fall."""
-    energies = np.empty(len(positions))
-    for beat in range(len(positions)):
-        at, energy = positions[beat], 0.0
-        for i in range(max(0, at - _REACH), min(len(wide), at + _REACH + 1)):
-            energy += wide[i] * wide[i]
-        energies[beat] = np.sqrt(energy)
-    return energies
+    samples = positions + np.arange(-_REACH, _REACH + 1)[:, None]
+    squares = wide.take(samples, mode="clip") ** 2 * ((samples >= 0) & (samples < len(wide)))
+    return np.sqrt(squares.sum(axis=0, dtype=float))
 
 
 class QrsSizes:
