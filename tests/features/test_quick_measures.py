@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
 
 from stressml.features import fuzzy_entropy, permutation_entropy
 from stressml.features.measures import _pairs
@@ -42,6 +42,12 @@ def test_a_long_series_gets_the_same_close_estimate_each_time(rng, monkeypatch):
     assert fuzzy_entropy(x) == estimate
     monkeypatch.setattr(_pairs, "MOST_EXACT_TEMPLATES", len(x))
     assert 0 < abs(estimate - fuzzy_entropy(x)) < 0.002
+
+
+def test_neighbours_of_triples_are_counted_as_by_the_definition(rng):
+    columns = _pairs.by_first_value(rng.integers(12, size=(200, 3)).astype(float))
+    expected = [(squareform(pdist(columns[:m].T, "chebyshev")) <= 2).sum(axis=1) - 1 for m in (2, 3)]
+    np.testing.assert_array_equal(_pairs.count_neighbours_of_triples(columns, 2.0), expected)
 
 
 def test_the_seventh_neighbour_on_a_line(rng):

@@ -125,13 +125,18 @@ class Analysis:
     def power(self, method: str, band: str) -> float:
         return self.once(Analysis._power, method, band)
 
-    def total_power(self, method: str) -> float:
+    def _total_power(self, method: str) -> float:
         return self.spectrum(method, "lf").power(0, self.edges_hz["hf"][1]) if self.varies else 0.0
 
+    def total_power(self, method: str) -> float:
+        return self.once(Analysis._total_power, method)
+
     def peak_hz(self, method: str, band: str) -> float:
-        (low_hz, high_hz), found = self.edges_hz[band], self.spectrum(method, band)
-        inside = (found.hz >= low_hz) & (found.hz < high_hz)
-        return found.hz[inside][found.density[inside].argmax()] if self.varies and inside.any() else math.nan
+        found = self.spectrum(method, band)
+        first, stop = found.hz.searchsorted(self.edges_hz[band])
+        return (
+            found.hz[first + found.density[first:stop].argmax()] if self.varies and first < stop else math.nan
+        )
 
     def mean_hz(self, method: str, band: str) -> float:
         found = self.spectrum(method, band)

@@ -14,6 +14,7 @@ from stressml.features.measures._pairs import (
     MANHATTAN,
     by_first_value,
     count_neighbours,
+    count_neighbours_of_triples,
     count_triples,
     similarity_sum,
 )
@@ -163,19 +164,27 @@ def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     """
     _check_template(m, r)
     values, vector = present(x), as_vector(x)
-    if not varies(values) or len(templates(vector, m + 1)) < 2:
+    if not varies(values):
         return math.nan
     tolerance, highest = r * values.std(), values.max()
     # The last template of a run has no next value. It gets one far off, and counts only as a short one.
-    is_last = np.isnan(vector := np.append(vector, np.nan))
-    shorter = np.flatnonzero(~np.isnan(np.convolve(vector[:-1], np.ones(m), "valid")))
-    rows = np.where(is_last, 2 * highest - values.min() + 10 * tolerance, vector)[
-        shorter[:, None] + np.arange(m + 1)
-    ]
+    padded, n = np.append(vector, np.nan), max(0, len(vector) - m + 1)
+    shifted = np.array([padded[first : first + n] for first in range(m + 1)])
+    rows = shifted.compress(~np.isnan(shifted[:m]).any(axis=0), axis=1).T
+    is_last = np.isnan(rows[:, m])
+    if len(rows) - np.count_nonzero(is_last) < 2:
+        return math.nan
+    rows[is_last, m] = 2 * highest - values.min() + 10 * tolerance
     columns = by_first_value(rows)
-    counts = count_neighbours(columns, tolerance, CHEBYSHEV) + 1
-    longer = counts[1, columns[-1] <= highest]
-    return float(np.log(counts[0] / counts.shape[1]).mean() - np.log(longer / len(longer)).mean())
+    counts = 1 + (
+        count_neighbours_of_triples(columns, tolerance)
+        if m == 2
+        else count_neighbours(columns, tolerance, CHEBYSHEV)
+    )
+    shorter, longer = (
+        np.log(n / len(n)).sum() / len(n) for n in (counts[0], counts[1, columns[-1] <= highest])
+    )
+    return float(shorter - longer)
 
 
 def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> float:

@@ -14,7 +14,7 @@ _PIECE = 512
 
 def by_first_value(rows: np.ndarray) -> np.ndarray:
     """Sort templates, so that those within r of one lie right after it, and transpose them."""
-    return np.ascontiguousarray(rows[np.argsort(rows[:, 0], kind="stable")].T)
+    return np.ascontiguousarray(rows.T.take(rows[:, 0].argsort(kind="stable"), axis=1))
 
 
 @vectorized
@@ -81,6 +81,26 @@ def count_triples(columns: np.ndarray, r: float) -> tuple[int, int]:
             shorter += is_near
             longer += is_near & int(abs(third[j] - own_third) <= r)
     return shorter, longer
+
+
+@vectorized
+def count_neighbours_of_triples(columns: np.ndarray, r: float) -> np.ndarray:
+    """`count_neighbours` in one pass, for that same usual case."""
+    n, stop = columns.shape[1], 0
+    counts = np.zeros((2, n), np.int64)
+    for i in range(n):
+        while stop < n and columns[0, stop] - columns[0, i] <= r:
+            stop += 1
+        own_second, own_third, shorter, longer = columns[1, i], columns[2, i], 0, 0
+        for j in range(np.uint64(i + 1), np.uint64(stop)):
+            is_near = int(abs(columns[1, j] - own_second) <= r)
+            stays_near = is_near & int(abs(columns[2, j] - own_third) <= r)
+            counts[0, j] += is_near
+            counts[1, j] += stays_near
+            shorter, longer = shorter + is_near, longer + stays_near
+        counts[0, i] += shorter
+        counts[1, i] += longer
+    return counts
 
 
 @vectorized

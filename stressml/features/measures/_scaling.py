@@ -65,7 +65,7 @@ def _fluctuations(x: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def as_scales(scales: Sequence[int], smallest: int) -> np.ndarray:
-    sizes = np.unique(np.asarray(scales, np.int64))
+    sizes = np.array(sorted(set(np.asarray(scales, np.int64).ravel().tolist())), np.int64)
     if len(sizes) < 2 or sizes[0] < smallest:
         raise StressMLError(f"give at least two scales, each of {smallest} samples or more.")
     return sizes
