@@ -1,10 +1,12 @@
-"""Speed and memory, beside the fastest peer in the same run: python -m benchmarks.speed"""
+"""Speed and memory, beside the fastest peer in the same run: python -m benchmarks.speed [PART ...]"""
 
 import os
 
 for _name in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS":
     os.environ[_name] = "1"
 
+import argparse
+import resource
 import subprocess
 import sys
 import tempfile
@@ -23,6 +25,7 @@ from scipy import spatial, special
 from scipy.signal import resample_poly
 
 import stressml
+from benchmarks import live
 from benchmarks._report import print_markdown
 from stressml._engine.extraction import extract, split_pipeline
 from stressml.beats import detect_r_peaks, detect_s1
@@ -42,22 +45,28 @@ print(LSSVMClassifier(n_components={}).fit(X[:{n}], y[:{n}]).score(X[100_000:], 
 _PEAK = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]))"
 
 
-def _seconds(work: Callable[[Any], Any], cases: Sequence[Any], n_runs: int = 3) -> float:
+def _seconds(
+    work: Callable[[Any], Any],
+    cases: Sequence[Any],
+    n_runs: int = 3,
+    clock: Callable[[], float] = time.process_time,
+) -> float:
     """Return the best of some runs, per case, after a first call that warms up."""
     work(cases[0])
     times = []
     for _ in range(n_runs):
-        started = time.perf_counter()
+        started = clock()
         for case in cases:
             work(case)
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return min(times) / len(cases)
 
 
 def _race(
     work: str, ours: Callable[[Any], Any], peer: str, theirs: Callable[[Any], Any], cases: Sequence[Any]
 ) -> Row:
-    own_s, peer_s = _seconds(ours, cases), _seconds(theirs, cases, 2)
+    # Turn about, so that a busy spell of the machine slows both.
+    own_s, peer_s = np.min([[_seconds(side, cases, 1) for side in (ours, theirs)] for _ in range(3)], axis=0)
     return [
         work,
         f"{1000 * own_s:.4g} ms",
@@ -66,18 +75,26 @@ def _race(
     ]
 
 
-def _in_new_process(code: str) -> tuple[float, float, str]:
-    """Return seconds, peak GB and the last line printed."""
-    started = time.perf_counter()
+def _children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _in_new_process(code: str, **environment: str) -> tuple[float, float, str]:
+    """Return seconds of CPU time, peak GB and the last line printed."""
+    started = _children_cpu_s()
     lines = subprocess.run(
-        [sys.executable, "-c", f"{_PEAK}\n{code}"], capture_output=True, text=True
+        [sys.executable, "-c", f"{_PEAK}\n{code}"],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
     ).stdout.split("\n")
-    return time.perf_counter() - started, int(lines[-2]) * 1024e-9, "".join(lines[-3:-2])
+    return _children_cpu_s() - started, int(lines[-2]) * 1024e-9, "".join(lines[-3:-2])
 
 
-def _command(*arguments: Any) -> tuple[float, float, str]:
+def _command(*arguments: Any, **environment: str) -> tuple[float, float, str]:
     code = f"import sys; sys.argv[1:] = {list(map(str, arguments))}; from stressml.cli import main; main()"
-    result = _in_new_process(code)
+    result = _in_new_process(code, **environment)
     if not result[2]:
         sys.exit(f"stressml {arguments} printed nothing")
     return result
@@ -122,15 +139,6 @@ def _kernel_rows() -> Iterator[Row]:
             lambda x, e=e, rule=rule: emd(x, stopping=rule, engine=e) for e in ("compiled", "pyemd")
         )
         yield _race(f"EMD of 300 beats, {rule} rule", ours, "PyEMD", theirs, series)
-    method2 = stressml.make_stress_pipeline("method2").set_params(emd__stopping="default")[:3]
-    beats = stressml.IBISeries
-    yield _race(
-        "300 beats to method 2's features",
-        lambda x: method2.transform([beats(x)]),
-        "glued",
-        _glued_method2,
-        series,
-    )
     leads = [record.leads[0] for record in mitdb()]
     ours, theirs = lambda x: detect_r_peaks(x, 360), lambda x: sleepecg.detect_heartbeats(x, 360)
     yield _race("R peaks, a mitdb record", ours, "SleepECG", theirs, leads)
@@ -141,15 +149,29 @@ def _kernel_rows() -> Iterator[Row]:
         "",
         f"{300 / pcg_s:.0f} times real time",
     ]
-    yield _race(
-        "standard table of 300 beats", stressml.HRVFeatures().describe, "NeuroKit2", _neurokit_table, series
-    )
     day = (
         stressml.read_recording(data_folder() / "holter/normal/nsr001_rr_secs.txt")
         .intervals_ms[:100_000]
         .copy()
     )
     yield _race("sample entropy of 100,000 beats", sample_entropy, "antropy", antropy.sample_entropy, [day])
+
+
+def _feature_rows() -> Iterator[Row]:
+    series, beats = _real_series(2), stressml.IBISeries
+    method2 = stressml.make_stress_pipeline("method2").set_params(emd__stopping="default")[:3]
+    describe = stressml.HRVFeatures().describe
+    for work, ours, peer, theirs in (
+        (
+            "300 beats to method 2's features",
+            lambda x: method2.transform([beats(x)]),
+            "glued",
+            _glued_method2,
+        ),
+        ("standard table of 300 beats", describe, "NeuroKit2", _neurokit_table),
+        ("the same, given as an `IBISeries`", lambda x: describe(beats(x)), "NeuroKit2", _neurokit_table),
+    ):
+        yield _race(work, ours, peer, theirs, series)
 
 
 def _agreement_rows() -> Iterator[Row]:
@@ -210,6 +232,41 @@ def _command_rows(folder: Path) -> Iterator[Row]:
         yield [f"`hrv --features {features}`, 24 h", f"{seconds:.1f} s, {peak_gb:.2f} GB", "", ""]
 
 
+def _write_intervals(folder: Path) -> list[Path]:
+    """Return a day of intervals, its first tenth and its first minute."""
+    day = data_folder() / "holter/normal/nsr001_rr_secs.txt"
+    intervals_s = np.loadtxt(day)
+    np.savetxt(folder / "tenth.txt", intervals_s[: len(intervals_s) // 10], "%.6g")
+    np.savetxt(folder / "minute.txt", intervals_s[: np.searchsorted(intervals_s.cumsum(), 60) + 1], "%.6g")
+    return [day, folder / "tenth.txt", folder / "minute.txt"]
+
+
+def _against(work: str, own_s: float, other: str, other_s: float) -> Row:
+    return [work, f"{own_s:.1f} s", f"{other}: {other_s:.1f} s", f"{own_s / other_s:.1f} times as long"]
+
+
+def _day_rows(folder: Path) -> Iterator[Row]:
+    day, tenth, minute = _write_intervals(folder)
+    for work, arguments, other, path, n_runs in (
+        ("`score` of a day of intervals", ["score"], "one minute", minute, 3),
+        ("`hrv --features all`, 24 h", ["hrv", "--features", "all"], "a tenth", tenth, 1),
+    ):
+        _command(*arguments, path)
+        day_s, other_s = np.min(
+            [[_command(*arguments, p)[0] for p in (day, path)] for _ in range(n_runs)], axis=0
+        )
+        yield _against(work, day_s, other, other_s)
+
+
+def _first_run_rows(folder: Path) -> Iterator[Row]:
+    _write_ecg(folder / "first.edf", resample_poly(next(iter(mitdb())).leads[0][: 60 * 360], 32, 45), 256)
+    for what, path in ("intervals", _write_intervals(folder)[2]), ("ECG", folder / "first.edf"):
+        caches = [tempfile.mkdtemp(dir=folder) for _ in range(2)]
+        times_s = [[_command("score", path, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)] for cache in caches]
+        first_s, later_s = np.min(times_s, axis=0)
+        yield _against(f"first `score` of a minute of {what}", first_s, "later", later_s)
+
+
 def _scale_rows(folder: Path) -> Iterator[Row]:
     seconds, peak_gb, _ = _in_new_process(_FIT.format(500, n=100_000))
     near, exact = (float(_in_new_process(_FIT.format(size, n=10_000))[2]) for size in (500, None))
@@ -233,7 +290,9 @@ def _scale_rows(folder: Path) -> Iterator[Row]:
         split_pipeline(stressml.make_stress_pipeline())[0],
         stressml.read_manifest(folder / "study.csv", lazy=True).X,
     )
-    one_s, two_s = (_seconds(lambda n_jobs: extract(front, X, n_jobs, None), [n], 1) for n in (1, 2))
+    one_s, two_s = (
+        _seconds(lambda n_jobs: extract(front, X, n_jobs, None), [n], 1, time.perf_counter) for n in (1, 2)
+    )
     yield [
         "1,000 ECG files of 5 min to features, two cores",
         f"{two_s:.1f} s",
@@ -245,9 +304,26 @@ def _scale_rows(folder: Path) -> Iterator[Row]:
 def main() -> None:
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
-        parts = _kernel_rows(), _command_rows(Path(scratch)), _scale_rows(Path(scratch)), _agreement_rows()
+        folder = Path(scratch)
+        parts: dict[str, Callable[[], Iterator[Row]]] = {
+            "kernels": _kernel_rows,
+            "features": _feature_rows,
+            "commands": lambda: _command_rows(folder),
+            "day": lambda: _day_rows(folder),
+            "first": lambda: _first_run_rows(folder),
+            "live": live.rows,
+            "scale": lambda: _scale_rows(folder),
+            "agreement": _agreement_rows,
+        }
+        parser = argparse.ArgumentParser(description=__doc__)
+        parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
+        names = parser.parse_args().parts or list(parts)
+        if unknown := [name for name in names if name not in parts]:
+            parser.error(f"unknown part {unknown[0]!r}. Choose from: {', '.join(parts)}.")
         print_markdown(
-            "Speed", ["work", "stressml", "beside", "result"], (row for part in parts for row in part)
+            "Speed",
+            ["work", "stressml", "beside", "result"],
+            (row for name in names for row in parts[name]()),
         )
 
 
