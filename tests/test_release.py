@@ -7,6 +7,7 @@ from pathlib import Path
 import interface
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 
 import stressml
@@ -62,6 +63,8 @@ def test_a_stored_dataset(dataset):
 
 @pytest.mark.parametrize("name", ["model.skops", "pipeline.joblib", "search.joblib"])
 def test_a_stored_model_gives_its_numbers(name, dataset):
+    if name == "pipeline.joblib" and int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("pickled under pandas 3, which an older pandas cannot open")
     model = (stressml.load_model if name.endswith("skops") else joblib.load)(FOLDER / name)
     np.testing.assert_allclose(model.predict_proba(dataset.X)[:, 1], NUMBERS[name], atol=1e-4)
     scores = stressml.score_recordings(model, dataset.X)

@@ -16,6 +16,8 @@ from training.reference import Pcg, heart_sounds
 
 _RIGHT_MS = 10
 _LEAST_ECG_QUALITY = 0.9
+# With every split beat among the examples, the weights fit real sounds worse.
+_SPLIT_EVERY = 4
 
 
 class Examples(NamedTuple):
@@ -47,6 +49,17 @@ def _spoiled(pcg: np.ndarray, record: Pcg, rng: np.random.Generator) -> np.ndarr
     return (pcg + noise / noise.std() * pcg.std() * 10 ** rng.uniform(-1, 0.1)).astype(np.float32)
 
 
+def _split(pcg: np.ndarray, record: Pcg, rng: np.random.Generator) -> np.ndarray:
+    """Give each S1 two parts whose balance changes from beat to beat, as breathing does in some hearts."""
+    delay, lean = rng.integers(15, 35), np.zeros(len(pcg))
+    is_first = np.zeros(len(pcg))
+    for start_s, stop_s, _ in record.states[record.states[:, 2] == 0]:
+        span = slice(max(0, round((start_s - 0.02) * WORK_HZ)), round((stop_s + 0.02) * WORK_HZ))
+        is_first[span], lean[span] = 1, rng.uniform(-0.8, 0.8)
+    first = pcg * np.convolve(is_first, np.ones(21) / 21, "same")
+    return (pcg + first * lean + np.roll(first * (1 - lean), delay)).astype(np.float32)
+
+
 def _examples(timing: Timing, r_peaks_ms: np.ndarray) -> Examples:
     choices, rows = timing.choices, np.arange(len(timing.chosen))
     chosen_ms = choices.times_ms[rows, timing.chosen]
@@ -72,12 +85,13 @@ def examples_of(record: Pcg, weights: Weights) -> list[Examples]:
     if (series := reference(record)) is None:
         return []
     pcg = working_copy((record.signal - np.median(record.signal)) / np.ptp(record.signal), record.fs)
-    found = []
-    for version in pcg, _spoiled(pcg, record, np.random.default_rng(list(record.name.encode()))):
+    found, rng = [], np.random.default_rng(list(record.name.encode()))
+    for version, every in (pcg, 1), (_spoiled(pcg, record, rng), 1), (_split(pcg, record, rng), _SPLIT_EVERY):
         rough_s, _, probabilities = segment(version, weights)
         if len(rough_s) >= 5:
             timing = weigh_times(version, rough_s, probabilities, False, TIMING_MODEL)
-            found.append(_examples(timing, 1000 * series.beat_times_s))
+            columns = _examples(timing, 1000 * series.beat_times_s)
+            found.append(Examples(*(column[::every] for column in columns)))
     return found
 
 

@@ -143,7 +143,7 @@ def _bridge(x: np.ndarray, fs: float) -> tuple[np.ndarray, list[tuple[int, int, 
     return centred.astype(np.float32), sorted(defects)
 
 
-def blocks(signal: Signal, fs: float) -> Iterator[Block]:
+def blocks(signal: Signal, fs: float, is_aligned: bool = False) -> Iterator[Block]:
     """Yield blocks of a few minutes with a margin on each side, so memory does not grow with length."""
     if len(signal) < 2:
         return
@@ -151,6 +151,8 @@ def blocks(signal: Signal, fs: float) -> Iterator[Block]:
     margin = round(_MARGIN_S * fs)
     for start, stop in pairwise(edges):
         first = max(0, start - margin)
+        if is_aligned:
+            first = round(first // fs * fs)
         samples, found = _bridge(np.ascontiguousarray(signal[first : stop + margin], float), fs)
         defects = [Stretch((first + a) / fs, (first + b) / fs, 0.0, reason) for a, b, reason in found]
         yield Block(samples, first / fs, start / fs, stop / fs, defects)

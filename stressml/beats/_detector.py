@@ -81,6 +81,9 @@ class BeatDetector(RecordTransformer):
         With `min_intervals`, beats that give a heart rate but no variability are unusable too.
     needs_conductance : bool, default=False
         With `min_intervals`, so is a recording without skin conductance.
+    align_blocks : bool, default=False
+        Start the blocks in which a long ECG is searched on whole seconds. Otherwise its R times depend
+        on the file's length by a fraction of a millisecond, and differ by as much from a live stream's.
     """
 
     def __init__(
@@ -98,6 +101,7 @@ class BeatDetector(RecordTransformer):
         check_rhythm: bool = False,
         needs_timing: bool = True,
         needs_conductance: bool = False,
+        align_blocks: bool = False,
     ) -> None:
         self.ecg_method = ecg_method
         self.s1_timing = s1_timing
@@ -111,6 +115,7 @@ class BeatDetector(RecordTransformer):
         self.check_rhythm = check_rhythm
         self.needs_timing = needs_timing
         self.needs_conductance = needs_conductance
+        self.align_blocks = align_blocks
 
     def _as_record(self, sample: Any) -> Recording | IBISeries:
         if isinstance(sample, Record):
@@ -133,7 +138,9 @@ class BeatDetector(RecordTransformer):
         if recording.kind == "eda":
             raise UnusableRecordingError("is skin conductance, which has no beats. Give a heart signal.")
         if recording.kind == "ecg":
-            return analyse_ecg(recording.signal, recording.fs, self.ecg_method), ()
+            return analyse_ecg(
+                recording.signal, recording.fs, self.ecg_method, is_aligned=self.align_blocks
+            ), ()
         if recording.kind == "ppg":
             return analyse_ppg(
                 [part.signal for part in (recording, *recording.alternatives)], recording.fs

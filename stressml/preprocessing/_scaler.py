@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.preprocessing import StandardScaler
 
 from stressml.errors import StressMLError
@@ -46,6 +47,8 @@ class ClippedScaler(StandardScaler):
 
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Update the means and SDs, as `StandardScaler` does."""
+        if issparse(X):
+            raise TypeError("ClippedScaler takes no sparse data. Convert it with X.toarray().")
         emphasis = self.emphasis or {}
         if not isinstance(emphasis, Mapping) or not all(
             isinstance(value, Real) and float(value) > 0 for value in (self.limit, *emphasis.values())

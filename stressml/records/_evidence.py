@@ -1,6 +1,7 @@
 """Whether a run of positive numbers follows itself as the intervals of a heart do."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -34,10 +35,25 @@ _FEWEST_AVERAGED = 1000
 _EMPATICA_STEP_NS = 1.281
 
 
+def _median(values: np.ndarray) -> float:
+    """On a few hundred values, numpy's own median and percentiles take many times as long as a sort."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
+def _steps(values: np.ndarray) -> np.ndarray:
+    return values[1:] - values[:-1]
+
+
+def _percentiles(values: np.ndarray, *percents: float) -> np.ndarray:
+    ranks = [percent / 100 * (len(values) - 1) for percent in percents]
+    return np.interp(ranks, np.arange(len(values)), np.sort(values))
+
+
 def rises(values: np.ndarray) -> bool:
     """Whether values keep rising as times do, but for a few disordered rows."""
-    steps = np.diff(values)
-    if len(steps) < 1 or np.mean(steps < 0) > 0.05 or np.mean(steps > 0) < 0.2:
+    steps = _steps(values)
+    if len(steps) < 1 or np.count_nonzero(steps < 0) / len(steps) > 0.05 or np.mean(steps > 0) < 0.2:
         return False
     # A few intervals may rise by chance, but not by as much as they are long.
     return bool(np.ptp(values) > 0.6 * abs(values.max()) or (len(steps) >= 30 and np.mean(steps > 0) > 0.95))
@@ -45,7 +61,7 @@ def rises(values: np.ndarray) -> bool:
 
 def are_flags(values: np.ndarray) -> bool:
     """Whether values are zeros with a 1 here and there."""
-    return len(values) >= 20 and bool(np.all((values == 0) | (values == 1)) and 0 < values.mean() < 0.3)
+    return len(values) >= 20 and bool(((values == 0) | (values == 1)).all() and 0 < values.mean() < 0.3)
 
 
 def _coarser(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
@@ -56,12 +72,19 @@ def _coarser(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         factor, values = 2 * factor, values[: len(values) // 2 * 2].reshape(-1, 2).mean(axis=1)
 
 
-def _spike_period(values: np.ndarray, share_of_tallest: float) -> float | None:
-    steepness = np.abs(np.diff(values))
-    tallest = np.median([part.max() for part in np.array_split(steepness, max(1, len(steepness) // 150))])
-    usual = np.median(steepness)
+def _spike_period(values: np.ndarray) -> float | None:
+    steepness = np.abs(_steps(values))
+    parts = np.array_split(steepness, max(1, len(steepness) // 150))
+    tallest, usual = _median(np.array([part.max() for part in parts])), _median(steepness)
     if tallest < _LEAST_SPIKE * usual:
         return None
+    periods = (_train_period(values, steepness, tallest, usual, share) for share in (0.5, 0.25))
+    return next(filter(None, periods), None)
+
+
+def _train_period(
+    values: np.ndarray, steepness: np.ndarray, tallest: float, usual: float, share_of_tallest: float
+) -> float | None:
     steep = np.flatnonzero(steepness > max(share_of_tallest * tallest, 3 * usual))
     spikes = steep[np.diff(steep, prepend=-99) > 8]
     is_tall = tallest > _TALL_SPIKE * usual
@@ -69,7 +92,7 @@ def _spike_period(values: np.ndarray, share_of_tallest: float) -> float | None:
     if len(spikes) < (5 if is_tall and share_of_tallest >= 0.5 else 12):
         return None
     spacing = np.diff(spikes)
-    period = float(np.median(spacing))
+    period = _median(spacing)
     # Fibrillation and ectopic beats are uneven too, but it takes more of them to tell from chance.
     is_even = np.mean(np.abs(spacing / period - 1) < 0.15) >= 0.75 or (
         len(spikes) >= 12
@@ -84,22 +107,22 @@ def _spike_period(values: np.ndarray, share_of_tallest: float) -> float | None:
     after = after - after.mean(axis=1, keepdims=True)
     after -= np.outer(after @ (lags - lags.mean()), lags - lags.mean()) / (lags.var() * len(lags))
     shared = np.mean(np.median(after, axis=0) ** 2)
-    return period if shared > (0.12 + 2 / len(after)) * np.median(np.mean(after**2, axis=1)) else None
+    return period if shared > (0.12 + 2 / len(after)) * _median(np.mean(after**2, axis=1)) else None
 
 
 def _symmetry(steps: np.ndarray) -> float:
     """Return the steepest slope one way over that the other way. A pulse rises fast and falls slowly."""
-    gentler, steeper = np.sort(np.abs(np.percentile(steps, [3, 97])))
+    gentler, steeper = np.sort(np.abs(_percentiles(steps, 3, 97)))
     return float(gentler / steeper) if steeper else 1.0
 
 
 def _roughness(steps: np.ndarray) -> float:
     """Return how much each step differs from the last, as a share of the steps."""
-    return _usual(np.diff(steps)) / max(_usual(steps), np.finfo(float).tiny)
+    return _usual(_steps(steps)) / max(_usual(steps), np.finfo(float).tiny)
 
 
 def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
-    steps = np.diff(values)
+    steps = _steps(values)
     # Periodic breathing is lopsided too, but rough from beat to beat.
     if _symmetry(steps) > 0.75 or _roughness(steps) > 1.15:
         return None
@@ -115,12 +138,12 @@ def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
     best = likeness.max(axis=1)
     periods = np.argmax(likeness >= 0.8 * best[:, None], axis=1)
     repeats = (best > least_likeness) & (periods >= _SHORTEST_PULSE)
-    return float(np.median(periods[repeats])) if repeats.mean() > 0.5 else None
+    return _median(periods[repeats]) if repeats.mean() > 0.5 else None
 
 
 def _sine_period(values: np.ndarray) -> float | None:
     """Find whole counts that swing as one sine, too slowly for breathing."""
-    if len(values) < 200 or np.any(values % 1) or _roughness(np.diff(values)) > 1.15:
+    if len(values) < 200 or np.any(values % 1) or _roughness(_steps(values)) > 1.15:
         return None
     power = _power(values)
     cycles = int(power.argmax())
@@ -131,7 +154,7 @@ def _sine_period(values: np.ndarray) -> float | None:
 def _beat_period(values: np.ndarray) -> float | None:
     scales = list(_coarser(values))
     for factor, coarse in scales:
-        if period := _spike_period(coarse, 0.5) or _spike_period(coarse, 0.25):
+        if period := _spike_period(coarse):
             return factor * period
     for factor, coarse in scales:
         if period := _pulse_period(coarse, 0.45 if factor == 1 else 0.6):
@@ -151,8 +174,11 @@ def sampled_beats(values: np.ndarray) -> tuple[Lookalike, float] | None:
     return "ecg" if sharp > 0.025 * whole else "pulse", period
 
 
+_taper = lru_cache(4)(np.hanning)
+
+
 def _power(values: np.ndarray) -> np.ndarray:
-    return np.abs(np.fft.rfft((values - values.mean()) * np.hanning(len(values)))) ** 2
+    return np.abs(np.fft.rfft((values - values.sum() / len(values)) * _taper(len(values)))) ** 2
 
 
 def _is_test_tone(values: np.ndarray) -> bool:
@@ -177,16 +203,17 @@ def _is_hum(values: np.ndarray) -> bool:
 
 def _usual(sizes: np.ndarray) -> float:
     """Return the mean size, leaving out the largest tenth, which artefacts make."""
-    return float(np.sort(np.abs(sizes))[: max(1, int(0.9 * len(sizes)))].mean())
+    n = max(1, int(0.9 * len(sizes)))
+    return float(np.sort(np.abs(sizes))[:n].sum()) / n
 
 
 def _is_slow_signal(values_ms: np.ndarray) -> bool:
-    steps, levels = np.diff(values_ms), values_ms[1:]
-    low, high = np.percentile(values_ms, [5, 95])
+    steps, levels = _steps(values_ms), values_ms[1:]
+    low, high = _percentiles(values_ms, 5, 95)
     if high == low:
         return False
     # Exercise stills a heart only while it is fast, so the longest intervals must vary.
-    longest = levels >= np.percentile(levels, 70)
+    longest = levels >= _percentiles(levels, 70)[0]
     stillness = _usual(steps[longest] / levels[longest])
     share_of_range = _usual(steps) / (high - low)
     moves = np.abs(steps[np.abs(steps) > 0.1])
@@ -205,9 +232,9 @@ def _is_resampled(values_ms: np.ndarray) -> bool:
     """Whether the fast changes of a heart are missing, and its rhythms come several times too slowly."""
     power = _power(values_ms)
     per_value = np.fft.rfftfreq(len(values_ms))
-    if power[per_value < 0.055 * np.median(values_ms) / 1000].sum() < 0.4 * power.sum():
+    if power[per_value < 0.055 * _median(values_ms) / 1000].sum() < 0.4 * power.sum():
         return False
-    steps = np.diff(values_ms)
+    steps = _steps(values_ms)
     roughness = _roughness(steps)
     power = _power(steps)
     fastest_share = power[np.fft.rfftfreq(len(steps)) > 0.38].sum() / max(power.sum(), np.finfo(float).tiny)
@@ -223,7 +250,7 @@ def lookalike_of(values: np.ndarray, ms_per_unit: float = 1.0) -> Lookalike | No
     values_ms = values[values > 0] * ms_per_unit
     if len(values_ms) < 8 or np.ptp(values_ms) == 0:
         return None
-    steps = np.diff(values_ms)
+    steps = _steps(values_ms)
     # Beat times neither stand still nor step exactly evenly, as sorted intervals and ramps do.
     is_sorted = steps.min() == 0 or np.ptp(steps) < 1e-6
     if is_sorted and TYPICAL_INTERVAL_MS[0] <= values_ms.min() <= values_ms.max() <= MAX_INTERVAL_MS:

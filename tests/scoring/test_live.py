@@ -104,3 +104,11 @@ def test_memory_is_flat(model):
 def test_misuse(options, values, cause):
     with pytest.raises(StressMLError, match=cause):
         LiveScorer(**options).push(values)
+
+
+def test_an_ecg_of_several_blocks_too(model):
+    """At this length and rate, the second block would start between two points of the working grid."""
+    signal = simulate_ecg(simulate_beats(500), 500, 360)[:-7]
+    (score,) = score_recordings(model, [Recording(signal, 360, "ecg")])
+    found = pushed(LiveScorer(model, kind="ecg", fs=360), signal, 5000)
+    assert [w.p_stress for w in found] == pytest.approx([w.p_stress for w in score.timeline], abs=1e-3)

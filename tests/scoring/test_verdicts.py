@@ -46,7 +46,7 @@ class TestThresholds:
         # Of uniform and honest probabilities, those beyond t are right (1 + t) / 2 of the time.
         p = rng.uniform(size=40000)
         scores = held_out(p, rng.uniform(size=len(p)) < p)
-        assert fit_thresholds(scores, scores, 0.9) == pytest.approx((0.2, 0.8), abs=0.04)
+        assert fit_thresholds(scores, scores, 0.9)[:2] == pytest.approx((0.2, 0.8), abs=0.04)
 
     def test_chance_and_a_handful_of_people_are_never_sure(self, rng):
         chance = held_out(rng.uniform(size=400), rng.uniform(size=400) < 0.5)

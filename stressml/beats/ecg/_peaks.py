@@ -79,13 +79,17 @@ def _r_times(top_s: np.ndarray, top: np.ndarray, bottom_s: np.ndarray, bottom: n
 
 
 def analyse_ecg(
-    ecg: ArrayLike | Signal, fs: float, method: str = "default", weights: Weights | None = None
+    ecg: ArrayLike | Signal,
+    fs: float,
+    method: str = "default",
+    weights: Weights | None = None,
+    is_aligned: bool = False,
 ) -> Detection:
     check_choice("ECG method", method, ECG_METHODS)
     signal = as_signal(ecg, fs, LOWEST_ECG_HZ, "an ECG")
     defects, extremes, judged = [], [np.empty((4, 0))], [np.empty((2, 0))]
     sizes = QrsSizes()
-    for block in blocks(signal, fs):
+    for block in blocks(signal, fs, is_aligned):
         defects += block.own_defects()
         wide = working_copy(block.samples, fs)
         positions, confidence = _classify(find_candidates(wide), weights or shipped_weights("ecg"))

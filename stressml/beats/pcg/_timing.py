@@ -29,7 +29,7 @@ class TimingModel(NamedTuple):
 
 
 # Fitted by `python -m training.s1_timing`.
-TIMING_MODEL = TimingModel((2.13, 0.82, 1.02, 0.6, 3.61), (0.39, 0.31, 0.45, 0.5, 0.04, 0.97, 1.15, -2.27))
+TIMING_MODEL = TimingModel((0.86, 0.63, 0.93, 2.31, 2.93), (0.35, 0.01, 0.26, 1.25, 0.15, 1.42, 1.05, -1.58))
 
 
 def _samples(times_s: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
-from typing import Annotated, Any, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 

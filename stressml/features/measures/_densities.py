@@ -1,14 +1,21 @@
 """Spectral estimators on arrays. Densities are one-sided, in ms²/Hz, and integrate to the variance."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
 from stressml._support.jit import vectorized
 
 
+@lru_cache(8)
+def _hann(length: int) -> np.ndarray:
+    return 0.5 - 0.5 * np.cos(np.arange(length) * (2 * np.pi / length))
+
+
 def periodogram(segments: np.ndarray, fs: float, n_fft: int) -> np.ndarray:
     """Average the Hann periodograms of mean-free segments, one a row."""
-    window = 0.5 - 0.5 * np.cos(np.arange(segments.shape[1]) * (2 * np.pi / segments.shape[1]))
+    window = _hann(segments.shape[1])
     spectra = fft.rfft(segments * window, n_fft)
     density = (spectra.real**2 + spectra.imag**2).sum(axis=0) / (len(segments) * fs * (window @ window))
     density[1:-1] *= 2
