@@ -45,6 +45,10 @@ def _steps(values: np.ndarray) -> np.ndarray:
     return values[1:] - values[:-1]
 
 
+def _share(is_so: np.ndarray) -> float:
+    return np.count_nonzero(is_so) / len(is_so)
+
+
 def _percentiles(values: np.ndarray, *percents: float) -> np.ndarray:
     ranks = [percent / 100 * (len(values) - 1) for percent in percents]
     return np.interp(ranks, np.arange(len(values)), np.sort(values))
@@ -53,7 +57,7 @@ def _percentiles(values: np.ndarray, *percents: float) -> np.ndarray:
 def rises(values: np.ndarray) -> bool:
     """Whether values keep rising as times do, but for a few disordered rows."""
     steps = _steps(values)
-    if len(steps) < 1 or np.count_nonzero(steps < 0) / len(steps) > 0.05 or np.mean(steps > 0) < 0.2:
+    if len(steps) < 1 or _share(steps < 0) > 0.05 or _share(steps > 0) < 0.2:
         return False
     # A few intervals may rise by chance, but not by as much as they are long.
     return bool(np.ptp(values) > 0.6 * abs(values.max()) or (len(steps) >= 30 and np.mean(steps > 0) > 0.95))
@@ -74,8 +78,10 @@ def _coarser(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 def _spike_period(values: np.ndarray) -> float | None:
     steepness = np.abs(_steps(values))
-    parts = np.array_split(steepness, max(1, len(steepness) // 150))
-    tallest, usual = _median(np.array([part.max() for part in parts])), _median(steepness)
+    parts = np.arange(max(1, len(steepness) // 150))
+    length, n_longer = divmod(len(steepness), len(parts))
+    tops = np.maximum.reduceat(steepness, parts * length + np.minimum(parts, n_longer))
+    tallest, usual = _median(tops), _median(steepness)
     if tallest < _LEAST_SPIKE * usual:
         return None
     periods = (_train_period(values, steepness, tallest, usual, share) for share in (0.5, 0.25))
@@ -112,7 +118,7 @@ def _train_period(
 
 def _symmetry(steps: np.ndarray) -> float:
     """Return the steepest slope one way over that the other way. A pulse rises fast and falls slowly."""
-    gentler, steeper = np.sort(np.abs(_percentiles(steps, 3, 97)))
+    gentler, steeper = sorted(map(abs, _percentiles(steps, 3, 97).tolist()))
     return float(gentler / steeper) if steeper else 1.0
 
 
@@ -143,7 +149,7 @@ def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
 
 def _sine_period(values: np.ndarray) -> float | None:
     """Find whole counts that swing as one sine, too slowly for breathing."""
-    if len(values) < 200 or np.any(values % 1) or _roughness(_steps(values)) > 1.15:
+    if len(values) < 200 or (values % 1).any() or _roughness(_steps(values)) > 1.15:
         return None
     power = _power(values)
     cycles = int(power.argmax())
@@ -209,7 +215,7 @@ def _usual(sizes: np.ndarray) -> float:
 
 def _is_slow_signal(values_ms: np.ndarray) -> bool:
     steps, levels = _steps(values_ms), values_ms[1:]
-    low, high = _percentiles(values_ms, 5, 95)
+    low, high = _percentiles(values_ms, 5, 95).tolist()
     if high == low:
         return False
     # Exercise stills a heart only while it is fast, so the longest intervals must vary.
@@ -219,7 +225,7 @@ def _is_slow_signal(values_ms: np.ndarray) -> bool:
     moves = np.abs(steps[np.abs(steps) > 0.1])
     counts = moves[moves < 8 * _EMPATICA_STEP_NS] / _EMPATICA_STEP_NS
     # Read as seconds, a wristband's conductance moves in steps that match no clock.
-    has_wristband_steps = len(counts) >= 30 and np.mean(np.abs(counts - np.round(counts)) < 0.015) > 0.9
+    has_wristband_steps = len(counts) >= 30 and _share(np.abs(counts - np.round(counts)) < 0.015) > 0.9
     return bool(
         has_wristband_steps
         or (low < 150 and share_of_range < 0.02)
@@ -263,8 +269,7 @@ def lookalike_of(values: np.ndarray, ms_per_unit: float = 1.0) -> Lookalike | No
         return shape[0]
     if _is_hum(values_ms):
         return "hum"
-    if _is_test_tone(values_ms):
+    is_slow = _is_slow_signal(values_ms)
+    if not (is_slow or _is_resampled(values_ms)) or _is_test_tone(values_ms):
         return None
-    if _is_slow_signal(values_ms):
-        return "slow signal"
-    return "resampled" if _is_resampled(values_ms) else None
+    return "slow signal" if is_slow else "resampled"

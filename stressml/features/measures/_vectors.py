@@ -19,8 +19,10 @@ def as_vector(x: ArrayLike) -> np.ndarray:
 
 def present(x: ArrayLike) -> np.ndarray:
     """Return the values without the gap marks."""
-    vector = as_vector(x)
-    return vector[~np.isnan(vector)]
+    vector = np.array(x, dtype=float)
+    if vector.ndim == 1 and np.isfinite(vector).all():
+        return vector
+    return vector[~np.isnan(as_vector(vector))]
 
 
 def varies(values: np.ndarray) -> bool:
