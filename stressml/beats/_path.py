@@ -8,20 +8,31 @@ _STEADIEST_MS = 6.0
 
 
 @compiled
-def _marginals(steps: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Sum over all paths. `steps[i, a, b, c]` weighs choices a, b and c of the beats i, i + 1 and i + 2."""
+def _sweep(steps: np.ndarray, own: np.ndarray, forward: np.ndarray, backward: np.ndarray) -> None:
+    # Plain loops: whole-array operations here would take seconds to compile.
     n, k = own.shape
-    forward, backward = np.zeros((n - 1, k, k)), np.zeros((n - 1, k, k))
-    forward[0], backward[-1] = np.outer(own[0], own[1]), 1.0
     for i in range(n - 2):
-        j = n - 3 - i
+        j, ahead, behind = n - 3 - i, 0.0, 0.0
         for a in range(k):
             for b in range(k):
                 for c in range(k):
-                    forward[i + 1, b, c] += forward[i, a, b] * steps[i, a, b, c] * own[i + 2, c]
-                    backward[j, a, b] += backward[j + 1, b, c] * steps[j, a, b, c] * own[j + 2, c]
-        forward[i + 1] /= forward[i + 1].sum()
-        backward[j] /= backward[j].sum()
+                    to_next = forward[i, a, b] * steps[i, a, b, c] * own[i + 2, c]
+                    to_last = backward[j + 1, b, c] * steps[j, a, b, c] * own[j + 2, c]
+                    forward[i + 1, b, c] += to_next
+                    backward[j, a, b] += to_last
+                    ahead, behind = ahead + to_next, behind + to_last
+        for a in range(k):
+            for b in range(k):
+                forward[i + 1, a, b] /= ahead
+                backward[j, a, b] /= behind
+
+
+def _marginals(steps: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Sum over all paths. `steps[i, a, b, c]` weighs choices a, b and c of the beats i, i + 1 and i + 2."""
+    n, k = own.shape
+    forward, backward = np.zeros((2, n - 1, k, k))
+    forward[0], backward[-1] = np.outer(own[0], own[1]), 1.0
+    _sweep(steps, own, forward, backward)
     return forward * backward
 
 
