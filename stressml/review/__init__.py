@@ -1,0 +1,1 @@
+"""Looking over a recording and correcting its beats."""

@@ -1,0 +1,157 @@
+"""The places in a recording that a person should look at."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from stressml.errors import StressMLError, reason_kind
+from stressml.records import IBISeries
+from stressml.records._edits import SAME_S, Spans, overlapping
+
+_LOCAL_BEATS = 11
+# Against the usual interval. Breathing alone seldom leads outside these.
+_SHORT, _LONG = 0.65, 1.55
+# So long a time without a beat probably hides one.
+_EMPTY = 1.75
+_REJECTIONS = {
+    "noisy": "the signal is too noisy",
+    "no_rhythm": "no heart rhythm was found",
+    "clipped": "the signal is clipped",
+    "flat": "the signal is flat",
+    "missing": "the signal is missing",
+}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A place where the beats may be wrong.
+
+    Attributes
+    ----------
+    start_s, stop_s : float
+    time_s : float
+        Where to look.
+    reason : str
+        A few plain words, such as "a beat may be missing".
+    """
+
+    start_s: float
+    stop_s: float
+    time_s: float
+    reason: str
+
+
+class _Signs(NamedTuple):
+    """Places that are in doubt for one reason."""
+
+    starts_s: np.ndarray
+    stops_s: np.ndarray
+    times_s: np.ndarray
+    reason: str
+
+
+def _spans_s(series: IBISeries, *kinds: str) -> Spans:
+    return series.edits.spans_s(*kinds) if series.edits else []
+
+
+def _starts_s(series: IBISeries) -> np.ndarray:
+    starts_s = series.times_s - series.intervals_ms / 1000
+    starts_s[1:] = np.where(series.gap_before[1:], starts_s[1:], series.times_s[:-1])
+    return starts_s
+
+
+def _gap_signs(found: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray) -> Iterator[_Signs]:
+    """Find the time that has no intervals, and that nobody has rejected or accepted."""
+    settled_s = np.reshape(_spans_s(found, "reject", "accept"), (-1, 2))
+    firsts_s = np.r_[-np.inf, starts_s, settled_s[:, 0], found.stop_s]
+    order = np.argsort(firsts_s, kind="stable")
+    lasts_s = np.r_[found.start_s, found.times_s, settled_s[:, 1], np.inf][order]
+    from_s, to_s = np.maximum.accumulate(lasts_s)[:-1], firsts_s[order][1:]
+    is_open = to_s - from_s > SAME_S
+    from_s, to_s = from_s[is_open], to_s[is_open]
+    rejected = [part for part in found.stretches if part.reason]
+    for kind, reason in _REJECTIONS.items():
+        spans_s = [part[:2] for part in rejected if reason_kind(part.reason) == kind]
+        at = overlapping(from_s, to_s, spans_s, -SAME_S)
+        yield _Signs(from_s[at], to_s[at], (from_s + to_s)[at] / 2, reason)
+    # At an end, or beside a settled span, part of an interval is always left over.
+    is_whole = np.isin(from_s, found.times_s) & np.isin(to_s, starts_s)
+    near_s = np.interp(from_s, found.times_s, usual_s) if found.n_intervals else 1.0
+    at = (to_s - from_s > np.where(is_whole, 0.5, _EMPTY) * near_s) & (to_s > from_s)
+    yield _Signs(from_s[at], to_s[at], (from_s + to_s)[at] / 2, "there are no beats here")
+
+
+def _changed(found: IBISeries, cleaned: IBISeries) -> np.ndarray:
+    """Mark the intervals that cleaning did not leave as they were."""
+    if not cleaned.n_intervals:
+        return np.ones(found.n_intervals, bool)
+    same = np.searchsorted(cleaned.times_s, found.times_s - SAME_S).clip(max=cleaned.n_intervals - 1)
+    is_moved = np.abs(cleaned.times_s[same] - found.times_s) > SAME_S
+    return is_moved | (np.abs(cleaned.intervals_ms[same] - found.intervals_ms) > 1000 * SAME_S)
+
+
+def _interval_signs(
+    found: IBISeries, cleaned: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray
+) -> Iterator[_Signs]:
+    stops_s, ratios = found.times_s, found.intervals_ms / 1000 / usual_s
+    is_open = found.is_normal & ~overlapping(starts_s, stops_s, _spans_s(found, "accept", "ectopic"), SAME_S)
+    middles_s = (starts_s + stops_s) / 2
+
+    def signs(marks: np.ndarray, times_s: np.ndarray, reason: str) -> _Signs:
+        at = marks & is_open
+        return _Signs(starts_s[at], stops_s[at], times_s[at], reason)
+
+    is_changed = _changed(found, cleaned)
+    is_split = np.r_[(ratios[:-1] + ratios[1:] < 1.3) & ~found.gap_before[1:], False]
+    yield signs(is_split, stops_s, "a beat may be extra")
+    yield signs(ratios > _LONG, middles_s, "a beat may be missing")
+    yield signs(ratios < _SHORT, stops_s, "a beat comes early")
+    if found.details is not None and len(found.details.times_s):
+        yield signs(found.details.at(stops_s).is_doubtful, stops_s, "a beat's time is unsure")
+    yield signs(is_changed, stops_s, "the cleaner changed an interval")
+
+
+def _merged(signs: list[_Signs]) -> list[Doubt]:
+    """Join the places that touch. Of their reasons, the one that is listed first stands."""
+    ranks = np.repeat(np.arange(len(signs)), [len(each.times_s) for each in signs])
+    if not len(ranks):
+        return []
+    table = np.hstack([each[:3] for each in signs])
+    order = np.argsort(table[0], kind="stable")
+    (starts_s, stops_s, times_s), ranks = table[:, order], ranks[order]
+    is_first = np.r_[True, starts_s[1:] > np.maximum.accumulate(stops_s)[:-1] + SAME_S]
+    firsts = np.flatnonzero(is_first)
+    chief = np.lexsort((ranks, is_first.cumsum()))[firsts]
+    columns = starts_s[firsts], np.maximum.reduceat(stops_s, firsts), times_s[chief], ranks[chief]
+    return [
+        Doubt(start_s, stop_s, time_s, signs[rank].reason)
+        for start_s, stop_s, time_s, rank in zip(*(column.tolist() for column in columns))
+    ]
+
+
+def doubtful_places(found: IBISeries, cleaned: IBISeries) -> list[Doubt]:
+    """List the places where beats may be wrong, and which no edit has settled.
+
+    Parameters
+    ----------
+    found : IBISeries
+        What `BeatDetector` found, or a file of intervals, with its edits applied.
+    cleaned : IBISeries
+        The same after `IBICleaner`, neither detrended nor resampled.
+
+    Returns
+    -------
+    list of Doubt
+        In time order. Places that touch are joined.
+    """
+    if found.resampled_hz or cleaned.resampled_hz:
+        raise StressMLError("resampled intervals have no beats to doubt. Clean them without resample_hz.")
+    starts_s = _starts_s(found)
+    usual_s = median_filter(found.intervals_ms, _LOCAL_BEATS, mode="mirror") / 1000
+    signs = list(_gap_signs(found, starts_s, usual_s))
+    if found.n_intervals:
+        signs += _interval_signs(found, cleaned, starts_s, usual_s)
+    return _merged(signs)
