@@ -107,7 +107,9 @@ def _interval_signs(
     is_changed = _changed(found, cleaned)
     is_split = np.r_[(ratios[:-1] + ratios[1:] < 1.3) & ~found.gap_before[1:], False]
     yield signs(is_split, stops_s, "a beat may be extra")
-    yield signs(ratios > _LONG, middles_s, "a beat may be missing")
+    # The pause after an early beat is long too, but the two add up to two intervals.
+    is_pause = np.r_[False, (ratios[:-1] + ratios[1:] < 2.25) & ~found.gap_before[1:]]
+    yield signs((ratios > _LONG) & ~is_pause, middles_s, "a beat may be missing")
     yield signs(ratios < _SHORT, stops_s, "a beat comes early")
     if found.details is not None and len(found.details.times_s):
         yield signs(found.details.at(stops_s).is_doubtful, stops_s, "a beat's time is unsure")
