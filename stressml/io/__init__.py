@@ -3,6 +3,7 @@
 from stressml.io._recording import read_recording
 from stressml.io.edits._finding import check_edits_folder
 from stressml.io.edits._saving import EditsFile, read_edits
+from stressml.io.manifests._phases import Phase, add_phase, read_phases, remove_phase
 from stressml.io.manifests._samples import read_samples
 from stressml.io.manifests._studies import read_manifest
 from stressml.io.manifests.making._make import make_manifest
@@ -12,11 +13,15 @@ from stressml.io.streams._records import RecordStream
 __all__ = [
     "EditsFile",
     "NumberStream",
+    "Phase",
     "RecordStream",
+    "add_phase",
     "check_edits_folder",
     "make_manifest",
     "read_edits",
     "read_manifest",
+    "read_phases",
     "read_recording",
     "read_samples",
+    "remove_phase",
 ]

@@ -44,7 +44,7 @@ def _stop_s(row: Row) -> float:
     return math.inf if row.stop_s is None else row.stop_s
 
 
-def _overlapping(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
+def overlapping(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
     """Pair each row with an earlier span of another subject that it overlaps, and one of its other role."""
     # Of the spans that began earlier, only the one that ends last need be looked at.
     last_of_subjects: list[Row] = []
@@ -67,7 +67,7 @@ def shared_data(rows: list[Row], manifest: PathLike) -> list[Problem]:
     contents, by_content = contents_of(row.path for row in rows), defaultdict(list)
     for row in rows:
         by_content[contents[row.path], row.options.channel, frozenset(row.options.rows)].append(row)
-    pairs = [pair for same in by_content.values() for pair in _overlapping(same)]
+    pairs = [pair for same in by_content.values() for pair in overlapping(same)]
     pairs.sort(key=lambda pair: (pair[0].number, pair[1].number))
     if twice := [(a, b) for a, b in pairs if a.subject != b.subject]:
         listed = "; ".join(

@@ -57,8 +57,23 @@ def _warn_if_garbled(path: Path, text: str) -> None:
         )
 
 
+def split_text(text: str) -> tuple[str | None, list[tuple[int, list[str]]]]:
+    """Return the separator that yields a header, or None for one column, and each row by its last line."""
+    for separator in ",;\t| ":
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        rows = [(reader.line_num, cells) for cells in reader]
+        headers = [column_meanings(cells) for _, cells in rows[:50] if len(cells) > 1]
+        # Between spaces, a title that mentions a path must not pass for the header.
+        if any(
+            "path" in names and (separator != " " or set(names) <= {*COLUMNS, "rows", "task"})
+            for names in headers
+        ):
+            return separator, rows
+    return None, [(number, [line.strip('"')]) for number, line in enumerate(text.split("\n"), 1)]
+
+
 def _cells(path: Path) -> list[tuple[int, list[str]]]:
-    """Return the numbered rows of the file, split by the separator that yields a header."""
+    """Return the numbered rows of the file."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         from stressml.io.formats._excel import read_sheets
 
@@ -72,17 +87,7 @@ def _cells(path: Path) -> list[tuple[int, list[str]]]:
         text = file.read()
     if file.encoding == "cp1252":
         _warn_if_garbled(path, text)
-    for separator in ",;\t| ":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = [(reader.line_num, cells) for cells in reader]
-        headers = [column_meanings(cells) for _, cells in rows[:50] if len(cells) > 1]
-        # Between spaces, a title that mentions a path must not pass for the header.
-        if any(
-            "path" in names and (separator != " " or set(names) <= {*COLUMNS, "rows", "task"})
-            for names in headers
-        ):
-            return rows
-    return [(number, [line.strip('"')]) for number, line in enumerate(text.split("\n"), 1)]
+    return split_text(text)[1]
 
 
 def _entries(folder: Path) -> dict[str, list[Path]]:

@@ -64,7 +64,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, bool]]:
             yield path, is_download or path.name in parts
 
 
-def _without_suffix(name: str) -> str:
+def without_suffix(name: str) -> str:
     return re.sub(r"(\.[A-Za-z]\w{0,4})?(\.gz)?$", "", name, count=1)
 
 
@@ -115,7 +115,7 @@ def _by_pattern(
     has_suffix = bool(re.search(r"\.[^/{}]*$|\.\{\w+\}$", pattern))
     found, doubtful = [], []
     for entry in entries + named:
-        text = entry.name if has_suffix or entry.path.is_dir() else _without_suffix(entry.name)
+        text = entry.name if has_suffix or entry.path.is_dir() else without_suffix(entry.name)
         if match := shortest.fullmatch(text):
             values = {name: value.strip() for name, value in match.groupdict().items()}
             person = "subject" if "subject" in values else next(filter(_names_person, values), None)
@@ -189,7 +189,7 @@ def _add_participants(entries: list[Entry], path: Path, warn: Tell) -> None:
 
 def _varying_words(names: Sequence[str]) -> tuple[list[list[str]], list[int]]:
     """Split names of one build into words, and give the places at which they differ, each way once."""
-    words = [_BETWEEN_WORDS.split(_without_suffix(name)) for name in names]
+    words = [_BETWEEN_WORDS.split(without_suffix(name)) for name in names]
     if len(set(map(len, words))) > 1:
         return words, []
     places: dict[tuple[str, ...], int] = {}
@@ -229,7 +229,7 @@ def _named_by_code(found: list[Entry]) -> list[Entry]:
 
 def likely_pattern(entries: Sequence[Entry]) -> str:
     """Suggest a pattern, for the user to judge."""
-    names = [(stem := _without_suffix(entry.name), entry.name[len(stem) :]) for entry in entries]
+    names = [(stem := without_suffix(entry.name), entry.name[len(stem) :]) for entry in entries]
     suffix = mode(end for _, end in names)
     stems = [stem for stem, end in names if end == suffix]
     # Names of unlike build may still agree in their folders, or in a code at the start.

@@ -17,7 +17,7 @@ from stressml.records import Recording
 _TASK = re.compile(r"(cond(ition)?|task|phase|activity|state|stage|block|segment|period)(name|id)?")
 
 
-def _fields(pairs: Rows, known: dict[str, str]) -> dict[str, str]:
+def fields_of(pairs: Rows, known: dict[str, str]) -> dict[str, str]:
     """Make a table's person the subject, and its condition the task. Other columns keep their names."""
     cells = {column: value for column, value in pairs if value.casefold() != EVERY_VALUE}
     people = [column for column in cells if named_as(column) in ("person", "id")]
@@ -49,7 +49,7 @@ def split_long_table(entry: Entry, keep_phases: bool) -> list[Entry]:
     entries = []
     for group in groups or [entry.options.rows]:
         options = replace(entry.options, rows=group)
-        fields = _fields(options.rows, entry.fields)
+        fields = fields_of(options.rows, entry.fields)
         entries.append(Entry(entry.path, entry.name, fields, options, columns=dict(entry.columns)))
     return entries
 

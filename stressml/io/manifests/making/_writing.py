@@ -34,7 +34,7 @@ def check_fields(names: Sequence[str]) -> None:
             )
 
 
-def _written_path(path: Path, out: Path) -> str:
+def written_path(path: Path, out: Path) -> str:
     # The system follows ".." from where a folder really lies.
     real = path.parent.resolve() / path.name
     plain = Path(os.path.abspath(path))
@@ -68,7 +68,7 @@ def rows_of(
         if is_cut and "task" in fields:
             fields["file_task"] = fields.pop("task")
         row = {
-            "path": _written_path(entry.path, out),
+            "path": written_path(entry.path, out),
             **fields,
             **reading,
             "rows": rows_text(options.rows) or None,
@@ -95,6 +95,12 @@ def rows_of(
     return [{name: row.get(name) for name in dict.fromkeys([*_ALWAYS, *filled])} for row in rows]
 
 
+def written_cell(column: str, value: Any) -> str:
+    text = "" if value is None else seconds(value) if isinstance(value, float) else str(value)
+    # Three decimals after one or two digits would look like a thousands separator.
+    return f"{text}0" if column == "fs" and text[-4:-3] == "." else text
+
+
 def write_rows(rows: Sequence[dict[str, Any]], out: Path) -> None:
     with atomic_write(out) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(
@@ -102,8 +108,4 @@ def write_rows(rows: Sequence[dict[str, Any]], out: Path) -> None:
         )
         writer.writerow(rows[0])
         for row in rows:
-            # Three decimals after one or two digits would look like a thousands separator.
-            cells = [seconds(value) if isinstance(value, float) else value for value in row.values()]
-            writer.writerow(
-                f"{c}0" if name == "fs" and c and c[-4:-3] == "." else c for name, c in zip(row, cells)
-            )
+            writer.writerow(written_cell(name, value) for name, value in row.items())
