@@ -3,6 +3,7 @@
 from stressml.io._recording import read_recording
 from stressml.io.edits._finding import check_edits_folder
 from stressml.io.edits._saving import EditsFile, read_edits
+from stressml.io.manifests._listing import files_behind, list_recordings
 from stressml.io.manifests._phases import Phase, add_phase, read_phases, remove_phase
 from stressml.io.manifests._samples import read_samples
 from stressml.io.manifests._studies import read_manifest
@@ -17,6 +18,8 @@ __all__ = [
     "RecordStream",
     "add_phase",
     "check_edits_folder",
+    "files_behind",
+    "list_recordings",
     "make_manifest",
     "read_edits",
     "read_manifest",

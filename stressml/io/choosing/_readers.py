@@ -37,9 +37,10 @@ _EMOTIBIT = "wearables._emotibit"
 # Time, packet number, count of values, type, version and reliability.
 _PACKET = r'[ "]*(\d[\d.eE+]*[ ",;\t|]+){3}[A-Z][A-Z\d%][ ",;\t|]+1(\.0)?[ ",;\t|]+[\d.]+[ ",;\t|]'
 APPLE_HEALTH_OPENING = r"<(!DOCTYPE )?HealthData[\s>\[]"
+UNISENS_OPENING = r"<(\w+:)?unisens[\s>]"
 _BY_OPENING: dict[str, Reader] = {
     APPLE_HEALTH_OPENING: ("wearables._apple_health", "read_apple_health"),
-    r"<(\w+:)?unisens[\s>]": UNISENS,
+    UNISENS_OPENING: UNISENS,
     rf"(?m)^{_PACKET}.*[\r\n]+{_PACKET}": (_EMOTIBIT, "read_raw"),
     r"(?im)^(?=.*Packet ?Number)(?=.*Data ?Length)(?=.*Type ?Tag)": (_EMOTIBIT, "read_parsed"),
 }

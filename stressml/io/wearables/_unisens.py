@@ -169,6 +169,21 @@ def _description(path: Path) -> Element:
     return fromstring(text.lstrip())
 
 
+def files_named(header: Path) -> list[Path]:
+    """Return the files that a description names. A bad description names none, since reading stops at it."""
+    try:
+        with reading(header):
+            root = _description(header)
+            kinds = "signal", "values", "event"
+            return [
+                _Entry(each, header.parent).path
+                for kind in kinds
+                for each in root.findall(f"{{*}}{kind}Entry")
+            ]
+    except StressMLError:
+        return []
+
+
 def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
     """Read a data set by its folder, its XML or one of its binary files."""
     folder, is_binary = path if path.is_dir() else path.parent, path.suffix.lower() == ".bin"

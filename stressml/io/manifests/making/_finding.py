@@ -28,6 +28,7 @@ _MANIFEST_HEADER = re.compile(rb"(\xef\xbb\xbf)?(.*[,;\t])?\"?path\"?[,;\t]", re
 _BIDS_RECORDING = re.compile(
     r"(sub-[^_]+(?:_[a-z]+-[^_]+)*)_(physio\.tsv(?:\.gz)?|(?:i?eeg|ecg)\.(?:edf|bdf|vhdr))"
 )
+_BIDS_FOLDER = re.compile(r"sub-|(code|derivatives|phenotype|sourcedata|stimuli)/")
 _BIDS_COLUMNS = {"sub": "subject", "ses": "session", "acq": "acquisition"}
 _BIDS_NO_HEART = re.compile(r"resp|breath|eye|trigger|eda|gsr|emg", re.I)
 _PATTERN_PART = re.compile(r"(\{[^{}]*\}|\*\*/|\*+|\?)")
@@ -42,9 +43,14 @@ def is_manifest(path: Path) -> bool:
         return bool(_MANIFEST_HEADER.match(file.readline(2**12)))
 
 
-def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, bool]]:
+def _walk(
+    folder: Path, seen: set[Path], may_enter: Callable[[Path], bool] | None = None
+) -> Iterator[tuple[Path, bool]]:
     """Yield each file or download that may be a recording, and whether it is a part of a download."""
     if (real := folder.resolve()) in seen:
+        return
+    if may_enter and not may_enter(folder):
+        yield folder, False
         return
     try:
         paths = [path for path in folder.iterdir() if not _HIDDEN.match(path.name)]
@@ -58,7 +64,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, bool]]:
         yield folder, False
     for path in paths:
         if path.is_dir():
-            inside = _walk(path, seen | {real})
+            inside = _walk(path, seen | {real}, may_enter)
             yield from ((each, is_part or path.name in parts) for each, is_part in inside)
         elif path.is_file() and not _NO_RECORDING.fullmatch(path.name):
             yield path, is_download or path.name in parts
@@ -266,3 +272,15 @@ def find_recordings(
     if found := _in_bids(entries, note):
         _add_participants(found, folder / "participants.tsv", warn)
     return found or _by_name(entries, note)
+
+
+def every_file(folder: Path, may_enter: Callable[[Path], bool]) -> list[Path]:
+    """List what may be a recording or a manifest, at any depth. A folder that is not entered stands for itself."""
+    paths = [path for path, is_part in _walk(folder, set(), may_enter) if not is_part]
+    paths.sort(key=lambda path: natural_order(path.as_posix()))
+    entries = [Entry(path, path.relative_to(folder).as_posix(), {}) for path in paths]
+    if runs := _in_bids(entries, lambda note: None):
+        entries = [entry for entry in entries if entry in runs or not _BIDS_FOLDER.match(entry.name)]
+    closed = {path for path in paths if path.is_dir() and not may_enter(path)}
+    kept = {entry.path for entry in _one_each([entry for entry in entries if entry.path not in closed])}
+    return [*sorted(kept | closed, key=lambda path: natural_order(path.as_posix()))]

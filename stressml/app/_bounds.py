@@ -1,0 +1,61 @@
+"""Which files count as opened. Every path is judged by where its links lead."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import stressml
+from stressml.errors import StressMLError
+
+
+def real(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _is_link(path: Path) -> bool:
+    return real(path) != real(path.parent) / path.name
+
+
+class Bounds:
+    """Whole `folders`, and single `files`."""
+
+    def __init__(self) -> None:
+        self.folders: set[Path] = set()
+        self.files: set[Path] = set()
+
+    def holds(self, path: Path) -> bool:
+        target = real(path)
+        return target in self.files or not self.folders.isdisjoint([target, *target.parents])
+
+    def check(self, path: Path) -> Path:
+        if "\0" in str(path):
+            raise StressMLError(f"{str(path)!r} is no file name.")
+        if self.holds(path):
+            return real(path)
+        is_through_link = any(_is_link(each) for each in (path, *path.parents) if ".." not in each.parts)
+        how = "leads through a link to a place outside" if is_through_link else "lies outside"
+        raise StressMLError(
+            f"{os.path.normpath(path)}: {how} what was opened, so the app leaves it alone. To use it, open a "
+            "folder further up that holds everything (stressml app FOLDER), or copy it in."
+        )
+
+    def add_recording(self, path: Path, edits: bool | Path, home: Path | None = None) -> None:
+        """Take in a recording with the files that go with it, but not the places that their links lead to.
+
+        A link may stay within `home`. Without one, the person named `path`, so its own link is followed.
+        """
+
+        def take(file: Path) -> None:
+            target = real(file)
+            if home is None:
+                is_meant = not _is_link(file) or target in (real(path), real(path).parent / file.name)
+            elif ".." not in file.parts and file.is_relative_to(home):
+                is_meant = target.is_relative_to(home)
+            else:
+                is_meant = not _is_link(file)
+            if is_meant:
+                self.files.add(target)
+            self.check(file)
+
+        with suppress(StressMLError):  # said when the recording is read
+            stressml.io.files_behind(path, edits=edits is True, check=take)

@@ -1,0 +1,53 @@
+"""Work that outlasts a request. The page asks again until it is done."""
+
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+Progress = Callable[[float | None, str], None]
+_QUICK_S = 0.2
+
+
+@dataclass
+class _Job:
+    share: float | None = 0.0
+    text: str = ""
+    result: Any = None
+    error: BaseException | None = None
+    ended: threading.Event = field(default_factory=threading.Event)
+
+    def report(self, share: float | None, text: str = "") -> None:
+        self.share, self.text = share, text
+
+    def run(self, work: Callable[[Progress], Any]) -> None:
+        try:
+            self.result = work(self.report)
+        except BaseException as error:
+            self.error = error
+        self.ended.set()
+
+
+class Jobs:
+    def __init__(self) -> None:
+        self._jobs: dict[Hashable, _Job] = {}
+        self._lock = threading.Lock()
+
+    def poll(self, key: Hashable, work: Callable[[Progress], Any]) -> dict[str, Any]:
+        """Start `work` once for a key, and say how far it is. A result is kept until `forget`, an error is not."""
+        with self._lock:
+            if (job := self._jobs.get(key)) is None:
+                job = self._jobs[key] = _Job()
+                threading.Thread(target=job.run, args=[work], daemon=True).start()
+        if not job.ended.wait(_QUICK_S):
+            return {"done": False, "share": job.share, "text": job.text}
+        if job.error:
+            with self._lock:
+                if self._jobs.get(key) is job:
+                    del self._jobs[key]
+            raise job.error
+        return {"done": True, "result": job.result}
+
+    def forget(self, key: Hashable) -> None:
+        with self._lock:
+            self._jobs.pop(key, None)

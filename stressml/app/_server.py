@@ -1,0 +1,45 @@
+"""The routes and the static files, behind the guard."""
+
+import mimetypes
+from pathlib import Path
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from stressml.app._guard import Guard
+from stressml.app._jobs import Jobs
+from stressml.app._workspace import Workspace
+from stressml.app.routes import _opening, _recording, _study
+
+_STATIC = Path(__file__).with_name("static")
+
+
+def _page(request: Request) -> Response:
+    return FileResponse(_STATIC / "index.html")
+
+
+def _no_such_route(request: Request, error: Any) -> Response:
+    return JSONResponse({"error": f"{error.detail}."}, error.status_code)
+
+
+def create_app(workspace: Workspace, guard: Guard) -> Starlette:
+    # Windows takes these from its registry, where they are often wrong, and a browser then runs no module.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
+    app = Starlette(
+        routes=[
+            Route("/", _page),
+            *(route for module in (_opening, _recording, _study) for route in getattr(module, "routes", ())),
+            Mount("/static", StaticFiles(directory=_STATIC)),
+        ],
+        middleware=[Middleware(guard.around)],
+        exception_handlers={HTTPException: _no_such_route},
+    )
+    app.state.workspace, app.state.guard, app.state.jobs = workspace, guard, Jobs()
+    return app

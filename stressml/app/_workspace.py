@@ -1,0 +1,336 @@
+"""What was opened: its recordings, its manifest, and the bounds that nothing reads or writes past."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import stressml
+from stressml._support.files import PathLike
+from stressml.app._answers import OPTIONS, answers_file, read_answers, write_answers
+from stressml.app._bounds import Bounds, real
+from stressml.errors import StressMLError
+
+Progress = Callable[[str, int, int], None]
+
+
+def own_folder(name: str) -> Path:
+    """Where the demo and uploads go while nothing of the person's own is open."""
+    return real(Path.home() / "stressml-files" / name)
+
+
+def free_names(path: Path) -> Iterator[Path]:
+    """Yield `path`, and numbered names like it, where nothing lies yet."""
+    names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
+    return (name for name in names if not os.path.lexists(name))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One recording: a file, a device's folder, or a part of a long table."""
+
+    id: str
+    name: str
+    path: Path
+    # What the manifest, the command line or the scan said, and what the person answered instead.
+    listed_options: dict[str, Any]
+    answer: dict[str, Any] | None
+    problem: str | None
+    workspace: "Workspace" = field(repr=False, compare=False)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.listed_options if self.answer is None else self.answer)
+
+    def check(self) -> "Entry":
+        """Refuse a recording that needs a file outside what was opened."""
+        self.workspace.check_recording(self.path)
+        if self.problem:
+            raise StressMLError(self.problem)
+        return self
+
+    def read(self, **more: Any) -> Any:
+        self.check()
+        if isinstance(more.get("calibration"), str | os.PathLike):
+            self.workspace.check_recording(Path(more["calibration"]))
+        options: dict[str, Any] = {**self.options, "edits": self.workspace.edits, **more}
+        return stressml.read_recording(self.path, **options)
+
+    def flags(self) -> list[str]:
+        """Return the flags with which a command reads it the same way."""
+        texts = {name: f"{v:.12g}" if name == "fs" else str(v) for name, v in self.options.items()}
+        words = [word for name in OPTIONS if name in texts for word in (f"--{name}", texts[name])]
+        return words + self.workspace.edits_flags()
+
+
+@dataclass
+class _Opened:
+    """One opening. A manifest opens what it lists at that moment, and later rows widen nothing."""
+
+    path: Path | None
+    options: dict[str, Any]
+    bounds: Bounds = field(default_factory=Bounds)
+    is_prepared: bool = False
+    is_manifest: bool = False
+    # Files and folders that the app put there, which are listed too.
+    added: list[Path] = field(default_factory=list)
+    entries: dict[str, Entry] | None = None
+    manifests: list[Path] = field(default_factory=list)
+    manifest: Path | None = None
+    notes: list[str] = field(default_factory=list)
+    answers: dict[tuple[Path, str], dict[str, Any] | None] = field(default_factory=dict)
+
+
+class Workspace:
+    def __init__(
+        self, path: Path | None = None, options: dict[str, Any] | None = None, edits: bool | PathLike = True
+    ) -> None:
+        self.edits: bool | Path = edits if isinstance(edits, bool) else real(Path(edits))
+        if isinstance(self.edits, Path) and not self.edits.is_dir():
+            raise StressMLError(f"the folder of edits {edits} does not exist. Make it, or correct --edits.")
+        self.options = options or {}
+        self._lock = threading.RLock()
+        self.open(path, self.options)
+
+    def open(self, path: Path | None, options: dict[str, Any] | None = None) -> None:
+        """Put `path` in the place of what was open. Only a person's own choice may come here."""
+        if path is not None:
+            if not path.exists() and not Path(f"{path}.hea").is_file():
+                raise StressMLError(f"{path}: no such file or folder. Check the path.")
+            path = real(path) if path.is_dir() else real(path.parent) / path.name
+        with self._lock:
+            self.options = options or {}
+            self._opened = _Opened(path, self.options)
+
+    @property
+    def path(self) -> Path | None:
+        """What was opened."""
+        return self._opened.path
+
+    @property
+    def is_demo(self) -> bool:
+        return (
+            self.path is not None and self.path.parent == own_folder("") and self.path.name.startswith("demo")
+        )
+
+    @property
+    def is_folder(self) -> bool:
+        """Whether a folder of recordings is open, and not one device's download."""
+        return self.path is not None and self.path.is_dir() and self.path not in self._prepared().bounds.files
+
+    @property
+    def folder(self) -> Path:
+        """Where new files go. While nothing is open, it may not exist yet."""
+        if self.path is None:
+            return own_folder("uploads")
+        return self.path if self.is_folder else self.path.parent
+
+    @property
+    def manifest(self) -> Path | None:
+        """The manifest that is open or was found, unless reading it would lead outside."""
+        self.entries()
+        if (manifest := self._opened.manifest) is None:
+            return None
+        # The file, or a link, may have changed since it was listed.
+        return None if self._fault_of(manifest) else manifest
+
+    @property
+    def manifest_to_write(self) -> Path:
+        """Where phases are saved: the manifest, or the name under which a new one is found next time."""
+        return self.manifest or next(free_names(self._usual_manifest()))
+
+    @property
+    def notes(self) -> list[str]:
+        """What the person should know of how the files were listed."""
+        self.entries()
+        return self._opened.notes
+
+    def entries(self, progress: Progress | None = None) -> list[Entry]:
+        with self._lock:
+            opened = self._prepared()
+            if opened.entries is None:
+                opened.entries = {entry.id: entry for entry in self._listed(opened, progress)}
+            return list(opened.entries.values())
+
+    def entry(self, id: str, *, checked: bool = True) -> Entry:
+        for entry in self.entries():
+            if entry.id == id:
+                return entry.check() if checked else entry
+        raise StressMLError("This recording is not open. Choose one under Study, or open its file.")
+
+    def refresh(self) -> None:
+        """Look at the files again, the next time that they are needed."""
+        with self._lock:
+            self._opened.entries = None
+
+    def inside(self, path: PathLike) -> Path:
+        """Return where a path leads, or refuse it. A new file in `folder` is inside from here on."""
+        opened, path = self._prepared(), Path(path).absolute()
+        is_new = "\0" not in str(path) and not os.path.lexists(path) and real(path.parent) == self.folder
+        if is_new and not opened.bounds.holds(path):
+            opened.bounds.files.add(real(path))
+            opened.added.append(real(path))
+        return opened.bounds.check(path)
+
+    def add(self, path: Path) -> None:
+        """List a file or a folder that the app made, and take in all that it holds."""
+        with self._lock:
+            opened = self._prepared()
+            (opened.bounds.folders if path.is_dir() else opened.bounds.files).add(real(path))
+            if path not in opened.added:
+                opened.added.append(path)
+            self.refresh()
+
+    def check_recording(self, path: Path) -> None:
+        bounds = self._prepared().bounds
+        bounds.check(
+            path if os.path.lexists(path) or not bounds.holds(Path(f"{path}.hea")) else Path(f"{path}.hea")
+        )
+        stressml.io.files_behind(path, edits=self.edits, check=bounds.check)
+
+    def shown(self, path: PathLike) -> str:
+        """Write a path as it would be typed where the app was started."""
+        full = Path(path).absolute()
+        with suppress(ValueError, OSError):
+            text = str(full.relative_to(Path.cwd()))
+            return os.path.join(".", text) if text.startswith("-") else text
+        return str(full)
+
+    def edits_flags(self) -> list[str]:
+        if isinstance(self.edits, Path):
+            return ["--edits", self.shown(self.edits)]
+        return [] if self.edits else ["--no-edits"]
+
+    def answer(self, entry: Entry, options: dict[str, Any]) -> bool:
+        """Read a recording with these options from now on. Return whether they could be kept for next time."""
+        rows, file = entry.listed_options.get("rows", ""), answers_file(entry.path, self.edits)
+        with self._lock:
+            opened = self._opened
+            opened.answers[entry.path, rows] = options
+            if opened.entries is not None:
+                opened.entries[entry.id] = replace(entry, answer=options)
+            with suppress(StressMLError):
+                write_answers(opened.bounds.check(file), read_answers(file) | {rows: options})
+                return True
+        return False
+
+    def _usual_manifest(self) -> Path:
+        is_single = self.path is not None and not self.is_folder
+        return Path(f"{self.path}.manifest.csv") if is_single else self.folder / "manifest.csv"
+
+    def _prepared(self) -> _Opened:
+        """Settle the bounds, which takes the readers, and so waits until the app has started."""
+        if (opened := self._opened).is_prepared:
+            return opened
+        with self._lock:
+            if not (opened := self._opened).is_prepared:
+                self._set_bounds(opened)
+                opened.is_prepared = True
+            return opened
+
+    def _set_bounds(self, opened: _Opened) -> None:
+        path, bounds = opened.path, opened.bounds
+        if isinstance(self.edits, Path):
+            bounds.folders.add(self.edits)
+        if path is None:
+            return
+        if path.is_dir():
+            bounds.folders.add(path)
+            with suppress(StressMLError):
+                if len(stressml.io.files_behind(path, edits=False, check=bounds.check)) == 1:
+                    return
+        self._take(bounds, path)
+        if not path.is_dir():
+            listing = stressml.io.list_recordings(path, check=bounds.check, **opened.options)
+            opened.is_manifest = bool(listing.manifests)
+            for each in listing.recordings:
+                if opened.is_manifest or each.path != path:
+                    self._take(bounds, each.path, home=path.parent)
+        if not opened.is_manifest and not (own := Path(f"{path}.manifest.csv")).is_symlink():
+            bounds.files.add(own)
+            opened.added.append(own)
+
+    def _take(self, bounds: Bounds, path: Path, home: Path | None = None) -> None:
+        bounds.add_recording(path, self.edits, home)
+        if bounds.holds(path) and not (answers := answers_file(path, self.edits)).is_symlink():
+            bounds.files.add(real(answers))
+
+    def _rows_of(self, manifest: Path) -> list[Any]:
+        opened = self._opened
+        opened.bounds.check(manifest)
+        return stressml.io.list_recordings(manifest, check=opened.bounds.check, **opened.options).recordings
+
+    def _fault_of(self, manifest: Path) -> str | None:
+        try:
+            for path in {each.path for each in self._rows_of(manifest)}:
+                # A missing file is its own row's problem.
+                if os.path.lexists(path):
+                    self.check_recording(path)
+        except StressMLError as error:
+            return str(error)
+        return None
+
+    def _choose_manifest(self, opened: _Opened, found: list[Path]) -> None:
+        """Keep to the manifest in use, or take the newest of those nearest the top."""
+        found = sorted(set(found), key=lambda p: (p != opened.manifest, len(p.parts), -p.stat().st_mtime_ns))
+        opened.manifest, opened.notes = None, []
+        for manifest in found:
+            name = os.path.relpath(manifest, self.folder)
+            if opened.manifest:
+                opened.notes.append(f"The manifest {name} is not used, since {opened.manifest.name} is.")
+            elif fault := self._fault_of(manifest):
+                opened.notes.append(f"The phases and labels in {name} are not used. {fault}")
+            else:
+                opened.manifest = manifest
+
+    def _listed(self, opened: _Opened, progress: Progress | None) -> list[Entry]:
+        scanned, manifests = [], []
+        for source in filter(None, [opened.path, *filter(Path.exists, opened.added)]):
+            listing = stressml.io.list_recordings(
+                source, check=opened.bounds.check, progress=progress, **opened.options
+            )
+            scanned += (
+                listing.recordings
+                if source == opened.path or source.is_dir() or not listing.manifests
+                else []
+            )
+            manifests += listing.manifests
+        if opened.is_manifest:
+            opened.manifest = opened.path
+        self._choose_manifest(opened, manifests)
+        rows = self._rows_of(opened.manifest) if opened.manifest else []
+        named = {(real(each.path), each.options.get("rows")) for each in rows}
+        found = rows + [each for each in scanned if (real(each.path), each.options.get("rows")) not in named]
+        if opened.is_manifest and not opened.manifest:
+            found = scanned
+        seen: dict[tuple[Path, Any], list[dict[str, Any]]] = {}
+        entries = []
+        for each in found:
+            path = Path(os.path.abspath(each.path))
+            if each.options not in (ways := seen.setdefault((path, each.options.get("rows")), [])):
+                entries.append(self._entry(opened, path, each, is_first=not ways))
+                ways.append(each.options)
+        return entries
+
+    def _entry(self, opened: _Opened, path: Path, listed: Any, is_first: bool) -> Entry:
+        rows, file = listed.options.get("rows", ""), answers_file(path, self.edits)
+        # One file may be listed again for another channel.
+        details = [rows, *([] if is_first else [v for k, v in listed.options.items() if k != "rows"])]
+        name = path.relative_to(self.folder).as_posix() if path.is_relative_to(self.folder) else None
+        with suppress(ValueError):
+            name = name or Path(os.path.relpath(path, self.folder)).as_posix()
+        name = path.name if name in (None, ".") else name
+        if detail := ", ".join(str(each) for each in details if each):
+            name = f"{name} ({detail})"
+        answer = opened.answers.get((path, rows)) if is_first else None
+        if answer is None and is_first and opened.bounds.holds(file):
+            # What the manifest or the command line says now comes before an earlier answer.
+            stored = read_answers(file).get(rows)
+            answer = None if stored is None else stored | listed.options
+        key = hashlib.sha256(os.fsencode(path) + repr(details).encode()).hexdigest()[:16]
+        return Entry(key, str(name), path, listed.options, answer, listed.problem, self)

@@ -1,0 +1,1 @@
+"""What the page asks of the server. Each module has a list `routes`."""

@@ -1,0 +1,79 @@
+"""What every route shares: JSON in and out, and errors as messages."""
+
+import json
+import os
+import shlex
+import subprocess
+import traceback
+from collections.abc import Awaitable, Callable
+from functools import wraps
+from typing import Any
+
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+
+from stressml._support.plain import plain
+from stressml.app._guard import Refused
+from stressml.errors import EditsChangedError, StressMLError
+
+Handler = Callable[[Request], Awaitable[Response]]
+
+
+def as_json(value: Any, status: int = 200) -> Response:
+    # Escaped to ASCII, since a file's name may not be valid Unicode.
+    return Response(json.dumps(plain(value), separators=(",", ":")), status, media_type="application/json")
+
+
+def with_messages(handler: Handler) -> Handler:
+    """Turn whatever goes wrong in a route into a message for the page."""
+
+    @wraps(handler)
+    async def respond(request: Request) -> Response:
+        try:
+            return await handler(request)
+        except Refused as error:
+            status, message = error.status, str(error)
+        except StressMLError as error:
+            status, message = 409 if isinstance(error, EditsChangedError) else 400, str(error)
+        except ClientDisconnect:
+            status, message = 400, "The request broke off."
+        except MemoryError:
+            status, message = 500, "The computer ran out of memory. Close other programs, and try again."
+        except Exception as error:
+            traceback.print_exc()
+            status, message = 500, f"stressml failed at this ({type(error).__name__}: {error})."
+        return as_json({"error": message}, status)
+
+    return respond
+
+
+async def _body(request: Request) -> dict[str, Any]:
+    if request.method in ("GET", "HEAD"):
+        return dict(request.query_params)
+    try:
+        body = json.loads(await request.body() or b"{}")
+    except (ValueError, RecursionError):
+        body = None
+    if not isinstance(body, dict):
+        raise StressMLError("The request must hold a JSON object.")
+    return body
+
+
+def endpoint(function: Callable[[Request, dict[str, Any]], Any]) -> Handler:
+    """Run `function(request, body)` in a thread. The body of a GET is its query."""
+
+    def respond(request: Request, body: dict[str, Any]) -> Response:
+        result = function(request, body)
+        return result if isinstance(result, Response) else as_json(result)
+
+    async def handle(request: Request) -> Response:
+        return await run_in_threadpool(respond, request, await _body(request))
+
+    return with_messages(handle)
+
+
+def command(*words: object) -> str:
+    """Write a command line as this computer's shell takes it."""
+    texts = [str(word) for word in words]
+    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)

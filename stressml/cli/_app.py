@@ -1,0 +1,31 @@
+"""`stressml app`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stressml.cli import _flags as flags
+from stressml.cli._output import tell
+
+
+def _announce(address: str) -> None:
+    print(address, flush=True)
+    tell("The app runs at this address, on this computer only. Ctrl-C ends it.")
+
+
+def app(
+    *,
+    path: Annotated[
+        Path | None, Argument(help="A recording, a folder of them, or a manifest.", show_default=False)
+    ] = None,
+    port: Annotated[
+        int | None, Option(min=0, max=65535, help="0 for any. By default 8765, or any if that is taken.")
+    ] = None,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    reading: flags.Reading,
+) -> None:
+    """See recordings in the browser, correct their beats, and review a study."""
+    from stressml.app import serve
+
+    serve(path, port=port, browser=not no_browser, on_ready=_announce, **reading.options())
