@@ -43,6 +43,7 @@ _EXPORTS = {
     "preprocessing": ["BalancedImputer", "ClippedScaler", "IBICleaner"],
     "records": ["IBISeries", "Recording"],
     "reports": [],
+    "review": [],
     "scoring": ["LiveScorer", "score_recordings"],
     "search": ["OptunaSearchCV"],
     "selection": ["DeviationSelector", "RankSelector"],

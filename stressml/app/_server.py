@@ -15,7 +15,8 @@ from starlette.staticfiles import StaticFiles
 from stressml.app._guard import Guard
 from stressml.app._jobs import Jobs
 from stressml.app._workspace import Workspace
-from stressml.app.routes import _opening, _recording, _study
+from stressml.app.routes import _opening, _study, recording
+from stressml.app.routes.recording._open import Reviews
 
 _STATIC = Path(__file__).with_name("static")
 
@@ -35,11 +36,12 @@ def create_app(workspace: Workspace, guard: Guard) -> Starlette:
     app = Starlette(
         routes=[
             Route("/", _page),
-            *(route for module in (_opening, _recording, _study) for route in getattr(module, "routes", ())),
+            *(route for module in (_opening, recording, _study) for route in getattr(module, "routes", ())),
             Mount("/static", StaticFiles(directory=_STATIC)),
         ],
         middleware=[Middleware(guard.around)],
         exception_handlers={HTTPException: _no_such_route},
     )
     app.state.workspace, app.state.guard, app.state.jobs = workspace, guard, Jobs()
+    app.state.reviews = Reviews()
     return app

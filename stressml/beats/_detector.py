@@ -7,6 +7,7 @@ from typing import Any
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
+from stressml.beats._analysed import Analysed
 from stressml.beats._editing import edited_detection, edited_intervals
 from stressml.beats._needs import why_unfit
 from stressml.beats._quality import Detection, worse_of
@@ -168,6 +169,8 @@ class BeatDetector(RecordTransformer):
         return first.replace(alternatives=tuple(others))
 
     def _analyse(self, recording: Recording) -> tuple[Detection, tuple[str, ...]]:
+        if isinstance(recording, Analysed):
+            return recording.detection, recording.detection_notes
         if recording.kind == "eda":
             raise UnusableRecordingError(
                 Reason("is skin conductance, which has no beats. Give a heart signal.", "wrong_signal")

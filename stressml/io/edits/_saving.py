@@ -166,20 +166,28 @@ def read_edits(
     -------
     EditsFile
     """
-    options = ReadOptions(kind, channel, fs, unit, rows)
+    options = ReadOptions(kind, channel, fs, unit, rows, True if folder is None else folder)
     record, table = open_unedited(path, options)
-    file, root = opened_file(path), None if folder is None else os.path.abspath(folder)
+    return edits_file_of(path, record.kind, options, table)
+
+
+def edits_file_of(path: PathLike, kind: str, options: ReadOptions, table: Any) -> EditsFile:
+    """Do what `read_edits` does, for a recording that has been read already."""
+    file, root = (
+        opened_file(path),
+        None if isinstance(options.edits, bool) else os.path.abspath(options.edits),
+    )
     with reading(path):
-        if record.kind == "eda":
+        if kind == "eda":
             raise StressMLError("is skin conductance, which has no beats to edit. Give a heart signal.")
         document = find_document(file, root)
-        section = own_section(document, record.kind, options, table)[0] if document else None
+        section = own_section(document, kind, options, table)[0] if document else None
         place = (
             next(i for i, each in enumerate(document.sections) if each is section)
             if document and section
             else None
         )
-        scope = {"rows": rows_text(options.rows), "kind": record.kind, "channel": channel}
+        scope = {"rows": rows_text(options.rows), "kind": kind, "channel": options.channel}
         origin = _Origin(file, checksum(file), scope, root is None, document, place)
         target = document.path if document else next(p for p in places(file, root) if not os.path.lexists(p))
     edits = section.edits if section else Edits()

@@ -1,0 +1,86 @@
+"""Making edits. A tab says which edits it has seen, so that it never acts on beats that have changed."""
+
+import hashlib
+from typing import TYPE_CHECKING, Any
+
+from starlette.requests import Request
+
+import stressml
+from stressml.app.routes.recording._open import number, opened_by
+from stressml.errors import EditsChangedError, StressMLError, check_choice
+
+if TYPE_CHECKING:
+    from stressml.review import Review
+
+_ACTIONS = ("add", "remove", "move", "ectopic", "reject", "accept", "discard", "undo", "redo", "review")
+# A dragged beat snaps only to what is right there, or it would jump back.
+_DRAGGED_REACH_S = 0.04
+_MAP_STEPS = 500
+
+
+def _version(review: "Review") -> str:
+    return hashlib.sha256(repr(review.file and review.file.edits).encode()).hexdigest()[:16]
+
+
+def state_of(review: "Review") -> dict[str, Any]:
+    file, record, doubts = review.file, review.record, review.doubts
+    steps = {round(_MAP_STEPS * (doubt.time_s - record.start_s) / record.duration_s) for doubt in doubts}
+    return {
+        "version": _version(review),
+        "n_edits": len(file.edits) if file else 0,
+        "reviewed": bool(file and file.reviewed),
+        "can_undo": review.can_undo,
+        "can_redo": review.can_redo,
+        "n_doubts": len(doubts),
+        "doubts_at": [step / _MAP_STEPS for step in sorted(steps)],
+    }
+
+
+def state(request: Request, body: dict[str, Any]) -> dict[str, Any]:
+    return state_of(opened_by(request).review)
+
+
+def _new_time_s(review: "Review", body: dict[str, Any], name: str, reach_s: float | None) -> float:
+    time_s, record = number(body, name), review.record
+    if not record.start_s <= time_s <= record.stop_s:
+        raise StressMLError(f"{time_s:.3f} s is outside the recording. Choose a time in it.")
+    has_signal = record.kind != "ibi"
+    return (
+        review.snap(time_s, reach_s) if body.get("snap") and (has_signal or not reach_s) else round(time_s, 5)
+    )
+
+
+def _do(review: "Review", body: dict[str, Any]) -> float | None:
+    """Do what the request says, and return the time of the beat that it placed, if any."""
+    Edit, action = stressml.records.Edit, body.get("do")
+    check_choice("edit", action, _ACTIONS)
+    placed_s = None
+    if action == "add":
+        placed_s = _new_time_s(review, body, "time_s", None)
+        if abs(review.beats_s - placed_s).min(initial=1) < _DRAGGED_REACH_S and body.get("snap"):
+            raise StressMLError(f"There is a beat at {placed_s:.3f} s already. Click its dot to pick it.")
+        review.edit(Edit("add", placed_s))
+    elif action == "move":
+        placed_s = _new_time_s(review, body, "to_s", _DRAGGED_REACH_S)
+        review.edit(Edit("remove", round(number(body, "time_s"), 5)), Edit("add", placed_s))
+    elif action in ("remove", "ectopic"):
+        review.edit(Edit(action, round(number(body, "time_s"), 5)))
+    elif action in ("reject", "accept"):
+        review.edit(Edit(action, None, round(number(body, "start_s"), 5), round(number(body, "stop_s"), 5)))
+    elif action == "discard":
+        review.discard(number(body, "start_s"), number(body, "stop_s"))
+    elif action == "review":
+        review.mark_reviewed(bool(body.get("reviewed")))
+    else:
+        (review.undo if action == "undo" else review.redo)()
+    return placed_s
+
+
+def edit(request: Request, body: dict[str, Any]) -> dict[str, Any]:
+    opened = opened_by(request)
+    with opened.editing:
+        if body.get("version") != _version(opened.review):
+            raise EditsChangedError(
+                "This recording was edited in another tab. Those edits now show here: look, and then repeat yours."
+            )
+        return {"time_s": _do(opened.review, body), "state": state_of(opened.review)}

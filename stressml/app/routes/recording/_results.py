@@ -1,0 +1,169 @@
+"""The figures and scores of a recording, a span and its phases, with the commands that give them."""
+
+from typing import Any
+
+from starlette.requests import Request
+
+import stressml
+from stressml.app.routes._common import command
+from stressml.app.routes.recording._open import Opened, file_states, number, opened_by
+from stressml.errors import StressMLError
+
+_FEATURES = ["mean_hr_bpm", "rmssd_ms", "sdnn_ms", "pnn50", "lf_ms2", "hf_ms2"]
+Span = tuple[float | None, float | None]
+_WHOLE: Span = (None, None)
+
+
+def _phases(opened: Opened) -> list[Any]:
+    entry = opened.entry
+    manifest = entry.workspace.manifest
+    return stressml.io.read_phases(manifest, entry.path, options=entry.options) if manifest else []
+
+
+def _calibration_among(phases: list[Any]) -> Any:
+    """Return the calibration to score against. A recording that is one as a whole has none."""
+    found = (phase for phase in phases if phase.role == "calibration")
+    return next((each for each in found if each.is_elsewhere or (each.start_s, each.stop_s) != _WHOLE), None)
+
+
+def _read_calibration(opened: Opened, phase: Any) -> Any:
+    """Return the same record for as long as nothing in it changes, so that scores against it can be kept."""
+    if phase is None:
+        return None
+    workspace, span = opened.entry.workspace, {"start_s": phase.start_s, "stop_s": phase.stop_s}
+    record, key = None, None
+    if phase.is_elsewhere:
+        workspace.check_recording(phase.path)
+        key = repr(phase), file_states(phase.path, workspace.edits)
+    else:
+        record = opened.review.part(**span)
+        key = repr(phase), record.edits
+    if opened.calibration[0] != key:
+        record = record or stressml.read_recording(phase.path, **phase.options, **span, edits=workspace.edits)
+        opened.calibration = key, record
+    return opened.calibration[1]
+
+
+def _plain(opened: Opened, message: str) -> str:
+    """Take the file's name from before a message, since the page shows it."""
+    words = message.removeprefix(f"{opened.review.record.name}: ")
+    return f"It {words}" if words.startswith(("has ", "is ", "holds ")) else words[:1].upper() + words[1:]
+
+
+def _figures(opened: Opened, span: Span) -> dict[str, Any]:
+    table = opened.review.figures(*span, _FEATURES)
+    row = table.rows[0]
+    changed = row["changed_share"]
+    return {
+        "figures": {name: row[name] for name in (*_FEATURES, "n_intervals")}
+        | {"changed_percent": None if changed is None else 100 * changed},
+        "undefined_because": {"mean_hr_bpm": _plain(opened, row["reason"])}
+        if row["reason"]
+        else row["undefined"],
+        "warnings": [_plain(opened, words) for words in table.warnings()],
+    }
+
+
+def _score(opened: Opened, span: Span, calibration: Any) -> dict[str, Any]:
+    score = opened.review.score(*span, _read_calibration(opened, calibration))
+    windows = ("start_s", "stop_s", "label", "verdict", "p_stress")
+    return {name: getattr(score, name) for name in windows[2:]} | {
+        "summary": score.summary() if score.label else _plain(opened, score.reason or ""),
+        "notes": [_plain(opened, words) for words in score.model_notes],
+        "warnings": [_plain(opened, words) for words in score.warnings],
+        "timeline": [{name: getattr(window, name) for name in windows} for window in score.timeline],
+    }
+
+
+def _manifest_command(opened: Opened, *words: str) -> str:
+    workspace = opened.entry.workspace
+    manifest = workspace.shown(workspace.manifest_to_write)
+    return command("stressml", *words, "--manifest", manifest, *workspace.edits_flags())
+
+
+def _commands(opened: Opened, span: Span, calibration: Any) -> list[str]:
+    entry, record = opened.entry, opened.review.record
+    if span == _WHOLE and opened.review.joins_conditions:
+        span = record.start_s, record.stop_s
+    flags = entry.flags() + ([] if span == _WHOLE else ["--start", str(span[0]), "--stop", str(span[1])])
+    words = [entry.workspace.shown(entry.path), *flags]
+    commands = [command("stressml", "hrv", *words)]
+    if calibration is None:
+        return [command("stressml", "score", *words), *commands]
+    if (calibration.start_s, calibration.stop_s) == _WHOLE and calibration.options == entry.options:
+        words += ["--calibration", entry.workspace.shown(calibration.path)]
+        return [command("stressml", "score", *words), *commands]
+    return [_manifest_command(opened, "score"), *commands]
+
+
+def _inside(opened: Opened, body: dict[str, Any]) -> tuple[float, float]:
+    record = opened.review.record
+    start_s = max(round(number(body, "start_s"), 3), record.start_s)
+    return start_s, min(round(number(body, "stop_s"), 3), record.stop_s)
+
+
+def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
+    opened = opened_by(request)
+    span: Span = _inside(opened, body) if "start_s" in body else _WHOLE
+    calibration, troubles = None, []
+    try:
+        _read_calibration(opened, calibration := _calibration_among(_phases(opened)))
+    except StressMLError as error:
+        calibration, troubles = None, [f"The manifest's calibration is not used. {error}"]
+    found, score = _figures(opened, span), _score(opened, span, calibration)
+    return found | {
+        "score": score,
+        "warnings": list(dict.fromkeys([*troubles, *score["warnings"], *found["warnings"]])),
+        "commands": _commands(opened, span, calibration),
+    }
+
+
+def _phase_row(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any]:
+    record, span = opened.review.record, (phase.start_s, phase.stop_s)
+    row = {
+        "name": phase.name,
+        "role": phase.role,
+        "listed_start_s": phase.start_s,
+        "start_s": record.start_s if phase.start_s is None else phase.start_s,
+        "stop_s": record.stop_s if phase.stop_s is None else phase.stop_s,
+    }
+    try:
+        score: Any = None if phase.role else _score(opened, span, calibration) | {"timeline": []}
+        return row | _figures(opened, span) | {"score": score}
+    except StressMLError as error:
+        return row | {"figures": {}, "score": {"label": None, "summary": _plain(opened, str(error))}}
+
+
+def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
+    opened = opened_by(request)
+    listed, workspace = _phases(opened), opened.entry.workspace
+    calibration, own = _calibration_among(listed), [phase for phase in listed if not phase.is_elsewhere]
+    note = f"Phases are kept in {workspace.shown(workspace.manifest_to_write)}. "
+    if calibration is None:
+        note += "A calibration is a stretch of rest, of a minute or more, that the others are scored against."
+    elif calibration.is_elsewhere:
+        note += f"Scores are against the calibration in {workspace.shown(calibration.path)}."
+    else:
+        note += "Scores are against the calibration. The answer at the top is for all of the recording."
+    return {
+        "phases": [_phase_row(opened, phase, calibration) for phase in own],
+        "note": note,
+        "commands": [_manifest_command(opened, "hrv")] if own else [],
+    }
+
+
+def change_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
+    opened = opened_by(request)
+    entry, workspace, name = opened.entry, opened.entry.workspace, str(body.get("name", ""))
+    manifest = workspace.inside(workspace.manifest_to_write)
+    with opened.editing:
+        if body.get("do") == "remove":
+            start_s = None if body.get("start_s") is None else number(body, "start_s")
+            stressml.io.remove_phase(manifest, entry.path, name, start_s=start_s, options=entry.options)
+        else:
+            span = _inside(opened, body)
+            stressml.io.add_phase(
+                manifest, entry.path, name, *span, role=body.get("role"), options=entry.options
+            )
+    workspace.refresh()
+    return {"manifest": workspace.shown(manifest)}

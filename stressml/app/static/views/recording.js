@@ -1,0 +1,142 @@
+// One recording: the answer, then the chart with its tools, then the figures and phases.
+
+import { poll } from "../api.js";
+import { length } from "../chart/time.js";
+import { el, progressBar } from "../dom.js";
+import { askAboutFile } from "./questions.js";
+import { makeActions } from "./recording/actions.js";
+import { Editor } from "./recording/editor.js";
+import { makePhases } from "./recording/phases.js";
+import { makePlayer } from "./recording/player.js";
+import { listenToPointer } from "./recording/pointer.js";
+import { makeResults } from "./recording/results.js";
+
+const LEGEND = [
+  ["●", "beat"],
+  ["+", "added"],
+  ["×", "removed"],
+  ["◇", "ectopic"],
+  ["?", "doubtful"],
+  ["▨", "rejected"],
+  ["┄○┄", "intervals as found"],
+  ["━", "after correction"],
+  ["■", "sure"],
+  ["□", "unsure"],
+];
+const GUIDE = [
+  "Go to each doubtful place with the button or the key N, and compare the dots with the signal.",
+  "Click the signal where a beat is missing. Click a beat to remove it or to mark it as ectopic (a real beat that came out of turn), and drag it to move it.",
+  "If the beats there are right, accept the place. Drag across a stretch that you cannot make out, and reject it.",
+  "Scroll to zoom. To pan, drag the time axis or the bar at the top. Each edit is saved at once, and the recording itself never changes.",
+];
+
+const group = (words, ...children) => el("div", { class: "tools", role: "group", "aria-label": words }, ...children);
+const titled = (words, ...children) => group(words, el("span", { class: "tools-name" }, words), ...children);
+
+function checkbox(words, isChecked, onChange) {
+  const input = el("input", { type: "checkbox" });
+  input.checked = isChecked;
+  input.addEventListener("change", () => onChange(input.checked));
+  return [el("label", { class: "check" }, input, words), input];
+}
+
+function statusLine(editor) {
+  const hint = editor.state.n_doubts ? "Press N to go to the first doubtful place." : "Click the chart to look closer.";
+  const node = el("p", { class: "said", role: "status" }, hint);
+  editor.addEventListener("say", ({ detail }) => {
+    node.textContent = detail.isProblem ? `Not done: ${detail.words}` : detail.words;
+    node.classList.toggle("is-problem", detail.isProblem);
+  });
+  return node;
+}
+
+function progressOfReview(editor) {
+  const words = el("span", { class: "tally" });
+  const [label, box] = checkbox("I have reviewed this recording", false, (isOn) => editor.inTurn(() => editor.markReviewed(isOn)));
+  const update = () => {
+    const { n_doubts, n_edits, reviewed } = editor.state;
+    const edits = n_edits ? ` ${n_edits} edit${n_edits > 1 ? "s" : ""} saved.` : "";
+    words.textContent = `${n_doubts || "No"} doubtful place${n_doubts === 1 ? "" : "s"}.${edits}`;
+    box.checked = reviewed;
+  };
+  editor.addEventListener("edit", update);
+  editor.addEventListener("say", ({ detail }) => detail.isProblem && update());
+  update();
+  return { words, label };
+}
+
+function lay(root, route, about) {
+  const editor = new Editor(route, about);
+  const player = about.kind === "pcg" ? makePlayer(editor) : null;
+  const { buttons, keys, onKey } = makeActions(editor, player);
+  const [results, phases, review] = [makeResults(editor), makePhases(editor, buttons("selection")), progressOfReview(editor)];
+  const [snapping] = checkbox("Snap", true, (isOn) => {
+    editor.snaps = isOn;
+  });
+  const facts = [about.signal, length(about.stop_s - about.start_s), about.fs && `${Number(about.fs.toFixed(2))} Hz`];
+  const [next, ...previous] = buttons("doubts");
+  next.classList.add("primary");
+  listenToPointer(editor);
+  root.replaceChildren(
+    el(
+      "div",
+      { class: "recording" },
+      el("div", { class: "heading" }, el("h1", {}, about.name), el("span", { class: "aside" }, facts.filter(Boolean).join(", ")), about.can_edit ? review.label : ""),
+      results.answer,
+      el("div", { class: "toolbar" }, group("Doubtful places", next, ...previous, review.words), group("View", ...buttons("view"))),
+      el(
+        "div",
+        { class: "toolbar" },
+        titled("Beat", ...buttons("beat"), snapping),
+        titled("Stretch", ...buttons("span")),
+        group("History", ...buttons("history")),
+      ),
+      statusLine(editor),
+      editor.chart.node,
+      el("ul", { class: "legend", "aria-label": "Legend" }, ...LEGEND.map(([sign, words]) => el("li", {}, el("b", {}, sign), ` ${words}`))),
+      el(
+        "div",
+        { class: "columns" },
+        el("section", {}, el("h2", {}, "Figures"), results.figures),
+        el("section", {}, el("h2", {}, "Selection and phases"), phases.node),
+      ),
+      el(
+        "div",
+        { class: "columns" },
+        el("section", {}, el("h2", {}, "How to review"), el("ol", {}, ...GUIDE.map((words) => el("li", {}, words)))),
+        el("section", {}, el("h2", {}, "Keys"), keys),
+      ),
+      el("section", {}, el("h2", {}, "The same from a terminal"), results.commands),
+      el("section", { class: "how-read" }, el("h2", {}, "How the file was read"), el("ul", {}, ...about.notes.map((words) => el("li", {}, words)))),
+    ),
+  );
+  results.start();
+  phases.start();
+  document.addEventListener("keydown", onKey);
+  return () => {
+    document.removeEventListener("keydown", onKey);
+    player?.stop();
+    editor.chart.close();
+  };
+}
+
+export async function show(root, id) {
+  const route = `/api/recording/${encodeURIComponent(id)}`;
+  let close = () => {};
+
+  async function open() {
+    close();
+    const progress = progressBar();
+    root.replaceChildren(el("h1", {}, "Opening the recording"), progress.node);
+    try {
+      const about = await poll(route, {}, progress.update);
+      if (progress.node.isConnected) close = lay(root, route, about);
+    } catch (error) {
+      if (!error.status) throw error;
+      if (progress.node.isConnected) await askAboutFile(root, id, error, open);
+    }
+  }
+
+  await open();
+  return () => close();
+}
