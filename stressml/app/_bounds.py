@@ -32,10 +32,11 @@ class Bounds:
             raise StressMLError(f"{str(path)!r} is no file name.")
         if self.holds(path):
             return real(path)
-        is_through_link = any(_is_link(each) for each in (path, *path.parents) if ".." not in each.parts)
+        plain = Path(os.path.normpath(path))
+        is_through_link = any(map(_is_link, (plain, *plain.parents)))
         how = "leads through a link to a place outside" if is_through_link else "lies outside"
         raise StressMLError(
-            f"{os.path.normpath(path)}: {how} what was opened, so the app leaves it alone. To use it, open a "
+            f"{plain}: {how} what was opened, so the app leaves it alone. To use it, open a "
             "folder further up that holds everything (stressml app FOLDER), or copy it in."
         )
 

@@ -51,3 +51,14 @@ class Jobs:
     def forget(self, key: Hashable) -> None:
         with self._lock:
             self._jobs.pop(key, None)
+
+    def clear(self) -> None:
+        with self._lock:
+            self._jobs.clear()
+
+    def once(self, key: Hashable, work: Callable[[Progress], Any]) -> dict[str, Any]:
+        """Like `poll`, but the result is given once, and asking again starts the work anew."""
+        state = self.poll(key, work)
+        if state["done"]:
+            self.forget(key)
+        return state

@@ -15,10 +15,11 @@ from starlette.staticfiles import StaticFiles
 from stressml.app._guard import Guard
 from stressml.app._jobs import Jobs
 from stressml.app._workspace import Workspace
-from stressml.app.routes import _opening, _study, recording
+from stressml.app.routes import _opening, _questions, _study, _uploads, recording
 from stressml.app.routes.recording._open import Reviews
 
 _STATIC = Path(__file__).with_name("static")
+_MODULES = _opening, _questions, _uploads, recording, _study
 
 
 def _page(request: Request) -> Response:
@@ -36,12 +37,12 @@ def create_app(workspace: Workspace, guard: Guard) -> Starlette:
     app = Starlette(
         routes=[
             Route("/", _page),
-            *(route for module in (_opening, recording, _study) for route in getattr(module, "routes", ())),
+            *(route for module in _MODULES for route in getattr(module, "routes", ())),
             Mount("/static", StaticFiles(directory=_STATIC)),
         ],
         middleware=[Middleware(guard.around)],
         exception_handlers={HTTPException: _no_such_route},
     )
     app.state.workspace, app.state.guard, app.state.jobs = workspace, guard, Jobs()
-    app.state.reviews = Reviews()
+    app.state.reviews, app.state.uploads = Reviews(), {}
     return app

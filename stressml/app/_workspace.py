@@ -77,6 +77,7 @@ class _Opened:
     bounds: Bounds = field(default_factory=Bounds)
     is_prepared: bool = False
     is_manifest: bool = False
+    is_folder: bool = False
     # Files and folders that the app put there, which are listed too.
     added: list[Path] = field(default_factory=list)
     entries: dict[str, Entry] | None = None
@@ -93,9 +94,10 @@ class Workspace:
         self.edits: bool | Path = edits if isinstance(edits, bool) else real(Path(edits))
         if isinstance(self.edits, Path) and not self.edits.is_dir():
             raise StressMLError(f"the folder of edits {edits} does not exist. Make it, or correct --edits.")
-        self.options = options or {}
         self._lock = threading.RLock()
-        self.open(path, self.options)
+        # Flags that came with no file are for whatever the page opens.
+        self._later_options = (options or {}) if path is None else {}
+        self.open(path, options or {})
 
     def open(self, path: Path | None, options: dict[str, Any] | None = None) -> None:
         """Put `path` in the place of what was open. Only a person's own choice may come here."""
@@ -103,9 +105,12 @@ class Workspace:
             if not path.exists() and not Path(f"{path}.hea").is_file():
                 raise StressMLError(f"{path}: no such file or folder. Check the path.")
             path = real(path) if path.is_dir() else real(path.parent) / path.name
-        with self._lock:
-            self.options = options or {}
-            self._opened = _Opened(path, self.options)
+        self._opened = _Opened(path, self._later_options if options is None else options)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The read flags of the command line."""
+        return self._opened.options
 
     @property
     def path(self) -> Path | None:
@@ -114,14 +119,12 @@ class Workspace:
 
     @property
     def is_demo(self) -> bool:
-        return (
-            self.path is not None and self.path.parent == own_folder("") and self.path.name.startswith("demo")
-        )
+        return self.path is not None and self.path.parent == own_folder("demo")
 
     @property
     def is_folder(self) -> bool:
         """Whether a folder of recordings is open, and not one device's download."""
-        return self.path is not None and self.path.is_dir() and self.path not in self._prepared().bounds.files
+        return self._prepared().is_folder
 
     @property
     def folder(self) -> Path:
@@ -181,17 +184,15 @@ class Workspace:
         """List a file or a folder that the app made, and take in all that it holds."""
         with self._lock:
             opened = self._prepared()
-            (opened.bounds.folders if path.is_dir() else opened.bounds.files).add(real(path))
+            if path.is_dir():
+                opened.bounds.folders.add(real(path))
+            self._take(opened.bounds, path)
             if path not in opened.added:
                 opened.added.append(path)
             self.refresh()
 
     def check_recording(self, path: Path) -> None:
-        bounds = self._prepared().bounds
-        bounds.check(
-            path if os.path.lexists(path) or not bounds.holds(Path(f"{path}.hea")) else Path(f"{path}.hea")
-        )
-        stressml.io.files_behind(path, edits=self.edits, check=bounds.check)
+        stressml.io.files_behind(path, edits=self.edits, check=self._prepared().bounds.check)
 
     def shown(self, path: PathLike) -> str:
         """Write a path as it would be typed where the app was started."""
@@ -241,19 +242,27 @@ class Workspace:
             return
         if path.is_dir():
             bounds.folders.add(path)
-            with suppress(StressMLError):
-                if len(stressml.io.files_behind(path, edits=False, check=bounds.check)) == 1:
-                    return
+            is_download = self._is_download(opened, path)
+            opened.is_folder = not is_download
+            if not is_download:
+                return
         self._take(bounds, path)
         if not path.is_dir():
             listing = stressml.io.list_recordings(path, check=bounds.check, **opened.options)
             opened.is_manifest = bool(listing.manifests)
-            for each in listing.recordings:
-                if opened.is_manifest or each.path != path:
-                    self._take(bounds, each.path, home=path.parent)
+            for each in {each.path for each in listing.recordings} - {path}:
+                self._take(bounds, each, home=path.parent if opened.is_manifest else None)
         if not opened.is_manifest and not (own := Path(f"{path}.manifest.csv")).is_symlink():
             bounds.files.add(own)
             opened.added.append(own)
+
+    def _is_download(self, opened: _Opened, folder: Path) -> bool:
+        """Whether a folder is itself a recording, whose edits lie beside it."""
+        with suppress(StressMLError):
+            if len(stressml.io.files_behind(folder, edits=False, check=opened.bounds.check)) == 1:
+                return False
+        listing = stressml.io.list_recordings(folder, check=opened.bounds.check, **opened.options)
+        return any(each.path == folder for each in listing.recordings)
 
     def _take(self, bounds: Bounds, path: Path, home: Path | None = None) -> None:
         bounds.add_recording(path, self.edits, home)
@@ -268,25 +277,42 @@ class Workspace:
     def _fault_of(self, manifest: Path) -> str | None:
         try:
             for path in {each.path for each in self._rows_of(manifest)}:
-                # A missing file is its own row's problem.
-                if os.path.lexists(path):
-                    self.check_recording(path)
+                self.check_recording(path)
         except StressMLError as error:
             return str(error)
         return None
 
     def _choose_manifest(self, opened: _Opened, found: list[Path]) -> None:
         """Keep to the manifest in use, or take the newest of those nearest the top."""
-        found = sorted(set(found), key=lambda p: (p != opened.manifest, len(p.parts), -p.stat().st_mtime_ns))
-        opened.manifest, opened.notes = None, []
+
+        def rank(path: Path) -> tuple[Any, ...]:
+            return path != opened.manifest, len(path.parts), path.stem != "manifest", -path.stat().st_mtime_ns
+
+        found = sorted(dict.fromkeys(found), key=rank)
+        opened.manifest, opened.notes, unused = None, [], []
         for manifest in found:
-            name = os.path.relpath(manifest, self.folder)
+            name = self._name_of(manifest)
             if opened.manifest:
-                opened.notes.append(f"The manifest {name} is not used, since {opened.manifest.name} is.")
+                unused.append(name)
             elif fault := self._fault_of(manifest):
                 opened.notes.append(f"The phases and labels in {name} are not used. {fault}")
             else:
                 opened.manifest = manifest
+        if opened.manifest and unused:
+            others = ", ".join(unused[:3]) + (f" or {len(unused) - 3} more" if len(unused) > 3 else "")
+            opened.notes.append(
+                f"Phases and labels come from {self._name_of(opened.manifest)}, and not from {others}. "
+                "To use another manifest, open that file."
+            )
+
+    def _name_of(self, path: Path) -> str:
+        for top in self.folder, *(each.parent for each in self._opened.added):
+            if top in path.parents:
+                return path.relative_to(top).as_posix()
+        with suppress(ValueError):  # on another drive
+            if path != self.folder:
+                return Path(os.path.relpath(path, self.folder)).as_posix()
+        return str(path)
 
     def _listed(self, opened: _Opened, progress: Progress | None) -> list[Entry]:
         scanned, manifests = [], []
@@ -294,20 +320,17 @@ class Workspace:
             listing = stressml.io.list_recordings(
                 source, check=opened.bounds.check, progress=progress, **opened.options
             )
-            scanned += (
-                listing.recordings
-                if source == opened.path or source.is_dir() or not listing.manifests
-                else []
-            )
+            # The rows of an added manifest count only once it is chosen.
+            if source == opened.path or source.is_dir() or not listing.manifests:
+                scanned += listing.recordings
             manifests += listing.manifests
         if opened.is_manifest:
             opened.manifest = opened.path
         self._choose_manifest(opened, manifests)
         rows = self._rows_of(opened.manifest) if opened.manifest else []
-        named = {(real(each.path), each.options.get("rows")) for each in rows}
-        found = rows + [each for each in scanned if (real(each.path), each.options.get("rows")) not in named]
-        if opened.is_manifest and not opened.manifest:
-            found = scanned
+        # A manifest may cut a long table in its own way.
+        named = {real(each.path) for each in rows}
+        found = rows + [each for each in scanned if real(each.path) not in named]
         seen: dict[tuple[Path, Any], list[dict[str, Any]]] = {}
         entries = []
         for each in found:
@@ -321,10 +344,7 @@ class Workspace:
         rows, file = listed.options.get("rows", ""), answers_file(path, self.edits)
         # One file may be listed again for another channel.
         details = [rows, *([] if is_first else [v for k, v in listed.options.items() if k != "rows"])]
-        name = path.relative_to(self.folder).as_posix() if path.is_relative_to(self.folder) else None
-        with suppress(ValueError):
-            name = name or Path(os.path.relpath(path, self.folder)).as_posix()
-        name = path.name if name in (None, ".") else name
+        name = self._name_of(path)
         if detail := ", ".join(str(each) for each in details if each):
             name = f"{name} ({detail})"
         answer = opened.answers.get((path, rows)) if is_first else None
@@ -333,4 +353,4 @@ class Workspace:
             stored = read_answers(file).get(rows)
             answer = None if stored is None else stored | listed.options
         key = hashlib.sha256(os.fsencode(path) + repr(details).encode()).hexdigest()[:16]
-        return Entry(key, str(name), path, listed.options, answer, listed.problem, self)
+        return Entry(key, name, path, listed.options, answer, listed.problem, self)

@@ -1,24 +1,48 @@
 // The router. A view is a module whose `show(root, argument)` may return a function that tears it down.
 
-import { poll } from "./api.js";
+import { post } from "./api.js";
 import { el, problem } from "./dom.js";
+import { clearNotices, describe, loadWorkspace } from "./frame.js";
+import { acceptDrops } from "./upload.js";
 
 const VIEWS = new Map([
-  ["", "open"],
-  ["study", "study"],
-  ["recording", "recording"],
+  ["", { module: "open", title: "Open" }],
+  ["study", { module: "study", title: "Study" }],
+  ["recording", { module: "recording", title: "Recording" }],
+  ["file", { module: "questions", title: "How a file is read" }],
 ]);
 const main = document.getElementById("view");
+const footer = document.getElementById("footer");
 let tearDown = null;
 
-async function route() {
-  const [name = "", ...rest] = location.hash.replace(/^#\/?/, "").split("/");
+function leave() {
   const root = el("div", { class: "view" });
   tearDown?.();
   tearDown = null;
   main.replaceChildren(root);
+  footer.replaceChildren();
+  clearNotices();
+  return root;
+}
+
+async function route(event) {
+  const [written, ...rest] = location.hash.replace(/^#\/?/, "").split("/");
+  const name = VIEWS.has(written) ? written : "";
+  const root = leave();
+  // Titles go into the browser's history, so they name no file.
+  document.title = `${VIEWS.get(name).title} · stressml`;
+  for (const link of document.querySelectorAll(".top nav a")) {
+    link.ariaCurrent = link.getAttribute("href") === `#/${name}` ? "page" : null;
+  }
+  if (event) {
+    main.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+  describe(name);
   try {
-    const view = await import(`./views/${VIEWS.get(name) ?? "open"}.js`);
+    const view = await import(`./views/${VIEWS.get(name).module}.js`);
+    if (!root.isConnected) return;
+    if (name === "recording") footer.append(el("a", { href: `#/file/${rest[0]}` }, "Change how this file is read"));
     const result = await view.show(root, decodeURIComponent(rest.join("/")));
     if (typeof result !== "function") return;
     if (root.isConnected) tearDown = result;
@@ -28,8 +52,25 @@ async function route() {
   }
 }
 
+async function quit() {
+  if (!confirm("End the app? Your edits are saved.")) return;
+  const root = leave();
+  await post("/api/quit").catch(() => {});
+  removeEventListener("hashchange", route);
+  for (const control of document.querySelectorAll(".top nav, #quit")) control.remove();
+  root.append(el("h1", {}, "The app has ended"), el("p", {}, "You can close this tab."));
+}
+
 // The cookie has the token by now, so it need not stay in the address bar and the history.
 history.replaceState(null, "", `/${location.hash}`);
-if (!location.hash) history.replaceState(null, "", (await poll("/api/workspace")).start);
+document.getElementById("quit").addEventListener("click", quit);
+acceptDrops();
+try {
+  const { start } = await loadWorkspace(main);
+  if (!location.hash) history.replaceState(null, "", start);
+} catch (error) {
+  // Something else can still be opened.
+  main.before(el("div", { class: "notices" }, problem(error)));
+}
 addEventListener("hashchange", route);
 route();

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from stressml._support.columns import column_meanings
 from stressml._support.files import PathLike
@@ -22,6 +22,8 @@ from stressml.io.manifests._rows import read_rows
 from stressml.io.manifests.making._finding import every_file, is_manifest
 
 _MOST_WORKBOOK_BYTES = 2**17
+# Tables that the commands write have a column "path" too.
+_RESULT_COLUMNS = {"reasonkind", "pstress", "changedshare"}
 Check = Callable[[Path], object]
 
 
@@ -82,19 +84,23 @@ def _listed(path: Path, options: ReadOptions, problem: str | None = None) -> Lis
 
 
 @lru_cache(2**12)
-def _lists_files(path: Path, state: Hashable) -> bool:
+def _role(path: Path, state: Hashable) -> Literal["recording", "manifest", "results"]:
     suffix = path.suffix.lower()
     with suppress(StressMLError), reading(path):
         if suffix in (".csv", ".tsv", ".txt"):
             with path.open("rb") as file:
                 lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[:50]
-            if not any("path" in column_meanings(re.split(r'[",;\t| ]+', line)) for line in lines):
-                return False
+            names = [column_meanings(re.split(r'[",;\t| ]+', line)) for line in lines]
+            if names and not _RESULT_COLUMNS.isdisjoint(names[0]):
+                return "results"
+            if not any("path" in each for each in names):
+                return "recording"
         elif suffix not in (".xlsx", ".xlsm") or path.stat().st_size > _MOST_WORKBOOK_BYTES:
-            return False
-        # A table of results, or of intervals, may have a column "file" too.
-        return is_manifest(path) or any(not row.problem for row in read_rows(path, ReadOptions(), False))
-    return False
+            return "recording"
+        # A table of intervals may have a column "file" too.
+        if is_manifest(path) or any(not row.problem for row in read_rows(path, ReadOptions(), False)):
+            return "manifest"
+    return "recording"
 
 
 @lru_cache(2**12)
@@ -166,11 +172,11 @@ def list_recordings(
         problem = _refusal(guard, file) or _refusal(lambda f: files_behind(f, edits=False, check=guard), file)
         if problem or not file.is_file():
             found.recordings.append(_listed(file, defaults, problem))
-        elif _lists_files(file.absolute(), state := state_of([file])):
+        elif (role := _role(file.absolute(), state := state_of([file]))) == "manifest":
             found.manifests.append(file)
             if not given.is_dir():
                 found.recordings.extend(_of_manifest(file, defaults))
-        else:
+        elif role == "recording" or not given.is_dir():
             groups = _groups(file, defaults, state) or [defaults.rows]
             found.recordings.extend(_listed(file, replace(defaults, rows=group)) for group in groups)
     return found
