@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BIOME := .venv/js/node_modules/.bin/biome
 # The test tools are installed without bytecode, so it must be written as they are first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -17,17 +18,23 @@ test-lowest:
 	build/lowest/bin/python -m pip install --quiet --constraint build/lowest/constraints.txt --editable ".[dev]"
 	build/lowest/bin/python -m pytest -n 2
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev $(BIOME)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIOME) lint --error-on-warnings stressml/app/static
 
 models: .venv/installed
 	$(BIN)/python -m training.models
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+# Held to one minor version, like the other linters. Only this needs node.
+$(BIOME): Makefile | $(BIN)/python
+	npm install --prefix .venv/js --no-save --no-package-lock --no-audit --no-fund --loglevel error "@biomejs/biome@~2.6.11"
+	touch $@
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that the command line starts without the scientific libraries.
 _EXPORTS = {
+    "app": [],
     "beats": ["BeatDetector"],
     "comparison": ["compare", "compare_recordings"],
     "datasets": [],

@@ -19,7 +19,7 @@ DEFAULT_PORT = 8765
 
 def listen(port: int | None) -> socket.socket:
     try:
-        return socket.create_server((LOOPBACK, DEFAULT_PORT if port is None else port))
+        listener = socket.create_server((LOOPBACK, DEFAULT_PORT if port is None else port))
     except (OSError, OverflowError) as error:
         if port is None:
             return listen(0)
@@ -27,6 +27,9 @@ def listen(port: int | None) -> socket.socket:
         raise StressMLError(
             f"port {port} cannot be used ({cause}). Give another, or --port 0 for any free one."
         ) from None
+    # Otherwise the body of each answer waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 def make_server(workspace: Workspace, guard: Guard) -> Any:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -28,6 +29,22 @@ def free_names(path: Path) -> Iterator[Path]:
     """Yield `path`, and numbered names like it, where nothing lies yet."""
     names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
     return (name for name in names if not os.path.lexists(name))
+
+
+def _not_among(scanned: list[Any], listed: list[Any]) -> list[Any]:
+    """Leave out what a manifest lists, also where it cuts a long table more finely or less."""
+
+    def selection(recording: Any) -> frozenset[str]:
+        return frozenset(filter(None, recording.options.get("rows", "").casefold().split(";")))
+
+    named = defaultdict(list)
+    for each in listed:
+        named[real(each.path)].append(selection(each))
+    return [
+        each
+        for each in scanned
+        if not any(rows <= selection(each) or selection(each) <= rows for rows in named[real(each.path)])
+    ]
 
 
 @dataclass(frozen=True)
@@ -328,9 +345,7 @@ class Workspace:
             opened.manifest = opened.path
         self._choose_manifest(opened, manifests)
         rows = self._rows_of(opened.manifest) if opened.manifest else []
-        # A manifest may cut a long table in its own way.
-        named = {real(each.path) for each in rows}
-        found = rows + [each for each in scanned if real(each.path) not in named]
+        found = rows + _not_among(scanned, rows)
         seen: dict[tuple[Path, Any], list[dict[str, Any]]] = {}
         entries = []
         for each in found:

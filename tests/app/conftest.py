@@ -4,11 +4,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 import httpx
+import numpy as np
 import pytest
 
 from stressml.app._guard import Guard
 from stressml.app._serving import listen, make_server
 from stressml.app._workspace import Workspace
+from stressml.datasets import simulate_beats, simulate_ecg
 
 QUIET = [
     "--disable-background-networking",
@@ -63,7 +65,20 @@ def serving(tmp_path_factory, monkeypatch):
         yield start
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture
+def beats_text(rng):
+    """A minute of intervals in ms, as a file holds them."""
+    return "".join(f"{ms:.0f}\n" for ms in 1000 * np.diff(simulate_beats(60, random_state=rng)))
+
+
+@pytest.fixture
+def ecg_text(rng):
+    """An ECG at 250 Hz that does not say so."""
+    ecg = simulate_ecg(simulate_beats(20, random_state=rng), 20, 250, random_state=rng)
+    return "".join(f"{value:.3f}\n" for value in ecg)
+
+
+@pytest.fixture(scope="session")
 def browser():
     names = "chromium", "chromium-browser", "google-chrome"
     if not (program := next(filter(None, map(shutil.which, names)), None)):

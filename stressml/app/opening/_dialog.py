@@ -1,4 +1,4 @@
-"""The system's dialog for choosing a file or a folder. It runs as a program of its own, since Tk needs a main thread."""
+"""The system's dialog for choosing a file or a folder. It is a program of its own, as Tk needs a main thread."""
 
 import json
 import os

@@ -29,7 +29,9 @@ const FIELDS = {
 };
 
 function askedBy(message) {
-  return Object.keys(FIELDS).filter((name) => message?.includes(`--${name}`));
+  const asked = Object.keys(FIELDS).filter((name) => message.includes(`--${name}`));
+  // A file that does not know its rate seldom knows its signal, which would be the next question.
+  return asked.includes("fs") ? ["kind", ...asked] : asked;
 }
 
 /** Name the fields of the form, where a reader names flags. */
