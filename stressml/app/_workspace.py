@@ -3,7 +3,7 @@
 import hashlib
 import os
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -111,6 +111,9 @@ class Workspace:
         self.edits: bool | Path = edits if isinstance(edits, bool) else real(Path(edits))
         if isinstance(self.edits, Path) and not self.edits.is_dir():
             raise StressMLError(f"the folder of edits {edits} does not exist. Make it, or correct --edits.")
+        if options:
+            # This reads nothing, and refuses a wrong flag at once.
+            stressml.read_recording("", lazy=True, **options)
         self._lock = threading.RLock()
         # Flags that came with no file are for whatever the page opens.
         self._later_options = (options or {}) if path is None else {}
@@ -194,7 +197,8 @@ class Workspace:
         is_new = "\0" not in str(path) and not os.path.lexists(path) and real(path.parent) == self.folder
         if is_new and not opened.bounds.holds(path):
             opened.bounds.files.add(real(path))
-            opened.added.append(real(path))
+            if path.suffix.lower() in (".csv", ".tsv"):  # it may be a manifest
+                opened.added.append(real(path))
         return opened.bounds.check(path)
 
     def add(self, path: Path) -> None:
@@ -293,8 +297,10 @@ class Workspace:
 
     def _fault_of(self, manifest: Path) -> str | None:
         try:
-            for path in {each.path for each in self._rows_of(manifest)}:
-                self.check_recording(path)
+            for each in {each.path: each for each in self._rows_of(manifest)}.values():
+                if each.path == manifest and each.problem:
+                    return each.problem
+                self.check_recording(each.path)
         except StressMLError as error:
             return str(error)
         return None
@@ -323,12 +329,13 @@ class Workspace:
             )
 
     def _name_of(self, path: Path) -> str:
-        for top in self.folder, *(each.parent for each in self._opened.added):
+        for top in *self._opened.added, self.folder:
             if top in path.parents:
                 return path.relative_to(top).as_posix()
+        if path == self.folder or path in self._opened.added:
+            return path.name
         with suppress(ValueError):  # on another drive
-            if path != self.folder:
-                return Path(os.path.relpath(path, self.folder)).as_posix()
+            return Path(os.path.relpath(path, self.folder)).as_posix()
         return str(path)
 
     def _listed(self, opened: _Opened, progress: Progress | None) -> list[Entry]:
@@ -353,7 +360,12 @@ class Workspace:
             if each.options not in (ways := seen.setdefault((path, each.options.get("rows")), [])):
                 entries.append(self._entry(opened, path, each, is_first=not ways))
                 ways.append(each.options)
-        return entries
+        # Each drop has a folder of its own, which a name needs only where it has a twin.
+        uses = Counter(entry.name for entry in entries)
+        return [
+            replace(each, name=f"{each.path.parent.name}/{each.name}") if uses[each.name] > 1 else each
+            for each in entries
+        ]
 
     def _entry(self, opened: _Opened, path: Path, listed: Any, is_first: bool) -> Entry:
         rows, file = listed.options.get("rows", ""), answers_file(path, self.edits)

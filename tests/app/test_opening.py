@@ -63,6 +63,7 @@ def test_a_busy_port_and_a_missing_path(cli, monkeypatch, tmp_path):
         with _serving.listen(None) as other:
             assert other.getsockname()[1] != port
     assert "no such file" in cli("app --no-browser", tmp_path / "gone", code=2).err
+    assert "unknown kind" in cli("app --no-browser --kind x", code=2).err
     assert "does not exist" in cli("app --no-browser --edits", tmp_path / "gone", code=2).err
 
 
@@ -82,6 +83,7 @@ def test_uploads_replace_nothing_and_widen_nothing(serving, tmp_path, beats_text
     assert first.path.parent.parent == folder and first.path.read_text() == beats_text
     assert shown(app, drop(app, {"rest.txt": beats_text})) == first
     second = shown(app, drop(app, {"rest.txt": beats_text + "800\n"}))
+    assert len({entry.name for entry in app.workspace.entries()}) == 2 and first.name == "rest.txt"
     assert second.path != first.path and first.path.read_text() == beats_text
 
     assert drop(app, {"s/a.txt": beats_text, "s/b.txt": "?", "s/m.csv": f"path,subject\n{secret},1\n"}) == {

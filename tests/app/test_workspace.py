@@ -188,6 +188,18 @@ def test_only_a_manifest_that_was_opened_opens_what_it_lists(tmp_path, beats_tex
     assert readable(linked := Workspace(manifest)) == {"linked/a.txt": "outside"} and linked.manifest is None
 
 
+def test_a_bad_manifest_gives_its_message(tmp_path):
+    manifest = write(tmp_path, {"m.csv": "path,subjct\na.txt,1\n"}) / "m.csv"
+    for workspace in Workspace(manifest), Workspace(tmp_path):
+        assert workspace.manifest is None and "misspelt" in workspace.notes[0]
+    assert readable(Workspace(manifest)) == {"m.csv": "bad"}
+
+
+def test_a_folder_with_files_named_like_a_devices_is_still_a_folder(tmp_path, beats_text):
+    workspace = Workspace(write(tmp_path, {"ibi.csv": beats_text, "rest.txt": beats_text}))
+    assert workspace.folder == tmp_path and readable(workspace) == {"ibi.csv": "ibi", "rest.txt": "ibi"}
+
+
 def test_a_folder_of_edits_is_inside_but_not_its_links(tmp_path, beats_text, monkeypatch):
     monkeypatch.chdir(
         write(tmp_path, {"data/a.txt": beats_text, "edits/a.txt.edits.json": EDITS, "e.json": EDITS})

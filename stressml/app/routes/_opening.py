@@ -31,7 +31,9 @@ def _state(request: Request, body: dict[str, Any]) -> Any:
         earlier = own_folder("uploads")
         return {
             "start": "#/" if not workspace.path else f"#/recording/{entries[0].id}" if is_one else "#/study",
-            "name": workspace.path and workspace.path.name,
+            "name": "uploads"
+            if workspace.folder.parent == earlier
+            else workspace.path and workspace.path.name,
             "path": workspace.path,
             "n_recordings": len(entries),
             "is_demo": workspace.is_demo,

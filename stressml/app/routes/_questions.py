@@ -15,6 +15,7 @@ import stressml
 from stressml.app._answers import OPTIONS, cleaned
 from stressml.app._jobs import Progress
 from stressml.app._workspace import Entry
+from stressml.app.opening._uploading import uploads_folder
 from stressml.app.routes._common import endpoint
 from stressml.errors import StressMLError
 
@@ -89,6 +90,7 @@ def _question(request: Request, body: dict[str, Any]) -> Any:
     return about | {
         "message": message,
         "is_answerable": True,
+        "is_copy": entry.path.is_relative_to(uploads_folder(workspace)),
         "first_rows": rows,
         "channels": channels,
         "parts": list(filter(None, parts)),

@@ -6,8 +6,9 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Literal
+from zipfile import ZipFile
 
 from stressml._support.columns import column_meanings
 from stressml._support.files import PathLike
@@ -16,6 +17,7 @@ from stressml.io._companions import companions
 from stressml.io._guards import reading
 from stressml.io._options import ReadOptions, Rows, RowsLike, rows_text
 from stressml.io._recording import row_groups
+from stressml.io.choosing._downloads import downloads_among
 from stressml.io.choosing._readers import OPENING_BYTES, locate, opening_in
 from stressml.io.edits._finding import existing, opened_file, places, state_of
 from stressml.io.manifests._rows import read_rows
@@ -103,16 +105,32 @@ def _role(path: Path, state: Hashable) -> Literal["recording", "manifest", "resu
     return "recording"
 
 
+def _is_no_long_table(path: Path) -> bool:
+    """Tell this at a glance where that can be done, since reading each file of a folder takes long."""
+    if path.suffix.lower() == ".zip":
+        with ZipFile(path) as archive:
+            names = {PurePosixPath(name).name for name in archive.namelist()}
+        return any(each.reader and each.is_certain for each in downloads_among(names))
+    with path.open("rb") as file:
+        lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[-100:-1]
+    return len(lines) > 50 and all(
+        re.fullmatch(r"\s*-?\d+(\.\d+)?([eE][-+]?\d+)?\s*", line) for line in lines
+    )
+
+
 @lru_cache(2**12)
 def _groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
-    with suppress(StressMLError):  # said when the recording is read
-        return row_groups(path, options)
+    with suppress(StressMLError), reading(path):  # said when the recording is read
+        return [] if _is_no_long_table(path) else row_groups(path, options)
     return []
 
 
 def _of_manifest(path: Path, defaults: ReadOptions) -> list[Listed]:
-    with reading(path):
-        rows = read_rows(path, defaults, labelled=False)
+    try:
+        with reading(path):
+            rows = read_rows(path, defaults, labelled=False)
+    except StressMLError as error:
+        return [_listed(path, defaults, str(error))]
     firsts = {(row.path, row.options, row.problem): row for row in reversed(rows)}
     return [
         _listed(row.path, row.options, row.problem and f"{path}: row {row.number}: {row.problem}")

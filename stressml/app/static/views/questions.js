@@ -53,12 +53,12 @@ function inWords(message) {
     .replace(/^[a-z]/, (letter) => letter.toUpperCase());
 }
 
-function control(name, value, about) {
+function control(name, value, about, isAsked) {
   const channels = about.channels.length > 0 && about.channels.map((each) => [each.value, each.name]);
   const choices = name === "channel" ? channels : FIELDS[name].choices && Object.entries(FIELDS[name].choices);
   const attributes = { name, id: `answer-${name}`, "aria-describedby": `hint-${name}`, value };
   if (choices) {
-    const all = [["", "Let stressml decide"], ...choices];
+    const all = [["", isAsked && !value ? "Choose…" : "Let stressml decide"], ...choices];
     if (!all.some(([each]) => each === value)) all.push([value, value]);
     return el("select", attributes, all.map(([each, text]) => el("option", { value: each }, text)));
   }
@@ -68,16 +68,16 @@ function control(name, value, about) {
   return [el("input", { ...attributes, list: "parts" }), parts];
 }
 
-function fields(about, asked) {
+function fields(about, asked, hasQuestion) {
   const field = (name) =>
     el(
       "div",
       { class: "field" },
       el("label", { for: `answer-${name}` }, FIELDS[name].label),
       el("span", { id: `hint-${name}`, class: "muted small" }, FIELDS[name].hint),
-      control(name, String(about.options[name] ?? ""), about),
+      control(name, String(about.options[name] ?? ""), about, asked.includes(name)),
     );
-  const first = Object.keys(FIELDS).filter((name) => asked.includes(name) || about.options[name]);
+  const first = Object.keys(FIELDS).filter((name) => !hasQuestion || asked.includes(name) || about.options[name]);
   const others = Object.keys(FIELDS).filter((name) => !first.includes(name));
   const folded = el("details", {}, el("summary", {}, "More about the file"), others.map(field));
   return [...first.map(field), ...(others.length ? [folded] : [])];
@@ -108,11 +108,14 @@ function questions(entryId, about, message, onAnswered) {
     busy,
   );
   function ask(text) {
-    const asked = text ? askedBy(text) : Object.keys(FIELDS);
+    const asked = text ? askedBy(text) : [];
     const plain = "Answers are kept for next time. What you leave open, stressml takes from the file.";
     said.replaceChildren(text ? problem(inWords(text)) : el("p", {}, plain));
-    said.firstChild.classList.toggle("question", Boolean(text) && asked.length > 0);
-    list.replaceChildren(...fields(about, asked));
+    said.firstChild.classList.toggle("question", asked.length > 0);
+    if (about.is_copy && /missing|beside/.test(text)) {
+      said.append(el("p", {}, "This is a copy of what you dropped. Drop all files of the recording at once."));
+    }
+    list.replaceChildren(...fields(about, asked, Boolean(text)));
   }
   async function submit(event) {
     event.preventDefault();
