@@ -1,5 +1,6 @@
 """The app in a process of its own, and a tab of the system's Chromium on it."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -27,7 +28,11 @@ def tab(flags: Sequence[str] = ()) -> Iterator[Any]:
 def running_app(path: Path) -> Iterator[tuple[str, int]]:
     """Give the app's address and its process id."""
     words = [sys.executable, "-m", "stressml", "app", str(path), "--port", "0", "--no-browser"]
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+    # As in an installed copy, the modules are compiled only once.
+    settings = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    with subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=settings
+    ) as process:
         try:
             yield process.stdout.readline().strip(), process.pid
         finally:

@@ -52,8 +52,8 @@ def _merged(stretches: list[Stretch]) -> list[Stretch]:
 
 
 def _rows(series: IBISeries, start_s: float, stop_s: float) -> np.ndarray:
-    rows = np.column_stack([series.times_s, series.intervals_ms, series.gap_before])
-    return rows[slice(*np.searchsorted(series.times_s, [start_s, stop_s]))]
+    own = slice(*np.searchsorted(series.times_s, [start_s, stop_s]))
+    return np.column_stack([series.times_s[own], series.intervals_ms[own], series.gap_before[own]])
 
 
 def _page(unedited: IBISeries, found: IBISeries, start_s: float, stop_s: float) -> Page:

@@ -1,10 +1,11 @@
 """The recordings that are open for review, and the numbers that requests carry."""
 
-import math
+import gc
 import threading
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +44,15 @@ def how_read(entry: Entry) -> Hashable:
     return entry.id, repr(entry.options), file_states(entry.path)
 
 
+@cache
+def _review_class() -> type["Review"]:
+    """Import the libraries, and keep the collector from searching their objects in the middle of an edit."""
+    from stressml.review import Review
+
+    gc.freeze()
+    return Review
+
+
 class Reviews:
     """Tabs share a recording's review, so that each sees the other's edits."""
 
@@ -56,7 +66,7 @@ class Reviews:
         else:
             options, edits = entry.options, entry.workspace.edits
             opened = Opened(
-                entry, stressml.review.Review(entry.path, **options, edits=edits, progress=progress), read_as
+                entry, _review_class()(entry.path, **options, edits=edits, progress=progress), read_as
             )
         self._open = dict([*self._open.items(), (entry.id, opened)][-_MOST_OPEN:])
         return opened
@@ -74,6 +84,6 @@ def opened_by(request: Request) -> Opened:
 
 def number(body: dict[str, Any], name: str) -> float:
     with suppress(KeyError, TypeError, ValueError, OverflowError):
-        if abs(value := float(body[name])) < 1e12 and not math.isnan(value):
+        if abs(value := float(body[name])) < 1e12:
             return value
     raise StressMLError(f"The request needs a number as {name}.")
