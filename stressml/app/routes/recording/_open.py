@@ -30,6 +30,11 @@ class Opened:
     # Held from the look at a tab's version to the end of its edit.
     editing: threading.Lock = field(default_factory=threading.Lock)
     calibration: tuple[Hashable, Any] = (None, None)
+    # Asking the workspace checks each file of a study, which is too slow to follow every edit.
+    manifest: Path = field(init=False)
+
+    def find_manifest(self) -> None:
+        self.manifest = self.entry.workspace.manifest_to_write
 
 
 def file_states(path: Path, edits: bool | Path = False) -> Hashable:
@@ -68,6 +73,7 @@ class Reviews:
             opened = Opened(
                 entry, _review_class()(entry.path, **options, edits=edits, progress=progress), read_as
             )
+        opened.find_manifest()
         self._open = dict([*self._open.items(), (entry.id, opened)][-_MOST_OPEN:])
         return opened
 

@@ -16,8 +16,9 @@ _WHOLE: Span = (None, None)
 
 def _phases(opened: Opened) -> list[Any]:
     entry = opened.entry
-    manifest = entry.workspace.manifest
-    return stressml.io.read_phases(manifest, entry.path, options=entry.options) if manifest else []
+    if not opened.manifest.exists():
+        return []
+    return stressml.io.read_phases(entry.workspace.inside(opened.manifest), entry.path, options=entry.options)
 
 
 def _calibration_among(phases: list[Any]) -> Any:
@@ -77,7 +78,7 @@ def _score(opened: Opened, span: Span, calibration: Any) -> dict[str, Any]:
 
 def _manifest_command(opened: Opened, *words: str) -> str:
     workspace = opened.entry.workspace
-    manifest = workspace.shown(workspace.manifest_to_write)
+    manifest = workspace.shown(opened.manifest)
     return command("stressml", *words, "--manifest", manifest, *workspace.edits_flags())
 
 
@@ -138,7 +139,7 @@ def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     opened = opened_by(request)
     listed, workspace = _phases(opened), opened.entry.workspace
     calibration, own = _calibration_among(listed), [phase for phase in listed if not phase.is_elsewhere]
-    note = f"Phases are kept in {workspace.shown(workspace.manifest_to_write)}. "
+    note = f"Phases are kept in {workspace.shown(opened.manifest)}. "
     if calibration is None:
         note += "A calibration is a stretch of rest, of a minute or more, that the others are scored against."
     elif calibration.is_elsewhere:
@@ -155,7 +156,8 @@ def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
 def change_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     opened = opened_by(request)
     entry, workspace, name = opened.entry, opened.entry.workspace, str(body.get("name", ""))
-    manifest = workspace.inside(workspace.manifest_to_write)
+    opened.find_manifest()
+    manifest = workspace.inside(opened.manifest)
     with opened.editing:
         if body.get("do") == "remove":
             start_s = None if body.get("start_s") is None else number(body, "start_s")
