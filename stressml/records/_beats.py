@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class BeatDetails:
         The loudness of S2 against S1.
     r_to_s1_ms : ndarray, optional
         From the R peak to S1, where an ECG gated the heart sounds.
+    certainty : ndarray, optional
+        In an ECG, from 0 to 1: how sure the detector is that this is a beat, and that it missed none before the next.
     """
 
     times_s: np.ndarray
@@ -36,18 +39,20 @@ class BeatDetails:
     systole_ms: np.ndarray
     s2_db: np.ndarray
     r_to_s1_ms: np.ndarray = None  # type: ignore[assignment]
+    certainty: np.ndarray = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        if self.r_to_s1_ms is None:
-            vars(self)["r_to_s1_ms"] = np.full(len(self.times_s), np.nan)
+        for name in "r_to_s1_ms", "certainty":
+            if getattr(self, name) is None:
+                vars(self)[name] = np.full(len(self.times_s), np.nan)
 
     def __setstate__(self, state: dict[str, np.ndarray]) -> None:
-        # Details may have been stored before the last field existed.
+        # Details may have been stored before the last fields existed.
         vars(self).update(state)
         self.__post_init__()
 
     @classmethod
-    def of(cls, times_s: np.ndarray, **known: np.ndarray) -> BeatDetails:
+    def of(cls, times_s: np.ndarray, **known: Any) -> BeatDetails:
         """Build the details from the arrays that a detector has."""
         unknown = np.full(len(times_s), np.nan)
         return cls(**{field.name: unknown for field in fields(cls)} | known | {"times_s": times_s})

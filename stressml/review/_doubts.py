@@ -14,6 +14,10 @@ from stressml.records._edits import SAME_S, Spans, overlapping
 _LOCAL_BEATS = 11
 # Against the usual interval. Breathing alone seldom leads outside these.
 _SHORT, _LONG = 0.65, 1.55
+# Two neighbours that add up to less than these are about one usual interval, or two.
+_ONE_INTERVAL, _TWO_INTERVALS = 1.3, 2.25
+# Chosen on the design half of `python -m benchmarks.doubts`.
+_LEAST_CERTAINTY = 0.9
 # So long a time without a beat probably hides one.
 _EMPTY = 1.75
 _REJECTIONS = {
@@ -104,16 +108,20 @@ def _interval_signs(
         at = marks & is_open
         return _Signs(starts_s[at], stops_s[at], times_s[at], reason)
 
-    is_changed = _changed(found, cleaned)
-    is_split = np.r_[(ratios[:-1] + ratios[1:] < 1.3) & ~found.gap_before[1:], False]
-    yield signs(is_split, stops_s, "a beat may be extra")
+    pairs = np.where(found.gap_before[1:], np.nan, ratios[:-1] + ratios[1:])
+    yield signs(np.r_[pairs < _ONE_INTERVAL, False], stops_s, "a beat may be extra")
     # The pause after an early beat is long too, but the two add up to two intervals.
-    is_pause = np.r_[False, (ratios[:-1] + ratios[1:] < 2.25) & ~found.gap_before[1:]]
+    is_pause = np.r_[False, pairs < _TWO_INTERVALS]
     yield signs((ratios > _LONG) & ~is_pause, middles_s, "a beat may be missing")
     yield signs(ratios < _SHORT, stops_s, "a beat comes early")
     if found.details is not None and len(found.details.times_s):
-        yield signs(found.details.at(stops_s).is_doubtful, stops_s, "a beat's time is unsure")
-    yield signs(is_changed, stops_s, "the cleaner changed an interval")
+        first, last = found.details.at(starts_s), found.details.at(stops_s)
+        # What the detector could not decide, a person has.
+        is_mended = overlapping(starts_s, stops_s, _spans_s(found, "add", "remove"), SAME_S)
+        yield signs((first.certainty < _LEAST_CERTAINTY) & ~is_mended, starts_s, "a beat is hard to make out")
+        unsure_s = np.where(first.is_doubtful, starts_s, stops_s)
+        yield signs(first.is_doubtful | last.is_doubtful, unsure_s, "a beat's time is unsure")
+    yield signs(_changed(found, cleaned), stops_s, "the cleaner changed an interval")
 
 
 def _merged(signs: list[_Signs]) -> list[Doubt]:

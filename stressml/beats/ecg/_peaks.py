@@ -109,9 +109,11 @@ def analyse_ecg(
         owned = block.owns(times_s)
         extremes.append(found[:, owned])
         sizes.add(wide, positions, times_s, owned)
-    details = BeatDetails.of(_r_times(*np.hstack(extremes)), size=sizes.against_usual())
+    times_s, (judged_s, confidence) = _r_times(*np.hstack(extremes)), np.hstack(judged)
+    details = BeatDetails.of(
+        times_s, size=sizes.against_usual(), certainty=confidence if method == "default" else None
+    )
     beats = join_blocks(details, len(signal) / fs)
-    judged_s, confidence = np.hstack(judged)
     return Detection(beats.times_s, grade(len(signal) / fs, defects, judged_s, judged_s, confidence), beats)
 
 
