@@ -63,10 +63,16 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
     causes = ", ".join(
         f"{reason} for {seconds:.0f} s" for reason, seconds in lost_s.most_common() if seconds >= 0.5
     )
+    chief = lost_s.most_common(1)[0][0]
+    remedy = (
+        "Reject less of it, or ignore the edits with --no-edits."
+        if reason_kind(chief) == "rejected"
+        else "Check --kind, --channel and --fs, or record again with better contact."
+    )
     return reworded(
-        lost_s.most_common(1)[0][0],
+        chief,
         f"{series.name}: has no usable {_SIGNAL_NAMES[kind]} in its {series.duration_s:.0f} s: "
-        f"{causes}. Check --kind, --channel and --fs, or record again with better contact.",
+        f"{causes}. {remedy}",
     )
 
 

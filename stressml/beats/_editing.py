@@ -1,10 +1,11 @@
 """Applying a person's edits to the beats that were found or read."""
 
 import warnings
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _LOCAL_BEATS = 10
 _MOST_TOLD = 5
 
 
-@dataclass
+@dataclass(slots=True)
 class _Beat:
     time_s: float
     # Its place among the beats as they were found, or -1 if it was added.
@@ -33,18 +34,16 @@ class _Beat:
 
 def _final_spans(edits: Sequence[Edit]) -> list[Edit]:
     """Return rejected and accepted spans that do not overlap. The later edit wins."""
-    spans: list[Edit] = []
+    spans: list[tuple[float, float, str]] = []
     for new in (edit for edit in edits if edit.do in ON_SPANS):
         start_s, stop_s = new.span_s
-        left = []
-        for old in spans:
-            first_s, last_s = old.span_s
-            if last_s <= start_s or first_s >= stop_s:
-                left.append(old)
-            else:
-                left += [Edit(old.do, None, a, b) for a, b in ((first_s, start_s), (stop_s, last_s)) if a < b]
-        spans = [*left, new]
-    return sorted(spans, key=lambda edit: edit.span_s)
+        hit = slice(
+            bisect_right(spans, start_s, key=itemgetter(1)), bisect_left(spans, stop_s, key=itemgetter(0))
+        )
+        before = [(first_s, start_s, do) for first_s, _, do in spans[hit] if first_s < start_s]
+        after = [(stop_s, last_s, do) for _, last_s, do in spans[hit] if last_s > stop_s]
+        spans[hit] = [*before, (start_s, stop_s, new.do), *after]
+    return [Edit(do, None, start_s, stop_s) for start_s, stop_s, do in spans]
 
 
 def _place(beats: list[_Beat], time_s: float) -> int:

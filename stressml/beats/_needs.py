@@ -41,6 +41,13 @@ def why_walking(series: IBISeries) -> str | None:
     return None
 
 
+def unless_edited_out(series: IBISeries, remedy: str) -> str:
+    """Return the remedy for too few beats, or say that a person took some out."""
+    if series.edits is not None and series.edits.spans_s("reject", "ectopic"):
+        return "Beats were rejected or marked as ectopic by hand here."
+    return remedy
+
+
 def why_unfit(
     series: IBISeries, min_intervals: int, needs_timing: bool, needs_conductance: bool
 ) -> str | None:
@@ -49,11 +56,13 @@ def why_unfit(
         return None
     if walking := why_walking(series):
         return walking
+    series = series.without_ectopic()
     if series.n_intervals < min_intervals:
         if series.eda is not None and not series.n_intervals and not series.stretches:
             return Reason("holds skin conductance but no beats. Give a heart signal too.", "wrong_signal")
         return Reason(
-            f"has only {series.n_intervals} usable intervals, of the {min_intervals} needed. Record for longer.",
+            f"has only {series.n_intervals} usable intervals, of the {min_intervals} needed. "
+            + unless_edited_out(series, "Record for longer."),
             "few_beats",
         )
     if needs_timing and (untimed := series.why_untimed()):

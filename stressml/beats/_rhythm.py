@@ -15,6 +15,9 @@ from stressml.records import IBISeries
 
 IRREGULAR = "has a rhythm too irregular to judge"
 _REMEDY = "Check the sensor's contact, or record again later."
+_REMEDY_IF_ACCEPTED = (
+    "Accepting beats does not change that. Mark the early ones as ectopic, if there are any."
+)
 _WINDOW_S = 60.0
 _FEWEST_STEPS = 7
 # A window's jump is the shortening that this share of its beats reaches.
@@ -158,8 +161,9 @@ def _is_plainly_regular(x_ms: np.ndarray) -> bool:
     return not Rhythm(math.log(ordered[n_steps - _FEWEST_JUMPS]), -1.0, interval_s, False).jumps()
 
 
-def _irregular(detail: str = "") -> Reason:
-    return Reason(f"{IRREGULAR}{detail}. {_REMEDY}", "irregular")
+def _irregular(detail: str = "", series: IBISeries | None = None) -> Reason:
+    is_accepted = series is not None and series.edits is not None and series.edits.spans_s("accept")
+    return Reason(f"{IRREGULAR}{detail}. {_REMEDY_IF_ACCEPTED if is_accepted else _REMEDY}", "irregular")
 
 
 def why_irregular(series: IBISeries) -> str | None:
@@ -172,17 +176,23 @@ def why_irregular(series: IBISeries) -> str | None:
         if rhythm.jumps()
         else "its rate switches abruptly between slow and fast"
     )
-    return _irregular(f": {sign}")
+    return _irregular(f": {sign}", series)
 
 
 def _judge_minutes(series: IBISeries) -> tuple[np.ndarray, list[bool | None]]:
-    """Return each minute's number of intervals, and whether it is too irregular; None if it cannot tell."""
+    """Return each minute's number of intervals, and whether it is too irregular; None if it cannot tell.
+
+    Beats that a person marked as ectopic reach no feature, so they do not count. Accepted ones do: that
+    their times are right does not make the rhythm one that a model knows.
+    """
     n_windows = max(1, int(series.duration_s / _WINDOW_S + 0.5))
     # A wrong time is not an irregular heart.
     values_ms = series.intervals_ms
     if series.details is not None and series.n_intervals:
         ends_s = np.array([series.times_s - values_ms / 1000, series.times_s])
         values_ms = np.where(series.details.at(ends_s).is_doubtful.any(axis=0), np.nan, values_ms)
+    if series.edits is not None:
+        values_ms = np.where(series._touching("ectopic"), np.nan, values_ms)
     if n_windows == 1:
         x_ms = series.with_breaks(values_ms)
         rhythm = None if series.resampled_hz or _is_plainly_regular(x_ms) else measure_rhythm(x_ms)
@@ -206,9 +216,9 @@ def irregular_share(series: IBISeries) -> float:
     return _share(_judge_minutes(series)[1])
 
 
-def why_mostly_irregular(share: float) -> str | None:
+def why_mostly_irregular(share: float, series: IBISeries | None = None) -> str | None:
     """Decline a whole recording by its share of irregular windows: the rest may pass by chance alone."""
-    return _irregular(f" in {share:.0%} of its length") if share > 0.5 else None
+    return _irregular(f" in {share:.0%} of its length", series) if share > 0.5 else None
 
 
 def screen_rhythm(series: IBISeries) -> tuple[IBISeries, str | None]:
@@ -220,8 +230,8 @@ def screen_rhythm(series: IBISeries) -> tuple[IBISeries, str | None]:
         _PASSED.add(series)
         return series, None
     if len(verdicts) == 1:
-        reason: str | None = why_irregular(series.without_doubtful()) or _irregular()
+        reason: str | None = why_irregular(series.without_doubtful()) or _irregular("", series)
     else:
-        reason = why_mostly_irregular(_share(verdicts))
+        reason = why_mostly_irregular(_share(verdicts), series)
     is_lost = np.repeat([bool(verdict) for verdict in verdicts], counts)
     return series.replace(intervals_ms=np.where(is_lost, np.nan, series.intervals_ms)), reason

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stressml.beats._needs import LEAST_CONDUCTANCE_US, why_unfit, why_walking
+from stressml.beats._needs import LEAST_CONDUCTANCE_US, unless_edited_out, why_unfit, why_walking
 from stressml.beats._rhythm import _judge_minutes, screen_rhythm, why_mostly_irregular
 from stressml.errors import Reason, reason_kind, reworded
 from stressml.records import BeatDetails, IBISeries, Recording
@@ -61,10 +61,13 @@ def _rate_only(series: IBISeries) -> IBISeries:
 def why_irregular_throughout(series: IBISeries) -> str | None:
     """Say so if most minutes with beats are irregular. The others may then pass by chance alone."""
     counts, verdicts = _judge_minutes(series)
-    return why_mostly_irregular(verdicts.count(True) / max(1, int(np.sum(counts >= FEWEST_INTERVALS))))
+    return why_mostly_irregular(
+        verdicts.count(True) / max(1, int(np.sum(counts >= FEWEST_INTERVALS))), series
+    )
 
 
 def _why_no_rate(series: IBISeries, min_intervals: int) -> str | None:
+    series = series.without_ectopic()
     if why := why_unfit(
         series.replace(movement=None, eda=None), max(min_intervals, FEWEST_INTERVALS), False, False
     ):
@@ -72,7 +75,8 @@ def _why_no_rate(series: IBISeries, min_intervals: int) -> str | None:
     # A heart rate takes half the beats that variability does.
     if series.covered_s < _needed_s(series) / 2:
         return Reason(
-            f"has usable beats in only {series.covered_s:.0f} s of {series.duration_s:.0f} s. Record again.",
+            f"has usable beats in only {series.covered_s:.0f} s of {series.duration_s:.0f} s. "
+            + unless_edited_out(series, "Record again."),
             "few_beats",
         )
     return None
@@ -90,7 +94,7 @@ def readable(series: IBISeries, min_intervals: int = FEWEST_INTERVALS, check_rhy
             return Readable(without_beats(series), why, None)
         also = " Its skin conductance is unusable too. Check the electrodes." * had_conductance
         return Readable(without_beats(series), why, reworded(why, why + also))
-    if series.why_untimed() or series.covered_s < _needed_s(series):
+    if series.why_untimed() or series.without_ectopic().covered_s < _needed_s(series):
         series = _rate_only(series)
     return Readable(series, None, None)
 

@@ -172,7 +172,7 @@ class Scorer:
         scored = [window for window in timeline if window.label is not None]
         n_irregular = sum(reason_kind(window.reason) == "irregular" for window in timeline)
         if len(timeline) > 1 and (
-            why := why_mostly_irregular(n_irregular / max(1, n_irregular + len(scored)))
+            why := why_mostly_irregular(n_irregular / max(1, n_irregular + len(scored)), series)
         ):
             reason = reworded(why, f"{series.name}: {why}")
             return Score(

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from stressml.beats._detector import BeatDetector
-from stressml.beats._needs import why_unfit, why_walking
+from stressml.beats._needs import unless_edited_out, why_unfit, why_walking
 from stressml.beats._rhythm import screen_rhythm
 from stressml.beats._signals import readable
 from stressml.errors import Reason, StressMLError
@@ -29,9 +29,11 @@ def why_unscorable(window: IBISeries, length_s: float, needs: BeatDetector) -> s
     if reason := why_unfit(window, n_needed, needs.needs_timing, needs.needs_conductance):
         return reason
     # A heart rate takes fewer beats than variability does.
-    if window.covered_s < LEAST_COVERAGE * length_s * (1 if needs.needs_timing else 0.5):
+    covered_s = window.without_ectopic().covered_s
+    if covered_s < LEAST_COVERAGE * length_s * (1 if needs.needs_timing else 0.5):
         return Reason(
-            f"has usable beats in only {window.covered_s:.0f} s of {window.duration_s:.0f} s. Record again.",
+            f"has usable beats in only {covered_s:.0f} s of {window.duration_s:.0f} s. "
+            + unless_edited_out(window, "Record again."),
             "few_beats",
         )
     return screen_rhythm(window)[1]

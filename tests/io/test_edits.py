@@ -311,6 +311,45 @@ def test_a_record_without_edits_keeps_its_key_and_a_stored_one_opens(rest):
     assert fingerprint(read_recording(rest, start_s=50)) == fingerprint(series.crop(50, series.stop_s))
 
 
+def test_of_overlapping_spans_the_later_wins(rng):
+    starts_s, kinds = rng.integers(0, 140, 60), rng.choice(["reject", "accept"], 60).tolist()
+    edits = [span(do, t, t + rng.integers(1, 12)) for do, t in zip(kinds, starts_s)]
+    painted = np.full((2, 160), "", object)
+    for seconds, spans in zip(painted, (edits, edited(IBISeries(INTERVALS_MS), *edits).edits.items)):
+        for edit in spans:
+            assert spans is edits or not any(seconds[int(edit.start_s) : int(edit.stop_s)])
+            seconds[int(edit.start_s) : int(edit.stop_s)] = edit.do
+    assert painted[0].tolist() == painted[1].tolist()
+
+
+def test_marking_early_beats_gives_a_score_and_accepting_them_does_not(tmp_path):
+    def scored(every, edits_for):
+        beats_s = BEATS_S.copy()
+        beats_s[5::every] -= 0.3
+        write_edits(path := write_beats(tmp_path / "early.txt", beats_s), *edits_for(beats_s[5::every]))
+        return stressml.score_recordings(None, [read_recording(path)])[0]
+
+    def marks(times_s):
+        return [Edit("ectopic", time_s) for time_s in times_s]
+
+    assert "too irregular" in scored(6, lambda _: []).reason
+    assert "Mark the early ones as ectopic" in scored(6, lambda _: [span("accept", 0, 160)]).reason
+    assert scored(6, marks).rested_on == ("heart_rate", "variability")
+    assert scored(3, marks).rested_on == ("heart_rate",)
+    assert "marked as ectopic by hand" in scored(2, marks).reason
+
+
+def test_watch_says_that_a_stream_gets_no_edits(rest, cli):
+    write_edits(rest, Edit("add", 0.4))
+    assert "is not applied to a stream" in cli("watch --idle 0", rest).err
+
+
+def test_saving_again_does_not_read_the_recording_again(rest, monkeypatch):
+    state = read_edits(rest)
+    monkeypatch.delattr("hashlib.file_digest")
+    assert len(state.save([Edit("add", 0.4)]).save([Edit("add", 0.4), Edit("add", 2)]).edits) == 2
+
+
 def test_the_cache_sees_edits(study, cli):
     def compared(*flags):
         return cli(

@@ -6,7 +6,7 @@ import pytest
 from stressml import BeatDetector, IBICleaner, IBISeries, Recording
 from stressml.datasets import simulate_beats, simulate_ecg
 from stressml.errors import StressMLError
-from stressml.records import Edit, Edits
+from stressml.records import BeatDetails, Edit, Edits
 from stressml.review._doubts import doubtful_places
 
 BEATS_S = simulate_beats(300, 70, random_state=0)
@@ -49,6 +49,25 @@ def test_a_rejected_stretch_is_in_doubt_as_far_as_nobody_has_judged_it():
     assert (doubt.start_s, doubt.stop_s) == pytest.approx((19.5, 40.5), abs=1)
     (left,) = doubts_of(recording, Edit("reject", None, 18, 30))
     assert (left.start_s, left.stop_s) == (30, doubt.stop_s)
+
+
+def test_a_beat_on_time_is_doubted_where_the_detector_was_unsure(rng):
+    ecg = simulate_ecg(BEATS_S[BEATS_S < 59], 60, 250, random_state=0)
+    found = BeatDetector().detect(Recording(ecg, 250, "ecg"))
+    assert np.median(found.details.certainty) > 0.95
+    ecg[20 * 250 : 40 * 250] += rng.normal(0, 0.4, 20 * 250)
+    noisy = BeatDetector().detect(Recording(ecg, 250, "ecg")).details
+    assert noisy.between(20, 40).certainty.min() < 0.9 < noisy.between(2, 15).certainty.min()
+
+    times_s = found.beat_times_s
+    for name, reason in (
+        ("certainty", "a beat is hard to make out"),
+        ("confidence", "a beat's time is unsure"),
+    ):
+        details = BeatDetails.of(times_s, **{name: np.where(times_s == times_s[30], 0.5, 1)})
+        series = found.replace(details=details)
+        assert [(d.time_s, d.reason) for d in doubts_of(series)] == [(times_s[30], reason)]
+        assert doubts_of(series, Edit("remove", times_s[30]), Edit("add", times_s[30] + 0.01)) == []
 
 
 def test_a_crop_has_the_doubts_of_the_whole(rng):

@@ -136,6 +136,12 @@ def _silence_output() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
+def _tell_unused_edits(file: str, reading: Any) -> None:
+    path = os.path.join(reading.edits or os.path.dirname(file), f"{os.path.basename(file)}.edits.json")
+    if not reading.no_edits and os.path.isfile(path):
+        tell(f"warning: {path} is not applied to a stream. To use it, run `stressml score`.")
+
+
 def watch(
     *,
     file: Annotated[
@@ -157,6 +163,7 @@ def watch(
         raise StressMLError(
             "watch follows one recording, so it takes no --rows. For a long table, use score."
         )
+    _tell_unused_edits(file, reading)
     with _stop_requests() as stopping:
         pieces = pieces_of(file, stopping)
         import stressml
