@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 # Told apart with any common kind of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#777777"
 _MOST_POINTS = 4000
+_PHONE_IN = 5
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6, 4), **labels: Any) -> Axes:
@@ -47,10 +48,16 @@ def outline(signal: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def legend_above(ax: Axes) -> Axes:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(
-            loc="lower right", bbox_to_anchor=(1, 1), ncols=5, frameon=False, fontsize="small", borderpad=0
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles)):
+        is_narrow = ax.figure.bbox.width / ax.figure.dpi < _PHONE_IN
+        style: dict[str, Any] = (
+            {"ncols": 2 if max(map(len, labels)) > 12 else 4, "fontsize": 7.5, "columnspacing": 0.8}
+            if is_narrow
+            else {"ncols": 5, "fontsize": "small"}
         )
+        place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
+        ax.legend(entries.values(), entries.keys(), frameon=False, **place, **style)
     return ax
 
 

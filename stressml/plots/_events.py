@@ -35,11 +35,14 @@ def _rarest(events: Sequence[Event], names: Sequence[str], most: float) -> list[
     return [event for event, name in zip(events, names) if name in picked]
 
 
-def mark_events(ax: Axes, events: Sequence[Event], unit_s: float, span_s: tuple[float, float]) -> None:
-    """Give each event a tick, and a bar if it lasts. As many as there is room for get a line and a name."""
+def mark_events(ax: Axes, events: Sequence[Event], unit_s: float, span_s: tuple[float, float]) -> list[float]:
+    """Give each event a tick, and a bar if it lasts.
+
+    As many as there is room for get a line and a name. Return where those lines stand.
+    """
     start_s, stop_s = span_s
     if not (events := events_between(events, start_s, stop_s)):
-        return
+        return []
     width_in = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     # Heights are shares of the axes, so the data's own range stays as it is.
     across = ax.get_xaxis_transform()
@@ -80,3 +83,4 @@ def mark_events(ax: Axes, events: Sequence[Event], unit_s: float, span_s: tuple[
                 color=_INK,
                 bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.5},
             ).set_in_layout(False)
+    return [place[event] for event in lined]

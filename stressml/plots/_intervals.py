@@ -14,10 +14,25 @@ from stressml.features.measures._scaling import Scaling
 from stressml.features.measures._vectors import templates
 from stressml.plots._axes import BLUE, GREEN, ORANGE, axes, dots, legend_above, say_empty, time_unit
 from stressml.plots._events import mark_events
+from stressml.plots._marks import mark_losses_and_edits
+from stressml.records import IBISeries
+
+
+def draw_intervals(ax: Axes, raw: IBISeries, shown: IBISeries, unit_s: float) -> None:
+    style: dict[str, Any] = {"color": BLUE, "linewidth": 0.7, "marker": "." if raw.n_intervals < 1000 else ""}
+    ax.plot(shown.with_breaks(shown.times_s) / unit_s, shown.with_breaks(), markersize=2, **style)
+    before, after = ((part.times_s + 1j * part.intervals_ms).round(4) for part in (raw, shown))
+    changed = ~np.isin(before, after)
+    if changed.any():
+        marks = raw.times_s[changed] / unit_s, raw.intervals_ms[changed]
+        ax.plot(
+            *marks, "x", color=ORANGE, markersize=4 if changed.sum() < 200 else 1.5, label="before correction"
+        )
+    mark_losses_and_edits(ax, raw, unit_s, (raw.start_s, raw.stop_s))
 
 
 def plot_tachogram(intervals: Any, cleaned: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the intervals over time, broken at gaps, with the events of the series.
+    """Draw the intervals over time, broken at gaps, with the rejected stretches, edits and events of the series.
 
     Parameters
     ----------
@@ -33,15 +48,7 @@ def plot_tachogram(intervals: Any, cleaned: Any = None, *, ax: Axes | None = Non
     raw = as_series(intervals)
     shown, (seconds, label) = raw if cleaned is None else as_series(cleaned), time_unit(raw.duration_s)
     ax = axes(ax, (11, 3), xlabel=label, ylabel="interval (ms)")
-    style: dict[str, Any] = {"color": BLUE, "linewidth": 0.7, "marker": "." if raw.n_intervals < 1000 else ""}
-    ax.plot(shown.with_breaks(shown.times_s) / seconds, shown.with_breaks(), markersize=2, **style)
-    before, after = ((part.times_s + 1j * part.intervals_ms).round(4) for part in (raw, shown))
-    changed = ~np.isin(before, after)
-    if changed.any():
-        marks = raw.times_s[changed] / seconds, raw.intervals_ms[changed]
-        ax.plot(
-            *marks, "x", color=ORANGE, markersize=4 if changed.sum() < 200 else 1.5, label="before correction"
-        )
+    draw_intervals(ax, raw, shown, seconds)
     mark_events(ax, raw.events, seconds, (raw.start_s, raw.stop_s))
     return legend_above(ax)
 

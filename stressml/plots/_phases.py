@@ -14,6 +14,7 @@ from scipy import stats
 from stressml.plots._axes import BLUE, GREY, ORANGE, literal, time_unit
 from stressml.plots._courses import panels
 from stressml.plots._events import mark_events
+from stressml.plots._marks import mark_losses_and_edits
 from stressml.records import IBISeries
 
 
@@ -53,8 +54,13 @@ def draw_session(figure: Figure, phases: Sequence[tuple[str, IBISeries]]) -> Non
         start, stop = series.start_s / seconds, series.stop_s / seconds
         ax.axvspan(start, stop, facecolor=GREY, edgecolor="white", alpha=0.15)
         ax.plot(series.with_breaks(series.times_s) / seconds, series.with_breaks(), color=BLUE, linewidth=0.7)
+        mark_losses_and_edits(ax, series, seconds, (series.start_s, series.stop_s))
         place = (start + stop) / 2, 1.02
         ax.text(*place, literal(name), ha="center", fontsize="small", transform=ax.get_xaxis_transform())
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles)):
+        style: Any = {"loc": "outside upper right", "ncols": 6, "frameon": False, "fontsize": "small"}
+        figure.legend(entries.values(), entries.keys(), **style)
     events = {event for _, series in phases for event in series.events}
     mark_events(ax, sorted(events, key=lambda event: (event.time_s, event.name)), seconds, span_s)
 

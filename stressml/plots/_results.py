@@ -11,10 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import roc_curve
 
-from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, legend_above, literal, time_unit
+from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, legend_above, literal
 from stressml.plots._courses import panels
-from stressml.plots._events import mark_events
-from stressml.records import Event
 
 _UNIT_SQUARE = {"xlim": (-0.02, 1.02), "ylim": (-0.02, 1.02)}
 
@@ -90,28 +88,6 @@ def draw_tuning(histories: Sequence[np.ndarray], ax: Axes) -> None:
         ax.step(
             np.arange(1, len(scores) + 1), np.fmax.accumulate(scores), where="post", color=BLUE, alpha=0.5
         )
-
-
-def draw_timeline(score: Any, ax: Axes, events: Sequence[Event] = ()) -> None:
-    seconds, label = time_unit(score.duration_s)
-    table = pd.DataFrame(score.timeline).astype({"p_stress": float})
-    axes(ax, xlabel=label, ylabel="probability of stress", ylim=(0, 1)).axhline(
-        0.5, color=GREY, linestyle=":"
-    )
-    middle, width = (
-        (table["start_s"] + table["stop_s"]) / 2 / seconds,
-        (table["stop_s"] - table["start_s"]) / seconds,
-    )
-    width = np.fmin(width, middle.diff().median()) * (0.94 if len(table) < 100 else 1)
-    colours = [
-        (ORANGE if (window.p_stress or 0) > 0.5 else BLUE, 1.0 if window.verdict == window.label else 0.3)
-        for window in score.timeline
-    ]
-    ax.bar(middle, table["p_stress"].fillna(0.5) - 0.5, width, 0.5, color=colours)
-    if (lost := table["label"].isna()).any():
-        ax.bar(middle[lost], 1, width[lost], color=GREY, alpha=0.2, label="not scored")
-    mark_events(ax, events, seconds, (table["start_s"].min(), table["stop_s"].max()))
-    legend_above(ax)
 
 
 def draw_contributions(changes: pd.Series, ax: Axes) -> None:

@@ -3,7 +3,8 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,16 @@ from stressml.records import Event
 MOST_IN_DETAIL = 10
 _MOST_LEFT_OUT_SHOWN = 3
 _MOST_EVENTS_LISTED = 500
+
+
+def _png(draw: Callable[[Figure], Any], width: float, height: float, dpi: int) -> str:
+    figure, png = Figure((width, height), layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still whole in the page's text.
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        draw(figure)
+        figure.savefig(png, format="png", dpi=dpi, metadata={"Software": None})
+    return base64.b64encode(png.getvalue()).decode()
 
 
 class Page:
@@ -89,13 +100,20 @@ class Page:
     def drawing(
         self, caption: str, draw: Callable[[Figure], Any], height: float, is_half: bool = False
     ) -> None:
-        figure, png = Figure((5.4 if is_half else 11, height), layout="constrained"), io.BytesIO()
-        with warnings.catch_warnings():
-            # A name in a script that the font lacks is still whole in the page's text.
-            warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-            draw(figure)
-            figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
-        self._add("figure", text=caption, png=base64.b64encode(png.getvalue()).decode(), is_half=is_half)
+        png = _png(draw, 5.4 if is_half else 11, height, 120)
+        self._add("figure", text=caption, png=png, is_half=is_half)
+
+    def at_two_widths(self, caption: str, draw: Callable[[Figure], Any], height: float) -> None:
+        """Add a picture that is drawn again for a phone, where shrinking it would leave nothing to read."""
+        self._add("figure", text=caption, png=_png(draw, 11, height, 120), narrow=_png(draw, 4, height, 180))
+
+    @contextmanager
+    def folded(self, summary: str) -> Iterator[None]:
+        """Fold away what is added meanwhile."""
+        blocks, first = self.sections[-1][1], len(self.sections[-1][1])
+        yield
+        if inner := blocks[first:]:
+            blocks[first:] = [{"kind": "more", "text": summary, "blocks": inner}]
 
     def wide(
         self, caption: str, plot: Callable[..., Any], *data: Any, height: float = 2.8, **options: Any

@@ -1,17 +1,26 @@
 """The report of `stressml score`."""
 
-from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+from sklearn.base import clone
 
 from stressml import plots
 from stressml._engine.samples import as_samples
+from stressml._ledger import cleaner_of
 from stressml._support.columns import phase_of
 from stressml._support.files import PathLike
+from stressml._support.sharing import sharing
 from stressml.decomposition import EMDDecomposer
-from stressml.plots._results import draw_contributions, draw_timeline
+from stressml.errors import StressMLError
+from stressml.plots._results import draw_contributions
+from stressml.plots._timeline import Part, draw_timeline, timeline_height
 from stressml.preprocessing import IBICleaner
-from stressml.records import Recording
+from stressml.records import IBISeries, Recording
 from stressml.reports._page import MOST_IN_DETAIL, Page
 from stressml.reports.study._describe import add_description, describe_study
 from stressml.scoring import Score
@@ -21,46 +30,42 @@ from stressml.scoring._scorer import Scorer
 
 _CLOSE_UP_S = 10
 _HEADINGS = {"heart_rate_bpm": "heart rate (bpm)", "duration_s": "duration (s)"}
+_CAPTION = (
+    "On one time axis. Each bar of the probability is a window: it rises for stress, and is pale if unsure. "
+    "The line of the intervals is as corrected, and breaks where beats are missing. Rejected stretches are hatched."
+)
 
 
-def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, as_scored: Any) -> None:
-    if (record := sample.load()).kind == "eda":
+class _Row(NamedTuple):
+    sample: Any
+    score: Score
+    scorer: Scorer
+    as_scored: Any
+
+
+def _part(sample: Any, scorer: Scorer, score: Score | None) -> Part:
+    record = sample.load().replace(calibration=None)
+    if record.kind == "eda":
+        series = IBISeries([])
+    else:
+        series = scorer.detector.detect(record) if isinstance(record, Recording) else record
+    cleaner = clone(cleaner_of(scorer.front) or IBICleaner("none")).set_params(detrend=None)
+    cleaned = cleaner.transform([series])[0] if series.n_intervals > 1 else series
+    phase = phase_of(getattr(sample, "columns", None))
+    return Part(phase if score else "calibration", record, series, cleaned, score)
+
+
+def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored: Any) -> None:
+    if part.record.kind == "eda":
         return
-    series = scorer.detector.detect(record) if isinstance(record, Recording) else record
-    if series.edits:
-        page.text(f"Edits in this span: {series.edits.summary()}.")
-    if isinstance(record, Recording):
-        page.wide("The signal, its beats and its rejected stretches.", plots.plot_beats, record, series)
-        start_s = series.times_s[0] - 1 if series.n_intervals else record.start_s
-        page.wide(
-            "A closer look.",
-            plots.plot_beats,
-            record.crop(start_s, start_s + _CLOSE_UP_S),
-            series,
-            height=2.3,
-        )
-    if (scorer.needs.needs_conductance or "conductance" in score.rested_on) and record.eda is not None:
-        page.wide(
-            "Skin conductance and its responses.",
-            plots.plot_conductance,
-            record.eda.replace(events=record.events),
-        )
-    page.events(record.events)
+    if isinstance(part.record, Recording):
+        start_s = part.series.times_s[0] - 1 if part.series.n_intervals else part.record.start_s
+        close_up = part.record.crop(start_s, start_s + _CLOSE_UP_S)
+        page.wide("The first beats.", plots.plot_beats, close_up, part.series, height=2.3)
     if score.label is None:
-        if series.n_intervals > 1:
-            page.wide("The intervals.", plots.plot_tachogram, series)
         return
-    series = as_scored
-    cleaner = next((step for step in scorer.front if isinstance(step, IBICleaner)), IBICleaner("none"))
-    if series.n_intervals > 1:
-        page.wide("The intervals.", plots.plot_tachogram, series, cleaner.transform([series])[0])
-    if score.probabilities and len(score.probabilities) > 2:
-        page.table(["label", "probability"], score.probabilities.items())
-    if score.p_stress is not None:
-        page.wide(
-            "Timeline: one bar per window. Pale bars are unsure.", draw_timeline, score, events=record.events
-        )
-    windows = list(zip(scorer.cut(series), score.timeline))
+    cleaner = cleaner_of(scorer.front) or IBICleaner("none")
+    windows = list(zip(scorer.cut(as_scored), score.timeline))
     scored = [window for window, row in windows if row.label is not None]
     timed = [window for window, row in windows if "variability" in row.rested_on]
     for decomposer in (step for step in scorer.front if isinstance(step, EMDDecomposer) and timed):
@@ -69,6 +74,53 @@ def _add_recording(page: Page, sample: Any, score: Score, scorer: Scorer, as_sco
     if (changes := scorer.contributions(scored)) is not None:
         caption = "What moved the score: the probability, less what it would be with this feature at its usual value."
         page.wide(caption, draw_contributions, changes, height=1 + 0.3 * min(len(changes), 12))
+
+
+def _add_recording(page: Page, rows: Sequence[_Row], is_said: bool, has_details: bool) -> None:
+    """Say what was found in each phase of a recording, unless the page opens with that, and draw them all."""
+    parts = [_part(row.sample, row.scorer, row.score) for row in rows]
+    for row, part in zip(rows, parts):
+        where = f"{part.phase}: " if len(rows) > 1 and part.phase else ""
+        if not is_said:
+            page.finding(where + row.score.summary().replace(f"{row.score.path}: ", "", 1))
+        for warning in row.score.warnings:
+            page.warning(where + warning)
+        if row.score.probabilities and len(row.score.probabilities) > 2:
+            page.table(["label", "probability"], row.score.probabilities.items())
+        if part.series.edits:
+            page.text(f"{where}Edits in this span: {part.series.edits.summary()}.")
+    rest, beside = getattr(rows[0].sample, "calibration", None), []
+    if rest is not None and rest.columns is not None and _recording_of(rest) == _recording_of(rows[0].sample):
+        with suppress(StressMLError):
+            beside = [_part(rest, rows[0].scorer, None)]
+    drawn = [*beside, *parts]
+    caption = _CAPTION + " Skin conductance and its responses lie below." * any(
+        p.eda is not None for p in drawn
+    )
+    page.at_two_widths(caption, partial(draw_timeline, parts=drawn), timeline_height(drawn))
+    page.events(
+        sorted({event for part in drawn for event in part.record.events}, key=lambda e: (e.time_s, e.name))
+    )
+    for row, part in zip(rows, parts) if has_details else ():
+        with page.folded(f"A closer look{f' at {part.phase}' * bool(part.phase)}, and what moved the score"):
+            _add_details(page, part, row.score, row.scorer, row.as_scored)
+
+
+def _recording_of(sample: Any) -> Hashable:
+    """Return what the rows of a manifest that are phases of one recording have in common."""
+    return sample.subject, sample.source, *(phase_of(sample.columns, [key]) for key in ("rows", "channel"))
+
+
+def _drawn_rows(
+    dispatcher: Dispatcher, samples: list[Any], scores: Sequence[Score], drawn: set[int]
+) -> dict[int, _Row]:
+    found = {}
+    for rows in dispatcher.batches(samples):
+        if drawn.intersection(rows):
+            scorer, batch = dispatcher.scorer_for([samples[i] for i in rows])
+            for i, series in zip(rows, scorer.series_of(batch)):
+                found[i] = _Row(samples[i], scores[i], scorer, series)
+    return found
 
 
 def _add_findings(page: Page, scores: Sequence[Score]) -> None:
@@ -84,6 +136,9 @@ def _add_findings(page: Page, scores: Sequence[Score]) -> None:
         page.finding(
             f"Of {len(scores)} recordings: {', '.join(f'{n} {name}' for name, n in counts.most_common())}."
         )
+
+
+def _add_figures(page: Page, scores: Sequence[Score]) -> None:
     for note in dict.fromkeys(note for score in scores for note in score.model_notes):
         page.text(note[0].upper() + note[1:])
     columns: tuple[str, ...] = (
@@ -127,24 +182,35 @@ def write_score_report(
         What it returned.
     """
     page, samples = Page("Stress scores"), as_samples(X)
-    _add_findings(page, scores)
-    if len(scores) > 1 or any(score.columns is not None for score in scores):
-        add_description(page, describe_study(list(scores), model, X, window_s=window_s, step_s=step_s))
+    is_alone = len(scores) == 1 and not scores[0].is_error
+    is_study = len(scores) > 1 or any(score.columns is not None for score in scores)
+    if not is_alone:
+        _add_findings(page, scores)
+        _add_figures(page, scores)
+    recordings = defaultdict(list)
+    for i, score in enumerate(scores):
+        if not score.is_error:
+            recordings[_recording_of(samples[i]) if score.columns is not None else i].append(i)
+    drawn = list(recordings.values())[:MOST_IN_DETAIL]
+    if len(recordings) > MOST_IN_DETAIL:
+        page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
     is_own = any(score.baseline == "own" for score in scores)
     dispatcher = Dispatcher(model, window_s, step_s, "own" if is_own else None)
-    drawable = [i for i, score in enumerate(scores) if not score.is_error]
-    if len(drawable) > MOST_IN_DETAIL:
-        page.section("Recordings")
-        page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
-    drawn = drawable[:MOST_IN_DETAIL]
-    as_scored: dict[int, tuple[Scorer, Any]] = {}
-    for rows in dispatcher.batches(samples):
-        if set(rows) & set(drawn):
-            scorer, batch = dispatcher.scorer_for([samples[i] for i in rows])
-            as_scored |= {i: (scorer, series) for i, series in zip(rows, scorer.series_of(batch))}
-    for i in drawn:
-        page.section(f"{scores[i].name}: {scores[i].verdict or 'not scored'}")
-        for warning in filter(None, [scores[i].reason, *scores[i].warnings]):
-            page.warning(warning)
-        _add_recording(page, samples[i], scores[i], *as_scored[i])
+    with sharing():
+        rows = _drawn_rows(dispatcher, samples, scores, {i for own in drawn for i in own})
+        for n_before, own in zip(accumulate(map(len, drawn), initial=0), drawn):
+            first = scores[own[0]]
+            whole = f"{first.path} ({first.subject})" if first.subject else str(first.path)
+            page.section(whole if own[1:] else f"{first.name}: {first.verdict or 'not scored'}")
+            _add_recording(
+                page,
+                [rows[i] for i in own],
+                1 < len(scores) <= MOST_IN_DETAIL,
+                n_before + len(own) <= MOST_IN_DETAIL,
+            )
+    if is_alone:
+        page.section("The score and its model")
+        _add_figures(page, scores)
+    if is_study:
+        add_description(page, describe_study(list(scores), model, X, window_s=window_s, step_s=step_s))
     page.write(path)
