@@ -45,8 +45,7 @@ def _draw_scores(ax: Axes, part: Part, unit_s: float) -> None:
         return
     starts, stops = (np.array([window[i] for window in windows]) / unit_s for i in (0, 1))
     # Windows that overlap share their common time, so that no bar hides another.
-    middles = (starts + stops) / 2
-    between = (middles[:-1] + middles[1:]) / 2
+    between = (stops[:-1] + starts[1:]) / 2
     starts, stops = np.fmax(starts, np.r_[-np.inf, between]), np.fmin(stops, np.r_[between, np.inf])
     p_stress = np.array([window.p_stress for window in windows], float)
     is_sure = np.array([window.verdict == window.label for window in windows])
