@@ -14,7 +14,7 @@ from stressml._support.plain import plain
 from stressml.beats import BeatDetector
 from stressml.beats._rhythm import screen_rhythm
 from stressml.beats._signals import readable
-from stressml.errors import UnusableRecordingError, reason_kind
+from stressml.errors import REASON_KINDS, UnusableRecordingError, reason_kind
 from stressml.preprocessing import IBICleaner
 from stressml.records import Edits, IBISeries, Record, Recording
 from stressml.records._edits import ON_BEATS, ON_SPANS
@@ -22,6 +22,17 @@ from stressml.records._edits import ON_BEATS, ON_SPANS
 # A window, or a whole series, with the reason why it was declined, if it was.
 Part = tuple[IBISeries, str | None]
 _PLAIN = (type(None), str, int, float, list, tuple, dict, np.generic, np.ndarray)
+_REJECTED = ("missing", "flat", "clipped", "noisy", "no_rhythm")
+# In the order of the steps, and as the paragraph says them.
+CAUSES = {kind: REASON_KINDS[kind] for kind in _REJECTED} | {
+    "gaps": "gaps between beats",
+    "irregular": "minutes of irregular rhythm",
+    "doubtful": "beats of doubtful timing",
+    "removed": "intervals that cleaning removed",
+    "unused": "time outside the analysed spans",
+}
+# Their columns come last, so that the others keep their places.
+BY_HAND = {"rejected": REASON_KINDS["rejected"], "ectopic": "beats marked as ectopic"}
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,12 @@
 """Values as JSON holds them, and as tables show them."""
 
+import csv
 import math
+import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
+
+_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def plain(value: Any) -> Any:
@@ -33,3 +37,20 @@ def cell_text(value: Any) -> str:
 
 def numeric_columns(rows: Sequence[Sequence[Any]], width: int) -> list[bool]:
     return [any(isinstance(row[i], int | float) for row in rows) for i in range(width)]
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, list):
+        value = " ".join(map(str, value))
+    if not isinstance(value, str) or _NUMBER.fullmatch(value):
+        return value
+    # A spreadsheet runs such text as a formula, also after a separator that it takes for its own.
+    text = re.sub(r"([;\t\r\n])(?=[\s\"]*[=+@-])", r"\1'", value)
+    return f"'{text}" if re.match(r"\s*[=+@-]|[\t\r]", text) else text
+
+
+def write_csv(
+    file: TextIO, rows: Sequence[Mapping[str, Any]], columns: Sequence[str], with_header: bool = True
+) -> None:
+    lines = [columns] * with_header + [[plain(row.get(column)) for column in columns] for row in rows]
+    csv.writer(file, lineterminator="\n").writerows([_csv_cell(value) for value in line] for line in lines)

@@ -1,19 +1,31 @@
-"""`stressml beats`."""
+"""`stressml beats`, and `stressml review`, which sums up the beats of many recordings."""
 
 import math
 from bisect import bisect_left
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from stressml._support.files import atomic_write
 from stressml.cli import _flags as flags
+from stressml.cli._cluster import working
 from stressml.cli._inputs import deferred_files
-from stressml.cli._output import check_output, print_json, print_rows, tell
+from stressml.cli._output import BAD_INPUT, check_output, print_json, print_rows, tell
 from stressml.errors import StressMLError, UnusableRecordingError
 
 _JSON_NAMES = {"label": "labels", "s2_s": "s2_times_s"}
+_OVERVIEW = (
+    "signal",
+    "duration_s",
+    "quality",
+    "lost_share",
+    "corrected_share",
+    "reviewed",
+    "edits",
+    "losses",
+)
 
 
 def _save_plot(recording: Any, series: Any, path: Path) -> None:
@@ -127,3 +139,55 @@ def beats(
     if untimed := series.why_untimed():
         tell(f"warning: {file}: {untimed}, so they give a heart rate but no variability.")
     _print_beats(series, output_format)
+
+
+def _whole_recordings(paths: list[str], reading: flags.Reading) -> tuple[list[Any], list[str | None]]:
+    """Return every recording behind files, folders and manifests, and the rows of a long table that each is."""
+    from stressml.io import list_recordings, read_recording
+    from stressml.records import Deferred
+
+    def refuse(problem: str) -> Any:
+        raise StressMLError(problem)
+
+    options = reading.options()
+    edits = options.pop("edits")
+    found = [each for path in paths for each in list_recordings(path, **options).recordings]
+    if not found:
+        raise StressMLError(f"{', '.join(paths)}: holds no recordings. Name the folder that does.")
+    records = [
+        Deferred(partial(refuse, each.problem), source=str(each.path))
+        if each.problem
+        else read_recording(each.path, lazy=True, edits=edits, **each.options)
+        for each in found
+    ]
+    return records, [each.options.get("rows") for each in found]
+
+
+def review(
+    *,
+    paths: Annotated[list[str], Argument(help="Files, folders or manifests.", show_default=False)],
+    work: flags.Work,
+    output_format: flags.Format = "table",
+    reading: flags.Reading,
+) -> None:
+    """List whole recordings with their quality, losses and edits, the worst first."""
+    from stressml.review import review_study
+
+    records, parts = _whole_recordings(paths, reading)
+    with working(work) as running:
+        rows = review_study(records, **running)
+    for row in rows:
+        row["rows"] = parts[row.pop("position")]
+        if row["is_error"]:
+            tell(f"error: {row['reason']}")
+    if output_format == "json":
+        print_json(rows)
+    else:
+        for row in rows:
+            row["losses"] = (
+                ", ".join(f"{loss['kind']} {loss['lost_s']:.1f} s" for loss in row["losses"]) or None
+            )
+        shown = ["path", *["rows"] * any(parts), *_OVERVIEW]
+        print_rows(rows, list(rows[0]) if output_format == "csv" else shown, output_format)
+    if any(row["is_error"] for row in rows):
+        raise Exit(BAD_INPUT)

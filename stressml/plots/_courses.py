@@ -25,7 +25,7 @@ def draw_courses(
     table: pd.DataFrame,
     xlabel: str,
     ticks: Sequence[str] = (),
-    mark: Callable[[Any], None] | None = None,
+    mark: Callable[[Any], object] | None = None,
 ) -> None:
     """Draw each column against the index, in a panel of its own. `mark` adds to each panel."""
     for ax, name in zip(panels(figure, table.shape[1]), table):

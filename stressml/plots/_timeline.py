@@ -51,6 +51,7 @@ def _draw_scores(ax: Axes, part: Part, unit_s: float) -> None:
     is_sure = np.array([window.verdict == window.label for window in windows])
     is_lost = np.array([window.label is None for window in windows])
     edge = 0.7 if len(windows) <= _MOST_OUTLINED else 0
+    style: Any
     for chosen, label, style in (
         (is_sure & (p_stress > 0.5), "stress", {"facecolor": ORANGE, "edgecolor": "white"}),
         (is_sure & (p_stress <= 0.5), "no stress", {"facecolor": BLUE, "edgecolor": "white"}),

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
-from stressml._support.files import PathLike
 from stressml.comparison import Comparison
 from stressml.plots._courses import panels_height
 from stressml.plots._phases import draw_phases, panels_per_row
 from stressml.plots._results import draw_boxes, draw_correlations
-from stressml.reports._page import Page
+from stressml.reports._page import Page, Target
 from stressml.reports.study._describe import add_description, describe_study
 
 _PER_PICTURE = 12
@@ -43,12 +42,12 @@ def _add_phases(page: Page, comparison: Comparison) -> None:
         page.drawing(caption, partial(draw_phases, comparison=comparison, names=some), height)
 
 
-def write_comparison_report(path: PathLike, comparison: Comparison) -> None:
+def write_comparison_report(path: Target, comparison: Comparison) -> None:
     """Write the page of `stressml compare --report`.
 
     Parameters
     ----------
-    path : path-like
+    path : path-like or open text file
     comparison : Comparison
     """
     others = [str(label) for label in comparison.labels if label != comparison.reference]

@@ -12,7 +12,6 @@ from sklearn.base import clone
 
 from stressml import plots
 from stressml._support.columns import phase_of
-from stressml._support.files import PathLike
 from stressml.decomposition import EMDDecomposer
 from stressml.features import wtmm
 from stressml.features.catalogue._index import FEATURES
@@ -21,7 +20,7 @@ from stressml.plots._courses import draw_courses, panels_height
 from stressml.plots._events import mark_events
 from stressml.plots._phases import draw_session
 from stressml.records import Event, IBISeries
-from stressml.reports._page import MOST_IN_DETAIL, Page
+from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.study._describe import add_description, describe_study
 from stressml.tabulation import FACTS, Tabulated, Tabulator
 
@@ -218,12 +217,12 @@ def _recordings_page(results: Sequence[Tabulated], tabulator: Tabulator) -> Page
     return page
 
 
-def write_hrv_report(path: PathLike, results: Sequence[Tabulated], *, trend: bool = False) -> None:
+def write_hrv_report(path: Target, results: Sequence[Tabulated], *, trend: bool = False) -> None:
     """Write the page of `stressml hrv --report`.
 
     Parameters
     ----------
-    path : path-like
+    path : path-like or open text file
     results : list of Tabulated
         From `tabulate_hrv`.
     trend : bool, default=False

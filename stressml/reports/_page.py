@@ -2,11 +2,12 @@
 
 import base64
 import io
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import jinja2
 from matplotlib.figure import Figure
@@ -17,6 +18,7 @@ from stressml._version import __version__
 from stressml.errors import Reason
 from stressml.records import Event
 
+Target = PathLike | TextIO
 MOST_IN_DETAIL = 10
 _MOST_LEFT_OUT_SHOWN = 3
 _MOST_EVENTS_LISTED = 500
@@ -123,9 +125,12 @@ class Page:
     def half(self, caption: str, plot: Callable[..., Any], *data: Any, **options: Any) -> None:
         self.drawing(caption, lambda figure: plot(*data, ax=figure.subplots(), **options), 3.7, is_half=True)
 
-    def write(self, path: PathLike) -> None:
+    def write(self, path: Target) -> None:
         source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True)
+        html = template.render(title=self.title, sections=self.sections, version=__version__)
+        if not isinstance(path, str | os.PathLike):
+            path.write(html)
+            return
         with atomic_write(path) as scratch:
-            html = template.render(title=self.title, sections=self.sections, version=__version__)
             scratch.write_text(html, encoding="utf-8", errors="backslashreplace")

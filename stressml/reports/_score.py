@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 
 from stressml import plots
+from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples
 from stressml._ledger import cleaner_of
 from stressml._support.columns import phase_of
-from stressml._support.files import PathLike
 from stressml._support.sharing import sharing
 from stressml.decomposition import EMDDecomposer
 from stressml.errors import StressMLError
@@ -21,7 +21,7 @@ from stressml.plots._results import draw_contributions
 from stressml.plots._timeline import Part, draw_timeline, timeline_height
 from stressml.preprocessing import IBICleaner
 from stressml.records import IBISeries, Recording
-from stressml.reports._page import MOST_IN_DETAIL, Page
+from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.study._describe import add_description, describe_study
 from stressml.scoring import Score
 from stressml.scoring._basis import in_words
@@ -163,23 +163,26 @@ def _add_figures(page: Page, scores: Sequence[Score]) -> None:
 
 
 def write_score_report(
-    path: PathLike,
+    path: Target,
     model: Any,
     X: Any,
     scores: Sequence[Score],
     *,
     window_s: float | None = None,
     step_s: float | None = None,
+    progress: Progress | None = None,
 ) -> None:
     """Write the page of `stressml score --report`.
 
     Parameters
     ----------
-    path : path-like
+    path : path-like or open text file
     model, X, window_s, step_s
         As they were given to `score_recordings`.
     scores : list of Score
         What it returned.
+    progress : callable, optional
+        See `evaluate`.
     """
     page, samples = Page("Stress scores"), as_samples(X)
     is_alone = len(scores) == 1 and not scores[0].is_error
@@ -198,7 +201,9 @@ def write_score_report(
     dispatcher = Dispatcher(model, window_s, step_s, "own" if is_own else None)
     with sharing():
         rows = _drawn_rows(dispatcher, samples, scores, {i for own in drawn for i in own})
-        for n_before, own in zip(accumulate(map(len, drawn), initial=0), drawn):
+        for done, (n_before, own) in enumerate(zip(accumulate(map(len, drawn), initial=0), drawn)):
+            if progress:
+                progress("Drawing", done, len(drawn))
             first = scores[own[0]]
             whole = f"{first.path} ({first.subject})" if first.subject else str(first.path)
             page.section(whole if own[1:] else f"{first.name}: {first.verdict or 'not scored'}")
@@ -208,6 +213,8 @@ def write_score_report(
                 1 < len(scores) <= MOST_IN_DETAIL,
                 n_before + len(own) <= MOST_IN_DETAIL,
             )
+    if progress:
+        progress("Drawing", len(drawn), len(drawn))
     if is_alone:
         page.section("The score and its model")
         _add_figures(page, scores)

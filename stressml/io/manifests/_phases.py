@@ -313,6 +313,31 @@ def add_phase(
         text.write(manifest)
 
 
+def set_options(
+    manifest: PathLike, path: PathLike, values: Mapping[str, Any], *, options: Mapping[str, Any] | None = None
+) -> None:
+    """Write how a recording is read into all its rows of a manifest. The other rows stay as they were.
+
+    Parameters
+    ----------
+    manifest, path, options
+        See `add_phase`. The options are those that the rows have now.
+    values : dict
+        The options from now on. One that is left out is emptied.
+    """
+    manifest = Path(manifest)
+    with _changing, reading(manifest):
+        rows, given = _rows(manifest), _given(_options(values))
+        if not (own := _own(rows, path, _options(options))):
+            raise StressMLError(f"has no row for {Path(path).name}. Add one.")
+        text = _text_of(manifest)
+        text.add_columns(list(given), [row.number for row in rows])
+        for row in own:
+            cells = {name: written_cell(name, given.get(name)) for name in _given(row.options) | given}
+            text.put(row.number, text.filled(cells, text.cells[row.number]))
+        text.write(manifest)
+
+
 def remove_phase(
     manifest: PathLike,
     path: PathLike,

@@ -7,22 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._ledger import Account, Entry
+from stressml._ledger import BY_HAND, CAUSES, Account, Entry
 from stressml._support.words import counted
 from stressml.errors import REASON_KINDS
 from stressml.reports.study._wording import listed, percent
-
-_REJECTED = ("missing", "flat", "clipped", "noisy", "no_rhythm")
-# In the order of the steps, and as the paragraph says them.
-CAUSES = {kind: REASON_KINDS[kind] for kind in _REJECTED} | {
-    "gaps": "gaps between beats",
-    "irregular": "minutes of irregular rhythm",
-    "doubtful": "beats of doubtful timing",
-    "removed": "intervals that cleaning removed",
-    "unused": "time outside the analysed spans",
-}
-# Their columns come last, so that the others keep their places.
-_BY_HAND = {"rejected": REASON_KINDS["rejected"], "ectopic": "beats marked as ectopic"}
 
 
 def _summed(parts: Iterator[dict[str, float]]) -> Counter[str]:
@@ -36,7 +24,7 @@ def totals(accounts: Sequence[Account]) -> dict[str, Any]:
     """Return a row of the table."""
     lost_s, declined_s = _summed(a.lost_s for a in accounts), _summed(a.declined_s for a in accounts)
     # A user's own stretch may have any reason.
-    lost_s["gaps"] += sum(seconds for cause, seconds in lost_s.items() if cause not in CAUSES | _BY_HAND)
+    lost_s["gaps"] += sum(seconds for cause, seconds in lost_s.items() if cause not in CAUSES | BY_HAND)
     edited = _summed(a.edited or {} for a in accounts)
     recorded_s, used_s = sum(a.recorded_s for a in accounts), sum(a.used_s for a in accounts)
     n_intervals, kinds = sum(a.n_intervals for a in accounts), [a.reason_kind for a in accounts]
@@ -53,7 +41,7 @@ def totals(accounts: Sequence[Account]) -> dict[str, Any]:
         "declined_s": float(sum(declined_s.values())),
         "reason_kinds": ", ".join(dict.fromkeys([*dict(declined_s.most_common()), *filter(None, kinds)])),
         "conductance_only_s": sum(a.conductance_only_s for a in accounts),
-        **{f"{cause}_s": float(lost_s[cause]) for cause in _BY_HAND},
+        **{f"{cause}_s": float(lost_s[cause]) for cause in BY_HAND},
         "n_reviewed": sum(a.is_reviewed for a in accounts),
         "n_added": int(edited["add"]),
         "n_removed": int(edited["remove"]),
@@ -104,7 +92,7 @@ def loss_sentences(accounts: Sequence[Account]) -> Iterator[str]:
         yield f"In all, {counted(kinds.total(), 'recording was', 'recordings were')} declined: {why}."
     if not (recorded_s := total["recorded_s"]):
         return
-    shares = {words: total[f"{cause}_s"] / recorded_s for cause, words in (CAUSES | _BY_HAND).items()} | {
+    shares = {words: total[f"{cause}_s"] / recorded_s for cause, words in (CAUSES | BY_HAND).items()} | {
         f"data declined for {REASON_KINDS[kind]}": seconds / recorded_s
         for kind, seconds in _summed(a.declined_s for a in accounts).items()
     }

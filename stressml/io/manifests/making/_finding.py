@@ -252,26 +252,48 @@ def likely_pattern(entries: Sequence[Entry]) -> str:
 
 
 def find_recordings(
-    folder: Path, pattern: str | None, others: Callable[[Path], bool], note: Tell, warn: Tell
+    folder: Path,
+    pattern: str | None,
+    others: Callable[[Path], bool],
+    note: Tell,
+    warn: Tell,
+    may_read: Callable[[Path], bool] | None = None,
 ) -> list[Entry]:
     """List the recordings in a folder, but no `others`, with the fields that their paths give."""
+    entries, parts = _candidates(folder, others, may_read)
+    if pattern:
+        found = _by_pattern(entries, parts, pattern, note, warn)
+        return found if found[0].fields else _named_by_code(found)
+    people = folder / "participants.tsv"
+    if (found := _in_bids(entries, note)) and not (may_read and people.exists() and not may_read(people)):
+        _add_participants(found, people, warn)
+    return found or _by_name(entries, note)
+
+
+def guess_pattern(folder: Path, may_read: Callable[[Path], bool] | None) -> str | None:
+    """Suggest a pattern for a folder. A BIDS data set needs none."""
+    entries, _ = _candidates(folder, lambda _: False, may_read)
+    return None if _in_bids(entries, lambda _: None) else likely_pattern(_one_each(entries))
+
+
+def _candidates(
+    folder: Path, others: Callable[[Path], bool], may_read: Callable[[Path], bool] | None
+) -> tuple[list[Entry], list[Entry]]:
+    """Return what may be a recording, and what is a part of a download."""
     if not folder.exists():
         raise StressMLError(f"{folder}: no such folder. Check the path.")
-    walked = [(folder, False)] if folder.is_file() else _walk(folder, set())
+    walked = [(folder, False)] if folder.is_file() else _walk(folder, set(), may_read)
     entries: list[Entry] = []
     parts: list[Entry] = []
     for path, is_part in sorted(walked, key=lambda pair: natural_order(pair[0].as_posix())):
+        if may_read and not may_read(path):
+            continue
         if path.is_dir() or not (others(path) or is_manifest(path)):
             name = path.absolute().name if path == folder else path.relative_to(folder).as_posix()
             (parts if is_part else entries).append(Entry(path, name, {}))
     if not entries:
         raise StressMLError(f"{folder}: holds no recordings. Name the folder that does.")
-    if pattern:
-        found = _by_pattern(entries, parts, pattern, note, warn)
-        return found if found[0].fields else _named_by_code(found)
-    if found := _in_bids(entries, note):
-        _add_participants(found, folder / "participants.tsv", warn)
-    return found or _by_name(entries, note)
+    return entries, parts
 
 
 def every_file(folder: Path, may_enter: Callable[[Path], bool]) -> list[Path]:

@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from stressml.io.manifests.making._cutting import cut_by_rules
 from stressml.io.manifests.making._entry import Entry
 from stressml.io.manifests.making._finding import find_recordings, is_manifest, likely_pattern
 from stressml.io.manifests.making._placing import LogOptions, add_log, check_logged_spans
+from stressml.io.manifests.making._preview import permission
 from stressml.io.manifests.making._rules import Rules, read_rules
 from stressml.io.manifests.making._splitting import look_inside, split_long_table
 from stressml.io.manifests.making._times import parse_zone
@@ -44,12 +45,15 @@ class MadeManifest:
         For each subject who lacks some rows or all, what was found.
     notes : tuple of str
         How the folder was read.
+    warnings : tuple of str
+        What was warned of, the `problems` included.
     """
 
     path: Path
     rows: list[dict[str, Any]]
     problems: dict[str, list[str]]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     @property
     def tasks(self) -> list[str]:
@@ -76,11 +80,11 @@ def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
     return lambda path: any(re.fullmatch(each, os.path.realpath(path)) for each in expressions)
 
 
-def _recordings(found: list[Entry], options: ReadOptions, pattern: str | None, is_cut: bool) -> list[Entry]:
+def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[Entry]:
     entries = []
     for entry in found:
         with reading(entry.path):
-            entry.options = replace(options, kind=entry.fields.pop("kind", options.kind))
+            entry.options = replace(entry.options, kind=entry.fields.pop("kind", entry.options.kind))
         entries += split_long_table(entry, keep_phases=is_cut)
     if nameless := [entry for entry in entries if not entry.subject]:
         paths = list(dict.fromkeys(entry.name for entry in nameless))
@@ -137,7 +141,7 @@ def make_manifest(
     out: PathLike,
     *,
     pattern: str | None = None,
-    phases: PathLike | None = None,
+    phases: PathLike | dict[str, Any] | None = None,
     events: PathLike | None = None,
     timezone: str | None = None,
     recording_start: str | None = None,
@@ -149,6 +153,9 @@ def make_manifest(
     unit: str | None = None,
     rows: RowsLike = None,
     progress: Callable[[str, int, int], None] | None = None,
+    write: bool = True,
+    options_of: Callable[[Path], Mapping[str, Any]] | None = None,
+    check: Callable[[Path], object] | None = None,
 ) -> MadeManifest:
     """Find the recordings in a folder, cut them into phases, and write a manifest.
 
@@ -163,8 +170,8 @@ def make_manifest(
     pattern : str, optional
         Such as "{subject}/{task}.csv". Each field becomes a column. A BIDS folder needs none, nor
         do paths that differ only in a code such as P01.
-    phases : path-like, optional
-        A TOML file that says at which events each phase starts and stops.
+    phases : path-like or dict, optional
+        A TOML file that says at which events each phase starts and stops, or what `tomllib` makes of one.
     events : path-like, optional
         A lab's log as CSV or Excel, or a name such as "{subject}_log.csv" for one log a person.
         If it gives each phase a start and a stop, no `phases` are needed.
@@ -180,6 +187,13 @@ def make_manifest(
         See `read_recording`. They are written into the manifest.
     progress : callable, optional
         Called with a stage's name, the steps done and their total.
+    write : bool, default=True
+        If False, only return what would be written.
+    options_of : callable, optional
+        Gives a file's own `kind`, `channel`, `fs`, `unit` or `rows`, where files differ in them.
+    check : callable, optional
+        Called with each file or folder in `folder` before it is read. A StressMLError from it leaves
+        that recording out, with a note.
 
     Returns
     -------
@@ -192,21 +206,24 @@ def make_manifest(
         If something would have to be guessed, or nobody gets a row. Nothing is written then.
     """
     folder, out, log_name = Path(folder), Path(out), None if events is None else os.fspath(events)
-    _check_out(out, overwrite)
+    _check_out(out, overwrite or not write)
     if events is None and (timezone or recording_start or elapsed):
         raise StressMLError(
             "--timezone, --recording-start and --elapsed describe a log. Give it with --events."
         )
     log = LogOptions(parse_zone(timezone) if timezone else None, recording_start, elapsed)
-    rules = None if phases is None else read_rules(Path(phases))
+    rules = None if phases is None else read_rules(phases)
     is_log, is_cut = _log_finder(log_name, folder), phases is not None or events is not None
     if out.exists() and is_log(out):
         raise StressMLError(f"{out}: is an input of this run, and is never overwritten. Choose another name.")
     notes: list[str] = []
     cautions: list[str] = []
-    found = find_recordings(folder, pattern, is_log, notes.append, cautions.append)
+    found = find_recordings(folder, pattern, is_log, notes.append, cautions.append, permission(check, notes))
     check_fields(list(found[0].fields))
-    entries = _recordings(found, ReadOptions(kind, channel, fs, unit, rows, edits=False), pattern, is_cut)
+    options = ReadOptions(kind, channel, fs, unit, rows, edits=False)
+    for entry in found:
+        entry.options = replace(options, **options_of(entry.path)) if options_of else options
+    entries = _recordings(found, pattern, is_cut)
     if recurring := in_several_groups(entries):
         cautions.append(
             f"{some(recurring)}: each is in several groups, and is taken for one person. If the groups are "
@@ -226,7 +243,8 @@ def make_manifest(
     if not table:
         clues = "".join(f"\n{caution}" for caution in cautions)
         raise StressMLError(f"no recording fits, so nothing was written:{_listed(entries)}{clues}{remedy}")
-    write_rows(table, out)
+    if write:
+        write_rows(table, out)
     problems: dict[str, list[str]] = {}
     if unfit and is_cut:
         cautions.append(
@@ -237,6 +255,6 @@ def make_manifest(
             problems.setdefault(entry.subject, []).extend(entry.problems)
     elif unfit:
         cautions.append(f"listed, but not readable as they are. Mend or delete their rows:{_listed(unfit)}")
-    for caution in cautions:
+    for caution in cautions if write else ():
         warnings.warn(caution, StressMLWarning, stacklevel=2)
-    return MadeManifest(out, table, problems, tuple(notes))
+    return MadeManifest(out, table, problems, tuple(notes), tuple(cautions))

@@ -9,6 +9,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from stressml._support.files import PathLike
 from stressml._support.words import fold
 from stressml.errors import StressMLError, check_choice
 from stressml.io._guards import check_file, reading
@@ -170,16 +171,21 @@ def _correction(table: dict[str, Any]) -> Correction:
     return Correction(subjects, path, _texts(table, "remove", []), tuple(added), accept)
 
 
-def read_rules(path: Path) -> Rules:
+def _document(path: Path) -> dict[str, Any]:
+    check_file(path)
+    with open_text(path) as file:
+        try:
+            return tomllib.loads(file.read())
+        except tomllib.TOMLDecodeError as error:
+            raise StressMLError(
+                f"is not valid TOML: {error}. Put text in straight quotes, and [[phase]] above each phase."
+            ) from None
+
+
+def read_rules(phases: PathLike | dict[str, Any]) -> Rules:
+    path = Path("phases" if isinstance(phases, dict) else phases)
     with reading(path):
-        check_file(path)
-        with open_text(path) as file:
-            try:
-                document = tomllib.loads(file.read())
-            except tomllib.TOMLDecodeError as error:
-                raise StressMLError(
-                    f"is not valid TOML: {error}. Put text in straight quotes, and [[phase]] above each phase."
-                ) from None
+        document = phases if isinstance(phases, dict) else _document(path)
         if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise StressMLError(
                 f"has format_version {version!r}, but this stressml reads {FORMAT_VERSION}. Update stressml."

@@ -1,0 +1,90 @@
+"""What the study's routes share: how recordings are named in commands, and work with progress."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from starlette.requests import Request
+
+import stressml
+from stressml.app._workspace import Entry, Progress, Workspace
+from stressml.errors import StressMLError
+
+
+def flags_of(options: Mapping[str, Any]) -> list[str]:
+    words = []
+    for name, given in options.items():
+        for value in given if isinstance(given, list | tuple) else [given] * (given is not None):
+            words += [f"--{name}", f"{value:.12g}" if name == "fs" else str(value)]
+    return words
+
+
+def study_flags(workspace: Workspace) -> list[str]:
+    return flags_of(workspace.options) + workspace.edits_flags()
+
+
+def by_flags(entries: Iterable[Entry]) -> dict[tuple[str, ...], list[Entry]]:
+    """Group the recordings that one command can read together."""
+    groups = defaultdict(list)
+    for entry in entries:
+        groups[tuple(entry.flags())].append(entry)
+    return groups
+
+
+def is_answered(entry: Entry) -> bool:
+    """Whether the page was told something about it that no command would know."""
+    return flags_of(dict(sorted(entry.options.items()))) != flags_of(
+        dict(sorted(entry.listed_options.items()))
+    )
+
+
+def in_manifest(workspace: Workspace, manifest: Path | None) -> list[Entry]:
+    listed = stressml.io.list_recordings(manifest, **workspace.options).recordings if manifest else []
+    named = {(os.path.abspath(each.path), each.options.get("rows")) for each in listed}
+    return [e for e in workspace.entries() if (str(e.path), e.listed_options.get("rows")) in named]
+
+
+def _state(path: Path) -> Hashable:
+    try:
+        found = path.stat()
+    except OSError:
+        return path
+    return path, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+
+
+def version_of(entry: Entry) -> Hashable:
+    """Return what changes whenever a recording's files, options or edits do."""
+    workspace = entry.workspace
+    try:
+        entry.check()
+        files = stressml.io.files_behind(entry.path, edits=workspace.edits)
+    except StressMLError as error:
+        return str(error)
+    return entry.id, *entry.flags(), *map(_state, files)
+
+
+def kept(request: Request, name: str) -> dict[Any, Any]:
+    """Return a store that lasts as long as the server."""
+    if not hasattr(request.app.state, name):
+        setattr(request.app.state, name, {})
+    return getattr(request.app.state, name)
+
+
+def once(request: Request, body: dict[str, Any], work: Callable[[Progress], Any]) -> dict[str, Any]:
+    """Poll the job that the page named with a `ticket`. Its result is handed over once."""
+    jobs, key = request.app.state.jobs, (request.url.path, str(body.get("ticket")))
+
+    def run(report: Any) -> Any:
+        def progress(stage: str, done: int, total: int) -> None:
+            report(
+                done / total if total else None,
+                f"{stage.capitalize()}: {done} of {total}" if total else stage,
+            )
+
+        return work(progress)
+
+    if (state := jobs.poll(key, run))["done"]:
+        jobs.forget(key)
+    return state

@@ -1,0 +1,80 @@
+"""`review_study`: which of a study's recordings need a look."""
+
+from collections import Counter
+from typing import Any
+
+from joblib import delayed
+
+from stressml._engine.parallel import Progress, run_all
+from stressml._engine.samples import as_samples
+from stressml._ledger import BY_HAND, CAUSES, Account
+from stressml._support.plain import plain
+from stressml.errors import REASON_KINDS
+from stressml.tabulation import Tabulator
+
+
+def _losses(account: Account) -> list[dict[str, Any]]:
+    seconds = Counter(account.lost_s) + Counter(account.declined_s)
+    words = REASON_KINDS | CAUSES | BY_HAND
+    return [{"kind": kind, "cause": words[kind], "lost_s": lost_s} for kind, lost_s in seconds.most_common()]
+
+
+def _row(tabulator: Tabulator, record: Any) -> dict[str, Any]:
+    result = tabulator(record)
+    series, account, (row,) = result.series, result.account or Account(), result.rows
+    if series is not None:
+        account = account.settled(series, tabulator.cleaner)
+    # Skin conductance has no beats to lose.
+    if is_skin := account.signal == "eda":
+        account = Account("eda", recorded_s=account.recorded_s, used_s=account.recorded_s)
+    lost = max(0.0, 1 - account.used_s / account.recorded_s) if account.recorded_s else None
+    corrected = account.n_corrected / account.n_intervals if account.n_intervals else None
+    edits = series and series.edits
+    return plain(
+        {
+            "path": row["path"],
+            "signal": account.signal,
+            "duration_s": account.recorded_s if account.signal else None,
+            "quality": series and series.quality,
+            "lost_share": lost,
+            "corrected_share": corrected,
+            "affected_share": 1.0 if lost is None else lost + (1 - lost) * (corrected or 0),
+            "losses": _losses(account),
+            "edits": edits.summary().partition(";")[0]
+            if edits and (edits.items or edits.unmatched)
+            else None,
+            "reviewed": (result.account or account).is_reviewed,
+            "warnings": result.warnings(),
+            "reason": None if is_skin else row["reason"],
+            "reason_kind": None if is_skin else row["reason_kind"],
+            "is_error": result.is_error and not is_skin,
+        }
+    )
+
+
+def review_study(
+    X: Any, *, n_jobs: int | None = None, progress: Progress | None = None
+) -> list[dict[str, Any]]:
+    """Say of each recording how good it is, what it loses and whether it was reviewed, as `stressml review` does.
+
+    The losses are those of `tabulate_hrv` with its default cleaning. A bad file stops no other.
+
+    Parameters
+    ----------
+    X : sequence of records
+        For many, `read_recording(path, lazy=True)`.
+    n_jobs, progress
+        See `evaluate`.
+
+    Returns
+    -------
+    list of dict
+        The worst first: unreadable files, and then by `affected_share`, the share of the time that was
+        lost or that cleaning changed. Each has its `position` in X, and `path`, `signal`, `duration_s`,
+        `quality`, `lost_share`, `corrected_share`, `losses` (`kind`, `cause` and `lost_s`, the largest first),
+        `edits` in words, `reviewed`, `warnings`, `reason`, `reason_kind` and `is_error`.
+    """
+    tabulator = Tabulator.checked(["mean_hr_bpm"], None)
+    calls = [delayed(_row)(tabulator, record) for record in as_samples(X)]
+    rows = [row | {"position": i} for i, row in enumerate(run_all("Files", calls, n_jobs, progress))]
+    return sorted(rows, key=lambda row: (not row["is_error"], -row["affected_share"]))
