@@ -1,7 +1,6 @@
 """The study view: its rows, its downloads, and the form that makes a manifest."""
 
 import json
-import shlex
 from itertools import count
 
 import numpy as np
@@ -51,7 +50,7 @@ def job(served, path, **body):
 
 def typed(cli, line, **more):
     """Run a command that the page shows, and return what it prints."""
-    return cli("", *shlex.split(line.partition(" > ")[0])[1:], **more).out
+    return cli(line.partition(" > ")[0].removeprefix("stressml "), **more).out
 
 
 def test_rows_are_kept_until_the_file_or_its_edits_change(serving, folder, cli):
