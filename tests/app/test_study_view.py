@@ -64,8 +64,9 @@ def test_rows_are_kept_until_the_file_or_its_edits_change(serving, folder, cli):
     )
     read_edits(folder / "P3.csv").save([Edit("reject", None, 20, 70)], reviewed=True)
     write_person(folder / "P2.csv", 9)
-    study = served.client.get("/api/study").json()
-    assert [each["name"] for each in study["recordings"] if not each["row"]] == ["P2.csv", "P3.csv"]
+    for query in "?quick=true", "":
+        study = served.client.get(f"/api/study{query}").json()
+        assert [each["name"] for each in study["recordings"] if not each["row"]] == ["P2.csv", "P3.csv"]
     row = rows_of(served)["P3.csv"]
     assert (row["reviewed"], row["edits"]) == (True, "50.0 s rejected")
     assert row["losses"][0] == {"kind": "rejected", "cause": "stretches rejected by hand", "lost_s": 50}

@@ -56,20 +56,19 @@ def _commands(workspace: Workspace, entries: list[Entry]) -> list[str]:
 
 
 def _study(request: Request, body: dict[str, Any]) -> Any:
-    """List the recordings, each with its row if that is still right."""
+    """List the recordings, each with its row if that is still right. The page asks `quick` first, to show them at once."""
     workspace, rows = request.app.state.workspace, kept(request, "study_rows")
-    workspace.refresh()
-    entries = workspace.entries()
-    recordings = []
+    if not (is_quick := "quick" in body):
+        workspace.refresh()
+    entries, recordings = workspace.entries(), []
     for entry in entries:
         version, row = rows.get(entry.id, (None, None))
-        recordings.append(
-            {"id": entry.id, "name": entry.name, "row": row if row and version == version_of(entry) else None}
-        )
+        is_current = version and (version.seems_current(entry) if is_quick else version == version_of(entry))
+        recordings.append({"id": entry.id, "name": entry.name, "row": row if is_current else None})
     return {
         "name": workspace.path and workspace.path.name,
         "recordings": recordings,
-        "commands": _commands(workspace, entries),
+        "commands": [] if is_quick else _commands(workspace, entries),
     }
 
 

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -50,19 +51,29 @@ def _state(path: Path) -> Hashable:
     try:
         found = path.stat()
     except OSError:
-        return path
-    return path, found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
+        return None
+    return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
 
-def version_of(entry: Entry) -> Hashable:
-    """Return what changes whenever a recording's files, options or edits do."""
-    workspace = entry.workspace
+@dataclass(frozen=True)
+class Version:
+    """What changes whenever a recording's files, options or edits do."""
+
+    flags: list[str]
+    states: dict[Path, Hashable]
+    refusal: str | None = None
+
+    def seems_current(self, entry: Entry) -> bool:
+        """Look only at the files that are known, which is quick. `version_of` also finds new ones."""
+        return self.flags == entry.flags() and all(_state(path) == was for path, was in self.states.items())
+
+
+def version_of(entry: Entry) -> Version:
     try:
-        entry.check()
-        files = stressml.io.files_behind(entry.path, edits=workspace.edits)
+        files = stressml.io.files_behind(entry.check().path, edits=entry.workspace.edits)
     except StressMLError as error:
-        return str(error)
-    return entry.id, *entry.flags(), *map(_state, files)
+        return Version(entry.flags(), {}, str(error))
+    return Version(entry.flags(), {path: _state(path) for path in files})
 
 
 def kept(request: Request, name: str) -> dict[Any, Any]:

@@ -26,25 +26,27 @@ function jump(text, target) {
   return el("button", { type: "button", onclick }, text);
 }
 
-export async function show(root) {
+async function build(root, isQuick) {
   const bar = progressBar("Looking for recordings…");
   root.replaceChildren(bar.node);
-  const { name, recordings, commands } = await get("study");
+  const { name, recordings } = await get("study", { quick: isQuick || undefined });
+  if (recordings.length === 0 && isQuick) return build(root, false);
   if (recordings.length === 0) {
     const where = name ? `There are no recordings in ${name}. ` : "Nothing is open yet. ";
     root.replaceChildren(el("h1", {}, "Study"), el("p", {}, where, el("a", { href: "#/" }, "Open a folder or a file.")));
-    return;
+    return undefined;
   }
   const [said, next] = [el("p"), el("a", { class: "button primary", hidden: true }, "Next unreviewed")];
   const [table, files] = [overview(recordings), downloads(recordings)];
-  const form = phases(recordings, () => show(root).then(() => root.querySelector(".downloads")?.focus()));
+  const form = phases(recordings, () => build(root, false).then(() => root.querySelector(".downloads")?.focus()));
+  const command = el("details", {}, el("summary", {}, "The command for this table"));
   root.classList.add("study");
   root.replaceChildren(
     el("h1", {}, name ? `Study: ${name}` : "Study"),
     said,
     el("div", { class: "toolbar" }, next, jump("Go to phases", form.node), jump("Go to downloads", files.node)),
     bar.node,
-    el("section", { class: "card" }, table.node, el("details", {}, el("summary", {}, "The command for this table"), commands.map(commandBox))),
+    el("section", { class: "card" }, table.node, command),
     form.node,
     files.node,
   );
@@ -57,20 +59,42 @@ export async function show(root) {
     for (const part of [table, form, files]) part.update();
   }
 
-  async function measure() {
-    const waiting = () => recordings.filter(({ row }) => !row);
-    for (let left = waiting(); left.length > 0 && bar.node.isConnected; left = waiting()) {
-      const done = recordings.length - left.length;
-      bar.update(done / recordings.length, `Checking recording ${done + 1} of ${recordings.length}`);
-      const rows = await post("study/rows", { ids: left.slice(0, ASKED_AT_ONCE).map(({ id }) => id) });
-      for (const recording of left) recording.row = rows[recording.id];
-      update();
-      if (waiting().length === 0 && bar.node.isConnected) announce(said.textContent);
+  const waiting = () => recordings.filter(({ row }) => !row);
+
+  async function measureSome() {
+    const left = waiting();
+    const done = recordings.length - left.length;
+    bar.node.hidden = left.length === 0;
+    if (left.length === 0) return;
+    bar.update(done / recordings.length, `Checking recording ${done + 1} of ${recordings.length}`);
+    const rows = await post("study/rows", { ids: left.slice(0, ASKED_AT_ONCE).map(({ id }) => id) });
+    for (const recording of left) recording.row = rows[recording.id];
+    bar.node.hidden = waiting().length === 0;
+    update();
+  }
+
+  /** The rows that were kept are shown at once. This then looks for files that are new or have changed. */
+  async function complete() {
+    await measureSome();
+    form.start(await files.load());
+    const study = await get("study");
+    if (!bar.node.isConnected) return;
+    if (String(study.recordings.map(({ id }) => id)) !== String(recordings.map(({ id }) => id))) {
+      await build(root, true);
+      return;
     }
-    bar.node.remove();
+    command.append(...study.commands.map(commandBox));
+    for (const [i, { row }] of study.recordings.entries()) recordings[i].row = row;
+    update();
+    while (waiting().length > 0 && bar.node.isConnected) await measureSome();
+    if (bar.node.isConnected) announce(said.textContent);
   }
 
   update();
-  measure().catch((error) => bar.node.replaceWith(problem(error)));
-  form.start(await files.load());
+  complete().catch((error) => said.after(problem(error)));
+  return undefined;
+}
+
+export function show(root) {
+  return build(root, true);
 }
