@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from stressml import BeatDetector, plots
+from stressml.io import add_phase
 from stressml.plots._timeline import Part, draw_timeline
 from stressml.records import Edit, Edits, Event, IBISeries, Recording
 from stressml.scoring import Score
@@ -57,3 +58,17 @@ def test_each_kind_of_edit_has_its_own_mark_at_its_time():
     assert rejected.get_hatch() != accepted.get_hatch()
     close_up = Recording(np.zeros(8000), 100, "ecg").crop(5, 15)
     assert set(marks(plots.plot_beats(close_up, series, ax=Figure().subplots()))) == {"R peak", "beat added"}
+
+
+def test_the_report_gives_its_answers_and_then_one_figure_for_all_phases(cli, tmp_path, rng, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("stressml.reports._page._png", lambda draw, *size: drawn.append(draw) or "")
+    np.savetxt(tmp_path / "a.txt", rng.normal(800, 20, 400), "%.0f")
+    manifest = tmp_path / "study.csv"
+    for name, start_s, role in ("rest", 0, "calibration"), ("talk", 130, None), ("after", 220, None):
+        add_phase(manifest, tmp_path / "a.txt", name, start_s, start_s + 70, role=role)
+    cli("score --manifest", manifest, "--report", tmp_path / "r.html")
+    before, _ = (tmp_path / "r.html").read_text(encoding="utf-8").split("<source")
+    assert before.count('class="finding"') == 2
+    parts = drawn[0].keywords["parts"]
+    assert [(p.phase, p.record.start_s) for p in parts] == [("calibration", 0), ("talk", 130), ("after", 220)]
