@@ -62,7 +62,7 @@ def test_each_kind_of_edit_has_its_own_mark_at_its_time():
 
 def test_the_report_gives_its_answers_and_then_one_figure_for_all_phases(cli, tmp_path, rng, monkeypatch):
     drawn = []
-    monkeypatch.setattr("stressml.reports._page._png", lambda draw, *size: drawn.append(draw) or "")
+    monkeypatch.setattr("stressml.reports._page._png", lambda draw, *size: drawn.append(draw) or "png")
     np.savetxt(tmp_path / "a.txt", rng.normal(800, 20, 400), "%.0f")
     manifest = tmp_path / "study.csv"
     for name, start_s, role in ("rest", 0, "calibration"), ("talk", 130, None), ("after", 220, None):
