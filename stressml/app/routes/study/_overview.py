@@ -56,7 +56,7 @@ def _commands(workspace: Workspace, entries: list[Entry]) -> list[str]:
 
 
 def _study(request: Request, body: dict[str, Any]) -> Any:
-    """List the recordings, each with its row if that is still right. The page asks `quick` first, to show them at once."""
+    """List the recordings, each with its row if that is still right. With `quick`, new files go unseen."""
     workspace, rows = request.app.state.workspace, kept(request, "study_rows")
     if not (is_quick := "quick" in body):
         workspace.refresh()
