@@ -52,6 +52,7 @@ class Key:
     origins: tuple[str, ...]
     allows: Callable[[str, str], bool] = lambda method, path: True
     token: str = field(default_factory=lambda: secrets.token_urlsafe(32), repr=False)
+    is_owner: bool = False
 
 
 class Guard:
@@ -60,7 +61,8 @@ class Guard:
     def __init__(self, port: int) -> None:
         # Browsers leave out the usual port.
         ports = [f":{port}", *[""] * (port == 80)]
-        self.keys = [Key(tuple(f"http://{host}{p}" for p in ports for host in (LOOPBACK, "localhost")))]
+        origins = tuple(f"http://{host}{p}" for p in ports for host in (LOOPBACK, "localhost"))
+        self.keys = [Key(origins, is_owner=True)]
         # Cookies do not tell ports apart, and two apps may run at once.
         self.cookie_name = f"stressml-{port}"
         self.body_limits = {"/api/upload/file": MAX_UPLOAD_BYTES}
@@ -124,6 +126,7 @@ class Guard:
 
             try:
                 key, is_in_address = self._admit(scope, headers)
+                scope = scope | {"state": scope.get("state", {}) | {"key": key}}
                 if is_in_address:
                     cookie = f"{self.cookie_name}={key.token}; Path=/; HttpOnly; SameSite=Strict"
                     added[b"set-cookie"] = cookie.encode()
