@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "app": [],
     "beats": ["BeatDetector"],
+    "capture": [],
     "comparison": ["compare", "compare_recordings"],
     "datasets": [],
     "decomposition": ["EMDDecomposer"],

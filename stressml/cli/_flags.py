@@ -15,7 +15,10 @@ Files = Annotated[
     list[str] | None, Argument(help="ECG, heart sound, pulse wave or interval files.", show_default=False)
 ]
 Manifests = Annotated[
-    list[Path], Argument(help="Tables of path, subject and label. Each is one study.", show_default=False)
+    list[Path],
+    Argument(
+        help="Tables of path, subject and label, or their folders. Each is one study.", show_default=False
+    ),
 ]
 Config = Annotated[str, Option(help="A shipped config's name, or a TOML file.")]
 Format = Annotated[Literal["table", "csv", "json"], Option("--format", help="What goes to stdout.")]

@@ -31,7 +31,8 @@ def read_study(
         **reading.options(),
     )
     tell_readings(data.X)
-    return estimator, data, [*manifests, validation.config, *input_paths(data.X)]
+    in_folders = [file for path in manifests if path.is_dir() for file in path.glob("*.[ct]sv")]
+    return estimator, data, [*manifests, *in_folders, validation.config, *input_paths(data.X)]
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from stressml.io._empatica_names import TAGS_FILE
 from stressml.io.choosing._downloads import EMOTIBIT_PART, downloads_among
 from stressml.io.choosing._readers import HEADERS, OPENING_BYTES, UNISENS_OPENING, locate, opening_in
 from stressml.io.formats.markers._bids import events_file_of, inherited
+from stressml.io.takes._details import details_file
 
 _RECORD_SUFFIXES = (*HEADERS, ".wav", *(suffix for parts in HEADERS.values() for suffix in parts))
 _DEVICE_FILE = re.compile(r"(acc|bvp|eda|hr|ibi|temp|rr_interval)\.csv|ecg_i{1,3}\.wav|.*\.(bin|xml)", re.I)
@@ -93,6 +94,7 @@ def companions(path: Path) -> Iterator[Path]:
         yield path
     yield (file := locate(path))
     waiting = [file, *_of_device(file), *([] if file.is_dir() else _of_record(file) + _of_bids(file))]
+    waiting.append(details_file(file))
     seen = set()
     while waiting:
         if (each := waiting.pop(0)) not in seen and os.path.lexists(each):

@@ -24,6 +24,7 @@ from stressml.io.packed._scratch import UNPACK, allowance_bytes, scratch_folder
 from stressml.io.packed._zip import unpack_zip
 from stressml.io.readings._interpret import interpret, recordings_in
 from stressml.io.readings._long_tables import Pooled, has_column, is_long, with_categories
+from stressml.io.takes._details import details_file, with_details
 from stressml.io.wearables._apple_health import HealthExport, read_zipped_export
 from stressml.records import (
     MAX_INTERVAL_MS,
@@ -76,6 +77,14 @@ def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Content:
                 f"is BIDS physiology, but {file.stem}.json, which gives its rate and columns, is missing. "
                 "Put it beside the file, or give --fs, --channel and --kind."
             )
+    if file.is_file() and details_file(file).is_file():
+        table = import_module("stressml.io.takes._tables").read_table(file, options)
+        content = reader_for(file)(file, options) if table is None else table
+        if isinstance(content, Record):
+            return with_details(content, file)
+        return _with_note(
+            content, f"it was read as a plain table, without the events in {details_file(file).name}"
+        )
     return reader_for(file)(file, options)
 
 

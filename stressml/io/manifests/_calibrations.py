@@ -25,8 +25,8 @@ def _of_one_person(rows: Sequence[Row], problems: list[Problem]) -> dict[int, in
     for what, key in ("session", _session), ("file", _recording):
         if len(numbers := {key(rest): rest.number for rest in rests}) < len(rests):
             continue
-        if not (alone := [row for row in samples if key(row) not in numbers]):
-            return {row.number: numbers[key(row)] for row in samples}
+        if not (alone := [row for row in samples if key(row) not in numbers and not row.is_unlabelled]):
+            return {row.number: numbers[key(row)] for row in samples if key(row) in numbers}
         if not lacking and len(alone) < len(samples):
             why = f"{rows[0].subject} has {len(rests)} calibrations, but none in this row's {what}."
             lacking = [(row.number, f"{why} Add one, or keep one for all.") for row in alone]

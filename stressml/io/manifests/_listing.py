@@ -138,6 +138,24 @@ def _of_manifest(path: Path, defaults: ReadOptions) -> list[Listed]:
     ]
 
 
+def manifest_in(path: PathLike) -> PathLike:
+    """Let a folder stand for its manifest.csv, or else for the only manifest that lies directly in it."""
+    if not (folder := Path(path)).is_dir():
+        return path
+    if (usual := folder / "manifest.csv").is_file():
+        return usual
+    with reading(path):
+        files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
+        found = [file for file in files if _role(file.absolute(), state_of([file])) == "manifest"]
+        if not found:
+            raise StressMLError("is a folder without a manifest. Write one with stressml manifest.")
+        if len(found) > 1:
+            raise StressMLError(
+                f"holds several manifests, such as {found[0].name} and {found[1].name}. Name one."
+            )
+    return found[0]
+
+
 def _refusal(check: Check, path: Path) -> str | None:
     try:
         check(path)

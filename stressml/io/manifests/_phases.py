@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stressml._support.columns import COLUMNS, GROUPS, SESSIONS, phase_of
 from stressml._support.files import PathLike
@@ -310,6 +310,54 @@ def add_phase(
         for row in old[1:]:
             text.remove(row.number)
         text.put(number, filled, None if old else max([text.top, *(row.number for row in own or rows)]))
+        text.write(manifest)
+
+
+class NewRow(NamedTuple):
+    task: str
+    label: str | None
+    role: str | None
+    start: float | None
+    stop: float | None
+
+
+def subjects_in(manifest: Path) -> list[str]:
+    with reading(manifest):
+        return [row.subject for row in _rows(manifest) if row.subject]
+
+
+def replace_rows(manifest: Path, path: Path, subject: str, new: list[NewRow]) -> None:
+    """Give a file these rows in place of those that it has, all at once or not at all."""
+    with _changing, reading(manifest):
+        rows, text = _rows(manifest), _text_of(manifest)
+        own = _own(rows, path, ReadOptions())
+        others, added = [row for row in rows if row not in own], []
+        subject = next(
+            (row.subject for row in rows if row.subject and fold(row.subject) == fold(subject)), subject
+        )
+        shared = {"path": written_path(path, manifest), "subject": subject}
+        listed = [
+            {name: written_cell(name, v) for name, v in (shared | row._asdict()).items()} for row in new
+        ]
+        needed = [name for name in listed[0] if name == "label" or any(cells[name] for cells in listed)]
+        text.add_columns(needed, [row.number for row in rows])
+        kept, after = _lasting_cells(text, rows, own), max([text.top, *(row.number for row in own or rows)])
+        for number, (row, cells) in enumerate(zip(new, listed), max(text.cells) + 1):
+            text.put(number, filled := text.filled(cells, kept), after)
+            known = row.label or "", row.role == "calibration", row.start, row.stop, ReadOptions()
+            columns, after = dict(zip(text.names, filled)), number
+            added.append(Row(number, path, subject, *known, columns, is_unlabelled=row.role == "unlabelled"))
+        had: list[Problem] = []
+        has: list[Problem] = []
+        calibration_numbers(_hearts(others), had)
+        calibration_numbers(_hearts(others + added), has)
+        if len(has) > len(had):
+            raise StressMLError(
+                f"it would be unclear which calibration some rows of {subject} take. "
+                "Add a column session that says so, and fill in the labels and roles."
+            )
+        for old in own:
+            text.remove(old.number)
         text.write(manifest)
 
 

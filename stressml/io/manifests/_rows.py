@@ -42,6 +42,8 @@ class Row:
     # Rows that were stored before these fields fall back on the default.
     columns: dict[str, str] | None = None
     problem: str | None = None
+    # It has no label on purpose, so whatever needs labels leaves it out.
+    is_unlabelled: bool = False
 
 
 Listing = Callable[[Path], dict[str, list[Path]]]
@@ -130,7 +132,7 @@ def _parse_row(
 ) -> Row:
     role = fold(cells.get("role", ""))
     if role:
-        check_choice("role", role, ("calibration", "sample"))
+        check_choice("role", role, ("calibration", "sample", "unlabelled"))
     is_calibration = role == "calibration"
     needed = [
         "path",
@@ -228,6 +230,9 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
         for column in ("subject", "label"):
             if text := named.get(column, "").removeprefix("'"):
                 named[column] = spellings.setdefault((column, re.sub(r"(?<=\d)\.0$", "", fold(text))), text)
+        is_unlabelled = fold(named.get("role", "")) == "unlabelled" and not named.get("label")
+        if is_unlabelled and labelled:
+            continue
         try:
             if any(cells[len(names) :]):
                 raise StressMLError("has more cells than the header. Quote values that hold the separator.")
@@ -238,5 +243,5 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
             own: named[names[i]] if names[i] in ("subject", "label") else cells[i]
             for i, own in own_names.items()
         }
-        rows.append(replace(row, columns=columns))
+        rows.append(replace(row, columns=columns, is_unlabelled=is_unlabelled))
     return rows

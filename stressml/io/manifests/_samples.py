@@ -21,6 +21,7 @@ from stressml.io._recording import open_recording, take_part
 from stressml.io.choosing._readers import files_of
 from stressml.io.edits._finding import check_edits_folder, edits_state
 from stressml.io.manifests._calibrations import calibration_numbers
+from stressml.io.manifests._listing import manifest_in
 from stressml.io.manifests._overlaps import Problem, shared_data
 from stressml.io.manifests._rows import Row, read_rows
 from stressml.records import Deferred, LazySignal, Record, Recording
@@ -202,7 +203,7 @@ def read_samples(
     list of records
         One per sample row, in order, with its subject, calibration and `columns`.
     """
-    options = ReadOptions(kind, channel, fs, unit, rows, edits)
+    path, options = manifest_in(path), ReadOptions(kind, channel, fs, unit, rows, edits)
     if every_row:
         return _every_row(path, options, lazy)
     return read_sample_rows(path, options, labelled=False, lazy=lazy)[0]

@@ -14,6 +14,7 @@ from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._options import ReadOptions, RowsLike
 from stressml.io.edits._finding import check_edits_folder
 from stressml.io.manifests._labels import check_reference_is_no_task, code_labels, phases_of
+from stressml.io.manifests._listing import manifest_in
 from stressml.io.manifests._overlaps import contents_of
 from stressml.io.manifests._rows import Row
 from stressml.io.manifests._samples import read_sample_rows
@@ -78,6 +79,7 @@ def read_manifest(
     path : path-like or list of path-like
         A table with the columns path, subject and label, and optionally role, start, stop, kind,
         channel, fs, unit and rows. Of several, each is one study, with subjects named "study/subject".
+        A folder stands for the manifest in it.
     positive : str or list of str, optional
         The label that means stress, if it is not a common name for it. Of three or more, several may.
     kind, channel, fs, unit, rows : optional
@@ -109,7 +111,7 @@ def read_manifest(
     StressMLError
         One error that lists every bad row.
     """
-    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    paths = [manifest_in(one) for one in ([path] if isinstance(path, str | os.PathLike) else path)]
     if not paths:
         raise StressMLError("no manifest is given. Give at least one.")
     names, options = _study_names(paths), ReadOptions(kind, channel, fs, unit, rows, edits)

@@ -163,6 +163,12 @@ def _other_losses(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
     return lost_s
 
 
+def lost_before(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
+    """Return the time lost before each of some intervals, none of which is a repeat."""
+    lost_s = _losses_in_silence(stamps_s, lengths_s)
+    return lost_s + _other_losses(stamps_s - np.cumsum(lost_s), lengths_s)
+
+
 def weigh_arrivals(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndarray | None) -> Arrivals:
     """Find the repeats and the losses among intervals, from stamps that never go back.
 

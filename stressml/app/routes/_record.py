@@ -1,0 +1,224 @@
+"""A take is begun, sent piece by piece, and stopped. A phone's answers hold no path and no other person's code."""
+
+import base64
+import secrets
+import threading
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from starlette.requests import Request
+from starlette.routing import Route
+
+import stressml
+from stressml.app._guard import Refused
+from stressml.app._workspace import Workspace, own_folder
+from stressml.app.routes._common import command, endpoint
+from stressml.app.routes._opening import open_instead
+from stressml.errors import StressMLError
+
+MOST_RUNNING, _MOST_ENDED = 8, 32
+_IDLE_S, _PREVIEW_IDLE_S = 600.0, 30.0
+# When there is no room, a take that has been silent so long gives way.
+_GIVES_WAY_S = 30.0
+
+
+@dataclass
+class _Held:
+    take: Any
+    # Only what was open at its start lists it.
+    opened: Path | None
+    manifest: Path | None
+    heard_at: float = field(default_factory=time.monotonic)
+    is_listed: bool = False
+
+
+class Takes:
+    def __init__(self) -> None:
+        self.held: dict[str, _Held] = {}
+        self.lock = threading.Lock()
+
+    def make_room(self) -> None:
+        for key in [key for key, each in self.held.items() if each.take.is_ended][:-_MOST_ENDED]:
+            del self.held[key]
+        running = [each for each in self.held.values() if not each.take.is_ended]
+        if len(running) >= MOST_RUNNING:
+            quietest = min(running, key=lambda each: each.heard_at)
+            if time.monotonic() - quietest.heard_at < _GIVES_WAY_S:
+                raise Refused(429, f"{MOST_RUNNING} readings are running already. Stop one, and try again.")
+            quietest.take.close()
+
+    def close(self) -> None:
+        for each in list(self.held.values()):
+            each.take.close()
+
+
+def _is_owner(request: Request) -> bool:
+    return request.scope["state"]["key"].is_owner
+
+
+def _has_no_folder(workspace: Workspace) -> bool:
+    return workspace.path is None or workspace.is_demo
+
+
+def _folder(workspace: Workspace) -> Path:
+    return own_folder("readings") if _has_no_folder(workspace) else workspace.folder
+
+
+def _open_folder(request: Request) -> Path:
+    """Return where to write. If nothing of the person's own is open, the app's folder is opened."""
+    folder = _folder(workspace := request.app.state.workspace)
+    if _has_no_folder(workspace):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise Refused(507, f"No folder can be made for readings ({error.strerror}). Open one.") from None
+        open_instead(request, folder)
+    return folder
+
+
+def _manifest(workspace: Workspace) -> Path:
+    if _has_no_folder(workspace):
+        return _folder(workspace) / "manifest.csv"
+    if workspace.manifest is None:
+        # One may have been made since the folder was listed.
+        workspace.refresh()
+    return workspace.manifest_to_write
+
+
+def _plan_file(workspace: Workspace) -> Path:
+    file = _folder(workspace) / stressml.capture.PLAN_FILE
+    # Beside an opened file or manifest it counts as opened too, unless it is a link.
+    return workspace.inside(file) if file.is_symlink() else file
+
+
+def _plan(request: Request, body: dict[str, Any]) -> Any:
+    workspace, capture = request.app.state.workspace, stressml.capture
+    folder, problem = _folder(workspace), None
+    try:
+        _plan_file(workspace)
+        phases = capture.read_plan(folder)
+    except StressMLError as error:
+        phases, problem = capture.read_plan(), str(error)
+    manifest = _manifest(workspace)
+    if not _is_owner(request):
+        problem = problem and "The laboratory's plan cannot be read, so this is the usual test."
+        return {"subject": None, "phases": phases, "problem": problem}
+    return {
+        "folder": str(folder),
+        "manifest": workspace.shown(manifest),
+        "plan_file": workspace.shown(folder / capture.PLAN_FILE),
+        "subject": capture.new_subject(folder, manifest),
+        "phases": phases,
+        "is_own": phases != capture.read_plan(),
+        "problem": problem,
+    }
+
+
+def _save_plan(request: Request, body: dict[str, Any]) -> Any:
+    if not _is_owner(request):
+        raise Refused(403, "The plan can be changed only on the computer.")
+    if "phases" not in body:
+        raise StressMLError("The request must hold the phases.")
+    folder = _open_folder(request)
+    _plan_file(request.app.state.workspace)
+    stressml.capture.write_plan(folder, body["phases"])
+    return _plan(request, {})
+
+
+def _begin(request: Request, body: dict[str, Any]) -> Any:
+    workspace, takes = request.app.state.workspace, request.app.state.takes
+    if not isinstance(is_saved := body.get("save", True), bool):
+        raise StressMLError("save must be true or false.")
+    given = {name: body.get(name) for name in ("fs", "subject", "label", "phases", "settings")}
+    with takes.lock:
+        takes.make_room()
+        folder = _open_folder(request) if is_saved else None
+        opened, manifest = workspace.path, _manifest(workspace) if is_saved else None
+
+        def check(path: Path) -> None:
+            # A take goes on where it began, even if something else is opened meanwhile.
+            if workspace.path == opened:
+                workspace.inside(path)
+
+        idle_s = _IDLE_S if is_saved else _PREVIEW_IDLE_S
+        source: Any = body.get("source")
+        take = stressml.capture.Take(folder, source, manifest=manifest, idle_s=idle_s, check=check, **given)
+        takes.held[key := secrets.token_urlsafe(18)] = _Held(take, opened, manifest)
+    return {"id": key, "subject": take.subject}
+
+
+def _held(request: Request) -> _Held:
+    if (held := request.app.state.takes.held.get(request.path_params["id"])) is None:
+        raise Refused(404, "The app does not know this reading. What it had saved is kept. Start again.")
+    held.heard_at = time.monotonic()
+    return held
+
+
+def _samples(text: Any) -> np.ndarray | None:
+    try:
+        return None if text is None else np.frombuffer(base64.b64decode(text, validate=True), "<f4")
+    except (ValueError, TypeError):
+        raise StressMLError("The samples must be little-endian float32, in base64.") from None
+
+
+def _list(workspace: Workspace, held: _Held) -> bool:
+    if is_listed := held.take.path is not None and workspace.path == held.opened:
+        workspace.refresh() if workspace.is_folder else workspace.add(held.take.path)
+    return is_listed
+
+
+def _data(request: Request, body: dict[str, Any]) -> Any:
+    take = (held := _held(request)).take
+    if take.is_ended:
+        raise Refused(410, "This reading has ended. What had arrived is saved.")
+    for name in "number", *["first_sample"] * (body.get("samples") is not None):
+        if body.get(name) is None:
+            raise StressMLError(f"The piece has no {name}.")
+    given = {
+        name: body.get(name) for name in ("number", "first_sample", "frames", "beats", "settings", "time_s")
+    }
+    try:
+        take.add(samples=_samples(body.get("samples")), events=body.get("events") or (), **given)
+    except stressml.capture.WriteError as error:
+        raise Refused(507, str(error)) from None
+    if take.path and not held.is_listed:
+        held.is_listed = True
+        # Listing waits for any scan of the folder, and the next piece must not.
+        threading.Thread(target=_list, args=[request.app.state.workspace, held], daemon=True).start()
+    return take.feedback()
+
+
+def _stop(request: Request, body: dict[str, Any]) -> Any:
+    take, workspace = (held := _held(request)).take, request.app.state.workspace
+    result = take.stop(body.get("events") or ())
+    result = result | {"is_saved": take.path is not None, "file": None, "entry_id": None, "commands": []}
+    entries = workspace.entries() if _list(workspace, held) else []
+    if take.path and _is_owner(request):
+        file, manifest = workspace.shown(take.path), workspace.shown(held.manifest)
+        commands = [
+            ("score", file),
+            ("events", file),
+            ("score", "--manifest", manifest),
+            ("evaluate", manifest),
+        ]
+        result |= {
+            "file": file,
+            "entry_id": next((entry.id for entry in entries if entry.path == take.path), None),
+            "notes": [*filter(None, [take.manifest_problem]), *result["notes"]],
+            "commands": [
+                command("stressml", *words) for words in commands[: 2 if take.manifest_problem else 4]
+            ],
+        }
+    return result
+
+
+routes = [
+    Route("/api/record/plan", endpoint(_plan), methods=["GET"]),
+    Route("/api/record/plan", endpoint(_save_plan), methods=["POST"]),
+    Route("/api/record/takes", endpoint(_begin), methods=["POST"]),
+    Route("/api/record/takes/{id}/data", endpoint(_data), methods=["POST"]),
+    Route("/api/record/takes/{id}/stop", endpoint(_stop), methods=["POST"]),
+]

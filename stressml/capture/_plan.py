@@ -1,0 +1,96 @@
+"""The phases of a guided test."""
+
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from stressml._support.files import PathLike, atomic_write
+from stressml._support.words import fold
+from stressml.capture._checks import as_list, as_name, as_number, as_object, as_text
+from stressml.errors import StressMLError, check_choice
+from stressml.io._guards import check_file, check_limit, reading
+
+PLAN_FILE = "guided-test.toml"
+MOST_PHASES = 50
+_FORMAT_VERSION = 1
+_KEYS = ("name", "duration_s", "task", "text", "label", "role")
+_TEXTS = {
+    "rest": "Sit still, breathe as you usually do, and do not speak.",
+    "arithmetic": "Solve each sum in your head before its time runs out. Do not speak.",
+    "text": "",
+}
+_DEFAULT = (
+    {"name": "rest", "duration_s": 120, "task": "rest", "label": "rest", "role": "calibration"},
+    {"name": "arithmetic", "duration_s": 120, "task": "arithmetic", "label": "stress"},
+    # People recover at their own pace, so this is neither rest nor stress.
+    {"name": "recovery", "duration_s": 120, "task": "rest"},
+)
+
+
+def _phase(value: Any, number: int) -> dict[str, Any]:
+    given = as_object(value, what := f"Phase {number}")
+    for key in given:
+        check_choice("key of a phase", key, _KEYS)
+    if not (name := as_name(given.get("name"), f"{what}'s name")):
+        raise StressMLError(f"{what} has no name. Give it one, such as rest.")
+    task = as_text(given.get("task"), f"{what}'s task") or "text"
+    check_choice("task", task, _TEXTS)
+    if role := as_text(given.get("role"), f"{what}'s role"):
+        check_choice("role", role, ["calibration"])
+    return {
+        "name": name,
+        "duration_s": as_number(given.get("duration_s"), f"{what}'s duration_s", 1, 7200),
+        "task": task,
+        "text": as_text(given.get("text"), f"{what}'s text", 1000) or _TEXTS[task],
+        "label": as_name(given.get("label"), f"{what}'s label"),
+        "role": role,
+    }
+
+
+def checked_plan(phases: Any) -> list[dict[str, Any]]:
+    if not 0 < len(listed := as_list(phases, "The phases")) <= MOST_PHASES:
+        raise StressMLError(f"A plan needs from 1 to {MOST_PHASES} phases.")
+    plan = [_phase(each, number) for number, each in enumerate(listed, 1)]
+    if len({fold(phase["name"]) for phase in plan}) < len(plan):
+        raise StressMLError("Two phases have the same name. Give each its own.")
+    if sum(bool(phase["role"]) for phase in plan) > 1:
+        raise StressMLError("Only one phase can be the calibration.")
+    return plan
+
+
+def read_plan(folder: PathLike | None = None) -> list[dict[str, Any]]:
+    """Return the phases of a folder's guided test: those of its `PLAN_FILE`, or else the default.
+
+    Returns
+    -------
+    list of dict
+        Each has `name`, `duration_s`, `task`, `text`, `label` and `role`. See docs/taking-a-reading.md.
+    """
+    if folder is None or not (file := Path(folder, PLAN_FILE)).exists():
+        return checked_plan(_DEFAULT)
+    with reading(file):
+        check_file(file)
+        check_limit(file.stat().st_size, 2**20, "bytes")
+        try:
+            content = tomllib.loads(file.read_text("utf-8-sig"))
+        except ValueError as error:
+            raise StressMLError(f"is not valid TOML in UTF-8 ({error}). Mend it.") from None
+        if content.get("format_version") != _FORMAT_VERSION:
+            raise StressMLError(
+                f"must start with format_version = {_FORMAT_VERSION}, or is of a later release."
+            )
+        for key in content:
+            check_choice("key", key, ("format_version", "phase"))
+        return checked_plan(content.get("phase", []))
+
+
+def write_plan(folder: PathLike, phases: Sequence[Mapping[str, Any]] | None) -> None:
+    """Save a folder's guided test, as `read_plan` gives it. None stands for the default."""
+    lines = [f"format_version = {_FORMAT_VERSION}"]
+    for phase in checked_plan(_DEFAULT if phases is None else phases):
+        lines += ["", "[[phase]]"]
+        lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in phase.items() if value]
+    with atomic_write(Path(folder, PLAN_FILE)) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", "utf-8")

@@ -1,0 +1,79 @@
+"""From a take's marks to its phases, and to its rows in a manifest."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+from stressml._support.words import fold
+from stressml.io.manifests._phases import NewRow
+from stressml.io.takes._details import phase_spans
+
+# A scrap of a phase would count in an evaluation as much as a whole one.
+_LEAST_LABELLED_S = 30.0
+_LEAST_ROW_S = 1.0
+
+
+class Span(NamedTuple):
+    """A phase as far as it got. Without a stop, it lasts as long as the file."""
+
+    name: str
+    start_s: float
+    stop_s: float | None
+    length_s: float
+    planned_s: float = float("inf")
+    label: str | None = None
+    role: str | None = None
+
+    @property
+    def is_long_enough(self) -> bool:
+        return self.length_s >= min(_LEAST_LABELLED_S, 0.9 * self.planned_s)
+
+    @property
+    def end_s(self) -> float:
+        return round(self.start_s + self.length_s, 6)
+
+
+def spans_of(
+    events: list[dict[str, Any]], plan: list[dict[str, Any]], end_s: float, label: str | None
+) -> list[Span]:
+    planned, uses, spans = {fold(phase["name"]): phase for phase in plan}, Counter[str](), []
+    for name, start_s, stop_s in phase_spans(events):
+        stop_s = None if stop_s is None or stop_s > end_s else stop_s
+        if (length_s := (end_s if stop_s is None else stop_s) - start_s) < _LEAST_ROW_S:
+            continue
+        uses[key := fold(name)] += 1
+        span = Span(name if uses[key] == 1 else f"{name} ({uses[key]})", start_s, stop_s, length_s)
+        if phase := planned.get(key):
+            role = phase["role"] if uses[key] == 1 else None
+            span = span._replace(planned_s=phase["duration_s"], label=phase["label"], role=role)
+        spans.append(span)
+    return spans or [Span("reading", 0.0, None, end_s, label=None if plan else label)]
+
+
+def _parts(span: Span) -> list[Span]:
+    """Halve a calibration that has a label too: no second may be both the yardstick and a sample."""
+    if not span.role or not span.label:
+        return [span]
+    half_s = span.planned_s / 2
+    if span.length_s < half_s + _LEAST_ROW_S:
+        return [span._replace(label=None, role=None)]
+    middle_s = round(span.start_s + half_s, 6)
+    return [
+        Span(f"{span.name} calibration", span.start_s, middle_s, half_s, half_s, role=span.role),
+        Span(span.name, middle_s, span.stop_s, span.length_s - half_s, half_s, span.label),
+    ]
+
+
+def calibration_of(spans: list[Span]) -> Span | None:
+    parts = [part for span in spans for part in _parts(span)]
+    return next((part for part in parts if part.role and part.is_long_enough and len(parts) > 1), None)
+
+
+def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
+    """Label only what `evaluate` can use with any config: without its calibration, a test has no labels."""
+    calibration, rows = calibration_of(spans), []
+    may_label = calibration is not None or not any(phase["role"] for phase in plan)
+    for part in (part for span in spans for part in _parts(span)):
+        label = part.label if may_label and part.is_long_enough else None
+        role = "calibration" if part == calibration else None if label else "unlabelled"
+        rows.append(NewRow(part.name, label, role, part.start_s or None, part.stop_s))
+    return rows

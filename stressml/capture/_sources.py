@@ -1,0 +1,175 @@
+"""Each sensor's data: checked, turned into a file's bytes, and kept for a short while to be looked at."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stressml.capture._checks import as_count, as_list, as_number
+from stressml.capture._disk import wav_header
+from stressml.capture._resampling import Resampler
+from stressml.errors import StressMLError
+from stressml.io.takes._tables import (
+    BEATS_HEADER,
+    FRAMES_HEADER,
+    GRID_HZ,
+    LONGEST_TAKE_S,
+    as_intervals,
+    on_grid,
+)
+from stressml.records import IBISeries, Recording
+
+KEPT_S = 90
+SOUND_HZ = 4000
+_LONGEST_GAP_S = 3600
+_MOST_ROWS_KEPT = 250 * KEPT_S
+# A source changes only after this has returned, so that data which could not be written can come again.
+Write = Callable[[bytes], None]
+
+
+def _as_array(values: Any, message: str) -> np.ndarray:
+    try:
+        if (array := np.asarray(values)).dtype.kind in "iuf" and np.all(np.abs(array) <= 2**31):
+            return array
+    except ValueError:
+        pass
+    raise StressMLError(message)
+
+
+def _check_reach(first_s: float, last_s: float, stop_s: float) -> None:
+    if first_s > stop_s + _LONGEST_GAP_S:
+        raise StressMLError(
+            f"This data is from {first_s:.0f} s, over an hour after the last. Count time from the take's start."
+        )
+    if last_s > LONGEST_TAKE_S:
+        raise StressMLError("A take lasts at most 24 hours. Stop it, and begin another.")
+
+
+class Microphone:
+    kind, field, ending = "pcg", "samples", "microphone.wav"
+
+    def __init__(self, fs: Any) -> None:
+        rate = as_count(fs, "The sampling rate, fs,", 1000, 384_000)
+        self.fs = min(rate, SOUND_HZ)
+        self._resampler = Resampler(rate, self.fs)
+        # One attribute, since another thread reads it: the samples so far, and the last of them.
+        self._recent = 0, np.empty(0, np.float32)
+        self.is_clipped = False
+
+    @property
+    def stop_s(self) -> float:
+        return self._recent[0] / self.fs
+
+    def header(self, n_bytes: int) -> bytes:
+        return wav_header(self.fs, n_bytes)
+
+    def _keep(self, state: Resampler, samples: np.ndarray, write: Write) -> None:
+        write(samples.astype("<f4").tobytes())
+        self._resampler, n_kept = state, KEPT_S * self.fs
+        self._recent = state.n_out, np.r_[self._recent[1], samples[-n_kept:]][-n_kept:]
+
+    def add(self, values: Any, first_sample: Any, follows_loss: bool, write: Write) -> None:
+        message = "The samples must be finite numbers of one channel. Leave out those that were lost."
+        samples, state = _as_array(values, message).astype(np.float32), self._resampler
+        if samples.ndim != 1:
+            raise StressMLError(message)
+        if first_sample is None and follows_loss:
+            raise StressMLError("After a lost piece, first_sample must say where the samples belong.")
+        first = state.n_in if first_sample is None else as_count(first_sample, "first_sample", 0, 2**40)
+        _check_reach(first / state.fs, (first + len(samples)) / state.fs, self.stop_s)
+        if not len(samples := samples[max(0, state.n_in - first) :]):
+            return
+        state, gap = state.skipped_to(first) if first > state.n_in else (state, samples[:0])
+        state, new = state.fed(samples)
+        self._keep(state, np.r_[gap, new], write)
+        # Resampling rounds the flat tops off.
+        self.is_clipped = bool(np.mean((np.abs(samples) > 0.999) & (np.abs(samples) <= 1)) > 0.005)
+
+    def finish(self, write: Write) -> None:
+        self._keep(*self._resampler.skipped_to(self._resampler.n_in), write)
+
+    def forget(self) -> None:
+        self._recent = self._recent[0], np.empty(0, np.float32)
+
+    def since(self, start_s: float) -> Recording:
+        n_samples, samples = self._recent
+        samples = samples[-max(2, n_samples - round(start_s * self.fs)) :]
+        return Recording(samples, self.fs, "pcg", start_s=(n_samples - len(samples)) / self.fs)
+
+
+class _Table:
+    """Rows that start with their time."""
+
+    HEADER = ""
+
+    def __init__(self, fs: Any = None) -> None:
+        self.rows, self.stop_s = np.empty((0, self.HEADER.count(",") + 1)), 0.0
+
+    def header(self, n_bytes: int) -> bytes:
+        return self.HEADER.encode()
+
+    def _keep(self, rows: np.ndarray, write: Write) -> None:
+        if len(rows):
+            _check_reach(rows[0, 0], rows[-1, 0], self.stop_s)
+            lines = (",".join(f"{value:.12g}" for value in row) + "\n" for row in rows.tolist())
+            write("".join(lines).replace("nan", "").encode())
+            rows = np.r_[self.rows, rows][-_MOST_ROWS_KEPT:]
+            self.rows, self.stop_s = rows[rows[:, 0] >= rows[-1, 0] - KEPT_S], float(rows[-1, 0])
+
+    def finish(self, write: Write) -> None:
+        """Do nothing, as no row is held back."""
+
+    def forget(self) -> None:
+        self.rows = self.rows[:0].copy()
+
+
+class Camera(_Table):
+    kind, field, ending, HEADER = "ppg", "frames", "camera.csv", FRAMES_HEADER
+
+    def add(self, values: Any, first_sample: Any, follows_loss: bool, write: Write) -> None:
+        message = "Each frame must be four finite numbers: time_s, red, green and blue."
+        if (frames := _as_array(values, message)).shape == (0,):
+            return
+        if frames.shape[1:] != (4,):
+            raise StressMLError(message)
+        frames = frames.astype(float).round(5)
+        if np.any(np.diff(frames[:, 0]) < 0):
+            raise StressMLError("The frames' times go back. Send them in order.")
+        frames = frames[frames[:, 0] > self.stop_s if len(self.rows) else frames[:, 0] >= 0]
+        self._keep(frames[np.diff(frames[:, 0], prepend=-1) > 0], write)
+
+    def since(self, start_s: float) -> Recording:
+        rows = self.rows
+        first = int(max(min(start_s, rows[-1, 0] - 1), rows[0, 0]) * GRID_HZ)
+        colours = on_grid(rows[rows[:, 0] > first / GRID_HZ - 1], first)
+        red, *others = (Recording(colour, GRID_HZ, "ppg", start_s=first / GRID_HZ) for colour in colours)
+        return red.replace(alternatives=tuple(others))
+
+
+class Strap(_Table):
+    kind, field, ending, HEADER = "ibi", "beats", "strap.csv", BEATS_HEADER
+
+    def add(self, values: Any, first_sample: Any, follows_loss: bool, write: Write) -> None:
+        rows: list[tuple[float, float, float]] = []
+        for message in as_list(values, "The beats"):
+            if len(as_list(message, "A message")) != 3 or message[2] not in (None, True, False):
+                raise StressMLError("A strap's message must be [arrival_s, [rr_ms, ...], contact or null].")
+            time_s = round(as_number(message[0], "A message's arrival_s", 0, LONGEST_TAKE_S), 3)
+            if time_s < (rows[-1][0] if rows else self.stop_s):
+                raise StressMLError("The messages' times go back. Send them in order.")
+            found = [as_number(ms, "An interval", 0, 64_000) for ms in as_list(message[1], "Its intervals")]
+            if found and all(0 < ms < 3 for ms in found):
+                raise StressMLError("The intervals look like seconds. Send them in ms.")
+            found = [0.0] * (follows_loss and not rows) + found
+            rows += [(time_s, ms, np.nan if message[2] is None else message[2]) for ms in found or [np.nan]]
+        rows_array = np.array(rows, float).reshape(-1, 3).round(4)
+        self._keep(rows_array, write)
+
+    def since(self, start_s: float) -> IBISeries:
+        rows = self.rows
+        series = as_intervals(rows, max(0.0, rows[0, 0] - 3))
+        return series.crop(min(max(start_s, series.start_s), series.stop_s), series.stop_s)
+
+
+Source = Microphone | Camera | Strap
+SOURCES: dict[str, Callable[[Any], Source]] = {"microphone": Microphone, "camera": Camera, "strap": Strap}

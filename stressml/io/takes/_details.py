@@ -1,0 +1,45 @@
+"""The file beside a take, which holds its events and the device's settings."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from stressml.errors import StressMLError
+from stressml.io._guards import check_limit
+from stressml.records import Event
+
+FORMAT_VERSION = 1
+_MOST_BYTES = 2**24
+
+
+def details_file(path: Path) -> Path:
+    return Path(f"{path}.take.json")
+
+
+def phase_spans(events: list[dict[str, Any]]) -> list[tuple[str, float, float | None]]:
+    """Return each phase's name, start and stop. A phase ends at the next mark, and the last may have none."""
+    marks = sorted((e for e in events if e.get("phase")), key=lambda e: (e["time_s"], e["phase"] == "start"))
+    stops = [*(mark["time_s"] for mark in marks[1:]), None]
+    return [(m["name"], m["time_s"], stop_s) for m, stop_s in zip(marks, stops) if m["phase"] == "start"]
+
+
+def _context(details: dict[str, Any], end_s: float) -> dict[str, Any]:
+    if details["format_version"] != FORMAT_VERSION:
+        raise StressMLError("it is of another version, so update stressml")
+    moments = [Event(e["time_s"], e["name"]) for e in details["events"] if not e.get("phase")]
+    phases = [
+        Event(start_s, name, round(max(0, (end_s if stop_s is None else stop_s) - start_s), 6))
+        for name, start_s, stop_s in phase_spans(details["events"])
+    ]
+    return {"events": (*phases, *moments), "clock_zero": datetime.fromisoformat(details["started"])}
+
+
+def with_details(record: Any, path: Path) -> Any:
+    """Give a take its events and its time of day. If their file is damaged, the signal is still read."""
+    file = details_file(path)
+    try:
+        check_limit(file.stat().st_size, _MOST_BYTES, "bytes")
+        return record.replace(**_context(json.loads(file.read_bytes()), record.stop_s))
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        return record.replace(notes=(*record.notes, f"the events in {file.name} were left out ({error})"))

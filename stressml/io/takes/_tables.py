@@ -1,0 +1,94 @@
+"""A take's frames and intervals, on the take's own clock. Nothing has to be guessed, so any length opens."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from stressml.io._channels import Channel, to_recording
+from stressml.io._guards import MAX_LOADED_BYTES, check_limit
+from stressml.io._options import ReadOptions
+from stressml.io.readings._arrivals import lost_before
+from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
+
+FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n"
+GRID_HZ, FEWEST_FRAMES_HZ = 100, 20
+LONGEST_TAKE_S = 86_400
+_LONGEST_BRIDGE_S = 0.25
+_FIRST_BEATS = 60
+
+
+def frames_hz(times_s: np.ndarray) -> float:
+    return 1 / float(np.median(np.diff(times_s))) if len(times_s) > 1 else np.nan
+
+
+def on_grid(frames: np.ndarray, first: int) -> np.ndarray:
+    """Return each colour at 100 Hz from sample `first` on, with NaN where frames were lost."""
+    grid_s = np.arange(first, max(first + 1, int(frames[-1, 0] * GRID_HZ)) + 1) / GRID_HZ
+    colours = np.full((3, len(grid_s)), np.nan)
+    for run in np.split(frames, 1 + np.flatnonzero(np.diff(frames[:, 0]) > _LONGEST_BRIDGE_S)):
+        if len(run) > 1:
+            part = slice(np.searchsorted(grid_s, run[0, 0]), np.searchsorted(grid_s, run[-1, 0], "right"))
+            colours[:, part] = CubicSpline(run[:, 0], run[:, 1:])(grid_s[part]).T
+    return colours
+
+
+def as_intervals(rows: np.ndarray, start_s: float = 0.0) -> IBISeries:
+    """Time the beats by their intervals, and the gaps by when the messages came.
+
+    A row without an interval is an empty message, and an interval of 0 marks lost messages.
+    """
+    stop_s, rows = rows[-1, 0], rows[np.isfinite(rows[:, 1])]
+    is_interval = (rows[:, 1] > 0) & (rows[:, 1] <= MAX_INTERVAL_MS)
+    is_kept = is_interval & (rows[:, 2] != 0)
+    follows_loss = np.r_[False, ~is_kept[:-1]][: len(rows)][is_interval]
+    (arrivals_s, intervals_ms, _), is_kept = rows[is_interval].T, is_kept[is_interval]
+    if not is_kept.any():
+        return IBISeries([], [], start_s=start_s, stop_s=max(stop_s, start_s))
+    lost_s = lost_before(arrivals_s, intervals_ms / 1000)
+    times_s = np.cumsum(intervals_ms / 1000 + lost_s)
+    # The message that waited least shows when its beat was.
+    times_s += max(start_s, (arrivals_s - times_s)[:_FIRST_BEATS].min())
+    is_gap = (follows_loss | (lost_s > 0))[is_kept]
+    is_gap[0] = False
+    return IBISeries(
+        intervals_ms[is_kept], times_s[is_kept], is_gap, start_s=start_s, stop_s=max(stop_s, times_s[-1])
+    )
+
+
+def _rows(text: bytes, n_columns: int) -> np.ndarray | None:
+    # The last line may be half written.
+    lines = text[: text.rfind(b"\n") + 1].replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+    try:
+        rows = np.loadtxt(io.BytesIO(lines), delimiter=",", ndmin=2) if lines.strip() else np.empty((0, 0))
+    except ValueError:
+        return None
+    is_sound = rows.shape[1] == n_columns and np.all(np.diff(rows[:, 0], prepend=0) >= 0)
+    return rows if is_sound and rows[-1, 0] <= LONGEST_TAKE_S else None
+
+
+def _camera(frames: np.ndarray, options: ReadOptions) -> Recording:
+    names = FRAMES_HEADER.strip().split(",")[1:]
+    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(names, on_grid(frames, 0))]
+    recording, rate_hz = to_recording(channels, replace(options, kind="ppg")), frames_hz(frames[:, 0])
+    notes = [f"its frames, about {rate_hz:.0f} a second, were interpolated"] * (len(frames) > 1)
+    notes += ["they are too few to time a pulse, so trust only its heart rate"] * (rate_hz < FEWEST_FRAMES_HZ)
+    return recording.replace(notes=(*recording.notes, *notes))
+
+
+def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None:
+    """Return None if the file was rewritten or the options read it otherwise. It is then a table like any other."""
+    if path.suffix != ".csv" or options.fs or options.unit not in (None, "ms"):
+        return None
+    check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
+    with path.open("rb") as file:
+        header, text = file.readline(99).decode("latin-1"), file.read()
+    if header == FRAMES_HEADER and options.kind in (None, "ppg") and (rows := _rows(text, 4)) is not None:
+        is_sound = np.isfinite(rows).all() and np.diff(rows[:, 0]).all()
+        return _camera(rows, options) if is_sound else None
+    is_strap = header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None
+    if is_strap and (rows := _rows(text, 3)) is not None:
+        return as_intervals(rows).replace(notes=("read as a chest strap's intervals in ms",))
+    return None
