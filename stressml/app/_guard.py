@@ -71,17 +71,25 @@ class Guard:
     def address(self) -> str:
         return f"{self.keys[0].origins[0]}/?token={self.keys[0].token}"
 
+    def _cookie_name(self, scope: Any) -> str:
+        # Only the phone's listener has HTTPS. Its cookie must not replace the owner's in one browser.
+        return f"{self.cookie_name}-phone" if scope["scheme"] == "https" else self.cookie_name
+
     def _admit(self, scope: Any, headers: dict[str, str]) -> tuple[Key, bool]:
         """Return the request's key, and whether it came in the address."""
+        # The scheme is the listener's own, so a key counts on one listener only, whatever the headers say.
         origin = f"{scope['scheme']}://{headers.get('host', '').lower()}"
         if not (keys := [key for key in self.keys if origin in key.origins]):
             raise Refused(403, "The app does not answer to this name. Use the address that it printed.")
         in_address = parse_qs(scope["query_string"].decode("latin-1")).get("token", [])
         cookies = (part.strip().partition("=") for part in headers.get("cookie", "").split(";"))
-        tokens = in_address or [value for name, _, value in cookies if name == self.cookie_name]
+        tokens = in_address or [value for name, _, value in cookies if name == self._cookie_name(scope)]
         key = next((key for key in keys for token in tokens if _is_same(token, key.token)), None)
         if key is None:
-            raise Refused(403, "The token is missing or old. Open the whole address that the app printed.")
+            remedy = (
+                "Open the whole address that the app printed" if keys[0].is_owner else "Scan the code again"
+            )
+            raise Refused(403, f"The token is missing or old. {remedy}.")
         # Another port of this computer is "same-site", and gets the cookie sent. A link with the token may be anywhere.
         is_link = bool(in_address) and scope["path"] == "/" and headers.get("sec-fetch-dest") == "document"
         is_own = is_link or headers.get("sec-fetch-site", "none") in ("same-origin", "none")
@@ -128,8 +136,8 @@ class Guard:
                 key, is_in_address = self._admit(scope, headers)
                 scope = scope | {"state": scope.get("state", {}) | {"key": key}}
                 if is_in_address:
-                    cookie = f"{self.cookie_name}={key.token}; Path=/; HttpOnly; SameSite=Strict"
-                    added[b"set-cookie"] = cookie.encode()
+                    cookie = f"{self._cookie_name(scope)}={key.token}; Path=/; HttpOnly; SameSite=Strict"
+                    added[b"set-cookie"] = cookie.encode() + b"; Secure" * (scope["scheme"] == "https")
                 await app(scope, self._limited(scope, headers, receive), sending)
             except Refused as refusal:
                 is_page = scope["path"] == "/" and headers.get("sec-fetch-dest") == "document"

@@ -15,15 +15,15 @@ from starlette.staticfiles import StaticFiles
 from stressml.app._guard import Guard
 from stressml.app._jobs import Jobs
 from stressml.app._workspace import Workspace
-from stressml.app.routes import _opening, _questions, _record, _study, _uploads, recording
+from stressml.app.routes import _opening, _phone, _questions, _record, _study, _uploads, recording
 from stressml.app.routes.recording._open import Reviews
 
 _STATIC = Path(__file__).with_name("static")
-_MODULES = _opening, _questions, _uploads, recording, _study, _record
+_MODULES = _opening, _phone, _questions, _uploads, recording, _study, _record
 
 
 def _page(request: Request) -> Response:
-    return FileResponse(_STATIC / "index.html")
+    return FileResponse(_STATIC / ("index.html" if request.state.key.is_owner else "phone.html"))
 
 
 def _no_such_route(request: Request, error: Any) -> Response:
@@ -46,4 +46,5 @@ def create_app(workspace: Workspace, guard: Guard) -> Starlette:
     app.state.workspace, app.state.guard, app.state.jobs = workspace, guard, Jobs()
     app.state.reviews, app.state.uploads = Reviews(), {}
     app.state.takes = _record.Takes()
+    app.state.pairing = None
     return app

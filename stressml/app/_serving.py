@@ -4,25 +4,27 @@ import os
 import socket
 import threading
 import webbrowser
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike
 from stressml.app._guard import LOOPBACK, Guard
 from stressml.app._workspace import Workspace
+from stressml.app.phone._address import choose_address
 from stressml.errors import StressMLError
 
 DEFAULT_PORT = 8765
+_PHONE_SHUTDOWN_S = 3
 
 
-def listen(port: int | None) -> socket.socket:
+def listen(port: int | None, host: str = LOOPBACK) -> socket.socket:
     try:
-        listener = socket.create_server((LOOPBACK, DEFAULT_PORT if port is None else port))
+        listener = socket.create_server((host, DEFAULT_PORT if port is None else port))
     except (OSError, OverflowError) as error:
         if port is None:
-            return listen(0)
+            return listen(0, host)
         cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
         raise StressMLError(
             f"port {port} cannot be used ({cause}). Give another, or --port 0 for any free one."
@@ -32,18 +34,51 @@ def listen(port: int | None) -> socket.socket:
     return listener
 
 
-def make_server(workspace: Workspace, guard: Guard) -> Any:
+def _listen_for_phone(host: str, port: int) -> socket.socket:
+    # A port that stays the same lets a firewall's rule last.
+    with suppress(StressMLError):
+        return listen(port, host)
+    try:
+        return listen(0, host)
+    except StressMLError as error:
+        raise StressMLError(
+            f"--phone cannot listen on {host}. Check the network, or give another with --phone-address."
+        ) from error
+
+
+def _server_of(app: Any) -> Any:
     import uvicorn
 
-    from stressml.app._server import create_app
-
-    app = create_app(workspace, guard)
     # A log of requests would hold the token.
     quiet: dict[str, Any] = {"log_config": None, "log_level": "critical", "access_log": False}
     bare: dict[str, Any] = {"ws": "none", "lifespan": "off", "proxy_headers": False, "server_header": False}
-    server = uvicorn.Server(uvicorn.Config(app, timeout_graceful_shutdown=1, **quiet, **bare))
+    return uvicorn.Server(uvicorn.Config(app, timeout_graceful_shutdown=1, **quiet, **bare))
+
+
+def make_server(workspace: Workspace, guard: Guard) -> Any:
+    from stressml.app._server import create_app
+
+    server = _server_of(app := create_app(workspace, guard))
     app.state.quit = lambda: setattr(server, "should_exit", True)
     return server
+
+
+@contextmanager
+def serving_phone(app: Any, listener: socket.socket, pairing: Any) -> Iterator[None]:
+    """Serve the same app on a second listener, in a thread."""
+    app.state.guard.keys.append(pairing.key)
+    app.state.pairing = pairing
+    server = _server_of(app)
+    server.config.load()
+    # uvicorn's own settings would want the key in a file for as long as it starts.
+    server.config.ssl = pairing.context
+    thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join(_PHONE_SHUTDOWN_S)
 
 
 def serve(
@@ -58,6 +93,8 @@ def serve(
     unit: str | None = None,
     rows: Any = None,
     edits: bool | PathLike = True,
+    phone: bool | str = False,
+    on_phone: Callable[[str], None] | None = None,
 ) -> None:
     """Run the app on this computer, until Ctrl-C or the page's Quit.
 
@@ -73,14 +110,33 @@ def serve(
         Called with the address, which holds the token. By default it is printed.
     kind, channel, fs, unit, rows, edits : optional
         See `read_recording`.
+    phone : bool or str, default=False
+        Also let a phone on the same network record, and do nothing else. True finds this computer's
+        private address, and a string names it. See docs/phone.md.
+    on_phone : callable, optional
+        Called with the phone's address. By default its QR code and the steps are printed on stderr.
     """
     options = {"kind": kind, "channel": channel, "fs": fs, "unit": unit, "rows": rows}
     given = {name: value for name, value in options.items() if value is not None}
     workspace = Workspace(None if path is None else Path(path), given, edits)
-    with listen(port) as listener, suppress(KeyboardInterrupt):
+    with listen(port) as listener, suppress(KeyboardInterrupt), ExitStack() as stack:
+        if has_phone := phone not in (False, None):
+            host, others = choose_address(phone if isinstance(phone, str) else None)
+            next_port = 0 if port == 0 else listener.getsockname()[1] + 1
+            second = stack.enter_context(_listen_for_phone(host, next_port))
         guard = Guard(listener.getsockname()[1])
         (on_ready or (lambda address: print(address, flush=True)))(guard.address)
         if browser:
             # Some browsers return only when they are closed.
             threading.Thread(target=webbrowser.open, args=[guard.address], daemon=True).start()
-        make_server(workspace, guard).run([listener])
+        server = make_server(workspace, guard)
+        if has_phone:
+            from stressml.app.phone._pairing import Pairing
+
+            pairing = Pairing(host, second.getsockname()[1], others)
+            stack.enter_context(serving_phone(server.config.app, second, pairing))
+            if on_phone:
+                on_phone(pairing.address)
+            else:
+                pairing.show()
+        server.run([listener])

@@ -23,9 +23,17 @@ def app(
         int | None, Option(min=0, max=65535, help="0 for any. By default 8765, or any if that is taken.")
     ] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+    phone: Annotated[
+        bool, Option("--phone", help="Let a phone on the same network be the sensor. Shows a QR code.")
+    ] = False,
+    phone_address: Annotated[
+        str | None,
+        Option(metavar="IP", help="This computer's address on the phone's network. Implies --phone."),
+    ] = None,
     reading: flags.Reading,
 ) -> None:
     """See recordings in the browser, correct their beats, and review a study."""
     from stressml.app import serve
 
-    serve(path, port=port, browser=not no_browser, on_ready=_announce, **reading.options())
+    wanted = phone_address or phone
+    serve(path, port=port, browser=not no_browser, on_ready=_announce, phone=wanted, **reading.options())
