@@ -116,6 +116,20 @@ def test_the_phones_key_opens_recording_and_no_other_route(paired):
         assert phone.get(f"/static/{name}").status_code == 403
 
 
+def test_an_error_tells_the_phone_of_no_file(paired, tmp_path, monkeypatch, capsys):
+    app, pairing, phone = paired
+
+    def refuse(*_, **__):
+        raise StressMLError(f"{tmp_path / 'P07.csv'}: cannot be used.")
+
+    monkeypatch.setattr(stressml.capture, "Take", refuse)
+    phone.get(pairing.address)
+    told, owner = (
+        client.post("/api/record/takes", json={}).json()["error"] for client in (phone, app.client)
+    )
+    assert "P07" not in told and "P07" in owner and "P07" in capsys.readouterr().err
+
+
 def test_each_key_counts_on_its_own_listener_only(paired):
     app, pairing, phone = paired
     owners, phones = app.guard.keys[0].token, pairing.key.token

@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
+import sys
 import traceback
 from collections.abc import Awaitable, Callable
 from functools import wraps
@@ -18,6 +20,8 @@ from stressml.app._guard import Refused
 from stressml.errors import EditsChangedError, StressMLError
 
 Handler = Callable[[Request], Awaitable[Response]]
+# Any error may name a file, which a phone must not learn of.
+_PATH = re.compile(r"(?<!\w)/\w|\\\w")
 
 
 def as_json(value: Any, status: int = 200) -> Response:
@@ -43,6 +47,9 @@ def with_messages(handler: Handler) -> Handler:
         except Exception as error:
             traceback.print_exc()
             status, message = 500, f"stressml failed at this ({type(error).__name__}: {error})."
+        if not request.state.key.is_owner and _PATH.search(message):
+            print(message, file=sys.stderr)
+            message = "The computer could not do this. The app's terminal says why."
         return as_json({"error": message}, status)
 
     return respond
