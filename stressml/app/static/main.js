@@ -8,6 +8,7 @@ import { acceptDrops } from "./upload.js";
 const VIEWS = new Map([
   ["", { module: "open", title: "Open" }],
   ["study", { module: "study", title: "Study" }],
+  ["record", { module: "record", title: "Record" }],
   ["recording", { module: "recording", title: "Recording" }],
   ["file", { module: "questions", title: "How a file is read" }],
 ]);

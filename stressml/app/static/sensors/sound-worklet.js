@@ -2,7 +2,9 @@
 // clock, so that what was not heard leaves a hole in the numbers and does not shorten an interval.
 
 const { AudioWorkletProcessor, registerProcessor, sampleRate } = globalThis;
-const [BLOCK_S, STALL_MS, TAPS_PER_STEP] = [0.1, 500, 16];
+const [BLOCK_S, TAPS_PER_STEP] = [0.1, 16];
+const [STALL_MS, CATCH_UP_MS] = [500, 300];
+const [UNBROKEN_S, TRUSTED_S, DROPOUT_FRAMES] = [2, 10, 256];
 
 // A sinc under a Hamming window. It is symmetric, so it delays every frequency alike.
 function lowPass(step) {
@@ -18,7 +20,7 @@ function lowPass(step) {
 class SoundTaker extends AudioWorkletProcessor {
   constructor({ processorOptions: { step } }) {
     super();
-    Object.assign(this, { step, taps: lowPass(step), at: 0, nHeld: 0, stalledFrames: 0 });
+    Object.assign(this, { step, taps: lowPass(step), at: 0, nHeld: 0, stalledFrames: 0, zeroFrames: 0, unbrokenFrames: 0 });
     // Each frame is kept twice, so that the latest ones always lie side by side.
     this.recent = new Float32Array(2 * this.taps.length);
     this.block = new Float32Array(Math.round((BLOCK_S * sampleRate) / step));
@@ -29,18 +31,33 @@ class SoundTaker extends AudioWorkletProcessor {
     this.nHeld = 0;
   }
 
-  // The frame clock stands still while the system suspends the sound, and the heart does not.
+  // After a stall the frame clock may catch up, or it may have stood still, as while a phone takes a call.
+  // Until that is known, there is no frame number.
   frameNow() {
     const nowMs = Date.now();
-    if (nowMs - this.lastMs > STALL_MS) this.stalledFrames += Math.round(((nowMs - this.lastMs) / 1000) * sampleRate);
+    const lagFrames = Math.round((nowMs / 1000) * sampleRate) - globalThis.currentFrame;
+    if (nowMs - this.lastMs > STALL_MS) this.caughtUpMs = nowMs + CATCH_UP_MS;
     this.lastMs = nowMs;
+    if (nowMs < this.caughtUpMs) return null;
+    if (this.caughtUpMs) this.stalledFrames += Math.max(0, lagFrames - this.lagFrames);
+    Object.assign(this, { caughtUpMs: 0, lagFrames });
     return globalThis.currentFrame + this.stalledFrames;
+  }
+
+  // A browser fills in zeros for sound that comes late. A microphone always hisses, but a source that
+  // has lately been silent between all its beats is taken at its word.
+  isDropout(sound, frame) {
+    const isZero = sound.every((value) => value === 0);
+    this.zeroFrames = isZero ? this.zeroFrames + sound.length : 0;
+    this.unbrokenFrames = isZero ? 0 : this.unbrokenFrames + sound.length;
+    if (this.unbrokenFrames > UNBROKEN_S * sampleRate) this.hissesUntil = frame + TRUSTED_S * sampleRate;
+    return this.zeroFrames >= DROPOUT_FRAMES && frame - this.zeroFrames < this.hissesUntil;
   }
 
   process([channels]) {
     const { taps, recent, step } = this;
     const first = this.frameNow();
-    if (!channels.length) return true;
+    if (first === null || !channels.length || this.isDropout(channels[0], first)) return true;
     if (first !== this.nextFrame) this.post();
     this.nextFrame = first + channels[0].length;
     for (let frame = first; frame < this.nextFrame; frame++) {
