@@ -46,8 +46,8 @@ window.feed = async (seconds) => {
 
 def _figures(path: Path, **options: Any) -> np.ndarray:
     """Return a file's heart rate and RMSSD, each NaN if it has none."""
-    table = tabulate_hrv([read_recording(path, **options)], features=["mean_hr_bpm", "rmssd_ms"])
-    return table[["mean_hr_bpm", "rmssd_ms"]].to_numpy(float)[0]
+    rows = tabulate_hrv([read_recording(path, **options)], names := ["mean_hr_bpm", "rmssd_ms"])[0].rows
+    return np.array([rows[0].get(name) if rows else None for name in names], float)
 
 
 def _start(page: Any, address: str, source: str) -> None:
@@ -59,7 +59,7 @@ def _start(page: Any, address: str, source: str) -> None:
 
 def _stop(page: Any, folder: Path) -> Path:
     page.get_by_role("button", name="Stop").click()
-    return folder / page.locator(".result p code").inner_text()
+    return folder / Path(page.locator(".result p code").inner_text()).name
 
 
 def _played(address: str, folder: Path, source: str, flag: str, duration_s: float) -> np.ndarray:

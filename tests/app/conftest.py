@@ -79,14 +79,26 @@ def ecg_text(rng):
 
 
 @pytest.fixture(scope="session")
-def browser():
+def devices(tmp_path_factory):
+    """Where the browser's microphone finds sound.wav, and its camera video.y4m."""
+    return tmp_path_factory.mktemp("devices")
+
+
+@pytest.fixture(scope="session")
+def browser(devices):
     names = "chromium", "chromium-browser", "google-chrome"
     if not (program := next(filter(None, map(shutil.which, names)), None)):
         pytest.skip("needs Chromium: install it with the system's package manager")
     api = pytest.importorskip("playwright.sync_api", reason="needs Playwright, from the dev extra")
     api.expect.set_options(timeout=30_000)
+    fake = [
+        "--use-fake-device-for-media-stream",
+        "--use-fake-ui-for-media-stream",
+        f"--use-file-for-fake-audio-capture={devices / 'sound.wav'}",
+        f"--use-file-for-fake-video-capture={devices / 'video.y4m'}",
+    ]
     with api.sync_playwright() as playwright:
-        yield (chromium := playwright.chromium.launch(executable_path=program, args=QUIET))
+        yield (chromium := playwright.chromium.launch(executable_path=program, args=QUIET + fake))
         chromium.close()
 
 

@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { el, problem, progressBar } from "../dom.js";
-import { note, notify } from "../frame.js";
+import { loadWorkspace, note, notify } from "../frame.js";
 import { pairing } from "./pairing.js";
 import { sensorChoice, takeChoice } from "./record/choices.js";
 import { resultOf } from "./record/result.js";
@@ -61,10 +61,11 @@ export async function show(root, argument) {
     }
     if (session !== own) return;
     sensors.refresh();
-    if (save) enter("recording", el("b", {}, "● Saving "), own.clock);
-    else enter("checking");
-    if (!save) own.say("check", "This is a check. Nothing is saved until you press Start.");
-    else own.say("check", null);
+    own.say("check", !save && "This is a check. Nothing is saved until you press Start.");
+    if (!save) return enter("checking");
+    enter("recording", el("b", {}, "● Saving "), own.clock);
+    // If nothing was open, the app's own folder now is.
+    if (!isPhone) loadWorkspace(el("div")).catch(() => {});
   }
 
   // The rest of the signal is only in this page, so it waits for the server for as long as it is open.

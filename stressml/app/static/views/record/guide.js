@@ -6,8 +6,8 @@ import { arithmetic } from "./arithmetic.js";
 
 const GOOD_FOR_S = 15;
 const USUAL_WORDS = {
-  rest: "Sit still, breathe as you always do, and do not speak.",
-  arithmetic: "Work out each sum before its time runs out. Do not speak.",
+  rest: "Sit still, breathe as you usually do, and do not speak.",
+  arithmetic: "Solve each sum in your head before its time runs out. Do not speak.",
   text: "",
 };
 

@@ -33,7 +33,7 @@ function draw(canvas, { trace, beats_s, elapsed_s }) {
 
 function verdictWords(window) {
   if (!window) return "needs about a minute";
-  return window.label === null ? `none. ${window.reason ?? ""}` : verdictText(window);
+  return window.label === null ? window.words : verdictText(window) + (window.against_rest ? ", against your rest" : "");
 }
 
 export function monitor(preview) {
