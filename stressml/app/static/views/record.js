@@ -52,7 +52,7 @@ export async function show(root, argument) {
     if (own.node.parentNode !== live) live.replaceChildren(own.node);
     live.focus();
     tell();
-    enter("opening", own.sensor ? "" : "Waiting for the sensor…");
+    enter("opening", "Waiting for the sensor…");
     try {
       if (!own.sensor) await own.open(deviceId);
       await own.begin({ ...(save ? takes.read() : {}), save });

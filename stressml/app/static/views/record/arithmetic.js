@@ -34,7 +34,7 @@ export function arithmetic() {
 
   function ask() {
     [sum, dueMs] = [makeSum(), performance.now() + limitMs];
-    question.textContent = `${sum.text} = ?`;
+    question.textContent = sum.text;
     question.dataset.outcome = "";
   }
 

@@ -5,7 +5,7 @@ import { el } from "../../dom.js";
 import { verdictText } from "../recording/results.js";
 
 const [SPAN_S, MARK_ROOM] = [6, 16];
-const STATES = new Map([[true, "✓ Good enough."], [false, "✗ Not good enough."], [null, ""]]);
+const STATES = new Map([[true, "✓"], [false, "✗ Not good enough."], [null, ""]]);
 
 // A live region speaks at each change, so unchanged words are left alone.
 function say(node, words) {

@@ -4,6 +4,8 @@ import { spanText } from "../../chart/time.js";
 import { commandBox, el, problem } from "../../dom.js";
 import { number } from "../recording/results.js";
 
+const isCaveat = (words) => words.includes("no diagnosis");
+
 function figure(name, value, change, unit) {
   const size = Math.round(Math.abs(change));
   const against = size ? `${size} ${change > 0 ? "above" : "below"} rest` : "as at rest";
@@ -29,10 +31,11 @@ export function resultOf({ summary, phases, notes, unsent, is_saved, subject, fi
     { class: "result", tabindex: "-1" },
     el("h2", {}, "Result"),
     unsent && problem(unsent),
-    el("p", { class: "summary" }, summary),
+    // The summary only repeats the phases' words.
+    el("p", {}, phases.length ? notes.filter(isCaveat) : summary),
     el("ol", { class: "outcomes" }, phases.map(phaseCard)),
-    notes.map((words) => el("p", { class: "small" }, words)),
     is_saved && el("p", {}, where, entry_id && el("a", { href: `#/recording/${entry_id}` }, "See the beats")),
+    el("ul", { class: "small" }, notes.filter((words) => !isCaveat(words)).map((words) => el("li", {}, words))),
     commands?.length > 0 && el("details", {}, el("summary", {}, "From the command line"), commands.map(commandBox)),
   );
 }
