@@ -98,7 +98,7 @@ def _write_video(path: Path, times_s: np.ndarray, colours: np.ndarray) -> None:
     sizes = np.array([4, 1, 1]) * _WIDTH * _HEIGHT // 4
     with path.open("wb") as file:
         file.write(f"YUV4MPEG2 W{_WIDTH} H{_HEIGHT} F{_FRAME_HZ}:1 Ip A1:1 C420jpeg\n".encode())
-        for frame in levels + [16, 128, 128]:
+        for frame in levels + np.array([16, 128, 128]):
             planes = np.repeat(frame, sizes) + rng.uniform(size=sizes.sum())
             file.write(b"FRAME\n" + planes.astype(np.uint8).tobytes())
 

@@ -91,7 +91,8 @@ export class Sender {
       else this.onTrouble(error);
       return error;
     }
-    this.chunk = null;
+    // A phase's start must not be lost with data that was refused.
+    this.chunk = error && pieces.length && events.length ? { number: this.number++, pieces: [], events } : null;
     this.onTrouble(null);
     if (error) this.onLoss(`The app refused a stretch, which is now a gap. ${error.message}`);
     else this.onAnswer(answer);
@@ -120,12 +121,12 @@ export class Sender {
     }
   }
 
-  /** End the take in one request that outlives the page. It repeats the chunk under way, which may not arrive. */
+  /** End the take in one request that outlives the page. */
   part() {
     this.close();
-    const { pieces = [], events = [] } = this.chunk ?? {};
-    const data = dataOf(leading([...pieces, ...this.queue], PARTING_BYTES));
-    postJson(`${this.path}/stop`, { number: this.number, ...data, events: [...events, ...this.events] }, { keepalive: true }).catch(() => {});
+    const events = [...(this.chunk?.events ?? []), ...this.events];
+    const last = { number: this.number, ...dataOf(leading(this.queue, PARTING_BYTES)), events };
+    postJson(`${this.path}/stop`, last, { keepalive: true }).catch(() => {});
   }
 
   close() {
