@@ -6,6 +6,7 @@ import pytest
 import soundfile
 
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
+from stressml.io import read_phases
 
 BEATS_S = simulate_beats(150)
 
@@ -157,3 +158,89 @@ def test_a_recording_is_mended_by_keys_and_by_pointer(serving, page, ecg):
     page.keyboard.press("Enter")
     expect(page.get_by_role("rowheader", name="<i>talk</i>")).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def strap(path, beats_s=BEATS_S):
+    np.savetxt(path, 1000 * np.diff(beats_s), "%.0f")
+    return path
+
+
+@pytest.mark.parametrize(("label", "name"), [("exam", "exam"), ("", "after calibration")])
+def test_a_row_for_the_whole_file_gives_way_to_a_calibration(serving, tmp_path, label, name):
+    path = strap(tmp_path / "strap.txt")
+    (manifest := tmp_path / "m.csv").write_text(
+        before := f"path,subject,label,age\nstrap.txt,K7,{label},31\n"
+    )
+    served = serving(manifest)
+    route, body = (
+        f"{route_of(served)}/phases",
+        {"name": "quiet", "role": "calibration", "start_s": 0, "stop_s": 70},
+    )
+    assert "after the calibration" in served.client.post(route, json=body).json()["question"]
+    refused = served.client.post(route, json=body | {"name": " ", "role": "calibration", "shorten": True})
+    assert (refused.status_code, manifest.read_text()) == (400, before)
+    served.client.post(route, json=body | {"shorten": True}).raise_for_status()
+    rows = [(each.name, each.subject, each.role, each.start_s) for each in read_phases(manifest, path)]
+    assert rows == [(name, "K7", None, 70), ("quiet", "K7", "calibration", 0)]
+    assert manifest.read_text().count(",31,") == 2
+
+
+def test_a_tab_cannot_edit_a_file_that_another_has_read_anew(serving, tmp_path):
+    served = serving(path := strap(tmp_path / "strap.txt"))
+    version = served.result(route := route_of(served))["state"]["version"]
+    strap(path, BEATS_S[5:])
+    served.result(route)
+    response = served.client.post(f"{route}/edit", json={"do": "add", "time_s": 5, "version": version})
+    assert (response.status_code, list(tmp_path.iterdir())) == (409, [path])
+
+
+def test_a_study_is_gone_through_on_a_small_screen(serving, page, tmp_path):
+    from playwright.sync_api import expect
+
+    first, second = strap(tmp_path / "a.txt", np.delete(BEATS_S, 30)), strap(tmp_path / "b.txt")
+    page.set_viewport_size({"width": 375, "height": 640})
+    page.goto(serving(tmp_path).url)
+    page.get_by_role("link", name="a.txt").click()
+    title, said = page.get_by_role("heading", level=1), page.locator(".said")
+    onward = page.get_by_role("button", name="Next unreviewed")
+    page.get_by_role("button", name="Next doubtful place").click()
+    expect(said).to_contain_text("a beat may be missing")
+    expect(page.get_by_role("region", name="The answer")).to_contain_text("RMSSD")
+    box = page.locator("canvas").bounding_box()
+    assert box["y"] + box["height"] <= 641
+    expect(page.get_by_role("button", name="Add")).to_be_in_viewport(ratio=1)
+
+    # A time is typed as it stands, and a name outlasts a refusal.
+    for label, text in ("Select from (s)", "10"), ("to (s)", "90"), ("Name of the phase", "talk"):
+        page.get_by_label(label).click()
+        page.keyboard.type(text)
+    expect(page.get_by_role("columnheader", name="Selected, 0:10 to 1:30")).to_be_visible()
+    page.get_by_role("button", name="Make it the calibration").click()
+    page.get_by_role("button", name="Select talk").click()
+    page.get_by_label("Name of the phase").fill("task")
+    page.keyboard.press("Enter")
+    expect(page.locator(".echo")).to_contain_text("overlaps")
+    expect(page.get_by_label("Name of the phase")).to_have_value("task")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Delete talk").click()
+    expect(page.locator(".echo")).to_contain_text("Removed")
+
+    page.get_by_label("I have reviewed").check()
+    onward.click()
+    expect(title).to_have_text("b.txt")
+    assert saved(first)["reviewed"]
+    page.keyboard.press("ArrowRight")
+    expect(said).to_contain_text("A beat at")
+    page.keyboard.press("e")
+    expect(said).to_contain_text("Saved")
+
+    old = saved(second)
+    strap(second, BEATS_S[:100])
+    page.keyboard.press("Control+z")
+    expect(page.get_by_text("has changed on disk")).to_be_visible()
+    page.get_by_role("button", name="Set the old edits aside").click()
+    expect(page.locator(".tally")).to_have_text("No doubtful places.")
+    assert json.loads((tmp_path / "b.txt.edits.json.1.bak").read_text()) == old
+    onward.click()
+    expect(page.get_by_text("No other recording")).to_be_visible()
+    expect(page.locator("main")).to_contain_text("1 of 2 recordings reviewed.")

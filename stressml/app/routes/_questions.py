@@ -1,10 +1,12 @@
 """What a reader asks about a file, and the answers."""
 
 import gzip
+import os
 import re
 import zlib
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +54,39 @@ def _objection(entry: Entry, options: dict[str, Any]) -> str | None:
     return None
 
 
+def _stale_edits(entry: Entry) -> str | None:
+    """Return the reader's words if the recording's edits were made for other content."""
+    if not _edits_files(entry):
+        return None
+    try:
+        entry.read(across_conditions=True)
+    except StressMLError as error:
+        return str(error).removeprefix(f"{entry.path}: ") if "for other content" in str(error) else None
+    return None
+
+
+def _edits_files(entry: Entry) -> list[Path]:
+    own = stressml.io.files_behind(entry.path, edits=False)
+    found = stressml.io.files_behind(entry.path, edits=entry.workspace.edits)
+    return [file for file in found if file not in own and file.is_file()]
+
+
+def _set_aside(request: Request, body: dict[str, Any]) -> Any:
+    """Rename edits that no longer fit, so that the review can start afresh and nothing is lost."""
+    workspace = request.app.state.workspace
+    entry = workspace.entry(request.path_params["id"])
+    message = _stale_edits(entry) or ""
+    if not (file := next((each for each in _edits_files(entry) if str(each) in message), None)):
+        raise StressMLError("No edits are in the way any more. Reload the page.")
+    names = (file.with_name(f"{file.name}.{number}.bak") for number in count(1))
+    kept = next(name for name in names if not os.path.lexists(name))
+    try:
+        file.rename(kept)
+    except OSError as error:
+        raise StressMLError(f"{file}: cannot be renamed ({error.strerror}). Move it by hand.") from error
+    return {"kept_as": workspace.shown(kept)}
+
+
 def _asks(message: str | None) -> bool:
     return any(f"--{name}" in (message or "") for name in OPTIONS)
 
@@ -91,6 +126,7 @@ def _question(request: Request, body: dict[str, Any]) -> Any:
         "message": message,
         "is_answerable": True,
         "is_copy": entry.path.is_relative_to(uploads_folder(workspace)),
+        "stale_edits": None if message else _stale_edits(entry),
         "first_rows": rows,
         "channels": channels,
         "parts": list(filter(None, parts)),
@@ -132,5 +168,6 @@ def _answer(request: Request, body: dict[str, Any]) -> Any:
 
 routes = [
     Route("/api/questions/{id}", endpoint(_question)),
+    Route("/api/questions/{id}/set-aside", endpoint(_set_aside), methods=["POST"]),
     Route("/api/answers/{id}", endpoint(_answer), methods=["POST"]),
 ]

@@ -1,12 +1,14 @@
 """Making edits. A tab says which edits it has seen, so that it never acts on beats that have changed."""
 
 import hashlib
+from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 
 from starlette.requests import Request
 
 import stressml
-from stressml.app.routes.recording._open import number, opened_by
+from stressml.app.routes._common import as_json
+from stressml.app.routes.recording._open import Opened, how_read, number, opened_by
 from stressml.errors import EditsChangedError, StressMLError, check_choice
 
 if TYPE_CHECKING:
@@ -18,15 +20,17 @@ _DRAGGED_REACH_S = 0.04
 _MAP_STEPS = 500
 
 
-def _version(review: "Review") -> str:
-    return hashlib.sha256(repr(review.file and review.file.edits).encode()).hexdigest()[:16]
+def _version(opened: Opened) -> str:
+    file = opened.review.file
+    return hashlib.sha256(repr((opened.read_as, file and file.edits)).encode()).hexdigest()[:16]
 
 
-def state_of(review: "Review") -> dict[str, Any]:
+def state_of(opened: Opened) -> dict[str, Any]:
+    review = opened.review
     file, record, doubts = review.file, review.record, review.doubts
     steps = {round(_MAP_STEPS * (doubt.time_s - record.start_s) / record.duration_s) for doubt in doubts}
     return {
-        "version": _version(review),
+        "version": _version(opened),
         "n_edits": len(file.edits) if file else 0,
         "reviewed": bool(file and file.reviewed),
         "can_undo": review.can_undo,
@@ -37,7 +41,7 @@ def state_of(review: "Review") -> dict[str, Any]:
 
 
 def state(request: Request, body: dict[str, Any]) -> dict[str, Any]:
-    return state_of(opened_by(request).review)
+    return state_of(opened_by(request))
 
 
 def _new_time_s(review: "Review", body: dict[str, Any], name: str, reach_s: float | None) -> float:
@@ -76,11 +80,18 @@ def _do(review: "Review", body: dict[str, Any]) -> float | None:
     return placed_s
 
 
-def edit(request: Request, body: dict[str, Any]) -> dict[str, Any]:
+def edit(request: Request, body: dict[str, Any]) -> Any:
     opened = opened_by(request)
     with opened.editing:
-        if body.get("version") != _version(opened.review):
+        if body.get("version") != _version(opened):
             raise EditsChangedError(
-                "This recording was edited in another tab. Those edits now show here: look, and then repeat yours."
+                "This recording was changed in another tab. That now shows here: look, and then repeat your edit."
             )
-        return {"time_s": _do(opened.review, body), "state": state_of(opened.review)}
+        try:
+            placed_s = _do(opened.review, body)
+        except StressMLError:
+            if how_read(opened.entry) == opened.read_as:
+                raise
+            words = "The file has changed on disk, so your last edit was not made. It was opened again."
+            return as_json({"error": words}, HTTPStatus.GONE)
+        return {"time_s": placed_s, "state": state_of(opened)}

@@ -59,7 +59,8 @@ def about(request: Request, body: dict[str, Any]) -> dict[str, Any]:
             *[f"Edits are kept in {state.workspace.shown(f.path)}." for f in [review.file] if f],
         ],
         "can_edit": review.file is not None,
-        "state": state_of(review),
+        "has_others": len(state.workspace.entries()) > 1,
+        "state": state_of(job["result"]),
     }
     return job | {"result": facts}
 

@@ -1,10 +1,13 @@
 """The figures and scores of a recording, a span and its phases, with the commands that give them."""
 
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from starlette.requests import Request
 
 import stressml
+from stressml._support.files import atomic_write
 from stressml.app.routes._common import command
 from stressml.app.routes.recording._open import Opened, file_states, number, opened_by
 from stressml.errors import StressMLError
@@ -153,6 +156,49 @@ def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _beside(opened: Opened, span: tuple[float, float]) -> tuple[str, tuple[float, float]]:
+    """Return the longer of the parts that a span leaves of the recording, and on which side it lies."""
+    record = opened.review.record
+    if record.stop_s - span[1] >= span[0] - record.start_s:
+        return "after", (span[1], record.stop_s)
+    return "before", (record.start_s, span[0])
+
+
+def _add_phase(opened: Opened, manifest: Path, name: str, body: dict[str, Any]) -> str | None:
+    """Add the row, or return what to ask first: a row for the whole file must give way to a calibration."""
+    path, options, role = opened.entry.path, opened.entry.options, body.get("role")
+    add = partial(stressml.io.add_phase, manifest, path, options=options)
+    span = _inside(opened, body)
+    side, left = _beside(opened, span)
+    own = [phase for phase in _phases(opened) if not (phase.role or phase.is_elsewhere)]
+    whole = next((phase for phase in own if (phase.start_s or None, phase.stop_s) == _WHOLE), None)
+    if (
+        role != "calibration"
+        or whole is None
+        or whole.name.casefold() == name.casefold()
+        or left[0] >= left[1]
+    ):
+        add(name, *span, role=role)
+        return None
+    if not body.get("shorten"):
+        return (
+            "The manifest has a row for all of this recording, and a calibration must lie apart from what is "
+            f"scored. Shorten that row to the part {side} the calibration, {left[0]:g} to {left[1]:g} s?"
+        )
+    before = manifest.read_bytes()
+    try:
+        add(whole.name or f"{side} calibration", *left)
+        if not whole.name:
+            stressml.io.remove_phase(manifest, path, "", options=options)
+        add(name, *span, role=role)
+    except StressMLError:
+        if manifest.read_bytes() != before:
+            with atomic_write(manifest) as scratch:
+                scratch.write_bytes(before)
+        raise
+    return None
+
+
 def change_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     opened = opened_by(request)
     entry, workspace, name = opened.entry, opened.entry.workspace, str(body.get("name", ""))
@@ -162,10 +208,7 @@ def change_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         if body.get("do") == "remove":
             start_s = None if body.get("start_s") is None else number(body, "start_s")
             stressml.io.remove_phase(manifest, entry.path, name, start_s=start_s, options=entry.options)
-        else:
-            span = _inside(opened, body)
-            stressml.io.add_phase(
-                manifest, entry.path, name, *span, role=body.get("role"), options=entry.options
-            )
+        elif question := _add_phase(opened, manifest, name, body):
+            return {"question": question}
     workspace.refresh()
     return {"manifest": workspace.shown(manifest)}

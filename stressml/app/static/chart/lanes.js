@@ -139,8 +139,10 @@ function drawBeats(pen, { beats_s, edits }) {
   }
 }
 
-function drawSignal(pen, { view }) {
-  const range = view.signal && usualRange(view.signal.low, view.signal.high, pen.stopS - pen.startS > 60 ? 0.01 : 0);
+function drawSignal(pen, { view }, kind) {
+  // One knock on a microphone would flatten every heart sound around it.
+  const isTrimmed = pen.stopS - pen.startS > (kind === "pcg" ? 3 : 60);
+  const range = view.signal && usualRange(view.signal.low, view.signal.high, isTrimmed ? 0.01 : 0);
   pen.clipped(() => {
     if (range) {
       pen.scale(range, 0, 0.12, 0.18);
@@ -167,7 +169,7 @@ export function lanesOf({ kind, has_eda, has_movement }, { events, phases }) {
     { name: "stress", title: "Probability of stress", height: 52, draw: drawStress },
     events.length + phases.length > 0 && { name: "events", title: "Phases and events", height: 38, draw: drawEvents },
     hasBeats && { name: "intervals", title: "Intervals between beats (ms)", height: 110, draw: drawIntervals },
-    hasBeats && { name: "signal", ...signal, draw: drawSignal },
+    hasBeats && { name: "signal", ...signal, draw: (pen, scene) => drawSignal(pen, scene, kind) },
     has_eda && { name: "eda", title: "Skin conductance (µS)", height: 56, draw: companion("eda", 0.05) },
     has_movement && { name: "movement", title: "Movement (g)", height: 44, draw: companion("movement", 0.2) },
   ].filter(Boolean);

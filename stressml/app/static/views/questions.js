@@ -35,7 +35,7 @@ function askedBy(message) {
 }
 
 /** Name the fields of the form, where a reader names flags. */
-function inWords(message) {
+export function withoutFlags(message) {
   const named = (values) => (word) => (Object.hasOwn(values, word) ? `“${values[word]}”` : word);
   const listOf = (values) => `(?:${Object.keys(values).join("|")})\\b`;
   let text = message;
@@ -46,8 +46,11 @@ function inWords(message) {
     }
     text = text.replaceAll(`--${name}`, `the ${label.toLowerCase()}`);
   }
-  return text
-    .replace(/ with the sampling rate\./g, ".")
+  return text.replace(/ with the sampling rate\./g, ".");
+}
+
+function inWords(message) {
+  return withoutFlags(message)
     .replace(/(Pick one|Say which) with the \w+\./g, "$1 below.")
     .replace(/^(is|has|holds|does|marks|lists) /, "This file $1 ")
     .replace(/^[a-z]/, (letter) => letter.toUpperCase());
@@ -135,12 +138,31 @@ function questions(entryId, about, message, onAnswered) {
   return form;
 }
 
+function oldEdits(entryId, message, onAnswered) {
+  const said = el("div");
+  const setAside = () =>
+    post(`/api/questions/${entryId}/set-aside`).then(
+      ({ kept_as }) => onAnswered([`The old edits are kept as ${kept_as}.`]),
+      (error) => said.replaceChildren(problem(error)),
+    );
+  return el(
+    "div",
+    { class: "card" },
+    problem("This recording is not the one that its edits were made for, so they may not fit."),
+    el("p", {}, "Put the original back and reload this page. Or start afresh: the old edits are then kept under another name."),
+    el("p", {}, el("button", { type: "button", onclick: setAside }, "Set the old edits aside")),
+    said,
+    el("details", {}, el("summary", {}, "The details"), el("p", {}, message)),
+  );
+}
+
 async function showFile(root, entryId, message, onAnswered) {
   root.replaceChildren(progressBar("Looking at the file…").node);
   const id = encodeURIComponent(entryId);
   const about = await get(`/api/questions/${id}`).catch((error) => ({ message: error.message }));
   const title = el("h1", {}, about.name ?? "Nothing to show");
   if (!about.is_answerable) return root.replaceChildren(title, problem(about.message));
+  if (about.stale_edits) return root.replaceChildren(title, oldEdits(id, about.stale_edits, onAnswered));
   const form = questions(id, about, about.message ?? message, onAnswered);
   root.replaceChildren(title, el("div", { class: "asking" }, form, about.first_rows.length > 0 && firstRows(about.first_rows)));
 }

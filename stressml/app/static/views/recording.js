@@ -3,9 +3,11 @@
 import { poll } from "../api.js";
 import { length } from "../chart/time.js";
 import { el, progressBar } from "../dom.js";
+import { note, notify } from "../frame.js";
 import { askAboutFile } from "./questions.js";
 import { makeActions } from "./recording/actions.js";
 import { Editor } from "./recording/editor.js";
+import { onwardButton } from "./recording/onward.js";
 import { makePhases } from "./recording/phases.js";
 import { makePlayer } from "./recording/player.js";
 import { listenToPointer } from "./recording/pointer.js";
@@ -23,6 +25,7 @@ const LEGEND = [
   ["■", "sure"],
   ["□", "unsure"],
 ];
+const AXIS_PIXELS = 30;
 const GUIDE = [
   "Go to each doubtful place with the button or the key N, and compare the dots with the signal.",
   "Click the signal where a beat is missing. Click a beat to remove it or to mark it as ectopic (a real beat that came out of turn), and drag it to move it.",
@@ -41,7 +44,7 @@ function checkbox(words, isChecked, onChange) {
 }
 
 function statusLine(editor) {
-  const hint = editor.state.n_doubts ? "Press N to go to the first doubtful place." : "Click the chart to look closer.";
+  const hint = editor.state.n_doubts ? "Start with “Next doubtful place”, or the key N." : "Click the chart, or press an arrow key, to look closer.";
   const node = el("p", { class: "said", role: "status" }, hint);
   editor.addEventListener("say", ({ detail }) => {
     node.textContent = detail.isProblem ? `Not done: ${detail.words}` : detail.words;
@@ -65,8 +68,18 @@ function progressOfReview(editor) {
   return { words, label };
 }
 
-function lay(root, route, about) {
+// Scroll no further than it takes to show the signal. The tools stay above it.
+function showSignal(chart, tools) {
+  const lane = chart.lanes?.find(({ name }) => name === "signal");
+  if (!lane) return;
+  const top = chart.node.getBoundingClientRect().top + lane.top;
+  const below = top + lane.height + AXIS_PIXELS - innerHeight;
+  if (below > 0 || top < tools.getBoundingClientRect().bottom) scrollBy(0, below);
+}
+
+function lay(root, id, route, about, readAgain) {
   const editor = new Editor(route, about);
+  editor.addEventListener("outdated", ({ detail }) => readAgain(detail));
   const player = about.kind === "pcg" ? makePlayer(editor) : null;
   const { buttons, keys, onKey } = makeActions(editor, player);
   const [results, phases, review] = [makeResults(editor), makePhases(editor, buttons("selection")), progressOfReview(editor)];
@@ -77,22 +90,28 @@ function lay(root, route, about) {
   const [next, ...previous] = buttons("doubts");
   next.classList.add("primary");
   listenToPointer(editor);
+  const tools = el(
+    "div",
+    { class: "controls" },
+    el("div", { class: "toolbar" }, group("Doubtful places", next, ...previous, review.words), group("View", ...buttons("view"))),
+    el(
+      "div",
+      { class: "toolbar" },
+      titled("Beat", ...buttons("beat"), snapping),
+      titled("Stretch", ...buttons("span")),
+      group("History", ...buttons("history")),
+    ),
+    statusLine(editor),
+  );
+  editor.addEventListener("look", () => showSignal(editor.chart, tools));
+  const finishing = el("div", { class: "finishing" }, about.can_edit && review.label, about.has_others && onwardButton(editor, id));
   root.replaceChildren(
     el(
       "div",
       { class: "recording" },
-      el("div", { class: "heading" }, el("h1", {}, about.name), el("span", { class: "aside" }, facts.filter(Boolean).join(", ")), about.can_edit ? review.label : ""),
+      el("div", { class: "heading" }, el("h1", {}, about.name), el("span", { class: "aside" }, facts.filter(Boolean).join(", ")), finishing),
       results.answer,
-      el("div", { class: "toolbar" }, group("Doubtful places", next, ...previous, review.words), group("View", ...buttons("view"))),
-      el(
-        "div",
-        { class: "toolbar" },
-        titled("Beat", ...buttons("beat"), snapping),
-        titled("Stretch", ...buttons("span")),
-        group("History", ...buttons("history")),
-      ),
-      statusLine(editor),
-      editor.chart.node,
+      el("div", {}, tools, editor.chart.node),
       el("ul", { class: "legend", "aria-label": "Legend" }, ...LEGEND.map(([sign, words]) => el("li", {}, el("b", {}, sign), ` ${words}`))),
       el(
         "div",
@@ -130,11 +149,17 @@ export async function show(root, id) {
     root.replaceChildren(el("h1", {}, "Opening the recording"), progress.node);
     try {
       const about = await poll(route, {}, progress.update);
-      if (progress.node.isConnected) close = lay(root, route, about);
+      if (progress.node.isConnected) close = lay(root, id, route, about, readAgain);
     } catch (error) {
       if (!error.status) throw error;
       if (progress.node.isConnected) await askAboutFile(root, id, error, open);
     }
+  }
+
+  function readAgain(why) {
+    notify(note(why));
+    scrollTo(0, 0);
+    open();
   }
 
   await open();

@@ -10,7 +10,8 @@ const SAME_S = 0.0006;
 const NUDGE_S = 0.004;
 
 export class Editor extends EventTarget {
-  // Its events: "change" of anything that the controls show, "edit", "move" of the view, and "say".
+  // Its events: "change" of anything that the controls show, "edit", "move" of the view, "say",
+  // "look" at the signal, and "outdated" when the file is no longer what was read.
   constructor(route, about) {
     super();
     Object.assign(this, { route, about, state: about.state, doubt: null, snaps: true, queue: Promise.resolve() });
@@ -94,8 +95,9 @@ export class Editor extends EventTarget {
   }
 
   async step(direction) {
-    if (!this.isClose) return this.pan(direction * 0.2);
     const fromS = this.middleS;
+    if (!this.isClose) await this.point(fromS, this.closeUpS);
+    this.emit("look");
     const ahead = this.beatsS.filter((beatS) => direction * (beatS - fromS) > SAME_S);
     return this.goTo(ahead.at(direction > 0 ? 0 : -1) ?? fromS + direction * Math.min(1, this.chart.spanS / 2));
   }
@@ -122,12 +124,13 @@ export class Editor extends EventTarget {
     const { doubt } = this;
     const from_s = doubt ? (direction > 0 ? doubt.stopS : doubt.startS) : this.marks.cursorS;
     const found = await get(`${this.route}/doubt`, { direction, ...(from_s === null ? {} : { from_s }) });
-    if (!found.count) return this.say("No doubtful place is left.");
+    if (!found.count) return this.say(`No doubtful place is left.${this.state.reviewed ? "" : " When you are done, tick the box at the top."}`);
     const { start_s: startS, stop_s: stopS, time_s: timeS, reason } = found.doubt;
     this.select(null);
     this.doubt = { startS, stopS };
     await this.chart.centre((startS + stopS) / 2, Math.max(this.closeUpS, 1.3 * (stopS - startS)));
     await this.point(timeS);
+    this.emit("look");
     const again = found.has_wrapped ? ` Back at the ${direction > 0 ? "start" : "end"}.` : "";
     return this.say(`Doubtful place ${found.place + 1} of ${found.count}, at ${moment(timeS)}: ${reason}.${again}`);
   }
@@ -147,6 +150,7 @@ export class Editor extends EventTarget {
       if (done.time_s !== null) await this.point(done.time_s);
       this.say(`${told(done.time_s)} Saved.`);
     } catch (error) {
+      if (error.status === 410) return this.emit("outdated", error.message);
       if (error.status === 409) await this.takeState(await get(`${this.route}/state`));
       this.changed();
       throw error;

@@ -7,13 +7,29 @@ import { follower, number, pauseMs, verdictText } from "./results.js";
 
 const HEADINGS = ["Phase", "Time", "Heart rate (bpm)", "RMSSD (ms)", "Stress", ""];
 
-function timeField(editor, words, edge) {
-  const input = el("input", { type: "number", step: "any", inputmode: "decimal" });
-  input.addEventListener("change", () => (input.value === "" ? editor.select(null) : editor.selectTo(edge, input.valueAsNumber)));
-  editor.addEventListener("change", () => {
-    input.value = editor.marks.selection ? Number(editor.marks.selection[edge].toFixed(3)) : "";
-  });
-  return el("label", {}, words, input);
+function timeFields(editor) {
+  let typedIn = null;
+  function field(words, edge, placeholder, edgeS) {
+    const input = el("input", { type: "number", step: "any", inputmode: "decimal", placeholder });
+    let shownS;
+    input.addEventListener("change", () => {
+      typedIn = input;
+      if (input.value === "") editor.select(null);
+      else editor.selectTo(edge, input.valueAsNumber);
+      typedIn = null;
+    });
+    // What is being typed is never overwritten, and the field that comes next is not filled in ahead of it.
+    editor.addEventListener("change", () => {
+      const timeS = editor.marks.selection?.[edge];
+      if (timeS === shownS && typedIn !== input) return;
+      shownS = timeS;
+      const isOpen = timeS === undefined || (typedIn && typedIn !== input && timeS === edgeS);
+      input.value = isOpen ? "" : Number(timeS.toFixed(3));
+    });
+    return el("label", {}, words, input);
+  }
+  const { start_s, stop_s } = editor.about;
+  return [field("Select from (s)", "startS", "the start", start_s), field("to (s)", "stopS", "the end", stop_s)];
 }
 
 export function makePhases(editor, zoomButtons) {
@@ -21,29 +37,42 @@ export function makePhases(editor, zoomButtons) {
   const list = el("div", { class: "phases" });
   const name = el("input", { type: "text", placeholder: "such as speech", maxlength: "200" });
 
-  const change = (body, words) =>
-    editor.inTurn(async () => {
-      const { manifest } = await post(route, body);
-      editor.select(null);
-      editor.say(`${words} Saved in ${manifest}.`);
-      editor.emit("edit");
-    });
+  // The line above the chart is out of sight from here, so this repeats it for the eye.
+  const echo = el("p", { class: "echo", "aria-hidden": true });
+
+  function say(words, isProblem = false) {
+    editor.say(words, isProblem);
+    echo.textContent = isProblem ? `Not done: ${words}` : words;
+    echo.classList.toggle("is-problem", isProblem);
+  }
+
+  async function save(body, words) {
+    const { manifest, question } = await post(route, body);
+    if (question) return confirm(question) ? save({ ...body, shorten: true }, words) : say("Nothing was changed.");
+    if (body.do === "add") name.value = "";
+    editor.select(null);
+    say(`${words} Saved in ${manifest}.`);
+    return editor.emit("edit");
+  }
+
+  const change = (body, words) => editor.inTurn(() => save(body, words).catch((error) => say(error.message, true)));
 
   function make(role) {
     const { selection } = editor.marks;
     const chosen = name.value.trim() || role;
-    if (!selection) return editor.say("Select a stretch first: drag across the chart, or give its times.", true);
+    if (!selection) return say("Select a stretch first: drag across the chart, or give its times.", true);
     if (!chosen) {
       name.focus();
-      return editor.say("Give the phase a name first.", true);
+      return say("Give the phase a name first.", true);
     }
-    name.value = "";
     return change({ do: "add", name: chosen, role, start_s: selection.startS, stop_s: selection.stopS }, `${spanText(selection)} is now “${chosen}”.`);
   }
 
   function row(phase) {
     const span = { startS: phase.start_s, stopS: phase.stop_s };
-    const remove = () => change({ do: "remove", name: phase.name, start_s: phase.listed_start_s }, `Removed “${phase.name}”.`);
+    const remove = () =>
+      confirm(`Delete the row “${phase.name}” from the manifest? That cannot be taken back.`) &&
+      change({ do: "remove", name: phase.name, start_s: phase.listed_start_s }, `Removed “${phase.name}”.`);
     const button = (words, label, onclick) => el("button", { type: "button", "aria-label": label, onclick }, words);
     return el(
       "tr",
@@ -81,6 +110,6 @@ export function makePhases(editor, zoomButtons) {
     event.preventDefault();
     make(null);
   });
-  const times = el("div", { class: "fields" }, timeField(editor, "Select from (s)", "startS"), timeField(editor, "to (s)", "stopS"), ...zoomButtons);
-  return { node: el("div", {}, times, form, list), start: () => update() };
+  const times = el("div", { class: "fields" }, ...timeFields(editor), ...zoomButtons);
+  return { node: el("div", {}, times, form, echo, list), start: () => update() };
 }

@@ -71,12 +71,18 @@ function answerOf({ score, figures, warnings }) {
   ];
 }
 
+function reasonsOf({ title, result }) {
+  const because = result.undefined_because;
+  return [...new Set(FIGURES.map(([name]) => because[name]).filter(Boolean))].map((why) => {
+    const named = FIGURES.filter(([name]) => because[name] === why).map(([, words]) => words.replace(/ \(.*/, ""));
+    return `${title}, ${named.join(" and ")}: ${why}`;
+  });
+}
+
 function tableOf(columns) {
   const cell = ({ figures, undefined_because }, name, decimals) => el("td", { title: undefined_because[name] ?? "" }, number(figures[name], decimals));
   const row = (words, cells) => el("tr", {}, el("th", { scope: "row" }, words), ...cells);
-  const reasons = columns.flatMap(({ title, result }) =>
-    [...new Set(FIGURES.map(([name]) => result.undefined_because[name]).filter(Boolean))].map((why) => `${title}: ${why}`),
-  );
+  const reasons = columns.flatMap(reasonsOf);
   return [
     el(
       "table",
@@ -123,8 +129,11 @@ export function makeResults(editor) {
     () => get(`${editor.route}/results`),
     (result) => {
       const wasOpen = answer.querySelector("details")?.open ?? false;
+      const { bottom } = answer.getBoundingClientRect();
       answer.replaceChildren(...answerOf(result));
       answer.querySelector("details").open = wasOpen;
+      // Longer words must not push the signal out of sight.
+      if (scrollY > 0) scrollBy(0, answer.getBoundingClientRect().bottom - bottom);
       editor.chart.scene.timeline = result.score.timeline;
       editor.chart.redraw();
       show("whole", { title: "Whole recording", result });

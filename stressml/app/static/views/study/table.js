@@ -1,9 +1,9 @@
 // A row for each recording, which can be sorted and searched.
 
 import { announce, el } from "../../dom.js";
+import { withoutFlags } from "../questions.js";
 
 const SIGNALS = { ecg: "ECG", pcg: "Heart sound", ppg: "Pulse wave", ibi: "Intervals", eda: "Skin conductance" };
-const FLAGS = { kind: "the kind of signal", channel: "the channel", fs: "the sampling rate", unit: "the unit" };
 const FIRST_ROWS = 25;
 const MOST_CAUSES = 3;
 const names = new Intl.Collator(undefined, { numeric: true });
@@ -16,9 +16,7 @@ export function counted(number, word) {
 
 /** Make a sentence of a message that was written to follow a file's name in a terminal. */
 export function sentence(text) {
-  return text
-    .replace(/(Pick one|Say which|Give it) with --\w+\./g, "$1.")
-    .replace(/--(kind|channel|fs|unit)\b(?! \w+[.,])/g, (_, flag) => FLAGS[flag])
+  return withoutFlags(text.replace(/(Pick one|Say which|Give it) with --\w+\./g, "$1."))
     .replace(/^(is|has|holds|does|marks|lists) /, "It $1 ")
     .replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1));
 }
