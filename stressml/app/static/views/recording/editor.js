@@ -9,6 +9,10 @@ const LEAST_PIXELS_A_SECOND = 18;
 const SAME_S = 0.0006;
 const NUDGE_S = 0.004;
 
+// The reader's own remedy for a folder that cannot be written needs a terminal.
+export const withRemedy = (words) =>
+  words.replace(/(cannot be written \(.*?\)\.)(?: Choose another place\.| Keep edits in .*)/, "$1 Copy the folder to a place of your own, and open the copy.");
+
 export class Editor extends EventTarget {
   // Its events: "change" of anything that the controls show, "edit", "move" of the view, "say",
   // "look" at the signal, and "outdated" when the file is no longer what was read.
@@ -34,7 +38,7 @@ export class Editor extends EventTarget {
 
   // Quick key presses take their turns, so that each sees what the one before it did.
   inTurn(action) {
-    this.queue = this.queue.then(action).catch((error) => this.say(error.message, true));
+    this.queue = this.queue.then(action).catch((error) => this.say(withRemedy(error.message), true));
     return this.queue;
   }
 

@@ -3,6 +3,7 @@
 import { get, post } from "../../api.js";
 import { spanText } from "../../chart/time.js";
 import { commandBox, el } from "../../dom.js";
+import { withRemedy } from "./editor.js";
 import { follower, number, pauseMs, verdictText } from "./results.js";
 
 const HEADINGS = ["Phase", "Time", "Heart rate (bpm)", "RMSSD (ms)", "Stress", ""];
@@ -55,7 +56,7 @@ export function makePhases(editor, zoomButtons) {
     return editor.emit("edit");
   }
 
-  const change = (body, words) => editor.inTurn(() => save(body, words).catch((error) => say(error.message, true)));
+  const change = (body, words) => editor.inTurn(() => save(body, words).catch((error) => say(withRemedy(error.message), true)));
 
   function make(role) {
     const { selection } = editor.marks;
@@ -68,10 +69,11 @@ export function makePhases(editor, zoomButtons) {
     return change({ do: "add", name: chosen, role, start_s: selection.startS, stop_s: selection.stopS }, `${spanText(selection)} is now “${chosen}”.`);
   }
 
-  function row(phase) {
+  function row(phase, _, all) {
+    const leaves = all.length === 1 ? " It is this recording's only row, so the study's tables will leave the recording out." : "";
     const span = { startS: phase.start_s, stopS: phase.stop_s };
     const remove = () =>
-      confirm(`Delete the row “${phase.name}” from the manifest? That cannot be taken back.`) &&
+      confirm(`Delete the row “${phase.name}” from the manifest? That cannot be taken back.${leaves}`) &&
       change({ do: "remove", name: phase.name, start_s: phase.listed_start_s }, `Removed “${phase.name}”.`);
     const button = (words, label, onclick) => el("button", { type: "button", "aria-label": label, onclick }, words);
     return el(
