@@ -1,5 +1,6 @@
 """Beats and verdicts while a take runs. The slow imports wait until they are needed."""
 
+import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 import stressml
 from stressml.capture._feedback import GOOD, SEARCHING, advice_for
-from stressml.capture._result import verdict_words
+from stressml.capture._result import verdict_words, warm_up
 from stressml.capture._rows import Span, calibration_of
 from stressml.capture._sources import KEPT_S, Source
 from stressml.errors import StressMLError, reason_kind
@@ -19,8 +20,10 @@ _STEP_S = 10.0
 
 
 @cache
-def _model(name: str) -> Any:
-    return stressml.load_model(name)
+def _warming() -> threading.Thread:
+    """Load the models beside the signal check, which they would hold up for seconds."""
+    (thread := threading.Thread(target=warm_up, name="models", daemon=True)).start()
+    return thread
 
 
 def _check(source: Source) -> dict[str, Any]:
@@ -68,9 +71,8 @@ class Live:
             stressml.BeatDetector().detect(stressml.Recording(noise, 1000, self.source.kind))
 
     def _new_scorer(self, rest: Any) -> Any:
-        model = _model("general" if rest is None else "calibrated")
         fs = getattr(self.source, "fs", 100)
-        return stressml.LiveScorer(model, kind=self.source.kind, fs=fs, step_s=_STEP_S, calibration=rest)
+        return stressml.LiveScorer(kind=self.source.kind, fs=fs, step_s=_STEP_S, calibration=rest)
 
     def _use_rest(self, path: Path, spans: list[Span]) -> None:
         """Once the rest has ended, start again, so that no window holds any of it."""
@@ -105,6 +107,8 @@ class Live:
         if self.source.stop_s < _FEWEST_S:
             return
         self.check = _check(self.source)
+        if _warming().is_alive():
+            return
         if path and not self._has_tried_rest:
             self._use_rest(path, spans)
         if self.source.stop_s >= self._pushed_s + 2:

@@ -1,7 +1,10 @@
 """A take's result, read back from its file as any recording is."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import stressml
 from stressml.capture._rows import Span, calibration_of
@@ -23,8 +26,16 @@ def verdict_words(verdict: str | None, is_against_rest: bool) -> str:
     return f"This looks like {verdict}{', compared with your rest' * is_against_rest}."
 
 
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def _part(record: Any, span: Span) -> Any:
-    return record.crop(span.start_s, record.stop_s if span.stop_s is None else span.stop_s)
+    """Return a phase as intervals, so that its beats are found once. If it has none, each step says why."""
+    part = record.crop(span.start_s, record.stop_s if span.stop_s is None else span.stop_s)
+    with suppress(StressMLError):
+        return stressml.BeatDetector().transform([part])[0]
+    return part
 
 
 def _measures(part: Any) -> dict[str, Any]:
@@ -37,7 +48,7 @@ def _sureness(score: Any) -> str:
     if score.verdict is None:
         return f"The cause is {REASON_KINDS.get(score.reason_kind, 'unknown')}."
     chance = f"The model puts the probability of stress at {score.p_stress:.0%}."
-    return f"{chance} {score.unsure_reason or 'That is clear enough for a verdict.'}"
+    return f"{chance} {_sentence(score.unsure_reason or 'that is clear enough for a verdict.')}"
 
 
 def _change_words(change_bpm: float | None) -> str:
@@ -60,12 +71,13 @@ def _yardstick(record: Any, spans: list[Span]) -> Any:
 
 
 def _phases(record: Any, spans: list[Span], notes: list[str]) -> list[dict[str, Any]]:
-    yardstick, measures = _yardstick(record, spans), [_measures(_part(record, span)) for span in spans]
+    parts = [_part(record, span) for span in spans]
+    yardstick, measures = _yardstick(record, spans), list(map(_measures, parts))
     at_rest = next((own for span, own in zip(spans, measures) if span.role), dict.fromkeys(_FEATURES))
     if yardstick is None:
         notes.append("There is no usable rest to compare with, so any verdict is against people in general.")
     phases = []
-    for span, own in zip(spans, measures):
+    for span, part, own in zip(spans, parts, measures):
         rate, rmssd = (
             None if span.role or None in (own[name], at_rest[name]) else own[name] - at_rest[name]
             for name in _FEATURES
@@ -76,8 +88,8 @@ def _phases(record: Any, spans: list[Span], notes: list[str]) -> list[dict[str, 
             words = "This is your rest, which the other phases are compared with."
             phases.append(phase | {"verdict": None, "p_stress": None, "words": words, "sureness": ""})
             continue
-        score = stressml.score_recordings(None, [_part(record, span).replace(calibration=yardstick)])[0]
-        notes += score.model_notes if score.verdict else ()
+        score = stressml.score_recordings(None, [part.replace(calibration=yardstick)])[0]
+        notes += map(_sentence, score.model_notes if score.verdict else ())
         words = _change_words(rate) + verdict_words(score.verdict, yardstick is not None)
         phases.append(
             phase
@@ -89,6 +101,13 @@ def _phases(record: Any, spans: list[Span], notes: list[str]) -> list[dict[str, 
             }
         )
     return phases
+
+
+def warm_up() -> None:
+    """Load the models and the compiled loops that a result needs."""
+    series = stressml.IBISeries(850 + 40 * np.sin(1.3 * np.arange(70)) + 20 * np.sin(0.5 * np.arange(70)))
+    stressml.score_recordings(None, [series, series.replace(calibration=series)])
+    _measures(series)
 
 
 def result_of(path: Path, spans: list[Span]) -> dict[str, Any]:
@@ -103,5 +122,7 @@ def result_of(path: Path, spans: list[Span]) -> dict[str, Any]:
     )
     phases = _phases(record, spans, notes)
     told = [phase for phase in phases if not phase["is_rest"]] or phases
-    summary = " ".join(f"{phase['name']}: " * (len(phases) > 1) + phase["words"] for phase in told)
+    summary = " ".join(f"{_sentence(phase['name'])}: " * (len(phases) > 1) + phase["words"] for phase in told)
+    if all(phase["is_rest"] for phase in phases):
+        summary = "The test ended before there was anything to compare with your rest."
     return {"summary": summary, "phases": phases, "notes": [*dict.fromkeys(notes), NO_DIAGNOSIS]}

@@ -68,11 +68,25 @@ def calibration_of(spans: list[Span]) -> Span | None:
     return next((part for part in parts if part.role and part.is_long_enough and len(parts) > 1), None)
 
 
+def _pieces(part: Span, piece_s: float | None) -> list[Span]:
+    """Cut a labelled phase to the length of the labelled rest, or length alone would give the label away."""
+    if not piece_s or not part.label or (n_planned := round(part.planned_s / piece_s)) < 2:
+        return [part]
+    n_begun = min(n_planned, int((part.length_s - _LEAST_ROW_S) // piece_s) + 1)
+    starts_s = [round(part.start_s + number * piece_s, 6) for number in range(n_begun)]
+    return [
+        Span(f"{part.name} {number}", start_s, stop_s, (stop_s or part.end_s) - start_s, piece_s, part.label)
+        for number, (start_s, stop_s) in enumerate(zip(starts_s, [*starts_s[1:], part.stop_s]), 1)
+    ]
+
+
 def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
     """Label only what `evaluate` can use with any config: without its calibration, a test has no labels."""
     calibration, rows = calibration_of(spans), []
     may_label = calibration is not None or not any(phase["role"] for phase in plan)
-    for part in (part for span in spans for part in _parts(span)):
+    half_s = next((phase["duration_s"] / 2 for phase in plan if phase["role"] and phase["label"]), 0)
+    piece_s = half_s if half_s >= _LEAST_LABELLED_S else None
+    for part in (piece for span in spans for half in _parts(span) for piece in _pieces(half, piece_s)):
         label = part.label if may_label and part.is_long_enough else None
         role = "calibration" if part == calibration else None if label else "unlabelled"
         rows.append(NewRow(part.name, label, role, part.start_s or None, part.stop_s))

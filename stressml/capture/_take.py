@@ -287,12 +287,15 @@ class Take:
                 summary = "No signal arrived, so nothing was saved." if self._saved else "Nothing was saved."
                 found: dict[str, Any] = {"summary": summary, "phases": [], "notes": []}
                 if self._saved and self.path:
-                    found, labelled = (
-                        result_of(self.path, self._spans()),
-                        [r for r in self._saved.rows if r.label],
+                    found = result_of(self.path, spans := self._spans())
+                    rows, meant = (
+                        rows_of(spans, self._details["plan"]),
+                        [span for span in spans if span.label],
                     )
-                    if not self.manifest_problem and len(labelled) < sum(
-                        bool(s.label) for s in self._spans()
+                    if any(
+                        row.role == "unlabelled" and span.start_s <= (row.start or 0) < span.end_s
+                        for row in rows
+                        for span in meant
                     ):
                         self._notes.append("What was cut short has no label in the manifest.")
                 found["notes"] = self._all_notes() + found["notes"]

@@ -75,8 +75,8 @@ class LiveScorer:
     ) -> None:
         check_choice("kind", kind, _KINDS)
         has_calibration = calibration is not None or calibration_s is not None
-        model = ("calibrated" if has_calibration else "general") if model is None else model
-        self._scorer = Dispatcher(model, window_s, step_s, None).scorer_for([])[0]
+        models = Dispatcher(model, window_s, step_s, None)
+        self._scorer = models.given or models.shipped("calibrated" if has_calibration else "general")
         self._check_settings(has_calibration, calibration, calibration_s)
         self.model_notes = self._scorer.notes
         self._window_s = self._scorer.window_s or 60.0

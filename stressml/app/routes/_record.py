@@ -50,10 +50,6 @@ class Takes:
                 raise Refused(429, f"{MOST_RUNNING} readings are running already. Stop one, and try again.")
             quietest.take.close()
 
-    def close(self) -> None:
-        for each in list(self.held.values()):
-            each.take.close()
-
 
 def _is_owner(request: Request) -> bool:
     return request.scope["state"]["key"].is_owner

@@ -42,7 +42,7 @@ class Row:
     # Rows that were stored before these fields fall back on the default.
     columns: dict[str, str] | None = None
     problem: str | None = None
-    # It has no label on purpose, so whatever needs labels leaves it out.
+    # It may lack a label and a calibration. Without a label, whatever needs one leaves it out.
     is_unlabelled: bool = False
 
 
@@ -230,8 +230,8 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
         for column in ("subject", "label"):
             if text := named.get(column, "").removeprefix("'"):
                 named[column] = spellings.setdefault((column, re.sub(r"(?<=\d)\.0$", "", fold(text))), text)
-        is_unlabelled = fold(named.get("role", "")) == "unlabelled" and not named.get("label")
-        if is_unlabelled and labelled:
+        is_unlabelled = fold(named.get("role", "")) == "unlabelled"
+        if is_unlabelled and labelled and not named.get("label"):
             continue
         try:
             if any(cells[len(names) :]):

@@ -87,7 +87,8 @@ class _Study:
         samples = [r.columns for r in records if fold(phase_of(r.columns, ["role"]) or "") != "calibration"]
         seen = []
         for column in ("label", "task") if has_subjects else ():
-            names = [fold(phase_of(columns, [column]) or "") for columns in samples]
+            cells = [[fold(phase_of(each, [name]) or "") for name in (column, "role")] for each in samples]
+            names = [name for name, role in cells if name or role != "unlabelled"]
             if all(names) and len(set(names)) > 1 and names not in seen:
                 seen.append(names)
                 words = ("compare", *["--label-column", "task"] * (column == "task"))

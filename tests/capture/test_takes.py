@@ -1,0 +1,296 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import soundfile
+
+import stressml
+from stressml.capture import PLAN_FILE, Take, WriteError, new_subject, read_plan, write_plan
+from stressml.datasets import simulate_beats, simulate_ppg
+from stressml.errors import StressMLError
+
+MARKS = [
+    {"time_s": 2, "name": "rest", "phase": "start"},
+    {"time_s": 122, "name": "arithmetic", "phase": "start"},
+    {"time_s": 242, "name": "recovery", "phase": "start"},
+    {"time_s": 362, "phase": "end"},
+]
+
+
+def messages(beats_s):
+    """One a second, with the intervals that ended in it."""
+    found = [[second + 1, [], True] for second in range(int(beats_s[-1]) + 1)]
+    for before_s, beat_s in pairwise(beats_s):
+        found[int(beat_s)][1].append(1000 * (beat_s - before_s))
+    return found
+
+
+def stressed_beats(seed):
+    parts = [np.diff(simulate_beats(123, bpm, random_state=seed + bpm)) for bpm in (64, 88, 66)]
+    return np.cumsum(np.r_[0.3, *parts])
+
+
+def guided(folder, seed, length_s=363, **options):
+    take = Take(folder, "strap", phases=read_plan(), **options)
+    marks = [mark for mark in MARKS if mark["time_s"] < length_s]
+    take.add(beats=messages(stressed_beats(seed))[:length_s], events=marks)
+    return take
+
+
+def rows(folder):
+    with (folder / "manifest.csv").open(encoding="utf-8") as file:
+        return [
+            [row[name] for name in ("task", "label", "role", "start", "stop")] for row in csv.DictReader(file)
+        ]
+
+
+def until(take, is_there):
+    for _ in range(3000):
+        if is_there(found := take.feedback()):
+            return found
+        take.add()
+        time.sleep(0.02)
+    raise AssertionError(found)
+
+
+@pytest.mark.parametrize("fs", [44_100, 48_000, 2000])
+def test_sound_keeps_its_low_band_and_its_gaps_whatever_the_pieces(tmp_path, rng, fs):
+    def low(times_s):
+        return sum(0.2 * np.sin(2 * np.pi * hz * times_s) for hz in (3, 40, 900))
+
+    times_s = np.arange(3 * fs) / fs
+    sound = low(times_s) + 0.2 * np.sin(2 * np.pi * 3960 * times_s) * (fs > 8000)
+    take = Take(tmp_path, "microphone", fs=fs, settings={"autoGainControl": False})
+    for first, stop in pairwise(sorted({0, 1, fs, 2 * fs, 3 * fs, *rng.integers(0, 3 * fs, 12).tolist()})):
+        if not fs <= first < 2 * fs:
+            first = first if first == 2 * fs else max(0, first - 5)
+            take.add(samples=sound[first:stop], first_sample=first)
+    take.close()
+    saved, rate = soundfile.read(take.path)
+    assert rate == min(fs, 4000) and len(saved) == 3 * rate
+    assert np.array_equal(np.flatnonzero(np.isnan(saved)), np.arange(rate, 2 * rate))
+    errors = (saved - low(np.arange(len(saved)) / rate)).reshape(3, -1)[::2, 30:-30]
+    assert np.abs(errors).max() < 2e-4
+    details = json.loads(next(tmp_path.glob("*.take.json")).read_text())
+    assert (details["device_fs"], details["settings"]) == (fs, {"autoGainControl": False})
+
+
+def test_frames_keep_their_times_and_a_half_written_row_is_left_out(tmp_path, rng):
+    beats_s = simulate_beats(30, random_state=rng)
+    wave, places = simulate_ppg(beats_s, 30, 300, random_state=rng), np.cumsum(rng.integers(7, 14, 850))
+    frames = np.c_[places / 300, 200 - wave[places], 40 - wave[places], 0 * places]
+    take = Take(tmp_path, "camera")
+    take.add(frames=frames[:1])
+    assert stressml.read_recording(take.path).kind == "ppg"
+    take.add(frames=frames[:400])
+    take.add(frames=frames[460:], events=[{"time_s": 20, "name": "cough"}])
+    live = until(take, lambda found: found["is_usable"])
+    assert live["heart_rate_bpm"] == pytest.approx(60 / np.diff(live["beats_s"]).mean(), abs=1)
+    take.close()
+    with take.path.open("a") as file:
+        file.write("29.9,20")
+    record = stressml.read_recording(take.path)
+    lost_s = np.flatnonzero(np.isnan(record.signal))[-1] / record.fs
+    assert lost_s == pytest.approx(frames[460, 0], abs=0.011) and record.events[0].time_s == 20
+    series = stressml.BeatDetector().detect(record)
+    delays_s = series.times_s - beats_s[np.searchsorted(beats_s, series.times_s + 0.1) - 1]
+    assert series.n_intervals > 20 and np.std(delays_s) < 0.01
+
+
+def test_a_straps_losses_are_gaps_on_the_takes_clock(tmp_path):
+    beats_s = 20 + simulate_beats(120, random_state=0)
+    sent, take = messages(beats_s), Take(tmp_path, "strap")
+    sent[110][2] = False
+    for number, first, stop in (0, 0, 50), (0, 0, 50), (2, 51, 80), (3, 90, None):
+        take.add(beats=sent[first:stop], number=number)
+    take.close()
+    series = stressml.read_recording(take.path)
+    assert series.times_s[series.gap_before] == pytest.approx([51.5, 90.5, 111.5], abs=0.8)
+    is_kept = ~np.isin(beats_s[1:].astype(int), [50, *range(80, 90), 110])
+    assert series.intervals_ms == pytest.approx(1000 * np.diff(beats_s)[is_kept], abs=1e-3)
+    # Stamps come once a second, so they place a run of beats only roughly.
+    assert series.times_s == pytest.approx(beats_s[1:][is_kept], abs=0.25)
+
+
+def test_a_guided_test_is_scored_against_its_rest_live_and_from_the_file(tmp_path):
+    take, sent = guided(tmp_path, 0, 124), messages(stressed_beats(0))
+    take.add(beats=sent[124:190])
+    window = until(take, lambda found: found["window"] and found["window"]["against_rest"])["window"]
+    assert (window["start_s"], window["verdict"]) == (122, "stress")
+    take.add(beats=sent[190:363], events=MARKS)
+    rest, task, recovery = (result := take.stop())["phases"]
+    assert rest["is_rest"] and task["verdict"] == "stress" != recovery["verdict"]
+    beats_s = stressed_beats(0)
+    before, during = (60 / np.diff(beats_s[(beats_s > s) & (beats_s < s + 120)]).mean() for s in (2, 122))
+    assert task["heart_rate_change_bpm"] == pytest.approx(during - before, abs=0.3)
+    assert "no diagnosis" in result["notes"][-1] and "Heart sounds" not in str(result)
+    assert rows(tmp_path) == [
+        ["rest calibration", "", "calibration", "2", "62"],
+        ["rest", "rest", "", "62", "122"],
+        ["arithmetic 1", "stress", "", "122", "182"],
+        ["arithmetic 2", "stress", "", "182", "242"],
+        ["recovery", "", "unlabelled", "242", "362"],
+    ]
+    scores = stressml.score_recordings(None, stressml.io.read_samples(tmp_path))
+    assert task["p_stress"] == pytest.approx((scores[1].p_stress + scores[2].p_stress) / 2)
+    events = stressml.read_recording(take.path).events
+    assert [(e.name, e.duration_s) for e in events] == [("rest", 120), ("arithmetic", 120), ("recovery", 120)]
+
+
+def test_a_folder_of_whole_and_broken_off_takes_is_a_study(tmp_path):
+    guided(tmp_path, 0, 50).close()
+    assert len(stressml.io.read_samples(tmp_path)) == 1
+    for seed, length_s in enumerate([1, 63, 130, *[363] * 7], 1):
+        guided(tmp_path, seed, length_s).close()
+    guided(tmp_path, 20, subject="p011").close()
+    for label in None, "rest":
+        plain = Take(tmp_path, "strap", subject="P011", label=label)
+        plain.add(beats=messages(simulate_beats(70, random_state=len(label or ""))))
+        plain.close()
+        assert bool(plain.manifest_problem) == bool(label)
+    data = stressml.read_manifest(tmp_path)
+    assert (len(set(data.groups)), list(np.bincount(data.y))) == (8, [9, 16])
+    assert all(x.calibration.source == x.source and x.calibration.stop_s <= x.start_s for x in data.X)
+    assert len(stressml.io.read_samples(tmp_path, every_row=True)) == len(rows(tmp_path))
+    assert len(stressml.io.list_recordings(tmp_path).recordings) == 14
+    assert "recovery" in stressml.read_manifest(tmp_path, label_column="task", any_labels=True).labels
+
+
+def test_names_stay_in_the_folder_and_nothing_is_overwritten(tmp_path):
+    folder, codes = tmp_path / "lab", ["a/../../Record", "a/../../Record", "名", None, None]
+    takes = [Take(folder, "strap", subject=code) for code in codes]
+    assert [take.subject for take in takes[3:]] == ["P001", "P002"] and not folder.exists()
+    for number, take in enumerate(takes[:4]):
+        take.add(beats=[[1, [800 + number], None]])
+    assert takes[4].stop()["phases"] == [] and new_subject(folder) == "P002"
+    assert [each.subject for each in stressml.io.read_samples(folder)] == [*codes[:3], "P001"]
+    assert len(os.listdir(folder)) == 9 and os.listdir(tmp_path) == ["lab"]
+    assert "record" not in str(os.listdir(folder)).lower()
+    for take in takes:
+        take.close()
+    for code in "=1+1", "a\0", "x" * 61, 7:
+        with pytest.raises(StressMLError, match="code must"):
+            Take(folder, "strap", subject=code)
+
+
+@pytest.mark.parametrize(
+    ("source", "piece", "cause"),
+    [
+        ("microphone", {"samples": [0, np.nan]}, "finite"),
+        ("microphone", {"samples": [0], "first_sample": 10**9}, "over an hour"),
+        ("microphone", {"samples": [0], "number": 3}, "first_sample"),
+        ("microphone", {"beats": []}, "gives samples"),
+        ("camera", {"frames": [[0, 1, 2]]}, "four finite"),
+        ("camera", {"frames": [[1, 1, 2, 3], [0, 1, 2, 3]]}, "go back"),
+        ("strap", {"beats": [[1, [0.8], None]]}, "like seconds"),
+        ("strap", {"beats": [[1, ["800"], None]]}, "must be a number"),
+        ("strap", {"beats": [[1, [800], None]], "events": [{"name": "x"}]}, "time_s"),
+    ],
+)
+def test_a_bad_piece_is_refused_and_leaves_nothing(tmp_path, source, piece, cause):
+    take = Take(tmp_path, source, fs=8000)
+    with pytest.raises(StressMLError, match=cause):
+        take.add(**piece)
+    take.close()
+    assert not os.listdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("source", "piece", "advice"),
+    [
+        ("microphone", {"samples": np.zeros(9000)}, "silent"),
+        ("microphone", {"samples": np.tile([1, -1], 900)}, "too loud"),
+        ("camera", {"frames": [[0, 90, 100, 80]]}, "No finger"),
+        ("camera", {"frames": [[i / 10, 200, 30, 9] for i in range(9)]}, "only 10 pictures"),
+        ("strap", {"beats": [[1, [], False]]}, "no contact"),
+        ("strap", {"beats": [[1, [], None], [6, [], None]]}, "no beat intervals"),
+        ("strap", {"time_s": 6}, "Nothing is arriving"),
+    ],
+)
+def test_a_plain_fault_is_named_at_once(source, piece, advice):
+    take = Take(None, source, fs=8000)
+    take.add(**piece)
+    assert advice in take.feedback()["advice"] and take.feedback()["is_usable"] is False
+    take.close()
+
+
+@contextmanager
+def files_of_at_most(n_bytes):
+    resource = pytest.importorskip("resource")
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (n_bytes, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def test_a_full_disk_is_said_and_the_take_can_go_on(tmp_path, rng):
+    take, sound = Take(tmp_path, "microphone", fs=4000), rng.normal(size=(2, 4000)).astype("f4")
+    with files_of_at_most(5000), pytest.raises(WriteError, match="disk is full"):
+        take.add(samples=sound[0], number=0)
+    assert not os.listdir(tmp_path)
+    take.add(samples=sound[0], number=0)
+    with files_of_at_most(20_001), pytest.raises(WriteError, match="disk is full"):
+        take.add(samples=sound[1], number=1)
+    assert np.array_equal(stressml.read_recording(take.path).signal, sound[0])
+    take.add(samples=sound[1], number=1)
+    take.close()
+    assert np.array_equal(stressml.read_recording(take.path).signal, sound.ravel())
+
+
+def test_a_take_that_is_left_ends_by_itself(tmp_path):
+    take = Take(tmp_path, "strap", idle_s=0.3)
+    take.add(beats=[[1, [800], None]])
+    for _ in range(3000):
+        time.sleep(0.01 * (not take.is_ended))
+    with pytest.raises(StressMLError, match="has ended"):
+        take.add()
+    assert stressml.read_recording(take.path).n_intervals == 1
+
+
+_ENDLESS = """
+import sys, numpy, stressml
+take = stressml.capture.Take(sys.argv[1], "microphone", fs=4000, phases=stressml.capture.read_plan())
+for second in range(3000):
+    marks = [{"time_s": 2, "name": "rest", "phase": "start"}] * (second == 2)
+    take.add(samples=numpy.full(4000, second), events=marks)
+    print(second + 1, flush=True)
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs SIGKILL")
+def test_a_killed_program_leaves_all_that_it_had_taken(tmp_path):
+    with subprocess.Popen([sys.executable, "-c", _ENDLESS, tmp_path], stdout=subprocess.PIPE) as program:
+        try:
+            while (taken_s := int(program.stdout.readline())) < 100:
+                assert stressml.read_recording(next(tmp_path.glob("*.wav"))).stop_s >= taken_s
+        finally:
+            program.send_signal(signal.SIGKILL)
+        taken_s = max([taken_s, *map(int, program.stdout.read().split())])
+    (rest,) = stressml.io.read_samples(tmp_path)
+    assert (rest.start_s, rest.calibration.stop_s) == (62, 62) and rest.stop_s >= taken_s
+    assert np.array_equal(np.asarray(rest.signal)[::4000], np.arange(62, rest.stop_s))
+
+
+def test_a_laboratorys_plan_is_kept_and_checked(tmp_path):
+    assert [phase["duration_s"] for phase in read_plan(tmp_path)] == [120] * 3
+    write_plan(tmp_path, [{"name": "Kälte", "duration_s": 90, "text": 'Say "now" \\ 🙂', "label": "stress"}])
+    assert read_plan(tmp_path)[0]["text"] == 'Say "now" \\ 🙂'
+    text = (tmp_path / PLAN_FILE).read_text("utf-8")
+    for old, new, cause in (
+        ("= 1", "= 2", "format_version"),
+        ("90", "-1", "duration_s"),
+        ("label", "lable", "label"),
+    ):
+        (tmp_path / PLAN_FILE).write_text(text.replace(old, new), "utf-8")
+        with pytest.raises(StressMLError, match=f"{PLAN_FILE}.*{cause}"):
+            read_plan(tmp_path)
