@@ -16,6 +16,7 @@ from stressml.io.text._decoding import encoding_of
 _SOUND_SUFFIXES = (
     *(".wav", ".rf64", ".flac", ".mp3", ".ogg", ".aif", ".aiff", ".aifc"),
     *(".m4a", ".aac", ".opus", ".webm", ".3gp", ".mp4", ".mov"),
+    *(".m4v", ".3g2", ".mkv", ".avi"),
 )
 _ANNOTATIONS = ("formats._annotations", "read_annotations")
 _TEXT = ("exports._layouts", "read_text")

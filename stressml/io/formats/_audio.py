@@ -1,4 +1,4 @@
-"""Sound files, and the sound of films."""
+"""Sound files, and films."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +12,7 @@ from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
 from stressml.io._guards import DAMAGED, reading
 from stressml.io._options import ReadOptions
-from stressml.io.formats.sound._containers import check_whole, container_of
+from stressml.io.formats.sound._containers import FILMS, check_whole, container_of
 from stressml.records import LazySignal, Recording
 
 # MP3 frames lean on earlier ones, so decoding starts this many samples early.
@@ -107,6 +107,10 @@ def read_audio(path: Path, options: ReadOptions) -> Recording:
         raise StressMLError(
             f"is not a sound file or a film. A playlist is never followed: name the recording itself. {DAMAGED}"
         )
+    elif container in FILMS:
+        from stressml.io.formats.video._choice import read_film
+
+        recording = read_film(path, container, options, partial(_read_with_av, path, container, options))
     else:
         recording = _read_with_av(path, container, options)
     return recording.replace(notes=(*recording.notes, *notes))

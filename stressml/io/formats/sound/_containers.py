@@ -15,9 +15,11 @@ _SIGNATURES = {
     "amr": rb"#!AMR",
     "aac": rb"\xff[\xf0\xf1\xf8\xf9]",
     "mp3": rb"\xff[\xe2-\xe5\xf2-\xf5\xfa-\xfd]",
+    "avi": rb"RIFF....AVI ",
     "chunks": rb"RIF[FX]|RF64|BW64|FORM",
     "flac": rb"fLaC",
 }
+FILMS = ("mov", "matroska", "avi")
 # A tool that writes to a pipe cannot go back to fill in the length. It states about as much as fits.
 _LARGEST_SIZES, _SLACK_BYTES = (0x7F000000, 2**31, 2**32), 2**17
 _LAST_OGG_PAGE = 4
@@ -61,6 +63,18 @@ def _chunks_end(file: BinaryIO, n_bytes: int) -> int | None:
             return None if is_unfilled or (is_largest and start + size > n_bytes) else start + size
         file.seek(start + size + size % 2)
     return 0
+
+
+def _riffs_end(file: BinaryIO) -> int:
+    """A long AVI file is several RIFF chunks in a row."""
+    end = 0
+    while (head := file.read(8)).startswith(b"RIFF"):
+        size = int.from_bytes(head[4:], "little")
+        # One that was written to a pipe states no size.
+        if size == 2**32 - 1:
+            break
+        file.seek((end := file.tell() + size) + size % 2)
+    return end
 
 
 def _boxes_end(file: BinaryIO, n_bytes: int) -> int:
@@ -115,6 +129,8 @@ def check_whole(path: Path, container: str | None) -> tuple[str, ...]:
         if container == "chunks":
             stated = _chunks_end(file, n_bytes)
             end, is_closed = stated or 0, stated is not None
+        elif container == "avi":
+            end = _riffs_end(file)
         elif container == "ogg":
             end, is_closed = _pages_end(file)
         elif container in ("mov", "matroska"):

@@ -14,7 +14,7 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, MAX_SAMPLES, check_limit, reading
 from stressml.io.clocks._steps import lost_before
-from stressml.io.formats.sound._containers import is_cut_frame, stated_mp3_frames
+from stressml.io.formats.sound._containers import FILMS, is_cut_frame, stated_mp3_frames
 
 # Packets lean on earlier ones, so decoding starts this many early.
 _RUN_IN_PACKETS = 48
@@ -43,7 +43,7 @@ class Track:
 
 
 @contextmanager
-def _opened(path: Path, container: str) -> Iterator[Any]:
+def opened(path: Path, container: str) -> Iterator[Any]:
     # With an open file, a fixed format and no protocol, FFmpeg can reach nothing else.
     closed_off = {"protocol_whitelist": "none", "enable_drefs": "0"}
     with (
@@ -111,14 +111,14 @@ def _firsts(lengths: np.ndarray, times_s: np.ndarray, fs: int, tick_s: float) ->
 
 
 def open_track(path: Path, container: str) -> Track:
-    with _opened(path, container) as media:
+    with opened(path, container) as media:
         stream = _main_stream(media)
         # Only this container's duration is a statement. That of others may be a guess from the bit rate.
         stated_s = float(stream.duration * stream.time_base) if container == "mov" and stream.duration else 0
         (stamps, offsets, lengths), times_s, fs, n_channels = _scan(media, stream, container)
         firsts = _firsts(lengths, times_s, fs, float(stream.time_base))
         # In a film, the sound may start after the picture.
-        has_picture = container in ("mov", "matroska") and media.streams.video
+        has_picture = container in FILMS and media.streams.video
         late_s = times_s[lengths > 0][0] - (media.start_time or 0) / av.time_base if has_picture else 0
         number, n_tracks = stream.index, len(media.streams.audio)
     n_samples = int(firsts[-1] + lengths[-1])
@@ -135,7 +135,7 @@ def open_track(path: Path, container: str) -> Track:
 def _packets_from(track: Track, wanted: int) -> Iterator[tuple[int, Any]]:
     """Yield numbered packets from `wanted` on. Where a seek lands is checked, not trusted."""
     if wanted and track.stamps[wanted] != _NO_STAMP:
-        with _opened(track.path, track.container) as media:
+        with opened(track.path, track.container) as media:
             stream = media.streams[track.number]
             try:
                 media.seek(int(track.stamps[wanted]), stream=stream)
@@ -148,7 +148,7 @@ def _packets_from(track: Track, wanted: int) -> Iterator[tuple[int, Any]]:
                 if len(hits) == 1 and hits[0] <= wanted:
                     yield from enumerate(chain([landed], packets), int(hits[0]))
                     return
-    with _opened(track.path, track.container) as media:
+    with opened(track.path, track.container) as media:
         yield from enumerate(media.demux(media.streams[track.number]))
 
 

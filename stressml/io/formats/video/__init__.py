@@ -1,0 +1,1 @@
+"""A video of a fingertip on the lens, as a pulse wave."""
