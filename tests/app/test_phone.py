@@ -7,7 +7,6 @@ import ssl
 import tempfile
 import threading
 from contextlib import ExitStack
-from pathlib import Path
 from queue import Queue
 from types import SimpleNamespace
 
@@ -15,6 +14,7 @@ import httpx
 import numpy as np
 import psutil
 import pytest
+import soundfile
 from PIL import Image
 from starlette.routing import Route
 
@@ -23,8 +23,7 @@ from stressml import StressMLError
 from stressml.app._serving import listen, serving_phone
 from stressml.app.phone._address import choose_address
 from stressml.app.phone._pairing import Pairing
-
-STATIC = Path(stressml.app.__file__).with_name("static")
+from stressml.datasets import simulate_pcg
 
 
 @pytest.fixture(autouse=True)
@@ -171,3 +170,32 @@ def test_both_codes_hold_the_address(paired, serving, capsys):
     light = [[sign in half for sign in line] for line in lines for half in ("█▀", "█▄")]
     assert decoded(np.kron(light, np.full((4, 4), 255)).astype("u1")) == [pairing.address]
     assert serving().client.get("/api/phone").json() == {"is_on": False}
+
+
+def test_a_reading_is_taken_through_the_phones_page(paired, browser, devices, page, tmp_path):
+    from playwright.sync_api import expect
+
+    app, pairing, _ = paired
+    soundfile.write(devices / "sound.wav", simulate_pcg(np.arange(0.2, 20, 0.75), 20, 8000) / 3, 8000)
+    page.goto(f"{app.url}#/record")
+    expect(page.get_by_text(pairing.fingerprint)).to_be_visible()
+    shown = page.get_by_role("img", name="QR code").screenshot()
+    (address,) = decoded(Image.open(io.BytesIO(shown)).convert("L"))
+    with browser.new_context(viewport={"width": 375, "height": 740}, ignore_https_errors=True) as context:
+        faults, answers, phone = [], [], context.new_page()
+        context.on("weberror", lambda error: faults.append(str(error.error)))
+        context.on("response", lambda response: answers.append(response))
+        phone.goto(address)
+        phone.get_by_role("radio", name="Microphone").check()
+        phone.get_by_role("button", name="Start").click()
+        expect(phone.locator(".live")).to_contain_text(re.compile(r"(79|80|81)\s*bpm"))
+        assert phone.evaluate("document.documentElement.scrollWidth") <= 375
+        phone.get_by_role("button", name="Stop").click()
+        expect(phone.locator(".result")).to_contain_text("diagnosis")
+        assert phone.evaluate("document.documentElement.scrollWidth") <= 375 and "token" not in phone.url
+        assert not phone.get_by_role("link").count() and not faults
+        assert not [each.url for each in answers if not each.ok]
+        assert not [each.url for each in answers if "/api/" in each.url and tmp_path.name in each.text()]
+    (saved,) = tmp_path.rglob("*.wav")
+    series = stressml.BeatDetector().detect(stressml.read_recording(saved))
+    assert series.heart_rate_bpm == pytest.approx(80, abs=2)

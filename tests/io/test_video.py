@@ -64,7 +64,7 @@ def test_lost_frames_and_a_lifted_finger_are_gaps(tmp_path):
     at_s = recording.start_s + np.arange(len(recording.signal)) / recording.fs
     is_gap = np.isnan(recording.signal)
     assert is_gap[(at_s < 1.9) | (np.abs(at_s - 14.5) < 0.45)].all() and is_gap.sum() / recording.fs < 3.3
-    assert any(note.startswith("2 s without a fingertip") for note in recording.notes)
+    assert "2.0 s without a fingertip" in " ".join(recording.notes)
 
 
 @pytest.mark.parametrize("layout", ["yuv420p", "yuvj422p", "yuv444p10le", "bgr24"])

@@ -3,6 +3,9 @@
 import io
 import re
 from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from urllib.parse import urljoin
 
 import segno
 from rich.console import Console
@@ -11,16 +14,27 @@ from stressml.app._guard import Key
 from stressml.app.phone._address import Interface
 from stressml.app.phone._certificate import make_context
 
-_FILES = r"(phone|api|dom|frame|app|icon|views/(pairing|record)|(views/record|sensors|chart)/[\w-]+)"
-# All that a phone may ask for. A route that is added to the app is closed to it.
-_ALLOWED = {
-    "GET": re.compile(rf"/|/static/{_FILES}\.(js|css|svg)|/api/record/plan"),
-    "POST": re.compile(r"/api/record/takes(/[\w-]+/(data|stop))?"),
-}
+_STATIC = Path(__file__).parents[1] / "static"
+_NAMED_FILE = re.compile(r'"([\w./-]+\.(?:js|css|svg))"')
+# All the routes that a phone may ask for. One that is added to the app is closed to it.
+_ROUTES = re.compile(r"GET /|GET /api/record/plan|POST /api/record/takes(/[\w-]+/(data|stop))?")
+
+
+@cache
+def _page_files() -> set[str]:
+    """Return the files that the phone's page names, and those that they name in turn."""
+    found: set[str] = set()
+    waiting = ["/static/phone.html"]
+    while waiting:
+        if (file := _STATIC / (path := waiting.pop()).removeprefix("/static/")).is_file():
+            named = {urljoin(path, name) for name in _NAMED_FILE.findall(file.read_text("utf-8"))}
+            waiting += (new := {each for each in named - found if each.startswith("/static/")})
+            found |= new
+    return found
 
 
 def _allows(method: str, path: str) -> bool:
-    return method in _ALLOWED and bool(_ALLOWED[method].fullmatch(path))
+    return bool(_ROUTES.fullmatch(f"{method} {path}")) or (method == "GET" and path in _page_files())
 
 
 class Pairing:

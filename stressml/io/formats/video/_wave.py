@@ -39,7 +39,7 @@ def wave_of(frames: Frames, is_kept: np.ndarray, options: ReadOptions) -> Record
     wave = read_waveform(columns, Table([time, *columns]), replace(options, kind="ppg"), time, None)
     notes = [note.replace("rows", "frames") for note in wave.notes]
     if not is_kept.all():
-        notes.append(f"{np.sum(~is_kept) * step_s:.3g} s without a fingertip on the lens are gaps")
+        notes.append(f"{np.sum(~is_kept) * step_s:.1f} s without a fingertip on the lens are gaps")
     return wave.replace(notes=tuple(notes))
 
 
