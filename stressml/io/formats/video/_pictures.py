@@ -60,7 +60,7 @@ def measure(frame: Any) -> tuple[float, float, float, float]:
     if not (planar := _PLANAR.fullmatch(frame.format.name)):
         rgb = _some_rows(frame.to_ndarray(format="rgb24")).transpose(2, 0, 1)
         red, green, blue = map(_mean, rgb)
-        return red, green, blue, _detail(sum(map(_cells, rgb)) / 3)
+        return red, green, blue, _detail(np.mean([_cells(each) for each in rgb], axis=0))
     n_bits = int(planar[1] or 8)
     y, u, v = (_pixels(plane, n_bits) for plane in frame.planes[:3])
     is_full = frame.color_range == _FULL_RANGE or "j" in frame.format.name
