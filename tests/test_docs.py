@@ -31,6 +31,9 @@ def test_examples_run_and_links_lead_somewhere(page, folder, cli, monkeypatch):
             phases = Path("study/sessions/phases.toml").read_text() * ("[[phase]]" not in code)
             Path("example.toml").write_text(phases + code)
             assert cli("manifest study/sessions --phases example.toml --out example.csv --overwrite").out
+        elif code.startswith("format_version"):
+            Path(stressml.capture.PLAN_FILE).write_text(code)
+            assert stressml.capture.read_plan(".") != stressml.capture.read_plan()
         elif language == "toml":
             Path("example.toml").write_text(code)
             assert cli("evaluate study/recordings.csv --config example.toml --trials 1").out
