@@ -234,7 +234,7 @@ SOUND_THREAD = """async () => {
   const tones = (frame) => Math.sin(frame * Math.PI / 240) + Math.sin(frame * Math.PI / 8);
   function run(seconds, sound) {
     for (let i = 0; i < 375 * seconds; i++, currentFrame += 128) {
-      taker.process([[Float32Array.from({ length: 128 }, (_, at) => sound(currentFrame + at))]]);
+      taker.process([[Float32Array.from({ length: 128 }, (_, at) => sound(currentFrame + at))]], [[[]]]);
     }
   }
   run(1, tones); run(1, () => 0); run(3, tones); run(1, () => 0); run(1, tones);

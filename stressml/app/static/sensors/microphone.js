@@ -52,7 +52,7 @@ export async function open(listener, deviceId) {
       latest = { timeS: (data.firstSample + data.samples.length) / fs, atMs: performance.now() };
       if (!track.muted) listener.take(data);
     };
-    // It puts out silence. Some browsers run only what leads to the speakers.
+    // It passes none of the sound on. Some browsers run only what leads to the speakers.
     const source = context.createMediaStreamSource(stream);
     source.connect(taker).connect(context.destination);
     context.addEventListener("statechange", resume);

@@ -2,7 +2,7 @@
 // clock, so that what was not heard leaves a hole in the numbers and does not shorten an interval.
 
 const { AudioWorkletProcessor, registerProcessor, sampleRate } = globalThis;
-const [BLOCK_S, TAPS_PER_STEP] = [0.1, 16];
+const [BLOCK_S, TAPS_PER_STEP, INAUDIBLE] = [0.1, 16, 1e-9];
 const [STALL_MS, CATCH_UP_MS] = [500, 300];
 const [UNBROKEN_S, TRUSTED_S, DROPOUT_FRAMES] = [2, 10, 256];
 
@@ -54,7 +54,9 @@ class SoundTaker extends AudioWorkletProcessor {
     return this.zeroFrames >= DROPOUT_FRAMES && frame - this.zeroFrames < this.hissesUntil;
   }
 
-  process([channels]) {
+  process([channels], [[output]]) {
+    // After 30 s of true silence, Chromium changes to another clock, and drops some sound as it does.
+    output.fill(INAUDIBLE);
     const { taps, recent, step } = this;
     const first = this.frameNow();
     if (first === null || !channels.length || this.isDropout(channels[0], first)) return true;
