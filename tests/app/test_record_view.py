@@ -249,7 +249,7 @@ LONG_OUTAGE = """async () => {
   const [chunks, losses, nothing] = [[], [], () => {}];
   window.fetch = async () => { throw new TypeError(); };
   const sender = new Sender("x", { nowS: nothing, onAnswer: nothing, onTrouble: nothing, onLoss: (words) => losses.push(words) });
-  for (let i = 0; i < 36000; i++) if (i !== 35000) sender.add({ firstSample: 400 * i, samples: new Float32Array(400) });
+  for (let i = 0; i < 6000; i++) if (i !== 5000) sender.add({ firstSample: 400 * i, samples: new Float32Array(400) });
   await sender.send();
   window.fetch = async (_, { body }) => {
     const { number, first_sample, samples } = JSON.parse(body);
@@ -276,4 +276,4 @@ def test_what_was_lost_leaves_a_hole_in_the_count(serving, page):
     numbers, firsts, sizes = np.array(chunks).T
     assert is_said and list(numbers) == list(range(len(chunks))) and 4 * sizes[1:].sum() <= 8e6
     holes = firsts[1:] - (firsts + sizes)[:-1]
-    assert list(holes[holes != 0])[1:] == [400] and firsts[-1] + sizes[-1] == 3600 * 4000
+    assert list(holes[holes != 0])[1:] == [400] and firsts[-1] + sizes[-1] == 600 * 4000

@@ -4,6 +4,7 @@ import base64
 import secrets
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -189,6 +190,10 @@ def _data(request: Request, body: dict[str, Any]) -> Any:
 
 def _stop(request: Request, body: dict[str, Any]) -> Any:
     take, workspace = (held := _held(request)).take, request.app.state.workspace
+    if "number" in body:
+        # A tab that closes has one request left, for its last piece and the end.
+        with suppress(Refused, StressMLError):
+            _data(request, body)
     result = take.stop(body.get("events") or ())
     result = result | {"is_saved": take.path is not None, "file": None, "entry_id": None, "commands": []}
     entries = workspace.entries() if _list(workspace, held) else []

@@ -12,7 +12,7 @@ const [BAD_CHUNK, TAKE_IS_GONE] = [[400, 413], [403, 404, 410]];
 const bytesOf = (piece) => piece.samples?.byteLength ?? ROW_BYTES;
 
 function base64(pieces) {
-  const bytes = pieces.map(({ samples }) => String.fromCharCode(...new Uint8Array(samples.buffer)));
+  const bytes = pieces.map(({ samples }) => String.fromCharCode.apply(null, new Uint8Array(samples.buffer)));
   return btoa(bytes.join(""));
 }
 

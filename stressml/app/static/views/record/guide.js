@@ -5,7 +5,7 @@ import { announce, el } from "../../dom.js";
 import { arithmetic } from "./arithmetic.js";
 
 const GOOD_FOR_S = 15;
-const USUAL_WORDS = {
+export const USUAL_WORDS = {
   rest: "Sit still, breathe as you usually do, and do not speak.",
   arithmetic: "Solve each sum in your head before its time runs out. Do not speak.",
   text: "",

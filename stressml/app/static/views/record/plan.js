@@ -2,6 +2,7 @@
 
 import { post } from "../../api.js";
 import { announce, el, problem } from "../../dom.js";
+import { USUAL_WORDS } from "./guide.js";
 
 const TASKS = { rest: "sitting still", arithmetic: "mental arithmetic", text: "only the instruction" };
 const NEW_PHASE = { name: "", duration_s: 120, task: "text", text: "", label: null, role: null };
@@ -26,6 +27,11 @@ export function planEditor(plan, onChange) {
   function row(phase, index) {
     function field(words, key, tag, attributes, read = (node) => node.value, ...children) {
       function oninput({ target }) {
+        // An instruction that was never changed follows its task.
+        if (key === "task" && phase.text === USUAL_WORDS[phase.task]) {
+          phase.text = USUAL_WORDS[target.value];
+          target.closest("fieldset").querySelector("textarea").value = phase.text;
+        }
         phase[key] = read(target);
         edited();
       }
