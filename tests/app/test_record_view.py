@@ -160,6 +160,7 @@ def test_a_strap_in_every_layout_takes_a_laboratorys_own_test(view, page, tmp_pa
     view(STRAP)
     page.get_by_role("radio", name="Chest strap").check()
     page.get_by_role("radio", name="guided test").check()
+    expect(page.get_by_label("Label", exact=True)).to_be_hidden()
     page.get_by_text("Set your own phases").click()
     page.get_by_label("Seconds").first.fill("1")
     page.get_by_label("Name").last.fill("rest")
@@ -248,7 +249,8 @@ LONG_OUTAGE = """async () => {
   const { Sender } = await import("/static/sensors/sender.js");
   const [chunks, losses, nothing] = [[], [], () => {}];
   window.fetch = async () => { throw new TypeError(); };
-  const sender = new Sender("x", { nowS: nothing, onAnswer: nothing, onTrouble: nothing, onLoss: (words) => losses.push(words) });
+  const onLoss = (words) => losses.push(words);
+  const sender = new Sender("x", { nowS: nothing, onAnswer: nothing, onTrouble: nothing, onLoss });
   for (let i = 0; i < 6000; i++) if (i !== 5000) sender.add({ firstSample: 400 * i, samples: new Float32Array(400) });
   await sender.send();
   window.fetch = async (_, { body }) => {

@@ -63,7 +63,7 @@ export async function show(root, argument) {
     sensors.refresh();
     own.say("check", !save && "This is a check. Nothing is saved until you press Start.");
     if (!save) return enter("checking");
-    enter("recording", el("b", {}, "● Saving "), own.clock);
+    enter("recording", el("b", {}, "● Recording "), own.clock);
     // If nothing was open, the app's own folder now is.
     if (!isPhone) loadWorkspace(el("div")).catch(() => {});
   }

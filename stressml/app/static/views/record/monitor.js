@@ -2,7 +2,6 @@
 
 import { Pen, readColours, usualRange } from "../../chart/pen.js";
 import { el } from "../../dom.js";
-import { verdictText } from "../recording/results.js";
 
 const [SPAN_S, MARK_ROOM] = [6, 16];
 const STATES = new Map([[true, "✓"], [false, "✗ Not good enough."], [null, ""]]);
@@ -33,7 +32,8 @@ function draw(canvas, { trace, beats_s, elapsed_s }) {
 
 function verdictWords(window) {
   if (!window) return "needs about a minute";
-  return window.label === null ? window.words : verdictText(window) + (window.against_rest ? ", against your rest" : "");
+  if (!window.verdict) return window.words;
+  return `${window.verdict} (stress ${Math.round(100 * window.p_stress)}% likely${window.against_rest ? ", against your rest" : ""})`;
 }
 
 export function monitor(preview) {
