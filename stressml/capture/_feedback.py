@@ -87,7 +87,7 @@ def trace_of(source: Source) -> dict[str, Any] | None:
         ms, ends_s = np.r_[series.intervals_ms, np.nan][later], np.r_[series.times_s, np.nan][later]
         rates_bpm = np.where(ends_s - ms / 1000 <= times_s, 60_000 / ms, np.nan).round(1)
         return {"start_s": start_s, "step_s": _STEP_S, "low": rates_bpm, "high": rates_bpm}
-    record = source.since(start_s)
+    record = source.as_stamped(start_s, source.rows) if isinstance(source, Camera) else source.since(start_s)
     parts = [
         _filtered(part.signal, record.fs, _BANDS_HZ[source.kind]) for part in (record, *record.alternatives)
     ]

@@ -63,7 +63,8 @@ class Live:
         self.window: dict[str, Any] | None = None
         self._scorer: Any = None
         self._rest: Any = None
-        self._pushed_s, self._has_tried_rest = 0.0, False
+        self._from_s = self._pushed_s = 0.0
+        self._has_tried_rest = False
 
     def warm_up(self) -> None:
         if self.source.kind != "ibi":
@@ -87,14 +88,15 @@ class Live:
                 self._scorer = self._new_scorer(rest)
             except StressMLError:
                 continue
-            self._rest, self._pushed_s, self.window = rest, whole.stop_s, None
+            self._rest, self.window = rest, None
+            self._from_s = self._pushed_s = whole.stop_s
             return
 
     def _score(self) -> None:
         if self._scorer is None or self.source.stop_s - self._pushed_s > KEPT_S:
             self._scorer, self.window = self._new_scorer(self._rest), None
-        # The last beats and frames are placed better once more have come.
-        record = self.source.since(self._pushed_s - (10 if self._scorer.elapsed_s > 10 else 0))
+        # Beats and frames are placed anew as more come, so all that is kept is pushed, and no window has a seam.
+        record = self.source.since(self._from_s)
         self._pushed_s = record.stop_s
         for window in self._scorer.push(record)[-1:]:
             is_against_rest = self._rest is not None

@@ -16,6 +16,7 @@ from stressml.io.takes._tables import (
     LONGEST_TAKE_S,
     as_intervals,
     on_grid,
+    steadied,
 )
 from stressml.records import IBISeries, Recording
 
@@ -139,8 +140,11 @@ class Camera(_Table):
         self._keep(frames[np.diff(frames[:, 0], prepend=-1) > 0], write)
 
     def since(self, start_s: float) -> Recording:
-        rows = self.rows
-        first = int(max(min(start_s, rows[-1, 0] - 1), rows[0, 0]) * GRID_HZ)
+        return self.as_stamped(start_s, steadied(self.rows))
+
+    @staticmethod
+    def as_stamped(start_s: float, rows: np.ndarray) -> Recording:
+        first = int(max(min(start_s, rows[-1, 0] - 1), rows[0, 0], 0) * GRID_HZ)
         colours = on_grid(rows[rows[:, 0] > first / GRID_HZ - 1], first)
         red, *others = (Recording(colour, GRID_HZ, "ppg", start_s=first / GRID_HZ) for colour in colours)
         return red.replace(alternatives=tuple(others))

@@ -105,6 +105,20 @@ def test_frames_keep_their_times_and_a_half_written_row_is_left_out(tmp_path, rn
     assert series.n_intervals > 20 and np.std(delays_s) < 0.01
 
 
+def test_frames_that_were_only_stamped_unevenly_keep_their_steady_clock(tmp_path, rng):
+    wave = simulate_ppg(simulate_beats(20, random_state=rng), 20, 30, random_state=rng)
+    times_s, take = 1 + np.arange(600) / 30 + rng.uniform(0, 0.02, 600), Take(tmp_path, "camera")
+    take.add(frames=np.c_[times_s, 200 - wave, 0 * wave, 0 * wave])
+    take.close()
+    record = stressml.read_recording(take.path)
+    grid_s = np.arange(len(record.signal)) / record.fs
+    errors = [
+        np.std(np.interp(1 + late_s + np.arange(9, 590) / 30, grid_s, record.signal) + wave[9:590])
+        for late_s in np.arange(0, 0.02, 0.001)
+    ]
+    assert min(errors) < 0.03 * wave.std()
+
+
 def test_a_straps_losses_are_gaps_on_the_takes_clock(tmp_path):
     beats_s = 20 + simulate_beats(120, random_state=0)
     sent, take = messages(beats_s), Take(tmp_path, "strap")

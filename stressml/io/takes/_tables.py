@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
 from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
+from stressml.io.clocks._fit import fit_clock
 from stressml.io.readings._arrivals import lost_before
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
 
@@ -17,11 +19,28 @@ FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n
 GRID_HZ, FEWEST_FRAMES_HZ = 100, 20
 LONGEST_TAKE_S = 86_400
 _LONGEST_BRIDGE_S = 0.25
-_FIRST_BEATS = 60
+_FIRST_BEATS, _FEWEST_FITTED = 60, 50
 
 
 def frames_hz(times_s: np.ndarray) -> float:
     return 1 / float(np.median(np.diff(times_s))) if len(times_s) > 1 else np.nan
+
+
+def steadied(frames: np.ndarray) -> np.ndarray:
+    """Put frames on a steady clock if the wave shows that only their stamps were uneven, as in any table."""
+    if len(frames) < _FEWEST_FITTED:
+        return frames
+    liveliest = frames[:, 1 + np.abs(np.diff(frames[:, 1:], axis=0)).sum(axis=0).argmax()]
+    try:
+        clock = fit_clock(frames[:, 0], liveliest, may_be_frames=True)
+    except StressMLError:
+        return frames
+    if not clock.fs or clock.rows is not None or clock.is_doubted is not None:
+        return frames
+    times_s = clock.start_s + clock.elapsed_s(clock.fs, np.arange(len(frames)))
+    # The events are on the clock of the stamps, and no gap may be closed up.
+    is_near = np.abs(times_s - frames[:, 0]).max() < _LONGEST_BRIDGE_S and np.all(np.diff(times_s) > 0)
+    return np.c_[times_s, frames[:, 1:]] if is_near else frames
 
 
 def on_grid(frames: np.ndarray, first: int) -> np.ndarray:
@@ -71,7 +90,7 @@ def _rows(text: bytes, n_columns: int) -> np.ndarray | None:
 
 def _camera(frames: np.ndarray, options: ReadOptions) -> Recording:
     names = FRAMES_HEADER.strip().split(",")[1:]
-    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(names, on_grid(frames, 0))]
+    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(names, on_grid(steadied(frames), 0))]
     recording, rate_hz = to_recording(channels, replace(options, kind="ppg")), frames_hz(frames[:, 0])
     notes = [f"its frames, about {rate_hz:.0f} a second, were interpolated"] * (len(frames) > 1)
     notes += ["they are too few to time a pulse, so trust only its heart rate"] * (rate_hz < FEWEST_FRAMES_HZ)
