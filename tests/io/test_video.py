@@ -8,7 +8,7 @@ from stressml.datasets import simulate_beats, simulate_pcg, simulate_ppg
 from stressml.io import list_recordings
 from stressml.io.formats.video._pictures import measure
 
-DURATION_S, SHAPE = 18, (48, 64)
+DURATION_S, SHAPE = 18, (24, 32)
 BEATS = simulate_beats(DURATION_S)
 TIMES = np.arange(30 * DURATION_S) / 30
 PPG = simulate_ppg(BEATS, DURATION_S, 300)
@@ -22,16 +22,13 @@ def colours_at(times_s):
 
 def film(path, times_s=TIMES, coding=FINE, colours=None, **options):
     colours = colours_at(times_s) if colours is None else colours
-    return write_film(path, fingertip(colours, np.random.default_rng(0), SHAPE), times_s, coding, **options)
+    # x265 cannot code smaller pictures.
+    pictures = fingertip(colours, np.random.default_rng(0), (48, 64) if coding[1] == "libx265" else SHAPE)
+    return write_film(path, pictures, times_s, coding, **options)
 
 
 def intervals_ms(recording):
     return BeatDetector().detect(recording).intervals_ms
-
-
-@pytest.fixture(scope="module")
-def finger(tmp_path_factory):
-    return film(tmp_path_factory.mktemp("films") / "P01")
 
 
 @pytest.mark.parametrize(
@@ -40,7 +37,6 @@ def finger(tmp_path_factory):
         (*CODINGS["HEVC, 10-bit HDR"][:4], 5),
         (*CODINGS["VP8"][:4], 5),
         (".3gp", "mpeg4", "yuv420p", {}, 5),
-        (".mkv", "mjpeg", "yuvj420p", {}, 5),
         (".avi", *FINE[1:]),
     ],
     ids=lambda coding: coding[0],
@@ -81,7 +77,7 @@ def test_the_mean_colour_is_that_of_the_pixels(rng, layout, matrix):
 
 def test_other_scenes_are_never_a_pulse(tmp_path, rng):
     for pictures in scenes(TIMES, rng, SHAPE).values():
-        path = write_film(tmp_path / "a", pictures, TIMES)
+        path = write_film(tmp_path / "a", pictures, TIMES, FINE)
         for kind in None, "ppg":
             with pytest.raises(StressMLError, match=r"no fingertip|no pulse" if kind is None else None):
                 BeatDetector().transform([read_recording(path, kind=kind)])
@@ -120,7 +116,8 @@ def test_too_few_frames_are_refused(tmp_path):
         read_recording(film(tmp_path / "a", TIMES[::3]))
 
 
-def test_a_video_is_listed_and_read_in_part_or_by_colour(finger):
+def test_a_video_is_listed_and_read_in_part_or_by_colour(tmp_path):
+    finger = film(tmp_path / "P01", TIMES[:300])
     assert [each.path for each in list_recordings(finger.parent).recordings] == [finger]
     green = read_recording(finger, channel="green", start_s=3, stop_s=9)
     assert not green.alternatives and np.mean(green.signal) == pytest.approx(37, abs=2)

@@ -1,5 +1,6 @@
 """`stressml app`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,9 +10,10 @@ from stressml.cli import _flags as flags
 from stressml.cli._output import tell
 
 
-def _announce(address: str) -> None:
+def _announce(has_phone: bool, address: str) -> None:
     print(address, flush=True)
-    tell("The app runs at this address, on this computer only. Ctrl-C ends it.")
+    where = "and a phone gets an address of its own" if has_phone else "on this computer only"
+    tell(f"The app runs at this address, {where}. Ctrl-C ends it.")
 
 
 def app(
@@ -36,4 +38,5 @@ def app(
     from stressml.app import serve
 
     wanted = phone_address or phone
-    serve(path, port=port, browser=not no_browser, on_ready=_announce, phone=wanted, **reading.options())
+    announce = partial(_announce, bool(wanted))
+    serve(path, port=port, browser=not no_browser, on_ready=announce, phone=wanted, **reading.options())

@@ -79,13 +79,15 @@ def _read_frames(path: Path, container: str, *file_state: int) -> Frames:
     with opened(path, container) as media:
         decoder = _decoder(stream := _picture(media))
         decoder.thread_type, decoder.thread_count = "AUTO", _THREADS
-        zero_s, n_frames = (media.start_time or 0) / av.time_base, 0
+        zero_s, n_frames, is_damaged = (media.start_time or 0) / av.time_base, 0, False
         try:
             for n_frames, frame in enumerate(media.decode(stream), 1):
                 check_limit(n_frames, _MOST_FRAMES, "frames")
                 # AVI has no times of frames. The packet that brings one out of the decoder stands for it.
                 stamp = frame.dts if container == "avi" else frame.pts
-                if stamp is not None and not frame.is_corrupt:
+                # Frames lean on earlier ones, so damage lasts until the next key frame.
+                is_damaged = frame.is_corrupt or (is_damaged and not frame.key_frame)
+                if stamp is not None and not is_damaged:
                     rows.extend((stamp * float(stream.time_base) - zero_s, frame.key_frame, *measure(frame)))
         except av.FFmpegError:
             raise StressMLError(f"its picture is damaged after {n_frames:,} frames. {DAMAGED}") from None
