@@ -62,7 +62,7 @@ def speed(folder: Path) -> None:
         folder / "large", fingertip(colours, np.random.default_rng(0), (1080, 1920)), times_s, coding
     )
     start_s = time.process_time()
-    read_recording(path, kind="ppg")
+    read_recording(path, channel="red")
     print(f"10 s of H.264 at 1080p and 16 Mbit/s: {time.process_time() - start_s:.1f} s of CPU")
 
 

@@ -84,6 +84,13 @@ def test_other_scenes_are_never_a_pulse(tmp_path, rng):
     assert read_recording(path, channel="green").kind == "ppg"
 
 
+def test_beats_that_keep_time_with_the_key_frames_are_no_pulse(tmp_path):
+    # A codec that falls behind the light catches up after each key frame.
+    colours = np.outer(1 - 0.01 * simulate_ppg(np.arange(0.3, DURATION_S), DURATION_S, 30), [200, 40, 25])
+    with pytest.raises(StressMLError, match="rhythm of its own compression"):
+        read_recording(film(tmp_path / "a", colours=colours), kind="ppg")
+
+
 def test_picture_and_sound_decide_together(tmp_path, rng):
     def heart(beats):
         return simulate_pcg(beats, DURATION_S, SOUND_HZ) / 3

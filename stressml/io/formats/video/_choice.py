@@ -9,7 +9,7 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._options import ReadOptions
 from stressml.io.formats.video._frames import Frames, may_show_fingertip, read_frames, tracks_of
-from stressml.io.formats.video._wave import COLOURS, rhythm_of, wave_of, without_key_steps
+from stressml.io.formats.video._wave import COLOURS, beats_of, rhythm_of, wave_of
 from stressml.records import Recording
 
 _LEAST_COVERED_S = 8.5
@@ -18,6 +18,7 @@ _LEAST_TELLING_S = 16.0
 _MOST_FRAMES_HZ = 1000
 _SAME_RATE = 0.1
 _HOW = "Film with a fingertip over the whole lens and the torch on"
+_FALSE_PULSES = {"lamp": "a light that blinks or flickers", "codec": "the rhythm of its own compression"}
 _ANYWAY = "If it is a fingertip all the same, name the colour to read, as with --channel red."
 _WHICH = "Give --kind ppg for the picture, or --kind pcg for the sound."
 
@@ -32,12 +33,7 @@ def _lasts(frames: Frames, is_kept: np.ndarray, least_s: float = _LEAST_COVERED_
 
 
 def _heart_rate_bpm(recording: Recording) -> float | None:
-    from stressml.beats import BeatDetector, why_unusable
-
-    with suppress(StressMLError):
-        series = BeatDetector().detect(recording)
-        return None if why_unusable(series, recording.kind) else series.heart_rate_bpm
-    return None
+    return None if (beats := beats_of(recording)) is None else beats.heart_rate_bpm
 
 
 def _no_fingertip(frames: Frames | None, also: str = "") -> StressMLError:
@@ -46,8 +42,8 @@ def _no_fingertip(frames: Frames | None, also: str = "") -> StressMLError:
     return StressMLError(f"its picture shows no fingertip on the lens{also}. {_HOW}. {_ANYWAY}")
 
 
-def _lamp() -> StressMLError:
-    return StressMLError(f"its light blinks or flickers as a lamp's does, and is no pulse. {_HOW}. {_ANYWAY}")
+def _false_pulse(rhythm: str) -> StressMLError:
+    return StressMLError(f"its picture shows no pulse, only {_FALSE_PULSES[rhythm]}. {_HOW}. {_ANYWAY}")
 
 
 def _asked_picture(frames: Frames, options: ReadOptions) -> Recording:
@@ -56,9 +52,9 @@ def _asked_picture(frames: Frames, options: ReadOptions) -> Recording:
     if _lasts(frames, frames.is_fingertip):
         if (rhythm := rhythm_of(frames, frames.is_fingertip)) == "pulse":
             return _noted(wave_of(frames, frames.is_fingertip, options), "its picture was read, as asked")
-        if rhythm == "lamp" and not is_named:
-            raise _lamp()
-        wave = wave_of(without_key_steps(frames), frames.is_fingertip, options)
+        if rhythm in _FALSE_PULSES and not is_named:
+            raise _false_pulse(rhythm)
+        wave = wave_of(frames, frames.is_fingertip, options)
         return _noted(wave, "its picture was read as asked, but no clear pulse shows in it")
     if is_named:
         wave = wave_of(frames, np.ones(len(frames.times_s), bool), options)
@@ -72,8 +68,8 @@ def _asked_picture(frames: Frames, options: ReadOptions) -> Recording:
 def _silent_film(frames: Frames | None, options: ReadOptions) -> Recording:
     if frames is None or not _lasts(frames, frames.is_fingertip):
         raise _no_fingertip(frames, ", and it has no sound track")
-    if (rhythm := rhythm_of(frames, frames.is_fingertip)) == "lamp":
-        raise _lamp()
+    if (rhythm := rhythm_of(frames, frames.is_fingertip)) in _FALSE_PULSES:
+        raise _false_pulse(rhythm)
     if rhythm is None:
         raise StressMLError(
             "its picture is red all over, but no pulse shows in it, and it has no sound track. "

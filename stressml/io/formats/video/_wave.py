@@ -1,5 +1,6 @@
 """From frames to a pulse wave, by the way that a table of a camera's colours takes."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
@@ -12,13 +13,15 @@ from stressml.io._options import ReadOptions
 from stressml.io._pulse import shows_pulse
 from stressml.io.formats.video._frames import Frames
 from stressml.io.readings._waveforms import read_waveform
-from stressml.records import Recording
+from stressml.records import IBISeries, Recording
 
 COLOURS = ("red", "green", "blue")
 _FEWEST_FRAMES_HZ = 19.5
 # From its trough to its top, in levels of 255, and as a share of the light. Blinking is deeper.
 _FAINTEST_PULSE, _DEEPEST_PULSE = 0.15, 0.3
 _BEAT_S = 1.5
+# From 0 for beats at any place between two key frames, to 1 for beats at one place.
+_LOCKED, _FEWEST_LOCKED_BEATS = 0.8, 5
 _PULSE_BAND_HZ, _TONE_SHARE, _FAINTEST_OVERTONE = (0.5, 8.0), 0.9, 0.01
 
 
@@ -43,7 +46,7 @@ def wave_of(frames: Frames, is_kept: np.ndarray, options: ReadOptions) -> Record
     return wave.replace(notes=tuple(notes))
 
 
-def without_key_steps(frames: Frames) -> Frames:
+def _without_key_steps(frames: Frames) -> Frames:
     """A codec's level jumps at each key frame. Phones make one a second, which would pass for 60 bpm."""
     if frames.is_key.mean() > 0.3:
         return frames
@@ -77,11 +80,35 @@ def _is_one_tone(part: Recording) -> bool:
     return bool(tone > _TONE_SHARE * power.sum() and overtone < _FAINTEST_OVERTONE * tone)
 
 
-def rhythm_of(frames: Frames, is_kept: np.ndarray) -> Literal["pulse", "lamp"] | None:
-    """Return what makes the light beat, if it does so by more than a codec would make it."""
-    wave = wave_of(without_key_steps(frames), is_kept, ReadOptions())
+def beats_of(recording: Recording) -> IBISeries | None:
+    """Return the beats of a waveform, if there are enough to trust."""
+    from stressml.beats import BeatDetector, why_unusable
+
+    with suppress(StressMLError):
+        series = BeatDetector().detect(recording)
+        return None if why_unusable(series, recording.kind) else series
+    return None
+
+
+def _keeps_time_with_keys(beats: IBISeries, frames: Frames) -> bool:
+    """Whether beats keep their place between the key frames. A heart drifts, even at the same mean rate."""
+    keys_s = frames.times_s[frames.is_key]
+    times_s = beats.times_s[(beats.times_s > keys_s[0]) & (beats.times_s < keys_s[-1])] if len(keys_s) else []
+    if len(times_s) < _FEWEST_LOCKED_BEATS:
+        return False
+    turns = np.interp(times_s, keys_s, np.arange(len(keys_s)))
+    return any(abs(np.exp(2j * np.pi * n * turns).mean()) > _LOCKED for n in (1, 2, 3))
+
+
+def rhythm_of(frames: Frames, is_kept: np.ndarray) -> Literal["pulse", "lamp", "codec"] | None:
+    """Return what makes the light beat, if anything clearly does."""
+    beats = beats_of(wave_of(frames, is_kept, ReadOptions()))
+    if beats is not None and _keeps_time_with_keys(beats, frames):
+        return "codec"
+    wave = wave_of(_without_key_steps(frames), is_kept, ReadOptions())
     pulsing = [part for part in map(_joined, (wave, *wave.alternatives)) if shows_pulse(part.signal, part.fs)]
     if not pulsing or (swing := _swing(strongest := max(pulsing, key=_swing))) < _FAINTEST_PULSE:
         return None
-    level = np.median(frames.colours[is_kept].max(axis=1))
-    return "lamp" if swing > _DEEPEST_PULSE * level or _is_one_tone(strongest) else "pulse"
+    if swing > _DEEPEST_PULSE * np.median(frames.colours[is_kept].max(axis=1)) or _is_one_tone(strongest):
+        return "lamp"
+    return None if beats is None else "pulse"
