@@ -10,6 +10,7 @@ from stressml.io.takes._details import phase_spans
 # A scrap of a phase would count in an evaluation as much as a whole one.
 _LEAST_LABELLED_S = 30.0
 _LEAST_ROW_S = 1.0
+_PLAIN = "reading"
 
 
 class Span(NamedTuple):
@@ -46,7 +47,7 @@ def spans_of(
             role = phase["role"] if uses[key] == 1 else None
             span = span._replace(planned_s=phase["duration_s"], label=phase["label"], role=role)
         spans.append(span)
-    return spans or [Span("reading", 0.0, None, end_s, label=None if plan else label)]
+    return spans or [Span(_PLAIN, 0.0, None, end_s, label=None if plan else label)]
 
 
 def _parts(span: Span) -> list[Span]:
@@ -89,5 +90,7 @@ def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
     for part in (piece for span in spans for half in _parts(span) for piece in _pieces(half, piece_s)):
         label = part.label if may_label and part.is_long_enough else None
         role = "calibration" if part == calibration else None if label else "unlabelled"
-        rows.append(NewRow(part.name, label, role, part.start_s or None, part.stop_s))
+        # A plain reading is no task, and would otherwise be compared with the phases as one.
+        task = (label or "") if part.name == _PLAIN and len(spans) == 1 else part.name
+        rows.append(NewRow(task, label, role, part.start_s or None, part.stop_s))
     return rows

@@ -51,9 +51,7 @@ def test_a_reading_is_saved_as_it_comes_and_listed(serving, tmp_path):
     assert served.client.post(f"{take}/stop").json() == result
     assert served.client.post(f"{take}/data", json={"number": 21}).status_code == 410
     assert served.client.post("/api/record/takes/other/stop").status_code == 404
-    assert served.workspace.manifest.read_text().splitlines()[1:] == [
-        f"{file.name},P001,,unlabelled,,,reading"
-    ]
+    assert served.workspace.manifest.read_text().splitlines()[1:] == [f"{file.name},P001,,unlabelled,,,"]
 
 
 @pytest.mark.filterwarnings("ignore:.*the same data")

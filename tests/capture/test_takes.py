@@ -175,7 +175,8 @@ def test_a_folder_of_whole_and_broken_off_takes_is_a_study(tmp_path):
     assert all(x.calibration.source == x.source and x.calibration.stop_s <= x.start_s for x in data.X)
     assert len(stressml.io.read_samples(tmp_path, every_row=True)) == len(rows(tmp_path))
     assert len(stressml.io.list_recordings(tmp_path).recordings) == 14
-    assert "recovery" in stressml.read_manifest(tmp_path, label_column="task", any_labels=True).labels
+    tasks = stressml.read_manifest(tmp_path, label_column="task", any_labels=True).labels
+    assert tasks == ("rest calibration", "rest", "arithmetic 1", "arithmetic 2", "recovery")
 
 
 def test_names_stay_in_the_folder_and_nothing_is_overwritten(tmp_path):
