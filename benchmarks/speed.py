@@ -21,6 +21,7 @@ import edfio
 import neurokit2
 import numpy as np
 import sleepecg
+import soundfile
 from scipy import spatial, special
 from scipy.signal import resample_poly
 
@@ -260,9 +261,19 @@ def _day_rows(folder: Path) -> Iterator[Row]:
 
 def _first_run_rows(folder: Path) -> Iterator[Row]:
     _write_ecg(folder / "first.edf", resample_poly(next(iter(mitdb())).leads[0][: 60 * 360], 32, 45), 256)
-    for what, path in ("intervals", _write_intervals(folder)[2]), ("ECG", folder / "first.edf"):
+    sound, fs = soundfile.read(data_folder() / "cinc2016/a0002.wav")
+    soundfile.write(folder / "first.wav", np.resize(sound, 60 * fs), fs)
+    wrist = [data_folder() / "hongn/S01.zip", "--start", "300", "--stop", "360"]
+    for what, arguments in (
+        ("intervals", [_write_intervals(folder)[2]]),
+        ("ECG", [folder / "first.edf"]),
+        ("heart sounds", [folder / "first.wav"]),
+        ("a wrist's pulse wave and conductance", wrist),
+    ):
         caches = [tempfile.mkdtemp(dir=folder) for _ in range(2)]
-        times_s = [[_command("score", path, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)] for cache in caches]
+        times_s = [
+            [_command("score", *arguments, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)] for cache in caches
+        ]
         first_s, later_s = np.min(times_s, axis=0)
         yield _against(f"first `score` of a minute of {what}", first_s, "later", later_s)
 

@@ -1,12 +1,20 @@
 """Compilation of the inner loops."""
 
 import logging
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import update_wrapper
+from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
+
+# Compiling a loop takes about a second, so running it in Python for a part of that is never much lost.
+_MOST_PLAIN_S = 0.3
 
 
 class _CompileLog(event.Listener):
@@ -32,6 +40,42 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
     except RuntimeError:
         # Neither the install nor the user's cache folder is writable.
         return numba.njit(**options)(function)
+
+
+class _CompiledLate:
+    def __init__(self, function: Callable[..., Any], most_values: int) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.compiled, self.most_values = function, compiled(function), most_values
+        self.plain_s: float | None = None
+
+    def _is_on_disk(self) -> bool:
+        source = Path(self.py_func.__code__.co_filename)
+        with suppress(AttributeError, OSError, TypeError):
+            folder = Path(self.compiled.stats.cache_path)  # type: ignore[attr-defined]
+            kept = folder.glob(f"{source.stem}.{self.py_func.__name__}-*.nbi")
+            return any(file.stat().st_mtime >= source.stat().st_mtime for file in kept)
+        return False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.plain_s is None:
+            self.plain_s = _MOST_PLAIN_S if self._is_on_disk() else 0.0
+        if self.plain_s >= _MOST_PLAIN_S or arguments[0].size > self.most_values:
+            self.plain_s = _MOST_PLAIN_S
+            return self.compiled(*arguments)
+        started_s = time.thread_time()
+        with np.errstate(all="ignore"):
+            result = self.py_func(*arguments)
+        self.plain_s += time.thread_time() - started_s
+        return result
+
+
+def compiled_beyond(most_values: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Like `compiled`, but run as plain Python until the first argument is larger, or the calls add up.
+
+    Both ways must give the same bits. So the function never mixes float32 with a Python number, which numba
+    would widen and numpy would not, and it leaves sums of arrays and `exp` to its caller.
+    """
+    return lambda function: _CompiledLate(function, most_values)
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stressml._support.jit import compiled
+from stressml._support.jit import compiled_beyond
 from stressml._support.runs import true_runs
 from stressml.errors import Reason, StressMLError
 from stressml.records import BeatDetails, LazySignal, Signal, Stretch
@@ -77,7 +77,7 @@ def as_signal(signal: ArrayLike | Signal, fs: float, lowest_fs: float, what: str
     return samples
 
 
-@compiled
+@compiled_beyond(20_000_000)
 def _held_runs(x: np.ndarray, shortest: int) -> np.ndarray:
     """Return (first, stop) of each run of one value that is at least `shortest` long."""
     runs = np.empty((len(x) // shortest + 1, 2), np.int64)

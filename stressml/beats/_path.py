@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stressml._support.jit import compiled
+from stressml._support.jit import compiled_beyond
 
 _STEADIEST_MS = 6.0
 
 
-@compiled
+@compiled_beyond(100_000)
 def _sweep(steps: np.ndarray, own: np.ndarray, forward: np.ndarray, backward: np.ndarray) -> None:
     # Plain loops: whole-array operations here would take seconds to compile.
     n, k = own.shape

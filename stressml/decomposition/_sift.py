@@ -1,12 +1,12 @@
 """Compiled sifting. Its rules for plateaus, ends and stopping are PyEMD's, so that it gives the same IMFs.
 
-Every first score waits for this to compile, so it is all loops over numbers: one assignment to a slice, or one
+So that it compiles quickly, it is all loops over numbers: one assignment to a slice, or one
 call of `max` on an array, takes numba longer than a whole function here.
 """
 
 import numpy as np
 
-from stressml._support.jit import compiled, inner
+from stressml._support.jit import compiled_beyond, inner
 
 _MOST_SIFTINGS = 999
 _MOST_IMFS = 64
@@ -131,7 +131,7 @@ def _take_off_mean(
     return new_energy >= 1e-10 and passes
 
 
-@compiled
+@compiled_beyond(400 * (_MOST_IMFS + 1))
 def _sift_into(
     imfs: np.ndarray,
     x: np.ndarray,

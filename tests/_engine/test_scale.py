@@ -66,7 +66,7 @@ def test_filters_equal_their_plain_forms(rng):
     )
 
 
-def test_the_detectors_loops_equal_their_plain_forms(rng):
+def test_the_detectors_loops_equal_their_plain_forms(rng, monkeypatch):
     envelope = rng.random(3000).astype(np.float32)
     expected = signal.argrelmax(np.pad(envelope, 9), order=9)[0] - 9
     assert _candidates._peaks(envelope, np.zeros(100)).tolist() == expected.tolist()
@@ -77,7 +77,9 @@ def test_the_detectors_loops_equal_their_plain_forms(rng):
     )
     running = np.cumsum(np.log(rng.dirichlet(np.ones(4), 150)), axis=0)
     model = running, np.tile([5.0, 9, 4, 20], (149, 1)), np.full((149, 4), 2.0)
-    assert _states._viterbi(*model).tolist() == _states._viterbi.py_func(*model).tolist()
+    compiled = _states._viterbi(*model).tolist()
+    monkeypatch.setattr(_states, "_fill_best", _states._fill_best.py_func)
+    assert _states._viterbi(*model).tolist() == compiled
 
 
 @pytest.mark.parametrize("method", ["default", "pan_tompkins"])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._support.jit import compiled, inner, vectorized
+from stressml._support.jit import compiled_beyond, inner
 from stressml.beats._filters import gaussian_taps, resample, smooth
 
 WORK_HZ = 125.0
@@ -15,6 +15,8 @@ _SHAPE_LAGS = np.array(
 )
 _SHARP_REACH = 12
 _PAD = 64
+# The samples and the candidates of some minutes.
+_FEW_SAMPLES, _FEW_CANDIDATES = 40_000, 2000
 N_OWN = len(_SHAPE_LAGS) + 12
 N_CONTEXT = 20
 
@@ -46,7 +48,7 @@ def _median(values: np.ndarray, scratch: np.ndarray) -> float:
     return scratch[len(values) // 2]
 
 
-@compiled
+@compiled_beyond(_FEW_SAMPLES)
 def _levels(envelope: np.ndarray) -> np.ndarray:
     """Per quarter second: the height of beats nearby and further off, and of what lies between them."""
     n = -(-len(envelope) // _CELL)
@@ -56,7 +58,8 @@ def _levels(envelope: np.ndarray) -> np.ndarray:
         total = top = np.float32(0)
         for value in part:
             total, top = total + value, max(top, value)
-        means[cell], tops[cell // 6] = total / len(part), max(tops[cell // 6] if cell % 6 else 0.0, top)
+        means[cell] = np.float64(total) / len(part)
+        tops[cell // 6] = max(tops[cell // 6] if cell % 6 else 0.0, top)
     levels, scratch = np.empty((n, 3)), np.empty(32)
     near = far = 0.0
     for cell in range(n):
@@ -71,7 +74,7 @@ def _levels(envelope: np.ndarray) -> np.ndarray:
     return levels
 
 
-@compiled
+@compiled_beyond(_FEW_SAMPLES)
 def _peaks(envelope: np.ndarray, floors: np.ndarray) -> np.ndarray:
     found = np.empty(len(envelope) // _APART + 1, np.int64)
     n, i = 0, 0
@@ -93,7 +96,7 @@ def _peaks(envelope: np.ndarray, floors: np.ndarray) -> np.ndarray:
     return found[:n]
 
 
-@vectorized
+@compiled_beyond(_FEW_SAMPLES)
 def _describe(
     wide: np.ndarray, sharp: np.ndarray, peaks: np.ndarray, log_heights: np.ndarray, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -108,9 +111,9 @@ def _describe(
         size = norm = rough = np.float32(1e-18)
         for k in range(-_SHARP_REACH, _SHARP_REACH):
             size = max(size, abs(wide[centre + k]))
-            norm += sharp[at + k] ** 2
-            rough += (sharp[at + k + 1] - sharp[at + k]) ** 2
-        scale, unit = (1 if sharp[centre] > 0 else -1) / size, 1 / np.sqrt(norm)
+            step = sharp[at + k + 1] - sharp[at + k]
+            norm, rough = norm + sharp[at + k] * sharp[at + k], rough + step * step
+        scale, unit = (1 if sharp[centre] > 0 else -1) / np.float64(size), 1 / np.float64(np.sqrt(norm))
         for k in range(first):
             row[k] = min(max(wide[centre + _SHAPE_LAGS[k]] * scale, -2), 2)
         for k in range(2 * _SHARP_REACH):
@@ -140,16 +143,9 @@ def find_candidates(wide: np.ndarray) -> Candidates:
     return Candidates(peaks, log_heights, shapes, features)
 
 
-@vectorized
-def _others_nearby(values: np.ndarray, positions: np.ndarray, reach: float) -> np.ndarray:
-    """Sum the other rows, with weights that fall off exponentially with distance."""
+@compiled_beyond(_FEW_CANDIDATES)
+def _add_others(decay: np.ndarray, values: np.ndarray, running: np.ndarray, sums: np.ndarray) -> None:
     n, width = values.shape
-    sums, decay = np.empty((n, width), np.float32), np.empty(n, np.float32)
-    running = np.empty(width, np.float32)
-    for i in range(n):
-        decay[i] = np.exp(-np.float32(positions[min(i + 1, n - 1)] - positions[i]) / np.float32(reach))
-        for k in range(width):
-            sums[i, k] = 0
     for side in (1, -1):
         for k in range(width):
             running[k] = 0
@@ -159,6 +155,12 @@ def _others_nearby(values: np.ndarray, positions: np.ndarray, reach: float) -> n
             for k in range(width):
                 running[k] = factor * (running[k] + previous[k])
                 row[k] += running[k]
+
+
+def _others_nearby(values: np.ndarray, positions: np.ndarray, reach: float) -> np.ndarray:
+    """Sum the other rows, with weights that fall off exponentially with distance."""
+    decay, sums = np.exp(-np.diff(positions) / reach).astype(np.float32), np.zeros_like(values)
+    _add_others(decay, values, np.empty(values.shape[1], np.float32), sums)
     return sums
 
 
@@ -173,7 +175,7 @@ def _weighed(log_heights: np.ndarray, shapes: np.ndarray, p: np.ndarray) -> np.n
     return values
 
 
-@vectorized
+@compiled_beyond(_FEW_CANDIDATES)
 def _likeness(log_heights: np.ndarray, shapes: np.ndarray, sums: np.ndarray, out: np.ndarray) -> None:
     """Compare each candidate with the likely beats around it."""
     n, width = shapes.shape
@@ -186,15 +188,16 @@ def _likeness(log_heights: np.ndarray, shapes: np.ndarray, sums: np.ndarray, out
             late += shape[k + 1] * row[k]
             norm += row[k] * row[k]
         norm, weight = np.sqrt(norm) + np.float32(1e-6), row[width] + np.float32(1e-6)
-        height = (row[width + 1] + 1e-6 * log_heights[i]) / weight
+        height = (row[width + 1] + 1e-6 * np.float64(log_heights[i])) / weight
         out[i, 0], out[i, 1] = max(level, early, late) / norm, norm / weight
         out[i, 2] = min(max(log_heights[i] - height, -4), 4)
-        out[i, 3] = min(np.sqrt(max(row[width + 2] / weight - height**2, 0)), 2)
-        out[i, 4] = weight / (row[width + 3] + 1e-3)
-        out[i, 5] = min(max(height - (row[width + 5] + 0.1 * (height - 3)) / (row[width + 4] + 0.1), -1), 4)
+        out[i, 3] = min(np.sqrt(max(row[width + 2] / weight - height * height, 0.0)), 2)
+        out[i, 4] = weight / (np.float64(row[width + 3]) + 1e-3)
+        others = (row[width + 5] + 0.1 * (height - 3)) / (np.float64(row[width + 4]) + 0.1)
+        out[i, 5] = min(max(height - others, -1), 4)
 
 
-@compiled
+@compiled_beyond(_FEW_CANDIDATES)
 def _rhythm(
     positions: np.ndarray,
     p: np.ndarray,

@@ -117,10 +117,11 @@ def _local_rhythm(probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
-def _viterbi(running: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
-    """Return each frame's state, from running sums of log probabilities and expected durations."""
+def _fill_best(
+    running: np.ndarray, means: np.ndarray, spreads: np.ndarray, best: np.ndarray, lengths: np.ndarray
+) -> None:
+    """Fill in the score of the best path that ends each state at each frame, and how long that state lasted."""
     n = len(running) - 1
-    best, lengths = np.zeros((n + 1, 4)), np.ones((n + 1, 4), np.int64)
     for stop in range(1, n + 1):
         for state in range(4):
             mean, spread, best[stop, state] = means[stop - 1, state], spreads[stop - 1, state], -np.inf
@@ -138,6 +139,13 @@ def _viterbi(running: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.
                 score -= 3 * np.log1p(z * z / 4)
                 if score > best[stop, state]:
                     best[stop, state], lengths[stop, state] = score, length
+
+
+def _viterbi(running: np.ndarray, means: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """Return each frame's state, from running sums of log probabilities and expected durations."""
+    n = len(running) - 1
+    best, lengths = np.zeros((n + 1, 4)), np.ones((n + 1, 4), np.int64)
+    _fill_best(running, means, spreads, best, lengths)
     states, stop, state = np.empty(n, np.int64), n, int(np.argmax(best[n]))
     while stop:
         states[stop - lengths[stop, state] : stop] = state

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from stressml._support.jit import compiled
+from stressml._support.jit import compiled_beyond
 from stressml.beats._filters import gaussian_taps, resample, smooth
 
 WORK_HZ = 64.0
@@ -37,7 +37,7 @@ def slope_of(ppg: np.ndarray, fs: float) -> Slope:
     return Slope(plain, level, np.clip(plain / level, -6, 6))
 
 
-@compiled
+@compiled_beyond(30_000)
 def _best_path(merit: np.ndarray) -> np.ndarray:
     n, k = merit.shape
     total, came_from = merit.copy(), np.zeros((n, k), np.int64)

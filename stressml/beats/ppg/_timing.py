@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from stressml._support.jit import compiled
+from stressml._support.jit import compiled_beyond
 from stressml.beats.ppg._upstrokes import Upstrokes
 
 _NEAR_BEATS, _USUAL_BEATS = 7, 21
@@ -11,17 +11,20 @@ _NEAR_BEATS, _USUAL_BEATS = 7, 21
 N_SHAPE_SIGNS = 11
 
 
-@compiled
+@compiled_beyond(30_000)
 def crossings(plain: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Return where each upstroke has made half its rise. Its top moves with the reflected wave."""
     found = positions.astype(np.float64)
     for i, at in enumerate(positions):
-        first, stop, floor = at, at + 1, 0.2 * plain[at]
+        first, stop, floor = at, at + 1, np.float64(0.2) * plain[at]
         while first > 0 and at - first < 16 and plain[first - 1] > floor:
             first -= 1
         while stop < len(plain) and stop - at < 16 and plain[stop] > floor:
             stop += 1
-        left = 0.5 * (plain[first:stop] - floor).sum()
+        left = 0.0
+        for k in range(first, stop):
+            left += plain[k] - floor
+        left *= 0.5
         for k in range(first, stop):
             if left <= plain[k] - floor:
                 found[i] = k - 0.5 + left / (plain[k] - floor)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._support.jit import compiled, vectorized
+from stressml._support.jit import compiled_beyond
 from stressml.beats.ppg._rate import WORK_HZ, Slope, track_rate
 
 _BEFORE, _AFTER = 14, 22
@@ -29,7 +29,7 @@ class Upstrokes(NamedTuple):
     is_model: np.ndarray
 
 
-@compiled
+@compiled_beyond(30_000)
 def _rises(plain: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Return how far, and for how many samples, the wave rises around each steepest point."""
     found = np.zeros((len(positions), 2))
@@ -39,11 +39,14 @@ def _rises(plain: np.ndarray, positions: np.ndarray) -> np.ndarray:
             first -= 1
         while stop < len(plain) and 0 < plain[stop] <= plain[stop - 1]:
             stop += 1
-        found[i, 0], found[i, 1] = plain[first:stop].sum(), stop - first
+        rise = np.float32(0)
+        for k in range(first, stop):
+            rise += plain[k]
+        found[i, 0], found[i, 1] = rise, stop - first
     return found
 
 
-@compiled
+@compiled_beyond(2000)
 def _context(positions: np.ndarray, periods: np.ndarray, merits: np.ndarray) -> np.ndarray:
     """For each merit, return the best of the rivals just before and after, and of those a period away."""
     found = np.zeros((len(positions), 4, merits.shape[1]))
@@ -61,18 +64,11 @@ def _context(positions: np.ndarray, periods: np.ndarray, merits: np.ndarray) -> 
     return found
 
 
-@vectorized
 def shapes_at(even: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Return the slope around each position, at unit length."""
-    padded = np.zeros(len(even) + _BEFORE + _AFTER, np.float32)
-    padded[_BEFORE : _BEFORE + len(even)] = even
-    shapes = np.empty((len(positions), _BEFORE + _AFTER), np.float32)
-    for i in range(len(positions)):
-        part, energy = padded[positions[i] :], np.float32(1e-12)
-        for k in range(_BEFORE + _AFTER):
-            energy += part[k] * part[k]
-        for k in range(_BEFORE + _AFTER):
-            shapes[i, k] = part[k] / np.sqrt(energy)
+    padded = np.pad(even.astype(np.float32, copy=False), (_BEFORE, _AFTER))
+    shapes = np.lib.stride_tricks.sliding_window_view(padded, _BEFORE + _AFTER)[positions]
+    shapes /= np.sqrt(np.einsum("ij,ij->i", shapes, shapes) + np.float32(1e-12))[:, None]
     return shapes
 
 
@@ -111,7 +107,7 @@ def find_upstrokes(slope: Slope, known_periods: np.ndarray | None = None) -> Ups
     )
 
 
-@compiled
+@compiled_beyond(2000)
 def choose_pulses(positions: np.ndarray, periods: np.ndarray, logits: np.ndarray) -> np.ndarray:
     """Return the likeliest sequence. An odd interval costs a bounded amount, so a clear early pulse stays."""
     n = len(positions)
