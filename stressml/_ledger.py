@@ -277,9 +277,8 @@ class Entry(NamedTuple):
     @classmethod
     def of(cls, sample: Any, subject: Any, label: Any, account: Account) -> "Entry":
         """Enter a labelled sample. Its phase is its task, if a manifest gave it one."""
-        return cls(
-            str(subject), phase_of(getattr(sample, "columns", None), ["task"]) or plain(label), account
-        )
+        phase = phase_of(getattr(sample, "columns", None), ["task"]) or plain(label)
+        return cls(str(subject), phase, account, getattr(sample, "source", None))
 
 
 @dataclass(frozen=True)

@@ -177,3 +177,10 @@ def test_a_comparison_names_the_tests_that_ran(cohort):
     of_table = describe_study(stressml.compare(np.arange(6.0)[:, None] ** 2, within.y, within.groups))
     assert of_table.losses.empty
     assert "beats" not in of_table.methods
+
+
+def test_the_methods_tell_parts_from_files(cohort):
+    whole = cohort.X[0].replace(source="p00.txt")
+    parts = [whole.crop(0, 40), whole.crop(40, 80), whole.replace(source="p01.txt")]
+    assert "They were parts of 2 files" in describe_study(stressml.tabulate_hrv(parts)).methods
+    assert "parts of" not in describe_study(stressml.tabulate_hrv(parts[1:])).methods

@@ -87,6 +87,9 @@ def _data_sentences(entries: Sequence[Entry]) -> Iterator[str]:
     low, median, high = (f"{s:.0f}" for s in np.percentile([a.recorded_s for a in read], [0, 50, 100]))
     spread = f"a median of {median} s (range {low} to {high} s)" if low != high else f"{median} s"
     yield f"The data were {listed(kinds)}{whose}, lasting {spread}."
+    files = {entry.path for entry in entries if entry.account.signal}
+    if None not in files and len(files) < len(read):
+        yield f"They were parts of {counted(len(files), 'file')}, and each part counts as a recording here."
 
 
 def _description(entries: Sequence[Entry], steps: Sequence[str], analysis: Iterator[str]) -> StudyDescription:
