@@ -26,7 +26,7 @@ lint: .venv/installed-dev $(BIOME)
 	$(BIOME) lint --error-on-warnings stressml/app/static
 
 models: .venv/installed
-	$(BIN)/python -m training.models
+	$(BIN)/python -m recipes.models
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -16,18 +16,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from benchmarks._report import print_markdown
-from stressml import (
-    IBISeries,
-    evaluate,
-    load_model,
-    read_recording,
-    score_recordings,
-)
-from stressml._engine.steps import FeatureTransformer
-from stressml.datasets import simulate_beats
-from stressml.pipelines import make_stress_estimator
-from training.reference import data_folder
-from training.tasks import (
+from recipes.reference import data_folder
+from recipes.tasks import (
     MODELS,
     RATE_ALONE,
     STUDIES,
@@ -46,6 +36,16 @@ from training.tasks import (
     with_features,
     without,
 )
+from stressml import (
+    IBISeries,
+    evaluate,
+    load_model,
+    read_recording,
+    score_recordings,
+)
+from stressml._engine.steps import FeatureTransformer
+from stressml.datasets import simulate_beats
+from stressml.pipelines import make_stress_estimator
 
 _METHODS = ("stressml", RATE_ALONE)
 

@@ -12,9 +12,9 @@ from scipy.signal import resample_poly
 
 from benchmarks._browser import memory_gb, running_app, tab
 from benchmarks._report import print_markdown
+from recipes.reference import data_folder, mitdb
 from stressml.records import Edit
 from stressml.review import Review
-from training.reference import data_folder, mitdb
 
 # From a key to the frame after the last of some parts of the page has stopped being busy.
 _TIMED_KEY = """([key, selectors]) => new Promise((resolve) => {

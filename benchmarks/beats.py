@@ -18,11 +18,11 @@ from scipy.signal import resample_poly
 from benchmarks import breathing, phones, pulses
 from benchmarks import heart_sounds as agreement
 from benchmarks._report import print_markdown
+from recipes.reference import Ecg, Pcg, data_folder, ecg_noise, heart_sounds, matches, mitdb
 from stressml import read_recording
 from stressml.beats._networks import Weights, weights_path
 from stressml.beats.ecg._peaks import analyse_ecg
 from stressml.beats.pcg._sounds import analyse_pcg
-from training.reference import Ecg, Pcg, data_folder, ecg_noise, heart_sounds, matches, mitdb
 
 _N_FOLDS = 4
 Detector = Callable[[np.ndarray, float, Weights | None], np.ndarray]
@@ -38,7 +38,7 @@ DETECTORS: dict[str, Detector] = {
 @Memory(Path("build", "folds"), verbose=0).cache
 def _trained_without(name: str, people: list[str], shipped: bytes) -> Weights:
     """`shipped` only keys the cache, so that new shipped weights mean new folds."""
-    from training import ecg_network, pcg_network
+    from recipes import ecg_network, pcg_network
 
     module, records = (ecg_network, mitdb()) if name == "ecg" else (pcg_network, heart_sounds())
     return module.train([record for record in records if record.person not in people])

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._report import print_markdown
+from recipes.reference import data_folder
 from stressml import BeatDetector, HRVFeatures, Recording
-from training.reference import data_folder
 
 _FS = 125
 OURS = "stressml"

@@ -17,6 +17,8 @@ import numpy as np
 from joblib import Memory
 
 from benchmarks._report import print_markdown
+from recipes.pulses import fitted_lag_s, nearest_errors_s, pulse_waves
+from recipes.reference import Ecg, data_folder, ecg_noise, matches, mitdb
 from stressml import BeatDetector, HRVFeatures, IBICleaner, IBISeries, Recording, read_recording, tabulate_hrv
 from stressml.beats._editing import edited_intervals
 from stressml.beats._networks import weights_path
@@ -25,8 +27,6 @@ from stressml.io import read_edits
 from stressml.records import Edit, Edits
 from stressml.records._edits import SAME_S, overlapping
 from stressml.review._doubts import doubtful_places
-from training.pulses import fitted_lag_s, nearest_errors_s, pulse_waves
-from training.reference import Ecg, data_folder, ecg_noise, matches, mitdb
 
 # What was found, and the reference's beats.
 Case = tuple[IBISeries, np.ndarray]

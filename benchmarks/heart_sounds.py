@@ -10,13 +10,13 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from benchmarks._report import print_markdown
+from recipes import s1_timing
+from recipes.reference import Pcg, heart_sounds, matches
 from stressml import IBISeries, load_model, read_recording, score_recordings, tabulate_hrv
 from stressml.beats._detector import why_unusable
 from stressml.beats._networks import Weights
 from stressml.beats.pcg._sounds import analyse_pcg
 from stressml.beats.pcg._timing import TimingModel
-from training import s1_timing
-from training.reference import Pcg, heart_sounds, matches
 
 _SHORTEST_S = 25
 _PHONE_HZ = 16000

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.signal import resample_poly
 
 import stressml
+from recipes.pulses import pulse_waves
+from recipes.reference import data_folder, heart_sounds, mitdb
 from stressml import IBISeries, LiveScorer, Recording
-from training.pulses import pulse_waves
-from training.reference import data_folder, heart_sounds, mitdb
 
 
 def _differences(record: Recording | IBISeries, model: object, window_s: float | None) -> np.ndarray:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import ndimage, signal
 
 from benchmarks._report import print_markdown
+from recipes.pulses import pulse_waves
+from recipes.reference import heart_sounds, mitdb
 from stressml import BeatDetector, IBISeries, Recording
 from stressml.beats._detector import why_unusable
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg, simulate_ppg
-from training.pulses import pulse_waves
-from training.reference import heart_sounds, mitdb
 
 Seed = int | np.random.Generator
 Spans = list[tuple[int, int]]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._report import print_markdown
+from recipes.reference import data_folder, matches
 from stressml import BeatDetector, Recording, UnusableRecordingError, read_recording
-from training.reference import data_folder, matches
 
 _SHORTEST_S = 6.0
 _TOLERANCE_S = 0.1

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._report import print_markdown
+from recipes import ppg_network
+from recipes.pulses import Ppg, fitted_lag_s, pulse_waves
+from recipes.reference import data_folder, matches
 from stressml import BeatDetector, IBISeries, read_recording, tabulate_hrv
 from stressml.beats._detector import why_unusable
 from stressml.beats._networks import Weights
 from stressml.beats.ppg._pulses import analyse_ppg
-from training import ppg_network
-from training.pulses import Ppg, fitted_lag_s, pulse_waves
-from training.reference import data_folder, matches
 
 _N_FOLDS = 4
 Networks = dict[str, Weights]

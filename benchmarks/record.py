@@ -17,9 +17,9 @@ from scipy.signal import resample_poly
 
 from benchmarks._browser import memory_gb, running_app, tab
 from benchmarks._report import print_markdown
+from recipes.reference import data_folder
 from stressml import read_recording, tabulate_hrv
 from stressml.datasets import simulate_beats, simulate_pcg
-from training.reference import data_folder
 
 _FAKE = ["--use-fake-device-for-media-stream", "--use-fake-ui-for-media-stream"]
 _SOUND_HZ, _FRAME_HZ, _WIDTH, _HEIGHT = 44100, 30, 80, 60

@@ -15,9 +15,9 @@ import wfdb
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks._report import print_markdown
+from recipes.reference import data_folder, mitdb
 from stressml import BeatDetector, IBISeries, Recording, read_manifest
 from stressml.beats._rhythm import JUMP_LIMIT, JumpLimit, irregular_share, measure_rhythm, why_irregular
-from training.reference import data_folder, mitdb
 
 _BEATS = list("NLRBAaJSVrFejnE/fQ?")
 _ECTOPIC = list("AaJSVrFejnE")

@@ -28,12 +28,12 @@ from scipy.signal import resample_poly
 import stressml
 from benchmarks import live
 from benchmarks._report import print_markdown
+from recipes.reference import data_folder, mitdb
 from stressml._engine.extraction import extract, split_pipeline
 from stressml.beats import detect_r_peaks, detect_s1
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
 from stressml.decomposition import emd
 from stressml.features import sample_entropy
-from training.reference import data_folder, mitdb
 
 Row = list[str]
 _FIT = """

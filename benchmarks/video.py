@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._films import CODINGS, fingertip, scenes, write_film
+from recipes.reference import data_folder
 from stressml import BeatDetector, HRVFeatures, StressMLError, read_recording
-from training.reference import data_folder
 
 SHAPE = (144, 192)
 

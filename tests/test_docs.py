@@ -4,11 +4,11 @@ from pathlib import Path
 import pytest
 
 import stressml
+from recipes.feature_page import PAGE, page_text
 from stressml.cli import run
-from training.feature_page import PAGE, page_text
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.fixture(scope="module")

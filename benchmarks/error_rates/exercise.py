@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 import pandas as pd
 
 from benchmarks._report import print_markdown
+from recipes.reference import data_folder
 from stressml import read_recording, score_recordings
 from stressml.scoring._activity import why_exercising, why_recovering
 from stressml.windows import cut_windows
-from training.reference import data_folder
 
 PEDALLING_S = (600, 1380)
 HALVES = ("design", "held out")

@@ -1,4 +1,4 @@
-"""The small networks that ship with the package. `training/` holds the scripts that make them."""
+"""The small networks that ship with the package. `recipes/` holds the scripts that make them."""
 
 from functools import lru_cache
 from pathlib import Path

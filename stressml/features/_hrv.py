@@ -59,7 +59,7 @@ class HRVFeatures(FeatureTransformer):
     Parameters
     ----------
     features : str, callable or sequence of them, default="standard"
-        Names or groups from docs/features.md. Any name can take the prefix "log_". A callable takes
+        Names or groups from docs/reference/features.md. Any name can take the prefix "log_". A callable takes
         an `IBISeries` and returns a number.
     bands : {"adult", "infant"} or sequence of float, default="adult"
         Or the upper edges of ULF, VLF, LF and HF, Hz.

@@ -271,7 +271,7 @@ def read_recording(
     across_conditions : bool, default=False
         Read conditions that follow each other on one time column as one recording, with an event for each.
     edits : bool or path-like, default=True
-        Apply the edits file beside the recording, none, or the one in this folder. See docs/edits.md.
+        Apply the edits file beside the recording, none, or the one in this folder. See docs/reference/edits.md.
 
     Returns
     -------

@@ -4,6 +4,8 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+from recipes import reference
+from recipes.distractors import babble
 from stressml import (
     BeatDetector,
     Recording,
@@ -18,8 +20,6 @@ from stressml import (
 )
 from stressml.beats import detect_r_peaks, detect_s1
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
-from training import reference
-from training.distractors import babble
 
 BEATS = simulate_beats(59.5)
 SIMULATORS = {"ecg": simulate_ecg, "pcg": simulate_pcg}

@@ -4,13 +4,13 @@ import soundfile
 from scipy.signal import butter, sosfilt
 
 from benchmarks.phones import pascal_scores
+from recipes.distractors import babble, clicks, knocks, music
+from recipes.phones import gain_control, handling_noise, lossy_codec
+from recipes.reference import matches
 from stressml import BeatDetector, Recording, UnusableRecordingError, read_recording
 from stressml.beats._networks import shipped_weights
 from stressml.beats.pcg._states import segment, working_copy
 from stressml.datasets import simulate_beats, simulate_pcg
-from training.distractors import babble, clicks, knocks, music
-from training.phones import gain_control, handling_noise, lossy_codec
-from training.reference import matches
 
 FS = 2000
 BEATS = simulate_beats(19.5)

@@ -3,11 +3,11 @@ import pytest
 from scipy import ndimage
 
 from benchmarks import pulses
+from recipes.pulses import pulse_waves
 from stressml import BeatDetector, HRVFeatures, Recording, StressMLError, UnusableRecordingError
 from stressml.beats import detect_pulses
 from stressml.beats._networks import shipped_weights
 from stressml.datasets import simulate_beats, simulate_ppg
-from training.pulses import pulse_waves
 
 BEATS_S = simulate_beats(58, 66) + 0.5
 

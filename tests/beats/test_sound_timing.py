@@ -6,13 +6,13 @@ import soundfile
 
 import stressml
 from benchmarks.heart_sounds import agreement_rows
+from recipes.reference import heart_sounds
 from stressml import BeatDetector, HRVFeatures, IBICleaner, IBISeries, Recording
 from stressml.beats._networks import shipped_weights
 from stressml.beats._path import choose_times
 from stressml.beats.pcg._timing import TIMING_MODEL
 from stressml.datasets import simulate_beats, simulate_pcg
 from stressml.records import BeatDetails
-from training.reference import heart_sounds
 
 
 def two_sounds(beats_s, duration_s=40, systole_s=0.31, s2=0.5, split=0.0):

@@ -5,8 +5,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import stressml
+from recipes.reference import matches
 from stressml import HRVFeatures, IBISeries, Recording, features, read_recording
-from training.reference import matches
 
 ONSETS_S, AMPLITUDES_US = np.array([20, 55, 62, 110, 170, 230]), np.array([0.5, 0.1, 0.8, 0.05, 1.5, 0.3])
 

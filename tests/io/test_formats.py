@@ -16,9 +16,9 @@ import scipy.io
 import soundfile
 import wfdb
 
+from recipes import reference
 from stressml import BeatDetector, StressMLError, read_recording
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
-from training import reference
 
 BEATS = np.round(simulate_beats(20), 3)
 RR = np.round(np.diff(BEATS) * 1000)

@@ -61,5 +61,5 @@ def test_a_calibration_is_blamed_once():
 
 
 def test_the_docs_list_every_kind():
-    page = (Path(__file__).parents[2] / "docs" / "reports.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "reports.md").read_text(encoding="utf-8")
     assert [kind for kind in REASON_KINDS if f"`{kind}`" not in page] == []

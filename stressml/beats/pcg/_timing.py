@@ -29,7 +29,7 @@ class TimingModel(NamedTuple):
     trust: tuple[float, ...]
 
 
-# Fitted by `python -m training.s1_timing`.
+# Fitted by `python -m recipes.s1_timing`.
 TIMING_MODEL = TimingModel((0.86, 0.63, 0.93, 2.31, 2.93), (0.35, 0.01, 0.26, 1.25, 0.15, 1.42, 1.05, -1.58))
 
 

@@ -55,7 +55,7 @@ class StudyDescription:
     Attributes
     ----------
     losses : DataFrame
-        One row per subject and phase, with the seconds lost to each cause. See docs/reports.md.
+        One row per subject and phase, with the seconds lost to each cause. See docs/reference/reports.md.
     methods : str
         A paragraph made from the settings that were used.
     references : tuple of str

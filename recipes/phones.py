@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage, signal
 
-from training.distractors import coloured_noise
+from recipes.distractors import coloured_noise
 
 
 def other_stethoscope(sound: np.ndarray, fs: float, rng: np.random.Generator) -> np.ndarray:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from recipes.reference import data_folder
 from stressml import BeatDetector, HRVFeatures, make_stress_pipeline, read_manifest, score_recordings
 from stressml._engine.extraction import refusing_unusable, split_pipeline, take
 from stressml._engine.weights import person_weights
 from stressml.evaluation._study import Study, prepare
 from stressml.records import Dataset
 from stressml.training import Training, train_prepared
-from training.reference import data_folder
 
 WINDOW_S, STEP_S = 60, 30
 MODELS = ("general", "calibrated", "session")

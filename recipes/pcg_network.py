@@ -1,4 +1,4 @@
-"""Train the network that gives heart sound frames their state: python -m training.pcg_network"""
+"""Train the network that gives heart sound frames their state: python -m recipes.pcg_network"""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,9 @@ import numpy as np
 import torch
 from scipy import ndimage
 
+from recipes.distractors import coloured_noise, room_sound
+from recipes.phones import handling_noise, other_stethoscope, phone_microphone, phone_processing
+from recipes.reference import Pcg, heart_sounds, mitdb
 from stressml.beats._networks import Weights, weights_path
 from stressml.beats.pcg._states import (
     DIASTOLE,
@@ -19,9 +22,6 @@ from stressml.beats.pcg._states import (
     working_copy,
 )
 from stressml.datasets import simulate_beats, simulate_ecg
-from training.distractors import coloured_noise, room_sound
-from training.phones import handling_noise, other_stethoscope, phone_microphone, phone_processing
-from training.reference import Pcg, heart_sounds, mitdb
 
 _N_EXCERPTS = 7000
 _FRAMES = 400

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from recipes.reference import data_folder
 from stressml.beats import detect_r_peaks
-from training.reference import data_folder
 
 _LONGEST_LAG_S = 2.5
 

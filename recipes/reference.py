@@ -19,7 +19,7 @@ STATES = ("S1", "systole", "S2", "diastole")
 
 def data_folder() -> Path:
     if not os.environ.get("STRESSML_DATA"):
-        sys.exit("Set STRESSML_DATA to the folder of public recordings; see docs/data.md.")
+        sys.exit("Set STRESSML_DATA to the folder of public recordings; see docs/evidence/data.md.")
     return Path(os.environ["STRESSML_DATA"])
 
 

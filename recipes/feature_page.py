@@ -1,4 +1,4 @@
-"""Write the tables of docs/features.md from the feature table: python -m training.feature_page"""
+"""Write the tables of docs/reference/features.md from the feature table: python -m recipes.feature_page"""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from stressml.features.catalogue._feature import Feature
 from stressml.features.catalogue._index import FEATURES
 from stressml.features.catalogue._standard import COMPONENT_FEATURES
 
-PAGE = Path(__file__).parents[1] / "docs" / "features.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "features.md"
 
 
 def _row(feature: Feature) -> str:

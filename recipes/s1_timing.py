@@ -1,4 +1,4 @@
-"""Fit the weights that choose and trust each S1's time, against the ECG: python -m training.s1_timing"""
+"""Fit the weights that choose and trust each S1's time, against the ECG: python -m recipes.s1_timing"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,12 +7,12 @@ import numpy as np
 from scipy import optimize, signal, special
 from sklearn.linear_model import LogisticRegression
 
+from recipes.distractors import coloured_noise, knocks
+from recipes.reference import Pcg, heart_sounds
 from stressml import BeatDetector, IBISeries, Recording
 from stressml.beats._networks import Weights, shipped_weights
 from stressml.beats.pcg._states import WORK_HZ, segment, working_copy
 from stressml.beats.pcg._timing import TIMING_MODEL, Timing, TimingModel, weigh_times
-from training.distractors import coloured_noise, knocks
-from training.reference import Pcg, heart_sounds
 
 _RIGHT_MS = 10
 _LEAST_ECG_QUALITY = 0.9

@@ -1,4 +1,4 @@
-"""Train the three networks that find and judge pulses: python -m training.ppg_network"""
+"""Train the three networks that find and judge pulses: python -m recipes.ppg_network"""
 
 import warnings
 from collections.abc import Sequence
@@ -7,14 +7,14 @@ import numpy as np
 from scipy import ndimage
 from sklearn.neural_network import MLPClassifier
 
+from recipes.distractors import coloured_noise, knocks
+from recipes.pulses import Ppg, fitted_lag_s, nearest_errors_s, pulse_waves
 from stressml.beats._networks import Weights, weights_path
 from stressml.beats.ppg._pulses import lean_of, pulses_of
 from stressml.beats.ppg._rate import WORK_HZ, slope_of
 from stressml.beats.ppg._timing import N_SHAPE_SIGNS
 from stressml.beats.ppg._upstrokes import find_upstrokes
 from stressml.datasets import simulate_beats, simulate_ppg
-from training.distractors import coloured_noise, knocks
-from training.pulses import Ppg, fitted_lag_s, nearest_errors_s, pulse_waves
 
 _N_SIMULATED, _N_WITHOUT_HEART = 160, 90
 _WIDTH = 16

@@ -1,16 +1,16 @@
-"""Train the networks that tell QRS complexes from other deflections: python -m training.ecg_network"""
+"""Train the networks that tell QRS complexes from other deflections: python -m recipes.ecg_network"""
 
 from collections.abc import Sequence
 
 import numpy as np
 import torch
 
+from recipes.distractors import coloured_noise, distractor
+from recipes.reference import Ecg, Pcg, ecg_noise, heart_sounds, mitdb
 from stressml.beats._networks import Weights, weights_path
 from stressml.beats.ecg._candidates import WORK_HZ, Candidates, find_candidates, in_context, working_copy
 from stressml.beats.ecg._peaks import N_ROUNDS, round_logits
 from stressml.datasets import simulate_beats, simulate_ecg
-from training.distractors import coloured_noise, distractor
-from training.reference import Ecg, Pcg, ecg_noise, heart_sounds, mitdb
 
 _N_EXCERPTS = 9000
 _EXCERPT_S = 30

@@ -1,4 +1,4 @@
-"""Train the shipped models and write their cards: python -m training.models [NAME...]"""
+"""Train the shipped models and write their cards: python -m recipes.models [NAME...]"""
 
 import sys
 from pathlib import Path
@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from stressml import save_model
-from stressml.pipelines import read_config
-from training.tasks import (
+from recipes.tasks import (
     MODELS,
     RATE_ALONE,
     WRIST_MODELS,
@@ -22,6 +20,8 @@ from training.tasks import (
     trained,
     trained_on,
 )
+from stressml import save_model
+from stressml.pipelines import read_config
 
 _FOLDER = Path(__file__).parents[1] / "models"
 _CREDITS = {
