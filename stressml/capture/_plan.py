@@ -66,7 +66,7 @@ def read_plan(folder: PathLike | None = None) -> list[dict[str, Any]]:
     Returns
     -------
     list of dict
-        Each has `name`, `duration_s`, `task`, `text`, `label` and `role`. See docs/reference/taking-a-reading.md.
+        Each has `name`, `duration_s`, `task`, `text`, `label` and `role`. See docs/reference/saved-readings.md.
     """
     if folder is None or not (file := Path(folder, PLAN_FILE)).exists():
         return checked_plan(_DEFAULT)

@@ -33,7 +33,7 @@ _NOTHING = "Nothing is arriving from the sensor. Check that it is on and connect
 
 
 class Take:
-    """One reading, saved as it comes. Its memory does not grow. See docs/reference/taking-a-reading.md.
+    """One reading, saved as it comes. Its memory does not grow. See docs/reference/saved-readings.md.
 
     Parameters
     ----------
