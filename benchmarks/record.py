@@ -32,13 +32,22 @@ let [port, nFed, answer] = [{}, 0, null];
 window.AudioWorkletNode = class extends Node { get port() { return port; } };
 window.AudioContext = class extends AudioContext { constructor() { super({ sampleRate: 48000 }); } };
 performance.now = () => realNow() + nFed / 4;
-window.fetch = (...request) => (answer = realFetch(...request));
+window.nRequests = 0;
+window.fetch = (...request) => {
+  nRequests++;
+  answer = realFetch(...request).then(async (response) => {
+    const body = await response.json();
+    return Object.assign(response, { json: async () => body });
+  });
+  return answer;
+};
 window.feed = async (seconds) => {
   for (let i = 0; i < 10 * seconds; i++, nFed += 400) {
     const at = nFed % sound.length;
     port.onmessage({ data: { firstSample: nFed, samples: Float32Array.from(sound.slice(at, at + 400)) } });
     await answer;
-    await scheduler.yield();
+    // The sender takes its answer before more sound comes, so that its queue stays as short as in real time.
+    await scheduler.postTask(() => {});
   }
 };
 """
@@ -125,9 +134,16 @@ def _hour_rows(address: str, folder: Path, pid: int) -> Iterator[list[str]]:
             tools.send("HeapProfiler.collectGarbage")
             heap, nodes = tools.send("Runtime.getHeapUsage"), tools.send("Memory.getDOMCounters")["nodes"]
             page_mb = (heap["usedSize"] + heap["backingStorageSize"]) / 1e6
-            yield [str(minute), f"{page_mb:.1f} MB", str(nodes), f"{1000 * memory_gb(pid, 'VmRSS'):.0f} MB"]
-        saved_s = read_recording(_stop(page, folder)).duration_s
-        yield [f"Stop, with {saved_s:.0f} s saved", "", "", f"{1000 * memory_gb(pid):.0f} MB at its peak"]
+            server_mb = 1000 * memory_gb(pid, "VmRSS")
+            yield [
+                str(minute),
+                page.evaluate("nRequests"),
+                f"{page_mb:.1f} MB",
+                str(nodes),
+                f"{server_mb:.0f} MB",
+            ]
+        saved_s = np.isfinite(soundfile.read(_stop(page, folder), dtype="float32")[0]).sum() / 4000
+        yield [f"Stop, with {saved_s:.0f} s saved", "", "", "", f"{1000 * memory_gb(pid):.0f} MB at its peak"]
 
 
 def main(parts: list[str]) -> None:
@@ -136,7 +152,7 @@ def main(parts: list[str]) -> None:
         (folder := Path(name, "takes")).mkdir()
         with running_app(folder) as (address, pid):
             if "hour" in parts:
-                columns = ["minutes", "page's heap", "page's nodes", "server"]
+                columns = ["minutes", "requests", "page's heap", "page's nodes", "server"]
                 print_markdown("An hour of sound, fed quickly", columns, _hour_rows(address, folder, pid))
             if "sound" in parts:
                 print_markdown("Heart sounds", header, _sound_rows(address, folder, Path(name)))
