@@ -132,6 +132,16 @@ class RankSelector(_Selector):
         1 for the best feature. Equal scores keep the columns' order.
     pvalues_ : ndarray of shape (n_features,) or None
         For "kruskal".
+
+    Notes
+    -----
+    With class means m, variances v and D = m₁ − m₀, the scores are:
+
+    - "entropy": (v₁/v₀ + v₀/v₁ − 2)/2 + D² (1/v₁ + 1/v₀)/2
+    - "bhattacharyya": D² / 4(v₁ + v₀) + ½ ln((v₁ + v₀) / 2√(v₁v₀))
+    - "roc": the distance of the AUC from 0.5
+    - "wilcoxon": the size of the rank-sum z, corrected for ties
+    - "kruskal": the H statistic
     """
 
     def __init__(self, method: str = "bhattacharyya", *, k: int | str = 5) -> None:

@@ -120,6 +120,24 @@ class BeatDetector(RecordTransformer):
         beats, an irregular rhythm or a pacemaker leave no heart rate. Doubtful timing, or beats in under
         half of a minute, leave a heart rate but no variability or breathing. Walking leaves nothing.
         Use it with `BalancedImputer`.
+
+    Notes
+    -----
+    The rhythm check takes uncleaned intervals and never steps across a gap. It does not judge a resampled
+    series, or a window with fewer than 7 steps between neighbouring intervals. It first sets a strap's
+    faults aside: an interval that is a whole multiple of its neighbours, and two that add up to one. If
+    there are more faults than 17% of the intervals, they count as the heart's own. Then either of two signs
+    declines the window:
+
+    - Jumps: at least 12% of the steps, and at least 3, shorten the interval by more than a limit.
+    - Fast runs: at least 15% of the intervals lie on each side of 500 ms, the fast ones are at most 0.72 of
+      the slow ones, and a run of three starts or stops within one beat.
+
+    The limit on the log ratio of two intervals is ``0.187 * exp(0.268 * smoothness) * interval**1.11``.
+    That is about 9% at 120 bpm and 19% at 60 bpm, and up to a third more for smooth waves, because
+    breathing moves a slow heart more than a fast one, and moves it in waves. Smoothness is a robust
+    correlation of neighbouring intervals. The interval is their geometric mean in seconds, held between 0.5
+    and 1.1.
     """
 
     def __init__(

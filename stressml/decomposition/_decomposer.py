@@ -55,6 +55,15 @@ class EMDDecomposer(RecordTransformer):
         depend on the other rows.
     n_jobs : int, optional
         Recordings to work on at once.
+
+    Notes
+    -----
+    "huang" sifts until Huang's SD is under 0.3. "default" stops at the first of PyEMD's three tests, and is
+    about ten times quicker. The compiled engine follows PyEMD's rules, its handling of plateaus included.
+    EEMD and CEEMDAN always use PyEMD.
+
+    The runs on both sides of a gap are joined for sifting. The components' features then leave out
+    differences and templates that span the gap.
     """
 
     _transforms_calibration = False

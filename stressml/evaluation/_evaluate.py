@@ -207,6 +207,20 @@ def evaluate(
     Returns
     -------
     Evaluation
+
+    Notes
+    -----
+    Each 95% interval is a Wilson interval with the variance between people and Student's t. Folds share
+    their training people, so it is widened, most of all near chance.
+
+    The weights of windows go to the figures and to every step that takes weights, except after
+    ``set_fit_request(sample_weight=False)``. In the figures per recording, each recording counts once.
+
+    With `same_people`, a study that is left out is tested in parts, each by a model that saw neither that
+    study nor those people.
+
+    A permutation shuffles whole recordings within each subject. Subjects who have one label are shuffled
+    among each other, within their study.
     """
     check_settings(protocol, n_repeats, studies, precision)
     if n_permutations < 0:

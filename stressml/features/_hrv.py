@@ -69,6 +69,20 @@ class HRVFeatures(FeatureTransformer):
         The largest box of α1, in beats.
     n_jobs : int, optional
         Recordings to work on at once.
+
+    Notes
+    -----
+    A plain array must hold intervals in ms, and its values are checked as those of a text file are.
+    Constant series, even ramps and sums of up to three sines pass. `IBISeries(values)` skips the check.
+
+    The group "breathing" takes the size of each S1 or QRS complex. That of a QRS complex is the root of its
+    energy within 64 ms, against the recording's median. The log sizes lose their trend, a Gaussian mean
+    with σ = 2 s, and beats over 3.5 robust SDs from it are dropped. A periodogram is summed at the beats'
+    own times, so gaps are not filled. The rate is the centre of its strongest peak, and the regularity is
+    the share of the power within 3 a minute of that peak.
+
+    The features "db2_lf_hf" to "db6_lf_hf" sum wavelet packets of 1/64 Hz over each band. Short filters
+    leak between bands, so their ratio lies nearer 1 than a spectrum's.
     """
 
     def __init__(

@@ -282,6 +282,39 @@ def read_recording(
     ------
     StressMLError
         If the file is missing, damaged or ambiguous.
+
+    Notes
+    -----
+    A recording may span 100 days. EDF, WFDB and audio stay on disk, and may have 4 billion samples. Other
+    binary formats are loaded, and may have 1.3 billion. A week of ECG at 1 kHz is 0.6 billion. Text may
+    have 16 GiB, BDF and XDF 4 GiB, a workbook 1 GiB unpacked, and an Avro file 256 MiB. A header that
+    claims more than its file holds is refused before anything is loaded.
+
+    A gzip or zip file may unpack to 100 times its size, but at least 32 MiB and at most 1 GiB, and to 268
+    million samples. A zip may hold 10,000 files, stored or deflated, whose names do not point outside it.
+    Apple Health's XML is read without unpacking, up to 100 times its packed size and at most 16 GiB.
+
+    The format of sound is told by its content, and its length by decoding it. Playlists and references to
+    other files are never followed. A film's main sound track is read, on the film's time axis.
+
+    A WFDB or BrainVision header holds the names of its other files. If it names another record's file while
+    a different one of its own name lies beside it, the record is refused. So is a BrainVision record with a
+    marker over 10 s past its last sample, unless its header confirms the length. In a zip of a WFDB record,
+    the kind "beats" picks the annotations.
+
+    BIDS's column "cardiac" is judged by the share of its power from 1 to 35 Hz that lies above 10 Hz. Over
+    2%, in sharp spikes, it is an ECG. Under 0.4%, and repeating at a heart's rate, it is a pulse wave.
+
+    The unit of a strap's whole numbers is settled by the first of these that gives an answer: `unit`; a
+    header such as "rr_1024" or "RR [s/256]"; the stamps, even under a header that says ms; a heart rate in
+    the same rows, unless the header says ms; and the values. A strap that measures in ms and sends 1/1024 s
+    never sends one value in 43, which takes some 600 beats to show.
+
+    In a strap's log, "834,816" is two intervals if the numbers in such cells are alike throughout the
+    column, and otherwise a decimal number. Without stamps, an empty message is a gap, unless it has a heart
+    rate, the rows add up to a second each, and the next interval is long enough to span it. A column that
+    holds each interval until the next, and then flips its sign, is read once for each beat. Of several time
+    columns beside intervals, the first that advances by them is used.
     """
     options = ReadOptions(kind, channel, fs, unit, rows, edits)
     if calibration is not None and not isinstance(calibration, Record):

@@ -82,6 +82,12 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         Each distinct training sample's decision value from a model fitted without it, or without
         its subject where subjects are known. `predict_proba` is calibrated on these. The
         approximation holds out a tenth at a time.
+
+    Notes
+    -----
+    It solves ``[[0, 1ᵀ], [1, K + diag(1/Cᵢ)]] [b; α] = [0; y]``. The same inverse gives the held-out
+    decision values. `predict_proba` is a logistic curve fitted to those, with no offset, so it never
+    contradicts `predict`.
     """
 
     # Only a fresh linear fit has it. A stored one holds its weights as its vectors.

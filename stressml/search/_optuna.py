@@ -84,6 +84,17 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
     ----------
     best_estimator_, best_params_, best_score_, best_index_, cv_results_, n_splits_, scorer_, multimetric_, refit_time_
         As in `GridSearchCV`. `best_score_` was picked for being high: use `evaluate` to report accuracy.
+
+    Notes
+    -----
+    Sample weights also weight the scores, except after ``set_score_request(sample_weight=False)`` on the
+    scorer or the classifier.
+
+    A stored search goes on only from the very same search. A function or class of yours counts by its code,
+    defaults, closure and the globals that it names, and a library's by its name and version. Files that a
+    function reads are not seen. If it holds something that cannot be compared, such as a lock, the search
+    warns and is not stored. A relative SQLite path or cache folder starts at the caller's folder, also on a
+    Dask cluster.
     """
 
     __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": True}

@@ -135,5 +135,17 @@ def detect_r_peaks(ecg: ArrayLike | Signal, fs: float, *, method: str = "default
     ndarray
         Beat times, s, finer than one sample. Beats in noisy stretches are included: `BeatDetector`
         leaves those out, and marks the gaps.
+
+    Notes
+    -----
+    The signal is resampled to 125 Hz, below the mains frequency, and R times are interpolated.
+
+    The default is a small network that judges each deflection in three rounds: first by its shape, and then
+    also by its neighbours. A blunt deflection that keeps following a sharp one within 0.37 s is taken for a
+    tall T wave. Quality always comes from this method.
+
+    "pan_tompkins" has zero-phase filters in place of the original's 200 Hz integer ones. "wavelet" has
+    mains notches, Haar denoising and prominent peaks. Unlike Bala's, its threshold comes from the data, and
+    its transform is undecimated. Both assume at most 300 bpm.
     """
     return analyse_ecg(ecg, fs, method).times_s

@@ -117,5 +117,25 @@ def detect_s1(
     ndarray
         The time of each S1, s. Beats in noisy stretches are included: `BeatDetector` leaves those
         out, and marks the gaps.
+
+    Notes
+    -----
+    A small convolutional network gives each 20 ms the probabilities of S1, systole, S2, diastole and no
+    heart at all. A hidden semi-Markov model, whose durations follow the local heart rate, picks the
+    sequence. The network also sees how the sound repeats, and doubt about where S2 lies does not lower the
+    quality. Its training adds what phones do: a cut low end, gain control, codec rounding, handling noise,
+    voices, and a faint or missing S2.
+
+    Each S1 is then timed against templates made from the recording, or from each five minutes of it:
+
+    1. S1 rings, so its five best-fitting shifts are kept. Each is scored by S1's waveform, its envelope,
+       and an S2 a near-constant systole later.
+    2. One shift per beat is chosen along a path with a mild, heavy-tailed cost on second differences. No
+       time is moved off its crest, so real variability is not smoothed.
+    3. Each beat gets a confidence, whose weights were fitted against simultaneous ECG. Where the louder of
+       two parts of S1 changes from beat to beat, a beat can still slip by one ripple without doubt.
+    4. A cycle that an end of the recording cuts is dropped, unless its S1 leaves no doubt.
+
+    `BeatDetector` keeps the confidences and the second sounds in each series' `details`.
     """
     return analyse_pcg(pcg, fs, r_peaks, timing).times_s

@@ -207,6 +207,23 @@ def detect_pulses(ppg: ArrayLike, fs: float | None = None, *, times_s: ArrayLike
     ndarray
         The time of each upstroke, s, finer than one sample. Pulses in noisy stretches are included:
         `BeatDetector` leaves those out, and marks the gaps.
+
+    Notes
+    -----
+    The steeper side of the wave is taken for the upstroke. Then:
+
+    1. The rate is tracked through the slope's spectrum, by its overtones, which movement seldom has.
+    2. A small network judges each upstroke, and the likeliest sequence is chosen. A clear early pulse
+       stays.
+    3. Each pulse is timed where it has made half of its rise, since its top moves with the reflected wave.
+    4. Two more networks say whether the pulse counts towards the rate, and whether its time is right within
+       12 ms. `BeatDetector` makes a gap of a single doubtful pulse.
+
+    The polarity, the rate and the usual pulse are first taken from about five minutes at a time. Noise in
+    those minutes, such as a sensor that waits for a finger, can mislead all three, and so can a very slow
+    pulse. So runs of at least six like pulses at like distances are looked for too. If the first reading
+    lost those, the minutes are read again with the runs as the model. A very irregular pulse has no such
+    runs.
     """
     if times_s is None:
         return analyse_ppg(list(channels_of(ppg)), fs).times_s  # type: ignore[arg-type]

@@ -125,6 +125,11 @@ def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     -------
     float
         NaN if any of the six is, which is common below 300 values.
+
+    Notes
+    -----
+    The sums run over all m coordinates, which the thesis's eq. 4.9 and 4.10 misprint. Against the thesis's
+    claim, it is less steady than sample entropy, as the notebook papers_comparisons shows.
     """
     _check_template(m, r)
     values, vector = present(x), as_vector(x)

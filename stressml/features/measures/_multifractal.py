@@ -91,6 +91,15 @@ def wtmm(
     Returns
     -------
     Multifractal
+
+    Notes
+    -----
+    Because the running sum is transformed, α is 1 above that of studies that transform the intervals
+    themselves. The width Δα is not affected. A monofractal still has a width of 0.1 to 0.4, so compare
+    widths only at one length.
+
+    Each line of maxima takes its running supremum, and also the highest maximum within the wavelet's lobes.
+    Without that, one singularity's weak side lines would dominate the negative q.
     """
     vector, moments = as_vector(x), np.linspace(-10, 10, 41) if q is None else np.asarray(q, float)
     smallest, largest = scales or (4.0, len(vector) / 128)

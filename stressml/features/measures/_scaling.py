@@ -137,5 +137,9 @@ def hurst(x: ArrayLike, scales: Sequence[int] | None = None) -> float:
     Returns
     -------
     float
+
+    Notes
+    -----
+    R/S leans towards 0.7. Under 4,000 values, a low H is overestimated by 0.1 or more.
     """
     return rescaled_range(x, scales).exponent()

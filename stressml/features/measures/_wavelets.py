@@ -110,6 +110,13 @@ def matched_wavelet(
     Returns
     -------
     pywt.Wavelet
+
+    Notes
+    -----
+    This departs from the thesis of Soni (2024), which constrains only the filter's sum and norm. Lattice
+    angles make every candidate orthogonal. Only a quarter of the coefficients are kept because any
+    orthogonal wavelet rebuilds exactly from all of them. The Daubechies start and the simplex search are
+    additions too.
     """
     import pywt
 

@@ -93,6 +93,12 @@ class RecordStream:
         The lines that became gaps.
     doubt : str or None
         Why the latest rows cannot be read yet. If more rows do not settle it, it is raised.
+
+    Notes
+    -----
+    Give each piece of bytes to `feed`, and push what it returns, unless that is None. At the end, do the
+    same with `close`. The rows being read are kept in a temporary file. `NumberStream` is simpler, and
+    gives the bare values of one column.
     """
 
     def __init__(

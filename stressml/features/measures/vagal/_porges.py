@@ -37,6 +37,11 @@ def rsa_porges(intervals: IBISeries | ArrayLike, band_hz: tuple[float, float] = 
     -------
     float
         NaN if no run is long enough, or if an epoch does not vary.
+
+    Notes
+    -----
+    For adults the grid has 2 Hz and the cubic 21 points. The infants' band takes a grid of 5 Hz. An adult's
+    sine reads 0.4 high at 12 breaths a minute, 0.3 low at 18, and 1.2 low at 24.
     """
     from scipy import signal  # slow to import, and no standard feature needs it
 
