@@ -112,7 +112,7 @@ def serve(
         See `read_recording`.
     phone : bool or str, default=False
         Also let a phone on the same network record, and do nothing else. True finds this computer's
-        private address, and a string names it. See docs/reference/phone.md.
+        private address, and a string names it. See docs/reference/recording.md.
     on_phone : callable, optional
         Called with the phone's address. By default its QR code and the steps are printed on stderr.
     """

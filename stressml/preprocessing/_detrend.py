@@ -79,6 +79,10 @@ def trend(
     -------
     ndarray of shape (n_intervals,)
         In ms.
+
+    Notes
+    -----
+    The wavelet is db4. A trend runs on across gaps of up to 5 s, and a polynomial across any.
     """
     check_choice("detrending method", method, TRENDS)
     if not (0 < smoothing <= 1e6 and degree >= 0 and 1e-4 <= cutoff_hz <= 1):

@@ -30,6 +30,10 @@ def find_ectopic(
     Returns
     -------
     ndarray of bool, shape (n_intervals,)
+
+    Notes
+    -----
+    Mahmoud and Mohamed (2024) print the median test reversed.
     """
     check_choice("ectopic test", method, THRESHOLDS)
     limit = THRESHOLDS[method] if threshold is None else threshold
