@@ -22,7 +22,19 @@ _claiming = threading.Lock()
 
 
 def new_subject(folder: PathLike, manifest: PathLike | None = None) -> str:
-    """Return a code such as P007 that no file in the folder, no row of its manifest and no running take has."""
+    """Return a code such as P007 that no file in the folder, no row of its manifest and no running take has.
+
+    Parameters
+    ----------
+    folder : path-like
+        Where the readings are saved.
+    manifest : path-like, optional
+        The manifest that lists them.
+
+    Returns
+    -------
+    str
+    """
     place = Path(folder).resolve()
     names = [code for where, code in _claimed if where == place]
     with suppress(OSError):

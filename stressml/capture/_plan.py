@@ -63,6 +63,11 @@ def checked_plan(phases: Any) -> list[dict[str, Any]]:
 def read_plan(folder: PathLike | None = None) -> list[dict[str, Any]]:
     """Return the phases of a folder's guided test: those of its `PLAN_FILE`, or else the default.
 
+    Parameters
+    ----------
+    folder : path-like, optional
+        Without one, the default is returned.
+
     Returns
     -------
     list of dict
@@ -87,7 +92,14 @@ def read_plan(folder: PathLike | None = None) -> list[dict[str, Any]]:
 
 
 def write_plan(folder: PathLike, phases: Sequence[Mapping[str, Any]] | None) -> None:
-    """Save a folder's guided test, as `read_plan` gives it. None stands for the default."""
+    """Save a folder's guided test, as `read_plan` gives it.
+
+    Parameters
+    ----------
+    folder : path-like
+    phases : sequence of dict or None
+        None stands for the default.
+    """
     lines = [f"format_version = {_FORMAT_VERSION}"]
     for phase in checked_plan(_DEFAULT if phases is None else phases):
         lines += ["", "[[phase]]"]

@@ -255,7 +255,13 @@ class Take:
         self.close()
 
     def close(self, events: Sequence[Mapping[str, Any]] = ()) -> None:
-        """End the take with any last events, and free its memory."""
+        """End the take with any last events, and free its memory.
+
+        Parameters
+        ----------
+        events : sequence of dict, optional
+            As in `add`.
+        """
         with self._lock:
             if self.is_ended:
                 return
@@ -273,6 +279,11 @@ class Take:
 
     def stop(self, events: Sequence[Mapping[str, Any]] = ()) -> dict[str, Any]:
         """End the take, and read its result from the file. A second call returns the same.
+
+        Parameters
+        ----------
+        events : sequence of dict, optional
+            Any last events, as in `add`.
 
         Returns
         -------

@@ -35,6 +35,7 @@ class Decomposition(Record):
 
     @property
     def duration_s(self) -> float:
+        """The duration of the series that was decomposed."""
         return self.series.duration_s
 
     def __repr__(self) -> str:

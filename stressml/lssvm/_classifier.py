@@ -245,6 +245,7 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
 
     @property
     def coef_(self) -> np.ndarray:
+        """The weight of each feature. Only the linear kernel has them."""
         if self.kernel != "linear":
             raise AttributeError(f"coef_ exists only for the linear kernel, not for {self.kernel!r}.")
         check_is_fitted(self)

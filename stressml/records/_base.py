@@ -108,6 +108,7 @@ class Deferred(Record):
     reads: tuple[str, Hashable] | None = None
 
     def load(self) -> Any:
+        """Read the record, and return it."""
         record = self.loader().replace(
             source=self.source, subject=self.subject, calibration=self.calibration, columns=self.columns
         )

@@ -59,6 +59,7 @@ class BeatDetails:
 
     @classmethod
     def joined(cls, parts: Sequence[BeatDetails]) -> BeatDetails:
+        """Return the details of several parts, one after the other."""
         return cls(
             *(np.concatenate([[], *(vars(part)[field.name] for part in parts)]) for field in fields(cls))
         )
@@ -67,9 +68,11 @@ class BeatDetails:
         return BeatDetails(**{name: values[rows] for name, values in vars(self).items()})
 
     def shifted(self, offset_s: float | np.ndarray) -> BeatDetails:
+        """Return the details with `offset_s` added to their times."""
         return BeatDetails(**vars(self) | {"times_s": self.times_s + offset_s})
 
     def between(self, start_s: float, stop_s: float) -> BeatDetails:
+        """Return the details of the beats between two times, both included."""
         return self[slice(*np.searchsorted(self.times_s, [start_s - 1e-6, stop_s + 1e-6]))]
 
     def at(self, times_s: np.ndarray) -> BeatDetails:
@@ -78,4 +81,5 @@ class BeatDetails:
 
     @property
     def is_doubtful(self) -> np.ndarray:
+        """For each beat, whether its `confidence` is too low to trust its time."""
         return self.confidence < LEAST_CONFIDENCE

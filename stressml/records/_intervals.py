@@ -163,14 +163,17 @@ class IBISeries(Record):
 
     @property
     def kind(self) -> str:
+        """Always "ibi"."""
         return "ibi"
 
     @property
     def n_intervals(self) -> int:
+        """The number of intervals."""
         return len(self.intervals_ms)
 
     @property
     def duration_s(self) -> float:
+        """The time from `start_s` to `stop_s`, gaps included."""
         return self.stop_s - self.start_s
 
     @property

@@ -96,10 +96,12 @@ class Recording(Record):
 
     @property
     def duration_s(self) -> float:
+        """The signal's length."""
         return len(self.signal) / self.fs
 
     @property
     def stop_s(self) -> float:
+        """The time at which the signal ends."""
         return self.start_s + self.duration_s
 
     def crop(self, start_s: float, stop_s: float) -> Recording:

@@ -123,10 +123,12 @@ class Review:
 
     @property
     def can_redo(self) -> bool:
+        """Whether `redo` has a step to make."""
         return bool(self._undone)
 
     @property
     def can_undo(self) -> bool:
+        """Whether `undo` has a step to take back."""
         return bool(self._earlier or self._edits.items)
 
     def _save(self, edits: Iterable[Edit] | None = None, reviewed: bool | None = None) -> None:
@@ -157,6 +159,10 @@ class Review:
     def edit(self, *edits: Edit) -> None:
         """Make some edits, as one step for `undo`, and save them.
 
+        Parameters
+        ----------
+        *edits : Edit
+
         Raises
         ------
         EditsChangedError
@@ -166,7 +172,12 @@ class Review:
             self._change_to([*self._edits.items, *edits])
 
     def discard(self, start_s: float, stop_s: float) -> None:
-        """Take back the edits between two times. A rejected or accepted span keeps its parts outside them."""
+        """Take back the edits between two times. A rejected or accepted span keeps its parts outside them.
+
+        Parameters
+        ----------
+        start_s, stop_s : float
+        """
         with self._lock:
             kept = []
             for edit in self._edits.items:
@@ -197,7 +208,12 @@ class Review:
                 self._earlier.append(present)
 
     def mark_reviewed(self, reviewed: bool = True) -> None:
-        """Save that a person has looked the whole recording over, or that they have not."""
+        """Save that a person has looked the whole recording over, or that they have not.
+
+        Parameters
+        ----------
+        reviewed : bool, default=True
+        """
         with self._lock:
             self._save(reviewed=reviewed)
 
@@ -220,6 +236,15 @@ class Review:
         """Return the recording, or a span of it, with its edits, as `read_recording` would.
 
         Its beats are not searched for again when it goes through a pipeline.
+
+        Parameters
+        ----------
+        start_s, stop_s : float, optional
+            The span, on the recording's time axis. By default, all of it.
+
+        Returns
+        -------
+        Recording or IBISeries
         """
         whole: Source = self._edited_whole(self._edits)
         if start_s is None and stop_s is None:
@@ -232,18 +257,48 @@ class Review:
     def figures(
         self, start_s: float | None = None, stop_s: float | None = None, features: Any = None
     ) -> Tabulated:
-        """Return the HRV of the recording or a span, as `tabulate_hrv` would. See there for `features`."""
+        """Return the HRV of the recording or a span, as `tabulate_hrv` would.
+
+        Parameters
+        ----------
+        start_s, stop_s : float, optional
+            The span, on the recording's time axis. By default, all of it.
+        features : optional
+            See `tabulate_hrv`.
+
+        Returns
+        -------
+        Tabulated
+        """
         return tabulate_hrv([self.part(start_s, stop_s)], features)[0]
 
     def score(
         self, start_s: float | None = None, stop_s: float | None = None, calibration: Record | None = None
     ) -> Score:
-        """Return the score of the recording or a span, as `score_recordings` would."""
+        """Return the score of the recording or a span, as `score_recordings` would.
+
+        Parameters
+        ----------
+        start_s, stop_s : float, optional
+            The span, on the recording's time axis. By default, all of it.
+        calibration : Recording or IBISeries, optional
+            The same person at rest.
+
+        Returns
+        -------
+        Score
+        """
         part = self.part(start_s, stop_s).replace(calibration=calibration)
         return self._rescore(part, is_whole=start_s is None and stop_s is None)
 
     def view(self, start_s: float, stop_s: float, n_pixels: int = 1000) -> dict[str, Any]:
         """Return what there is to draw between two times, reduced to what so many pixels can show.
+
+        Parameters
+        ----------
+        start_s, stop_s : float
+        n_pixels : int, default=1000
+            The width of the drawing.
 
         Returns
         -------

@@ -306,14 +306,17 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
 
     @property
     def classes_(self) -> np.ndarray:
+        """The classes of the best estimator."""
         return self._best().classes_
 
     @property
     def n_features_in_(self) -> int:
+        """The number of features that the best estimator was fitted on."""
         return self._best().n_features_in_
 
     @property
     def feature_names_in_(self) -> np.ndarray:
+        """The names of the features that the best estimator was fitted on."""
         return self._best().feature_names_in_
 
     def predict(self, X: Any) -> np.ndarray:
