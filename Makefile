@@ -4,7 +4,7 @@ BIOME := .venv/js/node_modules/.bin/biome
 # The test tools are installed without bytecode, so it must be written as they are first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint models
+.PHONY: demo test test-lowest lint docs models
 
 demo: .venv/installed
 	$(BIN)/stressml demo
@@ -25,6 +25,10 @@ lint: .venv/installed-dev $(BIOME)
 	$(BIN)/lint-imports
 	$(BIOME) lint --error-on-warnings stressml/app/static
 
+docs: .venv/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
+	@echo "Open build/docs/index.html"
+
 models: .venv/installed
 	$(BIN)/python -m recipes.models
 
@@ -43,4 +47,8 @@ $(BIOME): Makefile | $(BIN)/python
 # Most modules of the test tools are never imported, so compiling them all would only cost a minute.
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[docs]"
 	touch $@ .venv/installed

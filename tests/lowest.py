@@ -6,7 +6,8 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 # Users do not install the tools and the peers that the tests need.
-extras = [line for name, lines in project["optional-dependencies"].items() if name != "dev" for line in lines]
+optional = project["optional-dependencies"]
+extras = [line for name, lines in optional.items() if name not in ("dev", "docs") for line in lines]
 for line in project["dependencies"] + extras:
     name, version = re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", line).groups()
     print(f"{name}=={version}")
