@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from stressml import read_recording
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
 from stressml.io import read_phases
 
@@ -74,6 +75,17 @@ def test_a_bad_edit_saves_nothing(serving, tmp_path, body, status, words):
     response = served.client.post(f"{route_of(served)}/edit", json={"version": state["version"]} | body)
     assert (response.status_code, list(tmp_path.iterdir())) == (status, [path])
     assert words in response.json()["error"]
+
+
+def test_a_rejection_from_beat_to_beat_takes_only_the_intervals_between(serving, tmp_path):
+    np.savetxt(path := tmp_path / "strap.txt", 1000 * np.diff(BEATS_S), "%.4f")
+    served = serving(path)
+    route, beats_s = route_of(served), np.cumsum(np.loadtxt(path)) / 1000
+    for first in range(10, 90, 10):
+        span = {"start_s": beats_s[first], "stop_s": beats_s[first + 2]}
+        version = served.client.get(f"{route}/state").json()["version"]
+        served.client.post(f"{route}/edit", json=span | {"do": "reject", "version": version})
+    assert read_recording(path).n_intervals == len(beats_s) - 16
 
 
 def test_a_heart_sound_is_played_in_time_with_its_beats(serving, tmp_path):

@@ -1,6 +1,7 @@
 """Making edits. A tab says which edits it has seen, so that it never acts on beats that have changed."""
 
 import hashlib
+import math
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +71,9 @@ def _do(review: "Review", body: dict[str, Any]) -> float | None:
     elif action in ("remove", "ectopic"):
         review.edit(Edit(action, round(number(body, "time_s"), 5)))
     elif action in ("reject", "accept"):
-        review.edit(Edit(action, None, round(number(body, "start_s"), 5), round(number(body, "stop_s"), 5)))
+        # Rounded inwards, or a span that ends on a beat would reach into the next interval.
+        start_s, stop_s = math.ceil(number(body, "start_s") * 1e5), math.floor(number(body, "stop_s") * 1e5)
+        review.edit(Edit(action, None, start_s / 1e5, stop_s / 1e5))
     elif action == "discard":
         review.discard(number(body, "start_s"), number(body, "stop_s"))
     elif action == "review":

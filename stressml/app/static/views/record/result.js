@@ -7,7 +7,8 @@ import { number } from "../recording/results.js";
 const isCaveat = (words) => words.includes("no diagnosis");
 
 function figure(name, value, change, unit) {
-  const size = Math.round(Math.abs(change));
+  // The figures that are shown must add up.
+  const size = Math.abs(Math.round(value) - Math.round(value - change));
   const against = size ? `${size} ${change > 0 ? "above" : "below"} rest` : "as at rest";
   return el("div", {}, el("dt", {}, name), el("dd", {}, el("b", {}, number(value, 0)), value !== null && ` ${unit}`, change !== null && el("span", {}, against)));
 }
