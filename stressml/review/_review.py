@@ -21,7 +21,7 @@ from stressml.review._finding import Source, analyse, with_edits
 from stressml.review._pages import Page, Pages
 from stressml.review._rescoring import Rescorer
 from stressml.review._snapping import REACH_S, snap_to_rhythm, snap_to_signal
-from stressml.review._traces import Trace, intervals_between
+from stressml.review._traces import Trace, intervals_between, spans_between
 from stressml.scoring import Score
 from stressml.tabulation import Tabulated, tabulate_hrv
 
@@ -321,7 +321,5 @@ class Review:
             "beats_s": beats_s if len(beats_s) <= n_pixels / 3 else None,
             "rejected": [[*part[:2], part.reason] for part in page.rejected if shown(*part[:2])],
             "edits": [asdict(edit) for edit in page.edits if shown(*edit.span_s)],
-            "doubts": [
-                [each.start_s, each.stop_s] for each in page.doubts if shown(each.start_s, each.stop_s)
-            ],
+            "doubts": spans_between(page.doubts, *where),
         }

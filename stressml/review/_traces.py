@@ -1,6 +1,7 @@
 """Signals and intervals reduced to what a given number of pixels can show."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -62,3 +63,16 @@ def intervals_between(rows: np.ndarray, start_s: float, stop_s: float, n_pixels:
         "high": np.maximum.reduceat(intervals_ms, firsts),
         "gap_before": gaps[firsts] > 0,
     }
+
+
+def spans_between(spans: Sequence[Any], start_s: float, stop_s: float, n_pixels: int) -> list[list[float]]:
+    """Return the start and stop of the spans in view. Those that are under a pixel apart become one."""
+    pixel_s, shown = (stop_s - start_s) / n_pixels, list[list[float]]()
+    for span in spans:
+        if span.stop_s < start_s or span.start_s > stop_s:
+            continue
+        if shown and span.start_s - shown[-1][1] < pixel_s:
+            shown[-1][1] = max(shown[-1][1], span.stop_s)
+        else:
+            shown.append([span.start_s, span.stop_s])
+    return shown

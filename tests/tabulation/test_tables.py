@@ -21,7 +21,7 @@ from stressml import StressMLError, StressMLWarning
 from stressml.io import read_samples
 from stressml.io._options import ReadOptions
 from stressml.io.manifests import _samples
-from stressml.io.manifests._overlaps import _overlapping
+from stressml.io.manifests._overlaps import overlapping
 from stressml.io.manifests._rows import Row
 from stressml.tabulation import wide_rows
 
@@ -293,5 +293,5 @@ def test_the_sweep_finds_an_overlap_wherever_all_pairs_do(spans):
         if (a.subject, a.is_calibration) != (b.subject, b.is_calibration)
         and max(a.start_s, b.start_s) < min(a.stop_s or math.inf, b.stop_s or math.inf)
     }
-    found = {(a.number, b.number, a.subject == b.subject) for a, b in _overlapping(rows)}
+    found = {(a.number, b.number, a.subject == b.subject) for a, b in overlapping(rows)}
     assert found <= pairs and {pair[2] for pair in found} == {pair[2] for pair in pairs}

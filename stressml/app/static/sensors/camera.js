@@ -5,6 +5,7 @@ import { lacksMedia, openTrack, settingsOf } from "./media.js";
 
 const [WIDTH, HEIGHT] = [80, 60];
 const ADRIFT_MS = 500;
+const MOST_BLANK_FRAMES = 15;
 
 export const deviceKind = "videoinput";
 
@@ -46,14 +47,17 @@ export async function open(listener, deviceId) {
   Object.assign(video, { muted: true, srcObject: stream });
   const context = el("canvas", { width: WIDTH, height: HEIGHT }).getContext("2d", { willReadFrequently: true });
   const timeMsOf = frameTimer();
-  let lastMs = -Infinity;
+  let [lastMs, nBlank] = [-Infinity, 0];
 
   function onFrame(_now, frame) {
     video.requestVideoFrameCallback(onFrame);
     const timeMs = timeMsOf(frame);
     if (timeMs <= lastMs || track.muted) return;
     lastMs = timeMs;
-    listener.take({ frames: [[timeMs / 1000, ...meanColour(context, video)]] });
+    const colour = meanColour(context, video);
+    // A browser may announce a frame before it can draw it. Black that lasts is a dark lens, and is sent.
+    nBlank = colour.some(Boolean) ? 0 : nBlank + 1;
+    if (nBlank === 0 || nBlank > MOST_BLANK_FRAMES) listener.take({ frames: [[timeMs / 1000, ...colour]] });
   }
 
   // A phone pauses the picture and puts out the torch when the page is hidden.
