@@ -90,7 +90,7 @@ def _phases(record: Any, spans: list[Span], notes: list[str]) -> list[dict[str, 
             continue
         score = stressml.score_recordings(None, [part.replace(calibration=yardstick)])[0]
         notes += map(_sentence, score.model_notes if score.verdict else ())
-        shown_bpm = rate and round(own["heart_rate_bpm"]) - round(at_rest["heart_rate_bpm"])
+        shown_bpm = rate and round(own["heart_rate_bpm"]) - round(own["heart_rate_bpm"] - rate)
         words = _change_words(shown_bpm) + verdict_words(score.verdict, yardstick is not None)
         phases.append(
             phase
