@@ -10,6 +10,7 @@ from scipy import linalg, stats
 
 from stressml import IBICleaner, StressMLError, StressMLWarning, compare, compare_recordings, read_manifest
 from stressml.comparison import Comparison, holm
+from stressml.comparison._statistics import signed_rank_test
 from stressml.features import HRVFeatures
 from stressml.plots._phases import draw_phases
 
@@ -69,6 +70,12 @@ def test_holm():
     np.testing.assert_allclose(
         holm(pd.Series([0.01, 0.04, 0.03, np.nan, 0.005])), [0.03, 0.06, 0.06, np.nan, 0.02]
     )
+
+
+@pytest.mark.parametrize("n", [3, 5, 8, 14])
+def test_the_signed_rank_test_equals_scipys_with_ties_and_zeros(n, rng):
+    for change in rng.normal(0.5, 1, n), np.r_[1, rng.integers(-2, 4, n - 1)], np.r_[2.0, np.zeros(n - 1)]:
+        assert signed_rank_test(change) == pytest.approx(tuple(stats.wilcoxon(change)))
 
 
 def test_the_command_takes_any_two_labels(cli, study):

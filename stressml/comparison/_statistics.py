@@ -10,6 +10,7 @@ from scipy import stats
 from stressml.features.measures._vectors import varies
 
 FEWEST_SUBJECTS = 3
+_MOST_ENUMERATED = 13
 _PAIR = ("effect_size", "p_t", "p_rank", "share_up", "share_down")
 CHANGE = ("change", "change_low", "change_high", "t", "df", "rank_statistic")
 _ANOVA = ("f", "df1", "df2", "epsilon", "p_f", "effect_size")
@@ -28,10 +29,22 @@ def _t_test(change: float, error: float, df: float) -> dict[str, float]:
     return interval | {"t": t, "df": df, "p_t": 2 * stats.t.sf(abs(t), df)}
 
 
+def signed_rank_test(change: np.ndarray) -> tuple[float, float]:
+    """Return Wilcoxon's W and p, as SciPy does. With ties, it tries each choice of signs in turn, for seconds."""
+    if len(change) > _MOST_ENUMERATED:
+        return tuple(stats.wilcoxon(change))
+    moved = change[change != 0]
+    ranks, sums = stats.rankdata(np.abs(moved)), np.zeros(1)
+    for rank in ranks:
+        sums = np.r_[sums, sums + rank]
+    smaller = min(ranks[moved > 0].sum(), ranks[moved < 0].sum())
+    return smaller, min(1.0, 2 * np.mean(sums <= smaller))
+
+
 def _paired_tests(change: np.ndarray) -> dict[str, float]:
     found: dict[str, Any] = {"share_up": np.mean(change > 0), "share_down": np.mean(change < 0)}
     if change.any():
-        found["rank_statistic"], found["p_rank"] = stats.wilcoxon(change)
+        found["rank_statistic"], found["p_rank"] = signed_rank_test(change)
     if varies(change):
         found["effect_size"] = change.mean() / change.std(ddof=1)
         found |= _t_test(change.mean(), change.std(ddof=1) / np.sqrt(len(change)), len(change) - 1)
@@ -106,7 +119,7 @@ def _within_people(table: np.ndarray) -> dict[str, float]:
     if not np.ptp(table, axis=1).any():
         return found
     if k == 2:
-        return found | dict(zip(("rank_statistic", "p_rank"), stats.wilcoxon(table[:, 1] - table[:, 0])))
+        return found | dict(zip(("rank_statistic", "p_rank"), signed_rank_test(table[:, 1] - table[:, 0])))
     chi2, p_value = stats.friedmanchisquare(*table.T)
     return found | dict(zip(_RANKS, (chi2, k - 1, p_value, chi2 / (n * (k - 1)))))
 
