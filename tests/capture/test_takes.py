@@ -309,3 +309,29 @@ def test_a_laboratorys_plan_is_kept_and_checked(tmp_path):
         (tmp_path / PLAN_FILE).write_text(text.replace(old, new), "utf-8")
         with pytest.raises(StressMLError, match=f"{PLAN_FILE}.*{cause}"):
             read_plan(tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["strap", "strap without contact", "camera"])
+def test_a_table_saved_again_keeps_its_gaps_and_events(tmp_path, kind):
+    take = Take(tmp_path, kind.split()[0])
+    if kind == "camera":
+        times_s = np.delete(np.arange(300), range(100, 130)) / 30
+        red = 200 + np.sin(7.5 * times_s)
+        take.add(frames=np.c_[times_s, red, red / 10, 0 * red], events=MARKS[:1])
+    else:
+        contacts = [not 10 < i < 15 if kind == "strap" else None for i in range(30)]
+        sent = [[0.8 * i + 1, [800.25 + i % 3], contact] for i, contact in enumerate(contacts)]
+        take.add(beats=[*sent, [25, [], contacts[-1]]], events=MARKS[:1])
+    take.close()
+    text, original = take.path.read_text(), stressml.read_recording(take.path)
+    assert original.events
+    for saved in (
+        text.replace("\n", "\r\n").encode("utf-8-sig"),
+        text.replace(",", ";").replace(".", ",").encode(),
+        text.replace(",", "\t").upper().encode("utf-16"),
+    ):
+        take.path.write_bytes(saved)
+        again = stressml.read_recording(take.path)
+        assert (again.events, again.notes) == (original.events, original.notes)
+        for name in ["signal"] if kind == "camera" else ["intervals_ms", "times_s", "gap_before"]:
+            np.testing.assert_allclose(getattr(again, name), getattr(original, name))

@@ -13,6 +13,7 @@ from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.clocks._fit import fit_clock
 from stressml.io.readings._arrivals import lost_before
+from stressml.io.text import _parsing
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
 
 FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n"
@@ -77,15 +78,42 @@ def as_intervals(rows: np.ndarray, start_s: float = 0.0) -> IBISeries:
     )
 
 
-def _rows(text: bytes, n_columns: int) -> np.ndarray | None:
+def _as_written(path: Path) -> tuple[str, np.ndarray] | None:
+    with path.open("rb") as file:
+        header, text = file.readline(99).decode("latin-1"), file.read()
     # The last line may be half written.
     lines = text[: text.rfind(b"\n") + 1].replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+    if header not in (FRAMES_HEADER, BEATS_HEADER) or not lines.strip():
+        return None
     try:
-        rows = np.loadtxt(io.BytesIO(lines), delimiter=",", ndmin=2) if lines.strip() else np.empty((0, 0))
+        return header, np.loadtxt(io.BytesIO(lines), delimiter=",", ndmin=2)
     except ValueError:
         return None
-    is_sound = rows.shape[1] == n_columns and np.all(np.diff(rows[:, 0], prepend=0) >= 0)
-    return rows if is_sound and rows[-1, 0] <= LONGEST_TAKE_S else None
+
+
+def _as_saved_again(path: Path, options: ReadOptions) -> tuple[str, np.ndarray] | None:
+    """Read the same columns after a spreadsheet or an editor changed line ends, separators or the encoding."""
+    try:
+        table = _parsing.read_table(path, options)
+    except StressMLError:
+        return None
+    columns = {column.name.strip().casefold(): column.values for column in table.columns}
+    if len(columns) < len(table.columns) or table.categories or any(c.is_clock for c in table.columns):
+        return None
+    if "rr_ms" in columns:
+        # Many straps do not tell their contact, and an empty column is not read.
+        columns.setdefault("contact", np.full(len(columns["rr_ms"]), np.nan))
+    for header in FRAMES_HEADER, BEATS_HEADER:
+        if set(names := header.strip().split(",")) == set(columns):
+            rows = np.column_stack([columns[name] for name in names])
+            return header, rows[~np.isnan(rows).all(axis=1)]
+    return None
+
+
+def _is_sound(header: str, rows: np.ndarray) -> bool:
+    if not len(rows) or rows.shape[1] != len(header.split(",")):
+        return False
+    return bool(np.all(np.diff(rows[:, 0], prepend=0) >= 0) and rows[-1, 0] <= LONGEST_TAKE_S)
 
 
 def _camera(frames: np.ndarray, options: ReadOptions) -> Recording:
@@ -98,16 +126,16 @@ def _camera(frames: np.ndarray, options: ReadOptions) -> Recording:
 
 
 def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None:
-    """Return None if the file was rewritten or the options read it otherwise. It is then a table like any other."""
+    """Return None if it has other columns by now, or the options read it otherwise. It is then a plain table."""
     if path.suffix != ".csv" or options.fs or options.unit not in (None, "ms"):
         return None
     check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
-    with path.open("rb") as file:
-        header, text = file.readline(99).decode("latin-1"), file.read()
-    if header == FRAMES_HEADER and options.kind in (None, "ppg") and (rows := _rows(text, 4)) is not None:
-        is_sound = np.isfinite(rows).all() and np.diff(rows[:, 0]).all()
-        return _camera(rows, options) if is_sound else None
-    is_strap = header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None
-    if is_strap and (rows := _rows(text, 3)) is not None:
+    found = _as_written(path) or _as_saved_again(path, options)
+    if found is None or not _is_sound(*found):
+        return None
+    header, rows = found
+    if header == FRAMES_HEADER and options.kind in (None, "ppg"):
+        return _camera(rows, options) if np.isfinite(rows).all() and np.diff(rows[:, 0]).all() else None
+    if header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None:
         return as_intervals(rows).replace(notes=("read as a chest strap's intervals in ms",))
     return None
