@@ -95,6 +95,14 @@ def test_downloads_are_what_their_commands_give(serving, folder, cli, tmp_path):
     check("hrv.csv")
 
 
+def test_a_table_comes_with_the_warnings_that_its_command_prints(serving, folder, cli):
+    np.savetxt(folder / "P2.csv", np.tile([800, 810, 790, 805, 795, 1600, 800, 815], 20), "%d")
+    warnings = job(serving(folder), "download", name="hrv.csv")["warnings"]
+    assert any("cleaning changed" in words for words in warnings)
+    printed = " ".join(cli("hrv 'my study/P2.csv'").err.split())
+    assert all("P2.csv" in words and words in printed for words in warnings)
+
+
 def test_answers_reach_the_manifest_and_so_the_tables(serving, folder):
     beats = np.random.default_rng(0).normal(200, 4, 100).cumsum()
     np.savetxt(folder / "P4.txt", beats, "%.0f")

@@ -191,11 +191,15 @@ def _download(request: Request, body: dict[str, Any]) -> Any:
         offers = {offer.name: offer for offer in study.offers()}
         if (offer := offers.get(str(body.get("name")))) is None:
             raise StressMLError("This study does not give that download. Load the page again.")
-        n_empty = _write(file, study, offer, kept(request, "study_figures"), progress)
+        store = kept(request, "study_figures")
+        n_empty = _write(file, study, offer, store, progress)
+        # The command prints these beside its table, which has no column for them.
+        results = study.tabulated(store, progress) if offer.name.endswith(".csv") else []
         unit = "phase" if study.manifest else "recording"
         return {
             "text": file.getvalue().encode(errors="backslashreplace").decode(),
             "note": f"{counted(n_empty, unit)} gave no result, and the file says why." if n_empty else "",
+            "warnings": [f"{result.name}: {words}" for result in results for words in result.warnings()],
         }
 
     return once(request, body, work)

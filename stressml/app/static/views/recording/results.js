@@ -75,7 +75,7 @@ function reasonsOf({ title, result }) {
   const because = result.undefined_because;
   return [...new Set(FIGURES.map(([name]) => because[name]).filter(Boolean))].map((why) => {
     const named = FIGURES.filter(([name]) => because[name] === why).map(([, words]) => words.replace(/ \(.*/, ""));
-    return `${title}, ${named.join(" and ")}: ${why}`;
+    return `${title}, ${new Intl.ListFormat("en-GB").format(named)}: ${why}`;
   });
 }
 

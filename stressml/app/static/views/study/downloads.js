@@ -29,10 +29,13 @@ function item({ name, title, about, commands }, features) {
     button.ariaDisabled = "true";
     state.replaceChildren(bar.node);
     try {
-      const { text, note } = await job("study/download", { name, features }, bar);
+      const { text, note, warnings } = await job("study/download", { name, features }, bar);
       save(name, text);
-      state.replaceChildren(el("p", { class: note ? "note" : "muted" }, `Downloaded as ${name}. ${note}`));
-      announce(state.textContent);
+      const said = `Downloaded as ${name}. ${note}`;
+      const care = warnings.length > 0 ? "Some figures are empty or need care. See which, and why." : "";
+      state.replaceChildren(el("p", { class: note ? "note" : "muted" }, said));
+      if (care) state.append(el("details", { class: "note" }, el("summary", {}, care), warnings.map((words) => el("p", { class: "small" }, words))));
+      announce(`${said} ${care}`.trim());
     } catch (error) {
       state.replaceChildren(problem(error));
     }
