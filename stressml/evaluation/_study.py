@@ -25,6 +25,7 @@ from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples, median_duration_s
 from stressml._engine.weights import person_weights, weight_options
 from stressml._ledger import Account, Auditor, Entry, Ledger, accounts_of, cleaner_of, settings_of
+from stressml._support.columns import named
 from stressml._support.files import PathLike
 from stressml._support.labels import Classes, classes_of
 from stressml._support.people import ANY_STUDY, as_same_people, doubt_about, shared_ids
@@ -117,9 +118,14 @@ def _unextracted(X: Any, samples: list[Any]) -> Extraction:
     return Extraction(table, np.arange(len(samples)), {}, durations_s)
 
 
-def _warn_of_traps(study: Study, found: Extraction, samples: Samples) -> None:
-    for reason in study.declined.values():
-        study.warn(reworded(reason, f"left out: {reason}"))
+def _warn_of_traps(study: Study, found: Extraction, samples: Samples, given: list[Any]) -> None:
+    sources = [sample.source if isinstance(sample, Record) else None for sample in given]
+    for i, reason in study.declined.items():
+        said = str(reason)
+        # The phases of one file would all go by its name.
+        if (source := sources[i]) and sources.count(source) > 1:
+            said = said.replace(f"{source}:", f"{named(source, given[i].subject, given[i].columns)}:", 1)
+        study.warn(reworded(reason, f"left out: {said}"))
     if samples.n_irregular:
         study.warn(
             Reason(
@@ -301,5 +307,5 @@ def prepare(
             study.warn(
                 "nobody has enough rest to show how often rest alone is called stress. Use shorter windows."
             )
-    _warn_of_traps(study, found, samples)
+    _warn_of_traps(study, found, samples, given)
     return study

@@ -108,6 +108,23 @@ def test_the_tasks_of_a_real_study(data):
     assert (len(study.labels) > 3, study.positive) == (True, ())
 
 
+def test_a_phase_that_is_left_out_is_told_from_the_others_of_its_file():
+    rng = np.random.default_rng(0)
+    X = [
+        stressml.IBISeries(
+            rng.normal(800, 20, 3 if (who, task) == ("b", "talk") else 80),
+            source=f"{who}.csv",
+            subject=who,
+            columns={"task": task},
+        )
+        for who in "abcd"
+        for task in ("calm", "talk")
+    ]
+    with pytest.warns(stressml.StressMLWarning) as caught:
+        stressml.evaluate(stressml.make_stress_pipeline("heart-rate"), X, [0, 1] * 4, cv=2)
+    assert any(str(each.message).startswith("left out: b.csv (b, talk): ") for each in caught)
+
+
 def test_a_report_folds_many_recordings_left_out_and_keeps_other_warnings(cohort, tmp_path):
     result = stressml.evaluate(stressml.make_stress_pipeline("heart-rate"), cohort.X, cohort.y, cv=2)
     result.notes[:] = [
