@@ -37,3 +37,8 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         raise StressMLError(
             f"{path}: cannot be written ({error.strerror or error}). Choose another place."
         ) from error
+
+
+def file_state(status: os.stat_result) -> tuple[int, int, int, int]:
+    """Return what changes whenever a file does."""
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -15,11 +15,11 @@ from starlette.staticfiles import StaticFiles
 from stressml.app._guard import Guard
 from stressml.app._jobs import Jobs
 from stressml.app._workspace import Workspace
-from stressml.app.routes import _opening, _phone, _questions, _record, _study, _uploads, recording
+from stressml.app.routes import _opening, _phone, _questions, _record, _uploads, recording, study
 from stressml.app.routes.recording._open import Reviews
 
 _STATIC = Path(__file__).with_name("static")
-_MODULES = _opening, _phone, _questions, _uploads, recording, _study, _record
+_MODULES = _opening, _phone, _questions, _uploads, recording, study, _record
 
 
 def _page(request: Request) -> Response:
@@ -37,7 +37,7 @@ def create_app(workspace: Workspace, guard: Guard) -> Starlette:
     app = Starlette(
         routes=[
             Route("/", _page),
-            *(route for module in _MODULES for route in getattr(module, "routes", ())),
+            *(route for module in _MODULES for route in module.routes),
             Mount("/static", StaticFiles(directory=_STATIC)),
         ],
         middleware=[Middleware(guard.around)],

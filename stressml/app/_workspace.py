@@ -4,7 +4,7 @@ import hashlib
 import os
 import threading
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -29,6 +29,14 @@ def free_names(path: Path) -> Iterator[Path]:
     """Yield `path`, and numbered names like it, where nothing lies yet."""
     names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
     return (name for name in names if not os.path.lexists(name))
+
+
+def flags_of(options: Mapping[str, Any]) -> list[str]:
+    words = []
+    for name, given in options.items():
+        for value in given if isinstance(given, list | tuple) else [given] * (given is not None):
+            words += [f"--{name}", f"{value:.12g}" if name == "fs" else str(value)]
+    return words
 
 
 def _not_among(scanned: list[Any], listed: list[Any]) -> list[Any]:
@@ -80,9 +88,8 @@ class Entry:
 
     def flags(self) -> list[str]:
         """Return the flags with which a command reads it the same way."""
-        texts = {name: f"{v:.12g}" if name == "fs" else str(v) for name, v in self.options.items()}
-        words = [word for name in OPTIONS if name in texts for word in (f"--{name}", texts[name])]
-        return words + self.workspace.edits_flags()
+        options = self.options
+        return flags_of({name: options.get(name) for name in OPTIONS}) + self.workspace.edits_flags()
 
 
 @dataclass
@@ -98,7 +105,6 @@ class _Opened:
     # Files and folders that the app put there, which are listed too.
     added: list[Path] = field(default_factory=list)
     entries: dict[str, Entry] | None = None
-    manifests: list[Path] = field(default_factory=list)
     manifest: Path | None = None
     notes: list[str] = field(default_factory=list)
     answers: dict[tuple[Path, str], dict[str, Any] | None] = field(default_factory=dict)

@@ -39,9 +39,8 @@ def _part(record: Any, span: Span) -> Any:
 
 
 def _measures(part: Any) -> dict[str, Any]:
-    rows = stressml.tabulate_hrv([part], list(_FEATURES.values()))[0].rows
-    values = {name: rows[0].get(feature) if rows else None for name, feature in _FEATURES.items()}
-    return {name: value if value == value else None for name, value in values.items()}
+    (row,) = stressml.tabulate_hrv([part], list(_FEATURES.values()))[0].rows
+    return {name: row[feature] for name, feature in _FEATURES.items()}
 
 
 def _sureness(score: Any) -> str:

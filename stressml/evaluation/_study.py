@@ -1,6 +1,7 @@
 """A data set made ready for folds: features computed once, and checked for known traps."""
 
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -120,10 +121,11 @@ def _unextracted(X: Any, samples: list[Any]) -> Extraction:
 
 def _warn_of_traps(study: Study, found: Extraction, samples: Samples, given: list[Any]) -> None:
     sources = [sample.source if isinstance(sample, Record) else None for sample in given]
+    n_parts = Counter(sources)
     for i, reason in study.declined.items():
         said = str(reason)
         # The phases of one file would all go by its name.
-        if (source := sources[i]) and sources.count(source) > 1:
+        if (source := sources[i]) and n_parts[source] > 1:
             said = said.replace(f"{source}:", f"{named(source, given[i].subject, given[i].columns)}:", 1)
         study.warn(reworded(reason, f"left out: {said}"))
     if samples.n_irregular:

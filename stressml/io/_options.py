@@ -21,6 +21,7 @@ _UNIT_SPELLINGS = {
 
 Rows = tuple[tuple[str, str], ...]
 RowsLike = Mapping[str, Any] | str | Iterable[str | tuple[str, Any]] | None
+OPTION_NAMES = ("kind", "channel", "fs", "unit", "rows")
 
 
 def _pairs_in(text: str) -> list[tuple[str, str]]:
@@ -98,3 +99,9 @@ class ReadOptions:
                 f"the file says {stated_hz:g} Hz, but --fs says {self.fs:g}. Leave out --fs, or mend the file."
             )
         return stated_hz
+
+
+def given_options(options: ReadOptions) -> dict[str, Any]:
+    """Return the keywords of `read_recording` that say what a file holds, as far as they are set."""
+    values = vars(options) | {"rows": rows_text(options.rows) or None}
+    return {name: values[name] for name in OPTION_NAMES if values[name] is not None}

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stressml._support.files import PathLike
+from stressml._support.files import PathLike, file_state
 from stressml.errors import StressMLError
 from stressml.io._columns import Sheet
 from stressml.io._guards import check_file, reading
@@ -124,8 +124,7 @@ def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = Fa
     file, plain = locate(Path(path)), replace(options, rows=(), edits=True)
     key: tuple[Any, ...] = ()
     if file.is_file():
-        state = file.stat()
-        key = file.resolve(), state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns, plain
+        key = file.resolve(), file_state(file.stat()), plain
     if (content := _kept.pop(key, None)) is None:
         if is_packed := file.suffix.lower() in _PACKED_SUFFIXES and not file.is_dir():
             check_file(file)

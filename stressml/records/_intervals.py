@@ -210,11 +210,16 @@ class IBISeries(Record):
         share = self.details.is_doubtful.mean()
         return f"the timing of {share:.0%} of the beats is in doubt" if share > _MOST_DOUBTFUL_SHARE else None
 
-    def _touching(self, *kinds: str) -> np.ndarray:
-        """Mark the intervals that touch an edit of these kinds."""
+    def _starts_s(self) -> np.ndarray:
+        """Return when each interval starts: at the beat that ended the one before, unless a gap lies between."""
         starts_s = self.times_s - self.intervals_ms / 1000
         starts_s[1:] = np.where(self.gap_before[1:], starts_s[1:], self.times_s[:-1])
-        return overlapping(starts_s, self.times_s, self.edits.spans_s(*kinds) if self.edits else [], SAME_S)
+        return starts_s
+
+    def _touching(self, *kinds: str) -> np.ndarray:
+        """Mark the intervals that touch an edit of these kinds."""
+        spans_s = self.edits.spans_s(*kinds) if self.edits else []
+        return overlapping(self._starts_s(), self.times_s, spans_s, SAME_S)
 
     @property
     def is_vouched_for(self) -> np.ndarray:

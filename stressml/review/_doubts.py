@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from stressml.errors import StressMLError, reason_kind
 from stressml.records import IBISeries
-from stressml.records._edits import SAME_S, Spans, overlapping
+from stressml.records._edits import SAME_S, overlapping
 
 _LOCAL_BEATS = 11
 # Against the usual interval. Breathing alone seldom leads outside these.
@@ -57,19 +57,9 @@ class _Signs(NamedTuple):
     reason: str
 
 
-def _spans_s(series: IBISeries, *kinds: str) -> Spans:
-    return series.edits.spans_s(*kinds) if series.edits else []
-
-
-def _starts_s(series: IBISeries) -> np.ndarray:
-    starts_s = series.times_s - series.intervals_ms / 1000
-    starts_s[1:] = np.where(series.gap_before[1:], starts_s[1:], series.times_s[:-1])
-    return starts_s
-
-
 def _gap_signs(found: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray) -> Iterator[_Signs]:
     """Find the time that has no intervals, and that nobody has rejected or accepted."""
-    settled_s = np.reshape(_spans_s(found, "reject", "accept"), (-1, 2))
+    settled_s = np.reshape(found.edits.spans_s("reject", "accept") if found.edits else [], (-1, 2))
     firsts_s = np.r_[-np.inf, starts_s, settled_s[:, 0], found.stop_s]
     order = np.argsort(firsts_s, kind="stable")
     lasts_s = np.r_[found.start_s, found.times_s, settled_s[:, 1], np.inf][order]
@@ -84,7 +74,7 @@ def _gap_signs(found: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray) -> I
     # At an end, or beside a settled span, part of an interval is always left over.
     is_whole = np.isin(from_s, found.times_s) & np.isin(to_s, starts_s)
     near_s = np.interp(from_s, found.times_s, usual_s) if found.n_intervals else 1.0
-    at = (to_s - from_s > np.where(is_whole, 0.5, _EMPTY) * near_s) & (to_s > from_s)
+    at = to_s - from_s > np.where(is_whole, 0.5, _EMPTY) * near_s
     yield _Signs(from_s[at], to_s[at], (from_s + to_s)[at] / 2, "there are no beats here")
 
 
@@ -101,7 +91,7 @@ def _interval_signs(
     found: IBISeries, cleaned: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray
 ) -> Iterator[_Signs]:
     stops_s, ratios = found.times_s, found.intervals_ms / 1000 / usual_s
-    is_open = found.is_normal & ~overlapping(starts_s, stops_s, _spans_s(found, "accept", "ectopic"), SAME_S)
+    is_open = found.is_normal & ~found._touching("accept", "ectopic")
     middles_s = (starts_s + stops_s) / 2
 
     def signs(marks: np.ndarray, times_s: np.ndarray, reason: str) -> _Signs:
@@ -117,7 +107,7 @@ def _interval_signs(
     if found.details is not None and len(found.details.times_s):
         first, last = found.details.at(starts_s), found.details.at(stops_s)
         # What the detector could not decide, a person has.
-        is_mended = overlapping(starts_s, stops_s, _spans_s(found, "add", "remove"), SAME_S)
+        is_mended = found._touching("add", "remove")
         yield signs((first.certainty < _LEAST_CERTAINTY) & ~is_mended, starts_s, "a beat is hard to make out")
         unsure_s = np.where(first.is_doubtful, starts_s, stops_s)
         yield signs(first.is_doubtful | last.is_doubtful, unsure_s, "a beat's time is unsure")
@@ -159,7 +149,7 @@ def doubtful_places(found: IBISeries, cleaned: IBISeries) -> list[Doubt]:
     """
     if found.resampled_hz or cleaned.resampled_hz:
         raise StressMLError("resampled intervals have no beats to doubt. Clean them without resample_hz.")
-    starts_s = _starts_s(found)
+    starts_s = found._starts_s()
     usual_s = median_filter(found.intervals_ms, _LOCAL_BEATS, mode="mirror") / 1000
     signs = list(_gap_signs(found, starts_s, usual_s))
     if found.n_intervals:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from stressml.beats._editing import REJECTED
 from stressml.preprocessing import IBICleaner
 from stressml.records import Edit, Edits, IBISeries, Stretch
 from stressml.review._doubts import Doubt, doubtful_places
@@ -57,11 +58,11 @@ def _rows(series: IBISeries, start_s: float, stop_s: float) -> np.ndarray:
 
 
 def _page(unedited: IBISeries, found: IBISeries, start_s: float, stop_s: float) -> Page:
-    cleaned = IBICleaner().transform([found.replace(calibration=None)])[0]
+    cleaned = IBICleaner().transform([found])[0]
     edits = found.edits or Edits()
     # A beat that was added in a gap has no interval yet, but must show.
     beats_s = np.unique(np.round([*found.beat_times_s, *(t for t, _ in edits.spans_s("add"))], 5))
-    by_hand = [Stretch(*span_s, 0.0, "rejected by hand") for span_s in edits.spans_s("reject")]
+    by_hand = [Stretch(*span_s, 0.0, REJECTED) for span_s in edits.spans_s("reject")]
     rejected = [part for part in found.stretches if part.reason] if found.stretches else by_hand
     return Page(
         beats_s[slice(*np.searchsorted(beats_s, [start_s, stop_s]))],

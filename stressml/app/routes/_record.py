@@ -52,10 +52,6 @@ class Takes:
             quietest.take.close()
 
 
-def _is_owner(request: Request) -> bool:
-    return request.scope["state"]["key"].is_owner
-
-
 def _has_no_folder(workspace: Workspace) -> bool:
     return workspace.path is None or workspace.is_demo
 
@@ -100,7 +96,7 @@ def _plan(request: Request, body: dict[str, Any]) -> Any:
     except StressMLError as error:
         phases, problem = capture.read_plan(), str(error)
     manifest = _manifest(workspace)
-    if not _is_owner(request):
+    if not request.state.key.is_owner:
         problem = problem and "The laboratory's plan cannot be read, so this is the usual test."
         return {"subject": None, "phases": phases, "problem": problem}
     return {
@@ -115,7 +111,7 @@ def _plan(request: Request, body: dict[str, Any]) -> Any:
 
 
 def _save_plan(request: Request, body: dict[str, Any]) -> Any:
-    if not _is_owner(request):
+    if not request.state.key.is_owner:
         raise Refused(403, "The plan can be changed only on the computer.")
     if "phases" not in body:
         raise StressMLError("The request must hold the phases.")
@@ -197,7 +193,7 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
     result = take.stop(body.get("events") or ())
     result = result | {"is_saved": take.path is not None, "file": None, "entry_id": None, "commands": []}
     entries = workspace.entries() if _list(workspace, held) else []
-    if take.path and _is_owner(request):
+    if take.path and request.state.key.is_owner:
         file, manifest = workspace.shown(take.path), workspace.shown(held.manifest)
         commands = [
             ("score", file),

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
-from stressml._support.files import PathLike
+from stressml._support.files import PathLike, file_state
 from stressml.errors import StressMLError
 from stressml.io.choosing._readers import HEADERS, files_of, locate
 from stressml.io.edits._format import Document, read_document
@@ -19,7 +19,7 @@ State = tuple[tuple[str, int, int, int, int], ...]
 def state_of(files: Iterable[Path]) -> State:
     """Return what changes whenever one of the files does."""
     states = ((str(file), file.lstat() if not file.exists() else file.stat()) for file in files)
-    return tuple((name, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for name, s in states)
+    return tuple((name, *file_state(status)) for name, status in states)
 
 
 def opened_file(path: PathLike) -> Path:

@@ -15,7 +15,7 @@ from stressml._support.files import PathLike
 from stressml.errors import StressMLError
 from stressml.io._companions import companions
 from stressml.io._guards import reading
-from stressml.io._options import ReadOptions, Rows, RowsLike, rows_text
+from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
 from stressml.io._recording import row_groups
 from stressml.io.choosing._downloads import downloads_among
 from stressml.io.choosing._readers import OPENING_BYTES, locate, opening_in
@@ -80,9 +80,7 @@ def files_behind(
 
 
 def _listed(path: Path, options: ReadOptions, problem: str | None = None) -> Listed:
-    given = {name: getattr(options, name) for name in ("kind", "channel", "fs", "unit")}
-    given["rows"] = rows_text(options.rows) or None
-    return Listed(path, {name: value for name, value in given.items() if value is not None}, problem)
+    return Listed(path, given_options(options), problem)
 
 
 @lru_cache(2**12)

@@ -15,7 +15,7 @@ from stressml._support.files import PathLike
 from stressml._support.words import fold
 from stressml.errors import StressMLError, check_choice
 from stressml.io._guards import check_file, reading
-from stressml.io._options import ReadOptions, rows_text
+from stressml.io._options import OPTION_NAMES, ReadOptions, given_options
 from stressml.io.choosing._readers import files_of, locate
 from stressml.io.manifests._calibrations import calibration_numbers
 from stressml.io.manifests._overlaps import Problem, overlapping
@@ -26,7 +26,6 @@ from stressml.io.manifests.making._splitting import fields_of
 from stressml.io.manifests.making._words import seconds
 from stressml.io.manifests.making._writing import written_cell, written_path
 
-_OPTIONS = ("kind", "channel", "fs", "unit", "rows")
 _CODE = re.compile(r"(?:s|p|pp|vp|id|sub|subj|subject|participant)[-_]?\d+(?![^\W_])", re.I)
 # The app's threads may change one manifest at once.
 _changing = threading.Lock()
@@ -71,14 +70,9 @@ def _described(row: Row) -> str:
     return f"{_name(row) or 'the row'} ({seconds(row.start_s or 0)} s to {stop})"
 
 
-def _given(options: ReadOptions) -> dict[str, Any]:
-    values = vars(options) | {"rows": rows_text(options.rows) or None}
-    return {name: values[name] for name in _OPTIONS if values[name] is not None}
-
-
 def _options(options: Mapping[str, Any] | None) -> ReadOptions:
     for name in options or ():
-        check_choice("option", name, _OPTIONS)
+        check_choice("option", name, OPTION_NAMES)
     return ReadOptions(**(options or {}))
 
 
@@ -141,6 +135,16 @@ def _hearts(rows: list[Row]) -> list[Row]:
     return [row for row in rows if not row.problem and row.options.kind != "eda"]
 
 
+def _n_calibration_problems(rows: list[Row]) -> int:
+    problems: list[Problem] = []
+    calibration_numbers(_hearts(rows), problems)
+    return len(problems)
+
+
+def _as_spelled_in(rows: list[Row], subject: str) -> str:
+    return next((row.subject for row in rows if row.subject and fold(row.subject) == fold(subject)), subject)
+
+
 def _check_fit(new: Row, own: list[Row], before: list[Row], others: list[Row]) -> None:
     """Refuse a row that would keep `score --manifest` from running."""
     for pair in overlapping([new, *(row for row in own if row.subject == new.subject)]):
@@ -149,11 +153,7 @@ def _check_fit(new: Row, own: list[Row], before: list[Row], others: list[Row]) -
                 f"{_described(new)} overlaps {_described(pair[pair[0] is new])}, but a calibration must be "
                 "separate from the other phases. Choose another span, or remove that phase first."
             )
-    had: list[Problem] = []
-    has: list[Problem] = []
-    calibration_numbers(_hearts(before), had)
-    calibration_numbers(_hearts([*others, new]), has)
-    if len(has) > len(had):
+    if _n_calibration_problems([*others, new]) > _n_calibration_problems(before):
         rests = ", ".join(
             row.path.name for row in others if row.is_calibration and row.subject == new.subject
         )
@@ -211,7 +211,7 @@ def read_phases(
             row.stop_s,
             row.subject,
             row.path,
-            _given(row.options),
+            given_options(row.options),
             row.number in rests,
         )
         for row in [*own, *(row for row in rows if row.number in rests)]
@@ -281,11 +281,9 @@ def add_phase(
         written = text.row(like.number)["path"] if like else written_path(path, manifest)
         known = next((row.subject for row in old + own if row.subject), None)
         subject = " ".join((subject or "").split()) or known or _subject(written, given, rows)
-        subject = next(
-            (row.subject for row in rows if row.subject and fold(row.subject) == fold(subject)), subject
-        )
+        subject = _as_spelled_in(rows, subject)
         label = " ".join((label or "").split()) or (named and named[0].label) or name
-        given = ReadOptions(**(_given(like.options) if like else {}) | _given(given))
+        given = ReadOptions(**(given_options(like.options) if like else {}) | given_options(given))
         values = {
             "path": written,
             "subject": subject,
@@ -295,7 +293,7 @@ def add_phase(
         cells = {
             column: written_cell(column, value)
             for column, value in (
-                values | {"start": start_s, "stop": stop_s, "task": name} | _given(given)
+                values | {"start": start_s, "stop": stop_s, "task": name} | given_options(given)
             ).items()
         }
         if any("," in text.row(row.number).get(column, "") for row in rows for column in ("start", "stop")):
@@ -332,9 +330,7 @@ def replace_rows(manifest: Path, path: Path, subject: str, new: list[NewRow]) ->
         rows, text = _rows(manifest), _text_of(manifest)
         own = _own(rows, path, ReadOptions())
         others, added = [row for row in rows if row not in own], []
-        subject = next(
-            (row.subject for row in rows if row.subject and fold(row.subject) == fold(subject)), subject
-        )
+        subject = _as_spelled_in(rows, subject)
         shared = {"path": written_path(path, manifest), "subject": subject}
         listed = [
             {name: written_cell(name, v) for name, v in (shared | row._asdict()).items()} for row in new
@@ -347,11 +343,7 @@ def replace_rows(manifest: Path, path: Path, subject: str, new: list[NewRow]) ->
             known = row.label or "", row.role == "calibration", row.start, row.stop, ReadOptions()
             columns, after = dict(zip(text.names, filled)), number
             added.append(Row(number, path, subject, *known, columns, is_unlabelled=row.role == "unlabelled"))
-        had: list[Problem] = []
-        has: list[Problem] = []
-        calibration_numbers(_hearts(others), had)
-        calibration_numbers(_hearts(others + added), has)
-        if len(has) > len(had):
+        if _n_calibration_problems(others + added) > _n_calibration_problems(others):
             raise StressMLError(
                 f"it would be unclear which calibration some rows of {subject} take. "
                 "Add a column session that says so, and fill in the labels and roles."
@@ -375,13 +367,13 @@ def set_options(
     """
     manifest = Path(manifest)
     with _changing, reading(manifest):
-        rows, given = _rows(manifest), _given(_options(values))
+        rows, given = _rows(manifest), given_options(_options(values))
         if not (own := _own(rows, path, _options(options))):
             raise StressMLError(f"has no row for {Path(path).name}. Add one.")
         text = _text_of(manifest)
         text.add_columns(list(given), [row.number for row in rows])
         for row in own:
-            cells = {name: written_cell(name, given.get(name)) for name in _given(row.options) | given}
+            cells = {name: written_cell(name, given.get(name)) for name in given_options(row.options) | given}
             text.put(row.number, text.filled(cells, text.cells[row.number]))
         text.write(manifest)
 

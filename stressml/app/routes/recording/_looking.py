@@ -38,10 +38,9 @@ def about(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         report(0, f"{entry.name}: reading…")
         return state.reviews.open(entry, progress)
 
-    job = state.jobs.poll(key := ("recording", how_read(entry)), work)
+    job = state.jobs.once(("recording", how_read(entry)), work)
     if not job["done"]:
         return job
-    state.jobs.forget(key)
     review = job["result"].review
     record = review.record
     facts = {
@@ -56,7 +55,7 @@ def about(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         "events": [asdict(event) for event in record.events],
         "notes": [
             *record.notes,
-            *[f"Edits are kept in {state.workspace.shown(f.path)}." for f in [review.file] if f],
+            *([f"Edits are kept in {state.workspace.shown(review.file.path)}."] if review.file else []),
         ],
         "can_edit": review.file is not None,
         "has_others": len(state.workspace.entries()) > 1,

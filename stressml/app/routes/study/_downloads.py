@@ -131,8 +131,10 @@ def _is_open(entry: Entry) -> bool:
     return False
 
 
-def _write(file: io.StringIO, study: _Study, offer: _Offer, store: dict[str, Any], progress: Progress) -> int:
-    """Write a download, and return the number of its rows that have no result."""
+def _write(
+    file: io.StringIO, study: _Study, offer: _Offer, store: dict[str, Any], progress: Progress
+) -> tuple[int, list[str]]:
+    """Write a download. Return the number of its rows that have no result, and the warnings that it lacks."""
     reports, is_table = stressml.reports, offer.name.endswith(".csv")
     if offer.words[0] == "compare":
         progress("Reading the recordings", 0, 0)
@@ -144,13 +146,13 @@ def _write(file: io.StringIO, study: _Study, offer: _Offer, store: dict[str, Any
         result = stressml.compare_recordings(data, features, stressml.IBICleaner(), progress=progress)
         progress("Drawing the report", 0, 0)
         reports.write_comparison_report(file, result)
-        return 0
+        return 0, []
     if offer.words[0] == "score":
         records = study.records(every_row=False)
         scores = stressml.score_recordings(None, records, progress=progress)
         progress("Drawing the report", 0, 0)
         reports.write_score_report(file, None, records, scores, progress=progress)
-        return sum(bool(score.reason) for score in scores)
+        return sum(bool(score.reason) for score in scores), []
     results = study.tabulated(store, progress)
     if not is_table:
         progress("Drawing the report", 0, 0)
@@ -161,7 +163,9 @@ def _write(file: io.StringIO, study: _Study, offer: _Offer, store: dict[str, Any
     else:
         rows = [row for result in results for row in result.rows]
         write_csv(file, rows, [name for name in rows[0] if name != "undefined"])
-    return sum(result.series is None for result in results)
+    # The command prints these beside its table, which has no column for them.
+    warnings = [f"{each.name}: {words}" for each in results for words in each.warnings()] if is_table else []
+    return sum(result.series is None for result in results), warnings
 
 
 def _offers(request: Request, body: dict[str, Any]) -> Any:
@@ -191,15 +195,12 @@ def _download(request: Request, body: dict[str, Any]) -> Any:
         offers = {offer.name: offer for offer in study.offers()}
         if (offer := offers.get(str(body.get("name")))) is None:
             raise StressMLError("This study does not give that download. Load the page again.")
-        store = kept(request, "study_figures")
-        n_empty = _write(file, study, offer, store, progress)
-        # The command prints these beside its table, which has no column for them.
-        results = study.tabulated(store, progress) if offer.name.endswith(".csv") else []
+        n_empty, warnings = _write(file, study, offer, kept(request, "study_figures"), progress)
         unit = "phase" if study.manifest else "recording"
         return {
             "text": file.getvalue().encode(errors="backslashreplace").decode(),
             "note": f"{counted(n_empty, unit)} gave no result, and the file says why." if n_empty else "",
-            "warnings": [f"{result.name}: {words}" for result in results for words in result.warnings()],
+            "warnings": warnings,
         }
 
     return once(request, body, work)

@@ -12,9 +12,9 @@ from starlette.routing import Route
 
 import stressml
 from stressml._support.files import atomic_write
-from stressml.app._workspace import Progress, Workspace
+from stressml.app._workspace import Progress, Workspace, flags_of
 from stressml.app.routes._common import command, endpoint
-from stressml.app.routes.study._shared import flags_of, is_answered, once
+from stressml.app.routes.study._shared import is_answered, once
 from stressml.errors import StressMLError
 
 _MOST_RULES_BYTES = 2**20

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,9 @@ from typing import Any
 from starlette.requests import Request
 
 import stressml
-from stressml.app._workspace import Entry, Progress, Workspace
+from stressml._support.files import file_state
+from stressml.app._workspace import Entry, Progress, Workspace, flags_of
 from stressml.errors import StressMLError
-
-
-def flags_of(options: Mapping[str, Any]) -> list[str]:
-    words = []
-    for name, given in options.items():
-        for value in given if isinstance(given, list | tuple) else [given] * (given is not None):
-            words += [f"--{name}", f"{value:.12g}" if name == "fs" else str(value)]
-    return words
 
 
 def study_flags(workspace: Workspace) -> list[str]:
@@ -49,10 +42,9 @@ def in_manifest(workspace: Workspace, manifest: Path | None) -> list[Entry]:
 
 def _state(path: Path) -> Hashable:
     try:
-        found = path.stat()
+        return file_state(path.stat())
     except OSError:
         return None
-    return found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns
 
 
 @dataclass(frozen=True)
@@ -85,7 +77,6 @@ def kept(request: Request, name: str) -> dict[Any, Any]:
 
 def once(request: Request, body: dict[str, Any], work: Callable[[Progress], Any]) -> dict[str, Any]:
     """Poll the job that the page named with a `ticket`. Its result is handed over once."""
-    jobs, key = request.app.state.jobs, (request.url.path, str(body.get("ticket")))
 
     def run(report: Any) -> Any:
         def progress(stage: str, done: int, total: int) -> None:
@@ -96,6 +87,4 @@ def once(request: Request, body: dict[str, Any], work: Callable[[Progress], Any]
 
         return work(progress)
 
-    if (state := jobs.poll(key, run))["done"]:
-        jobs.forget(key)
-    return state
+    return request.app.state.jobs.once((request.url.path, str(body.get("ticket"))), run)

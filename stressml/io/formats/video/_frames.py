@@ -9,6 +9,7 @@ from typing import Any
 import av
 import numpy as np
 
+from stressml._support.files import file_state
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, check_limit
 from stressml.io.formats.sound._decoding import opened
@@ -74,7 +75,7 @@ def may_show_fingertip(path: Path, container: str) -> bool:
 
 # A manifest names one file once for each phase.
 @lru_cache(maxsize=8)
-def _read_frames(path: Path, container: str, *file_state: int) -> Frames:
+def _read_frames(path: Path, container: str, state: tuple[int, ...]) -> Frames:
     rows = array("d")
     with opened(path, container) as media:
         decoder = _decoder(stream := _picture(media))
@@ -99,7 +100,4 @@ def _read_frames(path: Path, container: str, *file_state: int) -> Frames:
 
 
 def read_frames(path: Path, container: str) -> Frames:
-    state = path.stat()
-    return _read_frames(
-        path.resolve(), container, state.st_ino, state.st_size, state.st_mtime_ns, state.st_ctime_ns
-    )
+    return _read_frames(path.resolve(), container, file_state(path.stat()))
