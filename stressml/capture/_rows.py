@@ -39,7 +39,7 @@ def spans_of(
     planned, uses, spans = {fold(phase["name"]): phase for phase in plan}, Counter[str](), []
     for name, start_s, stop_s in phase_spans(events):
         stop_s = None if stop_s is None or stop_s > end_s else stop_s
-        if (length_s := (end_s if stop_s is None else stop_s) - start_s) < _LEAST_ROW_S:
+        if (length_s := round((end_s if stop_s is None else stop_s) - start_s, 6)) < _LEAST_ROW_S:
             continue
         uses[key := fold(name)] += 1
         span = Span(name if uses[key] == 1 else f"{name} ({uses[key]})", start_s, stop_s, length_s)

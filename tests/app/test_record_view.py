@@ -198,6 +198,8 @@ def test_a_strap_in_every_layout_takes_a_laboratorys_own_test(view, page, tmp_pa
             asked.inner_text().replace("\N{MINUS SIGN}", "-").replace("\N{MULTIPLICATION SIGN}", "*")
         )
         give(str((answer + error) % 10))
+    # Two pauses between sums make the phase long enough for a row.
+    expect(asked).to_be_visible()
     page.evaluate("transmit([[0x10, 60, 0, 3]])")
     assert page.evaluate("document.documentElement.scrollWidth") == 375
     press(page, "Stop")

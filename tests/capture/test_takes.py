@@ -14,6 +14,7 @@ import soundfile
 
 import stressml
 from stressml.capture import PLAN_FILE, Take, WriteError, new_subject, read_plan, write_plan
+from stressml.capture._rows import spans_of
 from stressml.datasets import simulate_beats, simulate_ppg
 from stressml.errors import StressMLError
 
@@ -335,3 +336,10 @@ def test_a_table_saved_again_keeps_its_gaps_and_events(tmp_path, kind):
         assert (again.events, again.notes) == (original.events, original.notes)
         for name in ["signal"] if kind == "camera" else ["intervals_ms", "times_s", "gap_before"]:
             np.testing.assert_allclose(getattr(again, name), getattr(original, name))
+
+
+def test_a_phase_of_one_second_is_kept_whenever_it_starts():
+    for start_s in np.arange(0, 3, 0.007).round(3).tolist():
+        marks = [("rest", start_s, "start"), ("rest", round(start_s + 1, 3), "end")]
+        events = [dict(zip(("name", "time_s", "phase"), mark)) for mark in marks]
+        assert [span.name for span in spans_of(events, [], 10.0, None)] == ["rest"]
