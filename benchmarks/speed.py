@@ -227,9 +227,9 @@ def _command_rows(folder: Path) -> Iterator[Row]:
         f"{day_s / tenth_s:.1f} times as long",
     ]
     for features in "standard", "fractal,dfa,poincare":
-        seconds, peak_gb, _ = _command(
-            "hrv", data_folder() / "holter/normal/nsr001_rr_secs.txt", "--features", features
-        )
+        words = "hrv", data_folder() / "holter/normal/nsr001_rr_secs.txt", "--features", features
+        # The first run may have loops to compile.
+        seconds, peak_gb, _ = min(_command(*words) for _ in range(3))
         yield [f"`hrv --features {features}`, 24 h", f"{seconds:.1f} s, {peak_gb:.2f} GB", "", ""]
 
 
