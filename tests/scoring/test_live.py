@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from stressml import IBISeries, LiveScorer, Recording, StressMLError, load_model, score_recordings
+from stressml._support import jit
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg, simulate_ppg
 
 BEATS_S = simulate_beats(215)
@@ -78,7 +79,9 @@ def test_the_streams_start_as_calibration():
     assert ("cannot be the calibration" in lost.reason, later[0].start_s) == (True, 120)
 
 
-def test_memory_is_flat(model):
+def test_memory_is_flat(model, monkeypatch):
+    # Or a loop is compiled whenever its time has added up, and the compiler's megabytes count as growth.
+    monkeypatch.setattr(jit, "_MOST_PLAIN_S", 0)
     live, signal, held = LiveScorer(model, kind="ecg", fs=250), SIGNALS["ecg"][0], []
     live.push(signal)
     tracemalloc.start()
