@@ -5,7 +5,6 @@ import struct
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 import zipfile
 
@@ -15,6 +14,7 @@ import soundfile
 import wfdb
 
 from stressml import StressMLError, read_recording
+from stressml.io.packed._scratch import allowance_bytes
 
 RR = "RR (ms)\n812\n790\n845\n803\n"
 
@@ -39,6 +39,19 @@ def scratch(tmp_path, monkeypatch):
     (folder := tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     return folder
+
+
+@pytest.fixture
+def unpacked(monkeypatch):
+    """The size of each block that is taken out of a packed file."""
+    sizes = []
+
+    def counted(read):
+        return lambda *arguments: sizes.append(len(block := read(*arguments))) or block
+
+    for packed in gzip.GzipFile, zipfile.ZipExtFile:
+        monkeypatch.setattr(packed, "read", counted(packed.read))
+    return sizes
 
 
 def rows(n_mib):
@@ -72,18 +85,17 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("name", REFUSED)
-def test_refusals_are_quick_and_small_and_name_the_users_file(tmp_path, scratch, name):
+def test_refusals_unpack_little_and_name_the_users_file(tmp_path, scratch, unpacked, name):
     make, cause = REFUSED[name]
     (path := tmp_path / name).write_bytes(make())
     tracemalloc.start()
-    started_s = time.process_time()
     try:
         with pytest.raises(StressMLError, match=cause) as refusal:
             read_recording(path)
         assert tracemalloc.get_traced_memory()[1] < 2**24
     finally:
         tracemalloc.stop()
-    assert time.process_time() - started_s < 3
+    assert sum(unpacked) < 2 * allowance_bytes(path.stat().st_size)
     assert str(refusal.value).startswith(f"{path}: ") and str(scratch) not in str(refusal.value)
     assert set(tmp_path.rglob("*")) == {path, scratch}
 
