@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import contextmanager
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -263,9 +264,12 @@ def test_a_full_disk_is_said_and_the_take_can_go_on(tmp_path, rng):
     assert np.array_equal(stressml.read_recording(take.path).signal, sound.ravel())
 
 
-def test_a_take_that_is_left_ends_by_itself(tmp_path):
+def test_a_take_that_is_left_ends_by_itself(tmp_path, monkeypatch):
+    clock = SimpleNamespace(now_s=0, monotonic=lambda: clock.now_s, sleep=time.sleep)
+    monkeypatch.setattr("stressml.capture._take.time", clock)
     take = Take(tmp_path, "strap", idle_s=0.3)
     take.add(beats=[[1, [800], None]])
+    clock.now_s = 0.4
     for _ in range(3000):
         time.sleep(0.01 * (not take.is_ended))
     with pytest.raises(StressMLError, match="has ended"):
@@ -336,6 +340,9 @@ def test_a_table_saved_again_keeps_its_gaps_and_events(tmp_path, kind):
         assert (again.events, again.notes) == (original.events, original.notes)
         for name in ["signal"] if kind == "camera" else ["intervals_ms", "times_s", "gap_before"]:
             np.testing.assert_allclose(getattr(again, name), getattr(original, name))
+    take.path.write_text(text + "26,8")
+    cut = stressml.read_recording(take.path)
+    assert (cut.stop_s, cut.notes[:-1]) == (original.stop_s, original.notes) and "last line" in cut.notes[-1]
 
 
 def test_a_phase_of_one_second_is_kept_whenever_it_starts():

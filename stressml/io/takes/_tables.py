@@ -21,6 +21,9 @@ GRID_HZ, FEWEST_FRAMES_HZ = 100, 20
 LONGEST_TAKE_S = 86_400
 _LONGEST_BRIDGE_S = 0.25
 _FIRST_BEATS, _FEWEST_FITTED = 60, 50
+_UNFINISHED = "its last line has no line break and may be half written, so it was left out"
+# The header, the rows and notes.
+_Table = tuple[str, np.ndarray, tuple[str, ...]]
 
 
 def frames_hz(times_s: np.ndarray) -> float:
@@ -78,20 +81,21 @@ def as_intervals(rows: np.ndarray, start_s: float = 0.0) -> IBISeries:
     )
 
 
-def _as_written(path: Path) -> tuple[str, np.ndarray] | None:
+def _as_written(path: Path) -> _Table | None:
     with path.open("rb") as file:
         header, text = file.readline(99).decode("latin-1"), file.read()
-    # The last line may be half written.
-    lines = text[: text.rfind(b"\n") + 1].replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+    n_whole = text.rfind(b"\n") + 1
+    notes = (_UNFINISHED,) * bool(text[n_whole:].strip())
+    lines = text[:n_whole].replace(b",,", b",nan,").replace(b",\n", b",nan\n")
     if header not in (FRAMES_HEADER, BEATS_HEADER) or not lines.strip():
         return None
     try:
-        return header, np.loadtxt(io.BytesIO(lines), delimiter=",", ndmin=2)
+        return header, np.loadtxt(io.BytesIO(lines), delimiter=",", ndmin=2), notes
     except ValueError:
         return None
 
 
-def _as_saved_again(path: Path, options: ReadOptions) -> tuple[str, np.ndarray] | None:
+def _as_saved_again(path: Path, options: ReadOptions) -> _Table | None:
     """Read the same columns after a spreadsheet or an editor changed line ends, separators or the encoding."""
     try:
         table = _parsing.read_table(path, options)
@@ -106,7 +110,7 @@ def _as_saved_again(path: Path, options: ReadOptions) -> tuple[str, np.ndarray] 
     for header in FRAMES_HEADER, BEATS_HEADER:
         if set(names := header.strip().split(",")) == set(columns):
             rows = np.column_stack([columns[name] for name in names])
-            return header, rows[~np.isnan(rows).all(axis=1)]
+            return header, rows[~np.isnan(rows).all(axis=1)], ()
     return None
 
 
@@ -116,13 +120,13 @@ def _is_sound(header: str, rows: np.ndarray) -> bool:
     return bool(np.all(np.diff(rows[:, 0], prepend=0) >= 0) and rows[-1, 0] <= LONGEST_TAKE_S)
 
 
-def _camera(frames: np.ndarray, options: ReadOptions) -> Recording:
+def _camera(frames: np.ndarray, options: ReadOptions, file_notes: tuple[str, ...]) -> Recording:
     names = FRAMES_HEADER.strip().split(",")[1:]
     channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(names, on_grid(steadied(frames), 0))]
     recording, rate_hz = to_recording(channels, replace(options, kind="ppg")), frames_hz(frames[:, 0])
     notes = [f"its frames, about {rate_hz:.0f} a second, were interpolated"] * (len(frames) > 1)
     notes += ["they are too few to time a pulse, so trust only its heart rate"] * (rate_hz < FEWEST_FRAMES_HZ)
-    return recording.replace(notes=(*recording.notes, *notes))
+    return recording.replace(notes=(*recording.notes, *notes, *file_notes))
 
 
 def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None:
@@ -131,11 +135,13 @@ def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None
         return None
     check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
     found = _as_written(path) or _as_saved_again(path, options)
-    if found is None or not _is_sound(*found):
+    if found is None or not _is_sound(*found[:2]):
         return None
-    header, rows = found
+    header, rows, notes = found
     if header == FRAMES_HEADER and options.kind in (None, "ppg"):
-        return _camera(rows, options) if np.isfinite(rows).all() and np.diff(rows[:, 0]).all() else None
+        return (
+            _camera(rows, options, notes) if np.isfinite(rows).all() and np.diff(rows[:, 0]).all() else None
+        )
     if header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None:
-        return as_intervals(rows).replace(notes=("read as a chest strap's intervals in ms",))
+        return as_intervals(rows).replace(notes=("read as a chest strap's intervals in ms", *notes))
     return None
