@@ -94,6 +94,9 @@ def print_evaluation(result: Any, output_format: str, new_study: Any = None, **m
     if new_study:
         print(f"{new_study.summary()}\n")
         print_breakdown(new_study)
+        if contrasts := new_study.contrasts(balanced_first=True):
+            print_rows(contrasts, list(contrasts[0]), "table")
+            print()
     print(f"{result.summary()}\n")
     print_breakdown(result)
     print_table(

@@ -1,5 +1,7 @@
 """What an accuracy is worth: against other estimators in the same folds, and against shuffled labels."""
 
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +14,7 @@ from stressml._engine.folds import check_splits
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.weights import person_weights
 from stressml.beats._detector import detector_of
-from stressml.errors import StressMLError
+from stressml.errors import StressMLError, StressMLWarning
 from stressml.evaluation._folds import folds_of, held_out_scores
 from stressml.evaluation._metrics import by_recording, differences, recalls
 from stressml.evaluation._result import Evaluation
@@ -56,6 +58,34 @@ def difference(
         "balanced_accuracy_per_recording": recalls(by_recording(theirs, other.classes)).mean(),
         "n": len(both) // ours.n_repeats,
     }
+
+
+def beside_heart_rate(
+    study: Study,
+    results: Sequence[Evaluation],
+    estimator: Any,
+    X: Any,
+    ready: Callable[[Any], Study],
+    n_jobs: int | None,
+    progress: Progress | None,
+) -> list[Evaluation]:
+    """Give each result its figures for heart rate alone, on the study that `ready` makes of X for it."""
+    try:
+        with warnings.catch_warnings():
+            # They would only repeat the estimator's own.
+            warnings.simplefilter("ignore", StressMLWarning)
+            if (simplest := heart_rate_alone(estimator, X)) is None:
+                return list(results)
+            other = ready(simplest)
+            return [
+                replace(
+                    ours, heart_rate_alone=difference(study, ours, other, n_jobs=n_jobs, progress=progress)
+                )
+                for ours in results
+            ]
+    except Exception as error:  # Nobody asked for it, so whatever stops it must not cost them their result.
+        study.warn(f"there is no comparison with heart rate alone, which could not be run: {error}")
+        return list(results)
 
 
 def shuffled_labels(rows: pd.DataFrame, y: np.ndarray, rng: np.random.Generator) -> np.ndarray:

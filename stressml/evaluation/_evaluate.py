@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
 from stressml.errors import StressMLError, StressMLWarning, check_choice
-from stressml.evaluation._contrasts import difference, heart_rate_alone, permutation_p_value
+from stressml.evaluation._contrasts import beside_heart_rate, difference, permutation_p_value
 from stressml.evaluation._folds import folds_of, held_out_scores, largest_fit
 from stressml.evaluation._metrics import METRICS, by_recording, describe
 from stressml.evaluation._result import Evaluation
@@ -249,26 +249,17 @@ def evaluate(
 
     study, folding = ready(estimator, keeps_ledger=True), (protocol, cv, n_repeats, random_state)
     result = cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
+    (result,) = beside_heart_rate(study, [result], estimator, X, ready, n_jobs, progress)
     with warnings.catch_warnings():
         # They would only repeat those above.
         warnings.simplefilter("ignore", StressMLWarning)
         compared = partial(difference, study, result, n_jobs=n_jobs, progress=progress)
-        try:
-            simplest = heart_rate_alone(estimator, X)
-            simplest, failure = simplest and compared(ready(simplest)), None
-        except (
-            Exception
-        ) as error:  # Nobody asked for it, so whatever stops it must not cost them their result.
-            simplest, failure = None, error
         result = replace(
             result,
             against=tuple(
                 {"config": name} | compared(ready(other)) for name, other in (against or {}).items()
             ),
-            heart_rate_alone=simplest,
             p_value=permutation_p_value(study, result, folding, n_permutations, n_jobs, progress),
             n_permutations=n_permutations,
         )
-    if failure is not None:
-        study.warn(f"there is no comparison with heart rate alone, which could not be run: {failure}")
     return result if labels is None else result.with_labels(tuple(labels))

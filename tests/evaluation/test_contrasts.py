@@ -6,7 +6,7 @@ import pytest
 from sklearn.dummy import DummyClassifier
 from sklearn.pipeline import make_pipeline
 
-from stressml import HRVFeatures, LSSVMClassifier, evaluate, make_stress_pipeline
+from stressml import HRVFeatures, LSSVMClassifier, evaluate, make_stress_pipeline, train
 from stressml.evaluation._contrasts import shuffled_labels
 
 Y, SUBJECTS = np.tile([0, 1], 20), np.repeat(range(20), 2)
@@ -28,6 +28,9 @@ def test_heart_rate_alone_has_the_same_baseline(cohort):
     result = evaluate(make_stress_pipeline("calibrated"), cohort.X, cohort.y, cv=3)
     alone = evaluate(make_stress_pipeline("heart-rate-calibrated"), cohort.X, cohort.y, cv=3)
     assert result.heart_rate_alone["accuracy"] == pytest.approx(alone.accuracy)
+    assert (
+        train("calibrated", cohort, n_trials=0, cv=3).evaluation.heart_rate_alone == result.heart_rate_alone
+    )
 
 
 def test_on_the_command_line(cli, study):

@@ -85,9 +85,16 @@ def test_train_stores_the_figure_for_a_new_laboratory(cli, laboratories, tmp_pat
     assert info["new_study"]["balanced_accuracy"] == result["new_study"]["study_mean"]
     assert info["thresholds"] == result["new_study"]["thresholds"]
     assert (info["window_s"], info["cv"]["protocol"]) == (40, "subject")
+    assert (
+        result["heart_rate_alone"]["n"]
+        == result["new_study"]["heart_rate_alone"]["n"]
+        == result["n_recordings"]
+    )
     assert "not trained on" in cli("score --model", model, tmp_path / "p00_rest.txt").err
     trained = stressml.train("general", laboratories, n_trials=0, window_s=40)
     assert trained.model.info_ == info
+    alone = cli("evaluate --config heart-rate --protocol study --window 40 --format json", *laboratories).json
+    assert trained.new_study.heart_rate_alone["accuracy"] == pytest.approx(alone["accuracy"])
 
 
 def test_figures_per_window_weigh_people_alike(cohort):
