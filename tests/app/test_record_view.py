@@ -212,12 +212,15 @@ def test_a_strap_in_every_layout_takes_a_laboratorys_own_test(view, page, tmp_pa
     assert events["arithmetic"].time_s - events["rest"].time_s == pytest.approx(1, abs=0.002)
     assert "sensor: link" in events and any(name.startswith("answers: 1 right, 1 wrong") for name in events)
 
-    # A tab that is closed sends what it still holds, and ends its take.
+    # A tab that is closed sends what it still holds, a chunk that has not arrived too, and ends its take.
     page.get_by_label("Person's code").fill("ben")
     press(page, "Start")
     expect(page.get_by_role("button", name="Stop")).to_be_visible()
+    page.route("**/data", lambda route: route.abort())
+    with page.expect_event("requestfailed"):
+        page.evaluate("transmit([[16, 60, 0, 4]])")
     with page.expect_response("**/stop"):
-        page.evaluate("transmit([[16, 60, 0, 4], [16, 60, 0, 3]]); dispatchEvent(new Event('pagehide'))")
+        page.evaluate("transmit([[16, 60, 0, 3]]); dispatchEvent(new Event('pagehide'))")
     (path,) = tmp_path.glob("ben*.csv")
     assert list(np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1]) == [1000, 750]
 

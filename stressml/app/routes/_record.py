@@ -186,10 +186,11 @@ def _data(request: Request, body: dict[str, Any]) -> Any:
 
 def _stop(request: Request, body: dict[str, Any]) -> Any:
     take, workspace = (held := _held(request)).take, request.app.state.workspace
-    if "number" in body:
-        # A tab that closes has one request left, for its last piece and the end.
-        with suppress(Refused, StressMLError):
-            _data(request, body)
+    # A tab that closes has one request left, for the piece under way, its last piece and the end.
+    for piece in body.get("pending"), body:
+        if isinstance(piece, dict) and "number" in piece:
+            with suppress(Refused, StressMLError):
+                _data(request, piece)
     result = take.stop(body.get("events") or ())
     result = result | {"is_saved": take.path is not None, "file": None, "entry_id": None, "commands": []}
     entries = workspace.entries() if _list(workspace, held) else []

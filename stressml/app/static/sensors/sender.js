@@ -125,8 +125,11 @@ export class Sender {
   part() {
     this.close();
     const events = [...(this.chunk?.events ?? []), ...this.events];
-    const last = { number: this.number, ...dataOf(leading(this.queue, PARTING_BYTES)), events };
-    postJson(`${this.path}/stop`, last, { keepalive: true }).catch(() => {});
+    // This request may overtake the chunk under way, or that one may die with the page.
+    const pendingBytes = this.chunk?.pieces.reduce((sum, piece) => sum + bytesOf(piece), 0) ?? Infinity;
+    const pending = pendingBytes <= PARTING_BYTES ? { number: this.chunk.number, ...dataOf(this.chunk.pieces) } : undefined;
+    const pieces = leading(this.queue, PARTING_BYTES - (pending ? pendingBytes : 0));
+    postJson(`${this.path}/stop`, { pending, number: this.number, ...dataOf(pieces), events }, { keepalive: true }).catch(() => {});
   }
 
   close() {
