@@ -66,4 +66,6 @@ def as_event(value: Any) -> dict[str, Any]:
     if not name and event.get("phase") != "end":
         raise StressMLError("An event needs a name.")
     time_s = as_number(event.get("time_s"), "An event's time_s", 0, LONGEST_TAKE_S)
-    return event | {"time_s": round(time_s, 3), "name": name or "end"}
+    # Every tie must go the same way, or a phase could lose a millisecond between its start and its end.
+    time_ms = (round(time_s * 1e6) + 500) // 1000
+    return event | {"time_s": time_ms / 1000, "name": name or "end"}

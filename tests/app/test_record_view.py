@@ -34,15 +34,14 @@ const [strap, heart] = [new EventTarget(), new EventTarget()];
 heart.startNotifications = async () => { window.isHeard = true; };
 const service = { getCharacteristic: async (name) => name === "heart_rate_measurement" && heart };
 const server = { getPrimaryService: async (name) => name === "heart_rate" && service };
-let nFailures = 0;
 strap.name = "Scripted strap";
 strap.gatt = {
-  connect: async () => { if (nFailures-- > 0) throw new Error("out of reach"); return server; },
+  connect: async () => { if (window.isAway) throw new Error("out of reach"); return server; },
   disconnect() { window.isHeard = false; },
 };
 Object.defineProperty(navigator, "bluetooth", { value: { requestDevice: async () => strap } });
 window.walkAway = () => {
-  [window.isHeard, nFailures] = [false, 1];
+  [window.isHeard, window.isAway] = [false, true];
   strap.dispatchEvent(new Event("gattserverdisconnected"));
 };
 window.transmit = (packets) => packets.forEach((bytes) => {
@@ -189,8 +188,9 @@ def test_a_strap_in_every_layout_takes_a_laboratorys_own_test(view, page, tmp_pa
     page.evaluate("transmit", packets)
     page.evaluate("walkAway()")
     expect(alert(page, "out of reach")).to_be_visible()
-    press(page, "Begin the test")
+    page.evaluate("window.isAway = false")
     expect(alert(page, "out of reach")).to_have_count(0)
+    press(page, "Begin the test")
 
     asked = page.locator(".sum[data-outcome='']")
     for error, give in (0, page.keyboard.press), (1, lambda digit: press(page, digit)):

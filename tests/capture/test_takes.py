@@ -15,6 +15,7 @@ import soundfile
 
 import stressml
 from stressml.capture import PLAN_FILE, Take, WriteError, new_subject, read_plan, write_plan
+from stressml.capture._checks import as_event
 from stressml.capture._rows import spans_of
 from stressml.datasets import simulate_beats, simulate_ppg
 from stressml.errors import StressMLError
@@ -345,8 +346,12 @@ def test_a_table_saved_again_keeps_its_gaps_and_events(tmp_path, kind):
     assert (cut.stop_s, cut.notes[:-1]) == (original.stop_s, original.notes) and "last line" in cut.notes[-1]
 
 
-def test_a_phase_of_one_second_is_kept_whenever_it_starts():
-    for start_s in np.arange(0, 3, 0.007).round(3).tolist():
-        marks = [("rest", start_s, "start"), ("rest", round(start_s + 1, 3), "end")]
-        events = [dict(zip(("name", "time_s", "phase"), mark)) for mark in marks]
-        assert [span.name for span in spans_of(events, [], 10.0, None)] == ["rest"]
+@pytest.mark.parametrize("length_s", [1, 30.5, 120])
+def test_a_phase_keeps_its_length_whenever_it_starts(length_s):
+    # A browser's clock ticks in tenths of a millisecond, so every tenth start is a tie for the rounding.
+    for start_s in np.arange(0, 3, 0.0007).round(4).tolist():
+        marks = [("rest", start_s, "start"), ("rest", start_s + length_s, "end")]
+        events = [as_event(dict(zip(("name", "time_s", "phase"), mark))) for mark in marks]
+        assert [(span.name, span.length_s) for span in spans_of(events, [], 200.0, None)] == [
+            ("rest", length_s)
+        ]
