@@ -1,4 +1,5 @@
 import gc
+import importlib
 import json
 import os
 import shlex
@@ -45,6 +46,14 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real recordings: set STRESSML_DATA")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def antropy():
+    """The library as plain Python. Its import would else compile every loop, for ten seconds."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("numba.jit", lambda *signature, **options: lambda function: function)
+        return importlib.import_module("antropy")
 
 
 @pytest.fixture

@@ -1,4 +1,3 @@
-import antropy
 import EntropyHub
 import numpy as np
 import pytest
@@ -46,7 +45,7 @@ def test_sample_entropy_equals_entropyhub(rng, m):
     assert features.sample_entropy(x, m=m) == pytest.approx(EntropyHub.SampEn(x, m=m, r=0.2 * x.std())[0][-1])
 
 
-def test_permutation_entropy_equals_antropy(rng):
+def test_permutation_entropy_equals_antropy(antropy, rng):
     x = rng.normal(size=300)
     for order, lag in (3, 1), (4, 2):
         expected = antropy.perm_entropy(x, order, lag) * np.log(2)

@@ -1,4 +1,3 @@
-import antropy
 import neurokit2
 import numpy as np
 import pytest
@@ -140,7 +139,7 @@ def test_agreement_with_neurokit2():
 
 
 @pytest.mark.parametrize("m", [2, 3])
-def test_approximate_entropy_equals_antropy(rng, m):
+def test_approximate_entropy_equals_antropy(antropy, rng, m):
     x = np.round(rng.normal(800, 30, 1500))
     assert features.approximate_entropy(x, m) == pytest.approx(antropy.app_entropy(x, m))
 
