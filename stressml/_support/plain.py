@@ -1,9 +1,10 @@
 """Values as JSON holds them, and as tables show them."""
 
 import csv
+import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
@@ -23,6 +24,17 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int) else str(value)
+
+
+def phases_toml(format_version: int, phases: Iterable[Mapping[str, Any]]) -> str:
+    """Write a file of [[phase]] tables, without their empty values."""
+    lines = [f"format_version = {format_version}"]
+    for phase in phases:
+        lines += ["", "[[phase]]"]
+        # TOML writes text, numbers and lists as JSON does.
+        given = {key: value for key, value in phase.items() if value not in (None, "")}
+        lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in given.items()]
+    return "\n".join(lines) + "\n"
 
 
 def cell_text(value: Any) -> str:

@@ -148,6 +148,11 @@ class Workspace:
         return self.path is not None and self.path.parent == own_folder("demo")
 
     @property
+    def has_own_files(self) -> bool:
+        """Whether something of the person's own is open, to which new files are added."""
+        return self.path is not None and not self.is_demo
+
+    @property
     def is_folder(self) -> bool:
         """Whether a folder of recordings is open, and not one device's download."""
         return self._prepared().is_folder

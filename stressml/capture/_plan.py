@@ -1,12 +1,12 @@
 """The phases of a guided test."""
 
-import json
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike, atomic_write
+from stressml._support.plain import phases_toml
 from stressml._support.words import fold
 from stressml.capture._checks import as_list, as_name, as_number, as_object, as_text
 from stressml.errors import StressMLError, check_choice
@@ -100,9 +100,6 @@ def write_plan(folder: PathLike, phases: Sequence[Mapping[str, Any]] | None) -> 
     phases : sequence of dict or None
         None stands for the default.
     """
-    lines = [f"format_version = {_FORMAT_VERSION}"]
-    for phase in checked_plan(_DEFAULT if phases is None else phases):
-        lines += ["", "[[phase]]"]
-        lines += [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in phase.items() if value]
+    text = phases_toml(_FORMAT_VERSION, checked_plan(_DEFAULT if phases is None else phases))
     with atomic_write(Path(folder, PLAN_FILE)) as scratch:
-        scratch.write_text("\n".join(lines) + "\n", "utf-8")
+        scratch.write_text(text, "utf-8")

@@ -52,18 +52,14 @@ class Takes:
             quietest.take.close()
 
 
-def _has_no_folder(workspace: Workspace) -> bool:
-    return workspace.path is None or workspace.is_demo
-
-
 def _folder(workspace: Workspace) -> Path:
-    return own_folder("readings") if _has_no_folder(workspace) else workspace.folder
+    return workspace.folder if workspace.has_own_files else own_folder("readings")
 
 
 def _open_folder(request: Request) -> Path:
     """Return where to write. If nothing of the person's own is open, the app's folder is opened."""
     folder = _folder(workspace := request.app.state.workspace)
-    if _has_no_folder(workspace):
+    if not workspace.has_own_files:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -73,7 +69,7 @@ def _open_folder(request: Request) -> Path:
 
 
 def _manifest(workspace: Workspace) -> Path:
-    if _has_no_folder(workspace):
+    if not workspace.has_own_files:
         return _folder(workspace) / "manifest.csv"
     if workspace.manifest is None:
         # One may have been made since the folder was listed.

@@ -62,10 +62,10 @@ def _finish(request: Request, body: dict[str, Any]) -> Any:
     upload, workspace = _upload(request, body.get("upload")), request.app.state.workspace
     del request.app.state.uploads[str(body["upload"])]
     folder = upload.finish()
-    if workspace.path is None or workspace.is_demo:
-        open_instead(request, folder)
-    else:
+    if workspace.has_own_files:
         workspace.add(folder)
+    else:
+        open_instead(request, folder)
     dropped = {path.name for path in upload.names}
     new = [entry for entry in workspace.entries() if entry.path.is_relative_to(folder)]
     if not new and (only := next(folder.rglob("*"), None)) and len(dropped) == 1 and only.is_file():

@@ -16,6 +16,10 @@ export function el(tag, attributes, ...children) {
   return node;
 }
 
+export function counted(number, word) {
+  return `${number} ${word}${number === 1 ? "" : "s"}`;
+}
+
 /** Tell a screen reader what happened. */
 export function announce(text) {
   document.getElementById("announcer").replaceChildren(el("p", {}, text));

@@ -1,6 +1,5 @@
 """The form over `make_manifest`: a pattern of names, and phases as rules over events."""
 
-import json
 import os
 import tomllib
 from contextlib import suppress
@@ -12,6 +11,7 @@ from starlette.routing import Route
 
 import stressml
 from stressml._support.files import atomic_write
+from stressml._support.plain import phases_toml
 from stressml.app._workspace import Progress, Workspace, flags_of
 from stressml.app.routes._common import command, endpoint
 from stressml.app.routes.study._shared import is_answered, once
@@ -47,14 +47,8 @@ def _rules_in(content: bytes) -> dict[str, Any]:
 def _toml(phases: Any) -> str:
     if not isinstance(phases, list) or not all(isinstance(phase, dict) for phase in phases):
         raise StressMLError("The phases must be a list of rules.")
-    lines = ["format_version = 1"]
-    for phase in phases:
-        lines += ["", "[[phase]]"]
-        for key in "name", "label", "role", "start", "stop", "duration", "subjects":
-            if phase.get(key) not in (None, ""):
-                # TOML writes text, numbers and lists as JSON does.
-                lines.append(f"{key} = {json.dumps(phase[key], ensure_ascii=False)}")
-    return "\n".join(lines) + "\n"
+    keys = "name", "label", "role", "start", "stop", "duration", "subjects"
+    return phases_toml(1, ({key: phase.get(key) for key in keys} for phase in phases))
 
 
 def _pattern(request: Request, body: dict[str, Any]) -> Any:

@@ -1,7 +1,7 @@
 // The ways to get recordings into the app.
 
 import { poll, post } from "../api.js";
-import { commandBox, el, problem, progressBar } from "../dom.js";
+import { commandBox, counted, el, problem, progressBar } from "../dom.js";
 import { go, loadWorkspace, workspace } from "../frame.js";
 import { upload, whereCopiesGo } from "../upload.js";
 
@@ -55,7 +55,7 @@ function inPlace() {
 }
 
 function present() {
-  const count = `${workspace.n_recordings} recording${workspace.n_recordings === 1 ? "" : "s"}`;
+  const count = counted(workspace.n_recordings, "recording");
   const link = el("a", { href: workspace.start }, workspace.is_demo ? "the demo" : workspace.name);
   return el("p", {}, "Open now: ", link, `, with ${count}, at `, el("code", {}, workspace.path));
 }

@@ -1,7 +1,7 @@
 // Where a reader would ask for a flag, this asks in words.
 
 import { get, poll, post } from "../api.js";
-import { announce, el, problem, progressBar } from "../dom.js";
+import { announce, counted, el, problem, progressBar } from "../dom.js";
 import { go, note, notify, tellNextView } from "../frame.js";
 
 const KINDS = {
@@ -93,7 +93,7 @@ function firstRows(rows) {
 
 function outcome({ n_others: count, is_kept: isKept }) {
   return [
-    count > 0 && `The answers also fit ${count} other file${count > 1 ? "s" : ""}.`,
+    count > 0 && `The answers also fit ${counted(count, "other file")}.`,
     !isKept && "The answers could not be saved there, so they last only until the app ends.",
   ].filter(Boolean);
 }

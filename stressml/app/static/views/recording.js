@@ -2,7 +2,7 @@
 
 import { poll } from "../api.js";
 import { length } from "../chart/time.js";
-import { el, progressBar } from "../dom.js";
+import { counted, el, progressBar } from "../dom.js";
 import { note, notify } from "../frame.js";
 import { askAboutFile } from "./questions.js";
 import { makeActions } from "./recording/actions.js";
@@ -58,8 +58,8 @@ function progressOfReview(editor) {
   const [label, box] = checkbox("I have reviewed this recording", false, (isOn) => editor.inTurn(() => editor.markReviewed(isOn)));
   const update = () => {
     const { n_doubts, n_edits, reviewed } = editor.state;
-    const edits = n_edits ? ` ${n_edits} edit${n_edits > 1 ? "s" : ""} saved.` : "";
-    words.textContent = `${n_doubts || "No"} doubtful place${n_doubts === 1 ? "" : "s"}.${edits}`;
+    const edits = n_edits ? ` ${counted(n_edits, "edit")} saved.` : "";
+    words.textContent = `${counted(n_doubts || "No", "doubtful place")}.${edits}`;
     box.checked = reviewed;
   };
   editor.addEventListener("edit", update);

@@ -1,12 +1,10 @@
 // The study: its recordings, the worst first, then its phases and its downloads.
 
-import { get, post } from "../api.js";
-import { announce, commandBox, el, problem, progressBar } from "../dom.js";
+import { get } from "../api.js";
+import { announce, commandBox, counted, el, problem, progressBar } from "../dom.js";
 import { downloads } from "./study/downloads.js";
 import { phases } from "./study/phases.js";
-import { counted, overview, worstFirst } from "./study/table.js";
-
-const ASKED_AT_ONCE = 100;
+import { fetchRows, needsReview, overview, worstFirst } from "./study/table.js";
 
 function summary(recordings) {
   const count = (test) => recordings.filter(({ row }) => row && test(row)).length;
@@ -52,7 +50,7 @@ async function build(root, isQuick) {
   );
 
   function update() {
-    const first = recordings.toSorted(worstFirst).find(({ row }) => row && !row.is_error && !row.reviewed);
+    const first = recordings.toSorted(worstFirst).find(needsReview);
     next.hidden = !first;
     if (first) next.href = `#/recording/${first.id}`;
     said.textContent = summary(recordings);
@@ -67,8 +65,7 @@ async function build(root, isQuick) {
     bar.node.hidden = left.length === 0;
     if (left.length === 0) return;
     bar.update(done / recordings.length, `Checking recording ${done + 1} of ${recordings.length}`);
-    const rows = await post("study/rows", { ids: left.slice(0, ASKED_AT_ONCE).map(({ id }) => id) });
-    for (const recording of left) recording.row = rows[recording.id];
+    await fetchRows(left);
     bar.node.hidden = waiting().length === 0;
     update();
   }

@@ -1,11 +1,9 @@
 // From one recording of a study on to the worst that is left.
 
-import { get, post } from "../../api.js";
+import { get } from "../../api.js";
 import { el } from "../../dom.js";
 import { go, tellNextView } from "../../frame.js";
-import { worstFirst } from "../study/table.js";
-
-const ASKED_AT_ONCE = 100;
+import { fetchRows, needsReview, worstFirst } from "../study/table.js";
 
 // Past a recording that is left unreviewed, the order goes on, or two of them would take turns for ever.
 async function nextUnreviewed(id, isReviewed) {
@@ -14,11 +12,10 @@ async function nextUnreviewed(id, isReviewed) {
     const sorted = recordings.toSorted(worstFirst);
     const place = isReviewed ? 0 : Math.max(0, sorted.findIndex((each) => each.id === id));
     const others = [...sorted.slice(place), ...sorted.slice(0, place)].filter((each) => each.id !== id);
-    const found = others.find(({ row }) => row && !row.is_error && !row.reviewed);
+    const found = others.find(needsReview);
     const waiting = others.filter(({ row }) => !row);
     if (found || waiting.length === 0) return found;
-    const rows = await post("study/rows", { ids: waiting.slice(0, ASKED_AT_ONCE).map((each) => each.id) });
-    for (const each of waiting) each.row = rows[each.id];
+    await fetchRows(waiting);
   }
 }
 

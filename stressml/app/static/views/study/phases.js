@@ -1,10 +1,10 @@
 // The form that makes a manifest: whose each file is, and where its phases lie.
 
 import { get } from "../../api.js";
-import { announce, commandBox, el, problem, progressBar } from "../../dom.js";
+import { announce, commandBox, counted, el, problem, progressBar } from "../../dom.js";
 import { job } from "./downloads.js";
 import { eventChoices, field, fitsForm, ruleFields } from "./rules.js";
-import { counted, sentence } from "./table.js";
+import { sentence } from "./table.js";
 
 const [RULES, WHOLE] = ["/rules", "/whole"];
 const HEADINGS = { path: "file", subject: "person", task: "phase", start: "start (s)", stop: "stop (s)" };

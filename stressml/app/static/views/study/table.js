@@ -1,18 +1,16 @@
 // A row for each recording, which can be sorted and searched.
 
+import { post } from "../../api.js";
 import { announce, el } from "../../dom.js";
 import { withoutFlags } from "../questions.js";
 
 const SIGNALS = { ecg: "ECG", pcg: "Heart sound", ppg: "Pulse wave", ibi: "Intervals", eda: "Skin conductance" };
 const FIRST_ROWS = 25;
 const MOST_CAUSES = 3;
+const ASKED_AT_ONCE = 100;
 const names = new Intl.Collator(undefined, { numeric: true });
 // It outlasts a visit to a recording.
 const choice = { column: "Lost or corrected", isReversed: false, showsAll: false };
-
-export function counted(number, word) {
-  return `${number} ${word}${number === 1 ? "" : "s"}`;
-}
 
 /** Make a sentence of a message that was written to follow a file's name in a terminal. */
 export function sentence(text) {
@@ -36,6 +34,14 @@ function trouble({ row }) {
 
 export function worstFirst(a, b) {
   return trouble(b) - trouble(a);
+}
+
+export const needsReview = ({ row }) => row && !row.is_error && !row.reviewed;
+
+/** Give rows to as many of these recordings as the server measures in one request. */
+export async function fetchRows(waiting) {
+  const rows = await post("study/rows", { ids: waiting.slice(0, ASKED_AT_ONCE).map(({ id }) => id) });
+  for (const recording of waiting) recording.row = rows[recording.id];
 }
 
 function by(value) {
