@@ -76,8 +76,9 @@ def _trigger(channel: Channel, signal: Any, onsets_s: np.ndarray | None, is_bdf:
     if not is_bdf or channel.name.strip().lower() != "status":
         return channel
     # The stored numbers are the codes, unless the writer scaled them.
-    are_stored = np.abs(signal.data - np.round(signal.data)).max() > 0.1
-    codes = (signal.digital if are_stored else np.round(signal.data)).astype(np.int32) & _TRIGGER_BITS
+    whole = np.round(values := signal.data)
+    are_stored = np.abs(values - whole).max() > 0.1
+    codes = (signal.digital if are_stored else whole).astype(np.int32) & _TRIGGER_BITS
     return replace(channel, signal=codes if onsets_s is None else _spread(signal, codes, onsets_s))
 
 

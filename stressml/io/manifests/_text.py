@@ -38,10 +38,7 @@ class ManifestText:
         self.cells = {number: list(map(clean_cell, cells)) for number, cells in rows}
         self.texts = {last: "".join(lines[before:last]) for before, last in pairwise([0, *self.cells])}
         self.top = next(number for number, cells in self.cells.items() if "path" in column_meanings(cells))
-
-    @property
-    def names(self) -> list[str]:
-        return column_meanings(self.cells[self.top])
+        self.names = column_meanings(self.cells[self.top])
 
     def row(self, number: int) -> dict[str, str]:
         return dict(zip(self.names, self.cells[number]))
@@ -65,7 +62,7 @@ class ManifestText:
                 text = self._joined(cells) if self.is_one_column else text
                 self.texts[number] = text + self.separator + self._joined(more) + ending
                 cells += more
-        self.is_one_column = False
+        self.names, self.is_one_column = column_meanings(self.cells[self.top]), False
 
     def put(self, number: int, cells: list[str], after: int | None = None) -> None:
         """Replace a row, or insert it after another."""

@@ -85,7 +85,8 @@ def by_name(columns: list[Column], kind: str | None) -> list[Column]:
 
 
 def _varies(column: Column) -> bool:
-    return len(np.unique(_known(column))) > 1
+    values = _known(column)
+    return bool(np.any(values != values[:1]))
 
 
 def _unused(columns: list[Column], kind: str | None) -> list[Column]:

@@ -133,7 +133,9 @@ def _blocks(file: TextIO) -> Iterator[list[str]]:
     for text in iter(partial(file.read, _BLOCK_CHARACTERS), ""):
         text += file.readline(MAX_LINE_CHARACTERS)
         for _ in range(MOST_LINES_IN_CELL):
-            text += file.readline(MAX_LINE_CHARACTERS) if text.count('"') % 2 else ""
+            if not text.count('"') % 2:
+                break
+            text += file.readline(MAX_LINE_CHARACTERS)
         check_limit(len(text) - text.rfind("\n", 0, -1), MAX_LINE_CHARACTERS, "characters in one line")
         yield text.removesuffix("\n").split("\n")
 

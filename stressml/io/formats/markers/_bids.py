@@ -29,8 +29,8 @@ def _folders(path: Path) -> list[Path]:
 def inherited(path: Path, ending: str) -> list[Path]:
     """Return the files that apply, the most general first: those whose entities the recording has too."""
     # A link may lead into a data set or out of it. A linked file's own folder comes first, as in DataLad.
-    places = [Path(os.path.abspath(path)), path.parent.resolve() / path.name]
-    found = [_applying(place, ending) for place in places if place.parent.resolve() == places[1].parent]
+    places = list(dict.fromkeys([Path(os.path.abspath(path)), path.parent.resolve() / path.name]))
+    found = [_applying(place, ending) for place in places if place.parent.resolve() == places[-1].parent]
     return max(found, key=len) or _applying(path.resolve(), ending)
 
 
