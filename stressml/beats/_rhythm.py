@@ -161,8 +161,8 @@ def _is_plainly_regular(x_ms: np.ndarray) -> bool:
     return not Rhythm(math.log(ordered[n_steps - _FEWEST_JUMPS]), -1.0, interval_s, False).jumps()
 
 
-def _irregular(detail: str = "", series: IBISeries | None = None) -> Reason:
-    is_accepted = series is not None and series.edits is not None and series.edits.spans_s("accept")
+def _irregular(detail: str, series: IBISeries) -> Reason:
+    is_accepted = series.edits is not None and series.edits.spans_s("accept")
     return Reason(f"{IRREGULAR}{detail}. {_REMEDY_IF_ACCEPTED if is_accepted else _REMEDY}", "irregular")
 
 
@@ -216,7 +216,7 @@ def irregular_share(series: IBISeries) -> float:
     return _share(_judge_minutes(series)[1])
 
 
-def why_mostly_irregular(share: float, series: IBISeries | None = None) -> str | None:
+def why_mostly_irregular(share: float, series: IBISeries) -> str | None:
     """Decline a whole recording by its share of irregular windows: the rest may pass by chance alone."""
     return _irregular(f" in {share:.0%} of its length", series) if share > 0.5 else None
 

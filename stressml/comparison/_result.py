@@ -8,6 +8,7 @@ import pandas as pd
 
 from stressml._ledger import Ledger
 from stressml._support.plain import cell_text, plain
+from stressml._support.words import counted
 from stressml.comparison._statistics import CHANGE, across_labels, against_reference
 
 
@@ -104,8 +105,8 @@ class Comparison:
         return (
             f"{n_subjects} subjects, compared {'within' if self.paired else 'between'} people: {sizes}. "
             f"The reference is {self.reference}.\n"
-            f"Across all labels: {' and '.join(self.overall_tests)}, Holm-corrected over {n_features} "
-            f"feature{'s' * int(n_features != 1)}. Effect: {'partial ' * self.paired}eta squared.\n"
+            f"Across all labels: {' and '.join(self.overall_tests)}, Holm-corrected over "
+            f"{counted(n_features, 'feature')}. Effect: {'partial ' * self.paired}eta squared.\n"
             f"Each label less {self.reference}: {tests}, Holm-corrected over {n_pairs} comparisons "
             f"(features times labels). Effect: {effect}. The 95% intervals are not corrected."
         )

@@ -8,16 +8,14 @@ from importlib import import_module
 from pathlib import Path, PureWindowsPath
 
 from stressml.io._empatica_names import TAGS_FILE
-from stressml.io.choosing._downloads import EMOTIBIT_PART, downloads_among
+from stressml.io.choosing._downloads import EMOTIBIT_PART, HEXOSKIN_READ, downloads_among
 from stressml.io.choosing._readers import HEADERS, OPENING_BYTES, UNISENS_OPENING, locate, opening_in
 from stressml.io.formats.markers._bids import events_file_of, inherited
 from stressml.io.takes._details import details_file
 
 _RECORD_SUFFIXES = (*HEADERS, ".wav", *(suffix for parts in HEADERS.values() for suffix in parts))
 _DEVICE_FILE = re.compile(r"(acc|bvp|eda|hr|ibi|temp|rr_interval)\.csv|ecg_i{1,3}\.wav|.*\.(bin|xml)", re.I)
-_HEXOSKIN_FILE = re.compile(
-    r"(ecg_i{1,3}|acceleration_[xyz])\.wav|rr_interval(_quality)?\.csv|info\.json", re.I
-)
+_HEXOSKIN_FILE = re.compile(HEXOSKIN_READ, re.I)
 _MOST_HEADER_BYTES = 2**24
 
 

@@ -16,6 +16,7 @@ from stressml.plots._courses import panels
 from stressml.plots._events import mark_events
 from stressml.plots._marks import mark_losses_and_edits
 from stressml.records import IBISeries
+from stressml.records._events import merged_events
 
 
 def panels_per_row(n_labels: int) -> int:
@@ -61,8 +62,7 @@ def draw_session(figure: Figure, phases: Sequence[tuple[str, IBISeries]]) -> Non
     if entries := dict(zip(labels, handles)):
         style: Any = {"loc": "outside upper right", "ncols": 6, "frameon": False, "fontsize": "small"}
         figure.legend(entries.values(), entries.keys(), **style)
-    events = {event for _, series in phases for event in series.events}
-    mark_events(ax, sorted(events, key=lambda event: (event.time_s, event.name)), seconds, span_s)
+    mark_events(ax, merged_events(series.events for _, series in phases), seconds, span_s)
 
 
 def draw_phases(figure: Figure, comparison: Any, names: Sequence[str]) -> None:

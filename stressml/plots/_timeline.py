@@ -14,6 +14,7 @@ from stressml.plots._intervals import draw_intervals
 from stressml.plots._marks import shade
 from stressml.plots._signal import draw_conductance, draw_signal
 from stressml.records import IBISeries, Recording
+from stressml.records._events import merged_events
 from stressml.scoring import Score
 
 _SIGNALS = {"ecg": "ECG", "pcg": "heart sound", "ppg": "pulse wave"}
@@ -139,8 +140,8 @@ def draw_timeline(figure: Figure, parts: Sequence[Part]) -> None:
         ax.tick_params(labelsize="small")
         if draw is None:
             ax.set(ylim=(0, 1), yticks=[])
-            events = {event for part in parts for event in part.record.events}
-            lined = mark_events(ax, sorted(events, key=lambda e: (e.time_s, e.name)), unit_s, span_s)
+            events = merged_events(part.record.events for part in parts)
+            lined = mark_events(ax, events, unit_s, span_s)
             _draw_phases(ax, parts, unit_s)
         else:
             for part in parts:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -61,3 +61,8 @@ def events_between(events: Sequence[Event], start_s: float, stop_s: float) -> tu
     """Return those of the sorted events that lie in a span or last into it."""
     first, stop = bisect_left(events, start_s, key=_TIME), bisect_right(events, stop_s, key=_TIME)
     return (*_lasting_into(events, min(first, stop), start_s), *events[first:stop])
+
+
+def merged_events(lists: Iterable[Iterable[Event]]) -> list[Event]:
+    """Return the events of several parts of a recording, each once and in order."""
+    return sorted({event for events in lists for event in events}, key=attrgetter("time_s", "name"))

@@ -21,6 +21,7 @@ from stressml.plots._results import draw_contributions
 from stressml.plots._timeline import Part, draw_timeline, timeline_height
 from stressml.preprocessing import IBICleaner
 from stressml.records import IBISeries, Recording
+from stressml.records._events import merged_events
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.study._describe import add_description, describe_study
 from stressml.scoring import Score
@@ -98,9 +99,7 @@ def _add_recording(page: Page, rows: Sequence[_Row], is_said: bool, has_details:
         p.eda is not None for p in drawn
     )
     page.at_two_widths(caption, partial(draw_timeline, parts=drawn), timeline_height(drawn))
-    page.events(
-        sorted({event for part in drawn for event in part.record.events}, key=lambda e: (e.time_s, e.name))
-    )
+    page.events(merged_events(part.record.events for part in drawn))
     for row, part in zip(rows, parts) if has_details else ():
         with page.folded(f"A closer look{f' at {part.phase}' * bool(part.phase)}, and what moved the score"):
             _add_details(page, part, row.score, row.scorer, row.as_scored)
@@ -197,8 +196,7 @@ def write_score_report(
     drawn = list(recordings.values())[:MOST_IN_DETAIL]
     if len(recordings) > MOST_IN_DETAIL:
         page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
-    is_own = any(score.baseline == "own" for score in scores)
-    dispatcher = Dispatcher(model, window_s, step_s, "own" if is_own else None)
+    dispatcher = Dispatcher.behind(scores, model, window_s, step_s)
     with sharing():
         rows = _drawn_rows(dispatcher, samples, scores, {i for own in drawn for i in own})
         for done, (n_before, own) in enumerate(zip(accumulate(map(len, drawn), initial=0), drawn)):

@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -50,6 +51,15 @@ class Dispatcher:
                 "this model was not trained on people's own baselines. "
                 "Use the model session, or one trained with --config session."
             )
+
+    @classmethod
+    def behind(
+        cls, scores: Iterable[Score], model: Any, window_s: float | None, step_s: float | None
+    ) -> "Dispatcher":
+        """Return one like that which gave these scores."""
+        return cls(
+            model, window_s, step_s, "own" if any(score.baseline == "own" for score in scores) else None
+        )
 
     def batches(self, samples: list[Any]) -> list[list[int]]:
         """Group the positions of the samples that share their own baseline."""

@@ -19,7 +19,7 @@ EMOTIBIT_PART = re.compile(
     r"|timesyncs|timeSyncMap)\.csv"
 )
 _EMOTIBIT_START = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d-\d+")
-_HEXOSKIN_READ = r"ecg_i{1,3}\.wav|acceleration_[xyz]\.wav|rr_interval(_quality)?\.csv|info\.json"
+HEXOSKIN_READ = r"ecg_i{1,3}\.wav|acceleration_[xyz]\.wav|rr_interval(_quality)?\.csv|info\.json"
 _HEXOSKIN_OWN = (
     r"(respiration_\w+|breathing_rate|heart_rate|acceleration_[xyz])\.wav|rr_interval_quality\.csv"
 )
@@ -56,7 +56,7 @@ def _empatica(names: set[str]) -> Iterator[Download]:
 def _hexoskin(names: set[str]) -> Iterator[Download]:
     heart = _matching(r"ecg_i\.wav|rr_interval\.csv", names)
     if len(heart) == 2 or (heart and _matching(_HEXOSKIN_OWN + r"|info\.json", names)):
-        yield Download(_matching(_HEXOSKIN_READ, names), _matching(r".*\.(wav|csv|hxd)", names), HEXOSKIN)
+        yield Download(_matching(HEXOSKIN_READ, names), _matching(r".*\.(wav|csv|hxd)", names), HEXOSKIN)
 
 
 def _unisens(names: set[str]) -> Iterator[Download]:

@@ -19,6 +19,15 @@ class Steps(NamedTuple):
     calm: np.ndarray
 
 
+def least_ahead(values: np.ndarray, size: int) -> np.ndarray:
+    """Return the least of each value and those after it."""
+    return minimum_filter1d(values, size, mode="nearest", origin=-(size // 2))
+
+
+def least_behind(values: np.ndarray, size: int) -> np.ndarray:
+    return least_ahead(values[::-1], size)[::-1]
+
+
 def jitter_of(lag: np.ndarray) -> float:
     """Return the spread of a lag, judged by its falls alone, since no loss makes it fall."""
     falls = np.maximum(-np.diff(lag), 0)
@@ -33,10 +42,7 @@ def lasting_steps(
     """Find where `lag`, how far each stamp is ahead of the count so far, moves and stays for `window` items."""
     window = max(1, min(window, len(lag)))
     jitter = jitter_of(lag)
-    ahead, behind = (
-        minimum_filter1d(x, window, mode="nearest", origin=-(window // 2)) for x in (lag, lag[::-1])
-    )
-    behind = behind[::-1]
+    ahead, behind = least_ahead(lag, window), least_behind(lag, window)
     least = np.broadcast_to(least_rise, lag.shape)
     firsts = 1 + np.flatnonzero((np.diff(ahead) > least[1:] / 2) | (np.diff(behind) < -least_fall / 2))
     calm = np.minimum(lag, np.maximum(ahead, behind) + 3 * jitter)

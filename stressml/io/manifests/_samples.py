@@ -14,6 +14,7 @@ import numpy as np
 
 from stressml._support.files import PathLike
 from stressml._support.sharing import is_sharing, shared, sharing
+from stressml._support.words import counted
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import check_file, reading
 from stressml.io._options import ReadOptions, RowsLike
@@ -166,7 +167,7 @@ def read_sample_rows(
     samples = [(record, row) for record, row in loaded if calibrations_too or not row.is_calibration]
     if problems:
         listed = "".join(f"\n  row {number}: {problem}" for number, problem in sorted(problems))
-        raise StressMLError(f"{path}: {len(problems)} problem{'s' * (len(problems) > 1)} to mend:{listed}")
+        raise StressMLError(f"{path}: {counted(len(problems), 'problem')} to mend:{listed}")
     if all(row.is_calibration for _, row in samples):
         raise StressMLError(f"{path}: lists no samples. Add a row for each recording.")
     records = [

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import minimum_filter1d
 
 from stressml.io._categories import runs_of
+from stressml.io.clocks._steps import least_ahead, least_behind
 
 # The floor shows only over some messages.
 _WINDOW = 60
@@ -31,15 +31,6 @@ class Arrivals(NamedTuple):
     lost_s: np.ndarray
     n_unplaced: int
     misfit_s: float
-
-
-def _ahead(values: np.ndarray, size: int) -> np.ndarray:
-    """Return the least of each value and those after it."""
-    return minimum_filter1d(values, size, mode="nearest", origin=-(size // 2))
-
-
-def _behind(values: np.ndarray, size: int) -> np.ndarray:
-    return _ahead(values[::-1], size)[::-1]
 
 
 def _bounds(stamps_s: np.ndarray, lengths_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -149,7 +140,7 @@ def _losses_in_silence(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarra
 def _other_losses(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
     """Return the time lost although the messages kept coming. Its place is known only roughly."""
     lags_s, early_s = _bounds(stamps_s, lengths_s)
-    rises_s = np.r_[0, _ahead(lags_s, _WINDOW)[1:] - _behind(lags_s, _WINDOW)[:-1]]
+    rises_s = np.r_[0, least_ahead(lags_s, _WINDOW)[1:] - least_behind(lags_s, _WINDOW)[:-1]]
     usual_s, lost_s, start = float(np.median(lengths_s)), np.zeros(len(lags_s)), 0
     # At the very end, a delay cannot be told from a loss.
     for row in np.flatnonzero(rises_s[:-5] > 0.7 * usual_s).tolist():
@@ -179,7 +170,7 @@ def weigh_arrivals(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndarra
     lost_s = _losses_in_silence(stamps_s, lengths_s)
     stamps_s = stamps_s - np.cumsum(lost_s)
     lags_s, early_s = _bounds(stamps_s, lengths_s)
-    floor_s = np.minimum(_ahead(lags_s, _LONG_WINDOW), _behind(lags_s, _LONG_WINDOW))
+    floor_s = np.minimum(least_ahead(lags_s, _LONG_WINDOW), least_behind(lags_s, _LONG_WINDOW))
     misfit_s = np.maximum(early_s - floor_s, 0)[np.isfinite(early_s)].mean()
     unplaced_s = _other_losses(stamps_s, lengths_s)
     # Chance repeats and false gaps must not make up for a wrong unit.

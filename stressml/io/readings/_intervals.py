@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from stressml._support.words import counted
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import MAX_SPAN_S, StampsError, check_limit
@@ -41,7 +42,7 @@ def finish(series: IBISeries, note: str) -> IBISeries:
     check_limit(series.duration_s, MAX_SPAN_S, "seconds")
     n_gaps = int(series.gap_before.sum())
     start_s = 0.0 if abs(series.start_s) <= _LEAD_IN_S else series.start_s
-    note += f", with {n_gaps} gap{'s' * (n_gaps > 1)}" if n_gaps else ""
+    note += f", with {counted(n_gaps, 'gap')}" if n_gaps else ""
     return series.replace(notes=(note,), start_s=min(start_s, series.start_s))
 
 

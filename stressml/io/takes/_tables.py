@@ -11,6 +11,7 @@ from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
 from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
+from stressml.io.clocks._clock import LONGEST_BRIDGE_S
 from stressml.io.clocks._fit import fit_clock
 from stressml.io.readings._arrivals import lost_before
 from stressml.io.text import _parsing
@@ -19,7 +20,6 @@ from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
 FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n"
 GRID_HZ, FEWEST_FRAMES_HZ = 100, 20
 LONGEST_TAKE_S = 86_400
-_LONGEST_BRIDGE_S = 0.25
 _FIRST_BEATS, _FEWEST_FITTED = 60, 50
 _UNFINISHED = "its last line has no line break and may be half written, so it was left out"
 # The header, the rows and notes.
@@ -43,7 +43,7 @@ def steadied(frames: np.ndarray) -> np.ndarray:
         return frames
     times_s = clock.start_s + clock.elapsed_s(clock.fs, np.arange(len(frames)))
     # The events are on the clock of the stamps, and no gap may be closed up.
-    is_near = np.abs(times_s - frames[:, 0]).max() < _LONGEST_BRIDGE_S and np.all(np.diff(times_s) > 0)
+    is_near = np.abs(times_s - frames[:, 0]).max() < LONGEST_BRIDGE_S and np.all(np.diff(times_s) > 0)
     return np.c_[times_s, frames[:, 1:]] if is_near else frames
 
 
@@ -51,7 +51,7 @@ def on_grid(frames: np.ndarray, first: int) -> np.ndarray:
     """Return each colour at 100 Hz from sample `first` on, with NaN where frames were lost."""
     grid_s = np.arange(first, max(first + 1, int(frames[-1, 0] * GRID_HZ)) + 1) / GRID_HZ
     colours = np.full((3, len(grid_s)), np.nan)
-    for run in np.split(frames, 1 + np.flatnonzero(np.diff(frames[:, 0]) > _LONGEST_BRIDGE_S)):
+    for run in np.split(frames, 1 + np.flatnonzero(np.diff(frames[:, 0]) > LONGEST_BRIDGE_S)):
         if len(run) > 1:
             part = slice(np.searchsorted(grid_s, run[0, 0]), np.searchsorted(grid_s, run[-1, 0], "right"))
             colours[:, part] = CubicSpline(run[:, 0], run[:, 1:])(grid_s[part]).T

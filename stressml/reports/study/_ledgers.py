@@ -54,8 +54,7 @@ def score_ledgers(
     """Find the beats once more. Return a ledger for each model by its name, and all entries in the order of X."""
     if X is None or len(samples := as_samples(X)) != len(scores):
         raise StressMLError("scores do not keep their signals. Give the model and the X that made them.")
-    is_own = any(score.baseline == "own" for score in scores)
-    dispatcher = Dispatcher(model, window_s, step_s, "own" if is_own else None)
+    dispatcher = Dispatcher.behind(scores, model, window_s, step_s)
     calls = [delayed(_audited)(dispatcher, sample, score) for sample, score in zip(samples, scores)]
     scorers, by_name, entries = {}, defaultdict(list), []
     for (scorer, account), score in zip(run_all("Losses", calls, None, None), scores):

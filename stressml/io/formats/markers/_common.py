@@ -4,9 +4,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import date, datetime, time
+from datetime import datetime, time
 from operator import attrgetter
 
+from stressml.io._columns import UNKNOWN_DAY
 from stressml.records import Event
 
 # Time in s, text and duration in s, as the file has them.
@@ -15,12 +16,11 @@ Marker = tuple[float, str, float]
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 # EDF+ writes 1985 for a date that is withheld, and BIDS moves dates to before 1925.
 _LAST_WITHHELD_YEAR = 1985
-_NO_DATE = date(1900, 1, 1)
 
 
-def to_events(markers: Iterable[Marker], notes: list[str], n_damaged: int = 0) -> tuple[Event, ...]:
+def to_events(markers: Iterable[Marker], notes: list[str]) -> tuple[Event, ...]:
     """Sort markers, give them names that can be typed, and note how many were of no use."""
-    events = []
+    events, n_damaged = [], 0
     for time_s, text, duration_s in markers:
         if not math.isfinite(time_s):
             n_damaged += 1
@@ -39,7 +39,7 @@ def unless_placeholder(start: datetime | None) -> datetime | None:
     is_withheld = start.year <= _LAST_WITHHELD_YEAR
     if start.time() == time() and (is_withheld or (start.month, start.day) == (1, 1)):
         return None
-    return datetime.combine(_NO_DATE, start.timetz()) if is_withheld else start
+    return datetime.combine(UNKNOWN_DAY.date(), start.timetz()) if is_withheld else start
 
 
 def number_or_nan(text: str) -> float:

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from stressml.errors import StressMLError
+from stressml.io._columns import UNKNOWN_DAY
 from stressml.io.text._cells import parse_number
 from stressml.io.text._clock import elapsed_seconds
 
@@ -19,7 +20,7 @@ _STAMP = re.compile(
 )
 _OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?([0-5]\d))?", re.I)
 # Spreadsheets and readers give a time without a date this year, or the one before.
-_NO_YEAR = 1900
+_NO_YEAR = UNKNOWN_DAY.year
 _FIRST_UNIX_S = 1e9
 
 
