@@ -15,13 +15,16 @@ from stressml._version import __version__
 from stressml.records import Deferred, LazySignal, Record
 
 # These change no result.
-_IGNORED = frozenset(["n_jobs", "source", "subject", "notes", "events", "clock_zero", "columns"])
+_IGNORED = frozenset(["n_jobs", "source", "subject", "notes"])
+# Nor do these of a record. A step's parameter of the same name may.
+_IGNORED_OF_RECORDS = _IGNORED | {"events", "clock_zero", "columns"}
 _SAMPLES_AT_ONCE = 2**22
 _PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, np.dtype, PurePath)
 
 
 def _settings(owner: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
     ignored = _IGNORED if type(owner).__module__.startswith("stressml.") else {"n_jobs"}
+    ignored = _IGNORED_OF_RECORDS if isinstance(owner, Record) else ignored
     kept = {name: value for name, value in settings.items() if name not in ignored}
     if isinstance(owner, Record) and owner.edits is None:
         # So a record without edits has the key that it had before there were any.

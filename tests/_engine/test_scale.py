@@ -23,6 +23,7 @@ from stressml import (
     evaluate,
     read_recording,
 )
+from stressml._engine.fingerprint import fingerprint
 from stressml.beats import _blocks, _filters
 from stressml.beats.ecg import _candidates, _pan_tompkins, _peaks
 from stressml.beats.pcg import _states
@@ -176,6 +177,17 @@ def test_the_cache_is_keyed_by_content_parameters_and_version(cohort, tmp_path, 
     assert [run(features__features=[lambda series: series.covered_s])[1] for _ in range(2)] == [24, 24]
     monkeypatch.setattr("stressml._engine.fingerprint.__version__", "99")
     assert run()[1] == 24
+
+
+def test_the_cache_tells_a_steps_columns_apart_but_not_a_records(cohort, tmp_path):
+    def table(number, cache):
+        pipeline = stressml.make_stress_pipeline("method1-fixed")
+        pipeline.set_params(features__columns=[f"log_aasr_fast{number}", "log_aasr_fast3"])
+        return evaluate(pipeline, cohort.X[:8], cohort.y[:8], cv=2, cache=cache).table.to_numpy()
+
+    first, second = table(1, tmp_path), table(2, tmp_path)
+    assert np.array_equal(second, table(2, None)) and not np.array_equal(first, second)
+    assert fingerprint(cohort.X[0].replace(columns={"site": "north"})) == fingerprint(cohort.X[0])
 
 
 def test_a_stored_search_resumes_and_is_not_shared_between_folds(tmp_path):
