@@ -1,6 +1,6 @@
 """One steady clock for stamps in packets, in bursts, worked back, out of order or drifting."""
 
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from test_lab_formats import write_xdf
 
 from stressml import StressMLError, read_recording
 from stressml.datasets import simulate_beats, simulate_ecg
+from stressml.io.text._clock import clock_time
 
 STAMPINGS = ("exact", "packet", "burst", "worked back", "late", "shuffled")
 DURATION_S = 60
@@ -189,3 +190,17 @@ def test_a_cut_footer_costs_no_sample(tmp_path, n_cut):
     path.write_bytes(path.read_bytes()[:-n_cut])
     record = read_recording(path)
     assert record.signal.tolist() == ECG.tolist() and "cut off" in " ".join(record.notes)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "is_utc"), [("12-DEZ-2023 10:00:00", False), ("2023-12-12T10:00:00Z", True)]
+)
+def test_only_a_z_after_the_time_means_utc(stamp, is_utc):
+    assert clock_time(stamp) == datetime(2023, 12, 12, 10, tzinfo=UTC if is_utc else None)
+
+
+@pytest.mark.parametrize("label", ["Time", "time"])
+def test_lines_that_name_only_a_time_are_beats(tmp_path, label):
+    beats_s = simulate_beats(60).round(3)
+    (path := tmp_path / "log.txt").write_text("".join(f"{label}: {time_s}\n" for time_s in beats_s))
+    assert read_recording(path).intervals_ms == pytest.approx(1000 * np.diff(beats_s))

@@ -81,7 +81,7 @@ def clock_time(cell: str) -> datetime | None:
             hours=int(match["zone_h"]), minutes=int(match["zone_min"])
         )
         return (moment + offset).replace(tzinfo=timezone(offset)) if abs(offset).days == 0 else None
-    return moment.replace(tzinfo=UTC) if re.search("Z|UTC", cell) else moment
+    return moment.replace(tzinfo=UTC) if re.search("Z|UTC", cell[match.end("b") :]) else moment
 
 
 def unwrap_clock(seconds: np.ndarray, has_dates: bool = False) -> np.ndarray:

@@ -42,7 +42,9 @@ def labels_in(lines: Sequence[str]) -> list[str]:
     if 2 * sum(bool(_values_in(line)) for line in filled[-40:]) <= len(filled[-40:]):
         return []
     counts = Counter(name for line in filled for name in _values_in(line))
-    return [name for name, count in counts.items() if count >= max(5, 0.01 * len(filled))]
+    labels = [name for name, count in counts.items() if count >= max(5, 0.01 * len(filled))]
+    # Stamps alone make no rows.
+    return [] if labels == [_TIME] else labels
 
 
 def as_rows(lines: Sequence[str], labels: list[str]) -> list[str]:
