@@ -342,6 +342,9 @@ def test_marking_early_beats_gives_a_score_and_accepting_them_does_not(tmp_path)
 def test_watch_says_that_a_stream_gets_no_edits(rest, cli):
     write_edits(rest, Edit("add", 0.4))
     assert "is not applied to a stream" in cli("watch --idle 0", rest).err
+    (folder := rest.parent / "edits" / rest.parent.name).mkdir(parents=True)
+    Path(f"{rest}.edits.json").rename(folder / f"{rest.name}.edits.json")
+    assert "is not applied to a stream" in cli("watch --idle 0 --edits", folder.parent, rest).err
 
 
 def test_saving_again_does_not_read_the_recording_again(rest, monkeypatch):

@@ -137,9 +137,11 @@ def _silence_output() -> None:
 
 
 def _tell_unused_edits(file: str, reading: Any) -> None:
-    path = os.path.join(reading.edits or os.path.dirname(file), f"{os.path.basename(file)}.edits.json")
-    if not reading.no_edits and os.path.isfile(path):
-        tell(f"warning: {path} is not applied to a stream. To use it, run `stressml score`.")
+    from stressml.io.edits._finding import edits_state
+
+    edits = str(reading.edits) if reading.edits else not reading.no_edits
+    if os.path.isfile(file) and (found := edits_state(file, edits)):
+        tell(f"warning: {found[0][0]} is not applied to a stream. To use it, run `stressml score`.")
 
 
 def watch(
@@ -163,11 +165,11 @@ def watch(
         raise StressMLError(
             "watch follows one recording, so it takes no --rows. For a long table, use score."
         )
-    _tell_unused_edits(file, reading)
     with _stop_requests() as stopping:
         pieces = pieces_of(file, stopping)
         import stressml
 
+        _tell_unused_edits(file, reading)
         stream = stressml.io.RecordStream(
             **flags.Layout.options(reading), name=file if os.path.isfile(file) else "stream"
         )
