@@ -216,7 +216,7 @@ def prepare(
         raise StressMLError(
             f"labels has {len(labels)} names for {len(classes.values)} classes. Give one each."
         )
-    label_names = dict(zip(classes.values, labels or ()))
+    label_names = dict(zip(classes.values, () if labels is None else labels))
     samples = Samples(given, np.arange(len(given)))
     is_cut = window_s is not None or cutter.uses_own_baseline
     if is_cut and getattr(X, "shape", ())[1:] > (1,) and isinstance(given[0], Record):

@@ -76,3 +76,10 @@ def test_permutations_compute_no_feature_again(cohort):
         make_pipeline(HRVFeatures([mean]), LSSVMClassifier()), cohort.X, cohort.y, cv=2, n_permutations=3
     )
     assert len(calls) == len(cohort.X)
+
+
+def test_the_labels_names_may_be_an_array(rng):
+    result = evaluate(
+        LSSVMClassifier(), rng.normal(size=(40, 3)), Y, SUBJECTS, labels=np.array(["calm", "exam"])
+    )
+    assert result.labels == ("calm", "exam")

@@ -123,6 +123,13 @@ class TestWide:
         records = read_samples(path, every_row=True, lazy=True)
         return wide_rows(stressml.tabulate_hrv(records, ["mean_hr_bpm"], **options))
 
+    def test_an_accent_is_one_phase_however_it_is_encoded(self, manifest):
+        first, second = self.wide(
+            manifest("path,subject,task", "a.txt,a,Pr\u00fcfung", "b.txt,b,Pru\u0308fung")
+        )
+        (name,) = (name for name in first if name.startswith("mean_hr_bpm"))
+        assert first[name] and second[name]
+
     def test_phases_people_and_gaps(self, manifest, cli):
         manifest(
             "path,subject,label,role,task,start,stop,group,rating",
