@@ -79,6 +79,7 @@ def test_a_jolt_that_spoils_nothing_else_brings_no_second_reading(rng, monkeypat
 
 def test_real_pulses_after_faint_noise(data):
     signals = [(np.load(path)["ppg"], 125) for path in sorted((data / "bidmc").glob("*.npz"))[:6]]
+    assert len(signals) == 6
     assert all(lost < 0.1 for lost, _ in real_outcomes("ppg", signals))
 
 

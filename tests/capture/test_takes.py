@@ -272,7 +272,9 @@ def test_a_take_that_is_left_ends_by_itself(tmp_path, monkeypatch):
     take.add(beats=[[1, [800], None]])
     clock.now_s = 0.4
     for _ in range(3000):
-        time.sleep(0.01 * (not take.is_ended))
+        if take.is_ended:
+            break
+        time.sleep(0.01)
     with pytest.raises(StressMLError, match="has ended"):
         take.add()
     assert stressml.read_recording(take.path).n_intervals == 1

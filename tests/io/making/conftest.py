@@ -38,6 +38,7 @@ class Lab:
             options["events"] = self.write("raw/log.csv", log)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            warnings.simplefilter("ignore", ResourceWarning)  # from earlier tests' garbage
             self.made = stressml.make_manifest(self.folder, self.out, overwrite=True, **options)
         self.said = [str(warning.message) for warning in caught]
         return self.made
