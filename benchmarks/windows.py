@@ -50,7 +50,8 @@ def _rows(earlier: str) -> Iterator[list[str]]:
             # Turn about, so that a busy spell of the machine slows both.
             runs = [[w.submit(_run, path, recordings_ms).result() for w in workers] for _ in range(_N_RUNS)]
             own_ms, earlier_ms = np.min([[ms for ms, _ in pair] for pair in runs], axis=0)
-            (_, own), (_, theirs) = runs[0]
+            # Intervals leave the columns of conductance empty, and an earlier checkout may lack them.
+            own, theirs = (table[:, ~np.isnan(table).all(axis=0)] for _, table in runs[0])
             np.testing.assert_allclose(own, theirs, rtol=1e-9, atol=1e-12)
             yield [name, path, f"{own_ms:.2f} ms", f"{earlier_ms:.2f} ms", f"{own_ms / earlier_ms:.2f}"]
 
