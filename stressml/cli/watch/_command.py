@@ -137,11 +137,15 @@ def _silence_output() -> None:
 
 
 def _tell_unused_edits(file: str, reading: Any) -> None:
-    from stressml.io.edits._finding import edits_state
+    import stressml
 
-    edits = str(reading.edits) if reading.edits else not reading.no_edits
-    if os.path.isfile(file) and (found := edits_state(file, edits)):
-        tell(f"warning: {found[0][0]} is not applied to a stream. To use it, run `stressml score`.")
+    if not os.path.isfile(file):
+        return
+    with suppress(StressMLError):  # said when the stream is read
+        own = stressml.io.files_behind(file, edits=False)
+        for path in stressml.io.files_behind(file, edits=reading.options()["edits"]):
+            if path not in own and path.is_file():
+                tell(f"warning: {path} is not applied to a stream. To use it, run `stressml score`.")
 
 
 def watch(
