@@ -1,14 +1,59 @@
 """Safe writing, and the location of files that ship with the package."""
 
+import errno
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from stressml.errors import StressMLError
 
 PathLike = str | os.PathLike[str]
+_Result = TypeVar("_Result")
+
+# A virus scanner or a search index lets go of a file within a second or so.
+_RETRY_WAITS_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7)
+
+
+class LockedError(StressMLError):
+    """Another program holds a file, so the same call may succeed later."""
+
+    @classmethod
+    def of(cls, path: PathLike) -> "LockedError":
+        return cls(
+            f"{path}: cannot be written, since it is locked or read-only. "
+            "Close it in Excel, or whichever program has it open, and try again."
+        )
+
+
+def may_be_locked(error: BaseException | None) -> bool:
+    """Windows reports a file that is in use as a lack of permission, and a share on a Mac as busy."""
+    return isinstance(error, PermissionError) or (isinstance(error, OSError) and error.errno == errno.EBUSY)
+
+
+def retrying(action: Callable[[], _Result]) -> _Result:
+    """Call `action`, and again for a moment while a file is locked. The last error is raised as it is."""
+    for wait_s in _RETRY_WAITS_S:
+        try:
+            return action()
+        except OSError as error:
+            if not may_be_locked(error):
+                raise
+        time.sleep(wait_s)
+    return action()
+
+
+def replace_file(source: PathLike, target: PathLike) -> None:
+    """Move a file or a folder as `os.replace` does, and wait out a brief lock."""
+    retrying(lambda: os.replace(source, target))
+
+
+def remove_file(path: PathLike) -> None:
+    """Remove a file if it exists, and wait out a brief lock."""
+    retrying(lambda: Path(path).unlink(missing_ok=True))
 
 
 def shipped_folder(name: str) -> Path:
@@ -28,11 +73,18 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            with scratch.open("rb+") as written:
+            with retrying(lambda: scratch.open("rb+")) as written:
                 os.fsync(written.fileno())
-            scratch.replace(target)
+            try:
+                replace_file(scratch, target)
+            except OSError as error:
+                if may_be_locked(error):
+                    raise LockedError.of(path) from error
+                raise
         finally:
-            scratch.unlink(missing_ok=True)
+            # A scratch file that stays behind must not hide why the writing failed.
+            with suppress(OSError):
+                remove_file(scratch)
     except OSError as error:
         raise StressMLError(
             f"{path}: cannot be written ({error.strerror or error}). Choose another place."
