@@ -38,9 +38,9 @@ def test_writing_waits_out_a_brief_lock(tmp_path, refuse, code):
 def test_a_lasting_lock_names_excel_and_keeps_the_file(tmp_path, refuse):
     (tmp_path / "a.csv").write_text("old")
     waits_s = refuse("replace", 99)
-    with pytest.raises(files.LockedError, match=r"a\.csv.*Close it in Excel"):
-        with files.atomic_write(tmp_path / "a.csv") as scratch:
-            scratch.write_text("new")
+    refusal = pytest.raises(files.LockedError, match=r"a\.csv.*Close it in Excel")
+    with refusal, files.atomic_write(tmp_path / "a.csv") as scratch:
+        scratch.write_text("new")
     assert 1 < sum(waits_s) < 2
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.csv", "old")]
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from stressml.capture._sources import Camera, Microphone, Source, Strap
-from stressml.io.takes._tables import FEWEST_FRAMES_HZ, frames_hz
+from stressml.io._guards import StampsError
+from stressml.io.takes._tables import FEWEST_FRAMES_HZ, as_intervals, frames_hz
 
 _SHOWN_S, _STEP_S = 6.0, 0.02
 _BANDS_HZ = {"pcg": (25, 200), "ppg": (0.6, 6)}
@@ -62,6 +63,10 @@ def plain_fault(source: Source) -> str | None:
     rows = source.rows
     if isinstance(source, Camera):
         return _camera_fault(rows[rows[:, 0] >= rows[-1, 0] - 1])
+    try:
+        as_intervals(rows)
+    except StampsError:
+        return "The strap sends more intervals than there is time for. Use another strap."
     return _strap_fault(rows[rows[:, 0] >= rows[-1, 0] - 8])
 
 

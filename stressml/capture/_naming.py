@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from stressml._support.files import PathLike
+from stressml.capture._listing import check_readable
 from stressml.errors import StressMLError
 from stressml.io.manifests._phases import subjects_in
 from stressml.io.takes._details import details_file
@@ -46,6 +47,9 @@ def new_subject(folder: PathLike, manifest: PathLike | None = None) -> str:
 
 
 def claim(folder: Path, manifest: Path, subject: str | None) -> str:
+    if subject is None:
+        # A new code must not be that of somebody whom only the manifest knows.
+        check_readable(manifest)
     with _claiming:
         _claimed.append((folder, subject := subject or new_subject(folder, manifest)))
         return subject

@@ -8,7 +8,9 @@ import numpy as np
 
 import stressml
 from stressml.capture._rows import Span, calibration_of
-from stressml.errors import REASON_KINDS, StressMLError
+from stressml.errors import REASON_KINDS, StressMLError, UnusableRecordingError
+from stressml.io._guards import StampsError
+from stressml.io.takes._tables import TOO_MANY_INTERVALS
 
 NO_DIAGNOSIS = "This is no diagnosis. Coffee, talking, movement and illness change the heart as stress does."
 _SOUNDS = (
@@ -110,16 +112,41 @@ def warm_up() -> None:
     _measures(series)
 
 
+def _has_beats(record: Any) -> bool:
+    # An odd rhythm is still a person's.
+    detector = stressml.BeatDetector(check_rhythm=False, min_intervals=0)
+    try:
+        return detector.transform([record])[0].n_intervals > 0
+    except UnusableRecordingError:
+        return False
+
+
+def lacks_beats(path: Path, spans: list[Span]) -> bool:
+    """Whether neither a take nor any phase of it has beats. A file that cannot be read may have some."""
+    try:
+        record = stressml.read_recording(path)
+        parts = (record.crop(span.start_s, min(span.end_s, record.stop_s)) for span in spans)
+        return not _has_beats(record) and not (len(spans) > 1 and any(map(_has_beats, parts)))
+    except StampsError:
+        return True
+    except StressMLError:
+        return False
+
+
 def result_of(path: Path, spans: list[Span]) -> dict[str, Any]:
     """Return `summary`, `phases` and `notes`. None of their words holds a path."""
     try:
         record = stressml.read_recording(path).replace(source="the reading")
+    except StampsError:
+        return {"summary": _sentence(TOO_MANY_INTERVALS), "phases": [], "notes": []}
     except StressMLError:
         return {"summary": "The file cannot be read back. Was it moved?", "phases": [], "notes": []}
     notes = [_SOUNDS] * (record.kind == "pcg")
     notes += ["The camera gave too few pictures a second, so trust only the heart rate."] * any(
         "too few" in note for note in record.notes
     )
+    if record.kind == "ibi":
+        notes += [f"{_sentence(note)}." for note in record.notes[1:]]
     phases = _phases(record, spans, notes)
     told = [phase for phase in phases if not phase["is_rest"]] or phases
     summary = " ".join(f"{_sentence(phase['name'])}: " * (len(phases) > 1) + phase["words"] for phase in told)

@@ -1,19 +1,22 @@
 """All that one take leaves on disk: its signal, its details and its rows."""
 
-import json
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from stressml._support.files import atomic_write
-from stressml.capture._disk import append, create, writing
+from stressml._support.files import LockedError, atomic_write, remove_file
+from stressml.capture._disk import WriteError, append, create, writing
+from stressml.capture._listing import WAITING, put_rows, running
 from stressml.capture._naming import free_paths
 from stressml.capture._sources import Source
-from stressml.errors import StressMLError
-from stressml.io.manifests._phases import NewRow, replace_rows
-from stressml.io.takes._details import details_file
+from stressml.io.manifests._phases import NewRow
+from stressml.io.takes._details import details_file, encoded
+
+# Each try of a locked manifest holds the take up for a second or two.
+_TRY_AGAIN_S = 20.0
 
 
 class Saved:
@@ -38,10 +41,8 @@ class Saved:
         self.are_details_saved = True
         self.rows: list[NewRow] = []
         self.manifest_problem: str | None = None
-        self._n_bytes, self._asked_rows = 0, self.rows
-
-    def _details(self) -> bytes:
-        return json.dumps(self.details, indent=1).encode() + b"\n"
+        self.is_locked = False
+        self._n_bytes, self._asked_rows, self._tried_at = 0, self.rows, time.monotonic()
 
     def _create(self, data: bytes) -> Path:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -52,12 +53,13 @@ class Saved:
             self.check(beside := details_file(path))
             # Another take may claim the name first.
             with suppress(FileExistsError):
-                create(beside, self._details())
+                create(beside, encoded(self.details))
                 try:
                     create(path, self.source.header(len(data)) + data)
                 except OSError:
-                    beside.unlink()
+                    remove_file(beside)
                     raise
+                running.add(path)
                 return path
 
     def write(self, data: bytes) -> None:
@@ -73,21 +75,43 @@ class Saved:
     def save_details(self) -> None:
         if self.path and not self.are_details_saved:
             with writing(), atomic_write(details_file(self.path)) as scratch:
-                scratch.write_bytes(self._details())
+                scratch.write_bytes(encoded(self.details))
             self.are_details_saved = True
 
-    def save_rows(self, rows: list[NewRow]) -> None:
+    def _keep_waiting(self, rows: list[NewRow]) -> None:
+        manifest = self.manifest
+        # The folder may be moved before the next try.
+        with suppress(ValueError):
+            manifest = (manifest.parent.resolve() / manifest.name).relative_to(self.folder)
+        self.details[WAITING] = {"manifest": manifest.as_posix(), "rows": [row._asdict() for row in rows]}
+        self.are_details_saved = False
+
+    def save_rows(self, rows: list[NewRow], is_last: bool = False) -> None:
         """Put the rows into the manifest, if they are new. A manifest that refuses them stops no take."""
-        if self.path is None or (rows == self._asked_rows and self.rows):
+        if self.path is None:
             return
-        unlabelled = [row._replace(label=None, role="unlabelled") for row in rows]
-        self._asked_rows, self.rows, self.manifest_problem = rows, [], None
-        for attempt in rows, unlabelled:
-            try:
-                self.check(self.manifest)
-                replace_rows(self.manifest, self.path, self.details["subject"], attempt)
-            except StressMLError as error:
-                self.manifest_problem = self.manifest_problem or str(error)
-            else:
-                self.rows = attempt
-                return
+        is_due = is_last or time.monotonic() - self._tried_at > _TRY_AGAIN_S
+        if rows == self._asked_rows and not (self.manifest_problem and is_due):
+            return
+        # Should the program end during the tries, the details have the rows.
+        if self.are_rows_waiting:
+            self._keep_waiting(rows)
+            with suppress(WriteError):
+                self.save_details()
+        outcome = put_rows(self.manifest, self.path, self.details["subject"], rows, self.check)
+        self._asked_rows, self._tried_at, self.rows = rows, time.monotonic(), outcome.rows or []
+        self.manifest_problem = str(outcome.problem) if outcome.problem else None
+        self.is_locked = isinstance(outcome.problem, LockedError)
+        if outcome.may_succeed_later:
+            self._keep_waiting(rows)
+        elif self.details.pop(WAITING, None):
+            self.are_details_saved = False
+
+    @property
+    def are_rows_waiting(self) -> bool:
+        return WAITING in self.details
+
+    def end(self) -> None:
+        """Leave any rows that still wait to `add_waiting_rows`."""
+        if self.path:
+            running.discard(self.path)

@@ -9,6 +9,7 @@ from stressml.capture._checks import as_count, as_list, as_number
 from stressml.capture._disk import wav_header
 from stressml.capture._resampling import Resampler
 from stressml.errors import StressMLError
+from stressml.io._guards import StampsError
 from stressml.io.takes._tables import (
     BEATS_HEADER,
     FRAMES_HEADER,
@@ -171,7 +172,11 @@ class Strap(_Table):
 
     def since(self, start_s: float) -> IBISeries:
         rows = self.rows
-        series = as_intervals(rows, max(0.0, rows[0, 0] - 3))
+        first_s = max(0.0, rows[0, 0] - 3)
+        try:
+            series = as_intervals(rows, first_s)
+        except StampsError:
+            series = IBISeries([], [], start_s=first_s, stop_s=rows[-1, 0])
         return series.crop(min(max(start_s, series.start_s), series.stop_s), series.stop_s)
 
 

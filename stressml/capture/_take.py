@@ -19,7 +19,7 @@ from stressml.capture._feedback import plain_fault, trace_of
 from stressml.capture._live import Live
 from stressml.capture._naming import claim, release
 from stressml.capture._plan import MOST_PHASES, checked_plan
-from stressml.capture._result import result_of
+from stressml.capture._result import lacks_beats, result_of
 from stressml.capture._rows import Span, rows_of, spans_of
 from stressml.capture._saving import Saved
 from stressml.capture._sources import SOURCES
@@ -103,7 +103,7 @@ class Take:
         self._notes: list[str] = []
         self._result: dict[str, Any] | None = None
         self._lock, self._stopping, self._is_wanted = threading.RLock(), threading.Lock(), threading.Event()
-        self.is_ended = False
+        self.is_ended = self._lacks_beats = False
         threading.Thread(target=self._watch, name="take", daemon=True).start()
 
     @property
@@ -142,7 +142,8 @@ class Take:
         self._details.update(news)
         if self._saved:
             self._saved.are_details_saved &= is_same
-            self._saved.save_rows(rows_of(self._spans(), self._details["plan"]))
+            rows = [] if self._lacks_beats else rows_of(self._spans(), self._details["plan"])
+            self._saved.save_rows(rows, is_last=self.is_ended)
             self._saved.save_details()
 
     def add(
@@ -228,6 +229,10 @@ class Take:
     def _all_notes(self) -> list[str]:
         if not self._saved or not self.manifest_problem:
             return list(self._notes)
+        if self._saved.are_rows_waiting:
+            remedy = "Close it in Excel." if self._saved.is_locked else "Check its folder."
+            said = "The signal and its labels are saved, but the manifest cannot be written."
+            return [*self._notes, f"{said} {remedy} Its rows are kept for another try."]
         what = "has its rows without their labels" if self._saved.rows else "could not take its rows"
         return [*self._notes, f"The signal is saved, but the manifest {what}."]
 
@@ -267,15 +272,24 @@ class Take:
                 return
             news = self._with_news(events, None)
             self.is_ended, self._live = True, None
-            for step in lambda: self._source.finish(self._write), lambda: self._note(news):
-                try:
-                    step()
-                except WriteError as error:
-                    self._notes += {str(error)} - {*self._notes}
-            self._source.forget()
-            self._is_wanted.set()
-            if self._saved:
-                release(self._saved.folder, self._details["subject"])
+            try:
+                for step in lambda: self._source.finish(self._write), lambda: self._note(news), self._judge:
+                    try:
+                        step()
+                    except WriteError as error:
+                        self._notes += {str(error)} - {*self._notes}
+            finally:
+                self._source.forget()
+                self._is_wanted.set()
+                if self._saved:
+                    self._saved.end()
+                    release(self._saved.folder, self._details["subject"])
+
+    def _judge(self) -> None:
+        """Take a reading without beats out of the manifest, where it would count as a person."""
+        if self.path and lacks_beats(self.path, self._spans()):
+            self._lacks_beats = True
+            self._note({})
 
     def stop(self, events: Sequence[Mapping[str, Any]] = ()) -> dict[str, Any]:
         """End the take, and read its result from the file. A second call returns the same.
@@ -290,7 +304,7 @@ class Take:
         dict
             `subject`, `duration_s`, `summary`, `notes` and `phases`. A phase has `name`, `start_s`, `stop_s`,
             `is_rest`, `heart_rate_bpm`, `rmssd_ms`, `heart_rate_change_bpm`, `rmssd_change_ms`, `verdict`,
-            `p_stress`, `words` and `sureness`.
+            `p_stress`, `words` and `sureness`. With `lacks_beats`, the file is kept but has no rows in the manifest.
         """
         self.close(events)
         with self._stopping:
@@ -303,12 +317,13 @@ class Take:
                         rows_of(spans, self._details["plan"]),
                         [span for span in spans if span.label],
                     )
-                    if any(
+                    if not self._lacks_beats and any(
                         row.role == "unlabelled" and span.start_s <= (row.start or 0) < span.end_s
                         for row in rows
                         for span in meant
                     ):
                         self._notes.append("What was cut short has no label in the manifest.")
                 found["notes"] = self._all_notes() + found["notes"]
+                found["lacks_beats"] = self._lacks_beats
                 self._result = plain({"subject": self.subject, "duration_s": self._source.stop_s} | found)
             return self._result

@@ -92,3 +92,18 @@ def test_a_phone_learns_of_no_path_and_takes_are_bounded(serving, tmp_path):
     answers += [served.client.post(f"{take}/stop") for take in takes]
     assert failed.status_code == 507 and plan.json()["phases"][0]["name"] == "cold"
     assert not any(tmp_path.name in answer.text or ".csv" in answer.text for answer in answers)
+
+
+def test_a_manifest_that_cannot_be_read_gets_no_twin(serving, tmp_path, monkeypatch):
+    (manifest := tmp_path / "manifest.csv").write_text("path,subject,label\n")
+    served, opened = serving(tmp_path), Path.open
+
+    def refuse(path, *more, **named):
+        if path == manifest:
+            raise PermissionError(13, "Permission denied", str(path))
+        return opened(path, *more, **named)
+
+    monkeypatch.setattr(Path, "open", refuse)
+    monkeypatch.setattr("stressml._support.files._RETRY_WAITS_S", ())
+    response = served.client.post("/api/record/takes", json={"source": "strap"})
+    assert response.status_code == 423 and "Close it in Excel" in response.json()["error"]

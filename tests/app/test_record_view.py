@@ -1,4 +1,5 @@
 import json
+import os
 import re
 
 import numpy as np
@@ -117,7 +118,9 @@ def test_sound_is_saved_whole_through_a_lost_connection_and_a_full_disk(view, pa
     assert len(sound) > 2 * fs and np.mean(np.abs(lag_s - np.nanmedian(lag_s)) < 0.2) > 0.7
     settings = details(path)["settings"]
     assert settings["device"] == "Fake Audio Input 1" and settings["echoCancellation"] is False
-    assert "deviceId" not in settings and path.name in (tmp_path / "manifest.csv").read_text()
+    assert "deviceId" not in settings
+    # A ramp has no beats.
+    assert path.name not in (tmp_path / "manifest.csv").read_text()
 
 
 def test_a_fingertip_is_saved_however_the_take_ends(view, page, tmp_path, devices):
@@ -284,3 +287,44 @@ def test_what_was_lost_leaves_a_hole_in_the_count(serving, page):
     assert is_said and list(numbers) == list(range(len(chunks))) and 4 * sizes[1:].sum() <= 8e6
     holes = firsts[1:] - (firsts + sizes)[:-1]
     assert list(holes[holes != 0])[1:] == [400] and firsts[-1] + sizes[-1] == 600 * 4000
+
+
+def test_rows_that_a_locked_manifest_refused_are_added_by_a_button(view, page, tmp_path, monkeypatch):
+    replace, locked = os.replace, [tmp_path / "manifest.csv"]
+
+    def refuse(source, target):
+        if target in locked:
+            raise PermissionError(13, "Permission denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refuse)
+    monkeypatch.setattr("stressml._support.files._RETRY_WAITS_S", ())
+    view(STRAP)
+    page.get_by_role("radio", name="Chest strap").check()
+    page.get_by_label("Label", exact=True).fill("rest")
+    press(page, "Start")
+    stop = page.get_by_role("button", name="Stop")
+    # This is the second half of a double click on Start.
+    stop.dispatch_event("click", {"detail": 2})
+    place = stop.bounding_box()
+    page.evaluate("transmit([[16, 60, 0, 4], [16, 60, 0, 3]])")
+    expect(page.get_by_text("Close it in Excel")).to_be_visible()
+    assert stop.bounding_box() == place
+    press(page, "Stop")
+    press(page, "Update the manifest")
+    expect(alert(page, "locked or read-only")).to_be_visible()
+    locked.clear()
+    page.get_by_role("link", name="Study").click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("Study")
+    press(page, "Update the manifest")
+    expect(page.get_by_role("button", name="Update the manifest")).to_have_count(0)
+    assert "P001_" in (before := (tmp_path / "manifest.csv").read_text())
+
+    page.get_by_role("link", name="Record", exact=True).click()
+    page.get_by_role("radio", name="Chest strap").check()
+    press(page, "Start")
+    expect(stop).to_be_visible()
+    page.evaluate("transmit([[0, 61]])")
+    press(page, "Stop")
+    expect(alert(page, "not added to the study. Its file is kept")).to_be_visible()
+    assert (tmp_path / "manifest.csv").read_text() == before and len(list(tmp_path.glob("*_strap.csv"))) == 2

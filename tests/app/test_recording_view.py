@@ -256,3 +256,27 @@ def test_a_study_is_gone_through_on_a_small_screen(serving, page, tmp_path):
     onward.click()
     expect(page.get_by_text("No other recording")).to_be_visible()
     expect(page.locator("main")).to_contain_text("1 of 2 recordings reviewed.")
+
+
+def test_the_tools_stay_under_the_pointer_in_any_window(serving, page, ecg):
+    from playwright.sync_api import expect
+
+    page.goto(serving(ecg).url)
+    expect(page.get_by_role("region", name="The answer")).to_contain_text("RMSSD")
+    said, onward = page.locator(".said"), page.get_by_role("button", name="Next doubtful place")
+    places = "all => all.map((node) => node.getBoundingClientRect()).flatMap(({ x, y }) => [x, y])"
+    buttons = page.locator(".controls button")
+    for width, height in [(375, 640), *((1280, height) for height in range(600, 901, 30))]:
+        page.set_viewport_size({"width": width, "height": height})
+        page.evaluate("scrollTo(0, 0)")
+        before, box = buttons.evaluate_all(places), onward.bounding_box()
+        for _ in range(2):
+            said.evaluate("node => node.replaceChildren()")
+            page.mouse.click(box["x"] + 20, box["y"] + 10)
+            expect(said).to_contain_text("Doubtful place 1 of 1")
+            assert buttons.evaluate_all(places) == pytest.approx(before, abs=1)
+        chart = page.locator("canvas").bounding_box()
+        assert 200 < chart["y"] + chart["height"] <= page.locator(".controls").bounding_box()["y"] + 10
+        said.evaluate("node => node.append(' A long message.'.repeat(30))")
+        assert buttons.evaluate_all(places) == pytest.approx(before, abs=1)
+    assert list(ecg.parent.iterdir()) == [ecg]

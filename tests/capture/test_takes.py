@@ -1,12 +1,14 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 from itertools import pairwise
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -357,3 +359,117 @@ def test_a_phase_keeps_its_length_whenever_it_starts(length_s):
         assert [(span.name, span.length_s) for span in spans_of(events, [], 200.0, None)] == [
             ("rest", length_s)
         ]
+
+
+@contextmanager
+def locked(manifest, how="writing", n_times=10**6):
+    """Hold a file as Excel does on Windows."""
+    left, replace, opened = iter(range(n_times)), os.replace, Path.open
+
+    def refuse(path):
+        if Path(path) == manifest and next(left, None) is not None:
+            raise PermissionError(13, "Permission denied", str(path))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("stressml._support.files._RETRY_WAITS_S", (0,) * 7)
+        patch.setattr(os, "replace", lambda old, new: refuse(new) or replace(old, new))
+        if how == "reading":
+            patch.setattr(
+                Path, "open", lambda path, *more, **named: refuse(path) or opened(path, *more, **named)
+            )
+        yield
+
+
+@pytest.fixture
+def whole_rows(tmp_path):
+    guided(tmp_path / "unlocked", 0).close()
+    return rows(tmp_path / "unlocked")
+
+
+@pytest.mark.parametrize(("how", "n_times"), [("writing", 1), ("writing", 8), ("reading", 2)])
+def test_a_brief_lock_costs_no_label(tmp_path, whole_rows, how, n_times):
+    take = guided(tmp_path, 0, 130)
+    with locked(tmp_path / "manifest.csv", how, n_times):
+        take.add(beats=messages(stressed_beats(0))[130:363], events=MARKS)
+        take.close()
+    assert rows(tmp_path) == whole_rows and take.manifest_problem is None
+    assert stressml.capture.waiting_readings(tmp_path) == []
+
+
+@pytest.mark.parametrize("how", ["writing", "reading"])
+def test_rows_wait_with_their_labels_while_the_manifest_is_locked(tmp_path, whole_rows, how):
+    capture, take = stressml.capture, guided(folder := tmp_path / "lab", 0, 130)
+    before = rows(folder)
+    with locked(folder / "manifest.csv", how):
+        take.add(beats=messages(stressed_beats(0))[130:363], events=MARKS)
+        # This is all that a program leaves that is ended now.
+        shutil.copytree(folder, left := tmp_path / "left")
+        assert capture.waiting_readings(folder) == []
+        assert "Close it in Excel" in take.stop()["notes"][0]
+        with pytest.raises(StressMLError, match=r"manifest\.csv.*Close it in Excel"):
+            capture.add_waiting_rows(folder)
+    for place in folder, left:
+        assert rows(place) == before and capture.waiting_readings(place) == [place / take.path.name]
+        assert capture.add_waiting_rows(place) == []
+        assert rows(place) == whole_rows and capture.waiting_readings(place) == []
+
+
+def test_no_code_is_made_up_while_the_manifest_cannot_be_read(tmp_path):
+    (manifest := tmp_path / "manifest.csv").write_text("path,subject,label\na.txt,P001,rest\n")
+    with locked(manifest, "reading"), pytest.raises(StressMLError, match="Close it in Excel"):
+        Take(tmp_path, "strap")
+
+
+@pytest.mark.parametrize("source", ["strap", "camera", "microphone"])
+def test_a_reading_without_beats_keeps_its_file_and_is_no_person(tmp_path, rng, source):
+    pieces = {
+        "strap": {"beats": [[second, [], False] for second in range(130)]},
+        "camera": {"frames": np.c_[np.arange(3900) / 30, rng.normal(100, 1, (3900, 3))]},
+        "microphone": {"samples": rng.normal(0, 0.01, 130_000)},
+    }
+    take = Take(tmp_path, source, fs=1000, phases=read_plan())
+    take.add(**pieces[source], events=MARKS[:2])
+    assert take.stop()["lacks_beats"] and take.path.is_file() and rows(tmp_path) == []
+    assert not guided(tmp_path, 0).stop()["lacks_beats"]
+    assert set(stressml.read_manifest(tmp_path).groups) == {"P002"}
+
+
+def test_a_strap_that_fills_empty_messages_with_its_last_interval_is_not_believed(tmp_path):
+    sent = messages(beats_s := simulate_beats(298, 52, random_state=0))
+    for before, message in pairwise(sent):
+        message[1] = message[1] or before[1][-1:]
+    take = Take(tmp_path, "strap")
+    take.add(beats=sent)
+    live = until(take, lambda found: found["is_usable"])
+    assert live["beats_s"][-1] == pytest.approx(beats_s[-1], abs=1)
+    assert "Repeated intervals left out" in str(take.stop()["notes"])
+    series = stressml.read_recording(take.path)
+    assert series.intervals_ms == pytest.approx(1000 * np.diff(beats_s), abs=1e-3)
+    assert series.stop_s < 299 and not series.gap_before.any()
+
+
+@pytest.mark.parametrize("stuck_ms", [800, 1000, 1200])
+def test_a_stuck_strap_leaves_a_gap(tmp_path, stuck_ms):
+    sent, take = messages(simulate_beats(160, 60_000 / stuck_ms, random_state=0)), Take(tmp_path, "strap")
+    for message in sent[60:100]:
+        message[1] = [stuck_ms]
+    take.add(beats=sent)
+    take.close()
+    series = stressml.read_recording(take.path)
+    assert not np.any((series.times_s > 63) & (series.times_s < 99)) and series.stop_s < 162
+    assert series.gap_before[series.times_s > 99][0] and series.notes[-1].endswith(": 39")
+
+
+def test_more_intervals_than_there_is_time_for_are_refused(tmp_path):
+    take, intervals_ms = Take(tmp_path, "strap"), 1000 * np.diff(simulate_beats(150, 50, random_state=0))
+    take.add(beats=[[second + 1, [ms], True] for second, ms in enumerate(intervals_ms)])
+    assert "another strap" in take.feedback()["advice"] and "another strap" in take.stop()["summary"]
+    assert rows(tmp_path) == []
+    with pytest.raises(StressMLError, match=r"strap\.csv.*more time than passed"):
+        stressml.read_recording(take.path)
+
+
+def test_an_irregular_heart_is_still_a_person(tmp_path, rng):
+    take = Take(tmp_path, "strap", label="rest")
+    take.add(beats=messages(np.cumsum(rng.uniform(0.4, 1.2, 100))))
+    assert not take.stop()["lacks_beats"] and rows(tmp_path)[0][1] == "rest"

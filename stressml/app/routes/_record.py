@@ -68,6 +68,20 @@ def _open_folder(request: Request) -> Path:
     return folder
 
 
+def _check_unlocked(workspace: Workspace) -> None:
+    """A manifest that cannot be read is not found, and the study would get a second one."""
+    if not workspace.has_own_files or workspace.path is None:
+        return
+    places = [workspace.path, Path(f"{workspace.path}.manifest.csv")]
+    if workspace.is_folder:
+        places = [workspace.folder / "manifest.csv"]
+    try:
+        for place in places:
+            stressml.capture.check_readable(place)
+    except StressMLError:
+        raise Refused(423, "The study's table is locked. Close it in Excel, and press Start again.") from None
+
+
 def _manifest(workspace: Workspace) -> Path:
     if not workspace.has_own_files:
         return _folder(workspace) / "manifest.csv"
@@ -125,6 +139,8 @@ def _begin(request: Request, body: dict[str, Any]) -> Any:
     with takes.lock:
         takes.make_room()
         folder = _open_folder(request) if is_saved else None
+        if is_saved:
+            _check_unlocked(workspace)
         opened, manifest = workspace.path, _manifest(workspace) if is_saved else None
 
         def check(path: Path) -> None:
@@ -198,18 +214,38 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
             ("score", "--manifest", manifest),
             ("evaluate", manifest),
         ]
+        is_in_manifest = not (take.manifest_problem or result["lacks_beats"])
         result |= {
             "file": file,
             "entry_id": next((entry.id for entry in entries if entry.path == take.path), None),
             "notes": [*filter(None, [take.manifest_problem]), *result["notes"]],
-            "commands": [
-                command("stressml", *words) for words in commands[: 2 if take.manifest_problem else 4]
-            ],
+            "commands": [command("stressml", *words) for words in commands[: 4 if is_in_manifest else 2]],
         }
     return result
 
 
+def _waiting(request: Request, body: dict[str, Any]) -> Any:
+    if not request.state.key.is_owner:
+        raise Refused(403, "Rows can be added only on the computer.")
+    return {
+        "files": [
+            path.name for path in stressml.capture.waiting_readings(_folder(request.app.state.workspace))
+        ]
+    }
+
+
+def _add_waiting(request: Request, body: dict[str, Any]) -> Any:
+    workspace, added = request.app.state.workspace, _waiting(request, body)
+    try:
+        notes = stressml.capture.add_waiting_rows(_folder(workspace), check=workspace.inside)
+    finally:
+        workspace.refresh()
+    return added | {"notes": notes}
+
+
 routes = [
+    Route("/api/record/waiting", endpoint(_waiting), methods=["GET"]),
+    Route("/api/record/waiting", endpoint(_add_waiting), methods=["POST"]),
     Route("/api/record/plan", endpoint(_plan), methods=["GET"]),
     Route("/api/record/plan", endpoint(_save_plan), methods=["POST"]),
     Route("/api/record/takes", endpoint(_begin), methods=["POST"]),

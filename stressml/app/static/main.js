@@ -62,9 +62,23 @@ async function quit() {
   root.append(el("h1", {}, "The app has ended"), el("p", {}, "You can close this tab."));
 }
 
+// The first click of a double click may put another control under the pointer, such as Stop in the place of Start.
+function ignoreStrayClicks() {
+  let first = null;
+  function onClick(event) {
+    const control = event.target.closest?.("button, a, summary");
+    if (event.detail === 1) first = control;
+    if (event.detail < 2 || !control || control === first) return;
+    event.preventDefault();
+    event.stopPropagation();
+  }
+  addEventListener("click", onClick, { capture: true });
+}
+
 // The cookie has the token by now, so it need not stay in the address bar and the history.
 history.replaceState(null, "", `/${location.hash}`);
 document.getElementById("quit").addEventListener("click", quit);
+ignoreStrayClicks();
 acceptDrops();
 try {
   const { start } = await loadWorkspace(main);

@@ -22,6 +22,8 @@ _LEAST_RISE, _LEAST_FALL = 0.4, 0.3
 # Rows that come closer together are one message, or one burst.
 _BURST_S = 0.15
 _MOST_PASSES = 5
+# Equal intervals in a row.
+_FEWEST_STUCK, _SURELY_STUCK = 6, 30
 
 
 class Arrivals(NamedTuple):
@@ -108,8 +110,8 @@ def _is_new(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndarray | Non
     return is_new
 
 
-def _without_repeats(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndarray | None) -> np.ndarray:
-    """Each pass clears the view for the next."""
+def without_repeats(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndarray | None) -> np.ndarray:
+    """Return the rows that are no repeats. Each pass clears the view for the next."""
     rows = np.arange(len(stamps_s))
     for _ in range(_MOST_PASSES):
         is_new = _is_new(stamps_s[rows], lengths_s[rows], None if lines is None else lines[rows])
@@ -117,6 +119,34 @@ def _without_repeats(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndar
             break
         rows = rows[is_new]
     return rows
+
+
+def are_stuck(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
+    """Mark the runs in which a strap that finds no beats goes on sending its last interval.
+
+    A paced heart also beats alike, but its intervals keep time with their stamps.
+    """
+    is_stuck = np.zeros(len(lengths_s), bool)
+    firsts, counts = runs_of(lengths_s)
+    is_long = counts >= _FEWEST_STUCK
+    for first, count in zip(firsts[is_long], counts[is_long]):
+        copies = slice(first + 1, first + count)
+        span_s = stamps_s[copies.stop - 1] - stamps_s[first]
+        is_out_of_step = abs(lengths_s[copies].sum() - span_s) > _slack_s(span_s)
+        # Near 60 bpm, one copy in each second's message would keep time too.
+        is_one_a_second = count >= _SURELY_STUCK and abs(span_s / (count - 1) - 1) < 0.05
+        is_stuck[copies] = is_out_of_step or is_one_a_second
+    return is_stuck
+
+
+def _slack_s(span_s: float) -> float:
+    return 1.5 + 0.04 * span_s
+
+
+def fall_behind(stamps_s: np.ndarray, ends_s: np.ndarray) -> bool:
+    """Whether intervals that end at `ends_s` add up to more time than their stamps leave."""
+    lags_s, some = stamps_s - ends_s, max(1, min(_WINDOW, len(ends_s) // 3))
+    return bool(lags_s[:some].min() - lags_s[-some:].min() > _slack_s(ends_s[-1]))
 
 
 def _losses_in_silence(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarray:
@@ -165,7 +195,7 @@ def weigh_arrivals(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndarra
 
     `lines` numbers the message of each interval, if a line of the file is a message.
     """
-    n_rows, rows = len(stamps_s), _without_repeats(stamps_s, lengths_s, lines)
+    n_rows, rows = len(stamps_s), without_repeats(stamps_s, lengths_s, lines)
     stamps_s, lengths_s = stamps_s[rows], lengths_s[rows]
     lost_s = _losses_in_silence(stamps_s, lengths_s)
     stamps_s = stamps_s - np.cumsum(lost_s)

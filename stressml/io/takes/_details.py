@@ -17,6 +17,10 @@ def details_file(path: Path) -> Path:
     return Path(f"{path}.take.json")
 
 
+def encoded(details: dict[str, Any]) -> bytes:
+    return json.dumps(details, indent=1).encode() + b"\n"
+
+
 def phase_spans(events: list[dict[str, Any]]) -> list[tuple[str, float, float | None]]:
     """Return each phase's name, start and stop. A phase ends at the next mark, and the last may have none."""
     marks = sorted((e for e in events if e.get("phase")), key=lambda e: (e["time_s"], e["phase"] == "start"))

@@ -9,11 +9,11 @@ from scipy.interpolate import CubicSpline
 
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
-from stressml.io._guards import MAX_LOADED_BYTES, check_limit
+from stressml.io._guards import MAX_LOADED_BYTES, StampsError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.clocks._clock import LONGEST_BRIDGE_S
 from stressml.io.clocks._fit import fit_clock
-from stressml.io.readings._arrivals import lost_before
+from stressml.io.readings._arrivals import are_stuck, fall_behind, lost_before, without_repeats
 from stressml.io.text import _parsing
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
 
@@ -21,6 +21,12 @@ FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n
 GRID_HZ, FEWEST_FRAMES_HZ = 100, 20
 LONGEST_TAKE_S = 86_400
 _FIRST_BEATS, _FEWEST_FITTED = 60, 50
+# Over less time, one burst of delayed messages would pass for too many intervals.
+_SHORTEST_JUDGED_S = 30.0
+TOO_MANY_INTERVALS = (
+    "the strap's intervals add up to more time than passed, so they are not one for each beat. "
+    "Record again, with another strap."
+)
 _UNFINISHED = "its last line has no line break and may be half written, so it was left out"
 # The header, the rows and notes.
 _Table = tuple[str, np.ndarray, tuple[str, ...]]
@@ -58,12 +64,30 @@ def on_grid(frames: np.ndarray, first: int) -> np.ndarray:
     return colours
 
 
+def _without_copies(rows: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Leave out repeated intervals as in any table. Where the strap was stuck, mark the beats as lost."""
+    rows = rows.copy()
+    is_interval = (rows[:, 1] > 0) & (rows[:, 1] <= MAX_INTERVAL_MS)
+    if not len(places := np.flatnonzero(is_interval)):
+        return rows, ()
+    is_stuck = are_stuck(rows[places, 0], rows[places, 1] / 1000)
+    rows[places[is_stuck], 1], places = 0, places[~is_stuck]
+    repeats = np.delete(places, without_repeats(rows[places, 0], rows[places, 1] / 1000, None))
+    counts = {
+        "repeated intervals left out, as the stamps leave no time for them": len(repeats),
+        "intervals left out as a gap, as the strap only sent its last one again": is_stuck.sum(),
+    }
+    notes = tuple(f"{what}: {count}" for what, count in counts.items() if count)
+    return np.delete(rows, repeats, axis=0), notes
+
+
 def as_intervals(rows: np.ndarray, start_s: float = 0.0) -> IBISeries:
     """Time the beats by their intervals, and the gaps by when the messages came.
 
     A row without an interval is an empty message, and an interval of 0 marks lost messages.
     """
-    stop_s, rows = rows[-1, 0], rows[np.isfinite(rows[:, 1])]
+    stop_s = rows[-1, 0]
+    rows, notes = _without_copies(rows[np.isfinite(rows[:, 1])])
     is_interval = (rows[:, 1] > 0) & (rows[:, 1] <= MAX_INTERVAL_MS)
     is_kept = is_interval & (rows[:, 2] != 0)
     follows_loss = np.r_[False, ~is_kept[:-1]][: len(rows)][is_interval]
@@ -72,13 +96,16 @@ def as_intervals(rows: np.ndarray, start_s: float = 0.0) -> IBISeries:
         return IBISeries([], [], start_s=start_s, stop_s=max(stop_s, start_s))
     lost_s = lost_before(arrivals_s, intervals_ms / 1000)
     times_s = np.cumsum(intervals_ms / 1000 + lost_s)
+    if np.ptp(arrivals_s) > _SHORTEST_JUDGED_S and fall_behind(arrivals_s, times_s):
+        raise StampsError(TOO_MANY_INTERVALS)
     # The message that waited least shows when its beat was.
     times_s += max(start_s, (arrivals_s - times_s)[:_FIRST_BEATS].min())
     is_gap = (follows_loss | (lost_s > 0))[is_kept]
     is_gap[0] = False
-    return IBISeries(
+    series = IBISeries(
         intervals_ms[is_kept], times_s[is_kept], is_gap, start_s=start_s, stop_s=max(stop_s, times_s[-1])
     )
+    return series.replace(notes=notes)
 
 
 def _as_written(path: Path) -> _Table | None:
@@ -143,5 +170,6 @@ def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None
             _camera(rows, options, notes) if np.isfinite(rows).all() and np.diff(rows[:, 0]).all() else None
         )
     if header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None:
-        return as_intervals(rows).replace(notes=("read as a chest strap's intervals in ms", *notes))
+        series = as_intervals(rows)
+        return series.replace(notes=("read as a chest strap's intervals in ms", *series.notes, *notes))
     return None

@@ -8,6 +8,7 @@ import { sensorChoice, takeChoice } from "./record/choices.js";
 import { resultOf } from "./record/result.js";
 import { Session } from "./record/session.js";
 import { SOURCES } from "./record/sources.js";
+import { waitingRows } from "./record/waiting.js";
 
 const RETRY_MS = 1500;
 
@@ -27,6 +28,7 @@ export async function show(root, argument) {
   };
   // Each state shows these controls.
   const shown = { idle: ["start", "check"], opening: ["off"], checking: ["start", "off"], recording: ["stop"], saving: [] };
+  const waiting = isPhone ? null : waitingRows();
   const listening = new AbortController();
   let [session, state] = [null, null];
 
@@ -35,6 +37,7 @@ export async function show(root, argument) {
     for (const [name, control] of Object.entries(controls)) control.hidden = !shown[state].includes(name);
     setup.hidden = state !== "idle" && state !== "checking";
     status.replaceChildren(...words);
+    if (waiting) waiting.node.hidden = setup.hidden;
     if (!session) live.replaceChildren();
   }
 
@@ -95,6 +98,7 @@ export async function show(root, argument) {
     live.replaceChildren(progressBar("Saving, and working out the result…").node);
     const result = await finish(ended).catch((error) => error);
     const failed = result instanceof Error;
+    await waiting?.update();
     session = null;
     enter("idle");
     if (root.isConnected) {
@@ -125,9 +129,10 @@ export async function show(root, argument) {
   const { signal } = listening;
   addEventListener("pagehide", part, { signal });
   navigator.mediaDevices?.addEventListener("devicechange", sensors.refresh, { signal });
+  await waiting?.update();
   enter("idle");
   root.classList.add("record");
-  root.append(el("h1", {}, "Record"), outcome, live, setup, el("div", { class: "controls" }, status, Object.values(controls)));
+  root.append(el("h1", {}, "Record"), waiting?.node ?? "", outcome, live, setup, el("div", { class: "controls" }, status, Object.values(controls)));
   return () => {
     if (!session?.isSaving) listening.abort();
     end();

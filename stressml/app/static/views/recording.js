@@ -68,13 +68,16 @@ function progressOfReview(editor) {
   return { words, label };
 }
 
-// Scroll no further than it takes to show the signal. The tools stay above it.
+// The tools stick to the window's lower edge until the chart's end has passed them, so scrolling so far leaves them in place.
 function showSignal(chart, tools) {
   const lane = chart.lanes?.find(({ name }) => name === "signal");
   if (!lane) return;
-  const top = chart.node.getBoundingClientRect().top + lane.top;
-  const below = top + lane.height + AXIS_PIXELS - innerHeight;
-  if (below > 0 || top < tools.getBoundingClientRect().bottom) scrollBy(0, below);
+  const box = chart.node.getBoundingClientRect();
+  const top = box.top + lane.top;
+  const below = Math.min(top + lane.height + AXIS_PIXELS, box.bottom) - Math.min(innerHeight, tools.getBoundingClientRect().top);
+  if (below > 0) scrollBy(0, Math.floor(below));
+  // Scrolling back would take the tools from under the pointer.
+  else if (top < 0 && !tools.matches(":hover")) scrollBy(0, box.top);
 }
 
 function lay(root, id, route, about, readAgain) {
@@ -93,6 +96,7 @@ function lay(root, id, route, about, readAgain) {
   const tools = el(
     "div",
     { class: "controls" },
+    el("div", { class: "said-place" }, statusLine(editor)),
     el("div", { class: "toolbar" }, group("Doubtful places", next, ...previous, review.words), group("View", ...buttons("view"))),
     el(
       "div",
@@ -101,7 +105,6 @@ function lay(root, id, route, about, readAgain) {
       titled("Stretch", ...buttons("span")),
       group("History", ...buttons("history")),
     ),
-    statusLine(editor),
   );
   editor.addEventListener("look", () => showSignal(editor.chart, tools));
   const finishing = el("div", { class: "finishing" }, about.can_edit && review.label, about.has_others && onwardButton(editor, id));
@@ -111,7 +114,8 @@ function lay(root, id, route, about, readAgain) {
       { class: "recording" },
       el("div", { class: "heading" }, el("h1", {}, about.name), el("span", { class: "aside" }, facts.filter(Boolean).join(", ")), finishing),
       results.answer,
-      el("div", {}, tools, editor.chart.node),
+      editor.chart.node,
+      tools,
       el("ul", { class: "legend", "aria-label": "Legend" }, ...LEGEND.map(([sign, words]) => el("li", {}, el("b", {}, sign), ` ${words}`))),
       el(
         "div",

@@ -2,6 +2,7 @@
 
 import { get } from "../api.js";
 import { announce, commandBox, counted, el, problem, progressBar } from "../dom.js";
+import { waitingRows } from "./record/waiting.js";
 import { downloads } from "./study/downloads.js";
 import { phases } from "./study/phases.js";
 import { fetchRows, needsReview, overview, worstFirst } from "./study/table.js";
@@ -27,7 +28,8 @@ function jump(text, target) {
 async function build(root, isQuick) {
   const bar = progressBar("Looking for recordings…");
   root.replaceChildren(bar.node);
-  const { name, recordings } = await get("study", { quick: isQuick || undefined });
+  const rowsToAdd = waitingRows(() => build(root, false));
+  const [{ name, recordings }] = await Promise.all([get("study", { quick: isQuick || undefined }), rowsToAdd.update()]);
   if (recordings.length === 0 && isQuick) return build(root, false);
   if (recordings.length === 0) {
     const where = name ? `There are no recordings in ${name}. ` : "Nothing is open yet. ";
@@ -41,6 +43,7 @@ async function build(root, isQuick) {
   root.classList.add("study");
   root.replaceChildren(
     el("h1", {}, name ? `Study: ${name}` : "Study"),
+    rowsToAdd.node,
     said,
     el("div", { class: "toolbar" }, next, jump("Go to phases", form.node), jump("Go to downloads", files.node)),
     bar.node,

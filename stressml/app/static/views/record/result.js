@@ -25,13 +25,14 @@ function phaseCard(phase) {
   );
 }
 
-export function resultOf({ summary, phases, notes, unsent, is_saved, subject, file, entry_id, commands }) {
+export function resultOf({ summary, phases, notes, unsent, lacks_beats, is_saved, subject, file, entry_id, commands }) {
   const where = file ? ["Saved as ", el("code", {}, file), ". "] : `Saved on the computer, under the code ${subject}.`;
   return el(
     "section",
     { class: "result", tabindex: "-1" },
     el("h2", {}, "Result"),
     unsent && problem(unsent),
+    lacks_beats && problem("No usable heartbeats were found, so this reading is not added to the study. Its file is kept."),
     // The summary only repeats the phases' words.
     el("p", {}, phases.length ? notes.filter(isCaveat) : summary),
     el("ol", { class: "outcomes" }, phases.map(phaseCard)),

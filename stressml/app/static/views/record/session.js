@@ -92,7 +92,8 @@ export class Session {
     if (request.save) announce("Recording.");
     if (!request.phases) return;
     this.guide = new Guide(request.phases, take, () => this.onEnd());
-    this.alerts.after(this.guide.node);
+    // Alerts come and go, and must not move the keypad.
+    this.alerts.before(this.guide.node);
   }
 
   /** Turn the sensor off. What it gave may still have to be sent. */

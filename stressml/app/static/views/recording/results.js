@@ -129,11 +129,13 @@ export function makeResults(editor) {
     () => get(`${editor.route}/results`),
     (result) => {
       const wasOpen = answer.querySelector("details")?.open ?? false;
-      const { bottom } = answer.getBoundingClientRect();
+      const { bottom, height } = answer.getBoundingClientRect();
+      const isUpdate = columns.whole !== null;
+      if (isUpdate && !wasOpen) answer.style.minHeight = `${height}px`;
       answer.replaceChildren(...answerOf(result));
       answer.querySelector("details").open = wasOpen;
-      // Longer words must not push the signal out of sight.
-      if (scrollY > 0) scrollBy(0, answer.getBoundingClientRect().bottom - bottom);
+      // Longer or shorter words must not move the chart and its tools.
+      if (isUpdate || scrollY > 0) scrollBy(0, answer.getBoundingClientRect().bottom - bottom);
       editor.chart.scene.timeline = result.score.timeline;
       editor.chart.redraw();
       show("whole", { title: "Whole recording", result });

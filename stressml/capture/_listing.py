@@ -1,0 +1,153 @@
+"""A take's rows in the manifest. While that cannot be written, they wait in the take's details."""
+
+import json
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stressml._support.files import LockedError, PathLike, atomic_write, may_be_locked, retrying
+from stressml.errors import StressMLError
+from stressml.io._guards import reading
+from stressml.io.manifests._phases import NewRow, read_phases, remove_phase, replace_rows
+from stressml.io.takes._details import details_file, encoded
+
+WAITING = "waiting_rows"
+# The files of takes that are running, which see to their rows themselves.
+running: set[Path] = set()
+_adding = threading.Lock()
+
+
+class Outcome(NamedTuple):
+    """The rows that the manifest took, if it took any, and why they are not those that were meant."""
+
+    rows: list[NewRow] | None
+    problem: StressMLError | None = None
+
+    @property
+    def may_succeed_later(self) -> bool:
+        return self.problem is not None and isinstance(self.problem.__cause__, OSError)
+
+
+def check_readable(manifest: PathLike) -> None:
+    """Raise an error if another program keeps a manifest from being read, as Excel can on Windows.
+
+    Parameters
+    ----------
+    manifest : path-like
+        It need not exist.
+    """
+    if not Path(manifest).is_file():
+        return
+    try:
+        retrying(lambda: Path(manifest).open("rb").close())
+    except OSError as error:
+        if may_be_locked(error):
+            raise LockedError.of(manifest) from error
+
+
+def _write(manifest: Path, path: Path, subject: str, rows: list[NewRow]) -> None:
+    check_readable(manifest)
+    if rows:
+        replace_rows(manifest, path, subject, rows)
+        return
+    for phase in read_phases(manifest, path):
+        if not phase.is_elsewhere:
+            remove_phase(manifest, path, phase.name, start_s=phase.start_s or 0)
+
+
+def put_rows(
+    manifest: Path, path: Path, subject: str, rows: list[NewRow], check: Callable[[Path], object]
+) -> Outcome:
+    """Give a file these rows. They lose their labels only if those conflict with what the manifest says."""
+    problem = None
+    for attempt in rows, [row._replace(label=None, role="unlabelled") for row in rows]:
+        try:
+            check(manifest)
+            _write(manifest, path, subject, attempt)
+        except StressMLError as error:
+            if may_be_locked(error.__cause__):
+                locked = LockedError.of(manifest)
+                locked.__cause__ = error.__cause__
+                return Outcome(None, locked)
+            if (failed := Outcome(None, error)).may_succeed_later:
+                return failed
+            problem = problem or error
+        else:
+            return Outcome(attempt, problem)
+    return Outcome(None, problem)
+
+
+def _details_of(path: Path) -> dict[str, Any]:
+    return json.loads(retrying(details_file(path).read_bytes))
+
+
+def waiting_readings(folder: PathLike) -> list[Path]:
+    """List the ended readings whose rows a manifest could not take, as when it was open in Excel.
+
+    Parameters
+    ----------
+    folder : path-like
+        Where the readings were saved.
+
+    Returns
+    -------
+    list of Path
+
+    Examples
+    --------
+    >>> waiting_readings("readings")
+    []
+    """
+    found, ending = [], details_file(Path("_")).name[1:]
+    for file in sorted(Path(folder).resolve().glob(f"*{ending}")):
+        path = file.with_name(file.name.removesuffix(ending))
+        # Damaged details are named when their reading is opened.
+        with suppress(OSError, ValueError, TypeError):
+            if path not in running and path.is_file() and WAITING in _details_of(path):
+                found.append(path)
+    return found
+
+
+def add_waiting_rows(folder: PathLike, *, check: Callable[[Path], object] | None = None) -> list[str]:
+    """Put the rows of the `waiting_readings` into their manifest, with their labels.
+
+    Parameters
+    ----------
+    folder : path-like
+        Where the readings were saved.
+    check : callable, optional
+        Called with each path before it is written. It may raise.
+
+    Returns
+    -------
+    list of str
+        For each reading whose labels conflict with the manifest, and so were left out, the reason.
+
+    Raises
+    ------
+    StressMLError
+        If the manifest still cannot be written. The rows then go on waiting.
+
+    Examples
+    --------
+    >>> add_waiting_rows("readings")
+    []
+    """
+    notes, guard = [], check or (lambda path: None)
+    with _adding:
+        for path in waiting_readings(folder):
+            guard(file := details_file(path))
+            with reading(file):
+                details = _details_of(path)
+                waiting, subject = details.pop(WAITING), details["subject"]
+                manifest, rows = path.parent / waiting["manifest"], [NewRow(**row) for row in waiting["rows"]]
+            outcome = put_rows(manifest, path, subject, rows, guard)
+            if outcome.problem and outcome.rows is None:
+                raise outcome.problem
+            if outcome.problem:
+                notes.append(f"{path.name} has its rows without their labels. {outcome.problem}")
+            with atomic_write(file) as scratch:
+                scratch.write_bytes(encoded(details))
+    return notes
