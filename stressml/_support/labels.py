@@ -7,6 +7,7 @@ from difflib import SequenceMatcher
 from itertools import permutations
 from typing import Any, NamedTuple
 
+from stressml._support.words import composed
 from stressml.errors import StressMLError
 
 _STRESS = re.compile(
@@ -23,7 +24,7 @@ _REST = re.compile(
 
 
 def _plain(label: Any) -> str:
-    return re.sub(r"[\s_-]", "", re.sub(r"^-", "minus", str(label).strip().casefold()))
+    return re.sub(r"[\s_-]", "", re.sub(r"^-", "minus", composed(str(label)).strip().casefold()))
 
 
 def means_stress(label: Any) -> bool:

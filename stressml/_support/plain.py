@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
-_NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def plain(value: Any) -> Any:
@@ -54,7 +54,7 @@ def numeric_columns(rows: Sequence[Sequence[Any]], width: int) -> list[bool]:
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, list):
         value = " ".join(map(str, value))
-    if not isinstance(value, str) or _NUMBER.fullmatch(value):
+    if not isinstance(value, str) or NUMBER.fullmatch(value):
         return value
     # A spreadsheet runs such text as a formula, also after a separator that it takes for its own.
     text = re.sub(r"([;\t\r\n])(?=[\s\"]*[=+@-])", r"\1'", value)

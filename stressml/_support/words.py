@@ -3,8 +3,13 @@
 import unicodedata
 
 
+def composed(text: str) -> str:
+    """Join accents to their letters, as a keyboard types them. The file names of a Mac may hold them apart."""
+    return unicodedata.normalize("NFC", text)
+
+
 def fold(text: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(text.split())).casefold()
+    return composed(" ".join(text.split())).casefold()
 
 
 def counted(number: int, one: str, several: str = "") -> str:

@@ -47,12 +47,20 @@ def _listen_for_phone(host: str, port: int) -> socket.socket:
 
 
 def _server_of(app: Any) -> Any:
+    import asyncio
+
     import uvicorn
+
+    class Server(uvicorn.Server):
+        def run(self, sockets: list[socket.socket] | None = None) -> None:
+            # The default loop of Windows closes the listener after one failed accept (CPython issue 93821).
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(self.serve(sockets))
 
     # A log of requests would hold the token.
     quiet: dict[str, Any] = {"log_config": None, "log_level": "critical", "access_log": False}
     bare: dict[str, Any] = {"ws": "none", "lifespan": "off", "proxy_headers": False, "server_header": False}
-    return uvicorn.Server(uvicorn.Config(app, timeout_graceful_shutdown=1, **quiet, **bare))
+    return Server(uvicorn.Config(app, timeout_graceful_shutdown=1, **quiet, **bare))
 
 
 def make_server(workspace: Workspace, guard: Guard) -> Any:

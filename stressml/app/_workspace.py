@@ -13,6 +13,7 @@ from typing import Any
 
 import stressml
 from stressml._support.files import PathLike
+from stressml._support.paths import as_on_disk
 from stressml.app._answers import OPTIONS, answers_file, read_answers, write_answers
 from stressml.app._bounds import Bounds, real
 from stressml.errors import StressMLError
@@ -22,7 +23,7 @@ Progress = Callable[[str, int, int], None]
 
 def own_folder(name: str) -> Path:
     """Where the demo and uploads go while nothing of the person's own is open."""
-    return real(Path.home() / "stressml-files" / name)
+    return as_on_disk(real(Path.home() / "stressml-files" / name))
 
 
 def free_names(path: Path) -> Iterator[Path]:
@@ -130,7 +131,7 @@ class Workspace:
         if path is not None:
             if not path.exists() and not Path(f"{path}.hea").is_file():
                 raise StressMLError(f"{path}: no such file or folder. Check the path.")
-            path = real(path) if path.is_dir() else real(path.parent) / path.name
+            path = as_on_disk(real(path) if path.is_dir() else real(path.parent) / path.name)
         self._opened = _Opened(path, self._later_options if options is None else options)
 
     @property

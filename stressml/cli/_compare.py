@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from stressml._support.columns import GROUPS, SESSIONS, column_key, phase_of
+from stressml._support.shell import command
 from stressml.cli import _flags as flags
 from stressml.cli._cluster import working
 from stressml.cli._hrv import make_steps
@@ -42,7 +43,7 @@ def _tell_design(data: Any, label_column: str, are_picked: bool) -> None:
     rests = (record.calibration for record in data.X if record.calibration is not None)
     names = {phase_of(rest.columns, [column_key(label_column)]) for rest in rests}
     if not are_picked and (left := sorted(filter(None, names - set(data.labels)))):
-        tell(f"{left[0]} is a calibration, and is left out. --reference {left[0]} takes it in.")
+        tell(f"{left[0]} is a calibration, and is left out. --reference {command(left[0])} takes it in.")
     if column_key(label_column) in GROUPS and len(set(zip(data.groups, data.y))) > len(set(data.groups)):
         tell(
             f"warning: some subjects have more than one {label_column}, and each is taken for one person. "

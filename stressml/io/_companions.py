@@ -7,6 +7,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path, PureWindowsPath
 
+from stressml._support.paths import can_read
 from stressml.io._empatica_names import TAGS_FILE
 from stressml.io.choosing._downloads import EMOTIBIT_PART, HEXOSKIN_READ, downloads_among
 from stressml.io.choosing._readers import HEADERS, OPENING_BYTES, UNISENS_OPENING, locate, opening_in
@@ -35,7 +36,7 @@ def _in_unisens(header: Path) -> list[Path]:
 
 def _named_by(header: Path, is_own: bool) -> list[Path]:
     """Return the files that a header names: samples, markers, or the headers of segments."""
-    if not header.is_file() or not os.access(header, os.R_OK):
+    if not header.is_file() or not can_read(header):
         return []
     if (suffix := header.suffix.lower()) not in HEADERS:
         return _in_unisens(header) if is_own or suffix == ".xml" else []

@@ -1,10 +1,12 @@
 """A small simulated study, with faults that are worth mending."""
 
-import tempfile
+import shutil
 from pathlib import Path
 
 import numpy as np
 
+from stressml._support.files import replace_file
+from stressml._support.paths import hidden_name_in
 from stressml.app._workspace import free_names, own_folder
 from stressml.errors import StressMLError
 
@@ -90,11 +92,13 @@ def demo_folder() -> Path:
     if (folder / "manifest.csv").is_file() and not folder.is_symlink():
         return folder
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
-            (written := Path(scratch, "new")).mkdir()
-            _write(written)
-            return written.rename(next(free_names(folder)))
+        (scratch := hidden_name_in(folder.parent)).mkdir(parents=True)
+        try:
+            _write(scratch)
+            replace_file(scratch, new := next(free_names(folder)))
+            return new
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise StressMLError(
             f"{folder}: cannot be written ({error.strerror}), so there is no demo."

@@ -1,16 +1,18 @@
 """Files from the page. Each drop gets a folder of its own, so that none replaces a file or passes for its companion."""
 
 import filecmp
-import os
 import re
 import shutil
-import tempfile
+import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+from stressml._support.files import replace_file
+from stressml._support.paths import can_write_in, hidden_name_in
+from stressml._support.words import composed
 from stressml.app._guard import MAX_UPLOAD_BYTES, Refused, size_text
 from stressml.app._workspace import Workspace, free_names, own_folder
 from stressml.errors import StressMLError
@@ -43,7 +45,13 @@ def uploads_folder(workspace: Workspace) -> Path:
     if workspace.is_demo or folder.is_relative_to(own):
         return own
     is_taken = folder.is_symlink() or folder.is_file()
-    return own if is_taken or not os.access(folder if folder.exists() else folder.parent, os.W_OK) else folder
+    if is_taken or not can_write_in(folder if folder.exists() else folder.parent):
+        return own
+    return folder
+
+
+def is_uploaded(path: Path, workspace: Workspace) -> bool:
+    return path.is_relative_to(own_folder("uploads")) or path.is_relative_to(workspace.folder / "uploads")
 
 
 @contextmanager
@@ -71,15 +79,15 @@ class Upload:
                 raise Refused(413, f"{file['name']}: {limit}. Open it in place: stressml app FILE")
         self.folder = folder
         self.names, self.sizes = [safe_name(file["name"]) for file in files], [file["size"] for file in files]
-        if len({str(name).casefold() for name in self.names}) < len(files):
+        if len({composed(str(name)).casefold() for name in self.names}) < len(files):
             raise StressMLError("Two of the files have the same name. Drop their folders instead.")
         with writing_to(folder):
             if sum(self.sizes) > shutil.disk_usage(next(filter(Path.exists, (folder, *folder.parents)))).free:
                 raise Refused(413, f"{folder}: its disk has no room for {size_text(sum(self.sizes))}.")
-            folder.mkdir(parents=True, exist_ok=True)
-            # It is removed when the app ends, if not before.
-            self._scratch = tempfile.TemporaryDirectory(prefix=".", dir=folder, ignore_cleanup_errors=True)
-        self._gathered = Path(self._scratch.name, "files")
+            self._gathered = hidden_name_in(folder)
+            self._gathered.mkdir(parents=True)
+        # It is removed when the app ends, if not before.
+        self._remove = weakref.finalize(self, shutil.rmtree, self._gathered, ignore_errors=True)
 
     def place_of(self, number: int) -> Path:
         (path := self._gathered / self.names[number]).parent.mkdir(parents=True, exist_ok=True)
@@ -95,15 +103,17 @@ class Upload:
 
     def finish(self) -> Path:
         """Return the folder of the files. Files that were dropped before are found again, with their edits."""
-        with self._scratch, writing_to(self.folder):
+        with ExitStack() as stack, writing_to(self.folder):
+            stack.callback(self.discard)
             for name, size in zip(self.names, self.sizes):
                 if not (file := self._gathered / name).is_file() or file.stat().st_size != size:
                     raise StressMLError(f"{name}: did not arrive whole. Try again.")
             earlier = filter(self._is_copy_of, sorted(self.folder.glob("[0-9][0-9][0-9][0-9]-*")))
-            new = next(free_names(self.folder / date.today().isoformat()))
-            folder = next(earlier, None) or self._gathered.rename(new)
+            if (folder := next(earlier, None)) is None:
+                folder = next(free_names(self.folder / date.today().isoformat()))
+                replace_file(self._gathered, folder)
         tops = {name.parts[0] for name in self.names}
         return folder / min(tops) if len(tops) == 1 and len(self.names[0].parts) > 1 else folder
 
     def discard(self) -> None:
-        self._scratch.cleanup()
+        self._remove()

@@ -1,10 +1,7 @@
 """What every route shares: JSON in and out, and errors as messages."""
 
 import json
-import os
 import re
-import shlex
-import subprocess
 import sys
 import traceback
 from collections.abc import Awaitable, Callable
@@ -16,6 +13,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from stressml._support.plain import plain
+from stressml._support.shell import command as command
 from stressml.app._guard import Refused
 from stressml.errors import EditsChangedError, StressMLError
 
@@ -78,9 +76,3 @@ def endpoint(function: Callable[[Request, dict[str, Any]], Any]) -> Handler:
         return await run_in_threadpool(respond, request, await _body(request))
 
     return with_messages(handle)
-
-
-def command(*words: object) -> str:
-    """Write a command line as this computer's shell takes it."""
-    texts = [str(word) for word in words]
-    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)

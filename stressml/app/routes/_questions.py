@@ -14,10 +14,11 @@ from starlette.requests import Request
 from starlette.routing import Route
 
 import stressml
+from stressml._support.files import replace_file
 from stressml.app._answers import OPTIONS, cleaned
 from stressml.app._jobs import Progress
 from stressml.app._workspace import Entry
-from stressml.app.opening._uploading import uploads_folder
+from stressml.app.opening._uploading import is_uploaded
 from stressml.app.routes._common import endpoint
 from stressml.errors import StressMLError
 
@@ -81,7 +82,7 @@ def _set_aside(request: Request, body: dict[str, Any]) -> Any:
     names = (file.with_name(f"{file.name}.{number}.bak") for number in count(1))
     kept = next(name for name in names if not os.path.lexists(name))
     try:
-        file.rename(kept)
+        replace_file(file, kept)
     except OSError as error:
         raise StressMLError(f"{file}: cannot be renamed ({error.strerror}). Move it by hand.") from error
     return {"kept_as": workspace.shown(kept)}
@@ -125,7 +126,7 @@ def _question(request: Request, body: dict[str, Any]) -> Any:
     return about | {
         "message": message,
         "is_answerable": True,
-        "is_copy": entry.path.is_relative_to(uploads_folder(workspace)),
+        "is_copy": is_uploaded(entry.path, workspace),
         "stale_edits": None if message else _stale_edits(entry),
         "first_rows": rows,
         "channels": channels,

@@ -4,7 +4,7 @@ import { address, failure, NO_ANSWER, post } from "./api.js";
 import { el, problem, progressBar } from "./dom.js";
 import { go, loadWorkspace, notify, workspace } from "./frame.js";
 
-const isHidden = (name) => name.split("/").some((part) => part.startsWith("."));
+const isHidden = (name) => name.split("/").some((part) => part.startsWith(".") || part === "Icon\r");
 let lastProblem = null;
 
 // Unlike fetch, this tells how much has been sent.

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from stressml._support.paths import can_read
 from stressml.errors import StressMLError
 
 _PIECE_BYTES = 2**16
@@ -94,7 +95,9 @@ def _from_growing_file(path: Path, stopping: threading.Event) -> Iterator[bytes]
 def pieces_of(file: str, stopping: threading.Event) -> Iterator[bytes]:
     if file == "-":
         return _from_device(None, stopping)
-    if not os.access(file, os.R_OK) or os.path.isdir(file):
+    # A port or a pipe is opened only once, by its reader.
+    is_unreadable = os.path.isfile(file) and not can_read(Path(file))
+    if is_unreadable or not os.access(file, os.F_OK) or os.path.isdir(file):
         raise StressMLError(f"{file}: no such file, or it cannot be read. Start the recording first.")
     # A serial port or a named pipe does not grow: it waits.
     return _from_growing_file(Path(file), stopping) if os.path.isfile(file) else _from_device(file, stopping)

@@ -1,7 +1,6 @@
 """The rows of one recording in a manifest: reading, adding and removing them, without its signal."""
 
 import math
-import os
 import re
 import threading
 from collections import defaultdict
@@ -12,7 +11,8 @@ from typing import Any, NamedTuple
 
 from stressml._support.columns import COLUMNS, GROUPS, SESSIONS, phase_of
 from stressml._support.files import PathLike
-from stressml._support.words import fold
+from stressml._support.paths import is_same_path
+from stressml._support.words import composed, fold
 from stressml.errors import StressMLError, check_choice
 from stressml.io._guards import check_file, reading
 from stressml.io._options import OPTION_NAMES, ReadOptions, given_options
@@ -85,13 +85,11 @@ def _rows(manifest: Path) -> list[Row]:
 
 def _own(rows: list[Row], path: PathLike, options: ReadOptions) -> list[Row]:
     """Pick the rows of one recording. A file may hold several, in its channels or in a long table."""
-    real = os.path.realpath(locate(Path(path)))
+    file = locate(Path(path))
     in_file = [
         row
         for row in rows
-        if not row.problem
-        and set(row.options.rows) == set(options.rows)
-        and os.path.realpath(row.path) == real
+        if not row.problem and set(row.options.rows) == set(options.rows) and is_same_path(row.path, file)
     ]
     alike = [row for row in in_file if (row.options.kind == "eda") == (options.kind == "eda")]
     channels = defaultdict(list)
@@ -108,7 +106,7 @@ def _subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
     """Name a person after a table's cell or a code such as P01. Other files are never taken for one person's."""
     if in_table := fields_of(options.rows, {}).get("subject"):
         return in_table
-    parts = [part for part in without_suffix(written).split("/") if part.strip(".")] or ["subject"]
+    parts = [part for part in without_suffix(composed(written)).split("/") if part.strip(".")] or ["subject"]
     if code := next(filter(None, map(_CODE.match, parts[::-1])), None):
         return code[0]
     is_taken = fold(parts[-1]) in {fold(row.subject or "") for row in rows}
@@ -303,7 +301,7 @@ def add_phase(
         filled = text.filled(cells, kept)
         number = old[0].number if old else max(text.cells) + 1
         new = Row(number, path, subject, label, is_calibration, start_s, stop_s, given)
-        new = replace(new, path=like.path if like else path, columns=dict(zip(text.names, filled)))
+        new = replace(new, path=like.path if like else path, columns=text.values(filled))
         _check_fit(new, [row for row in own if row not in old], rows, [row for row in rows if row not in old])
         for row in old[1:]:
             text.remove(row.number)
@@ -341,7 +339,7 @@ def replace_rows(manifest: Path, path: Path, subject: str, new: list[NewRow]) ->
         for number, (row, cells) in enumerate(zip(new, listed), max(text.cells) + 1):
             text.put(number, filled := text.filled(cells, kept), after)
             known = row.label or "", row.role == "calibration", row.start, row.stop, ReadOptions()
-            columns, after = dict(zip(text.names, filled)), number
+            columns, after = text.values(filled), number
             added.append(Row(number, path, subject, *known, columns, is_unlabelled=row.role == "unlabelled"))
         if _n_calibration_problems(others + added) > _n_calibration_problems(others):
             raise StressMLError(

@@ -13,11 +13,13 @@ from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 
 from stressml._support.columns import COLUMNS, column_key, column_meanings
-from stressml._support.words import fold
+from stressml._support.paths import as_on_disk, names_in
+from stressml._support.words import composed, fold
 from stressml.errors import StressMLError, StressMLWarning, check_choice
 from stressml.io._guards import check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.choosing._readers import files_of, locate
+from stressml.io.manifests._formulas import unguarded
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import clean_cell, is_comment
@@ -99,10 +101,10 @@ def _entries(folder: Path) -> dict[str, list[Path]]:
     return entries
 
 
-def _find_file(written: str, folder: Path, entries: Listing) -> Path:
+def _find_file(written: str, folder: Path, entries: Listing, names: Callable[[Path], frozenset[str]]) -> Path:
     """Resolve a path as typed on any system: backslashes, and letter case where it is the only difference."""
     if files_of(exact := locate(folder / written)):
-        return exact
+        return as_on_disk(exact, folder, names)
     if PureWindowsPath(written).drive:
         raise StressMLError(f"{written}: no such file. Write the path relative to the manifest.")
     path = folder
@@ -110,13 +112,14 @@ def _find_file(written: str, folder: Path, entries: Listing) -> Path:
         alike = []
         if not (path / part).exists() and path.is_dir():
             alike = entries(path).get(fold(part), [])
+            alike = [each for each in alike if composed(each.name) == composed(part)] or alike
         path = alike[0] if len(alike) == 1 else path / part
     if not files_of(path := locate(path)):
         if path.is_dir():
             raise StressMLError(f"{written}: is a folder, and no device's download. Name a file in it.")
         hint = " If the name looks garbled, save the manifest as UTF-8." * (not written.isascii())
         raise StressMLError(f"{written}: no such file in {folder}. Paths are relative to the manifest.{hint}")
-    return path
+    return as_on_disk(path, folder, names)
 
 
 def _number(cells: dict[str, str], column: str) -> float | None:
@@ -199,8 +202,10 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
     top = next((i for i, (_, cells) in enumerate(table) if "path" in column_meanings(cells)), None)
     if top is None:
         raise StressMLError("has no header row with a column 'path'. Start it with: path,subject,label")
-    header = table[top][1]
-    if column_key(label_column) != "label":
+    written_header = [unguarded("", cell) for cell in table[top][1]]
+    written_names = column_meanings(written_header)
+    header, label_column = list(map(composed, written_header)), composed(label_column)
+    if has_other_labels := column_key(label_column) != "label":
         check_choice("column", column_key(label_column), list(map(column_key, header)))
         header = [
             {"label": "unused", column_key(label_column): "label"}.get(column_key(cell), cell)
@@ -212,7 +217,7 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
         for number, cells in table[top + 1 :]
         if any(cells) and not (is_comment(cells[0]) and not any(cells[1:2])) and not cells[0].startswith("# ")
     ]
-    own_names = _own_names(table[top][1], names, [cells for _, cells in body])
+    own_names = _own_names(written_header, names, [cells for _, cells in body])
     # A column rows without any COLUMN=VALUE is the user's own, such as a count.
     selects = [
         i
@@ -221,14 +226,20 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
     ]
     if len(selects) > 1:
         raise StressMLError("has two columns named 'rows'. Keep one.")
-    rows, find = [], cache(partial(_find_file, folder=path.parent, entries=cache(_entries)))
+    rows, find = (
+        [],
+        cache(partial(_find_file, folder=path.parent, entries=cache(_entries), names=cache(names_in))),
+    )
     spellings: dict[tuple[str, str], str] = {}
     for number, cells in body:
         cells = cells + [""] * (len(names) - len(cells))
+        cells[: len(names)] = map(unguarded, written_names, cells)
         named = dict(zip(names, cells)) | {"rows": cells[selects[0]] if selects else ""}
+        if has_other_labels and "label" in named:
+            named["label"] = named["label"].removeprefix("'") or named["label"]
         # "S01" and "s01", or 7 and 7.0, are one person: taking them for two would leak across folds.
         for column in ("subject", "label"):
-            if text := named.get(column, "").removeprefix("'"):
+            if text := named.get(column, ""):
                 named[column] = spellings.setdefault((column, re.sub(r"(?<=\d)\.0$", "", fold(text))), text)
         is_unlabelled = fold(named.get("role", "")) == "unlabelled"
         if is_unlabelled and labelled and not named.get("label"):

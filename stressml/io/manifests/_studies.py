@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from stressml._support.files import PathLike
+from stressml._support.paths import is_same_path
 from stressml._support.people import as_same_people, doubt_about, shared_ids
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._options import ReadOptions, RowsLike
@@ -24,9 +25,8 @@ from stressml.records import Dataset
 def _study_names(paths: Sequence[PathLike]) -> list[str]:
     """Name each study by its folder, or by as little more as tells them apart."""
     files = [Path(os.path.abspath(path)) for path in paths]
-    resolved = [file.resolve() for file in files]
-    for path, file in zip(paths, resolved):
-        if resolved.count(file) > 1:
+    for path, file in zip(paths, files):
+        if sum(is_same_path(file, other) for other in files) > 1:
             raise StressMLError(
                 f"{path}: is given twice, and would be on both sides of a fold. Give it once."
             )

@@ -9,6 +9,7 @@ from pathlib import Path
 from stressml._support.columns import column_meanings
 from stressml._support.files import atomic_write
 from stressml.errors import StressMLError
+from stressml.io.manifests._formulas import guarded, unguarded
 from stressml.io.manifests._rows import split_text
 from stressml.io.text._decoding import encoding_of
 from stressml.io.text._lines import clean_cell
@@ -41,7 +42,11 @@ class ManifestText:
         self.names = column_meanings(self.cells[self.top])
 
     def row(self, number: int) -> dict[str, str]:
-        return dict(zip(self.names, self.cells[number]))
+        return self.values(self.cells[number])
+
+    def values(self, cells: Iterable[str]) -> dict[str, str]:
+        """Return what the cells of a row say, by column."""
+        return {name: unguarded(name, cell) for name, cell in zip(self.names, cells)}
 
     def _joined(self, cells: Iterable[str]) -> str:
         def quoted(cell: str) -> str:
@@ -79,9 +84,12 @@ class ManifestText:
     def filled(self, values: Mapping[str, str], like: Iterable[str]) -> list[str]:
         """Lay values out by the header, over the cells of another row."""
         cells = [*like, *[""] * len(self.names)][: len(self.names)]
+        for place, (name, cell) in enumerate(zip(self.names, cells)):
+            if not cell.startswith("'"):
+                cells[place] = guarded(name, unguarded(name, cell))
         for name, value in values.items():
             if name in self.names:
-                cells[self.names.index(name)] = value
+                cells[self.names.index(name)] = guarded(name, value)
         return cells
 
     def remove(self, number: int) -> None:

@@ -1,12 +1,12 @@
 """Tables that hold several recordings, told apart by a column for the person or the condition."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from stressml._support.shell import command
 from stressml.errors import StressMLError
 from stressml.io._categories import HEART, Category, is_about_quality, named_as, runs_of
 from stressml.io._columns import Column, Marks, Table
@@ -168,13 +168,13 @@ def question(mixed: list[Marks]) -> str:
         values = _values_in(category, codes[row]) or _values_in(category, codes)
         value = next((value for value in values if _is_recording(category, value)), values[0])
         row &= codes == category.values.index(value)
-        flags.append(f"--rows {shlex.quote(f'{category.key}={value}')}")
+        flags.append(f"--rows {command(f'{category.key}={value}')}")
     text = (
         f"{', and '.join(said)}. Pick one recording, as in {' '.join(flags)}, "
         "or list them all with `stressml manifest`."
     )
     if len(mixed) == 1 and (category := mixed[0].category).role != "signal":
-        text += f" If they are one recording, give --rows {shlex.quote(f'{category.key}={EVERY_VALUE}')}."
+        text += f" If they are one recording, give --rows {command(f'{category.key}={EVERY_VALUE}')}."
     return text
 
 
@@ -205,7 +205,7 @@ def doubts(table: Table) -> tuple[str, ...]:
     ]
     return tuple(
         f"column {each.key!r} changes ({_listed(each.values[1:])}), but all rows count as one recording. "
-        f"If it tells people or conditions apart, pick one, as in --rows {shlex.quote(f'{each.key}={each.values[1]}')}"
+        f"If it tells people or conditions apart, pick one, as in --rows {command(f'{each.key}={each.values[1]}')}"
         for each in found
         if len(each.values) > 2 and not is_about_quality(each.name)
     )

@@ -8,7 +8,7 @@ from starlette.requests import Request
 
 import stressml
 from stressml._support.files import atomic_write
-from stressml.app.routes._common import command
+from stressml._support.shell import command
 from stressml.app.routes.recording._open import Opened, file_states, number, opened_by
 from stressml.errors import StressMLError
 

@@ -11,9 +11,10 @@ from starlette.routing import Route
 import stressml
 from stressml._support.columns import phase_of
 from stressml._support.plain import write_csv
+from stressml._support.shell import command
 from stressml._support.words import counted, fold
 from stressml.app._workspace import Entry, Progress, Workspace
-from stressml.app.routes._common import command, endpoint
+from stressml.app.routes._common import endpoint
 from stressml.app.routes.study._shared import (
     by_flags,
     in_manifest,

@@ -12,8 +12,9 @@ from starlette.routing import Route
 import stressml
 from stressml._support.files import atomic_write
 from stressml._support.plain import phases_toml
+from stressml._support.shell import command
 from stressml.app._workspace import Progress, Workspace, flags_of
-from stressml.app.routes._common import command, endpoint
+from stressml.app.routes._common import endpoint
 from stressml.app.routes.study._shared import is_answered, once
 from stressml.errors import StressMLError
 

@@ -7,8 +7,9 @@ from typing import Any
 from starlette.requests import Request
 from starlette.routing import Route
 
+from stressml._support.shell import command
 from stressml.app._workspace import Entry, Workspace
-from stressml.app.routes._common import command, endpoint
+from stressml.app.routes._common import endpoint
 from stressml.app.routes.study._shared import (
     by_flags,
     in_manifest,

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from itertools import pairwise
 from statistics import median
 
-from stressml._support.words import counted, fold
+from stressml._support.words import composed, counted, fold
 from stressml.errors import StressMLError
 from stressml.io.manifests.making._entry import Entry, Span
 from stressml.io.manifests.making._rules import (
@@ -76,7 +76,9 @@ def _found(events: Sequence[Event], name: str) -> str:
 
 
 def _applies(correction: Correction, entry: Entry) -> bool:
-    return correction.subjects.closeness(entry.subject) > 0 and fnmatchcase(entry.name, correction.path)
+    return correction.subjects.closeness(entry.subject) > 0 and fnmatchcase(
+        entry.name, composed(correction.path)
+    )
 
 
 def _correct(entry: Entry, corrections: Sequence[Correction], names: _Names) -> None:

@@ -1,12 +1,12 @@
 """Which files of a folder are recordings, and what their paths say of them."""
 
-import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import mode
 
-from stressml._support.words import counted
+from stressml._support.paths import can_read
+from stressml._support.words import composed, counted
 from stressml.errors import StressMLError
 from stressml.io.choosing._downloads import downloads_among
 from stressml.io.choosing._readers import locate
@@ -16,7 +16,13 @@ from stressml.io.manifests.making._words import PERSON, header_key, natural_orde
 
 Tell = Callable[[str], None]
 
-_HIDDEN = re.compile(r"\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$", re.I)
+# What systems and file servers leave in folders. Finder's "Icon\r" gets another last letter when it is copied.
+_HIDDEN = re.compile(
+    r"\.|~\$|(__MACOSX|(?-i:Icon)[\r\uf00d_?]|Network Trash Folder|Temporary Items|(eh)?thumbs(_vista)?\.db"
+    r"|desktop\.ini|\$RECYCLE\.BIN|System Volume Information|@eaDir|#recycle|#snapshot|lost\+found"
+    r"|.*\.(lnk|url|webloc))$",
+    re.I,
+)
 _NO_RECORDING = re.compile(
     r"(read_?me|licen[cs]e|copying|changes|changelog|citation|notes?|info|\w+sums)(\.txt)?|(?-i:RECORDS|ANNOTATORS)"
     r"|.*\.(md|rst|pdf|docx?|pptx?|rtf|html?|png|jpe?g|svg|json|ya?ml|toml|py|m|r|ipynb|xws|hea-|nii(\.gz)?"
@@ -37,7 +43,7 @@ _BETWEEN_WORDS = re.compile(r"([/_. -]+)")
 
 
 def is_manifest(path: Path) -> bool:
-    if path.suffix.lower() not in (".csv", ".tsv") or not os.access(path, os.R_OK):
+    if path.suffix.lower() not in (".csv", ".tsv") or not path.is_file() or not can_read(path):
         return False
     with path.open("rb") as file:
         return bool(_MANIFEST_HEADER.match(file.readline(2**12)))
@@ -114,7 +120,7 @@ def _expression(pattern: str, field: str) -> re.Pattern[str]:
 def _by_pattern(
     entries: list[Entry], parts: list[Entry], pattern: str, note: Tell, warn: Tell
 ) -> list[Entry]:
-    pattern = pattern.replace("\\", "/").removeprefix("./").rstrip("/")
+    pattern = composed(pattern).replace("\\", "/").removeprefix("./").rstrip("/")
     shortest, longest = _expression(pattern, "[^/]+?"), _expression(pattern, "[^/]+")
     # A download's own files count only where the pattern spells out their name.
     named = [] if re.search(r"[{*?]", pattern.rpartition("/")[2]) else parts
@@ -290,7 +296,7 @@ def _candidates(
             continue
         if path.is_dir() or not (others(path) or is_manifest(path)):
             name = path.absolute().name if path == folder else path.relative_to(folder).as_posix()
-            (parts if is_part else entries).append(Entry(path, name, {}))
+            (parts if is_part else entries).append(Entry(path, composed(name), {}))
     if not entries:
         raise StressMLError(f"{folder}: holds no recordings. Name the folder that does.")
     return entries, parts

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike
+from stressml._support.paths import as_on_disk, is_same_path
 from stressml._support.phases import study_order
-from stressml._support.words import counted
+from stressml._support.shell import quoted
+from stressml._support.words import composed, counted
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import reading
 from stressml.io._options import ReadOptions, RowsLike
@@ -76,8 +78,19 @@ def _check_out(out: Path, overwrite: bool) -> None:
 def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
     """Return a test for the files that `events` names, with its fields as wildcards."""
     places = [] if events is None else [os.path.realpath(place) for place in (events, folder / events)]
-    expressions = [".+".join(map(re.escape, re.split(r"\{\w+\}", place))) for place in places]
-    return lambda path: any(re.fullmatch(each, os.path.realpath(path)) for each in expressions)
+    templates = [re.split(r"\{\w+\}", composed(place)) for place in places]
+
+    def is_log(path: Path) -> bool:
+        real = composed(os.path.realpath(path))
+        for texts in templates:
+            if match := re.fullmatch("(.+)".join(map(re.escape, texts)), real, re.I):
+                named = "".join(text + field for text, field in zip(texts, [*match.groups(), ""]))
+                # In another letter case, it is the log only where the file system takes it for that.
+                if named == real or is_same_path(as_on_disk(Path(named)), path):
+                    return True
+        return False
+
+    return is_log
 
 
 def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[Entry]:
@@ -91,7 +104,7 @@ def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[E
         problem = f"the pattern {pattern!r} has no {{subject}}. " if pattern else ""
         raise StressMLError(
             f"{problem}Which part of {some(paths, 4)} names the person? Say it with --pattern, "
-            f'such as --pattern "{likely_pattern(nameless)}".'
+            f"such as --pattern {quoted(likely_pattern(nameless))}."
         )
     return entries
 

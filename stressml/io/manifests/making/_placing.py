@@ -8,6 +8,7 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 from statistics import multimode
 
+from stressml._support.paths import as_on_disk
 from stressml._support.words import counted, fold
 from stressml.errors import StressMLError
 from stressml.io._guards import reading
@@ -42,7 +43,10 @@ class LogOptions:
 def log_of(entry: Entry, events: str, folder: Path) -> Path:
     """Fill in a name such as {subject}_log.csv, which may lie in the folder of the recordings."""
     name = re.sub(r"\{(\w+)\}", lambda match: entry.fields.get(match[1], match[0]), events)
-    return folder / name if not Path(name).exists() and (folder / name).exists() else Path(name)
+    for path in as_on_disk(Path(name)), as_on_disk(folder / name, folder):
+        if path.exists():
+            return path
+    return Path(name)
 
 
 def _loosely(text: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from stressml._support.files import atomic_write
 from stressml.errors import StressMLError
 from stressml.io._options import rows_text
+from stressml.io.manifests._formulas import guarded
 from stressml.io.manifests._rows import COLUMNS, _header
 from stressml.io.manifests.making._entry import Entry
 from stressml.io.manifests.making._words import header_key, seconds, some
@@ -106,6 +107,6 @@ def write_rows(rows: Sequence[dict[str, Any]], out: Path) -> None:
         writer = csv.writer(
             file, delimiter="\t" if out.suffix.lower() == ".tsv" else ",", lineterminator="\n"
         )
-        writer.writerow(rows[0])
+        writer.writerow(guarded("", name) for name in rows[0])
         for row in rows:
-            writer.writerow(written_cell(name, value) for name, value in row.items())
+            writer.writerow(guarded(name, written_cell(name, value)) for name, value in row.items())

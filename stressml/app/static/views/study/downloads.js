@@ -15,7 +15,10 @@ function some(names) {
 }
 
 function save(name, text) {
-  const href = URL.createObjectURL(new Blob([text], { type: name.endsWith(".csv") ? "text/csv" : "text/html" }));
+  let blob = new Blob([text], { type: "text/html" });
+  // Without a byte-order mark, Excel garbles accents.
+  if (name.endsWith(".csv")) blob = new Blob(["\ufeff", text], { type: "text/csv" });
+  const href = URL.createObjectURL(blob);
   el("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -1,0 +1,1 @@
+"""How the programs `stressml` and `stressml-app` start and end."""
