@@ -35,6 +35,7 @@ FILES = {
 def encode(path, sound=PCG, *, dropped=(), film=False, layout="mono"):
     codec, options, _ = FILES[path.name]
     with av.open(str(path), "w", options=options) as media:
+        media.metadata["artist"] = "Mueller"
         picture = media.add_stream("mpeg4", rate=1, width=16, height=16) if film else None
         if sound is not None:
             stream = media.add_stream(codec, rate=FS, layout=layout)
@@ -145,3 +146,13 @@ def test_a_playlist_is_never_followed(tmp_path, monkeypatch, text, suffix):
     (path := tmp_path / f"list{suffix}").write_text(text)
     with pytest.raises(StressMLError):
         read_recording(path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["a.m4a", "a.mp3", "a.webm"])
+def test_tags_that_are_not_utf8_are_read_past_without_a_warning(tmp_path, name):
+    path = encode(tmp_path / name, PCG[: 4 * FS])
+    whole = path.read_bytes()
+    assert b"Mueller" in whole
+    path.write_bytes(whole.replace(b"Mueller", "Müllers".encode("latin-1")))
+    assert_aligned(np.asarray(read_recording(path).signal), 1, 3)

@@ -45,12 +45,17 @@ class Track:
 @contextmanager
 def opened(path: Path, container: str) -> Iterator[Any]:
     # With an open file, a fixed format and no protocol, FFmpeg can reach nothing else.
-    closed_off = {"protocol_whitelist": "none", "enable_drefs": "0"}
+    closed_off = {"protocol_whitelist": "none"}
+    # Only this container can refer to other files, and PyAV warns of an option that goes unused.
+    if container == "mov":
+        closed_off["enable_drefs"] = "0"
+    tags: dict[str, Any] = {}
+    # PyAV 19 takes tags that are not UTF-8. Earlier versions need this option, which 19 lacks.
+    if int(av.__version__.split(".")[0]) < 19:
+        tags["metadata_errors"] = "replace"
     with (
         path.open("rb") as file,
-        av.open(
-            file, "r", format=container, container_options=closed_off, metadata_errors="replace"
-        ) as media,
+        av.open(file, "r", format=container, container_options=closed_off, **tags) as media,
     ):
         yield media
 
