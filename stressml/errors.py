@@ -89,6 +89,13 @@ class EditsChangedError(StressMLError):
     """Edits were not saved, since their file or their recording changed after they were read."""
 
 
+class InternalError(StressMLError):
+    """stressml itself failed at a file, which may be fine. `__cause__` is the exception behind it.
+
+    It is a `StressMLError`, so that it costs a batch that one file and no other.
+    """
+
+
 class StressMLWarning(UserWarning):
     """A result was produced, but needs care."""
 

@@ -1,13 +1,17 @@
 """Limits and error handling that all readers share."""
 
+import errno
 import filecmp
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
 from pathlib import Path
+from typing import Any
 
 from stressml._support.files import PathLike
 from stressml.errors import StressMLError
+from stressml.io._blame import described, internal_error, is_own_fault, reports_damage
 
 GIB = 2**30
 MAX_SAMPLES = 4_000_000_000
@@ -36,6 +40,26 @@ def with_message(error: StressMLError, message: str) -> StressMLError:
     return other
 
 
+def _explained(error: Exception) -> StressMLError:
+    """Lay an exception with the computer, with stressml or with the file."""
+    if isinstance(error, MemoryError):
+        return StressMLError("needs more memory than is free. Close other programs, or split it into parts.")
+    if isinstance(error, ImportError):
+        return StressMLError(
+            f"may be fine, but needs a library that does not load ({described(error)}). Install that again."
+        )
+    # A damaged offset makes a seek invalid, which is no failure of the drive.
+    if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL) and not reports_damage(error):
+        return StressMLError(f"{error.strerror}. Check the path and its drive, and try again.")
+    if is_own_fault(error):
+        return internal_error(error)
+    message = f"is damaged or not in the format that its name suggests ({described(error)}). {DAMAGED}"
+    if not reports_damage(error):
+        # Deep in a parser, damage cannot be told from a fault of the parser or of its use.
+        message += " If other programs open it, the fault is stressml's: report this message."
+    return StressMLError(message)
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
     """Turn whatever goes wrong with a file into the package's error, naming the file."""
@@ -48,11 +72,8 @@ def reading(path: PathLike) -> Iterator[None]:
     except (FileNotFoundError, PermissionError) as error:
         raise StressMLError(f"{path}: {error.strerror} ({error.filename}). Check the path.") from error
     except Exception as error:
-        # Format libraries fail on damaged bytes with any type of exception.
-        raise StressMLError(
-            f"{path}: is damaged or not in the format that its name suggests "
-            f"({type(error).__name__}: {str(error)[:200]}). {DAMAGED}"
-        ) from error
+        explained = _explained(error)
+        raise with_message(explained, f"{path}: {explained}") from error
 
 
 def check_file(path: Path) -> None:
@@ -73,6 +94,27 @@ def check_limit(amount: float, limit: float, unit: str) -> None:
         raise StressMLError(
             f"holds or claims {amount:,.0f} {unit}, past the limit of {limit:,.0f}. Split it into parts."
         )
+
+
+def stated_number(value: Any, what: str) -> float:
+    """Return the number that a header gives for `what`. None stands for a field that it lacks."""
+    if value is None:
+        raise StressMLError(f"its header lacks {what}. {DAMAGED}")
+    try:
+        number = float(value)
+    except (ValueError, TypeError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise StressMLError(f"its header gives {str(value)[:40]!r} as {what}, which is no number. {DAMAGED}")
+    return number
+
+
+def stated_count(value: Any, what: str, least: int = 0) -> int:
+    """Return the whole number that a header gives for `what`."""
+    number = stated_number(value, what)
+    if not number.is_integer() or number < least:
+        raise StressMLError(f"its header gives {number:g} as {what}, which cannot be. {DAMAGED}")
+    return int(number)
 
 
 def check_complete(claimed_bytes: float, path: Path) -> None:

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from importlib import metadata
 
 from stressml._version import __version__
-from stressml.errors import StressMLError
+from stressml.errors import InternalError, StressMLError
+from stressml.io._blame import arose_in_own_code, described, internal_error
 
 
 def _installed(name: str) -> str:
@@ -22,15 +23,19 @@ def naming_versions(saved: Mapping[str, str]) -> Iterator[None]:
     """Add to any failure the versions that differ from those that saved the file."""
     try:
         yield
-    except (zipfile.BadZipFile, zlib.error):
-        raise  # no version explains a wrong checksum
+    except (zipfile.BadZipFile, zlib.error, MemoryError):
+        raise  # no version explains a wrong checksum or a lack of memory
     except Exception as error:
         changed = [name for name, version in saved.items() if version != _installed(name)]
         if not changed:
             raise
-        cause = f"cannot be opened here ({type(error).__name__}: {str(error)[:200]})."
+        cause = f"cannot be opened here ({described(error)})."
         then = ", ".join(f"{name} {saved[name]}" for name in changed)
         now = ", ".join(f"{name} {_installed(name)}" for name in changed)
+        if arose_in_own_code(error):
+            raise InternalError(
+                f"{internal_error(error)} It was saved with {then}, and this is {now}; the former may open it."
+            ) from error
         raise StressMLError(
             f"{error if isinstance(error, StressMLError) else cause} It was saved with {then}, and this "
             f"is {now}. Install the versions that saved it, or train it again."

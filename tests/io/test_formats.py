@@ -19,6 +19,7 @@ import wfdb
 from recipes import reference
 from stressml import BeatDetector, StressMLError, read_recording
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
+from stressml.errors import InternalError
 
 BEATS = np.round(simulate_beats(20), 3)
 RR = np.round(np.diff(BEATS) * 1000)
@@ -157,7 +158,7 @@ def test_damaged_bytes_raise_only_the_packages_error(tmp_path, name, rng):
         try:
             read_recording(path)
         except StressMLError as error:
-            assert str(error).startswith(str(path))
+            assert str(error).startswith(str(path)) and not isinstance(error, InternalError)
             n_refused += 1
     assert n_refused
 

@@ -22,6 +22,7 @@ from stressml import (
     save_model,
     score_recordings,
 )
+from stressml.errors import InternalError
 
 
 class Stranger:
@@ -100,7 +101,7 @@ def test_damage_gives_the_packages_error_or_the_same_model(saved, model, cohort,
             try:
                 loaded = load_model(saved)
             except StressMLError as error:
-                assert str(saved) in str(error)
+                assert str(saved) in str(error) and not isinstance(error, InternalError)
             else:
                 np.testing.assert_array_equal(
                     loaded.predict_proba(cohort.X[:1]), model.predict_proba(cohort.X[:1])
@@ -167,3 +168,14 @@ def test_common_scikit_learn_parts_are_saved(cohort, tmp_path):
     np.testing.assert_array_equal(
         load_model(tmp_path / "m.skops").predict_proba(cohort.X), model.predict_proba(cohort.X)
     )
+
+
+@pytest.mark.parametrize("installed", [None, "0.0"])
+def test_a_fault_of_ours_is_not_laid_on_the_model(saved, model, monkeypatch, installed):
+    monkeypatch.setattr("stressml.persistence._model_file.check_trees", None)
+    if installed:
+        monkeypatch.setattr("stressml.persistence._versions._installed", lambda name: installed)
+    for action in lambda: load_model(saved), lambda: save_model(model, saved):
+        with pytest.raises(InternalError, match="may be fine") as caught:
+            action()
+        assert isinstance(caught.value.__cause__, TypeError)

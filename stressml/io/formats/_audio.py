@@ -27,7 +27,8 @@ def _read_frames(path: Path, first: int, stop: int) -> np.ndarray:
         # MP3 files come here only from records that an earlier release stored.
         is_mp3 = file.format == "MP3"
         run_in = min(first, _MP3_RUN_IN) if is_mp3 else 0
-        file.seek(first - run_in)
+        if file.seek(first - run_in) != first - run_in:
+            raise StressMLError(f"has no samples where its header says that they are. {DAMAGED}")
         frames = file.read(stop - first + run_in, always_2d=True)[run_in:]
         missing = stop - first - len(frames)
         # An MP3's length is an estimate.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, choose_channel, kind_named, to_recording
-from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit
+from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit, stated_number
 from stressml.io._options import ReadOptions
 from stressml.io._pulse import ecg_or_pulse, is_plainly_pulse
 from stressml.io.formats.markers._bids import events_file_of, inherited, listed_markers
@@ -33,9 +33,12 @@ def _description(sidecars: list[Path]) -> dict[str, Any]:
     for file in sidecars:
         check_limit(file.stat().st_size, _MOST_JSON_BYTES, f"bytes in {file.name}")
         try:
-            merged |= json.loads(file.read_bytes())
-        except (ValueError, TypeError) as error:
+            content = json.loads(file.read_bytes())
+        except ValueError as error:
             raise StressMLError(f"its {file.name} is not a JSON object ({error}). Mend it.") from None
+        if not isinstance(content, dict):
+            raise StressMLError(f"its {file.name} is not a JSON object. Mend it.")
+        merged |= content
     if not isinstance(merged.get("Columns"), list):
         raise StressMLError(f"its {sidecars[-1].name} does not list the Columns. Add them.")
     return merged
@@ -77,10 +80,12 @@ def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recor
     described = _description([file for file in sidecars if file.suffix == ".json"])
     names = [str(name) for name in described["Columns"]]
     fs = described.get("SamplingFrequency")
+    if fs is not None:
+        fs = stated_number(fs, "SamplingFrequency")
     channels = []
     for name, values in zip(names, _values(path, names)):
         unit = described[name].get("Units", "") if isinstance(described.get(name), dict) else ""
-        channels.append(Channel(name, values, None if fs is None else float(fs), str(unit)))
+        channels.append(Channel(name, values, fs, str(unit)))
     cardiac = [c for c in channels if "cardiac" in c.name.lower() and kind_named(c) not in WAVEFORM_KINDS]
     # Beside it may lie a column such as cardiac_trigger.
     likeliest = [channel for channel in cardiac if channel.name.lower() == "cardiac"] or cardiac
@@ -99,9 +104,7 @@ def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recor
         is_in_doubt and options.kind == "ecg" and is_plainly_pulse(chosen.signal, options.rate_hz(chosen.fs))
     ):
         notes.append(f"{chosen.name!r} was taken as an ECG, although it looks like a pulse wave")
-    if start_s := float(described.get("StartTime") or 0):
-        if not np.isfinite(start_s):
-            raise StressMLError(f"its StartTime is {start_s}. Mend the JSON.")
+    if start_s := stated_number(described.get("StartTime") or 0, "StartTime"):
         notes.append(f"starts at {start_s:g} s, by its StartTime")
     recording = to_recording(channels, options, start_s=start_s)
     markers = listed_markers(next((file for file in sidecars if file.suffix == ".tsv"), None), notes)

@@ -15,7 +15,16 @@ import numpy as np
 
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._channels import Channel, to_recording
-from stressml.io._guards import DAMAGED, MAX_SAMPLES, check_complete, check_limit, check_own_part, reading
+from stressml.io._guards import (
+    DAMAGED,
+    MAX_SAMPLES,
+    check_complete,
+    check_limit,
+    check_own_part,
+    reading,
+    stated_count,
+    stated_number,
+)
 from stressml.io._options import ReadOptions
 from stressml.io.formats.markers._bids import events_file_of, listed_markers
 from stressml.io.formats.markers._common import Marker, number_or_nan, to_events, unless_placeholder
@@ -162,10 +171,9 @@ def _place(dates: dict[int, datetime | None], n_samples: int, fs: float) -> tupl
     return targets, n_undated
 
 
-def _count_samples(data: Path, header: dict[str, str], frame_bytes: int) -> int:
+def _count_samples(data: Path, n_stated: int, frame_bytes: int) -> int:
     if not data.is_file():
         raise StressMLError(f"its data file {data.name} is missing. Put it beside the header.")
-    n_stated = int(header.get("datapoints") or 0)
     check_complete(n_stated * frame_bytes, data)
     n_samples, left_bytes = divmod(data.stat().st_size, frame_bytes)
     if left_bytes:
@@ -175,36 +183,54 @@ def _count_samples(data: Path, header: dict[str, str], frame_bytes: int) -> int:
     return n_samples
 
 
+def _setting(header: dict[str, str], key: str, choices: list[str]) -> str:
+    """Return one of the choices. The first is the format's default."""
+    value = header.get(key.lower(), choices[0]).upper()
+    if value not in choices:
+        raise StressMLError(
+            f"its header gives {value[:40]!r} as {key}, which is not read. Export it as {' or '.join(choices)}."
+        )
+    return value
+
+
 def read_brainvision(path: Path, options: ReadOptions) -> Recording:
     header = _entries(path)
     is_plain = header.get("datatype", "TIMEDOMAIN").upper() == "TIMEDOMAIN" and not any(
-        int(header.get(key) or 0) for key in ("dataoffset", "segmentheadersize", "trailersize")
+        stated_count(header.get(key.lower()) or 0, key)
+        for key in ("DataOffset", "SegmentHeaderSize", "TrailerSize")
     )
     if not is_plain or header.get("dataformat", "").upper() != "BINARY":
         raise StressMLError("does not describe plain binary samples over time. Export it in binary format.")
     byte_order = ">" if header.get("usebigendianorder", "").upper() == "YES" else "<"
-    dtype = byte_order + _TYPES[header.get("binaryformat", "INT_16").upper()]
-    n_channels, fs = int(header["numberofchannels"]), options.rate_hz(1e6 / float(header["samplinginterval"]))
+    dtype = byte_order + _TYPES[_setting(header, "BinaryFormat", list(_TYPES))]
+    n_channels = stated_count(header.get("numberofchannels"), "NumberOfChannels", least=1)
+    step_us = stated_number(header.get("samplinginterval"), "SamplingInterval")
+    if step_us <= 0:
+        raise StressMLError(f"its header gives {step_us:g} as SamplingInterval, which cannot be. {DAMAGED}")
+    fs = options.rate_hz(1e6 / step_us)
+    n_stated = stated_count(header.get("datapoints") or 0, "DataPoints")
     notes: list[str] = []
     data = _beside(path, header.get("datafile", ""), ".eeg", notes)
-    n_samples = _count_samples(data, header, n_channels * np.dtype(dtype).itemsize)
+    n_samples = _count_samples(data, n_stated, n_channels * np.dtype(dtype).itemsize)
 
     markers = _beside(path, header.get("markerfile", ""), ".vmrk", notes)
     marks = _marks(markers, notes) if header.get("markerfile") or markers.is_file() else []
     dates = _segment_dates(marks, n_samples)
     targets, n_undated = _place(dates, n_samples, fs)
     lengths = np.diff([*dates, n_samples]).tolist()
-    is_multiplexed = {"MULTIPLEXED": True, "VECTORIZED": False}[
-        header.get("dataorientation", "MULTIPLEXED").upper()
-    ]
+    is_multiplexed = _setting(header, "DataOrientation", ["MULTIPLEXED", "VECTORIZED"]) == "MULTIPLEXED"
     segments = tuple(zip(dates, targets, lengths))
     samples = _Samples(data.absolute(), dtype, (n_samples, n_channels), is_multiplexed, segments)
-    if not int(header.get("datapoints") or 0):
+    if not n_stated:
         _check_not_cut(samples, marks, fs)
     channels = []
     for number in range(n_channels):
+        if f"ch{number + 1}" not in header:
+            raise StressMLError(f"its header lacks Ch{number + 1}, of {n_channels} channels. {DAMAGED}")
         name, _, resolution, unit, *_ = [*header[f"ch{number + 1}"].split(","), "", "", ""]
-        read = partial(_read_part, samples, number, float(resolution or 1))
+        read = partial(
+            _read_part, samples, number, stated_number(resolution or 1, f"the resolution of {name}")
+        )
         signal = LazySignal(read, 0, targets[-1] + lengths[-1])
         channels.append(Channel(name.replace("\\1", ","), signal, fs, unit or "µV"))
 

@@ -19,6 +19,8 @@ from stressml.io._guards import (
     check_complete,
     check_limit,
     reading,
+    stated_count,
+    stated_number,
 )
 from stressml.io._options import ReadOptions
 from stressml.io.formats.markers._bids import events_file_of, listed_markers
@@ -55,7 +57,8 @@ def _annotation_signals(path: Path, fields: bytes, widths: list[int], n_blocks: 
 
 def _block_onsets_s(stamps: np.ndarray) -> np.ndarray:
     """Read when each data block of a discontinuous file starts; edfio does not expose it."""
-    onsets = np.array([float(re.split(b"[\x14\x15]", stamp.tobytes())[0]) for stamp in stamps])
+    texts = [re.split("[\x14\x15]", stamp.tobytes().decode("latin-1"))[0] for stamp in stamps]
+    onsets = np.array([stated_number(text, "the start of a data block") for text in texts])
     return onsets - onsets[0]
 
 
@@ -88,19 +91,25 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         is_bdf = header.startswith(b"\xffBIOSEMI")
         if len(header) < 256 or not (is_bdf or header.startswith(b"0 ")):
             raise StressMLError(f"does not start with an EDF or BDF header. {DAMAGED}")
-        n_signals = int(header[252:256])
+        n_signals = stated_count(header[252:256].decode("latin-1"), "the number of signals")
         check_complete(256 * (n_signals + 1), path)
-        fields = file.read(256 * max(n_signals, 0))
-    counts = fields[216 * n_signals : 224 * n_signals]
-    widths = [int(counts[8 * i : 8 * i + 8]) * (3 if is_bdf else 2) for i in range(n_signals)]
+        fields = file.read(256 * n_signals)
+    counts = fields[216 * n_signals : 224 * n_signals].decode("latin-1")
+    widths = [
+        stated_count(counts[8 * i : 8 * i + 8], "the samples in a data block") * (3 if is_bdf else 2)
+        for i in range(n_signals)
+    ]
     # A recorder that was still writing leaves -1 as the number of blocks.
-    check_complete(256 + len(fields) + int(header[236:244]) * sum(widths), path)
+    n_blocks = stated_count(header[236:244].decode("latin-1"), "the number of data blocks", least=-1)
+    check_complete(256 + len(fields) + n_blocks * sum(widths), path)
     if is_bdf:
         check_limit(path.stat().st_size, MAX_LOADED_BYTES // 4, "bytes")
 
     edf = _open(path, is_bdf)
     discontinuous = header[195:197] == b"+D"
     annotations = _annotation_signals(path, fields, widths, edf.num_data_records)
+    if discontinuous and not annotations:
+        raise StressMLError(f"is discontinuous, but lacks the annotations that time its blocks. {DAMAGED}")
     onsets_s = _block_onsets_s(annotations[0]) if discontinuous else None
     channels = []
     for number, signal in enumerate(edf.signals):

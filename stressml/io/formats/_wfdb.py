@@ -9,7 +9,7 @@ import wfdb
 
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, to_recording
-from stressml.io._guards import check_complete, check_own_part, reading
+from stressml.io._guards import DAMAGED, check_complete, check_own_part, reading
 from stressml.io._options import ReadOptions
 from stressml.io.formats.markers._common import to_events, unless_placeholder
 from stressml.io.formats.markers._triggers import trigger_markers
@@ -40,6 +40,8 @@ def _read_part(path: Path, number: int, per_frame: int, first: int, stop: int) -
 
 
 def _check_signal_files(header: wfdb.Record, folder: Path) -> None:
+    if len(header.file_name or ()) < max(header.n_sig, 1):
+        raise StressMLError(f"its header lacks a line for each of its {header.n_sig} signals. {DAMAGED}")
     for name in set(header.file_name) - {"~"}:
         numbers = [i for i, other in enumerate(header.file_name) if other == name]
         if not (folder / name).is_file():

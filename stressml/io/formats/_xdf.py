@@ -178,9 +178,10 @@ def _markers(stream: Any, notes: list[str]) -> list[Marker]:
 
 def _start(header: Any) -> datetime | None:
     """Return when the recorder opened the file, which is just before the first sample."""
+    written = _child((header or {}).get("info"), "datetime")
     try:
-        return unless_placeholder(datetime.fromisoformat(_child(header["info"], "datetime").strip()))
-    except (AttributeError, KeyError, TypeError, ValueError):
+        return unless_placeholder(datetime.fromisoformat(str(written).strip()))
+    except ValueError:
         return None
 
 

@@ -28,9 +28,23 @@ def phase_spans(events: list[dict[str, Any]]) -> list[tuple[str, float, float | 
     return [(m["name"], m["time_s"], stop_s) for m, stop_s in zip(marks, stops) if m["phase"] == "start"]
 
 
-def _context(details: dict[str, Any], end_s: float) -> dict[str, Any]:
+def _is_event(event: Any) -> bool:
+    return (
+        isinstance(event, dict)
+        and isinstance(event.get("name"), str)
+        and isinstance(event.get("time_s"), int | float)
+    )
+
+
+def _context(details: Any, end_s: float) -> dict[str, Any]:
+    if not isinstance(details, dict) or "format_version" not in details:
+        raise StressMLError("it lacks its format_version")
     if details["format_version"] != FORMAT_VERSION:
         raise StressMLError("it is of another version, so update stressml")
+    if not isinstance(details.get("events"), list) or not all(map(_is_event, details["events"])):
+        raise StressMLError("it lacks a list of events, each with a name and a time_s")
+    if not isinstance(details.get("started"), str):
+        raise StressMLError("it lacks the time when it started")
     moments = [Event(e["time_s"], e["name"]) for e in details["events"] if not e.get("phase")]
     phases = [
         Event(start_s, name, round(max(0, (end_s if stop_s is None else stop_s) - start_s), 6))
@@ -45,5 +59,5 @@ def with_details(record: Any, path: Path) -> Any:
     try:
         check_limit(file.stat().st_size, _MOST_BYTES, "bytes")
         return record.replace(**_context(json.loads(file.read_bytes()), record.stop_s))
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         return record.replace(notes=(*record.notes, f"the events in {file.name} were left out ({error})"))

@@ -12,7 +12,7 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._channels import Channel, kind_named, to_recording
 from stressml.io._columns import Column, Table
-from stressml.io._guards import DAMAGED, GIB, check_limit, reading
+from stressml.io._guards import DAMAGED, GIB, check_limit, reading, stated_number
 from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
 from stressml.io.formats.markers._common import Marker, number_or_nan
@@ -50,7 +50,8 @@ class _Entry:
 
     @property
     def scale(self) -> tuple[float, float]:
-        return float(self.element.get("baseline", 0)), float(self.element.get("lsbValue", 1))
+        baseline = stated_number(self.element.get("baseline", 0), "baseline")
+        return baseline, stated_number(self.element.get("lsbValue", 1), "lsbValue")
 
     def setting(self, tag: str, name: str, default: str) -> str:
         found = self.element.find(f"{{*}}{tag}")

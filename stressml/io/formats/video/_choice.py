@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stressml.errors import StressMLError
+from stressml.errors import InternalError, StressMLError
 from stressml.io._options import ReadOptions
 from stressml.io.formats.video._frames import Frames, may_show_fingertip, read_frames, tracks_of
 from stressml.io.formats.video._wave import COLOURS, beats_of, rhythm_of, wave_of
@@ -133,6 +133,8 @@ def read_film(
         return _noted(read_sound(), "its sound was read, since its picture shows no fingertip on the lens")
     try:
         sound = read_sound()
+    except InternalError:
+        raise
     except StressMLError as error:
         # Phones that record sound from all around give channels to choose from.
         with suppress(StressMLError):
