@@ -17,6 +17,7 @@ ENTRIES_AT_ONCE = 2**17
 _MOST_LEVERAGE = 0.9
 # Beyond this, a table with fewer rows than columns is turned into its rows' space. That rounds more.
 _MOST_UNTURNED_COLUMNS = 256
+_ROWS_FOR_CENTRE = 500
 
 
 def _batches(rows: np.ndarray, entries_each: int) -> Iterator[np.ndarray]:
@@ -118,11 +119,21 @@ def _row_space(X: np.ndarray) -> np.ndarray:
     return linalg.qr(X.T[order], mode="economic", pivoting=True)[0][np.argsort(order)]
 
 
+def _centre(X: np.ndarray) -> np.ndarray:
+    """Return each column's median, of evenly spread rows.
+
+    A mean would carry a held-out row into the fit without it: a column that is constant in the other rows
+    would repeat the intercept, instead of being zero, and rounding would decide its weight.
+    """
+    step = max(1, len(X) // _ROWS_FOR_CENTRE)
+    return np.median(X[::step], axis=0)
+
+
 def solve_linear(
     X: np.ndarray, targets: np.ndarray, costs: np.ndarray, groups: np.ndarray | None
 ) -> Solution:
     """Give what `solve_exact` gives for the linear kernel, without a matrix of all pairs of rows."""
-    centre, rows = costs @ X / costs.sum(), np.arange(len(X))
+    centre, rows = _centre(X), np.arange(len(X))
     basis = _row_space(X - centre) if X.shape[1] > max(len(X), _MOST_UNTURNED_COLUMNS) else None
     if basis is None:
         ridge = _Ridge(X, centre, targets, costs)

@@ -12,6 +12,8 @@ from stressml.lssvm import _linear, _repeats
 
 # The same kernel, but solved as a system of all pairs of rows.
 DUAL = {"kernel": "poly", "degree": 1, "gamma": 1, "coef0": 0}
+# Each entry is rounded several times on its way into the factor.
+_ROUNDINGS = 4
 
 
 @pytest.mark.parametrize("seed", range(48))
@@ -40,18 +42,52 @@ def test_it_equals_the_dual_solution(seed, monkeypatch):
     np.testing.assert_allclose(linear.predict_proba(X + 0.3), dual.predict_proba(X + 0.3), atol=1e-6)
 
 
+def _fractions(rows):
+    return np.vectorize(Fraction, otypes=[object])(rows)
+
+
+def _solved(system):
+    """Eliminate a square system that has its right-hand sides beside it, and return the solutions."""
+    for i in range(len(system)):
+        pivot = system[i] / system[i, i]
+        system = system - np.outer(system[:, i], pivot)
+        system[i] = pivot
+    return system[:, len(system) :]
+
+
 def _decision_in_fractions(X, y, C, new):
     """Solve the dual system with no rounding at all."""
-    X, new = (np.vectorize(Fraction, otypes=[object])(rows) for rows in (X, new))
-    n = len(X)
+    X, new, n = _fractions(X), _fractions(new), len(X)
     system = np.full((n + 1, n + 2), Fraction(1))
     system[:n, :n] = X @ X.T + np.diag([1 / Fraction(C)] * n)
     system[:n, -1], system[n, n:] = (2 * y - 1).tolist(), Fraction(0)
-    for i in range(n + 1):
-        pivot = system[i] / system[i, i]
-        system -= np.outer(system[:, i], pivot)
-        system[i] = pivot
-    return (new @ X.T @ system[:n, -1] + system[n, -1]).astype(float)
+    solution = _solved(system)[:, 0]
+    return (new @ X.T @ solution[:n] + solution[n]).astype(float)
+
+
+def _rounding_limit(X, y, C, out):
+    """Bound, to first order, how far one rounding error in each column moves the held-out decisions.
+
+    QR gives the exact answer to a problem min ‖Aw − b‖ whose columns are each off by about eps times their
+    length, whatever their scales. That moves x·w by x·A⁺(δb − δA w) + x·(AᵀA)⁻¹ δAᵀ r, with r the residual.
+    """
+    # A column that is constant in the fitted rows has no weight, and must add no error.
+    varying = (X - np.median(X, axis=0))[:, np.ptp(X[~out], axis=0) > 0]
+    rows, root = _fractions(np.c_[np.ones(len(X)), varying]), Fraction(np.sqrt(C))
+    penalty = _fractions(np.eye(rows.shape[1])[1:])
+    A, b = (
+        np.r_[root * rows[~out], penalty],
+        root * _fractions(np.r_[2.0 * y[~out] - 1, np.zeros(len(penalty))]),
+    )
+    solutions = _solved(np.c_[A.T @ A, A.T @ b, rows[out].T])
+    weights, influence = solutions[:, 0], solutions[:, 1:]
+
+    def length(columns):
+        return np.linalg.norm(columns.astype(float), axis=0)
+
+    through_fit = length(A @ influence) * (length(b) + length(A) @ np.abs(weights.astype(float)))
+    through_residual = length(A @ weights - b) * (length(A) @ np.abs(influence.astype(float)))
+    return np.finfo(float).eps * (through_fit + through_residual)
 
 
 @pytest.mark.parametrize("n_features", [4, 12])
@@ -66,7 +102,8 @@ def test_badly_scaled_columns_and_a_large_cost_lose_nothing(n_features, per_grou
     np.testing.assert_allclose(model.decision_function(X), _decision_in_fractions(X, y, C, X), atol=1e-6)
     for out in (groups == 0, groups == groups[-1]):
         expected = _decision_in_fractions(X[~out], y[~out], C, X[out])
-        np.testing.assert_allclose(model.held_out_decision_[out], expected, rtol=1e-6, atol=1e-6)
+        limit = _ROUNDINGS * _rounding_limit(X, y, C, out)
+        np.testing.assert_array_less(np.abs(model.held_out_decision_[out] - expected), limit)
 
 
 def test_only_other_kernels_limit_the_rows(rng):
