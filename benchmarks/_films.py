@@ -50,16 +50,16 @@ def write_film(path: Path, pictures, times_s, coding=CODINGS["H.264"], sound=Non
     )
     with av.open(str(path), "w", options=file_options) as media:
         stream = media.add_stream(codec, rate=30, options=options | {"g": "30", "threads": "1"})
-        stream.pix_fmt, stream.codec_context.time_base = layout, tick
+        context = stream.codec_context
+        context.pix_fmt, context.time_base = layout, tick
         if is_hdr:
-            context = stream.codec_context
             context.colorspace, context.color_primaries, context.color_trc = 9, 9, 18
         converter = av.video.reformatter.VideoReformatter()
         track = None if sound is None else media.add_stream("aac", rate=SOUND_HZ, layout="mono")
         for number, (picture, time_s) in enumerate(zip(pictures, times_s)):
             if not number:
-                stream.height, stream.width = picture.shape[:2]
-                stream.bit_rate = round(30 * n_bits * stream.height * stream.width)
+                context.height, context.width = picture.shape[:2]
+                context.bit_rate = round(30 * n_bits * context.height * context.width)
             if is_hdr:
                 frame = _hlg_frame(picture)
             else:

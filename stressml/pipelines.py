@@ -118,6 +118,8 @@ def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
         steps, search = _table(content, "steps"), _table(content, "search")
         steps = {name: _table(steps, name) for name in steps}
         if "extends" in content:
+            if not isinstance(content["extends"], str):
+                raise StressMLError("'extends' must be a config's name or path, in quotes.")
             parent = read_config(content["extends"], (*_children, path.resolve()))
             for name in steps:
                 check_choice("step to replace", name, parent.steps)

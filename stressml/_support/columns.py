@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from stressml._support.words import composed
+
 COLUMNS = ("path", "subject", "label", "role", "start", "stop", "kind", "channel", "fs", "unit")
 # Columns in which a person has one value.
 GROUPS = ("group", "gruppe", "cohort", "arm", "sex", "gender", "diagnosis")
@@ -18,7 +20,7 @@ _SYNONYMS = {
 
 
 def column_key(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell).casefold()
+    return re.sub(r"[\W_]", "", composed(cell)).casefold()
 
 
 def column_meanings(header: Iterable[str]) -> list[str]:

@@ -12,5 +12,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise StressMLError(
-            f"this needs the extra stressml[{extra}]. In the stressml folder, run: pip install '.[{extra}]'"
+            f'this needs the extra stressml[{extra}]. In the stressml folder, run: pip install ".[{extra}]"'
         ) from error

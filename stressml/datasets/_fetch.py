@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pooch
 
-from stressml._support.files import PathLike
+from stressml._support.files import PathLike, remove_file
 from stressml.errors import StressMLError, check_choice
 from stressml.io import read_recording
 from stressml.records import Dataset, Record
@@ -131,7 +131,7 @@ def fetch_eegmat(
             return path
         listing = source.download("SHA256SUMS.txt", None)
         if file not in (checksums := _checksums(listing)):
-            listing.unlink()
+            remove_file(listing)
             raise StressMLError(f"{source.url}SHA256SUMS.txt has no checksum for {file}. Check the address.")
         return source.download(file, checksums[file])
 

@@ -13,7 +13,6 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from stressml._support.plain import plain
-from stressml._support.shell import command as command
 from stressml.app._guard import Refused
 from stressml.errors import EditsChangedError, StressMLError
 

@@ -14,9 +14,10 @@ from starlette.requests import Request
 from starlette.routing import Route
 
 import stressml
+from stressml._support.shell import command
 from stressml.app._guard import Refused
 from stressml.app._workspace import Workspace, own_folder
-from stressml.app.routes._common import command, endpoint
+from stressml.app.routes._common import endpoint
 from stressml.app.routes._opening import open_instead
 from stressml.errors import StressMLError
 

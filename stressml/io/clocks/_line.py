@@ -49,6 +49,8 @@ def _line_from(
         fewest = 1.5 if is_batched or 1.002 < period_s / tick_s < 1.2 else 0.7
         lag = times_s / period_s - rows
         window = max(_SETTLING_PACKETS, round(_SETTLING_S / period_s * len(rows) / (rows[-1] + 1)))
+        # Corrupt stamps can give a period so short that the window would not fit an integer of numpy's.
+        window = min(window, 2**31)
         # Packets are lost whole.
         least = np.where(units > 1, 0.6 * units, max(fewest, 2 * jitter_of(lag)))
         steps = lasting_steps(lag, least, window, max(_LEAST_SET_BACK_S / period_s, 2, np.median(least)))

@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from stressml._support.files import PathLike, atomic_write
+from stressml._support.files import PathLike, atomic_write, remove_file
 from stressml.errors import EditsChangedError, StressMLError
 from stressml.io._guards import reading
 from stressml.io._options import ReadOptions, RowsLike, rows_text
@@ -46,7 +46,7 @@ def _locked(path: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        lock.unlink(missing_ok=True)
+        remove_file(lock)
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
     events = []
     if len(samples) > 1:
         notes.append(
-            f"its {len(samples)} samples are events on one clock. --channel 'sample 1' reads one alone"
+            f'its {len(samples)} samples are events on one clock. --channel "sample 1" reads one alone'
         )
         for name, sample in samples.items():
             start_s = round(sample[0, 1] - sample[0, 2], 6)

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Callable, Hashable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -12,7 +12,7 @@ from zipfile import ZipFile
 
 from stressml._support.columns import column_meanings
 from stressml._support.files import PathLike
-from stressml.errors import StressMLError
+from stressml.errors import InternalError, StressMLError
 from stressml.io._companions import companions
 from stressml.io._guards import reading
 from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
@@ -83,10 +83,24 @@ def _listed(path: Path, options: ReadOptions, problem: str | None = None) -> Lis
     return Listed(path, given_options(options), problem)
 
 
+@contextmanager
+def _unless_bad_content(path: Path) -> Iterator[None]:
+    """Leave a fault in the content to be reported when the recording is read.
+
+    A lock, or a fault of stressml, says nothing of what the file is. It is raised, and so never cached.
+    """
+    try:
+        with reading(path):
+            yield
+    except StressMLError as error:
+        if isinstance(error, InternalError) or isinstance(error.__cause__, PermissionError):
+            raise
+
+
 @lru_cache(2**12)
 def _role(path: Path, state: Hashable) -> Literal["recording", "manifest", "results"]:
     suffix = path.suffix.lower()
-    with suppress(StressMLError), reading(path):
+    with _unless_bad_content(path):
         if suffix in (".csv", ".tsv", ".txt"):
             with path.open("rb") as file:
                 lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[:50]
@@ -118,7 +132,7 @@ def _is_no_long_table(path: Path) -> bool:
 
 @lru_cache(2**12)
 def _groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
-    with suppress(StressMLError), reading(path):  # said when the recording is read
+    with _unless_bad_content(path):
         return [] if _is_no_long_table(path) else row_groups(path, options)
     return []
 
@@ -206,11 +220,20 @@ def list_recordings(
         problem = _refusal(guard, file) or _refusal(lambda f: files_behind(f, edits=False, check=guard), file)
         if problem or not file.is_file():
             found.recordings.append(_listed(file, defaults, problem))
-        elif (role := _role(file.absolute(), state := state_of([file]))) == "manifest":
+            continue
+        state = state_of([file])
+        try:
+            role = _role(file.absolute(), state)
+            is_listed = role == "recording" or (role == "results" and not given.is_dir())
+            groups = []
+            if is_listed:
+                groups = _groups(file, defaults, state) or [defaults.rows]
+        except StressMLError as error:
+            found.recordings.append(_listed(file, defaults, str(error)))
+            continue
+        if role == "manifest":
             found.manifests.append(file)
             if not given.is_dir():
                 found.recordings.extend(_of_manifest(file, defaults))
-        elif role == "recording" or not given.is_dir():
-            groups = _groups(file, defaults, state) or [defaults.rows]
-            found.recordings.extend(_listed(file, replace(defaults, rows=group)) for group in groups)
+        found.recordings.extend(_listed(file, replace(defaults, rows=group)) for group in groups)
     return found

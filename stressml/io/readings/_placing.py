@@ -6,7 +6,7 @@ import numpy as np
 
 from stressml.io._columns import Column
 from stressml.io._names import SECONDS_PER
-from stressml.io.readings._arrivals import weigh_arrivals
+from stressml.io.readings._arrivals import fall_behind, weigh_arrivals
 
 EPOCH_S = 1e8
 # A longer wait says nothing of the unit of the stamps.
@@ -94,11 +94,11 @@ def _by_arrival(
         stamps_s, lengths_s, None if lines is None else lines[rows]
     )
     ends_s = np.cumsum(lengths_s[kept] + lost_s)
-    lags_s, span_s = stamps_s[kept] - ends_s, ends_s[-1]
+    lags_s = stamps_s[kept] - ends_s
     some = max(1, min(60, len(kept) // 3))
     offset_s = lags_s[:some].min()
     # Stamps that fall behind the intervals, or keep running ahead of them, are not theirs.
-    falls_behind = offset_s - lags_s[-some:].min() > 1.5 + 0.04 * span_s
+    falls_behind = fall_behind(stamps_s[kept], ends_s)
     runs_ahead = (
         np.count_nonzero(lost_s) > 3 and lost_s[lost_s < _LONGEST_WAIT_S].sum() > lengths_s[kept].sum()
     )
