@@ -56,6 +56,11 @@ def antropy():
         return importlib.import_module("antropy")
 
 
+@pytest.fixture(scope="session")
+def pyedflib():
+    return pytest.importorskip("pyedflib", reason="needs pyEDFlib, which has no wheels after Python 3.13")
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -15,7 +15,6 @@ import mne
 import numpy as np
 import pandas as pd
 import pybv
-import pyedflib
 import pytest
 import pyxdf
 import wfdb
@@ -63,7 +62,7 @@ def change(path, old, new):
 
 
 class TestEDF:
-    def test_annotations_after_a_start_between_seconds(self, tmp_path):
+    def test_annotations_after_a_start_between_seconds(self, tmp_path, pyedflib):
         path = write_edf(tmp_path / "a.edf")
         with pyedflib.EdfReader(str(path)) as other:
             times_s, spans_s, names = other.readAnnotations()
@@ -72,7 +71,7 @@ class TestEDF:
         assert read_recording(path).clock_zero == START
 
     @pytest.mark.parametrize("suffix", [".edf", ".bdf"])
-    def test_a_file_from_another_writer(self, tmp_path, suffix):
+    def test_a_file_from_another_writer(self, tmp_path, suffix, pyedflib):
         path = tmp_path / f"a{suffix}"
         kind = pyedflib.FILETYPE_EDFPLUS if suffix == ".edf" else pyedflib.FILETYPE_BDFPLUS
         with pyedflib.EdfWriter(str(path), 1, kind) as file:
@@ -138,7 +137,7 @@ class TestEDF:
         edfio.Edf([edfio.EdfSignal(ECG, FS, label="ECG"), trigger]).write(path := tmp_path / "a.edf")
         assert events_of(path) == [(1, "7", 0), (5, "201", 0)]
 
-    def test_real_files(self, data):
+    def test_real_files(self, data, pyedflib):
         path = data / "devices" / "faros.EDF"
         with pyedflib.EdfReader(str(path)) as other:
             presses = other.readSignal(other.getSignalLabels().index("Marker"))
