@@ -12,7 +12,7 @@ from sklearn.base import clone
 from benchmarks._report import print_markdown
 from recipes.tasks import MODELS, STUDIES, TEST_ONLY, WRIST_STUDIES, accuracy_by_study, all_features
 from stressml._engine.extraction import take
-from stressml.evaluation._study import Study
+from stressml.evaluation._prepared import Study
 
 _WAVEFORM = "^breathing_"
 # Each design: a pattern for the columns that it leaves out, and the parameters that it changes.

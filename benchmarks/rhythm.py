@@ -17,7 +17,7 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks._report import print_markdown
 from recipes.reference import data_folder, mitdb
 from stressml import BeatDetector, IBISeries, Recording, read_manifest
-from stressml.beats._rhythm import JUMP_LIMIT, JumpLimit, irregular_share, measure_rhythm, why_irregular
+from stressml.quality._rhythm import JUMP_LIMIT, JumpLimit, irregular_share, measure_rhythm, why_irregular
 
 _BEATS = list("NLRBAaJSVrFejnE/fQ?")
 _ECTOPIC = list("AaJSVrFejnE")

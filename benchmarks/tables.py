@@ -11,7 +11,7 @@ import numpy as np
 import stressml
 from benchmarks._report import print_markdown
 from stressml.datasets import simulate_beats, simulate_ecg
-from stressml.io import read_samples
+from stressml.manifests import read_samples
 
 _N_PHASES = 6
 _PHASE_S = 300

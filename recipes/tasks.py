@@ -13,7 +13,7 @@ from recipes.reference import data_folder
 from stressml import BeatDetector, HRVFeatures, make_stress_pipeline, read_manifest, score_recordings
 from stressml._engine.extraction import refusing_unusable, split_pipeline, take
 from stressml._engine.weights import person_weights
-from stressml.evaluation._study import Study, prepare
+from stressml.evaluation._prepared import Study, prepare
 from stressml.records import Dataset
 from stressml.training import Training, train_prepared
 

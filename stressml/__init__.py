@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
     from stressml.evaluation import evaluate
     from stressml.features import BaselineRelative, HRVFeatures, IMFFeatures
-    from stressml.io import make_manifest, read_manifest, read_recording
+    from stressml.io import read_recording
     from stressml.lssvm import LSSVMClassifier
+    from stressml.manifests import make_manifest, read_manifest
     from stressml.persistence import load_model, save_model
     from stressml.pipelines import make_stress_pipeline, make_stress_search
     from stressml.preprocessing import BalancedImputer, ClippedScaler, IBICleaner
@@ -37,8 +38,9 @@ _EXPORTS = {
     "errors": ["StressMLError", "StressMLWarning", "UnusableRecordingError"],
     "evaluation": ["evaluate"],
     "features": ["BaselineRelative", "HRVFeatures", "IMFFeatures"],
-    "io": ["make_manifest", "read_manifest", "read_recording"],
+    "io": ["read_recording"],
     "lssvm": ["LSSVMClassifier"],
+    "manifests": ["make_manifest", "read_manifest"],
     "persistence": ["load_model", "save_model"],
     "pipelines": ["make_stress_pipeline", "make_stress_search"],
     "plots": [],

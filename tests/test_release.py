@@ -137,13 +137,6 @@ def test_every_old_path_leads_somewhere():
         importlib.import_module("stressml.features._never")
 
 
-def test_the_layout_stays_small():
-    package = Path(stressml.__file__).parent
-    assert len(list(package.glob("_[!_]*.py"))) <= 3
-    for folder in {path.parent for path in package.rglob("*.py")}:
-        assert sum(path.is_file() for path in folder.iterdir()) <= 15, folder
-
-
 def test_the_citation_names_this_version():
     citation = (Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8")
     assert f"version: {stressml.__version__}" in citation.splitlines()

@@ -67,6 +67,6 @@ def test_a_manifest_that_was_locked_is_found_afterwards(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(type(manifest), "open", locked)
-        listing = stressml.io.list_recordings(tmp_path)
+        listing = stressml.manifests.list_recordings(tmp_path)
     assert [each.path.name for each in listing.recordings if each.problem] == ["manifest.csv"]
-    assert stressml.io.list_recordings(tmp_path).manifests == [manifest]
+    assert stressml.manifests.list_recordings(tmp_path).manifests == [manifest]

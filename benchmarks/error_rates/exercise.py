@@ -7,7 +7,7 @@ import pandas as pd
 from benchmarks._report import print_markdown
 from recipes.reference import data_folder
 from stressml import read_recording, score_recordings
-from stressml.scoring._activity import why_exercising, why_recovering
+from stressml.quality._activity import why_exercising, why_recovering
 from stressml.windows import cut_windows
 
 PEDALLING_S = (600, 1380)

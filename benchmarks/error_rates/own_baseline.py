@@ -16,8 +16,8 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks._report import print_markdown
 from stressml import BaselineRelative, BeatDetector, HRVFeatures, IBISeries, LSSVMClassifier, StressMLError
 from stressml._engine.weights import person_weights
-from stressml.evaluation._study import prepare
-from stressml.scoring._screening import own_baseline
+from stressml.evaluation._prepared import prepare
+from stressml.quality._windows import own_baseline
 from stressml.windows import cut_windows
 
 _N_PEOPLE = 100

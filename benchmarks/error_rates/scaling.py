@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks._report import print_markdown
 from benchmarks.error_rates._studies import Population, cross_validated
+from stressml.evaluation._abstention import add_verdicts
 from stressml.evaluation._metrics import describe
-from stressml.evaluation._sureness import add_verdicts
 
 
 def cpu_time_s(n_people: int) -> float:

@@ -59,4 +59,4 @@ class Bounds:
             self.check(file)
 
         with suppress(StressMLError):  # said when the recording is read
-            stressml.io.files_behind(path, edits=edits is True, check=take)
+            stressml.manifests.files_behind(path, edits=edits is True, check=take)

@@ -225,7 +225,7 @@ class Workspace:
             self.refresh()
 
     def check_recording(self, path: Path) -> None:
-        stressml.io.files_behind(path, edits=self.edits, check=self._prepared().bounds.check)
+        stressml.manifests.files_behind(path, edits=self.edits, check=self._prepared().bounds.check)
 
     def shown(self, path: PathLike) -> str:
         """Write a path as it would be typed where the app was started."""
@@ -281,7 +281,7 @@ class Workspace:
                 return
         self._take(bounds, path)
         if not path.is_dir():
-            listing = stressml.io.list_recordings(path, check=bounds.check, **opened.options)
+            listing = stressml.manifests.list_recordings(path, check=bounds.check, **opened.options)
             opened.is_manifest = bool(listing.manifests)
             for each in {each.path for each in listing.recordings} - {path}:
                 self._take(bounds, each, home=path.parent if opened.is_manifest else None)
@@ -292,9 +292,9 @@ class Workspace:
     def _is_download(self, opened: _Opened, folder: Path) -> bool:
         """Whether a folder is itself a recording, whose edits lie beside it."""
         with suppress(StressMLError):
-            if len(stressml.io.files_behind(folder, edits=False, check=opened.bounds.check)) == 1:
+            if len(stressml.manifests.files_behind(folder, edits=False, check=opened.bounds.check)) == 1:
                 return False
-        listing = stressml.io.list_recordings(folder, check=opened.bounds.check, **opened.options)
+        listing = stressml.manifests.list_recordings(folder, check=opened.bounds.check, **opened.options)
         return any(each.path == folder for each in listing.recordings)
 
     def _take(self, bounds: Bounds, path: Path, home: Path | None = None) -> None:
@@ -305,7 +305,9 @@ class Workspace:
     def _rows_of(self, manifest: Path) -> list[Any]:
         opened = self._opened
         opened.bounds.check(manifest)
-        return stressml.io.list_recordings(manifest, check=opened.bounds.check, **opened.options).recordings
+        return stressml.manifests.list_recordings(
+            manifest, check=opened.bounds.check, **opened.options
+        ).recordings
 
     def _fault_of(self, manifest: Path) -> str | None:
         try:
@@ -353,7 +355,7 @@ class Workspace:
     def _listed(self, opened: _Opened, progress: Progress | None) -> list[Entry]:
         scanned, manifests = [], []
         for source in filter(None, [opened.path, *filter(Path.exists, opened.added)]):
-            listing = stressml.io.list_recordings(
+            listing = stressml.manifests.list_recordings(
                 source, check=opened.bounds.check, progress=progress, **opened.options
             )
             # The rows of an added manifest count only once it is chosen.

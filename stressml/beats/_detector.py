@@ -9,16 +9,7 @@ from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
 from stressml.beats._analysed import Analysed
 from stressml.beats._editing import edited_detection, edited_intervals
-from stressml.beats._needs import why_unfit
 from stressml.beats._quality import Detection, worse_of
-from stressml.beats._rhythm import screen_rhythm
-from stressml.beats._signals import (
-    Screened,
-    readable,
-    readable_conductance,
-    why_irregular_throughout,
-    without_beats,
-)
 from stressml.beats.ecg._peaks import ECG_METHODS, analyse_ecg
 from stressml.beats.pcg._sounds import TIMINGS, analyse_pcg
 from stressml.beats.ppg._pulses import analyse_ppg, channels_of
@@ -31,6 +22,15 @@ from stressml.errors import (
     reason_kind,
     reworded,
 )
+from stressml.quality._criteria import why_unfit
+from stressml.quality._masking import (
+    Screened,
+    readable,
+    readable_conductance,
+    why_irregular_throughout,
+    without_beats,
+)
+from stressml.quality._rhythm import screen_rhythm
 from stressml.records import IBISeries, Record, Recording, Session
 
 _LEAST_GATED_SHARE = 0.8

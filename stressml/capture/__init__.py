@@ -4,7 +4,7 @@ from stressml.capture._disk import WriteError
 from stressml.capture._listing import add_waiting_rows, check_readable, waiting_readings
 from stressml.capture._naming import new_subject
 from stressml.capture._plan import PLAN_FILE, read_plan, write_plan
-from stressml.capture._take import Take
+from stressml.capture._recorder import Take
 
 __all__ = [
     "PLAN_FILE",

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from stressml.errors import StressMLError
-from stressml.io.takes._tables import LONGEST_TAKE_S
+from stressml.io.readers.recorder._tables import LONGEST_TAKE_S
 
 _MOST_EVENT_BYTES, _MOST_SETTINGS_BYTES = 500, 20_000
 

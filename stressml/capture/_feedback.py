@@ -6,7 +6,7 @@ import numpy as np
 
 from stressml.capture._sources import Camera, Microphone, Source, Strap
 from stressml.io._guards import StampsError
-from stressml.io.takes._tables import FEWEST_FRAMES_HZ, as_intervals, frames_hz
+from stressml.io.readers.recorder._tables import FEWEST_FRAMES_HZ, as_intervals, frames_hz
 
 _SHOWN_S, _STEP_S = 6.0, 0.02
 _BANDS_HZ = {"pcg": (25, 200), "ppg": (0.6, 6)}

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from stressml._support.files import LockedError, PathLike, atomic_write, may_be_locked, retrying
 from stressml.errors import StressMLError
 from stressml.io._guards import reading
-from stressml.io.manifests._phases import NewRow, read_phases, remove_phase, replace_rows
-from stressml.io.takes._details import details_file, encoded
+from stressml.io.readers.recorder._details import details_file, encoded
+from stressml.manifests._phases import NewRow, read_phases, remove_phase, replace_rows
 
 WAITING = "waiting_rows"
 # The files of takes that are running, which see to their rows themselves.

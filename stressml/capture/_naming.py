@@ -13,8 +13,8 @@ from pathlib import Path
 from stressml._support.files import PathLike
 from stressml.capture._listing import check_readable
 from stressml.errors import StressMLError
-from stressml.io.manifests._phases import subjects_in
-from stressml.io.takes._details import details_file
+from stressml.io.readers.recorder._details import details_file
+from stressml.manifests._phases import subjects_in
 
 _NUMBERED = re.compile(r"p[-_]?(\d{1,6})(?!\d)", re.I)
 # The codes of takes that are running, and may have no file yet.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike, atomic_write
-from stressml._support.plain import phases_toml
+from stressml._support.serialization import phases_toml
 from stressml._support.words import fold
 from stressml.capture._checks import as_list, as_name, as_number, as_object, as_text
 from stressml.errors import StressMLError, check_choice

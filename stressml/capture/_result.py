@@ -10,7 +10,7 @@ import stressml
 from stressml.capture._rows import Span, calibration_of
 from stressml.errors import REASON_KINDS, StressMLError, UnusableRecordingError
 from stressml.io._guards import StampsError
-from stressml.io.takes._tables import TOO_MANY_INTERVALS
+from stressml.io.readers.recorder._tables import TOO_MANY_INTERVALS
 
 NO_DIAGNOSIS = "This is no diagnosis. Coffee, talking, movement and illness change the heart as stress does."
 _SOUNDS = (

@@ -4,8 +4,8 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from stressml._support.words import fold
-from stressml.io.manifests._phases import NewRow
-from stressml.io.takes._details import phase_spans
+from stressml.io.readers.recorder._details import phase_spans
+from stressml.manifests._phases import NewRow
 
 # A scrap of a phase would count in an evaluation as much as a whole one.
 _LEAST_LABELLED_S = 30.0

@@ -12,8 +12,8 @@ from stressml.capture._disk import WriteError, append, create, writing
 from stressml.capture._listing import WAITING, put_rows, running
 from stressml.capture._naming import free_paths
 from stressml.capture._sources import Source
-from stressml.io.manifests._phases import NewRow
-from stressml.io.takes._details import details_file, encoded
+from stressml.io.readers.recorder._details import details_file, encoded
+from stressml.manifests._phases import NewRow
 
 # Each try of a locked manifest holds the take up for a second or two.
 _TRY_AGAIN_S = 20.0

@@ -10,7 +10,7 @@ from stressml.capture._disk import wav_header
 from stressml.capture._resampling import Resampler
 from stressml.errors import StressMLError
 from stressml.io._guards import StampsError
-from stressml.io.takes._tables import (
+from stressml.io.readers.recorder._tables import (
     BEATS_HEADER,
     FRAMES_HEADER,
     GRID_HZ,

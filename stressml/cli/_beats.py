@@ -143,7 +143,8 @@ def beats(
 
 def _whole_recordings(paths: list[str], reading: flags.Reading) -> tuple[list[Any], list[str | None]]:
     """Return every recording behind files, folders and manifests, and the rows of a long table that each is."""
-    from stressml.io import list_recordings, read_recording
+    from stressml.io import read_recording
+    from stressml.manifests import list_recordings
     from stressml.records import Deferred
 
     def refuse(problem: str) -> Any:

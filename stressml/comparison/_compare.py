@@ -13,13 +13,13 @@ from sklearn.pipeline import make_pipeline
 from stressml._engine.extraction import Extraction, extract
 from stressml._engine.folds import resolve_subjects
 from stressml._engine.parallel import Progress
-from stressml._ledger import Auditor, Entry, Ledger, accounts_of, settings_of
 from stressml._support.files import PathLike
 from stressml._support.phases import find_reference, study_order
 from stressml.beats import BeatDetector
 from stressml.comparison._result import Comparison
 from stressml.comparison._statistics import FEWEST_SUBJECTS, against_reference
 from stressml.errors import StressMLError, StressMLWarning, reworded
+from stressml.quality._drop_log import Auditor, Entry, Ledger, accounts_of, settings_of
 from stressml.records import Dataset
 from stressml.tabulation._long import LEAST_COVERED_SHARE, Tabulator
 

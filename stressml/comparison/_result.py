@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._ledger import Ledger
-from stressml._support.plain import cell_text, plain
+from stressml._support.serialization import cell_text, plain
 from stressml._support.words import counted
 from stressml.comparison._statistics import CHANGE, across_labels, against_reference
+from stressml.quality._drop_log import Ledger
 
 
 def _joined(row: dict[str, Any], first: str, between: str, second: str) -> str | None:

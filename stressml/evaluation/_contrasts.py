@@ -17,8 +17,8 @@ from stressml.beats._detector import detector_of
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.evaluation._folds import folds_of, held_out_scores
 from stressml.evaluation._metrics import by_recording, differences, recalls
+from stressml.evaluation._prepared import Study
 from stressml.evaluation._result import Evaluation
-from stressml.evaluation._study import Study
 from stressml.features._relative import baseline_of
 from stressml.pipelines import make_stress_pipeline
 from stressml.records import Record

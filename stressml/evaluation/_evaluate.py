@@ -14,12 +14,12 @@ from sklearn.pipeline import Pipeline
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
 from stressml.errors import StressMLError, StressMLWarning, check_choice
+from stressml.evaluation._abstention import add_verdicts, evidence_alone, resting_scores, thresholds_from
 from stressml.evaluation._contrasts import beside_heart_rate, difference, permutation_p_value
 from stressml.evaluation._folds import folds_of, held_out_scores, largest_fit
 from stressml.evaluation._metrics import METRICS, by_recording, describe
+from stressml.evaluation._prepared import Study, gains_from_known_beats, prepare
 from stressml.evaluation._result import Evaluation
-from stressml.evaluation._study import Study, gains_from_known_beats, prepare
-from stressml.evaluation._sureness import add_verdicts, evidence_alone, resting_scores, thresholds_from
 from stressml.features._relative import baseline_of
 from stressml.scoring._thresholds import UNSURE, Thresholds
 

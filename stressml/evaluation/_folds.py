@@ -17,7 +17,7 @@ from stressml._engine.scores import class_probabilities, stress_scores
 from stressml.beats._detector import detector_of
 from stressml.errors import StressMLError, check_choice
 from stressml.evaluation._metrics import PROBABILITY
-from stressml.evaluation._study import Study
+from stressml.evaluation._prepared import Study
 from stressml.scoring._basis import rested_on
 
 # People who are in several studies are tested in up to so many parts.

@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from stressml._ledger import Ledger
-from stressml._support.plain import plain
+from stressml._support.serialization import plain
 from stressml.errors import reason_kind
 from stressml.evaluation._metrics import METRICS, PROBABILITY, recalls
+from stressml.quality._drop_log import Ledger
 from stressml.scoring._thresholds import UNSURE, has_any, label_mix, verdict_promise
 
 

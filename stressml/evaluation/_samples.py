@@ -10,13 +10,13 @@ import pandas as pd
 from joblib import delayed
 
 from stressml._engine.parallel import Progress, run_all
-from stressml._ledger import Account, Part, beats_with_account
 from stressml.beats._detector import BeatDetector
 from stressml.errors import StressMLError, reason_kind, reworded
 from stressml.preprocessing import IBICleaner
+from stressml.quality._drop_log import Account, Part, beats_with_account
+from stressml.quality._windows import own_baseline, why_no_example
 from stressml.records import IBISeries
 from stressml.scoring._blocks import with_equal_blocks
-from stressml.scoring._screening import own_baseline, why_no_example
 from stressml.windows import cut_windows
 
 

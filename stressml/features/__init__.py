@@ -17,11 +17,11 @@ from stressml.features.measures._entropy import (
 )
 from stressml.features.measures._geometry import poincare, stress_index
 from stressml.features.measures._multifractal import wtmm
+from stressml.features.measures._porges import rsa_porges
+from stressml.features.measures._prsa import prsa
 from stressml.features.measures._scaling import dfa, hurst
 from stressml.features.measures._spectra import spectrum, time_frequency
 from stressml.features.measures._wavelets import matched_wavelet
-from stressml.features.measures.vagal._porges import rsa_porges
-from stressml.features.measures.vagal._prsa import prsa
 
 __all__ = [
     "BaselineRelative",

@@ -8,9 +8,9 @@ from sklearn.base import clone
 
 from stressml._engine.extraction import learns_nothing
 from stressml._engine.steps import FeatureTransformer
-from stressml.beats._signals import Screened, readable
 from stressml.decomposition import Decomposition
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
+from stressml.quality._masking import Screened, readable
 from stressml.records import Record, Session
 from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
 

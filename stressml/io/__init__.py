@@ -1,16 +1,28 @@
-"""Reading recordings and manifests."""
+"""Reading recordings: one file in, one record out."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from stressml.io._recording import read_recording
 from stressml.io.edits._finding import check_edits_folder
 from stressml.io.edits._saving import EditsFile, read_edits
-from stressml.io.manifests._listing import files_behind, list_recordings
-from stressml.io.manifests._phases import Phase, add_phase, read_phases, remove_phase, set_options
-from stressml.io.manifests._samples import read_samples
-from stressml.io.manifests._studies import read_manifest
-from stressml.io.manifests.making._make import make_manifest
-from stressml.io.manifests.making._preview import preview_pattern
 from stressml.io.streams._numbers import NumberStream
 from stressml.io.streams._records import RecordStream
+
+if TYPE_CHECKING:
+    from stressml.manifests import (
+        Phase,
+        add_phase,
+        files_behind,
+        list_recordings,
+        make_manifest,
+        preview_pattern,
+        read_manifest,
+        read_phases,
+        read_samples,
+        remove_phase,
+        set_options,
+    )
 
 __all__ = [
     "EditsFile",
@@ -31,3 +43,10 @@ __all__ = [
     "remove_phase",
     "set_options",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Programs also import the names of `stressml.manifests` from here. It imports this package, so they load late.
+    if name in __all__:
+        return getattr(import_module("stressml.manifests"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml.io._categories import Category
 from stressml.io._guards import LineError
-from stressml.io._names import rate_in
+from stressml.io.inference._categories import Category
+from stressml.io.inference._names import rate_in
 
 # The date of a stamp that gives only a time of day.
 UNKNOWN_DAY = datetime(1900, 1, 1)

@@ -17,15 +17,15 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Sheet
 from stressml.io._guards import check_file, reading
 from stressml.io._options import ReadOptions, Rows, RowsLike
-from stressml.io.choosing._readers import locate, may_hold_several, reader_for
+from stressml.io.archives._gzip import inflate, unpack_gzip
+from stressml.io.archives._scratch import UNPACK, allowance_bytes, scratch_folder
+from stressml.io.archives._zip import unpack_zip
 from stressml.io.edits._attaching import with_edits
-from stressml.io.packed._gzip import inflate, unpack_gzip
-from stressml.io.packed._scratch import UNPACK, allowance_bytes, scratch_folder
-from stressml.io.packed._zip import unpack_zip
-from stressml.io.readings._interpret import interpret, recordings_in
-from stressml.io.readings._long_tables import Pooled, has_column, is_long, with_categories
-from stressml.io.takes._details import details_file, with_details
-from stressml.io.wearables._apple_health import HealthExport, read_zipped_export
+from stressml.io.inference._interpret import interpret, recordings_in
+from stressml.io.inference._long_tables import Pooled, has_column, is_long, with_categories
+from stressml.io.readers._apple_health import HealthExport, read_zipped_export
+from stressml.io.readers._registry import locate, may_hold_several, reader_for
+from stressml.io.readers.recorder._details import details_file, with_details
 from stressml.records import (
     MAX_INTERVAL_MS,
     WAVEFORM_KINDS,
@@ -69,7 +69,7 @@ def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Content:
     file = locate(path)
     if _BIDS_PHYSIOLOGY.fullmatch(origin.name):
         check_file(file)
-        bids = import_module("stressml.io.formats._bids")
+        bids = import_module("stressml.io.readers.bids._physio")
         if sidecars := bids.find_sidecars(origin):
             return bids.read_physio(file, options, sidecars)
         if origin.name.startswith("sub-") and origin.suffix.lower() == ".gz" and options.fs is None:
@@ -78,7 +78,7 @@ def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Content:
                 "Put it beside the file, or give --fs, --channel and --kind."
             )
     if file.is_file() and details_file(file).is_file():
-        table = import_module("stressml.io.takes._tables").read_table(file, options)
+        table = import_module("stressml.io.readers.recorder._tables").read_table(file, options)
         content = reader_for(file)(file, options) if table is None else table
         if isinstance(content, Record):
             return with_details(content, file)

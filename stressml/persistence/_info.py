@@ -5,7 +5,7 @@ from importlib import metadata
 from typing import Any
 
 from stressml._support.labels import as_list, classes_of
-from stressml._support.plain import plain
+from stressml._support.serialization import plain
 from stressml._version import __version__
 from stressml.errors import StressMLError
 from stressml.persistence._probe import record_steps

@@ -8,9 +8,9 @@ from scipy.ndimage import median_filter
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
 from stressml.errors import StressMLError, check_choice
+from stressml.preprocessing._artifacts import Mended, mend, mend_together
 from stressml.preprocessing._detrend import trend
 from stressml.preprocessing._ectopic import CORRECTIONS, THRESHOLDS, correct, find_ectopic
-from stressml.preprocessing._mend import Mended, mend, mend_together
 from stressml.preprocessing._resample import resample
 from stressml.records import IBISeries
 

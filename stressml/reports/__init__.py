@@ -4,7 +4,7 @@ from stressml.reports._comparison import write_comparison_report
 from stressml.reports._evaluation import write_evaluation_report
 from stressml.reports._hrv import write_hrv_report
 from stressml.reports._score import write_score_report
-from stressml.reports.study._describe import StudyDescription, describe_study
+from stressml.reports.methods._describe import StudyDescription, describe_study
 
 __all__ = [
     "StudyDescription",

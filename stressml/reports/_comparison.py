@@ -8,7 +8,7 @@ from stressml.plots._courses import panels_height
 from stressml.plots._phases import draw_phases, panels_per_row
 from stressml.plots._results import draw_boxes, draw_correlations
 from stressml.reports._page import Page, Target
-from stressml.reports.study._describe import add_description, describe_study
+from stressml.reports.methods._describe import add_description, describe_study
 
 _PER_PICTURE = 12
 

@@ -13,7 +13,7 @@ from stressml.evaluation._curves import accuracy_by_feature_count
 from stressml.plots import _results as pictures
 from stressml.reports._comparison import add_boxes
 from stressml.reports._page import Page
-from stressml.reports.study._describe import add_description, describe_study
+from stressml.reports.methods._describe import add_description, describe_study
 
 _MOST_BOXES = 12
 

@@ -21,7 +21,7 @@ from stressml.plots._events import mark_events
 from stressml.plots._phases import draw_session
 from stressml.records import Event, IBISeries
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
-from stressml.reports.study._describe import add_description, describe_study
+from stressml.reports.methods._describe import add_description, describe_study
 from stressml.tabulation import FACTS, Tabulated, Tabulator
 
 _HEADLINE = (

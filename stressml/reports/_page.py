@@ -13,7 +13,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from stressml._support.files import PathLike, atomic_write
-from stressml._support.plain import cell_text, numeric_columns, plain
+from stressml._support.serialization import cell_text, numeric_columns, plain
 from stressml._version import __version__
 from stressml.errors import Reason
 from stressml.records import Event

@@ -12,7 +12,6 @@ from sklearn.base import clone
 from stressml import plots
 from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples
-from stressml._ledger import cleaner_of
 from stressml._support.columns import phase_of
 from stressml._support.sharing import sharing
 from stressml.decomposition import EMDDecomposer
@@ -20,10 +19,11 @@ from stressml.errors import StressMLError
 from stressml.plots._results import draw_contributions
 from stressml.plots._timeline import Part, draw_timeline, timeline_height
 from stressml.preprocessing import IBICleaner
+from stressml.quality._drop_log import cleaner_of
 from stressml.records import IBISeries, Recording
 from stressml.records._events import merged_events
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
-from stressml.reports.study._describe import add_description, describe_study
+from stressml.reports.methods._describe import add_description, describe_study
 from stressml.scoring import Score
 from stressml.scoring._basis import in_words
 from stressml.scoring._batch import Dispatcher

@@ -7,9 +7,9 @@ from joblib import delayed
 
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
-from stressml._ledger import BY_HAND, CAUSES, Account
-from stressml._support.plain import plain
+from stressml._support.serialization import plain
 from stressml.errors import REASON_KINDS
+from stressml.quality._drop_log import BY_HAND, CAUSES, Account
 from stressml.tabulation import Tabulator
 
 

@@ -9,8 +9,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stressml.quality._windows import MOST_BASELINE_WINDOWS
 from stressml.records import IBISeries, Session
-from stressml.scoring._screening import MOST_BASELINE_WINDOWS
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from stressml.quality._activity import LONGEST_SESSION_S, is_still
 from stressml.records import IBISeries, Session
-from stressml.scoring._activity import LONGEST_SESSION_S, is_still
 
 _SLOT_S, _REACH_S = 600.0, 7200.0
 _WINDOWS_PER_SLOT, _FEWEST_SLOTS = 3, 3

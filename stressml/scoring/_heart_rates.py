@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from stressml.quality._activity import is_still, shows_movement
 from stressml.records import IBISeries, Session
-from stressml.scoring._activity import is_still, shows_movement
 from stressml.windows import FEWEST_INTERVALS
 
 Range = tuple[float, float]

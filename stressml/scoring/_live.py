@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
+from stressml.quality._windows import why_no_example
 from stressml.records import IBISeries, Record, Recording
 from stressml.scoring._batch import Dispatcher
 from stressml.scoring._buffers import IntervalBuffer, RecordBuffer, SampleBuffer
 from stressml.scoring._movement_buffer import MovementBuffer
 from stressml.scoring._results import Window
-from stressml.scoring._screening import why_no_example
 
 _KINDS = ("ecg", "pcg", "ppg", "ibi")
 _CHECKED_S = 8.0

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from stressml._support.columns import carried, named
-from stressml._support.plain import plain
+from stressml._support.serialization import plain
 from stressml.errors import reason_kind
 from stressml.scoring._basis import in_words
 from stressml.scoring._thresholds import UNSURE

@@ -14,21 +14,21 @@ from sklearn.pipeline import Pipeline
 from stressml._engine.extraction import split_pipeline, take
 from stressml._engine.scores import class_probabilities, stress_scores
 from stressml._support.labels import classes_of
-from stressml._support.plain import plain
+from stressml._support.serialization import plain
 from stressml.beats._detector import detector_of, whole_recording_detector
-from stressml.beats._rhythm import screen_rhythm, why_mostly_irregular
-from stressml.beats._signals import kind_of_loss, readable
 from stressml.errors import REASON_KINDS, Reason, StressMLError, UnusableRecordingError, reason_kind, reworded
 from stressml.features._relative import baseline_of, uses_equal_blocks
 from stressml.preprocessing import BalancedImputer
+from stressml.quality._activity import why_recovering
+from stressml.quality._masking import kind_of_loss, readable
+from stressml.quality._rhythm import screen_rhythm, why_mostly_irregular
+from stressml.quality._windows import own_baseline, why_no_example, why_unscorable
 from stressml.records import IBISeries, Record, Session
-from stressml.scoring._activity import why_recovering
+from stressml.scoring._applicability import Competence, Odds, describe_model
 from stressml.scoring._basis import SIGNALS, column_signals, rested_on
 from stressml.scoring._blocks import CutSession, with_equal_blocks
-from stressml.scoring._competence import Competence, Odds, describe_model
 from stressml.scoring._days import follows_the_day, with_nearby_baselines
 from stressml.scoring._results import Score, Window
-from stressml.scoring._screening import own_baseline, why_no_example, why_unscorable
 from stressml.scoring._thresholds import UNSURE
 from stressml.windows import cut_windows
 

@@ -8,14 +8,14 @@ from sklearn.base import clone
 
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
-from stressml._ledger import Account, beats_with_account
 from stressml._support.columns import carried, named, phase_of
-from stressml._support.plain import plain
+from stressml._support.serialization import plain
 from stressml.beats import BeatDetector
-from stressml.beats._rhythm import IRREGULAR, irregular_share
 from stressml.errors import Reason, StressMLError, UnusableRecordingError
 from stressml.features import HRVFeatures
 from stressml.preprocessing import IBICleaner
+from stressml.quality._drop_log import Account, beats_with_account
+from stressml.quality._rhythm import IRREGULAR, irregular_share
 from stressml.records import IBISeries
 from stressml.windows import cut_windows
 

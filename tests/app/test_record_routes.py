@@ -72,7 +72,7 @@ def test_a_reading_goes_where_the_plan_said(serving, tmp_path, beats_text, opene
     results = [served.client.post(f"{take}/stop").json() for take in takes]
     assert results.pop(1)["file"] is None and len(list(folder.glob("*_strap.csv"))) == 3
     assert all(served.workspace.entry(each["entry_id"]).read().n_intervals == 2 for each in results)
-    subjects = [each.subject for each in stressml.io.read_samples(served.workspace.manifest)]
+    subjects = [each.subject for each in stressml.manifests.read_samples(served.workspace.manifest)]
     assert subjects == (["P7", "P008", "P009", "P010"] if opened == "manifest" else ["P001", "P002", "P003"])
 
 

@@ -7,7 +7,7 @@ import soundfile
 
 from stressml import read_recording
 from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg
-from stressml.io import read_phases
+from stressml.manifests import read_phases
 
 BEATS_S = simulate_beats(150)
 

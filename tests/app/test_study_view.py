@@ -186,5 +186,5 @@ def test_from_a_folder_to_a_table_per_phase(serving, folder, page):
     assert table.startswith("\ufeffpath,")
     header, *rows = (line.split(",") for line in table.splitlines())
     assert [(row[1], row[header.index("task")]) for row in rows] == [(f"P{n}", "talk") for n in (1, 2, 3)]
-    (phase,) = stressml.io.read_phases(folder / "manifest.csv", folder / "P1.csv")
+    (phase,) = stressml.manifests.read_phases(folder / "manifest.csv", folder / "P1.csv")
     assert (phase.start_s, phase.stop_s) == pytest.approx((95, 175), abs=1)

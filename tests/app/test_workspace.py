@@ -10,7 +10,7 @@ import wfdb
 from stressml import StressMLError
 from stressml.app._workspace import Workspace
 from stressml.datasets import simulate_ppg
-from stressml.io import files_behind, list_recordings
+from stressml.manifests import files_behind, list_recordings
 
 EDITS = '{"format_version": 1, "edits": []}'
 

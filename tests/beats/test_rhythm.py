@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import rhythm
 from benchmarks.rhythm import breathing_ms, fibrillation_ms, with_strap_faults
-from stressml.beats._rhythm import irregular_share, why_irregular
+from stressml.quality._rhythm import irregular_share, why_irregular
 from stressml.records import IBISeries
 
 # One cycle of each pattern, in sinus intervals.

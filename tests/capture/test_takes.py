@@ -158,7 +158,7 @@ def test_a_guided_test_is_scored_against_its_rest_live_and_from_the_file(tmp_pat
         ["arithmetic 2", "stress", "", "182", "242"],
         ["recovery", "", "unlabelled", "242", "362"],
     ]
-    scores = stressml.score_recordings(None, stressml.io.read_samples(tmp_path))
+    scores = stressml.score_recordings(None, stressml.manifests.read_samples(tmp_path))
     assert task["p_stress"] == pytest.approx((scores[1].p_stress + scores[2].p_stress) / 2)
     events = stressml.read_recording(take.path).events
     assert [(e.name, e.duration_s) for e in events] == [("rest", 120), ("arithmetic", 120), ("recovery", 120)]
@@ -166,7 +166,7 @@ def test_a_guided_test_is_scored_against_its_rest_live_and_from_the_file(tmp_pat
 
 def test_a_folder_of_whole_and_broken_off_takes_is_a_study(tmp_path):
     guided(tmp_path, 0, 50).close()
-    assert len(stressml.io.read_samples(tmp_path)) == 1
+    assert len(stressml.manifests.read_samples(tmp_path)) == 1
     for seed, length_s in enumerate([1, 63, 130, *[363] * 7], 1):
         guided(tmp_path, seed, length_s).close()
     guided(tmp_path, 20, subject="p011").close()
@@ -178,8 +178,8 @@ def test_a_folder_of_whole_and_broken_off_takes_is_a_study(tmp_path):
     data = stressml.read_manifest(tmp_path)
     assert (len(set(data.groups)), list(np.bincount(data.y))) == (8, [9, 16])
     assert all(x.calibration.source == x.source and x.calibration.stop_s <= x.start_s for x in data.X)
-    assert len(stressml.io.read_samples(tmp_path, every_row=True)) == len(rows(tmp_path))
-    assert len(stressml.io.list_recordings(tmp_path).recordings) == 14
+    assert len(stressml.manifests.read_samples(tmp_path, every_row=True)) == len(rows(tmp_path))
+    assert len(stressml.manifests.list_recordings(tmp_path).recordings) == 14
     tasks = stressml.read_manifest(tmp_path, label_column="task", any_labels=True).labels
     assert tasks == ("rest calibration", "rest", "arithmetic 1", "arithmetic 2", "recovery")
 
@@ -191,7 +191,7 @@ def test_names_stay_in_the_folder_and_nothing_is_overwritten(tmp_path):
     for number, take in enumerate(takes[:4]):
         take.add(beats=[[1, [800 + number], None]])
     assert takes[4].stop()["phases"] == [] and new_subject(folder) == "P002"
-    assert [each.subject for each in stressml.io.read_samples(folder)] == [*codes[:3], "P001"]
+    assert [each.subject for each in stressml.manifests.read_samples(folder)] == [*codes[:3], "P001"]
     assert len(os.listdir(folder)) == 9 and os.listdir(tmp_path) == ["lab"]
     assert "record" not in str(os.listdir(folder)).lower()
     for take in takes:
@@ -269,7 +269,7 @@ def test_a_full_disk_is_said_and_the_take_can_go_on(tmp_path, rng):
 
 def test_a_take_that_is_left_ends_by_itself(tmp_path, monkeypatch):
     clock = SimpleNamespace(now_s=0, monotonic=lambda: clock.now_s, sleep=time.sleep)
-    monkeypatch.setattr("stressml.capture._take.time", clock)
+    monkeypatch.setattr("stressml.capture._recorder.time", clock)
     take = Take(tmp_path, "strap", idle_s=0.3)
     take.add(beats=[[1, [800], None]])
     clock.now_s = 0.4
@@ -301,7 +301,7 @@ def test_a_killed_program_leaves_all_that_it_had_taken(tmp_path):
         finally:
             program.send_signal(signal.SIGKILL)
         taken_s = max([taken_s, *map(int, program.stdout.read().split())])
-    (rest,) = stressml.io.read_samples(tmp_path)
+    (rest,) = stressml.manifests.read_samples(tmp_path)
     assert (rest.start_s, rest.calibration.stop_s) == (62, 62) and rest.stop_s >= taken_s
     assert np.array_equal(np.asarray(rest.signal)[::4000], np.arange(62, rest.stop_s))
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from stressml import StressMLError
-from stressml.cli.watch import _command
+from stressml.cli import _watch as _command
 from stressml.datasets import simulate_beats, simulate_ecg
 from stressml.io import NumberStream
 

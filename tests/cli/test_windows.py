@@ -82,7 +82,7 @@ def test_the_name_of_a_file_is_no_wildcard(windows, tmp_path, monkeypatch):
     for name in "a1.csv", "a[1].csv":
         (tmp_path / name).touch()
     seen = []
-    monkeypatch.setattr("stressml.cli.starting._main.app", lambda arguments, **_: seen.extend(arguments))
+    monkeypatch.setattr("stressml.cli._main.app", lambda arguments, **_: seen.extend(arguments))
     monkeypatch.setattr(sys, "argv", ["stressml", "a[1].csv", "--pattern", "*.csv", "a?.csv"])
     run()
     assert seen == ["a[1].csv", "--pattern", "*.csv", "a1.csv"]
@@ -97,7 +97,7 @@ def box_after(monkeypatch):
         user32 = SimpleNamespace(MessageBoxW=lambda window, text, *_: boxes.append(text))
         system = SimpleNamespace(platform="win32", argv=[], stdout=None, stderr=None)
         monkeypatch.setattr("ctypes.windll", SimpleNamespace(user32=user32), raising=False)
-        monkeypatch.setattr("stressml.cli.starting._launching.sys", system)
+        monkeypatch.setattr("stressml.cli._launching.sys", system)
 
         def main():
             with monkeypatch.context() as patch:
@@ -105,7 +105,7 @@ def box_after(monkeypatch):
                 run([*system.argv, *arguments])
 
         if ending is not ImportError:
-            monkeypatch.setattr("stressml.cli.starting._main.main", main)
+            monkeypatch.setattr("stressml.cli._main.main", main)
         with pytest.raises(ending):
             main_app()
         system.stdout.close()
@@ -125,7 +125,7 @@ def test_an_error_at_start_is_shown(box_after, monkeypatch):
 
 
 def test_a_failed_import_is_shown(box_after, monkeypatch):
-    monkeypatch.delitem(sys.modules, "stressml.cli.starting._main")
+    monkeypatch.delitem(sys.modules, "stressml.cli._main")
     monkeypatch.setitem(sys.modules, "typer", None)
     assert "typer" in box_after(ending=ImportError)
 

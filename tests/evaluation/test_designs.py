@@ -12,7 +12,7 @@ from sklearn.preprocessing import FunctionTransformer
 import stressml
 from stressml import LSSVMClassifier, StressMLError, StressMLWarning, evaluate, make_stress_pipeline
 from stressml._engine.folds import subject_folds, tuning_folds
-from stressml.evaluation import _study
+from stressml.evaluation import _prepared as _study
 from stressml.lssvm import _classifier
 from stressml.search import OptunaSearchCV
 

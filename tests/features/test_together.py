@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from stressml import EMDDecomposer, HRVFeatures, IBISeries, IMFFeatures, cut_windows, make_stress_pipeline
-from stressml.beats._rhythm import _is_plainly_regular, measure_rhythm
 from stressml.features import aasr, permutation_entropy
+from stressml.quality._rhythm import _is_plainly_regular, measure_rhythm
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ def assert_names(error, words):
 
 @pytest.mark.parametrize("cause", FAULTS)
 def test_a_fault_in_a_reader_is_ours(edf, monkeypatch, cause):
-    monkeypatch.setattr("stressml.io.formats._edf.to_recording", FAULTS[cause])
+    monkeypatch.setattr("stressml.io.readers.edf._signals.to_recording", FAULTS[cause])
     assert_ours(error := refusal(edf), cause)
     assert type(pickle.loads(pickle.dumps(error))) is InternalError
 
@@ -78,13 +78,13 @@ def test_a_keyword_that_pyav_lacks_is_ours(tmp_path, monkeypatch):
 
 def test_a_fault_stays_ours_in_a_zip(edf, tmp_path_factory, monkeypatch):
     packed = shutil.make_archive(tmp_path_factory.mktemp("packed") / "a", "zip", edf.parent)
-    monkeypatch.setattr("stressml.io.formats._edf.to_recording", FAULTS[KeyError])
+    monkeypatch.setattr("stressml.io.readers.edf._signals.to_recording", FAULTS[KeyError])
     assert_ours(refusal(packed), KeyError)
 
 
 def test_a_fault_costs_a_batch_only_its_file(edf, monkeypatch, rng):
     np.savetxt(edf.with_name("b.csv"), rng.normal(800, 20, 400), "%d", header="rr_ms", comments="")
-    monkeypatch.setattr("stressml.io.formats._edf.to_recording", FAULTS[KeyError])
+    monkeypatch.setattr("stressml.io.readers.edf._signals.to_recording", FAULTS[KeyError])
     result = CliRunner().invoke(app, ["score", str(edf), str(edf.with_name("b.csv"))])
     assert result.exit_code and "may be fine" in result.output and "b.csv" in result.stdout
 

@@ -8,7 +8,7 @@ from test_lab_formats import write_xdf
 
 from stressml import StressMLError, read_recording
 from stressml.datasets import simulate_beats, simulate_ecg
-from stressml.io.text._clock import clock_time
+from stressml.io.text._timestamps import clock_time
 
 STAMPINGS = ("exact", "packet", "burst", "worked back", "late", "shuffled")
 DURATION_S = 60

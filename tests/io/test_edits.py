@@ -14,7 +14,8 @@ from stressml import BeatDetector, HRVFeatures, IBICleaner, IBISeries, Recording
 from stressml._engine.fingerprint import fingerprint
 from stressml.datasets import simulate_beats, simulate_ecg
 from stressml.errors import EditsChangedError, StressMLError, StressMLWarning
-from stressml.io import read_edits, read_samples
+from stressml.io import read_edits
+from stressml.manifests import read_samples
 from stressml.records import BeatDetails, Edit, Edits
 from stressml.reports import describe_study
 

@@ -21,8 +21,8 @@ import wfdb
 
 from stressml import StressMLWarning, read_recording
 from stressml.datasets import simulate_beats, simulate_ecg
-from stressml.io._channels import Channel
-from stressml.io.formats.markers import _triggers
+from stressml.io.inference import _triggers
+from stressml.io.inference._channels import Channel
 
 FS = 100
 BEATS = simulate_beats(20)

@@ -14,9 +14,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from stressml import BeatDetector, StressMLError, StressMLWarning, read_recording
 from stressml.datasets import simulate_beats, simulate_ecg
-from stressml.io._channels import Channel, to_recording
 from stressml.io._options import ReadOptions
-from stressml.io._pulse import ecg_or_pulse
+from stressml.io.inference._channels import Channel, to_recording
+from stressml.io.inference._pulse import ecg_or_pulse
 
 BEATS = simulate_beats(40)
 ECG = simulate_ecg(BEATS, 40, 250)

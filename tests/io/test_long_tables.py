@@ -12,7 +12,7 @@ from stressml.cli._flags import Reading
 from stressml.cli._inputs import calibration_in
 from stressml.io._options import ReadOptions
 from stressml.io._recording import row_groups
-from stressml.io.exports import _layouts
+from stressml.io.readers import _table as _layouts
 
 RNG = np.random.default_rng(3)
 A, B, C = (np.round(mean + 30 * RNG.standard_normal(80)).astype(int).tolist() for mean in (950, 720, 840))

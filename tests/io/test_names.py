@@ -5,7 +5,7 @@ import pytest
 
 from stressml.errors import StressMLError
 from stressml.io import read_recording
-from stressml.io._names import rate_in, unit_of
+from stressml.io.inference._names import rate_in, unit_of
 
 RR_MS = np.round(850 + 30 * np.random.default_rng(0).standard_normal(80))
 

@@ -14,7 +14,7 @@ import soundfile
 import wfdb
 
 from stressml import StressMLError, read_recording
-from stressml.io.packed._scratch import allowance_bytes
+from stressml.io.archives._scratch import allowance_bytes
 
 RR = "RR (ms)\n812\n790\n845\n803\n"
 

@@ -8,7 +8,7 @@ import pytest
 
 from stressml import StressMLError, read_recording
 from stressml.cli._output import check_output
-from stressml.io import read_samples
+from stressml.manifests import read_samples
 
 EVEN_S = np.arange(3000) / 50
 UNIX = ("1644227574.00", "1644227576.000000", "1644227573.000000")

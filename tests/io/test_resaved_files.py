@@ -8,7 +8,8 @@ import soundfile
 import wfdb
 
 from stressml.errors import StressMLError, StressMLWarning
-from stressml.io import read_manifest, read_recording
+from stressml.io import read_recording
+from stressml.manifests import read_manifest
 
 VALUES = np.round(100 * np.sin(np.arange(1200) / 7), 3)
 

@@ -5,8 +5,8 @@ import pytest
 from benchmarks._films import CODINGS, SOUND_HZ, fingertip, scenes, write_film
 from stressml import BeatDetector, StressMLError, read_recording
 from stressml.datasets import simulate_beats, simulate_pcg, simulate_ppg
-from stressml.io import list_recordings
-from stressml.io.formats.video._pictures import measure
+from stressml.io.readers.video._pictures import measure
+from stressml.manifests import list_recordings
 
 DURATION_S, SHAPE = 18, (24, 32)
 BEATS = simulate_beats(DURATION_S)

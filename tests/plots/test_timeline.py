@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from stressml import BeatDetector, plots
-from stressml.io import add_phase
+from stressml.manifests import add_phase
 from stressml.plots._timeline import Part, draw_timeline
 from stressml.records import Edit, Edits, Event, IBISeries, Recording
 from stressml.scoring import Score

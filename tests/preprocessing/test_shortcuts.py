@@ -6,8 +6,9 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from stressml import IBISeries
-from stressml.preprocessing import _mend, resample
-from stressml.preprocessing._surroundings import Surroundings, spread
+from stressml.preprocessing import _artifacts as _mend
+from stressml.preprocessing import resample
+from stressml.preprocessing._local_stats import Surroundings, spread
 
 
 def _with_artefacts(rng, n_artefacts):

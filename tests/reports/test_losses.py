@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import stressml
 from stressml import BeatDetector, IBICleaner
-from stressml._ledger import Account
 from stressml.datasets import simulate_beats, simulate_ecg
+from stressml.quality._drop_log import Account
 from stressml.records import Dataset, IBISeries, Recording
 from stressml.reports import describe_study
 
@@ -103,7 +103,7 @@ def manifest(tmp_path):
 
 
 def described(manifest, *steps, **windows):
-    records = stressml.io.read_samples(manifest, every_row=True, lazy=True)
+    records = stressml.manifests.read_samples(manifest, every_row=True, lazy=True)
     return describe_study(stressml.tabulate_hrv(records, *steps, **windows))
 
 

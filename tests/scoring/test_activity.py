@@ -9,11 +9,11 @@ import stressml
 from stressml import IBISeries, Recording, score_recordings
 from stressml.datasets import simulate_beats, simulate_ppg
 from stressml.evaluation._samples import Cutter
+from stressml.quality._windows import own_baseline
 from stressml.records import LazySignal
 from stressml.records._exercise import bouts_bearing_on
-from stressml.scoring._competence import Competence
+from stressml.scoring._applicability import Competence
 from stressml.scoring._days import DistantSession, with_nearby_baselines
-from stressml.scoring._screening import own_baseline
 from stressml.windows import cut_windows
 
 SURE = (0.99, 0.99)

@@ -11,7 +11,7 @@ import pytest
 import stressml
 from stressml import IBISeries, StressMLError, load_model, make_stress_pipeline, score_recordings
 from stressml.datasets import simulate_beats
-from stressml.scoring._competence import describe_model
+from stressml.scoring._applicability import describe_model
 from stressml.scoring._thresholds import Thresholds, fit_thresholds
 
 

@@ -18,11 +18,10 @@ from hypothesis import strategies as st
 
 import stressml
 from stressml import StressMLError, StressMLWarning
-from stressml.io import read_samples
 from stressml.io._options import ReadOptions
-from stressml.io.manifests import _samples
-from stressml.io.manifests._overlaps import overlapping
-from stressml.io.manifests._rows import Row
+from stressml.manifests import _samples, read_samples
+from stressml.manifests._overlaps import overlapping
+from stressml.manifests._rows import Row
 from stressml.tabulation import wide_rows
 
 HRV = "hrv --manifest m.csv --features mean_hr_bpm --clean none"

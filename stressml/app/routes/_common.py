@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from stressml._support.plain import plain
+from stressml._support.serialization import plain
 from stressml.app._guard import Refused
 from stressml.errors import EditsChangedError, StressMLError
 

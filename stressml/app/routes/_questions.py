@@ -67,8 +67,8 @@ def _stale_edits(entry: Entry) -> str | None:
 
 
 def _edits_files(entry: Entry) -> list[Path]:
-    own = stressml.io.files_behind(entry.path, edits=False)
-    found = stressml.io.files_behind(entry.path, edits=entry.workspace.edits)
+    own = stressml.manifests.files_behind(entry.path, edits=False)
+    found = stressml.manifests.files_behind(entry.path, edits=entry.workspace.edits)
     return [file for file in found if file not in own and file.is_file()]
 
 
@@ -121,7 +121,9 @@ def _question(request: Request, body: dict[str, Any]) -> Any:
         channels = _channels(_objection(entry, entry.options | {"channel": "\0"}))
     parts = []
     if "rows" in entry.options or "--rows" in (message or ""):
-        parts = [each.options.get("rows") for each in stressml.io.list_recordings(entry.path).recordings]
+        parts = [
+            each.options.get("rows") for each in stressml.manifests.list_recordings(entry.path).recordings
+        ]
     first = message if entry.answer is None else _objection(entry, entry.listed_options)
     return about | {
         "message": message,

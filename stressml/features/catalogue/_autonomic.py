@@ -7,8 +7,8 @@ from stressml.features.catalogue._feature import Undefined
 from stressml.features.catalogue._standard import rows_of
 from stressml.features.measures._bands import band_edges_hz
 from stressml.features.measures._geometry import kubios_triangular_index, stress_index
-from stressml.features.measures.vagal._porges import ADULT_BAND_HZ, EPOCH_S, rsa_porges
-from stressml.features.measures.vagal._prsa import prsa
+from stressml.features.measures._porges import ADULT_BAND_HZ, EPOCH_S, rsa_porges
+from stressml.features.measures._prsa import prsa
 from stressml.preprocessing import trend
 
 # The band of breathing that goes with each preset's HF. A user's own HF is taken as it is.

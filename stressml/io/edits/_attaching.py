@@ -10,7 +10,7 @@ from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._options import ReadOptions, Rows, rows_text
 from stressml.io.edits._finding import SUFFIX, existing, find_document, opened_file
 from stressml.io.edits._format import Document, Section
-from stressml.io.readings._long_tables import compare_selections
+from stressml.io.inference._long_tables import compare_selections
 from stressml.records import MAX_INTERVAL_MS, Edits, IBISeries, Recording
 
 

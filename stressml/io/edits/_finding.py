@@ -9,8 +9,8 @@ from pathlib import Path
 
 from stressml._support.files import PathLike, file_state
 from stressml.errors import StressMLError
-from stressml.io.choosing._readers import HEADERS, files_of, locate
 from stressml.io.edits._format import Document, read_document
+from stressml.io.readers._registry import HEADERS, files_of, locate
 
 SUFFIX = ".edits.json"
 State = tuple[tuple[str, int, int, int, int], ...]

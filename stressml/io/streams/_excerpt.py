@@ -14,7 +14,7 @@ from stressml.errors import StressMLError
 from stressml.io._guards import LineError, StampsError, with_message
 from stressml.io._options import ReadOptions
 from stressml.io._recording import open_recording
-from stressml.io.packed._scratch import scratch_folder
+from stressml.io.archives._scratch import scratch_folder
 from stressml.records import IBISeries, Recording
 
 _NUMBER, _WORD = re.compile(r"-?\d+(?:\.\d+)?"), re.compile(r"[^\W\d]+")

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._channels import find_channel, listing
 from stressml.io._columns import Column
-from stressml.io._names import meaning_of, rate_in, unit_of
 from stressml.io._options import ReadOptions
+from stressml.io.inference._channels import find_channel, listing
+from stressml.io.inference._names import meaning_of, rate_in, unit_of
 from stressml.io.streams._splitting import LineSplitter
 from stressml.io.text._cells import cell_type, parse_number
 from stressml.io.text._lines import clean_cell, find_separator, is_comment, split_line

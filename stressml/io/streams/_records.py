@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._names import meaning_of
 from stressml.io._options import ReadOptions
 from stressml.io._recording import open_recording
+from stressml.io.inference._names import meaning_of
 from stressml.io.streams._excerpt import Excerpt, has_number, shape_of
 from stressml.io.streams._splitting import LineSplitter
 from stressml.io.text._cells import cell_type

@@ -3,7 +3,7 @@
 import math
 import re
 
-from stressml.io.text._clock import CLOCK
+from stressml.io.text._timestamps import CLOCK
 
 _MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "."])
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

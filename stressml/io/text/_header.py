@@ -4,8 +4,8 @@ import re
 import unicodedata
 
 from stressml.errors import StressMLError
-from stressml.io._categories import HEART, named_as
-from stressml.io._names import meaning_of, rate_in, unit_of
+from stressml.io.inference._categories import HEART, named_as
+from stressml.io.inference._names import meaning_of, rate_in, unit_of
 from stressml.io.text._cells import cell_type, parse_number
 from stressml.io.text._lines import WHITESPACE, is_comment, split_line
 

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from stressml.io.text._clock import CLOCK
 from stressml.io.text._lines import clean_cell, is_comment
+from stressml.io.text._timestamps import CLOCK
 
 _NUMBER = r"(?:[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\d.:])|nan\b)"
 _UNIT = r"(?:ms|s|bpm|BPM|[mu]V)\b(?!\s*[:=])"

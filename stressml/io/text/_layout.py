@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._names import meaning_of
+from stressml.io.inference._names import meaning_of
 from stressml.io.text._cells import cell_type
-from stressml.io.text._clock import elapsed_seconds
 from stressml.io.text._messages import Messages
+from stressml.io.text._timestamps import elapsed_seconds
 from stressml.records._evidence import rises
 
 # Fewer short rows than this are damage, and not the habit of a logger.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml.io._names import meaning_of
+from stressml.io.inference._names import meaning_of
 from stressml.io.text._cells import cell_type
 
 _VALUE = re.compile(r"0|0\.\d+|[1-9]\d*(\.\d+)?", re.ASCII)

@@ -11,12 +11,11 @@ from typing import TextIO
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._categories import Category, Coder, named_as
 from stressml.io._columns import UNKNOWN_DAY, Column, Table
 from stressml.io._guards import MAX_LOADED_BYTES, LineError, check_limit
 from stressml.io._options import ReadOptions
+from stressml.io.inference._categories import Category, Coder, named_as
 from stressml.io.text._cells import cell_type, parse_number
-from stressml.io.text._clock import clock_seconds, clock_time, elapsed_seconds, unwrap_clock
 from stressml.io.text._decoding import open_text
 from stressml.io.text._header import (
     check_named_columns,
@@ -37,6 +36,7 @@ from stressml.io.text._lines import (
     with_whole_cells,
 )
 from stressml.io.text._messages import find_messages
+from stressml.io.text._timestamps import clock_seconds, clock_time, elapsed_seconds, unwrap_clock
 
 MAX_LINE_CHARACTERS = 2**26
 _BLOCK_CHARACTERS = 2**20

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stressml import StressMLError, make_manifest, read_manifest, read_recording
-from stressml.io.wearables import _apple_health
+from stressml.io.readers import _apple_health
 
 START = datetime(2024, 3, 5, 12, 59, 50, tzinfo=timezone(timedelta(hours=1)))
 RR_MS = [810, 790, 850, 900, 760, 830] * 4

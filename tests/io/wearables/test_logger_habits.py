@@ -7,7 +7,7 @@ import pytest
 
 from stressml import StressMLError, read_recording
 from stressml.datasets import simulate_beats, simulate_ecg
-from stressml.io._pulse import shows_pulse
+from stressml.io.inference._pulse import shows_pulse
 
 ECG = np.round(1000 * simulate_ecg(simulate_beats(8), 8, 250)).astype(int)
 ROWS = np.arange(len(ECG))

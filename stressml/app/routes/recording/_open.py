@@ -39,7 +39,7 @@ class Opened:
 
 def file_states(path: Path, edits: bool | Path = False) -> Hashable:
     states = []
-    for file in stressml.io.files_behind(path, edits=edits):
+    for file in stressml.manifests.files_behind(path, edits=edits):
         with suppress(OSError):
             states.append((file, (state := file.stat()).st_size, state.st_mtime_ns))
     return tuple(states)

@@ -21,7 +21,9 @@ def _phases(opened: Opened) -> list[Any]:
     entry = opened.entry
     if not opened.manifest.exists():
         return []
-    return stressml.io.read_phases(entry.workspace.inside(opened.manifest), entry.path, options=entry.options)
+    return stressml.manifests.read_phases(
+        entry.workspace.inside(opened.manifest), entry.path, options=entry.options
+    )
 
 
 def _calibration_among(phases: list[Any]) -> Any:
@@ -167,7 +169,7 @@ def _beside(opened: Opened, span: tuple[float, float]) -> tuple[str, tuple[float
 def _add_phase(opened: Opened, manifest: Path, name: str, body: dict[str, Any]) -> str | None:
     """Add the row, or return what to ask first: a row for the whole file must give way to a calibration."""
     path, options, role = opened.entry.path, opened.entry.options, body.get("role")
-    add = partial(stressml.io.add_phase, manifest, path, options=options)
+    add = partial(stressml.manifests.add_phase, manifest, path, options=options)
     span = _inside(opened, body)
     side, left = _beside(opened, span)
     own = [phase for phase in _phases(opened) if not (phase.role or phase.is_elsewhere)]
@@ -189,7 +191,7 @@ def _add_phase(opened: Opened, manifest: Path, name: str, body: dict[str, Any]) 
     try:
         add(whole.name or f"{side} calibration", *left)
         if not whole.name:
-            stressml.io.remove_phase(manifest, path, "", options=options)
+            stressml.manifests.remove_phase(manifest, path, "", options=options)
         add(name, *span, role=role)
     except StressMLError:
         if manifest.read_bytes() != before:
@@ -207,7 +209,9 @@ def change_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     with opened.editing:
         if body.get("do") == "remove":
             start_s = None if body.get("start_s") is None else number(body, "start_s")
-            stressml.io.remove_phase(manifest, entry.path, name, start_s=start_s, options=entry.options)
+            stressml.manifests.remove_phase(
+                manifest, entry.path, name, start_s=start_s, options=entry.options
+            )
         elif question := _add_phase(opened, manifest, name, body):
             return {"question": question}
     workspace.refresh()

@@ -10,7 +10,7 @@ from starlette.routing import Route
 
 import stressml
 from stressml._support.columns import phase_of
-from stressml._support.plain import write_csv
+from stressml._support.serialization import write_csv
 from stressml._support.shell import command
 from stressml._support.words import counted, fold
 from stressml.app._workspace import Entry, Progress, Workspace
@@ -55,7 +55,9 @@ class _Study:
 
     def records(self, every_row: bool) -> list[Any]:
         if self.manifest:
-            return stressml.io.read_samples(self.manifest, lazy=True, every_row=every_row, **self.options)
+            return stressml.manifests.read_samples(
+                self.manifest, lazy=True, every_row=every_row, **self.options
+            )
         entries = [entry for own in self.groups.values() for entry in own]
         records = [e.read(lazy=True).replace(source=self.workspace.shown(e.path)) for e in entries]
         if len({entry.path for entry in entries}) == len(entries):
@@ -214,7 +216,7 @@ def _save_answers(request: Request, body: dict[str, Any]) -> Any:
     try:
         for entry in filter(is_answered, in_manifest(workspace, manifest)):
             workspace.inside(manifest)
-            stressml.io.set_options(manifest, entry.path, entry.options, options=entry.listed_options)
+            stressml.manifests.set_options(manifest, entry.path, entry.options, options=entry.listed_options)
     finally:
         workspace.refresh()
     return {}

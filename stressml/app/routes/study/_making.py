@@ -11,7 +11,7 @@ from starlette.routing import Route
 
 import stressml
 from stressml._support.files import atomic_write
-from stressml._support.plain import phases_toml
+from stressml._support.serialization import phases_toml
 from stressml._support.shell import command
 from stressml.app._workspace import Progress, Workspace, flags_of
 from stressml.app.routes._common import endpoint
@@ -54,7 +54,7 @@ def _toml(phases: Any) -> str:
 
 def _pattern(request: Request, body: dict[str, Any]) -> Any:
     workspace = _folder(request)
-    found = stressml.io.preview_pattern(workspace.folder, body.get("pattern"), check=workspace.inside)
+    found = stressml.manifests.preview_pattern(workspace.folder, body.get("pattern"), check=workspace.inside)
     return {"pattern": found.pattern or "", "rows": found.rows, "notes": found.notes}
 
 

@@ -35,7 +35,7 @@ def is_answered(entry: Entry) -> bool:
 
 
 def in_manifest(workspace: Workspace, manifest: Path | None) -> list[Entry]:
-    listed = stressml.io.list_recordings(manifest, **workspace.options).recordings if manifest else []
+    listed = stressml.manifests.list_recordings(manifest, **workspace.options).recordings if manifest else []
     named = {(os.path.abspath(each.path), each.options.get("rows")) for each in listed}
     return [e for e in workspace.entries() if (str(e.path), e.listed_options.get("rows")) in named]
 
@@ -62,7 +62,7 @@ class Version:
 
 def version_of(entry: Entry) -> Version:
     try:
-        files = stressml.io.files_behind(entry.check().path, edits=entry.workspace.edits)
+        files = stressml.manifests.files_behind(entry.check().path, edits=entry.workspace.edits)
     except StressMLError as error:
         return Version(entry.flags(), {}, str(error))
     return Version(entry.flags(), {path: _state(path) for path in files})

@@ -1,1 +1,0 @@
-"""How the programs `stressml` and `stressml-app` start and end."""

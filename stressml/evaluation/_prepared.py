@@ -1,0 +1,313 @@
+"""A data set made ready for folds: features computed once, and checked for known traps."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from stressml._engine.extraction import (
+    Extraction,
+    extract,
+    join_pipeline,
+    refusing_unusable,
+    split_pipeline,
+    take,
+    with_subjects,
+)
+from stressml._engine.fitting import fit_by_subject
+from stressml._engine.folds import resolve_subjects
+from stressml._engine.parallel import Progress
+from stressml._engine.samples import as_samples, median_duration_s
+from stressml._engine.weights import person_weights, weight_options
+from stressml._support.columns import named
+from stressml._support.files import PathLike
+from stressml._support.labels import Classes, classes_of
+from stressml._support.people import ANY_STUDY, as_same_people, doubt_about, shared_ids
+from stressml.beats._detector import BeatDetector, detector_of, whole_recording_detector
+from stressml.errors import Reason, StressMLError, StressMLWarning, UnusableRecordingError, reworded
+from stressml.evaluation._samples import Cutter, Samples, refuse_telling_baselines, settle
+from stressml.evaluation._size import check_size
+from stressml.features._relative import baseline_of, using_equal_blocks
+from stressml.quality._drop_log import Account, Auditor, Entry, Ledger, accounts_of, cleaner_of, settings_of
+from stressml.records import Record, object_array
+
+# From the rows' labels, subjects and studies to the number of them that the largest fit gets.
+LargestFit = Callable[[np.ndarray, np.ndarray, np.ndarray], int]
+
+
+@dataclass
+class Study:
+    """`rows` describes each row of `table`: sample, path, subject, recording, study, start_s and weight."""
+
+    front: Pipeline | None
+    rest: Any
+    table: Any
+    y: np.ndarray
+    rows: pd.DataFrame
+    classes: Classes
+    declined: dict[int, str]
+    window_s: float
+    is_windowed: bool
+    heart_rates_bpm: np.ndarray
+    # For a model of a person's own baseline: features of rest against rest alone, with their subjects.
+    resting: tuple[Any, np.ndarray] | None = None
+    notes: list[str] = field(default_factory=list)
+    is_quiet: bool = False
+    ledger: Ledger | None = None
+    # What the user calls each value of y.
+    label_names: dict[Any, str] = field(default_factory=dict)
+    # Ids that several studies use, and that were taken for different people without anyone saying so.
+    shared_ids: tuple[str, ...] = ()
+
+    @property
+    def subjects(self) -> np.ndarray:
+        return self.rows["subject"].to_numpy()
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        return self.rows["weight"].to_numpy() if self.is_windowed else None
+
+    def warn(self, message: str) -> None:
+        self.notes.append(message)
+        if not self.is_quiet:
+            warnings.warn(message, StressMLWarning, stacklevel=4)
+
+    def fit(self, train: np.ndarray | None = None) -> Any:
+        """Tune and fit the steps that learn, on some rows or on all."""
+        train = np.arange(len(self.y)) if train is None else train
+        weights = None if self.weights is None else self.weights[train]
+        table = take(self.table, train)
+        return fit_by_subject(self.rest, table, self.y[train], self.subjects[train], weights)
+
+    def fit_all(self) -> Any:
+        """Tune and fit on every sample, and return the whole Pipeline."""
+        fitted = self.fit()
+        return join_pipeline(self.front, getattr(fitted, "best_estimator_", fitted))
+
+
+def _split(estimator: Any) -> tuple[Pipeline | None, Any]:
+    """Take the front out of a Pipeline, or out of the Pipeline inside a search."""
+    space = getattr(estimator, "param_distributions", getattr(estimator, "param_grid", None))
+    if space is None:
+        return split_pipeline(estimator)
+    tuned = [name for part in (space if isinstance(space, list | tuple) else [space]) for name in part]
+    front, rest = split_pipeline(estimator.estimator, tuned)
+    return front, estimator.set_params(estimator=rest)
+
+
+def _starts_with_beats(front: Pipeline | None) -> bool:
+    return front is not None and type(front[0]) is BeatDetector
+
+
+def gains_from_known_beats(estimator: Any, window_s: float | None, cache: PathLike | None) -> bool:
+    """Say whether `prepare` would find this estimator's beats in any case."""
+    is_cut = window_s is not None or baseline_of(estimator) == "own"
+    return is_cut or (cache is None and _starts_with_beats(_split(clone(estimator))[0]))
+
+
+def _unextracted(X: Any, samples: list[Any]) -> Extraction:
+    is_ragged = isinstance(samples[0], Record) or len({np.shape(sample) for sample in samples}) > 1
+    is_table = isinstance(X, pd.DataFrame | np.ndarray) and X.ndim == 2
+    table = X if is_table else object_array(samples) if is_ragged else np.asarray(X)
+    durations_s = np.array([median_duration_s([sample]) for sample in samples], float)
+    return Extraction(table, np.arange(len(samples)), {}, durations_s)
+
+
+def _warn_of_traps(study: Study, found: Extraction, samples: Samples, given: list[Any]) -> None:
+    sources = [sample.source if isinstance(sample, Record) else None for sample in given]
+    n_parts = Counter(sources)
+    for i, reason in study.declined.items():
+        said = str(reason)
+        # The phases of one file would all go by its name.
+        if (source := sources[i]) and n_parts[source] > 1:
+            said = said.replace(f"{source}:", f"{named(source, given[i].subject, given[i].columns)}:", 1)
+        study.warn(reworded(reason, f"left out: {said}"))
+    if samples.n_irregular:
+        study.warn(
+            Reason(
+                f"left out: {samples.n_irregular} windows with a rhythm too irregular to judge.", "irregular"
+            )
+        )
+    unequal = (found.unequal_durations_s(study.y == label) for label in study.classes.values[::-1])
+    if medians_s := next(filter(None, unequal), None):
+        study.warn(
+            f"the classes differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s), "
+            "so length alone gives the label away. Cut them to one length with --window, or with start and stop."
+        )
+    if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
+        study.warn("no recording has any of these features, so the result is chance. Use longer recordings.")
+    inner = getattr(study.rest, "estimator", study.rest) if hasattr(study.rest, "refit") else study.rest
+    last = inner[-1] if isinstance(inner, Pipeline) else inner
+    if study.is_windowed and np.ptp(study.rows["weight"]) and not weight_options(last, study.weights):
+        study.warn(
+            f"{type(last).__name__} takes no weights, so people with more windows count more in its fit."
+        )
+
+
+def _people(
+    X: Any, groups: Any, studies: Any, same_people: bool | None
+) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+    """Return each sample's subject and study, and the ids that may or may not name one person."""
+    subjects = resolve_subjects(X, groups)
+    if subjects is None:
+        raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
+    if studies is None:
+        return subjects, np.full(len(subjects), None), ()
+    if len(studies := np.asarray(studies).astype(str)) != len(subjects):
+        raise StressMLError(
+            f"studies has {len(studies)} entries for {len(subjects)} samples. Give one per sample."
+        )
+    if same_people:
+        return np.array(as_same_people(studies, subjects)), studies, ()
+    shared = shared_ids(studies, subjects) if same_people is None else ()
+    is_settled = all(str(subject).startswith(ANY_STUDY) for subject in subjects)
+    if not is_settled and len(set(zip(studies, subjects))) > len(set(subjects)):
+        subjects = np.array([f"{study}/{subject}" for study, subject in zip(studies, subjects)])
+        if shared:
+            # Ids that bear their study's name have had this warning from `read_manifest`.
+            warnings.warn(doubt_about(shared), StressMLWarning, stacklevel=5)
+    return subjects, studies, shared
+
+
+def prepare(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    groups: Any,
+    positive: Any,
+    n_jobs: int | None,
+    progress: Progress | None,
+    cache: PathLike | None = None,
+    *,
+    studies: Any = None,
+    window_s: float | None = None,
+    step_s: float | None = None,
+    known_beats: dict[str, Any] | None = None,
+    keeps_ledger: bool = True,
+    same_people: bool | None = None,
+    labels: Sequence[str] | None = None,
+    largest_fit: LargestFit = lambda y, subjects, studies: len(y),
+) -> Study:
+    """Make the study.
+
+    With `known_beats`, the beats are found first and kept there by detector, for the next estimator on the same X.
+    """
+    if step_s is not None and window_s is None:
+        raise StressMLError("--step needs --window (window_s in Python).")
+    baseline = baseline_of(estimator)
+    cutter = Cutter(
+        whole_recording_detector(estimator), detector_of(estimator), window_s, step_s, baseline == "own"
+    )
+    front, rest = _split(refusing_unusable(using_equal_blocks(clone(estimator))))
+    given, y = as_samples(X, may_be_table=front is None), np.asarray(y)
+    if len(y) != len(given):
+        raise StressMLError(f"y has {len(y)} labels for {len(given)} samples. Give one per sample.")
+    subjects, studies, shared = _people(X, groups, studies, same_people)
+    # A person who takes part in two studies has a baseline in each.
+    sessions = np.array([f"{study}/{subject}" for study, subject in zip(studies, subjects)])
+    classes = classes_of(np.unique(y).tolist(), positive)
+    if labels is not None and len(labels) != len(classes.values):
+        raise StressMLError(
+            f"labels has {len(labels)} names for {len(classes.values)} classes. Give one each."
+        )
+    label_names = dict(zip(classes.values, () if labels is None else labels))
+    samples = Samples(given, np.arange(len(given)))
+    is_cut = window_s is not None or cutter.uses_own_baseline
+    if is_cut and getattr(X, "shape", ())[1:] > (1,) and isinstance(given[0], Record):
+        raise StressMLError(
+            "windows and own baselines would lose the columns beside the records. Cut the windows with "
+            "cut_windows and set each record's calibration before you build the frame."
+        )
+    cleaner, accounts = cleaner_of(estimator), list[Account]()
+    if is_cut or known_beats is not None:
+        known_beats, key = {} if known_beats is None else known_beats, str(cutter.detector.get_params())
+        if key not in known_beats:
+            known_beats[key] = cutter.find_beats(given, n_jobs, progress)
+        beats, accounts = known_beats[key]
+        samples = cutter.cut(beats, sessions)
+        X = samples.records
+        if len(set(y[samples.origins])) < 2:
+            reason = next(iter(samples.declined.values()))
+            raise UnusableRecordingError(
+                reworded(reason, f"both labels need usable recordings. One reason: {reason}")
+            )
+        if cutter.uses_own_baseline:
+            refuse_telling_baselines(samples, y, subjects)
+    records = samples.records
+    if front is not None:
+        planned = y[samples.origins], subjects[samples.origins], studies[samples.origins]
+        check_size(rest, len(records), lambda: largest_fit(*planned))
+    audit = (
+        Auditor(cutter.detector, cleaner, cutter.needs)
+        if keeps_ledger and _starts_with_beats(front) and not accounts
+        else None
+    )
+    found = (
+        _unextracted(X, records) if front is None else extract(front, records, n_jobs, progress, cache, audit)
+    )
+    kept_y, origins = found.usable_labels(y[samples.origins]), samples.origins[found.usable]
+    usable = [records[i] for i in found.usable]
+    rows = pd.DataFrame(
+        {
+            "sample": origins if window_s is None else found.usable,
+            "path": [getattr(sample, "source", None) for sample in usable],
+            "subject": subjects[origins],
+            "recording": origins,
+            "study": studies[origins],
+            "start_s": np.nan if window_s is None else [window.start_s for window in usable],
+            "weight": 1.0 if window_s is None else person_weights(subjects[origins], kept_y),
+        }
+    )
+    if missing := set(classes.values) - set(kept_y.tolist()):
+        name = label_names.get(min(missing), min(missing))
+        raise UnusableRecordingError(
+            f"no recording with the label {name} is usable. Leave it out with --labels."
+        )
+    lost = {
+        int(samples.origins[i]): why for i, why in found.declined.items() if samples.origins[i] not in origins
+    }
+    study = Study(
+        front,
+        rest,
+        with_subjects(found.table, subjects[origins]),
+        kept_y,
+        rows,
+        classes,
+        dict(sorted((samples.declined | lost).items())),
+        window_s or float(np.median(found.durations_s)),
+        window_s is not None,
+        np.array([getattr(sample, "heart_rate_bpm", np.nan) for sample in usable]),
+        notes=[doubt_about(shared)] if shared else [],
+        label_names=label_names,
+        shared_ids=shared,
+    )
+    if keeps_ledger:
+        if audit:
+            accounts = accounts_of(found)
+        elif accounts:
+            accounts = settle(beats, accounts, samples, found.declined, cleaner, cutter.needs)
+        entries = [
+            Entry.of(given[i], subjects[i], y[i], account.declined(study.declined.get(i)))
+            for i, account in enumerate(accounts)
+        ]
+        study.ledger = Ledger(tuple(entries), settings_of(estimator), window_s, step_s)
+    if cutter.uses_own_baseline and front is not None and classes.are_two:
+        # Even a rest too short for `score` shows how far a calm heart strays.
+        # It strays furthest from the median of whole recordings, which is what a lone one gets.
+        lenient = replace(cutter, baseline_options={"fewest_alone": 2}, in_equal_blocks=False)
+        alone = lenient.cut({i: series for i, series in beats.items() if y[i] == classes.values[0]}, sessions)
+        if alone.records:
+            at_rest = extract(front, alone.records, n_jobs, None, cache)
+            study.resting = at_rest.table, subjects[alone.origins[at_rest.usable]]
+        else:
+            study.warn(
+                "nobody has enough rest to show how often rest alone is called stress. Use shorter windows."
+            )
+    _warn_of_traps(study, found, samples, given)
+    return study

@@ -1,1 +1,0 @@
-"""Measures of how strongly the vagus nerve moves the heart rate."""

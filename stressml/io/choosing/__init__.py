@@ -1,1 +1,0 @@
-"""Telling what a path holds, and which reader opens it."""

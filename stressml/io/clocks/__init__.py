@@ -1,1 +1,0 @@
-"""One steady clock for the stamps of any format."""

@@ -1,1 +1,0 @@
-"""Text files as devices and apps lay them out, one maker a file. Not a public interface."""

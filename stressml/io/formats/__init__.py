@@ -1,1 +1,0 @@
-"""Formats that their suffix names, one a file. Not a public interface."""

@@ -1,1 +1,0 @@
-"""Events and start times, as the binary formats keep them."""

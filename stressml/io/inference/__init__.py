@@ -1,0 +1,1 @@
+"""What a table's numbers are, and when they were taken. Not a public interface."""

@@ -1,0 +1,251 @@
+"""From the channels of a file to a Recording."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.io._guards import MAX_SAMPLES, MAX_SPAN_S, check_limit
+from stressml.io._options import ReadOptions
+from stressml.io.inference._acceleration import (
+    axes_g,
+    axis_numbers,
+    is_named_acceleration,
+    magnitude_g,
+    unit_in,
+)
+from stressml.io.inference._conductance import in_microsiemens, is_microsiemens, unit_ending
+from stressml.io.inference._lights import is_colour, light_numbers
+from stressml.io.inference._names import meaning_of, words_of
+from stressml.io.inference._pulse import may_be_pulse, shows_pulse
+from stressml.records import WAVEFORM_KINDS, Recording, Signal
+
+_TRIGGER = re.compile(
+    r"(event |stim |stimulus )?(status|trig|triggers?|sti|stim|markers?|events?|ttl)( channel| codes?| in| input)?"
+    r"( \d+)?|digital (stp )?input( \d+)?"
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    signal: Signal
+    fs: float | None
+    unit: str = ""
+    # Streams of one file may start at different times.
+    offset_s: float = 0.0
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+Named = TypeVar("Named", bound=_Named)
+
+
+def listing(everything: Sequence[Named], shown: Sequence[Named] | None = None) -> str:
+    """List channels with the numbers that --channel takes."""
+    entries = [
+        f"{number} ({item.name})" if item.name else str(number)
+        for number, item in enumerate(everything)
+        if shown is None or any(item is other for other in shown)
+    ]
+    return ", ".join(entries[:30])
+
+
+def find_channel(channels: Sequence[Named], wanted: str | int) -> Named:
+    """Find a channel by its name, its number from 0, or a unique part of its name."""
+    key = str(wanted).strip().casefold()
+    names = [channel.name.strip().casefold() for channel in channels]
+    hits = [] if isinstance(wanted, int) else [i for i, name in enumerate(names) if name == key]
+    if not hits and key.isdecimal():
+        hits = [int(key)] if int(key) < len(channels) else []
+    elif not hits:
+        hits = [i for i, name in enumerate(names) if re.search(rf"(?<![a-z]){re.escape(key)}(?![a-z])", name)]
+    if len(hits) != 1:
+        raise StressMLError(f"has no single channel {wanted!r}. Give --channel one of: {listing(channels)}.")
+    return channels[hits[0]]
+
+
+def _kind_by_spectrum(signal: Signal, fs: float) -> str:
+    """Tell ECG from PCG when the spectrum leaves no doubt."""
+    x = np.asarray(signal[: int(60 * fs)], float)
+    x = x[np.isfinite(x)]
+    if fs >= 50 and len(x) >= 2 * fs and np.ptp(x) > 0:
+        power = np.abs(np.fft.rfft((x - x.mean()) * np.hanning(len(x)))) ** 2
+        hz = np.fft.rfftfreq(len(x), 1 / fs)
+        power[(hz < 3) | (hz > 400) | (np.abs(hz - 50) < 1) | (np.abs(hz - 60) < 1)] = 0
+        # White noise says nothing of the kind.
+        if len(highest := power[(hz > 100) & (power > 0)]):
+            power -= highest[-len(highest) // 3 :].mean() * (power > 0)
+        slow_share = power[hz < 20].sum() / power.sum()
+        # Some stethoscopes pass as much slow power as an ECG, but none of it in sharp spikes.
+        if slow_share > 0.5 and power[hz > 70].sum() < 0.1 * power[(hz > 20) & (hz < 70)].sum():
+            if may_be_pulse(signal, fs):
+                raise StressMLError(
+                    "this waveform is too smooth for an ECG. If it is a pulse wave, give --kind ppg; "
+                    "if it is something else, --kind ecg, pcg or eda."
+                )
+            return "ecg"
+    raise StressMLError("the file does not say what this waveform is. Give --kind ecg, pcg, ppg or eda.")
+
+
+def kind_named(channel: Channel) -> str | None:
+    """Return what a channel's name says that it is, or failing that its unit."""
+    return meaning_of(channel.name) or ("eda" if is_microsiemens(channel.unit) else None)
+
+
+def is_named_trigger(name: str) -> bool:
+    """Whether a channel's name says that it holds trigger codes or pulses."""
+    return bool(_TRIGGER.fullmatch(words_of(name)))
+
+
+def _share_a_clock(channels: Sequence[Channel]) -> bool:
+    return len({(channel.fs, len(channel.signal), channel.offset_s) for channel in channels}) == 1
+
+
+def _is_flat(channel: Channel) -> bool:
+    # A signal on disk is not read through for this.
+    signal = channel.signal
+    return isinstance(signal, np.ndarray) and not np.any(np.diff(signal[np.isfinite(signal)]))
+
+
+def lights_of(channels: Sequence[Channel]) -> list[Channel]:
+    """Return the live colours or LEDs of the one pulse sensor."""
+    lights = [channels[i] for i in light_numbers([channel.name for channel in channels])]
+    if not _share_a_clock(lights):
+        return []
+    return [light for light in lights if not _is_flat(light)] or lights[:1]
+
+
+def choose_channel(channels: Sequence[Channel], options: ReadOptions) -> Channel:
+    """Return the channel that is asked for, or the one heart signal."""
+    if options.channel is not None:
+        return find_channel(channels, options.channel)
+    for kind in [options.kind] if options.kind else ["pcg", "ecg", "ppg"]:
+        if kind == "ppg" and (lights := lights_of(channels)):
+            return lights[0]
+        if candidates := [channel for channel in channels if kind_named(channel) == kind]:
+            break
+    else:
+        candidates = [c for c in channels if not (is_named_acceleration(c.name) or is_named_trigger(c.name))]
+        candidates = candidates or list(channels)
+    if len(candidates) > 1:
+        raise StressMLError(
+            f"has several possible channels: {listing(channels, candidates)}. Pick one with --channel."
+        )
+    return candidates[0]
+
+
+def _unit(channel: Channel) -> str:
+    return channel.unit or unit_ending(channel.name)
+
+
+def _companion(
+    channels: Sequence[Channel], kind: str, fs: float, start_s: float, notes: list[str]
+) -> Recording | None:
+    # One that is named counts before one that only has the unit.
+    for channel in sorted(channels, key=lambda channel: meaning_of(channel.name) is None):
+        if kind_named(channel) != kind:
+            continue
+        converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")
+        if converted is None:
+            notes.append(
+                f"skin conductance {channel.name!r} was left out: its values in {_unit(channel)!r} "
+                "do not convert to those of skin. Export it in µS"
+            )
+            continue
+        signal, done = converted
+        notes += [f"skin conductance {channel.name!r} was {done}"] * bool(done)
+        return Recording(signal, channel.fs or fs, kind, start_s=start_s + channel.offset_s)
+    return None
+
+
+def movement_of(
+    channels: Sequence[Channel], fs: float | None, start_s: float, notes: list[str]
+) -> Recording | None:
+    """Return the magnitude of the acceleration among the channels, or note why there is none."""
+    axes = [channels[i] for i in axis_numbers([channel.name for channel in channels])]
+    if not axes:
+        return None
+    names = ", ".join(repr(axis.name) for axis in axes[:6])
+    units = {axis.unit.strip() or unit_in(axis.name) for axis in axes}
+    if len(axes) != 3 or not _share_a_clock(axes) or not (fs := axes[0].fs or fs):
+        notes.append(f"acceleration ({names}) was left out: movement takes three axes at one rate")
+    elif len(units) > 1 or not (found := magnitude_g([axis.signal for axis in axes], units.pop())):
+        notes.append(
+            f"{names} were not taken as movement: their unit cannot be told. "
+            "Export acceleration in g, mg or m/s², with the unit in its name"
+        )
+    else:
+        notes.append(f"movement is from {names}, in {found[1]}")
+        in_g = axes_g([axis.signal for axis in axes], found[1])
+        return Recording(found[0], fs, "acc", start_s=start_s + axes[0].offset_s, axes=in_g)
+    return None
+
+
+def to_recording(
+    channels: Sequence[Channel], options: ReadOptions, default_kind: str | None = None, start_s: float = 0.0
+) -> Recording:
+    """Pick the heart signal among the channels, with the ECG, skin conductance and movement beside it."""
+    if not channels:
+        raise StressMLError("holds no signal. Export it again with the heart channel.")
+    if options.kind not in (None, *WAVEFORM_KINDS):
+        raise StressMLError(
+            f"holds waveforms, not {options.kind}. Leave out --kind, or give ecg, pcg, ppg or eda."
+        )
+    channel = choose_channel(channels, options)
+    fs = options.rate_hz(channel.fs)
+    check_limit(len(channel.signal), MAX_SAMPLES, "samples")
+    check_limit(len(channel.signal) / fs, MAX_SPAN_S, "seconds")
+    if len(channel.signal) == 0:
+        raise StressMLError("holds no samples. Export it again.")
+    named = kind_named(channel)
+    kind = options.kind or (named if named in WAVEFORM_KINDS else default_kind)
+    if kind is None and named in ("other", "ibi", "rate"):
+        raise StressMLError(
+            f"channel {channel.name!r} is not named as a heart signal. If it is one, give --kind ppg, ecg or pcg."
+        )
+    guessed = "" if kind else ", judged by its spectrum"
+    # Naming a channel asks for that channel alone.
+    lights = lights_of(channels) if options.channel is None and kind in (None, "ppg") else []
+    if kind is None and (lights or is_colour(channel.name)):
+        if any(shows_pulse(light.signal, fs) for light in lights or [channel]):
+            kind, guessed = "ppg", ", since a pulse shows in it"
+        elif lights:
+            raise StressMLError(
+                f"no pulse shows in its colours: {', '.join(light.name for light in lights)}. "
+                "To search them all the same, give --kind ppg; if they are something else, --channel and --kind."
+            )
+    kind = kind or _kind_by_spectrum(channel.signal, fs)
+    converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")
+    if converted is None:
+        raise StressMLError(f"skin conductance is in {_unit(channel)!r}. Export it in µS.")
+    signal, done = converted
+    notes = [f"skin conductance was {done}"] * bool(done)
+
+    others = [other for other in channels if other is not channel]
+    ecg = _companion(others, "ecg", fs, start_s, notes) if kind == "pcg" and options.channel is None else None
+    eda = _companion(others, "eda", fs, start_s, notes) if kind != "eda" else None
+    note = f"read {repr(channel.name) + ' ' if channel.name else ''}as {kind.upper()} at {fs:g} Hz{guessed}"
+    note += (", gated by its ECG" if ecg else "") + (", with skin conductance" if eda else "")
+    movement = movement_of(others, fs, start_s, notes)
+    start_s += channel.offset_s
+    alternatives = tuple(Recording(light.signal, fs, kind, start_s=start_s) for light in lights[1:])
+    if alternatives:
+        notes.append(f"beats come from the clearest of {', '.join(repr(light.name) for light in lights)}")
+    return Recording(
+        signal,
+        fs,
+        kind,
+        ecg=ecg,
+        eda=eda,
+        movement=movement,
+        alternatives=alternatives,
+        start_s=start_s,
+        notes=(note, *notes),
+    )

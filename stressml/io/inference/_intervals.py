@@ -1,0 +1,284 @@
+"""Columns of intervals or beat times: their unit, their time axis and their gaps."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stressml._support.words import counted
+from stressml.errors import StressMLError
+from stressml.io._columns import Column, Table
+from stressml.io._guards import MAX_SPAN_S, StampsError, check_limit
+from stressml.io._options import ReadOptions
+from stressml.io.inference._interval_times import EPOCH_S, Placed, place, stamps_per_value
+from stressml.io.inference._marker_columns import RowTimes, marked_rows, with_events
+from stressml.io.inference._names import meaning_of
+from stressml.io.inference._packets import rough_period
+from stressml.io.inference._units import (
+    FASTEST_GUESS_MS,
+    Beside,
+    check_typical,
+    guess_unit,
+    interval_unit,
+    stated_unit,
+    to_ms,
+)
+from stressml.records import MAX_INTERVAL_MS, IBISeries
+from stressml.records._evidence import LOOKALIKES, lookalike_of
+
+_SHORTEST_MS = 20.0
+# With more beats lost at unknown places, successive differences are no longer those of the heart.
+_MOST_UNPLACED_SHARE = 0.03
+_SLOWEST_GUESS_MS = 1500.0
+# In rows: how far a stamp may lie before an earlier one.
+_MOST_STEP_BACK = 1.5
+# A recording is taken to start at 0 s if its first beat comes this soon.
+_LEAD_IN_S = MAX_INTERVAL_MS / 1000
+
+
+def finish(series: IBISeries, note: str) -> IBISeries:
+    if series.n_intervals == 0:
+        raise StressMLError("holds no interval between two beats. Check the export, --kind and --unit.")
+    check_limit(series.duration_s, MAX_SPAN_S, "seconds")
+    n_gaps = int(series.gap_before.sum())
+    start_s = 0.0 if abs(series.start_s) <= _LEAD_IN_S else series.start_s
+    note += f", with {counted(n_gaps, 'gap')}" if n_gaps else ""
+    return series.replace(notes=(note,), start_s=min(start_s, series.start_s))
+
+
+def series_from_beats(beat_times_s: np.ndarray, note: str) -> IBISeries:
+    """Build a series from beat times, where NaN stands for a lost beat."""
+    known = np.flatnonzero(np.isfinite(beat_times_s))
+    beats = beat_times_s[known]
+    if len(beats) and beats[0] > EPOCH_S:
+        beats = beats - beats[0]
+    lost = [(beats[i], beats[i + 1]) for i in np.flatnonzero(np.diff(known) > 1)]
+    return finish(IBISeries.from_beats(beats, lost), note)
+
+
+def check_order(times: np.ndarray, table: Table, strict: bool) -> None:
+    """Refuse times that go back, naming the first such row."""
+    rows = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[rows])
+    if len(wrong := np.flatnonzero(steps <= 0 if strict else steps < 0)):
+        row = rows[wrong[0] + 1]
+        raise table.fault(
+            row,
+            f"time does not advance at {table.place(row)}. "
+            "Sort the rows by time, drop repeats, and keep one recording per file.",
+        )
+
+
+def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
+    check_order(column.values, table, strict=True)
+    steps = np.diff(column.values[np.isfinite(column.values)])
+    if not len(steps):
+        raise StressMLError("holds fewer than two beats. Check the export.")
+    typical = float(np.median(steps))
+    unit = stated_unit(column, options)
+    if table.title_hz and typical > 3 and unit in (None, "samples"):
+        # Beats 800 apart under "Fs: 500" are more likely in ms, so that still takes a flag.
+        may_be_ms = guess_unit(typical) == "ms" and 1000 * typical / table.title_hz > _SLOWEST_GUESS_MS
+        if unit or options.fs or not (may_be_ms or np.any(steps % 1)):
+            options = replace(options, fs=options.rate_hz(table.title_hz))
+    if unit is None and typical > 3:
+        unit = "samples" if options.fs else None
+    elif unit is None:
+        unit = guess_unit(typical)
+    if unit in (None, "bpm"):
+        raise StressMLError(
+            f"holds rising values about {typical:g} apart, which may be sample indices or beat times. "
+            "Give --unit samples with --fs, or --unit ms or s."
+        )
+    assert unit is not None
+    check_typical(typical, unit, options)
+    rate = f" at {options.fs:g} Hz" if unit == "samples" else ""
+    # A 0 out of step with the beats is the start of the recording, or the header that pandas gives a column.
+    is_no_beat = column.values[0] == 0 and abs(steps[0] / typical - 1) > 0.2
+    note = f"read as beat times in {unit}{rate}{', less a leading 0' * int(is_no_beat)}"
+    times_s = to_ms(column.values, unit, options) / 1000
+    series = series_from_beats(times_s[int(is_no_beat) :], note)
+    known = np.flatnonzero(np.isfinite(times_s))
+    zero_s = times_s[known[0]] if times_s[known[0]] > EPOCH_S else 0
+
+    def times_of(rows: np.ndarray) -> RowTimes:
+        at_s = np.interp(rows, known, times_s[known] - zero_s)
+        return RowTimes(at_s, at_s, at_s)
+
+    return with_events(series, table, times_of)
+
+
+def stamps_match(column: Column, time: Column) -> bool:
+    """Whether a time column advances by the values, in whatever units, and so shows them to be intervals."""
+    return stamps_per_value(column.values, time.values) is not None
+
+
+def _check_evidence(column: Column, intervals_ms: np.ndarray, options: ReadOptions) -> tuple[str, ...]:
+    """Refuse values that do not follow each other as intervals do. If the user insists, return a note."""
+    lookalike = lookalike_of(intervals_ms)
+    if lookalike is None:
+        return ()
+    if options.kind == "ibi":
+        return (f"taken as intervals, although the values {LOOKALIKES[lookalike]}",)
+    if lookalike in ("ecg", "pulse") and meaning_of(column.name) == "ibi":
+        return ()
+    remedy = (
+        "Export one interval per beat, since resampling hides their variability"
+        if lookalike == "resampled"
+        else "For a waveform give --fs and --kind"
+    )
+    raise StressMLError(
+        f"its values {LOOKALIKES[lookalike]}. {remedy}; if they are one interval per beat, give --kind ibi."
+    )
+
+
+def _placed(
+    intervals_ms: np.ndarray, time: Column, table: Table, options: ReadOptions
+) -> tuple[Placed, tuple[str, ...]]:
+    """Place intervals by their stamps, and say what those show."""
+    if (placed := place(intervals_ms, time, options.fs, table.lines)) is None:
+        raise StampsError(
+            "its time column does not advance by its intervals, so this may be a resampled or averaged series. "
+            "Export one interval per beat; if it is that already, check --unit or remove the time column. "
+            "For a waveform give --kind."
+        )
+    if placed.n_unplaced > 3 and placed.missing_share > _MOST_UNPLACED_SHARE and options.kind != "ibi":
+        raise StampsError(
+            f"by its stamps, about {placed.missing_share:.0%} of the beats are missing, and they do not show "
+            "where. The logger may keep one interval of each message, or the series is resampled or averaged. "
+            "Log every interval. --kind ibi reads these for the heart rate, but their variability is not to be trusted."
+        )
+    n_untimed = np.sum(
+        np.isnan(np.delete(time.values, placed.rows)) & (np.delete(intervals_ms, placed.rows) > 0)
+    )
+    counts = {
+        "repeated intervals left out, as the stamps leave no time for them": placed.n_repeated,
+        "gaps inferred from when the rows arrived, so placed only roughly": placed.n_inferred,
+        "intervals without a time left out": n_untimed,
+    }
+    return placed, tuple(f"{what}: {count}" for what, count in counts.items() if count)
+
+
+def _never_back(time: Column, column: Column, table: Table) -> tuple[Column, tuple[str, ...]]:
+    """A phone's stamp may be a little before the last one. Where stamps are beat times, the rows are at fault."""
+    latest = np.fmax.accumulate(time.values)
+    is_back = time.values < latest
+    if is_back.any() and not stamps_match(column, time):
+        usual = rough_period(time.values)
+        if np.max((latest - time.values)[is_back]) < _MOST_STEP_BACK * usual and is_back.mean() < 0.3:
+            note = f"stamps that step back a little, whose rows keep their order: {is_back.sum()}"
+            # A stamp that is too late passes for a delay, but one that is too early would move the floor.
+            coming = np.fmin.accumulate(np.where(is_back, np.nan, time.values)[::-1])[::-1]
+            return replace(time, values=np.where(is_back, np.fmax(coming, latest), time.values)), (note,)
+    check_order(time.values, table, strict=False)
+    return time, ()
+
+
+def _empty_messages(intervals_ms: np.ndarray, rate: Column, lines: np.ndarray | None) -> np.ndarray:
+    """Mark the rows that a long interval spans, if the rows are a strap's messages, one a second."""
+    is_empty, filled = ~(intervals_ms > 0), np.flatnonzero(intervals_ms > 0)
+    n_before = np.diff(filled, prepend=-1) - 1
+    is_spanned = np.zeros(len(is_empty), bool)
+    is_spanned[: filled[-1] + 1] = np.repeat(intervals_ms[filled] > 950 * n_before, n_before + 1)
+    is_spanned &= is_empty & (rate.values > 0)
+    n_messages = len(filled if lines is None else np.unique(lines[filled])) + is_spanned.sum()
+    return is_spanned & (abs(intervals_ms[filled].sum() / n_messages - 1000) < 30)
+
+
+def _rows_of_beats(column: Column, table: Table) -> np.ndarray:
+    """Return the rows of a timed table that stand for a beat, found or lost."""
+    filled = np.isfinite(column.values)
+    # Beside a waveform, only the row of each beat holds an interval.
+    if 0 < filled.mean() < 0.2:
+        return np.flatnonzero(filled)
+    is_beat = np.ones(len(filled), bool)
+    # A marker may have a row of its own.
+    for firsts, lengths in map(marked_rows, table.marks):
+        is_beat[firsts[lengths == 1]] = False
+    return np.flatnonzero(is_beat | filled)
+
+
+def _row_times(series: IBISeries, rows: np.ndarray, stamps_s: np.ndarray, asked: np.ndarray) -> RowTimes:
+    """`rows` holds the row of each interval. A row without one covers no time."""
+    at = np.minimum(np.searchsorted(rows, asked), len(rows) - 1)
+    ends_s, has_interval = series.times_s[at], rows[at] == asked
+    span_s = ends_s - series.intervals_ms[at] / 1000, ends_s
+    return RowTimes(stamps_s[asked], *(np.where(has_interval, edge_s, stamps_s[asked]) for edge_s in span_s))
+
+
+def read_intervals(
+    column: Column,
+    table: Table,
+    options: ReadOptions,
+    time: Column | None = None,
+    index: Column | None = None,
+    is_rate: bool = False,
+    weigh: bool = False,
+) -> IBISeries:
+    """Read a column as intervals. With `weigh`, the layout does not vouch for them, so their values must."""
+    whole, rows, stamps = table, np.arange(len(column.values)), np.full(len(column.values), np.nan)
+    rates = [other for other in table.columns if meaning_of(other.name) == "rate"] if weigh else []
+    notes: tuple[str, ...] = ()
+    if time is not None:
+        rows, stamps = _rows_of_beats(column, table), time.values
+        column, time, *rates = (replace(part, values=part.values[rows]) for part in (column, time, *rates))
+        table = replace(table, lines=None if table.lines is None else table.lines[rows])
+        time, notes = _never_back(time, column, table)
+    values = column.values
+    if np.any(values < 0) or not np.any(values > 0):
+        row = int(np.argmax(values < 0))
+        raise table.fault(
+            row,
+            f"{table.place(row)} is not a positive interval. "
+            "For a waveform give --fs and --kind; for a lost beat write NaN or 0.",
+        )
+    typical = float(np.median(values[values > 0]))
+    if hz := table.title_hz if weigh else None:
+        stated = stated_unit(column, options)
+        may_be_samples = guess_unit(1000 * typical / hz) == "ms" and not np.any(
+            values[np.isfinite(values)] % 1
+        )
+        if stated == "samples" or (
+            stated is None and may_be_samples and 1000 * typical / hz <= _SLOWEST_GUESS_MS
+        ):
+            options = replace(options, fs=options.rate_hz(hz))
+    unit, why = interval_unit(
+        column, typical, options, Beside(time, rates, table.lines) if weigh else None, is_rate
+    )
+    check_typical(typical, unit, options)
+    # Rounding makes the same intervals equal in s and in ms.
+    intervals_ms = np.round(to_ms(values, unit, options), 6)
+    is_proven = not weigh or (time is not None and stamps_match(column, time))
+    notes += () if is_proven else _check_evidence(column, intervals_ms, options)
+    odd = (intervals_ms > 0) & (intervals_ms < _SHORTEST_MS)
+    if time is None and np.sum(intervals_ms > 100 * FASTEST_GUESS_MS) > max(3, 0.05 * len(values)):
+        odd = intervals_ms > 100 * FASTEST_GUESS_MS
+    if odd.any():
+        row = int(odd.argmax())
+        raise table.fault(
+            row,
+            f"{table.place(row)} holds {values[row]:g} among intervals near {typical:g} {unit}: mixed units, "
+            "or a cut-off value. Mend or remove it.",
+        )
+    if time is not None and np.isfinite(time.values).sum() > 1:
+        placed, found = _placed(intervals_ms, time, table, options)
+        rows, intervals_ms, notes = rows[placed.rows], intervals_ms[placed.rows], notes + found
+        is_guess = unit == "ms" and not stated_unit(column, options) and not np.any(intervals_ms % 1 > 0)
+        if is_guess and placed.n_inferred > max(1, len(rows) / 200):
+            notes += ("with so many gaps, the stamps may not tell ms from 1/1024 s. --unit says which it is",)
+        series = IBISeries(intervals_ms, placed.ends_s, placed.gap_before)
+        stamps_s = (stamps - np.nanmin(time.values)) * placed.s_per_unit + placed.first_s
+    else:
+        skipped = None if index is None else np.diff(index.values, prepend=index.values[0]) > 1
+        if rates and (is_empty := _empty_messages(intervals_ms, rates[0], table.lines)).any():
+            skipped = None if skipped is None else np.diff(np.cumsum(skipped)[~is_empty], prepend=0) > 0
+            rows, intervals_ms = rows[~is_empty], intervals_ms[~is_empty]
+            notes += (f"messages in which no beat ended, and which are no gaps: {is_empty.sum()}",)
+        series = IBISeries(intervals_ms, gap_before=skipped)
+        stamps_s = stamps.copy()
+        stamps_s[rows] = (np.nancumsum(intervals_ms) - np.nan_to_num(intervals_ms)) / 1000
+    what = "beat-by-beat rates in bpm" if unit == "bpm" else f"intervals in {unit}{why}"
+    series = finish(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
+    rows = rows[(intervals_ms > 0) & (intervals_ms <= MAX_INTERVAL_MS)]
+    series = with_events(series, whole, partial(_row_times, series, rows, stamps_s))
+    return series.replace(notes=series.notes + notes) if notes else series

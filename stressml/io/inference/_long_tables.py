@@ -1,0 +1,266 @@
+"""Tables that hold several recordings, told apart by a column for the person or the condition."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stressml._support.shell import command
+from stressml.errors import StressMLError
+from stressml.io._columns import Column, Marks, Table
+from stressml.io._options import Rows, rows_text
+from stressml.io.inference._categories import HEART, Category, is_about_quality, named_as, runs_of
+from stressml.io.inference._names import meaning_of
+from stressml.records._evidence import rises
+
+EVERY_VALUE = "all"
+_MOST_LISTED = 12
+_SHORTEST_BLOCK = 30
+_SPLITTING = ("person", "condition", "signal")
+
+
+class Pooled(str):
+    """The note on a recording that runs through several conditions. It is the error if all of it is used."""
+
+
+class Selection(NamedTuple):
+    """The rows that were picked, and the columns that still hold several recordings in them."""
+
+    table: Table
+    mixed: list[Marks]
+
+
+def _places(table: Table) -> list[int]:
+    return [i if column.place is None else column.place for i, column in enumerate(table.columns)]
+
+
+def with_categories(table: Table) -> Table:
+    """Take the numeric columns that are named as ids, conditions or markers as text too."""
+    taken = {category.place for category in table.categories}
+    more = [
+        Category.of_numbers(column.name, place, column.values)
+        for column, place in zip(table.columns, _places(table))
+        if place not in taken and named_as(column.name) and not column.is_clock
+    ]
+    return replace(table, categories=[*table.categories, *more]) if more else table
+
+
+def is_long(table: Table) -> bool:
+    return any(category.role in _SPLITTING and len(category.values) > 2 for category in table.categories)
+
+
+def _listed(values: Sequence[str]) -> str:
+    rest = len(values) - _MOST_LISTED
+    return ", ".join(values[:_MOST_LISTED]) + f" and {rest:,} more" * (rest > 0)
+
+
+def _values_in(category: Category, codes: np.ndarray) -> list[str]:
+    return [category.values[code] for code in np.flatnonzero(np.bincount(codes)) if code]
+
+
+def _columns_named(table: Table, wanted: str) -> tuple[dict[int, Category | Column], list[int]]:
+    """Return the file's columns by their place, and the places of those that a name or number fits."""
+    columns: dict[int, Category | Column] = dict(zip(_places(table), table.columns))
+    columns |= {category.place: category for category in table.categories}
+    names = {place: columns[place].name.strip() for place in sorted(columns)}
+    return columns, (
+        [place for place, name in names.items() if name == wanted]
+        or [place for place, name in names.items() if name.casefold() == wanted.casefold()]
+        or [place for place in names if str(place) == wanted]
+    )
+
+
+def has_column(table: Table, name: str) -> bool:
+    return bool(_columns_named(table, name)[1])
+
+
+def _find_column(table: Table, wanted: str) -> Category:
+    columns, hits = _columns_named(table, wanted)
+    if len(hits) != 1:
+        listed = _listed([columns[place].name or str(place) for place in sorted(columns)])
+        raise StressMLError(f"has no single column {wanted!r}. Give --rows one of: {listed}.")
+    found = columns[hits[0]]
+    return found if isinstance(found, Category) else Category.of_numbers(found.name, hits[0], found.values)
+
+
+def _find_code(category: Category, wanted: str) -> int | None:
+    """Return a value's code, or None for every value. 7 finds 007, and p1 finds P1, if nothing else fits."""
+    for spelled in (str, str.casefold, lambda text: text.removesuffix(".0").lstrip("0") or text[:1]):
+        if (
+            len(hits := [i for i, value in enumerate(category.values) if spelled(value) == spelled(wanted)])
+            == 1
+        ):
+            return hits[0]
+    return None if wanted.casefold() == EVERY_VALUE else -1
+
+
+def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, int | None]]:
+    """Return the numbers of the rows asked for, or None for all, and the code asked for in each column."""
+    numbers, asked = None, {}
+    for i, (column, value) in enumerate(rows):
+        category = _find_column(table, column)
+        asked[category] = code = _find_code(category, value)
+        if code is None:
+            continue
+        codes = category.codes if numbers is None else category.codes[numbers]
+        if not len(found := np.flatnonzero(codes == code)):
+            where = f" where {rows_text(rows[:i])}" * (numbers is not None)
+            raise StressMLError(
+                f"has no rows with {value!r} in column {category.key!r}{where}. "
+                f"Give --rows one of: {_listed(_values_in(category, codes))}."
+            )
+        numbers = found if numbers is None else numbers[found]
+    return numbers, asked
+
+
+def compare_selections(table: Table, first: Rows, second: Rows) -> str:
+    """Say whether two selections, however spelt, pick the "same" rows, "overlapping" ones or ones "apart"."""
+    codes: dict[int, int] = {}
+    for column, value in (*first, *second):
+        category = _find_column(table, column)
+        code = _find_code(category, value)
+        if code is not None and code >= 0 and codes.setdefault(category.place, code) != code:
+            return "apart"
+    every = np.arange(len(table.columns[0].values))
+    a, b = (every if (numbers := _pick(table, rows)[0]) is None else numbers for rows in (first, second))
+    return "same" if np.array_equal(a, b) else "overlapping" if np.isin(a, b).any() else "apart"
+
+
+def _marks(table: Table, numbers: np.ndarray | None, roles: Sequence[str]) -> list[Marks]:
+    categories = [category for category in table.categories if category.role in roles]
+    return [Marks(each, each.codes if numbers is None else each.codes[numbers]) for each in categories]
+
+
+def _mixed(table: Table, numbers: np.ndarray | None, asked: dict[Category, int | None]) -> list[Marks]:
+    unasked = [marks for marks in _marks(table, numbers, _SPLITTING) if marks.category not in asked]
+    return [marks for marks in unasked if len(_values_in(*marks)) > 1]
+
+
+def _is_recording(category: Category, value: str) -> bool:
+    return bool(value) and (category.role != "signal" or meaning_of(value) in HEART)
+
+
+def groups_of(table: Table, rows: Rows, roles: Sequence[str] = _SPLITTING) -> list[Rows]:
+    """Return the selection of each recording among the rows asked for, in the file's order."""
+    mixed = [marks for marks in _mixed(table, *_pick(table, rows)) if marks.category.role in roles]
+    if not mixed:
+        return []
+    codes = np.column_stack([marks.codes for marks in mixed])
+    codes = codes[np.r_[True, np.any(codes[1:] != codes[:-1], axis=1)]]
+    groups = [
+        [(category, category.values[code]) for (category, _), code in zip(mixed, group)]
+        for group in codes[np.sort(np.unique(codes, axis=0, return_index=True)[1])]
+    ]
+    return [
+        (*rows, *((category.key, value) for category, value in group))
+        for group in groups
+        if all(_is_recording(*pair) for pair in group)
+    ]
+
+
+def question(mixed: list[Marks]) -> str:
+    """Say which columns hold several recordings, and how to pick one."""
+    said, flags, row = [], [], np.ones(len(mixed[0].codes), bool)
+    for category, codes in mixed:
+        what = {"person": "people", "condition": "conditions"}.get(str(category.role), "measures")
+        said.append(f"column {category.key!r} names several {what} ({_listed(_values_in(category, codes))})")
+        values = _values_in(category, codes[row]) or _values_in(category, codes)
+        value = next((value for value in values if _is_recording(category, value)), values[0])
+        row &= codes == category.values.index(value)
+        flags.append(f"--rows {command(f'{category.key}={value}')}")
+    text = (
+        f"{', and '.join(said)}. Pick one recording, as in {' '.join(flags)}, "
+        "or list them all with `stressml manifest`."
+    )
+    if len(mixed) == 1 and (category := mixed[0].category).role != "signal":
+        text += f" If they are one recording, give --rows {command(f'{category.key}={EVERY_VALUE}')}."
+    return text
+
+
+def _may_split(cells: np.ndarray, is_text: bool) -> bool:
+    """Whether cells come in long blocks, or as text in turns."""
+    firsts, lengths = runs_of(cells)
+    if len(firsts) < 2 or np.any(cells % 1):
+        return False
+    n_values = len(np.unique(cells[:1000]))
+    in_turns = (
+        is_text
+        and len(cells) >= _SHORTEST_BLOCK * n_values
+        and np.array_equal(cells[n_values:], cells[:-n_values])
+    )
+    return bool(in_turns or lengths.min() >= _SHORTEST_BLOCK) and not (is_text and not cells.all())
+
+
+def doubts(table: Table) -> tuple[str, ...]:
+    """Name the columns that behave as ids or conditions do, although their names do not say so."""
+    known = {category.place for category in table.categories}
+    found = [c for c in table.categories if c.role is None and _may_split(c.codes, is_text=True)] + [
+        Category.of_numbers(column.name, place, column.values)
+        for column, place in zip(table.columns, _places(table))
+        if place not in known
+        and not column.is_clock
+        and not meaning_of(column.name)
+        and _may_split(column.values, is_text=False)
+    ]
+    return tuple(
+        f"column {each.key!r} changes ({_listed(each.values[1:])}), but all rows count as one recording. "
+        f"If it tells people or conditions apart, pick one, as in --rows {command(f'{each.key}={each.values[1]}')}"
+        for each in found
+        if len(each.values) > 2 and not is_about_quality(each.name)
+    )
+
+
+def _counts_lines(column: Column) -> bool:
+    is_unnamed = meaning_of(column.name) in (None, "index") and not column.is_clock
+    return is_unnamed and bool(np.all(np.diff(column.values) == 1))
+
+
+def _with_breaks(columns: list[Column], numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows with an extra, empty one where a condition comes back and no clock shows it."""
+    steps = np.diff(numbers)
+    if not len(steps) or any(rises(c.values[numbers][np.isfinite(c.values[numbers])]) for c in columns):
+        return numbers, np.zeros(len(numbers), bool)
+    # Interleaved rows skip others as a matter of course.
+    usual = np.percentile(steps, 90)
+    before = 1 + np.flatnonzero(steps > (1 if usual == 1 else 5 * usual))
+    return np.insert(numbers, before, numbers[before - 1]), np.insert(
+        np.zeros(len(numbers), bool), before, True
+    )
+
+
+def select(table: Table, rows: Rows) -> Selection:
+    """Return the rows asked for as a table of their own, in which no id or condition passes for a signal."""
+    numbers, asked = _pick(table, rows)
+    mixed = _mixed(table, numbers, asked)
+    naming = {each.place for each in table.categories if each.role in _SPLITTING}
+    naming |= {each.place for each, code in asked.items() if code is not None}
+    # They keep their place, so that --channel counts as it does without --rows.
+    columns = [
+        Column(column.name, np.broadcast_to(np.nan, len(column.values)))
+        if place in naming or (numbers is not None and _counts_lines(column))
+        else column
+        for column, place in zip(table.columns, _places(table))
+    ]
+    if numbers is None:
+        return Selection(
+            replace(table, columns=columns, marks=_marks(table, None, ("marker", "condition"))), mixed
+        )
+    is_break = np.zeros(len(numbers), bool)
+    if any(each.role == "condition" and code is not None for each, code in asked.items()):
+        numbers, is_break = _with_breaks(columns, numbers)
+    columns = [column.take(numbers) for column in columns]
+    for column in columns:
+        column.values[is_break] = np.nan
+    # In a log of several measures, the type says what the value is.
+    for measure in [each.values[code] for each, code in asked.items() if each.role == "signal" and code]:
+        for i, column in enumerate(columns):
+            if column.name.lower() in ("", "value", "data") and not (column.is_clock or rises(column.values)):
+                columns[i] = replace(column, name=measure)
+    picked = replace(
+        table,
+        columns=columns,
+        lines=None if table.lines is None else table.lines[numbers],
+        marks=_marks(table, numbers, ("marker", "condition")),
+    )
+    return Selection(picked, mixed)

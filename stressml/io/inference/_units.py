@@ -1,0 +1,163 @@
+"""The unit of intervals: by a flag, the header, the stamps, a heart rate beside them, or their values."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.io._columns import Column
+from stressml.io._options import ReadOptions
+from stressml.io.inference._interval_times import place
+from stressml.io.inference._names import SECONDS_PER, meaning_of, unit_of
+from stressml.records import TYPICAL_INTERVAL_MS
+
+# Without a stated unit, a median below this could as well be a heart rate.
+FASTEST_GUESS_MS = 260.0
+# Bluetooth and ANT+ count 1024 ticks a second, and Hexoskin 256.
+_TICKS = {"1/1024s": 1024, "1/256s": 256}
+_SECONDS_PER = SECONDS_PER | {unit: 1 / ticks for unit, ticks in _TICKS.items()}
+# "RR 256 Hz" may give the rate of the ECG, but a rate of ticks is their unit.
+_NAMED_TICKS = re.compile(
+    r"(?:ticks[ _(\[@]*(?:at )?|(?:/ ?|(?:rr|ibi|intervals?|raw|in)[ _(\[]*)(?!\d+ ?hz))(1024|256)(?!\d)",
+    re.I,
+)
+_MOST_ROWS = 1500
+
+
+class Beside(NamedTuple):
+    """The columns that can show the unit of the intervals in their rows."""
+
+    time: Column | None
+    rates: list[Column]
+    lines: np.ndarray | None
+
+
+def stated_unit(column: Column, options: ReadOptions) -> str | None:
+    """Return the unit that a flag gives, or else the header."""
+    if column.is_clock:
+        if options.unit not in (None, "s"):
+            raise StressMLError(f"column {column.name!r} holds times, not {options.unit}. Leave out --unit.")
+        return "s"
+    named, ticks = unit_of(column.name), _NAMED_TICKS.search(column.name)
+    is_counted = ticks and named != "ms" and not np.any(np.nan_to_num(column.values) % 1)
+    return options.unit or (f"1/{ticks[1]}s" if ticks and is_counted else named)
+
+
+def to_ms(values: np.ndarray, unit: str, options: ReadOptions) -> np.ndarray:
+    if unit == "bpm":
+        return 60000 / np.where(values > 0, values, np.nan)
+    return values * (1000 / options.rate_hz(None) if unit == "samples" else 1000 * _SECONDS_PER[unit])
+
+
+def check_typical(typical: float, unit: str, options: ReadOptions) -> None:
+    typical_ms = float(to_ms(np.array(typical), unit, options))
+    if not TYPICAL_INTERVAL_MS[0] <= typical_ms <= TYPICAL_INTERVAL_MS[1]:
+        raise StressMLError(
+            f"read in {unit}, the median interval is {typical_ms:g} ms, which no heart keeps up. "
+            "Check the header, --unit, --fs and --kind."
+        )
+
+
+def _is_credible(typical: float, unit: str) -> bool:
+    return FASTEST_GUESS_MS <= typical * 1000 * _SECONDS_PER[unit] <= TYPICAL_INTERVAL_MS[1]
+
+
+def guess_unit(typical: float) -> str | None:
+    return next((unit for unit in ("s", "ms") if _is_credible(typical, unit)), None)
+
+
+def _by_stamps(values: np.ndarray, time: Column, lines: np.ndarray | None, units: list[str]) -> str | None:
+    """Return the unit that fits the stamps plainly better than the others."""
+    time, misfits_s = replace(time, values=time.values[:_MOST_ROWS]), {}
+    if np.isfinite(time.values).sum() < 20:
+        return None
+    for unit in units:
+        placed = place(
+            values[:_MOST_ROWS] * 1000 * _SECONDS_PER[unit],
+            time,
+            None,
+            None if lines is None else lines[:_MOST_ROWS],
+        )
+        if placed and placed.missing_share < 0.1 and np.mean(placed.gap_before) < 0.4:
+            misfits_s[unit] = placed.misfit_s
+    ranked = sorted(misfits_s, key=misfits_s.__getitem__)
+    if len(ranked) > 1 and misfits_s[ranked[0]] > 0:
+        best_s, next_s = (misfits_s[unit] for unit in ranked[:2])
+        # Ticks must fit plainly better, but losses blur the picture, and then less will do.
+        margin_s = 0.15 if best_s < 0.1 else 0.08
+        return ranked[0] if next_s > 1.1 * best_s + margin_s else None
+    return next(iter(ranked), None)
+
+
+def _by_heart_rate(column: Column, rates_bpm: np.ndarray, units: list[str]) -> str | None:
+    """Return the unit in which the intervals give the rate that the strap sent with them."""
+    known = (rates_bpm > 0) & (column.values > 0)
+    if known.sum() < 30:
+        return None
+    per_second = rates_bpm[known] * column.values[known] / 60
+    low, high = np.percentile(per_second, [5, 95])
+    mean = per_second[(per_second >= low) & (per_second <= high)].mean()
+    # A rate is rounded down as often as to the nearest.
+    return next((unit for unit in units if -0.011 < mean * _SECONDS_PER[unit] - 1 < 0.009), None)
+
+
+def _by_grid(values: np.ndarray) -> str | None:
+    """A strap that times beats in ms, and sends them in 1/1024 s, never sends one value in 43."""
+    counts = np.bincount(values[(values > 0) & (values < 3000)].astype(int), minlength=3001)
+    for rounded in (np.round, np.floor):
+        skipped = np.setdiff1d(np.arange(1, 2999), rounded(np.arange(3000) * 1024 / 1000)).astype(int)
+        expected = np.minimum(counts[skipped - 1], counts[skipped + 1])
+        if not counts[skipped].any() and expected.sum() >= 12 and np.count_nonzero(expected) >= 3:
+            return "1/1024s"
+    return None
+
+
+def _counted_in_ticks(
+    column: Column, typical: float, beside: Beside, is_named_ms: bool
+) -> tuple[str, str] | None:
+    """Return the unit of whole numbers that are no ms, and what shows it."""
+    values = np.nan_to_num(column.values)
+    units = [unit for unit in ("ms", *_TICKS) if _is_credible(typical, unit)]
+    if np.any(values % 1) or not set(units) - {"ms"}:
+        return None
+    if beside.time and (unit := _by_stamps(values, beside.time, beside.lines, units)):
+        found = unit, "the stamps show"
+    elif beside.rates and not is_named_ms and (unit := _by_heart_rate(column, beside.rates[0].values, units)):
+        found = unit, "the heart rate beside them shows"
+    else:
+        found = _by_grid(values) or "ms", "the values that never occur show"
+    return None if found[0] == "ms" else found
+
+
+def interval_unit(
+    column: Column, typical: float, options: ReadOptions, beside: Beside | None, is_rate: bool
+) -> tuple[str, str]:
+    """Return the unit of a column of intervals, and the reason if it took evidence. A known layout needs none."""
+    stated = stated_unit(column, options)
+    # Loggers often head a strap's ticks "ms".
+    may_be_ticks = stated in (None, "ms") and not (options.unit or options.fs or is_rate)
+    # Unnamed values that low may be a heart rate, which can fit 1/256 s by chance.
+    may_be_ticks &= typical >= 190 or meaning_of(column.name) == "ibi"
+    if beside and may_be_ticks and (ticks := _counted_in_ticks(column, typical, beside, stated == "ms")):
+        return ticks[0], f", as {ticks[1]} (--unit overrules this)"
+    if options.unit not in ("bpm", *_TICKS) and (
+        is_rate or (not stated and 25 <= typical < FASTEST_GUESS_MS)
+    ):
+        raise StressMLError(
+            f"values near {typical:g} look like a heart rate in bpm, not like intervals. An averaged rate "
+            "holds no variability: export RR intervals instead. If there is one value per beat, give "
+            "--unit bpm, or --unit samples with --fs if they count samples, or --unit 1/256s."
+        )
+    if stated:
+        return stated, ""
+    unit = guess_unit(typical)
+    if unit == "ms" and options.fs not in (None, 1000):
+        raise StressMLError(f"intervals near {typical:g} may be in ms or in samples. Say which with --unit.")
+    if unit is None:
+        raise StressMLError(
+            f"values near {typical:g} are not intervals in s or ms. For a waveform give --fs and --kind; "
+            "for intervals in samples, --unit samples and --fs."
+        )
+    return unit, ""

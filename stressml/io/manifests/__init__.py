@@ -1,1 +1,0 @@
-"""Tables that list recordings. Their public names are in `stressml.io`."""

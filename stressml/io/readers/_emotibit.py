@@ -1,0 +1,280 @@
+"""EmotiBit: the raw file of its card, a packet to a line, or the parser's file for each type of packet."""
+
+import re
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.io._columns import Column, Table
+from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, LineError, check_limit, reading
+from stressml.io._options import ReadOptions
+from stressml.io.inference._channels import Channel, to_recording
+from stressml.io.inference._clock_fit import fit_clock, settled
+from stressml.io.inference._intervals import read_intervals
+from stressml.io.readers._downloads import EMOTIBIT_PART
+from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
+from stressml.io.text._cells import parse_number
+from stressml.io.text._decoding import open_text
+from stressml.io.text._lines import clean_cell, find_separator, split_line
+from stressml.io.text._parsing import read_table
+from stressml.records import IBISeries, Recording
+
+# Each sensor's usual rate and unit, and its channels by their tags.
+_SENSORS = {
+    "pulse wave": (25.0, "", {"PG": "PPG green", "PI": "PPG infrared", "PR": "PPG red"}),
+    "skin conductance": (15.0, "µS", {"EA": "EDA"}),
+    "movement": (25.0, "g", {"AX": "acc x", "AY": "acc y", "AZ": "acc z"}),
+}
+_NAMES = {tag: name for _, _, names in _SENSORS.values() for tag, name in names.items()}
+_INTERVALS, _NOTE = "BI", "UN"
+_MEASURED = (*_NAMES, _INTERVALS)
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d)(?:-(\d{1,6}))?")
+_FIRST_UNIX_S = 1e9
+_MOST_BROKEN_SHARE = 0.05
+_LONGEST_SET_BACK_S = 10.0
+
+
+@dataclass
+class _Session:
+    """Times are seconds on the board's clock."""
+
+    # The stamps and the values of each tag.
+    streams: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+    user_notes: list[tuple[float, str]] = field(default_factory=list)
+    # The date and time at 0 s.
+    origin: datetime | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def _rows(path: Path) -> Iterator[list[str]]:
+    check_limit(path.stat().st_size, MAX_LOADED_BYTES // 4, "bytes")
+    with open_text(path) as file:
+        head = list(islice(file, 200))
+        separator = find_separator(head)
+        for line in chain(head, file):
+            yield split_line(line, separator) if '"' in line else line.strip().split(separator)
+
+
+def _note_in(cells: list[str]) -> str:
+    """The sender puts its own time beside a note, and a comma splits the note itself."""
+    return ", ".join(cell for cell in map(clean_cell, cells) if cell and not _MOMENT.fullmatch(cell))
+
+
+def _numbers(cells: list[str]) -> list[float]:
+    try:
+        return [float(cell) for cell in cells]
+    except ValueError:
+        numbers = [parse_number(clean_cell(cell)) for cell in cells]
+        if None in numbers:
+            raise
+        return [number for number in numbers if number is not None]
+
+
+def _origin(cell: str, stamp_s: float) -> list[datetime]:
+    if not (match := _MOMENT.match(cell.strip())):
+        return []
+    moment = datetime.strptime(match[1], "%Y-%m-%d_%H-%M-%S")
+    return [moment + timedelta(seconds=float(f"0.{match[2] or 0}") - stamp_s)]
+
+
+def _read_raw(path: Path) -> _Session:
+    session, n_packets, broken, latest_s = _Session(), 0, [], 0.0
+    packets = {tag: (array("d"), array("d")) for tag in _MEASURED}
+    origins: dict[str, list[datetime]] = defaultdict(list)
+    for line, cells in enumerate(_rows(path), 1):
+        tag = cells[3].strip() if len(cells) > 3 else ""
+        if tag not in packets and tag not in (_NOTE, "TL", "RB"):
+            continue
+        n_packets += 1
+        try:
+            stamp_ms, n_values = _numbers([cells[0], cells[2]])
+            stamp_s = stamp_ms / 1000
+            if not stamp_ms.is_integer():
+                broken.append(line)
+            elif tag == _NOTE:
+                session.user_notes.append((stamp_s, _note_in(cells[6:])))
+            elif tag not in packets:
+                origins[tag] += _origin(cells[6], stamp_s)
+            elif len(payload := [cell for cell in cells[6:] if cell.strip()]) != n_values:
+                broken.append(line)
+            else:
+                packets[tag][1].extend(_numbers(payload))
+                packets[tag][0].extend([stamp_s] * len(payload))
+                if stamp_s < latest_s - _LONGEST_SET_BACK_S:
+                    raise LineError(
+                        f"its clock starts again at line {line}. Keep one recording per file.", line
+                    )
+                latest_s = stamp_s
+        except StressMLError:
+            raise
+        except (ValueError, IndexError):
+            broken.append(line)
+    if len(broken) > max(1, _MOST_BROKEN_SHARE * n_packets):
+        raise StressMLError(
+            f"{len(broken):,} of its packets do not hold the numbers that they announce, first at line "
+            f"{broken[0]}. Use the file as it is on the card, not saved from a spreadsheet."
+        )
+    if broken:
+        session.notes.append(f"incomplete packets, left out: {len(broken):,}, first at line {broken[0]}")
+    session.streams = {tag: (np.array(s), np.array(v)) for tag, (s, v) in packets.items() if v}
+    # The computer's answers to the board's requests for the time are better than the name of the recording.
+    if known := sorted(origins["TL"] or origins["RB"]):
+        session.origin = known[len(known) // 2]
+    return session
+
+
+def _packet_stamps(stamps_s: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
+    """Give each row its packet's stamp again. The parser spreads rows out, even across a loss."""
+    if not {"packetnumber", "datalength"} <= columns.keys():
+        return stamps_s
+    ends = np.flatnonzero(np.diff(columns["packetnumber"], append=np.nan) != 0)
+    sizes = np.diff(ends, prepend=-1)
+    return (
+        np.repeat(stamps_s[ends], sizes) if np.mean(sizes == columns["datalength"][ends]) > 0.9 else stamps_s
+    )
+
+
+def _as_written(path: Path) -> Table | None:
+    """Read a file as the parser writes it, many times faster than a table of unknown layout."""
+    check_limit(path.stat().st_size, MAX_LOADED_BYTES // 4, "bytes")
+    with open_text(path) as file:
+        names, first = file.readline().strip().split(","), file.readline()
+        if "TypeTag" not in names or first.count(",") != len(names) - 1:
+            return None
+        try:
+            values = np.loadtxt(
+                chain([first], file),
+                delimiter=",",
+                comments=None,
+                converters={names.index("TypeTag"): lambda _: 0},
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+    return Table(list(map(Column, names, values.T))) if np.isfinite(values).all() else None
+
+
+def _add_parsed(path: Path, session: _Session, time_name: str = "") -> tuple[str, str]:
+    """Add one of the parser's files. Return its tag, and the column that it is timed by."""
+    table = _as_written(path) or read_table(path)
+    columns = {re.sub(r"\(.*|\W", "", column.name.lower()): column.values for column in table.columns}
+    if (tag := next((tag for tag in _MEASURED if tag.lower() in columns), None)) is None:
+        raise StressMLError(
+            "is an EmotiBit file, but no column is named as its pulse or skin conductance. "
+            "Name the raw file, or the one that ends in _PG, _PI, _PR, _EA or _BI."
+        )
+    unix_name = next((name for name in ("localtimestamp", "epochtimestamp") if name in columns), "")
+    time_name = time_name or ("emotibittimestamp" if "emotibittimestamp" in columns else unix_name)
+    if time_name not in columns:
+        raise StressMLError("has not the time stamps of EmotiBit's parser. Parse the raw file again.")
+    stamps_s = columns[time_name] / (1 if time_name == unix_name else 1000)
+    if session.origin is None and unix_name and np.nanmedian(columns[unix_name]) > _FIRST_UNIX_S:
+        ahead_s = float(np.nanmedian((columns[unix_name] - stamps_s)[:1000]))
+        session.origin = datetime.fromtimestamp(ahead_s, UTC)
+    session.streams[tag] = _packet_stamps(stamps_s, columns), columns[tag.lower()]
+    return tag, time_name
+
+
+def _add_parsed_notes(path: Path, session: _Session, time_name: str) -> None:
+    header, *rows = (cells for cells in _rows(path) if any(cells))
+    names = [clean_cell(name).lower() for name in header]
+    try:
+        at, first = names.index(time_name), names.index(_NOTE.lower())
+        scale = 1000 if time_name == "emotibittimestamp" else 1
+        notes = [(_numbers([cells[at]])[0] / scale, _note_in(cells[first:])) for cells in rows]
+    except (ValueError, IndexError):
+        raise StressMLError(f"is not laid out as EmotiBit's notes are. {DAMAGED}") from None
+    session.user_notes += [note for note in notes if note[1]]
+
+
+def _read_parsed(path: Path) -> tuple[_Session, str]:
+    """Read a parsed file, and those of its session. A fault in another file does not cost the recording."""
+    session = _Session()
+    own_tag, time_name = _add_parsed(path, session)
+    match = EMOTIBIT_PART.fullmatch(path.name)
+    for tag in (*_MEASURED, _NOTE) if match else ():
+        other = path.with_name(f"{match and match['stem']}_{tag}.csv")
+        if tag == own_tag or not other.is_file() or not other.stat().st_size:
+            continue
+        try:
+            with reading(other.name):
+                (_add_parsed_notes if tag == _NOTE else _add_parsed)(other, session, time_name)
+        except StressMLError as error:
+            session.notes.append(f"left out {error}".rstrip("."))
+    return session, own_tag
+
+
+def _on_grid_of(first: Channel, other: Channel) -> Channel:
+    """One colour or axis may lose a packet that the others keep."""
+    assert first.fs and other.fs
+    times_s = first.offset_s - other.offset_s + np.arange(len(first.signal)) / first.fs
+    rows = np.clip(np.round(times_s * other.fs), -1, len(other.signal)).astype(np.int64)
+    return replace(first, name=other.name, signal=np.r_[other.signal, np.nan][rows])
+
+
+def _sensor(session: _Session, sensor: str, fs: float | None, is_wanted: bool) -> list[Channel]:
+    usual_hz, unit, names = _SENSORS[sensor]
+    channels: list[Channel] = []
+    for tag in (tag for tag in names if tag in session.streams):
+        stamps_s, values = session.streams[tag]
+        clock = settled(fit_clock(stamps_s, values, usual_hz), fs)
+        if clock.restart is not None:
+            raise StressMLError("its clock starts again. Keep one recording per file.")
+        channel = Channel(names[tag], clock.place(values), clock.fs, unit, clock.start_s)
+        session.notes += clock.notes if is_wanted and not channels else ()
+        channels.append(_on_grid_of(channels[0], channel) if channels else channel)
+    return channels
+
+
+def _to_record(session: _Session, options: ReadOptions) -> Recording | IBISeries:
+    if options.kind in ("ecg", "pcg"):
+        raise StressMLError(f"is of an EmotiBit, which records no {options.kind.upper()}. Leave out --kind.")
+    options = replace(options, channel=_NAMES.get(str(options.channel).upper(), options.channel))
+    is_skin = options.kind == "eda" or str(options.channel).upper() == "EDA"
+    wanted = "intervals" if options.kind in BEAT_KINDS else "skin conductance" if is_skin else "pulse wave"
+    if not session.streams.keys() & (_SENSORS[wanted][2] if wanted in _SENSORS else [_INTERVALS]):
+        raise StressMLError(f"is of an EmotiBit, but has no {wanted}. Check the recording, and --kind.")
+    channels = []
+    for sensor in _SENSORS:
+        try:
+            channels += _sensor(session, sensor, options.fs if sensor == wanted else None, sensor == wanted)
+        except StressMLError as error:
+            if sensor == wanted:
+                raise
+            session.notes.append(f"its {sensor} was left out: {str(error).split('. ')[0]}")
+    # Whatever is read, start and stop mean the same moments.
+    zero_s = channels[0].offset_s if channels else session.streams[_INTERVALS][0][0]
+    channels = [replace(channel, offset_s=channel.offset_s - zero_s) for channel in channels]
+    record: Recording | IBISeries
+    if wanted == "intervals":
+        stamps_s, values = session.streams[_INTERVALS]
+        time, column = Column("time (s)", stamps_s - zero_s), Column("IBI (ms)", values)
+        record = with_companions(read_intervals(column, Table([time, column]), options, time), channels)
+        session.notes.append("the board times beats only to a sample. Its pulse wave gives finer intervals")
+    else:
+        record = to_recording(channels, options)
+    markers = [(stamp_s - zero_s, text or "note", 0.0) for stamp_s, text in session.user_notes]
+    zero = session.origin and session.origin + timedelta(seconds=zero_s)
+    return completed(record, "EmotiBit", zero, markers, session.notes)
+
+
+def read_raw(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    return _to_record(_read_raw(path), options)
+
+
+def read_parsed(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    session, tag = _read_parsed(path)
+    if options.kind is None and options.channel is None and tag not in _SENSORS["pulse wave"][2]:
+        if tag not in ("EA", _INTERVALS):
+            raise StressMLError(
+                "is an EmotiBit's acceleration. Name the raw file, or the one that ends in _PG."
+            )
+        options = replace(options, kind="eda" if tag == "EA" else "ibi")
+    return _to_record(session, options)

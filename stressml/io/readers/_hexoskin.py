@@ -1,0 +1,113 @@
+"""Hexoskin's binary download: a WAV file for each sampled channel, and a CSV file for each list."""
+
+import json
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.io._guards import DAMAGED, check_file, reading
+from stressml.io._options import ReadOptions
+from stressml.io.inference._channels import Channel, to_recording
+from stressml.io.inference._intervals import check_order, finish
+from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
+from stressml.io.readers.sound._audio import read_audio
+from stressml.io.text._parsing import read_table
+from stressml.records import IBISeries, LazySignal, Recording, Signal
+
+_LEADS = ("ECG_I", "ECG_II", "ECG_III")
+_AXES = ("acceleration_X", "acceleration_Y", "acceleration_Z")
+# Sound is read with 2**15 counts as 1, and a count is 1/256 g.
+_G_PER_FULL_SCALE = 2**15 / 256
+# A Hexoskin counts time in 1/256 s and an Astroskin in ms. Converted files are in s.
+_TICKS_PER_S = (256, 1000, 1)
+_UNIX_S = (1.2e9, 2.6e9)
+_UNRELIABLE = 128
+_MOST_MISFIT_S = 0.02
+
+
+def _scaled(signal: Signal, factor: float, first: int, stop: int) -> np.ndarray:
+    return factor * np.asarray(signal[first:stop])
+
+
+def _channel(path: Path, factor: float = 1.0, unit: str = "") -> Channel:
+    with reading(path.name):
+        check_file(path)
+        sound = read_audio(path, ReadOptions("ecg"))
+    signal = LazySignal(partial(_scaled, sound.signal, factor), 0, len(sound.signal))
+    return Channel(path.stem, signal, sound.fs, unit)
+
+
+def _timed_values(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    with reading(path.name):
+        check_file(path)
+        table = read_table(path)
+        if len(table.columns) != 2:
+            raise StressMLError(f"has not Hexoskin's two columns, a time and a value. {DAMAGED}")
+        times_s, values = (column.values for column in table.columns)
+        check_order(times_s, table, strict=True)
+    return times_s[np.isfinite(times_s)], values[np.isfinite(times_s)]
+
+
+def _intervals(files: dict[str, Path], options: ReadOptions, notes: list[str]) -> IBISeries:
+    if options.unit is not None:
+        raise StressMLError("Hexoskin's intervals show their unit by their times. Leave out --unit.")
+    times_s, values = _timed_values(files["rr_interval.csv"])
+    steps_s = np.diff(times_s, prepend=np.nan)
+    ticks = max(_TICKS_PER_S, key=lambda ticks: np.sum(np.abs(values / ticks - steps_s) < _MOST_MISFIT_S))
+    follows = np.abs(values / ticks - steps_s) < _MOST_MISFIT_S
+    if follows.sum() < 0.5 * (len(values) - 1):
+        raise StressMLError(f"the times in RR_interval.csv do not advance by its intervals. {DAMAGED}")
+    intervals_ms = np.round(1000 * values / ticks, 6)
+    if quality := files.get("rr_interval_quality.csv"):
+        flagged_s, flags = _timed_values(quality)
+        is_unreliable = np.isin(times_s.round(3), flagged_s[flags >= _UNRELIABLE].round(3))
+        intervals_ms[is_unreliable] = np.nan
+        if is_unreliable.any():
+            notes.append(f"{is_unreliable.sum()} intervals that the shirt marks as unreliable are gaps")
+    unit = {256: "1/256 s", 1000: "ms", 1: "s"}[ticks]
+    series = finish(IBISeries(intervals_ms, times_s, ~follows), f"read as intervals in {unit}")
+    return series.replace(start_s=min(0.0, series.start_s)) if series.start_s < _UNIX_S[0] else series
+
+
+def _start(path: Path | None, notes: list[str]) -> datetime | None:
+    if path is None:
+        return None
+    try:
+        info = json.loads(path.read_bytes())
+        stamp = float(info.get("start", info.get("start_timestamp")))
+        unix_s = next(stamp / ticks for ticks in _TICKS_PER_S if _UNIX_S[0] < stamp / ticks < _UNIX_S[1])
+    except (ValueError, TypeError, AttributeError, StopIteration):
+        notes.append("info.json gives no start time")
+        return None
+    return datetime.fromtimestamp(unix_s, UTC)
+
+
+def read_hexoskin(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    """Read a download's folder, or its ECG or its intervals with what lies beside them."""
+    files = {file.name.lower(): file for file in (path if path.is_dir() else path.parent).iterdir()}
+    leads = [files[name] for lead in _LEADS if (name := f"{lead.lower()}.wav") in files]
+    if path.is_file():
+        leads = [path] * (path.suffix.lower() == ".wav")
+    notes: list[str] = []
+    try:
+        names = [name for axis in _AXES if (name := f"{axis.lower()}.wav") in files]
+        axes = [_channel(files[name], _G_PER_FULL_SCALE, "g") for name in names]
+    except StressMLError as error:
+        axes = []
+        notes.append(f"movement was left out: {error}".rstrip("."))
+    record: Recording | IBISeries
+    if leads and options.kind not in BEAT_KINDS:
+        if options.kind not in (None, "ecg"):
+            raise StressMLError(f"is a Hexoskin's ECG, not {options.kind}. Leave out --kind.")
+        chosen = leads[0].stem if options.channel is None else options.channel
+        record = to_recording([*map(_channel, leads), *axes], replace(options, channel=chosen))
+    elif "rr_interval.csv" in files:
+        record = with_companions(_intervals(files, options, notes), axes)
+    else:
+        raise StressMLError("is of a Hexoskin download without RR_interval.csv. Leave out --kind.")
+    zero = _start(files.get("info.json"), notes)
+    return completed(record, "Hexoskin", zero, notes=notes)

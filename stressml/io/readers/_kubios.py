@@ -1,0 +1,97 @@
+"""The table of intervals at the end of a Kubios report."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from stressml.errors import StressMLError
+from stressml.io._columns import Column, Table
+from stressml.io._guards import GIB, LineError, check_limit
+from stressml.io._options import ReadOptions
+from stressml.io.inference._channels import Channel, find_channel
+from stressml.io.inference._intervals import read_intervals
+from stressml.io.text._cells import parse_number
+from stressml.io.text._decoding import open_text
+from stressml.io.text._lines import split_line
+from stressml.io.text._timestamps import clock_seconds, clock_time
+from stressml.records import Event, IBISeries
+
+# Each row of the table starts with an empty cell.
+_HEADER = re.compile(r'^[ "]*([,;\t|])[ "]*Time[ "]*\1[ "]*RR interval[ "]*(?:\1|$)', re.M | re.I)
+_UNITS = re.compile(r".*\n(\W*\n)*\W*\(m?s\)\W+\(m?s\)")
+
+
+def is_report(opening: str) -> bool:
+    if header := _HEADER.search(opening):
+        return bool(_UNITS.match(opening, header.start()))
+    return bool(re.search(r"^\W*HRV ANALYSIS RESULTS", opening, re.M) and "Kubios" in opening)
+
+
+def _sample(rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:
+    """Return the line, time and interval of each beat. The spectra beside them may run on for longer."""
+    beats = []
+    for line, cells in rows:
+        pair = [*cells[place : place + 2], "", ""][:2]
+        values = [parse_number(cell) for cell in pair]
+        if not any(pair):
+            continue
+        if None in values or not all(pair):
+            raise LineError(
+                f"line {line} holds {' and '.join(map(repr, pair))} where a time and an interval belong. "
+                "Mend or remove it, or export the report again.",
+                line,
+            )
+        beats.append([line, *values])
+    return np.array(beats, float).reshape(-1, 3)
+
+
+def _stated(label: str, text: str) -> str:
+    match = re.search(rf"^\W*{label}: *([^,;\t\n\"(]*)", text, re.M)
+    return match[1].strip() if match else ""
+
+
+def read_report(path: Path, options: ReadOptions) -> IBISeries:
+    check_limit(path.stat().st_size, GIB // 4, "bytes")
+    with open_text(path) as file:
+        text = file.read()
+    if (header := _HEADER.search(text)) is None:
+        raise StressMLError(
+            "is a Kubios report without its table of RR intervals. Name the file that Kubios analysed, "
+            "or save the results as CSV with the RR data."
+        )
+    above = text[: header.start()]
+    lines = enumerate(text[header.start() :].split("\n"), above.count("\n") + 1)
+    filled = [(number, cells) for number, line in lines if any(cells := split_line(line, header[1]))]
+    (_, names), (_, units), *rows = filled
+    # A title in the first cell starts another section.
+    rows = rows[: next((i for i, (_, cells) in enumerate(rows) if cells[0]), len(rows))]
+    places = [i - 1 for i, name in enumerate(names) if name.lower() == "rr interval"]
+    found = [Channel(f"sample {n}", _sample(rows, place), None) for n, place in enumerate(places, 1)]
+    if options.channel is not None:
+        found = [find_channel(found, options.channel)]
+    samples = {sample.name: np.asarray(sample.signal) for sample in found if len(sample.signal)}
+    if not samples:
+        raise StressMLError("is a Kubios report whose table of RR intervals is empty. Export it again.")
+    beats = np.concatenate(list(samples.values()))
+    if len(samples) > 1:
+        # Samples may overlap, and come in any order.
+        beats = beats[np.unique(beats[:, 1], return_index=True)[1]]
+    time = Column(f"Time {units[places[0]]}", beats[:, 1])
+    column = Column(f"RR interval {units[places[0] + 1]}", beats[:, 2])
+    series = read_intervals(column, Table([time, column], beats[:, 0].astype(int)), options, time)
+    notes = [f"Kubios report: {series.notes[0]}", *series.notes[1:]]
+    events = []
+    if len(samples) > 1:
+        notes.append(
+            f'its {len(samples)} samples are events on one clock. --channel "sample 1" reads one alone'
+        )
+        for name, sample in samples.items():
+            start_s = round(sample[0, 1] - sample[0, 2], 6)
+            events.append(Event(start_s, name, round(sample[-1, 1] - start_s, 6)))
+    if (correction := _stated("(?:Beat|Artifact) correction", above)).lower() not in ("", "none"):
+        notes.append(f"Kubios has corrected its beats ({correction})")
+    # Times that run past the end of the data do not count from its start.
+    length_s = clock_seconds(_stated("Data length", above))
+    zero = clock_time(_stated("Measurement date", above)) if series.stop_s <= (length_s or 0) + 2 else None
+    return series.replace(notes=tuple(notes), events=tuple(events), clock_zero=zero)

@@ -1,0 +1,1 @@
+"""BIDS physiology, with its table of events."""

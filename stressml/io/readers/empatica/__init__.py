@@ -1,0 +1,1 @@
+"""Empatica's wristbands: the E4 and the EmbracePlus."""

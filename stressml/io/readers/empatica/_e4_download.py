@@ -1,0 +1,108 @@
+"""An Empatica E4 download: a file per sensor, put on one clock."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from stressml.errors import StressMLError
+from stressml.io._guards import check_file, reading
+from stressml.io._options import ReadOptions
+from stressml.io.inference._channels import find_channel
+from stressml.io.readers.empatica import _e4_files as _empatica
+from stressml.io.readers.empatica._names import FILE_OF_KIND, TAGS_FILE
+from stressml.records import IBISeries, Recording
+
+_COMPANIONS = {"eda": ("eda", "skin conductance"), "acc": ("movement", "movement")}
+
+
+def _files_in(folder: Path) -> dict[str, Path]:
+    """Return the files of a download that can be read, by kind."""
+    present = {path.name.lower(): path for path in folder.iterdir()}
+    return {kind: present[name.lower()] for kind, name in FILE_OF_KIND.items() if name.lower() in present}
+
+
+def _kind_wanted(options: ReadOptions) -> str:
+    kind = options.kind or "ppg"
+    if options.channel is not None:
+        kinds = {Path(Path(FILE_OF_KIND[each]).stem): each for each in ("ppg", "eda", "ibi")}
+        kind = kinds[find_channel(list(kinds), options.channel)]
+    if kind not in FILE_OF_KIND or options.kind not in (None, kind):
+        raise StressMLError(
+            "is an Empatica download, which holds a pulse wave, skin conductance and intervals. "
+            "Leave out --kind and --channel, or give --kind ppg, eda or ibi."
+        )
+    return kind
+
+
+def _read_file(kind: str, path: Path, options: ReadOptions, zero: str) -> Recording | IBISeries:
+    """Read one sensor's file, with times that count from the start time `zero`."""
+    with reading(path.name):
+        check_file(path)
+        start_s = _empatica.seconds_between(zero, _empatica.start_time(path))
+        if kind == "ibi":
+            series = _empatica.read_e4_intervals(path, options)
+            return series.replace(times_s=series.times_s + start_s, start_s=start_s) if start_s else series
+        recording = (
+            _empatica.read_e4_movement(path) if kind == "acc" else _empatica.read_e4_signal(path, options)
+        )
+        return recording.replace(start_s=start_s)
+
+
+def _on_clock(record: Recording | IBISeries, zero: str, folder: Path | None) -> Recording | IBISeries:
+    """Add the start time, and the tags of a download's folder. Bad tags do not cost the recording."""
+    record = record.replace(clock_zero=_empatica.moment_of(zero))
+    found = sorted(path for path in folder.iterdir() if TAGS_FILE.fullmatch(path.name)) if folder else []
+    found = [path for path in found if path.name.lower() == "tags.csv"] or found
+    try:
+        if len(found) > 1:
+            raise StressMLError(f"{' and '.join(path.name for path in found)} may each hold them. Keep one.")
+        for path in found:
+            with reading(path.name):
+                record = record.replace(events=_empatica.read_tags(path, zero))
+    except StressMLError as error:
+        return record.replace(notes=(*record.notes, f"its tags were left out: {error}".rstrip(".")))
+    return record
+
+
+def is_e4_file(opening: str) -> bool:
+    return _empatica.is_e4_intervals(opening) or _empatica.is_e4_signal(opening)
+
+
+def read_e4_file(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    """Read one file of a download. A renamed one may lie beside the tags of another session."""
+    is_intervals = _empatica.is_e4_intervals(_empatica.opening_of(path))
+    record = (_empatica.read_e4_intervals if is_intervals else _empatica.read_e4_signal)(path, options)
+    has_own_name = path.name.lower() in map(str.lower, FILE_OF_KIND.values())
+    return _on_clock(record, _empatica.start_time(path), path.parent if has_own_name else None)
+
+
+def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
+    files, kind = _files_in(folder), _kind_wanted(options)
+    if kind not in files:
+        others = [f"--kind {other} for {files[other].name}" for other in files if other != "acc"]
+        raise StressMLError(
+            f"is an Empatica download without {FILE_OF_KIND[kind]}. "
+            f"Download it again{', or give ' * bool(others)}{' or '.join(others)}."
+        )
+    # Whichever file is read, start and stop mean the same moments.
+    clock = files["ppg"] if "ppg" in files and _empatica.has_rows(files["ppg"]) else files[kind]
+    with reading(clock.name):
+        check_file(clock)
+        zero = _empatica.start_time(clock)
+    record = _read_file(kind, files[kind], replace(options, kind=kind, channel=None), zero)
+    record = _on_clock(record, zero, folder)
+    note, *notes = record.notes
+    companions: dict[str, Recording | IBISeries] = {}
+    for other, (field, what) in _COMPANIONS.items():
+        if other == kind:
+            continue
+        name = FILE_OF_KIND[other]
+        if other not in files or not _empatica.has_rows(files[other]):
+            notes.append(f"{name} is {'empty' if other in files else 'missing'}, so there is no {what}")
+            continue
+        companion = _read_file(other, files[other], ReadOptions("eda"), zero)
+        if companion.start_s < record.stop_s and companion.stop_s > record.start_s:
+            companions[field] = companion.replace(notes=())
+            note += f", with {what}"
+        else:
+            notes.append(f"{name} was left out: by its start time, it is of another session")
+    return record.replace(notes=(note, *notes), **companions)

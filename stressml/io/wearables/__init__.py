@@ -1,1 +1,0 @@
-"""Wearables whose recordings take several files, or lie in a larger export."""

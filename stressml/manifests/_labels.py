@@ -1,0 +1,141 @@
+"""From the labels in the rows of one or more manifests to classes."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from stressml._support.columns import phase_of
+from stressml._support.files import PathLike
+from stressml._support.labels import as_list, check_spelling, classes_of, is_named, means_stress
+from stressml._support.phases import find_reference, study_order
+from stressml.errors import StressMLError, StressMLWarning, check_choice
+from stressml.io._guards import reading
+from stressml.manifests._rows import Row
+from stressml.records import Record
+
+
+class Coding(NamedTuple):
+    """`codes` holds, for each manifest, the class of each of its labels that is kept."""
+
+    names: tuple[str, ...]
+    codes: list[dict[str, int]]
+    positive: tuple[int, ...] | None = None
+
+
+def _picked(path: PathLike, labels: list[str], wanted: list[str]) -> list[str]:
+    kept = [label for label in dict.fromkeys(labels) if not wanted or any(is_named(label, w) for w in wanted)]
+    with reading(path):
+        check_spelling(labels, kept if wanted else None)
+    return (
+        sorted(kept, key=lambda label: [is_named(label, name) for name in wanted], reverse=True)
+        if wanted
+        else kept
+    )
+
+
+def _two_each(paths: Sequence[PathLike], kept: list[list[str]], positive: Any, any_labels: bool) -> Coding:
+    pairs = []
+    for path, labels in zip(paths, kept):
+        # Laboratories name their labels differently, so a name need not be among those of each.
+        named = [name for name in as_list(positive) if any(is_named(label, name) for label in labels)]
+        with reading(path):
+            pairs.append(pair := classes_of(labels, named or None, as_listed=any_labels).values)
+        if not named and not any_labels and not means_stress(pair[1]):
+            message = (
+                f"{path}: taking {pair[1]!r} as stress, since {pair[0]!r} is not. --positive settles it."
+            )
+            warnings.warn(message, StressMLWarning, stacklevel=4)
+    names = pairs[0] if len(set(pairs)) == 1 else ("rest", "stress")
+    return Coding(names, [{pair[0]: 0, pair[1]: 1} for pair in pairs])
+
+
+def phases_of(
+    records: list[Record], rows: list[Row], wanted: Any, reference: str | None
+) -> tuple[list[Record], list[Row]]:
+    """Keep what is to be compared: the samples, and the calibrations whose label makes them a phase.
+
+    Two labels of samples stay a comparison of those two, unless a calibration's label is asked for.
+    """
+    sampled, wanted = {(row.subject, row.label) for row in rows if not row.is_calibration}, as_list(wanted)
+    labels = {label for _, label in sampled}
+    n_picked = sum(not wanted or any(is_named(label, name) for name in wanted) for label in labels)
+    is_asked = any(name and not any(is_named(x, name) for x in labels) for name in (*wanted, reference))
+    kept = [
+        i
+        for i, row in enumerate(rows)
+        if not row.is_calibration
+        # Beside a sample of its own label, a calibration would be averaged in unseen.
+        or ((n_picked != 2 or is_asked) and row.label and (row.subject, row.label) not in sampled)
+    ]
+    return [records[i] for i in kept], [rows[i] for i in kept]
+
+
+def _column(rows: list[Row], as_phases: bool) -> list[str]:
+    """Return the rows' labels. Three or more phases are sorted in the order of the study."""
+    labels = [row.label for row in rows]
+    if not as_phases or len(set(labels)) <= 2:
+        return labels
+    return sorted(labels, key=study_order(labels, [row.subject for row in rows]).index)
+
+
+def _check_comparable(names: list[str], everything: list[str], positive: Any, reference: str | None) -> None:
+    if reference is not None:
+        find_reference(reference, list(dict.fromkeys(everything)))
+        if not any(is_named(name, reference) for name in names):
+            raise StressMLError(f"the reference {reference!r} is not among --labels. Add it there.")
+        if any(is_named(name, reference) for name in as_list(positive)):
+            raise StressMLError(f"{reference!r} cannot be both --reference and --positive. Give one of them.")
+    if len(names) == 1:
+        raise StressMLError(
+            f"a comparison needs two labels or more, but there is only {names[0]!r}. "
+            "Name others with --labels, or another column with --label-column."
+        )
+
+
+def check_reference_is_no_task(reference: str | None, rows: list[Row]) -> None:
+    if (
+        reference
+        and not any(is_named(row.label, reference) for row in rows)
+        and any(is_named(phase_of(row.columns, ["task"]) or "", reference) for row in rows)
+    ):
+        raise StressMLError(f"the reference {reference!r} is a task, not a label. Add --label-column task.")
+
+
+def code_labels(
+    paths: Sequence[PathLike],
+    tables: list[list[Row]],
+    positive: Any,
+    wanted: Any,
+    any_labels: bool,
+    reference: str | None = None,
+) -> Coding:
+    """If each manifest has two labels, they are rest and stress, whatever their names. More go by name."""
+    columns = [_column(rows, any_labels) for rows in tables]
+    wanted, everything = as_list(wanted), [label for labels in columns for label in labels]
+    with reading(", ".join(map(str, paths))):
+        for name in wanted:
+            if not any(is_named(label, name) for label in everything):
+                check_choice("label", name, dict.fromkeys(everything))
+    kept = [_picked(path, labels, wanted) for path, labels in zip(paths, columns)]
+    names: list[str] = []
+    for label in (label for labels in kept for label in labels):
+        names += [] if any(is_named(label, name) for name in names) else [label]
+    with reading(", ".join(map(str, paths))):
+        for name in as_list(positive):
+            if not any(is_named(label, name) for label in names):
+                listed = ", ".join(map(repr, names[:8]))
+                raise StressMLError(f"the positive label {name!r} is not one of {listed}. Name one of them.")
+        if any_labels:
+            _check_comparable(names, everything, positive, reference)
+    if max(map(len, kept)) <= 2:
+        return _two_each(paths, kept, positive, any_labels)
+    if any_labels:
+        stressed = tuple(name for name in names if any(is_named(name, p) for p in as_list(positive)))
+    else:
+        with reading(", ".join(map(str, paths))):
+            stressed = classes_of(names, positive).stressed
+    codes = [
+        {label: i for label in labels for i, name in enumerate(names) if is_named(label, name)}
+        for labels in kept
+    ]
+    return Coding(tuple(names), codes, tuple(names.index(name) for name in stressed))

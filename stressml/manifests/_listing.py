@@ -1,0 +1,239 @@
+"""`list_recordings` and `files_behind`: what a folder or a manifest holds, and which files reading it touches."""
+
+import os
+import re
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal
+from zipfile import ZipFile
+
+from stressml._support.columns import column_meanings
+from stressml._support.files import PathLike
+from stressml.errors import InternalError, StressMLError
+from stressml.io._guards import reading
+from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
+from stressml.io._recording import row_groups
+from stressml.io.edits._finding import existing, opened_file, places, state_of
+from stressml.io.readers._companions import companions
+from stressml.io.readers._downloads import downloads_among
+from stressml.io.readers._registry import OPENING_BYTES, locate, opening_in
+from stressml.manifests._rows import read_rows
+from stressml.manifests.builder._finding import every_file, is_manifest
+
+_MOST_WORKBOOK_BYTES = 2**17
+# Tables that the commands write have a column "path" too.
+_RESULT_COLUMNS = {"reasonkind", "pstress", "changedshare"}
+Check = Callable[[Path], object]
+
+
+@dataclass(frozen=True)
+class Listed:
+    """One recording: `read_recording(path, **options)` reads it, unless it has a `problem`."""
+
+    path: Path
+    options: dict[str, Any]
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The `recordings` that were found, and the `manifests` among the files."""
+
+    recordings: list[Listed]
+    manifests: list[Path]
+
+
+def files_behind(
+    path: PathLike, *, edits: bool | PathLike = True, check: Callable[[Path], object] | None = None
+) -> list[Path]:
+    """List the files that reading a recording may touch, so that they can be copied or guarded together.
+
+    Parameters
+    ----------
+    path : path-like
+    edits : bool or path-like, default=True
+        See `read_recording`. Beside the recording, its edits file is listed even if it does not exist yet.
+    check : callable, optional
+        Called with each path before anything is read from it. It may raise.
+
+    Returns
+    -------
+    list of Path
+        The recording, then such files as its samples, markers, sidecars and edits. Links are not resolved.
+    """
+    found = []
+    for file in companions(Path(os.path.abspath(path))):
+        if check:
+            check(file)
+        found.append(file)
+    if edits:
+        file, folder = opened_file(path), None if edits is True else os.path.abspath(edits)
+        beside = [] if folder else places(file, None)
+        for each in (*beside, *(each for paths in existing(file, folder) for each in paths)):
+            if check:
+                check(each)
+            found.append(each)
+    return list(dict.fromkeys(found))
+
+
+def _listed(path: Path, options: ReadOptions, problem: str | None = None) -> Listed:
+    return Listed(path, given_options(options), problem)
+
+
+@contextmanager
+def _unless_bad_content(path: Path) -> Iterator[None]:
+    """Leave a fault in the content to be reported when the recording is read.
+
+    A lock, or a fault of stressml, says nothing of what the file is. It is raised, and so never cached.
+    """
+    try:
+        with reading(path):
+            yield
+    except StressMLError as error:
+        if isinstance(error, InternalError) or isinstance(error.__cause__, PermissionError):
+            raise
+
+
+@lru_cache(2**12)
+def _role(path: Path, state: Hashable) -> Literal["recording", "manifest", "results"]:
+    suffix = path.suffix.lower()
+    with _unless_bad_content(path):
+        if suffix in (".csv", ".tsv", ".txt"):
+            with path.open("rb") as file:
+                lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[:50]
+            names = [column_meanings(re.split(r'[",;\t| ]+', line)) for line in lines]
+            if names and not _RESULT_COLUMNS.isdisjoint(names[0]):
+                return "results"
+            if not any("path" in each for each in names):
+                return "recording"
+        elif suffix not in (".xlsx", ".xlsm") or path.stat().st_size > _MOST_WORKBOOK_BYTES:
+            return "recording"
+        # A table of intervals may have a column "file" too.
+        if is_manifest(path) or any(not row.problem for row in read_rows(path, ReadOptions(), False)):
+            return "manifest"
+    return "recording"
+
+
+def _is_no_long_table(path: Path) -> bool:
+    """Tell this at a glance where that can be done, since reading each file of a folder takes long."""
+    if path.suffix.lower() == ".zip":
+        with ZipFile(path) as archive:
+            names = {PurePosixPath(name).name for name in archive.namelist()}
+        return any(each.reader and each.is_certain for each in downloads_among(names))
+    with path.open("rb") as file:
+        lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[-100:-1]
+    return len(lines) > 50 and all(
+        re.fullmatch(r"\s*-?\d+(\.\d+)?([eE][-+]?\d+)?\s*", line) for line in lines
+    )
+
+
+@lru_cache(2**12)
+def _groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
+    with _unless_bad_content(path):
+        return [] if _is_no_long_table(path) else row_groups(path, options)
+    return []
+
+
+def _of_manifest(path: Path, defaults: ReadOptions) -> list[Listed]:
+    try:
+        with reading(path):
+            rows = read_rows(path, defaults, labelled=False)
+    except StressMLError as error:
+        return [_listed(path, defaults, str(error))]
+    firsts = {(row.path, row.options, row.problem): row for row in reversed(rows)}
+    return [
+        _listed(row.path, row.options, row.problem and f"{path}: row {row.number}: {row.problem}")
+        for row in sorted(firsts.values(), key=lambda row: row.number)
+    ]
+
+
+def manifest_in(path: PathLike) -> PathLike:
+    """Let a folder stand for its manifest.csv, or else for the only manifest that lies directly in it."""
+    if not (folder := Path(path)).is_dir():
+        return path
+    if (usual := folder / "manifest.csv").is_file():
+        return usual
+    with reading(path):
+        files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
+        found = [file for file in files if _role(file.absolute(), state_of([file])) == "manifest"]
+        if not found:
+            raise StressMLError("is a folder without a manifest. Write one with stressml manifest.")
+        if len(found) > 1:
+            raise StressMLError(
+                f"holds several manifests, such as {found[0].name} and {found[1].name}. Name one."
+            )
+    return found[0]
+
+
+def _refusal(check: Check, path: Path) -> str | None:
+    try:
+        check(path)
+        if path.is_dir():
+            with reading(path):
+                os.scandir(path).close()
+    except StressMLError as error:
+        return str(error)
+    return None
+
+
+def list_recordings(
+    path: PathLike,
+    *,
+    kind: str | None = None,
+    channel: str | int | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    rows: RowsLike = None,
+    check: Callable[[Path], object] | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Listing:
+    """List the recordings in a folder and its subfolders, in a long table, or in a manifest.
+
+    A device's download, or a header with its samples, is one recording. So are all the phases of one.
+
+    Parameters
+    ----------
+    path : path-like
+    kind, channel, fs, unit, rows : optional
+        See `read_recording`.
+    check : callable, optional
+        Called with each file or folder before it is read. A StressMLError from it becomes the `problem`.
+    progress : callable, optional
+        Called with a stage's name, the steps done and their total.
+
+    Returns
+    -------
+    Listing
+        Its `recordings` each have a `path`, `options` and a `problem`. Its `manifests` are those
+        that lie in the folder, whose rows are not followed, or the one that was given.
+    """
+    given, defaults = Path(path), ReadOptions(kind, channel, fs, unit, rows, edits=False)
+    guard: Check = check or (lambda _: None)
+    files = every_file(given, lambda each: not _refusal(guard, each)) if given.is_dir() else [locate(given)]
+    found = Listing([], [])
+    for done, file in enumerate(files):
+        if progress:
+            progress("looking for recordings", done, len(files))
+        problem = _refusal(guard, file) or _refusal(lambda f: files_behind(f, edits=False, check=guard), file)
+        if problem or not file.is_file():
+            found.recordings.append(_listed(file, defaults, problem))
+            continue
+        state = state_of([file])
+        try:
+            role = _role(file.absolute(), state)
+            is_listed = role == "recording" or (role == "results" and not given.is_dir())
+            groups = []
+            if is_listed:
+                groups = _groups(file, defaults, state) or [defaults.rows]
+        except StressMLError as error:
+            found.recordings.append(_listed(file, defaults, str(error)))
+            continue
+        if role == "manifest":
+            found.manifests.append(file)
+            if not given.is_dir():
+                found.recordings.extend(_of_manifest(file, defaults))
+        found.recordings.extend(_listed(file, replace(defaults, rows=group)) for group in groups)
+    return found

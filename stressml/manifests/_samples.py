@@ -1,0 +1,210 @@
+"""From the rows of a manifest to records, with their calibrations."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stressml._support.files import PathLike
+from stressml._support.sharing import is_sharing, shared, sharing
+from stressml._support.words import counted
+from stressml.errors import StressMLError, StressMLWarning
+from stressml.io._guards import check_file, reading
+from stressml.io._options import ReadOptions, RowsLike
+from stressml.io._recording import open_recording, take_part
+from stressml.io.edits._finding import check_edits_folder, edits_state
+from stressml.io.readers._registry import files_of
+from stressml.manifests._calibrations import calibration_numbers
+from stressml.manifests._listing import manifest_in
+from stressml.manifests._overlaps import Problem, shared_data
+from stressml.manifests._rows import Row, read_rows
+from stressml.records import Deferred, LazySignal, Record, Recording
+
+_MOST_BYTES_KEPT = 2**23
+_MOST_SAMPLES_KEPT = 2**21
+# Each slice of these costs a new look at the header.
+_SLOW_TO_SLICE = (".edf", ".rec", ".hea")
+
+
+@lru_cache(2)
+def _open_version(path: Path, options: ReadOptions, version: Hashable) -> Record:
+    return open_recording(path, options)
+
+
+def _open_for_parts(path: Path, options: ReadOptions) -> Record:
+    """Open a file whose parts are about to be taken. Each is a copy, so that none keeps the whole alive."""
+    record = open_recording(path, options)
+    if (
+        path.suffix.lower() in _SLOW_TO_SLICE
+        and isinstance(record, Recording)
+        and isinstance(record.signal, LazySignal)
+        and len(record.signal) <= _MOST_SAMPLES_KEPT
+    ):
+        # Damage is the problem of the rows that reach it.
+        with suppress(StressMLError):
+            whole = np.asarray(record.signal)
+            return record.replace(signal=LazySignal(lambda a, b: whole[a:b].copy(), 0, len(whole)))
+    return record
+
+
+def _open_shared(path: Path, options: ReadOptions) -> Record:
+    """Open a file, or take it from a row before, unless it has changed since."""
+    with reading(path):
+        states = [file.stat() for file in files_of(path)]
+        edited = edits_state(path, options.edits)
+    version = edited, tuple((state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states)
+    if is_sharing():
+        return shared((os.path.abspath(path), options, version), partial(_open_for_parts, path, options))
+    # Between calls only small downloads are kept: other formats have files beside them, which may change.
+    is_download = path.suffix.lower() == ".zip" or path.is_dir()
+    if is_download and 0 < sum(state.st_size for state in states) <= _MOST_BYTES_KEPT:
+        return _open_version(path, options, version)
+    return open_recording(path, options)
+
+
+def _load(row: Row) -> Record:
+    if row.problem:
+        raise StressMLError(row.problem)
+    return take_part(_open_shared(row.path, row.options), row.start_s, row.stop_s)
+
+
+def _deferred(row: Row) -> Deferred:
+    # A worker has its own working folder.
+    loader = partial(_load, replace(row, path=row.path.absolute(), columns=None))
+    return Deferred(loader, (os.path.abspath(row.path), row.options))
+
+
+def _with_records(rows: list[Row], lazy: bool) -> list[tuple[Record, Row]]:
+    """Give each row its record, reading a file's rows together. A bad row's record raises its problem."""
+    by_file: dict[str, dict[ReadOptions, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        by_file[os.path.abspath(row.path)][row.options].append(row)
+    loaded = []
+    for reads in by_file.values():
+        with sharing():
+            for row in (row for same in reads.values() for row in same):
+                try:
+                    record = _deferred(row) if lazy or row.problem else _load(row)
+                except StressMLError as error:
+                    record = _deferred(row := replace(row, problem=str(error)))
+                known = {"source": str(row.path), "subject": row.subject, "columns": row.columns}
+                loaded.append((record.replace(**known), row))
+    return sorted(loaded, key=lambda pair: pair[1].number)
+
+
+def _with_conductance(loaded: list[tuple[Record, Row]], problems: list[Problem]) -> list[tuple[Record, Row]]:
+    """Join each skin conductance row to the heart row of the same subject, label and role, in order."""
+    sessions: dict[Any, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for i, (record, row) in enumerate(loaded):
+        sessions[row.subject, row.label, row.is_calibration][
+            getattr(record, "kind", row.options.kind) == "eda"
+        ].append(i)
+    joined = dict(enumerate(loaded))
+    for hearts, skins in sessions.values():
+        if hearts and len(skins) not in (0, len(hearts)):
+            problems.append(
+                (
+                    loaded[skins[0]][1].number,
+                    "needs one skin conductance row per heart row of its subject and label.",
+                )
+            )
+            continue
+        for heart, skin in zip(hearts, skins):
+            if not loaded[heart][1].problem and not loaded[skin][1].problem:
+                joined[heart] = loaded[heart][0].replace(eda=joined.pop(skin)[0]), loaded[heart][1]
+    return list(joined.values())
+
+
+def _checked_rows(
+    path: PathLike, defaults: ReadOptions, labelled: bool, label_column: str = "label"
+) -> tuple[list[Row], list[Problem]]:
+    with reading(path):
+        check_file(Path(path))
+        rows = read_rows(Path(path), defaults, labelled, label_column)
+        if isinstance(defaults.edits, str):
+            check_edits_folder((row.path for row in rows if not row.problem), defaults.edits)
+        return rows, shared_data([row for row in rows if not row.problem], path)
+
+
+def _every_row(path: PathLike, defaults: ReadOptions, lazy: bool) -> list[Record]:
+    # No row is measured against a calibration here, so they may overlap, and a person may have several.
+    rows, _ = _checked_rows(path, defaults, labelled=False)
+    if not rows:
+        raise StressMLError(f"{path}: lists no recordings. Add a row for each.")
+    rows = [
+        replace(row, problem=f"{path}: row {row.number}: {row.problem}") if row.problem else row
+        for row in rows
+    ]
+    unpaired: list[Problem] = []
+    records = [record for record, _ in _with_conductance(_with_records(rows, lazy), unpaired)]
+    for number, problem in unpaired:
+        warnings.warn(f"{path}: row {number} stands alone. It {problem}", StressMLWarning, stacklevel=3)
+    return records
+
+
+def read_sample_rows(
+    path: PathLike,
+    defaults: ReadOptions,
+    *,
+    labelled: bool,
+    lazy: bool,
+    label_column: str = "label",
+    calibrations_too: bool = False,
+) -> tuple[list[Record], list[Row]]:
+    """Return each sample row of a manifest with its record, calibration attached, and if asked the calibrations."""
+    rows, problems = _checked_rows(path, defaults, labelled, label_column)
+    loaded = _with_conductance(_with_records(rows, lazy), problems)
+    problems += [(row.number, row.problem) for _, row in loaded if row.problem]
+    rests = {row.number: record for record, row in loaded if row.is_calibration}
+    numbers = calibration_numbers([row for _, row in loaded if not row.problem], problems)
+    samples = [(record, row) for record, row in loaded if calibrations_too or not row.is_calibration]
+    if problems:
+        listed = "".join(f"\n  row {number}: {problem}" for number, problem in sorted(problems))
+        raise StressMLError(f"{path}: {counted(len(problems), 'problem')} to mend:{listed}")
+    if all(row.is_calibration for _, row in samples):
+        raise StressMLError(f"{path}: lists no samples. Add a row for each recording.")
+    records = [
+        record.replace(calibration=rests[numbers[row.number]] if row.number in numbers else None)
+        for record, row in samples
+    ]
+    return records, [row for _, row in samples]
+
+
+def read_samples(
+    path: PathLike,
+    *,
+    kind: str | None = None,
+    channel: str | int | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    lazy: bool = False,
+    rows: RowsLike = None,
+    every_row: bool = False,
+    edits: bool | PathLike = True,
+) -> list[Record]:
+    """Read the recordings that a manifest lists, to score or tabulate them. It needs no labels and no subjects.
+
+    Parameters
+    ----------
+    path, kind, channel, fs, unit, lazy, rows, edits
+        See `read_manifest`.
+    every_row : bool, default=False
+        For `tabulate_hrv`: give calibrations as records of their own, and let a bad row raise its
+        problem only when its record is loaded, so that it stops no other.
+
+    Returns
+    -------
+    list of records
+        One per sample row, in order, with its subject, calibration and `columns`.
+    """
+    path, options = manifest_in(path), ReadOptions(kind, channel, fs, unit, rows, edits)
+    if every_row:
+        return _every_row(path, options, lazy)
+    return read_sample_rows(path, options, labelled=False, lazy=lazy)[0]

@@ -1,0 +1,53 @@
+"""What is known of one recording while its manifest is made."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from stressml.io._options import ReadOptions
+from stressml.manifests.builder._words import seconds
+from stressml.records import Event
+
+
+@dataclass(frozen=True)
+class Span:
+    """A phase of one recording. Spans of the same `peers` should be of about the same length."""
+
+    task: str
+    start_s: float
+    stop_s: float
+    label: str = ""
+    is_calibration: bool = False
+    peers: object = None
+    columns: tuple[tuple[str, str], ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.task} ({seconds(round(self.start_s, 1))} to {seconds(round(self.stop_s, 1))} s)"
+
+
+@dataclass(eq=False)
+class Entry:
+    """A recording without its samples, so that a study of any size fits in memory."""
+
+    path: Path
+    name: str
+    fields: dict[str, str]
+    options: ReadOptions = field(default_factory=ReadOptions)
+    start_s: float = 0.0
+    stop_s: float = 0.0
+    is_waveform: bool = True
+    clock_zero: datetime | None = None
+    events: list[Event] = field(default_factory=list)
+    # What is wrong with the log, by the name of the event. It matters only if that event is used.
+    misread: dict[str, str] = field(default_factory=dict)
+    # What a log or participants.tsv says of the person, such as group or age.
+    columns: dict[str, str] = field(default_factory=dict)
+    spans: list[Span] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def subject(self) -> str:
+        return self.fields.get("subject", "")
+
+    def __str__(self) -> str:
+        return f"{self.subject} ({self.name})" if self.subject else self.name

@@ -1,0 +1,283 @@
+"""From the rows of a log to the events and spans of each recording."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
+from pathlib import Path
+from statistics import multimode
+
+from stressml._support.paths import as_on_disk
+from stressml._support.words import counted, fold, some
+from stressml.errors import StressMLError
+from stressml.io._guards import reading
+from stressml.manifests.builder._entry import Entry, Span
+from stressml.manifests.builder._log import Logged, read_log
+from stressml.manifests.builder._times import OpenQuestionError, Stamp, as_zero, parse_time, seconds_after
+from stressml.manifests.builder._words import header_key
+from stressml.records import Event
+
+_RECORDING_START = re.compile(r"rec(ording)?(start(ed)?|begin|onset)(time)?|start(of)?rec(ording)?")
+_EDGES = {
+    **dict.fromkeys(("start", "begin", "beginn", "onset"), "start"),
+    **dict.fromkeys(("stop", "end", "ende", "offset"), "stop"),
+    "duration": "duration",
+}
+_EDGE = re.compile(
+    rf"(?P<name>.+?)[\s_.-]*(?P<edge>{'|'.join(_EDGES)})(?:[\s_]?time)?"
+    rf"|(?P<edge_first>{'|'.join(_EDGES)})[\s_.-]+(?P<name_last>.+)",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """What the user said about a log."""
+
+    zone: tzinfo | None
+    recording_start: str | None
+    elapsed: bool
+
+
+def log_of(entry: Entry, events: str, folder: Path) -> Path:
+    """Fill in a name such as {subject}_log.csv, which may lie in the folder of the recordings."""
+    name = re.sub(r"\{(\w+)\}", lambda match: entry.fields.get(match[1], match[0]), events)
+    for path in as_on_disk(Path(name)), as_on_disk(folder / name, folder):
+        if path.exists():
+            return path
+    return Path(name)
+
+
+def _loosely(text: str) -> str:
+    """Undo what spreadsheets do to a code: 007 becomes 7, or 7.0."""
+    return re.sub(r"^0+(?=\d+$)", "", fold(text).removeprefix("'").removeprefix("sub-").removesuffix(".0"))
+
+
+def _owners(keys: dict[str, str], entries: Sequence[Entry]) -> list[Entry]:
+    found = list(entries)
+    for key, value in keys.items():
+        if key == "path":
+            wanted = fold(value.replace("\\", "/"))
+            found = [e for e in found if not value or wanted in map(fold, (e.name, e.path.name, e.path.stem))]
+        elif value or key == "subject":
+            exact = [entry for entry in found if fold(entry.fields.get(key, "")) == fold(value)]
+            found = exact or [e for e in found if _loosely(e.fields.get(key, "")) == _loosely(value)]
+    return found
+
+
+def _with_pairs(rows: list[Logged]) -> list[Logged]:
+    """Add an event "stroop" for stroop_start with stroop_stop or stroop_duration."""
+    edges: dict[str, dict[str, list[Logged]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        if not row.has_end and (match := _EDGE.fullmatch(row.name)):
+            name, edge = match["name"] or match["name_last"], match["edge"] or match["edge_first"]
+            edges[fold(name)][_EDGES[edge.lower()]].append(replace(row, name=name))
+    pairs = []
+    for name, found in edges.items():
+        starts, ends = found["start"], found["stop"] or found["duration"]
+        if re.fullmatch("rec(ording)?", name) or any(fold(row.name) == name for row in rows):
+            continue
+        if starts and len(starts) == len(ends):
+            for first, last in zip(starts, ends):
+                first = replace(first, has_end=True, fault="")
+                if found["stop"]:
+                    pairs.append(replace(first, stop=last.start))
+                else:
+                    pairs.append(
+                        replace(first, duration_s=last.start if isinstance(last.start, float) else None)
+                    )
+        elif starts and ends:
+            fault = f"starts {len(starts)} and stops {len(ends)} times"
+            pairs.append(replace(starts[0], has_end=True, fault=fault))
+    return rows + pairs
+
+
+def _is_recording_start(row: Logged, options: LogOptions) -> bool:
+    key, named = header_key(row.name), options.recording_start
+    return key == header_key(named) if named else bool(_RECORDING_START.fullmatch(key))
+
+
+def _zero(entry: Entry, rows: list[Logged], options: LogOptions) -> tuple[datetime | None, float, float]:
+    """Return a clock time, its place in the recording, and what to add to the log's seconds."""
+    named = options.recording_start
+    first_s = entry.start_s if entry.is_waveform else 0.0
+    starts = [row.start for row in rows if _is_recording_start(row, options) and row.start is not None]
+    if named and not starts and isinstance(typed := parse_time(named, 1, False), Stamp):
+        starts = [typed]
+    if len(starts) > 1 or (named and not starts):
+        raise StressMLError(
+            f"the log gives {named or 'the start of the recording'} {len(starts)} times, not once"
+        )
+    if not starts:
+        return entry.clock_zero, 0.0, 0.0
+    if isinstance(starts[0], Stamp):
+        return as_zero(starts[0], [row.start for row in rows if isinstance(row.start, Stamp)]), first_s, 0.0
+    return entry.clock_zero, 0.0, first_s - starts[0]
+
+
+def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
+    zero, zero_s, shift_s = _zero(entry, rows, options)
+    # What the first row says holds for all, as in merged cells, unless another row says otherwise.
+    cells = Counter(name for name, _ in {pair for row in rows for pair in row.columns})
+    entry.columns |= {name: cell for name, cell in rows[0].columns if cells[name] == 1}
+
+    def on_axis(value: float | Stamp) -> float:
+        if not isinstance(value, Stamp):
+            return value + shift_s
+        if zero is None:
+            raise OpenQuestionError(
+                f"has clock times, but {entry.name} does not say when it began. Add that time to the log as "
+                "recording_start, or name the log's event or column that holds it with --recording-start. "
+                "If the times count from the start of the recording, give --elapsed."
+            )
+        return zero_s + seconds_after(zero, value, options.zone, entry.stop_s - zero_s)
+
+    events, clock_times_s, unsure = [], [], entry.misread
+    for row in _with_pairs(rows):
+        try:
+            if row.fault or (row.start is None and row.stop is not None):
+                raise StressMLError(row.fault or "has no start")
+            if row.start is None:
+                continue
+            start_s = on_axis(row.start)
+            stop_s = start_s + (row.duration_s or 0) if row.stop is None else on_axis(row.stop)
+            if stop_s < start_s:
+                raise StressMLError(f"runs backwards, from {start_s:.1f} to {stop_s:.1f} s")
+        except OpenQuestionError:
+            raise
+        except StressMLError as error:
+            where = f"row {row.row} of the log" + f", {row.name}" * bool(row.name)
+            unsure.setdefault(fold(row.name), f"{where}: {error}")
+            continue
+        events.append(Event(start_s, row.name, stop_s - start_s))
+        clock_times_s += [start_s] * isinstance(row.start, Stamp)
+        if stop_s > start_s or row.stop is not None:
+            is_calibration = row.role == "calibration"
+            entry.spans.append(
+                Span(row.name, start_s, stop_s, row.label, is_calibration, fold(row.name), row.columns)
+            )
+    if zero and clock_times_s and not any(entry.start_s <= s <= entry.stop_s for s in clock_times_s):
+        began = zero.isoformat(" ", "seconds").removeprefix("1900-01-01 ")
+        zone = (
+            "Check --timezone"
+            if zero.tzinfo
+            else "It states no time zone, so write times as its clock showed them"
+        )
+        raise StressMLError(
+            f"none of the log's times, such as {next(r.written for r in rows if isinstance(r.start, Stamp))}, lies "
+            f"in the recording, which began at {began} and lasts {entry.stop_s:.0f} s. {zone}, or give "
+            "--recording-start if the clocks differ, or --elapsed if the times count from the start"
+        )
+    # The log replaces the file's own events of the same name, and does not double them.
+    logged = {fold(row.name) for row in rows if row.start is not None} | unsure.keys()
+    own = [event for event in entry.events if fold(event.name) not in logged]
+    # Without one occurrence of a name, the others would bear wrong numbers.
+    events = [event for event in events if fold(event.name) not in unsure]
+    entry.events = sorted(own + events, key=lambda event: event.time_s)
+
+
+def _rows_of_each(
+    path: Path, entries: list[Entry], rows: list[Logged], options: LogOptions, warn: Callable[[str], None]
+) -> dict[Entry, list[Logged]]:
+    if len(entries) > 1 and not any(row.keys.keys() & {"subject", "path"} for row in rows):
+        raise StressMLError("has no column that says whose each row is. Name that column subject.")
+    by_keys, by_subject = defaultdict(list), defaultdict(list)
+    for row in rows:
+        by_keys[tuple(row.keys.items())].append(row)
+    for entry in entries:
+        by_subject[_loosely(entry.subject)].append(entry)
+    found: dict[Entry, list[Logged]] = defaultdict(list)
+    strangers = []
+    for pairs, own in by_keys.items():
+        keys = dict(pairs)
+        owners = _owners(keys, by_subject[_loosely(keys["subject"])] if "subject" in keys else entries)
+        if not owners:
+            strangers.append(" ".join(keys.values()).strip() or f"row {own[0].row}")
+        # Clock times hold for every device that was running, but seconds for one recording only.
+        by_clock = all(
+            isinstance(row.start, Stamp | None) and not _is_recording_start(row, options) for row in own
+        )
+        if len(owners) > 1 and not (by_clock and all(owner.clock_zero for owner in owners)):
+            differing = [key for key in owners[0].fields if len({o.fields.get(key) for o in owners}) > 1]
+            if differing or len({owner.options.kind for owner in owners}) < len(owners):
+                raise StressMLError(
+                    f"row {own[0].row} fits {some(entry.name for entry in owners)}. "
+                    f"Add a column {next(iter(differing), 'path')} that says which."
+                )
+        for owner in owners:
+            found[owner] += own
+    if strangers:
+        warn(f"{path}: has rows for {some(strangers, 20)}, of whom there is no recording.")
+    return found
+
+
+def add_log(
+    entries: Sequence[Entry], events: str, folder: Path, options: LogOptions, warn: Callable[[str], None]
+) -> list[Entry]:
+    """Give entries the log's events, and a span for each that has an end. Return those that it serves."""
+    by_log = defaultdict(list)
+    for entry in entries:
+        by_log[log_of(entry, events, folder)].append(entry)
+    served = []
+    for path, alike in by_log.items():
+        if len(by_log) > 1 and not path.exists():
+            for entry in alike:
+                entry.problems.append(f"has no log {path}")
+            continue
+        with reading(path):
+            fields = {name for entry in alike for name in entry.fields}
+            rows = read_log(path, [entry.subject for entry in alike], fields, options.elapsed)
+            owned = _rows_of_each(path, alike, rows, options, warn)
+            for entry in (entry for entry in alike if not entry.problems):
+                try:
+                    if not owned[entry]:
+                        raise StressMLError(f"has no row in {path.name}")
+                    _place(entry, sorted(owned[entry], key=lambda row: row.row), options)
+                    served.append(entry)
+                except OpenQuestionError:
+                    raise
+                except StressMLError as error:
+                    entry.problems.append(str(error))
+                    entry.spans = []
+    return served
+
+
+def check_logged_spans(entries: Sequence[Entry], events: str) -> None:
+    """Where the log alone gives the phases, name those that someone lacks or has too often."""
+    for entry in entries:
+        entry.problems += entry.misread.values()
+    counts = {entry: Counter(fold(span.task) for span in entry.spans) for entry in entries}
+    names = {fold(span.task): span.task for entry in entries for span in entry.spans}
+    if entries and not names and not any(entry.problems for entry in entries):
+        raise StressMLError(
+            f"{events}: says when things began, but not when they ended. Give --phases, or add a column stop "
+            "or duration; with a column per phase, name them like stroop_start and stroop_stop. "
+            f"A phases file can use the events {some(dict.fromkeys(repr(e.name) for e in entries[0].events))}."
+        )
+    logged = {e: {*counts[e], *e.misread, *(fold(event.name) for event in e.events)} for e in entries}
+    for key, name in names.items():
+        holders = [entry for entry in entries if key in logged[entry]]
+        usual = min(multimode(count[key] for count in counts.values() if count[key]))
+        for entry, count in counts.items():
+            starts_s = {span.start_s for span in entry.spans if fold(span.task) == key}
+            endless = [e for e in entry.events if fold(e.name) == key and e.time_s not in starts_s]
+            if key in entry.misread or (count[key] == usual and not endless):
+                continue
+            if endless:
+                entry.problems.append(
+                    f"{name} starts at {endless[0].time_s:.1f} s, but has no stop in the log"
+                )
+            elif count[key]:
+                entry.problems.append(
+                    f"the log has {name} {counted(count[key], 'time')}, and most have {usual}"
+                )
+                entry.spans = [span for span in entry.spans if count[key] < usual or fold(span.task) != key]
+            # Two groups may each have a phase of their own.
+            elif 2 * len(holders) > len(entries) or (
+                2 * len(holders) == len(entries) and count.keys() < counts[holders[0]].keys()
+            ):
+                entry.problems.append(f"the log has no {name}")
+    for entry in entries:
+        if not entry.spans and not entry.problems:
+            entry.problems.append("has no phase with a start and a stop in the log")

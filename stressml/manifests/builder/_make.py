@@ -1,0 +1,272 @@
+"""`make_manifest`: from a folder of recordings to a manifest."""
+
+import os
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from stressml._support.files import PathLike
+from stressml._support.paths import as_on_disk, is_same_path
+from stressml._support.phases import study_order
+from stressml._support.shell import quoted
+from stressml._support.words import composed, counted, some
+from stressml.errors import StressMLError, StressMLWarning
+from stressml.io._guards import reading
+from stressml.io._options import ReadOptions, RowsLike
+from stressml.manifests.builder._checks import drop_impossible, in_several_groups, odd_lengths, odd_units
+from stressml.manifests.builder._cutting import cut_by_rules
+from stressml.manifests.builder._entry import Entry
+from stressml.manifests.builder._finding import find_recordings, is_manifest, likely_pattern
+from stressml.manifests.builder._log_matching import LogOptions, add_log, check_logged_spans
+from stressml.manifests.builder._preview import permission
+from stressml.manifests.builder._rules import Rules, read_rules
+from stressml.manifests.builder._splitting import look_inside, split_long_table
+from stressml.manifests.builder._times import parse_zone
+from stressml.manifests.builder._writing import check_fields, rows_of, write_rows
+
+_REMEDY = (
+    "stressml events FILE lists someone's events. A [[correction]] in the phases file removes a double press, "
+    "adds a forgotten one, or accepts them as they are."
+)
+
+
+@dataclass(frozen=True)
+class MadeManifest:
+    """What `make_manifest` wrote.
+
+    Attributes
+    ----------
+    path : Path
+    rows : list of dict
+        By column. An empty cell is None.
+    problems : dict
+        For each subject who lacks some rows or all, what was found.
+    notes : tuple of str
+        How the folder was read.
+    warnings : tuple of str
+        What was warned of, the `problems` included.
+    """
+
+    path: Path
+    rows: list[dict[str, Any]]
+    problems: dict[str, list[str]]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def tasks(self) -> list[str]:
+        """The tasks, in the order in which people went through them."""
+        rows = [row for row in self.rows if row["task"]]
+        return study_order((row["task"] for row in rows), (row["subject"] for row in rows))
+
+
+def _check_out(out: Path, overwrite: bool) -> None:
+    if out.suffix.lower() not in (".csv", ".tsv"):
+        raise StressMLError(f"{out}: must end in .csv or .tsv. Choose another name.")
+    if out.is_file() and out.stat().st_size and not is_manifest(out):
+        raise StressMLError(
+            f"{out}: exists and is no manifest, so it is never overwritten. Choose another name."
+        )
+    if out.exists() and not overwrite:
+        raise StressMLError(f"{out}: exists. Choose another name, or give --overwrite to replace it.")
+
+
+def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
+    """Return a test for the files that `events` names, with its fields as wildcards."""
+    places = [] if events is None else [os.path.realpath(place) for place in (events, folder / events)]
+    templates = [re.split(r"\{\w+\}", composed(place)) for place in places]
+
+    def is_log(path: Path) -> bool:
+        real = composed(os.path.realpath(path))
+        for texts in templates:
+            if match := re.fullmatch("(.+)".join(map(re.escape, texts)), real, re.I):
+                named = "".join(text + field for text, field in zip(texts, [*match.groups(), ""]))
+                # In another letter case, it is the log only where the file system takes it for that.
+                if named == real or is_same_path(as_on_disk(Path(named)), path):
+                    return True
+        return False
+
+    return is_log
+
+
+def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[Entry]:
+    entries = []
+    for entry in found:
+        with reading(entry.path):
+            entry.options = replace(entry.options, kind=entry.fields.pop("kind", entry.options.kind))
+        entries += split_long_table(entry, keep_phases=is_cut)
+    if nameless := [entry for entry in entries if not entry.subject]:
+        paths = list(dict.fromkeys(entry.name for entry in nameless))
+        problem = f"the pattern {pattern!r} has no {{subject}}. " if pattern else ""
+        raise StressMLError(
+            f"{problem}Which part of {some(paths, 4)} names the person? Say it with --pattern, "
+            f"such as --pattern {quoted(likely_pattern(nameless))}."
+        )
+    return entries
+
+
+def _listed(entries: Sequence[Entry]) -> str:
+    return "".join(f"\n  {entry}: {'; '.join(entry.problems)}." for entry in entries if entry.problems)
+
+
+def _cut(
+    entries: list[Entry],
+    rules: Rules | None,
+    events: str | None,
+    folder: Path,
+    log: LogOptions,
+    warn: Callable[[str], None],
+) -> None:
+    usable = [entry for entry in entries if not entry.problems]
+    if events is not None:
+        usable = add_log(usable, events, folder, log, warn)
+        if rules is None:
+            check_logged_spans(usable, events)
+    if rules and usable:
+        for entry in usable:
+            entry.spans = []
+        try:
+            cut_by_rules(usable, rules, warn)
+        except StressMLError as error:
+            raise StressMLError(f"{error}{_listed(entries)}") from None
+    for entry in entries:
+        drop_impossible(entry)
+    if odd := odd_lengths(entries):
+        warn("these phases are far from the others' length. They have their rows:\n  " + "\n  ".join(odd))
+    if events is not None and (brief := odd_units(entries)):
+        warn(
+            f"these phases are too short to analyse: {some(brief)}. Numbers in a log are seconds. "
+            "If they are minutes, end the header in _min, and write clock times like 10:05."
+        )
+    if twice := [entry for entry in entries if sum(span.is_calibration for span in entry.spans) > 1]:
+        warn(
+            f"{some(twice)}: more than one calibration, but a manifest takes one a recording. "
+            "Give the role to one phase only."
+        )
+
+
+def make_manifest(
+    folder: PathLike,
+    out: PathLike,
+    *,
+    pattern: str | None = None,
+    phases: PathLike | dict[str, Any] | None = None,
+    events: PathLike | None = None,
+    timezone: str | None = None,
+    recording_start: str | None = None,
+    elapsed: bool = False,
+    overwrite: bool = False,
+    kind: str | None = None,
+    channel: str | int | None = None,
+    fs: float | None = None,
+    unit: str | None = None,
+    rows: RowsLike = None,
+    progress: Callable[[str, int, int], None] | None = None,
+    write: bool = True,
+    options_of: Callable[[Path], Mapping[str, Any]] | None = None,
+    check: Callable[[Path], object] | None = None,
+) -> MadeManifest:
+    """Find the recordings in a folder, cut them into phases, and write a manifest.
+
+    A phase that does not fit someone's events gets no row, and one warning lists all such people.
+
+    Parameters
+    ----------
+    folder : path-like
+        Or one file, such as a long table.
+    out : path-like
+        The manifest, as .csv or .tsv. Its paths are relative to it.
+    pattern : str, optional
+        Such as "{subject}/{task}.csv". Each field becomes a column. A BIDS folder needs none, nor
+        do paths that differ only in a code such as P01.
+    phases : path-like or dict, optional
+        A TOML file that says at which events each phase starts and stops, or what `tomllib` makes of one.
+    events : path-like, optional
+        A lab's log as CSV or Excel, or a name such as "{subject}_log.csv" for one log a person.
+        If it gives each phase a start and a stop, no `phases` are needed.
+    timezone : str, optional
+        Such as "Europe/Berlin" or "+01:00": the zone of clock times that state none.
+    recording_start : str, optional
+        The log's event or column that says when each recording began, or one clock time for all.
+    elapsed : bool, default=False
+        The log's times such as 5:30 count from the start of the recording.
+    overwrite : bool, default=False
+        Replace an existing manifest.
+    kind, channel, fs, unit, rows : optional
+        See `read_recording`. They are written into the manifest.
+    progress : callable, optional
+        Called with a stage's name, the steps done and their total.
+    write : bool, default=True
+        If False, only return what would be written.
+    options_of : callable, optional
+        Gives a file's own `kind`, `channel`, `fs`, `unit` or `rows`, where files differ in them.
+    check : callable, optional
+        Called with each file or folder in `folder` before it is read. A StressMLError from it leaves
+        that recording out, with a note.
+
+    Returns
+    -------
+    MadeManifest
+        With `rows`, `problems` and `notes`.
+
+    Raises
+    ------
+    StressMLError
+        If something would have to be guessed, or nobody gets a row. Nothing is written then.
+    """
+    folder, out, log_name = Path(folder), Path(out), None if events is None else os.fspath(events)
+    _check_out(out, overwrite or not write)
+    if events is None and (timezone or recording_start or elapsed):
+        raise StressMLError(
+            "--timezone, --recording-start and --elapsed describe a log. Give it with --events."
+        )
+    log = LogOptions(parse_zone(timezone) if timezone else None, recording_start, elapsed)
+    rules = None if phases is None else read_rules(phases)
+    is_log, is_cut = _log_finder(log_name, folder), phases is not None or events is not None
+    if out.exists() and is_log(out):
+        raise StressMLError(f"{out}: is an input of this run, and is never overwritten. Choose another name.")
+    notes: list[str] = []
+    cautions: list[str] = []
+    found = find_recordings(folder, pattern, is_log, notes.append, cautions.append, permission(check, notes))
+    check_fields(list(found[0].fields))
+    options = ReadOptions(kind, channel, fs, unit, rows, edits=False)
+    for entry in found:
+        entry.options = replace(options, **options_of(entry.path)) if options_of else options
+    entries = _recordings(found, pattern, is_cut)
+    if recurring := in_several_groups(entries):
+        cautions.append(
+            f"{some(recurring)}: each is in several groups, and is taken for one person. If the groups are "
+            "different people, give them codes of their own, in the file names or in the column subject."
+        )
+    # Where nothing is cut, opening is only a check, and one part of a long table stands for all.
+    to_open = entries if is_cut else list({entry.path: entry for entry in entries}.values())
+    for done, entry in enumerate(to_open, 1):
+        if why := look_inside(entry):
+            entry.problems.append(why)
+        if progress:
+            progress("reading", done, len(to_open))
+    if is_cut:
+        _cut(entries, rules, log_name, folder, log, cautions.append)
+    table, unfit = rows_of(entries, out, is_cut, cautions.append), [e for e in entries if e.problems]
+    remedy = f"\n{_REMEDY}" if rules and any(entry.events for entry in unfit) else ""
+    if not table:
+        clues = "".join(f"\n{caution}" for caution in cautions)
+        raise StressMLError(f"no recording fits, so nothing was written:{_listed(entries)}{clues}{remedy}")
+    if write:
+        write_rows(table, out)
+    problems: dict[str, list[str]] = {}
+    if unfit and is_cut:
+        cautions.append(
+            f"{counted(len(unfit), 'recording does', 'recordings do')} not fit. "
+            f"The phases that this touches have no row:{_listed(unfit)}{remedy}"
+        )
+        for entry in unfit:
+            problems.setdefault(entry.subject, []).extend(entry.problems)
+    elif unfit:
+        cautions.append(f"listed, but not readable as they are. Mend or delete their rows:{_listed(unfit)}")
+    for caution in cautions if write else ():
+        warnings.warn(caution, StressMLWarning, stacklevel=2)
+    return MadeManifest(out, table, problems, tuple(notes), tuple(cautions))

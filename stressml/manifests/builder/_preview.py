@@ -1,0 +1,61 @@
+"""`preview_pattern`: what a pattern makes of a folder's names, before any recording is opened."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from stressml._support.files import PathLike
+from stressml.errors import StressMLError
+from stressml.manifests._listing import files_behind
+from stressml.manifests.builder._finding import find_recordings, guess_pattern
+from stressml.manifests.builder._writing import check_fields
+
+
+@dataclass(frozen=True)
+class PatternPreview:
+    """The `pattern` that was used, the `rows` of path and fields that it gives, and `notes` on the rest."""
+
+    pattern: str | None
+    rows: list[dict[str, str]]
+    notes: tuple[str, ...]
+
+
+def permission(check: Callable[[Path], object] | None, notes: list[str]) -> Callable[[Path], bool] | None:
+    """Turn a check that raises into a test of whether a recording, with all its files, may be read."""
+
+    @cache
+    def may_read(path: Path) -> bool:
+        try:
+            files_behind(path, edits=False, check=check)
+        except StressMLError as error:
+            notes.append(f"not listed: {error}")
+            return False
+        return True
+
+    return may_read if check else None
+
+
+def preview_pattern(
+    folder: PathLike, pattern: str | None = None, *, check: Callable[[Path], object] | None = None
+) -> PatternPreview:
+    """Show what `make_manifest` would take from the names in a folder. It is quick, as no signal is read.
+
+    Parameters
+    ----------
+    folder, check
+        See `make_manifest`.
+    pattern : str, optional
+        By default a guess, for you to judge. A BIDS data set gets none.
+
+    Returns
+    -------
+    PatternPreview
+        With the `pattern`, `notes`, and `rows` that hold each recording's path and fields.
+    """
+    notes: list[str] = []
+    may_read = permission(check, notes)
+    pattern = guess_pattern(Path(folder), may_read) if pattern is None else pattern
+    found = find_recordings(Path(folder), pattern, lambda _: False, notes.append, notes.append, may_read)
+    check_fields(list(found[0].fields))
+    return PatternPreview(pattern, [{"path": entry.name} | entry.fields for entry in found], tuple(notes))

@@ -1,0 +1,126 @@
+"""The times in a lab's log, and where they lie in a recording."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+from stressml.errors import StressMLError
+from stressml.io._columns import UNKNOWN_DAY
+from stressml.io.text._cells import parse_number
+from stressml.io.text._timestamps import elapsed_seconds
+
+_DATE = r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})"
+_STAMP = re.compile(
+    rf"(?:(?P<date>{_DATE})(?:T|,? +))?(?P<h>\d{{1,3}}):(?P<min>[0-5]\d)(?::(?P<s>[0-5]\d))?(?P<part>[.,]\d+)?"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?",
+    re.I,
+)
+_OFFSET = re.compile(r"(?:UTC|GMT)?([-+])(\d\d?)(?::?([0-5]\d))?", re.I)
+# Spreadsheets and readers give a time without a date this year, or the one before.
+_NO_YEAR = UNKNOWN_DAY.year
+_FIRST_UNIX_S = 1e9
+
+
+class OpenQuestionError(StressMLError):
+    """Only the user can say what a log's times mean."""
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A time on a clock. `days` holds each date that it may have, and is empty if the log gives none."""
+
+    clock: time
+    days: tuple[date, ...] = ()
+
+
+def parse_zone(text: str) -> tzinfo:
+    if text.upper() in ("Z", "UTC", "GMT"):
+        return UTC
+    with suppress(KeyError, ValueError, OSError):
+        if match := _OFFSET.fullmatch(text.strip()):
+            return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
+        return ZoneInfo(text)
+    raise StressMLError(f"unknown time zone {text!r}. Write it like Europe/Berlin, UTC or +01:00.")
+
+
+def parse_days(text: str) -> tuple[date, ...]:
+    """Read a date in each way that it can be read: 01/02/2024 has two."""
+    if not (match := re.match(_DATE, text)):
+        return ()
+    a, b, c = map(int, match.groups())
+    year = c + 2000 * (c < 100)
+    days = []
+    for parts in [(a, b, c)] if len(match[1]) == 4 else [(year, b, a), (year, a, b)]:
+        with suppress(ValueError):
+            days.append(date(*parts))
+    return tuple(day for day in dict.fromkeys(days) if day.year > _NO_YEAR)
+
+
+def parse_time(cell: str, unit_s: float, elapsed: bool) -> float | Stamp | None:
+    """Read seconds or a clock time. With `elapsed`, 5:30 is 330 s."""
+    if (number := parse_number(cell)) is not None:
+        if math.isnan(number) or number >= _FIRST_UNIX_S * 1e4:
+            return None
+        if number < _FIRST_UNIX_S:
+            return number * unit_s
+        moment = datetime.fromtimestamp(number / (1000 if number > 100 * _FIRST_UNIX_S else 1), UTC)
+        return Stamp(moment.timetz(), (moment.date(),))
+    if not (match := _STAMP.fullmatch(cell)):
+        return elapsed_seconds(cell)
+    hour, minute, second = int(match["h"]), int(match["min"]), int(match["s"] or 0)
+    part_s = float((match["part"] or "0").replace(",", "."))
+    days = parse_days(match["date"] or "")
+    if (elapsed or (match["part"] and not match["s"])) and not (days or match["half"] or match["zone"]):
+        return (3600 * hour + 60 * minute + second if match["s"] else 60 * hour + minute) + part_s
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    if hour > 24:
+        return None
+    zone = parse_zone(match["zone"]) if match["zone"] else None
+    days = tuple(day + timedelta(hour // 24) for day in days)
+    return Stamp(time(hour % 24, minute, second, min(round(part_s * 1e6), 999_999), zone), days)
+
+
+def _since(zero: datetime, moment: datetime) -> float:
+    # Within one zone, Python subtracts what the wall clock shows, which is wrong where summer time ends.
+    return (moment.astimezone(UTC) - zero.astimezone(UTC) if zero.tzinfo else moment - zero).total_seconds()
+
+
+def seconds_after(zero: datetime, stamp: Stamp, zone: tzinfo | None, stop_s: float) -> float:
+    """Place a clock time in a recording that runs from `zero` for `stop_s`, on the day that fits it."""
+    clock, is_dated = stamp.clock, zero.year > _NO_YEAR
+    if zone is None and (zero.tzinfo is None) != (clock.tzinfo is None):
+        has, lacks = ("recording", "log") if zero.tzinfo else ("log", "recording")
+        raise OpenQuestionError(
+            f"the {has} states its time zone, {zero.tzinfo or clock.tzinfo}, but the {lacks} does not. "
+            f"In which zone was the {lacks}'s clock? Give it like --timezone Europe/Berlin or --timezone UTC."
+        )
+    if is_dated or zero.tzinfo or clock.tzinfo:
+        zero, clock = zero.replace(tzinfo=zero.tzinfo or zone), clock.replace(tzinfo=clock.tzinfo or zone)
+    if not is_dated and stamp.days:
+        # A zone's offset depends on the date.
+        zero = datetime.combine(stamp.days[0], zero.timetz())
+    elif not is_dated and isinstance(zone, ZoneInfo) and zero.tzinfo:
+        raise OpenQuestionError(
+            "neither the log nor the recording has a date, so summer time is unknown. "
+            "Give the zone as an offset, like --timezone +01:00."
+        )
+    around = [zero.date() + timedelta(n) for n in range(-2, int(stop_s // 86400) + 3)]
+    days = stamp.days if is_dated and stamp.days else around
+    times_s = {_since(zero, datetime.combine(day, clock.replace(fold=f))) for day in days for f in (0, 1)}
+    if len(inside := sorted(time_s for time_s in times_s if 0 <= time_s <= stop_s)) > 1:
+        raise StressMLError(
+            f"comes more than once in the recording, at {inside[0]:.0f} and {inside[1]:.0f} s. "
+            "Write it with its date and offset, like 2024-10-27 02:30:00+01:00"
+        )
+    return min(times_s, key=lambda time_s: max(-time_s, time_s - stop_s))
+
+
+def as_zero(stamp: Stamp, later: list[Stamp]) -> datetime:
+    """Take a log's time for the start of a recording, on the date nearest before the log's other times."""
+    others = [day for each in later for day in each.days]
+    day = min(stamp.days, key=lambda d: sum(d in (o, o - timedelta(1)) for o in others) * -1, default=None)
+    return datetime.combine(day or date(_NO_YEAR, 1, 1), stamp.clock)

@@ -1,0 +1,195 @@
+"""`describe_study`, and its sections in a report."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stressml._support.words import counted
+from stressml._version import __version__
+from stressml.comparison import Comparison
+from stressml.errors import StressMLError
+from stressml.evaluation import Evaluation
+from stressml.quality._drop_log import Entry, Ledger
+from stressml.reports._page import Page
+from stressml.reports.methods._analyses import comparison_sentences, evaluation_sentences, score_sentences
+from stressml.reports.methods._drop_logs import hrv_ledger, score_ledgers
+from stressml.reports.methods._losses import edit_sentences, loss_sentences, loss_table
+from stressml.reports.methods._references import cited_in
+from stressml.reports.methods._steps import step_sentences
+from stressml.reports.methods._wording import listed
+from stressml.scoring import Score
+from stressml.tabulation import Tabulated
+
+_SIGNALS = {
+    "ecg": "ECG",
+    "pcg": "heart sounds",
+    "ppg": "pulse wave",
+    "eda": "skin conductance alone",
+    "unknown": "a heart signal",
+}
+_MOST_RATES = 3
+_HEADINGS = {
+    "n_recordings": "recordings",
+    "n_declined": "declined",
+    "n_unreadable": "unreadable",
+    "lost_share": "lost (%)",
+    "corrected_share": "beats corrected (%)",
+    "reason_kinds": "declined for",
+    "n_reviewed": "reviewed",
+    "n_added": "beats added",
+    "n_removed": "beats removed",
+    "n_ectopic": "beats marked ectopic",
+    "n_unmatched": "edits without a beat",
+}
+_ALWAYS_SHOWN = ("recorded_s", "used_s", "lost_share", "corrected_share")
+
+
+@dataclass(frozen=True, eq=False)
+class StudyDescription:
+    """What a paper must say of a study.
+
+    Attributes
+    ----------
+    losses : DataFrame
+        One row per subject and phase, with the seconds lost to each cause. See docs/reference/reports.md.
+    methods : str
+        A paragraph made from the settings that were used.
+    references : tuple of str
+        The sources that it cites.
+    """
+
+    losses: pd.DataFrame
+    methods: str
+    references: tuple[str, ...]
+
+
+def _rates(rates_hz: set[float]) -> str:
+    if len(rates_hz) > _MOST_RATES:
+        return f" at {min(rates_hz):.5g} to {max(rates_hz):.5g} Hz"
+    return f" at {listed(f'{fs:.5g}' for fs in sorted(rates_hz))} Hz" if rates_hz else ""
+
+
+def _data_sentences(entries: Sequence[Entry]) -> Iterator[str]:
+    if not (read := [entry.account for entry in entries if entry.account.signal]):
+        return
+    signals = Counter(str(account.signal) for account in read)
+    kinds = [
+        f"{counted(n, 'recording')} of {_SIGNALS.get(signal, 'beat intervals')}"
+        + _rates({account.fs for account in read if account.signal == signal and account.fs})
+        for signal, n in signals.most_common()
+    ]
+    people = {entry.subject for entry in entries if entry.account.signal}
+    whose = "" if None in people else f", from {counted(len(people), 'person', 'people')}"
+    low, median, high = (f"{s:.0f}" for s in np.percentile([a.recorded_s for a in read], [0, 50, 100]))
+    spread = f"a median of {median} s (range {low} to {high} s)" if low != high else f"{median} s"
+    yield f"The data were {listed(kinds)}{whose}, lasting {spread}."
+    files = {entry.path for entry in entries if entry.account.signal}
+    if None not in files and len(files) < len(read):
+        yield f"They were parts of {counted(len(files), 'file')}, and each part counts as a recording here."
+
+
+def _description(entries: Sequence[Entry], steps: Sequence[str], analysis: Iterator[str]) -> StudyDescription:
+    sentences = [
+        f"The analysis used stressml {__version__}, and is reported following GRAPH (Quintana et al., 2016).",
+        *_data_sentences(entries),
+        *steps,
+        *edit_sentences([entry.account for entry in entries]),
+        *loss_sentences([entry.account for entry in entries]),
+        *analysis,
+    ]
+    return StudyDescription(loss_table(entries), " ".join(sentences), cited_in(" ".join(sentences)))
+
+
+def _without_values(table: Any) -> set[str]:
+    if not isinstance(table, pd.DataFrame):
+        return set()
+    known = {str(name).removesuffix("_change") for name in table.columns[table.notna().any()]}
+    return {str(name).removesuffix("_change") for name in table} - known
+
+
+def describe_study(
+    result: Any,
+    model: Any = None,
+    X: Any = None,
+    *,
+    window_s: float | None = None,
+    step_s: float | None = None,
+) -> StudyDescription:
+    """Tabulate what a study lost, and write its methods paragraph, as its report does.
+
+    Parameters
+    ----------
+    result : list of Tabulated, Comparison, Evaluation, or list of Score
+        From `tabulate_hrv`, `compare_recordings`, `evaluate` or `score_recordings`.
+    model, X, window_s, step_s
+        Only for scores: as they were given to `score_recordings`.
+
+    Returns
+    -------
+    StudyDescription
+        A result that was made from a table, or stored by an earlier release, knows no recordings. Its
+        `losses` are empty, and its `methods` start at the statistics.
+    """
+    if isinstance(result, Evaluation | Comparison):
+        if isinstance(result, Evaluation):
+            table, analysis = result.table, evaluation_sentences(result)
+        else:
+            table, analysis = pd.concat(result.values), comparison_sentences(result)
+        ledger = result.ledger or Ledger((), ())
+        return _description(ledger.entries, step_sentences(ledger, _without_values(table)), analysis)
+    kinds = {type(item) for item in result} if isinstance(result, list | tuple) else set()
+    if kinds == {Tabulated}:
+        ledger, rows = hrv_ledger(result), pd.DataFrame([row for item in result for row in item.rows])
+        return _description(ledger.entries, step_sentences(ledger, _without_values(rows)), iter(()))
+    if kinds == {Score}:
+        ledgers, entries = score_ledgers(result, model, X, window_s, step_s)
+        steps = []
+        for name, ledger in ledgers.items():
+            which = "A fitted model" if name is None else f"The model {name}"
+            steps += [
+                f"{which} was applied to {counted(len(ledger.entries), 'recording')}.",
+                *step_sentences(ledger),
+            ]
+        return _description(entries, steps, score_sentences(result))
+    raise StressMLError(
+        "this is not the result of a study. Give what tabulate_hrv, compare_recordings, evaluate or "
+        "score_recordings returned."
+    )
+
+
+def _add_losses(page: Page, losses: pd.DataFrame) -> None:
+    page.section("What was lost")
+    page.text(
+        "Each second is either used or lost to one cause. A cause that never occurred has no column. "
+        "“Rate only” is used time that gave a heart rate but no variability."
+        + " “Conductance only” is time whose heart signal was lost, but whose skin conductance served."
+        * bool(losses["conductance_only_s"].any())
+        + " “Accepted” is time that a person vouched for, and is no loss." * bool(losses["accepted_s"].any())
+    )
+    shown = losses[
+        [name for name in losses if name in _ALWAYS_SHOWN or losses[name].fillna(0).astype(bool).any()]
+    ]
+    if (shown["n_recordings"] == 1).all():
+        shown = shown.drop(columns="n_recordings")
+    header = [
+        _HEADINGS.get(name) or name.replace("_", " ").removesuffix(" s") + " (s)" * name.endswith("_s")
+        for name in shown
+    ]
+    shown = shown.assign(lost_share=100 * shown["lost_share"], corrected_share=100 * shown["corrected_share"])
+    page.table(header, shown.astype(object).to_numpy().tolist(), decimals=1)
+
+
+def add_description(page: Page, description: StudyDescription) -> None:
+    if len(description.losses):
+        _add_losses(page, description.losses)
+    page.section("Methods")
+    page.text(description.methods)
+    page.warning(
+        "GRAPH also asks for what no file tells: who took part and how they were chosen, the device, the "
+        "posture, the time of day and the instructions. Add those before you publish this."
+    )
+    page.references(description.references)

@@ -1,0 +1,255 @@
+"""Sentences on the steps, from their settings. A step that met no data of its kind gets none."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+from stressml._support.words import counted
+from stressml.features.catalogue._autonomic import breathing_band_hz
+from stressml.features.catalogue._index import FEATURES
+from stressml.features.measures._bands import band_edges_hz
+from stressml.preprocessing._ectopic import THRESHOLDS
+from stressml.preprocessing._imputer import balances
+from stressml.quality._drop_log import Account, Ledger
+from stressml.reports.methods._wording import listed, percent
+
+_WAVEFORMS = ("ecg", "pcg", "ppg")
+_R_PEAKS = {
+    "default": "stressml's neural-network detector",
+    "pan_tompkins": "the Pan-Tompkins algorithm (Pan & Tompkins, 1985)",
+    "wavelet": "wavelet denoising and peak prominence (Bala, 2018)",
+}
+_S1_TIMING = {"align": "alignment with the recording's median sound", "peak": "their largest peak"}
+_ECTOPIC = {
+    "percent": "differed from the previous one by more than {:g}%",
+    "sd": "lay more than {:g} SD from the mean",
+    "median": "lay at least {:g} scaled median absolute deviations from the median",
+}
+_CORRECTIONS = {
+    "spline": "replaced by cubic-spline interpolation",
+    "remove": "removed",
+    "mean": "replaced by the mean of {n_neighbours} neighbours",
+    "median": "replaced by the median of {n_neighbours} neighbours",
+}
+_TRENDS = {
+    "linear": "by a straight line",
+    "polynomial": "by a polynomial of degree {degree}",
+    "wavelet": "by db4 wavelets, at the octave nearest {cutoff_hz:g} Hz",
+    "wavelet_packet": "by db4 wavelet packets below {cutoff_hz:g} Hz",
+    "smoothness": "by smoothness priors with λ = {smoothing:g} (Tarvainen et al., 2002)",
+}
+_MOST_NAMED = 20
+# By a feature's name, or else by its group.
+_MEASURES = {
+    "time": "time-domain measures (Task Force, 1996)",
+    "geometric": "geometric measures (Task Force, 1996)",
+    "frequency": "spectral measures by Welch's method (Welch, 1967)",
+    "burg": "spectral measures by Burg's method",
+    "lomb": "spectral measures by the Lomb-Scargle periodogram",
+    "bandpass": "band powers by Butterworth filters (Bala, 2018)",
+    "time_frequency": "time-frequency measures",
+    "poincare": "Poincaré measures (Brennan et al., 2001)",
+    "dfa": "detrended fluctuation analysis (Peng et al., 1995) with α1 over 4 to {dfa_break} beats",
+    "apen": "approximate entropy (Pincus, 1991)",
+    "sampen": "sample entropy (Richman & Moorman, 2000)",
+    "fuzzy_entropy": "fuzzy entropy (Chen et al., 2007)",
+    "permutation_entropy": "permutation entropy (Bandt & Pompe, 2002)",
+    "stress_index": "the square root of Baevsky's stress index (Baevsky & Chernikova, 2017)",
+    "rsa_porges": "respiratory sinus arrhythmia (Porges & Bohrer, 1990) from {rsa_hz[0]:g} to {rsa_hz[1]:g} Hz",
+    "detrended_stress_index": "the square root of Baevsky's stress index (Baevsky & Chernikova, 2017) after its "
+    "own detrending by smoothness priors with λ = 500 (Tarvainen et al., 2002)",
+    "prsa_dc_ms": "phase-rectified signal averaging (Bauer et al., 2006)",
+    "prsa_ac_ms": "phase-rectified signal averaging (Bauer et al., 2006)",
+    "entropy": "entropy measures",
+    "fractal": "fractal measures",
+    "wavelet": "wavelet band ratios",
+    "eda": "skin conductance measures",
+    "arousal": "skin conductance measures",
+    "shape": "measures of the rhythm's shape",
+    "sounds": "heart-sound measures",
+    "breathing": "breathing measures",
+}
+_BANDED = {"frequency", "burg", "lomb", "bandpass", "time_frequency"}
+_DECOMPOSITIONS = {"emd": "", "eemd": "ensemble ", "ceemdan": "complete ensemble "}
+
+
+def _beats(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]:
+    signals, n_gated = [a.signal for a in accounts], sum(a.is_gated for a in accounts)
+    if "ecg" in signals or n_gated:
+        yield f"R peaks were found with {_R_PEAKS[values['ecg_method']]}."
+    if n_sounds := signals.count("pcg"):
+        ways = [
+            f"{way} in {counted(n, 'recording')}"
+            for way, n in (
+                ("after the R peaks of a simultaneous ECG", n_gated),
+                (
+                    "from the sound alone by a neural network and a hidden semi-Markov model",
+                    n_sounds - n_gated,
+                ),
+            )
+            if n
+        ]
+        yield f"First heart sounds were found {listed(ways)}, and timed by {_S1_TIMING[values['s1_timing']]}."
+    if "ppg" in signals:
+        yield "Pulses were found with stressml's neural-network detector, and timed at half of their rise."
+    if set(signals) & set(_WAVEFORMS):
+        yield (
+            "Stretches that were missing, flat, clipped, too noisy or without a heart rhythm were rejected. "
+            "Beats of doubtful timing were left out, unless they were more than a fifth."
+        )
+    if values["max_beats"]:
+        yield f"At most the first {values['max_beats']} beats were analysed."
+    if any_signal := values.get("any_signal"):
+        yield (
+            "Heart rate, its variability and skin conductance were each used where they could be read. Heart "
+            "rate needed beats in a quarter of a minute, variability well-timed beats in half of it, and "
+            "conductance contact for over half of it."
+        )
+    if values["check_rhythm"]:
+        what = "The beats of minutes" if any_signal else "Minutes"
+        yield f"{what} with a rhythm too irregular to judge were left out."
+    if (values["min_intervals"] or any_signal) and any(a.has_movement for a in accounts):
+        yield "Data with walking or harder movement in the acceleration were declined."
+        yield "So were windows of rhythmic exercise, and those of the recovery from it got no verdict."
+
+
+def _cleaning(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]:
+    if not (n_intervals := sum(a.n_intervals for a in accounts)):
+        return
+    detector, correction = values["detector"], _CORRECTIONS[values["correction"]].format(**values)
+    if detector in (None, "none"):
+        yield f"Artefacts in the intervals were not corrected{' automatically' * any(a.edited for a in accounts)}."
+    else:
+        if any(a.has_labels for a in accounts):
+            yield (
+                "Where the files labelled abnormal beats, only normal-to-normal intervals were kept"
+                + ", and only those near half or twice the usual length were corrected" * (detector == "auto")
+                + "."
+            )
+        if detector == "auto":
+            yield (
+                "Missed, extra and premature beats were recognised by their patterns and repaired, "
+                f"and other outlying intervals were {correction}."
+            )
+        else:
+            test = _ECTOPIC[detector].format(values["threshold"] or THRESHOLDS[detector])
+            yield f"Intervals that {test} were {correction}."
+        shares = [a.n_corrected / a.n_intervals for a in accounts if a.n_intervals]
+        most = f", and at most {percent(max(shares))} in one recording" * (
+            len(shares) > 1 and max(shares) > 0
+        )
+        yield f"This changed {percent(sum(a.n_corrected for a in accounts) / n_intervals)} of the beats{most}."
+    if values["detrend"] in _TRENDS:
+        yield f"The intervals were detrended {_TRENDS[values['detrend']].format(**values)}."
+    else:
+        yield "The intervals were not detrended."
+    if values["resample_hz"]:
+        yield f"They were resampled at {values['resample_hz']:g} Hz by {values['interpolation']} interpolation."
+
+
+def _spectra(values: dict[str, Any], groups: Collection[str], names: Sequence[str]) -> Iterator[str]:
+    if segmented := [
+        words for group, words in (("frequency", "Hann windows"), ("burg", "")) if group in groups
+    ]:
+        models = [words or f"autoregressive models of order {values['burg_order']}" for words in segmented]
+        yield (
+            f"For the spectra, the intervals were resampled at {values['resample_hz']:g} Hz by "
+            f"{values['interpolation']} interpolation and cut into half-overlapping segments of up to "
+            f"{values['segment_s']:g} s, with {listed(models)}."
+        )
+    words = {word for name in names for word in name.split("_")}
+    edges_hz = band_edges_hz(values["bands"])
+    if words & {"nu", "rlfhf"}:
+        words |= {"lf", "hf"}
+    bands = [
+        f"{band.upper()} {low:g}–{high:g} Hz"
+        for band, (low, high) in edges_hz.items()
+        if band in words or words & {"total", "percent"}
+    ]
+    if bands:
+        yield f"The {'bands were' if len(bands) > 1 else 'band was'} {listed(bands)}."
+
+
+def _features(values: dict[str, Any], undefined: Collection[str]) -> Iterator[str]:
+    kinds: dict[str, list[str]] = {}
+    groups, banded = set(), []
+    for name in (name for name in values["features"] if name not in undefined):
+        base = name.removeprefix("log_")
+        groups.add(group := FEATURES[base].group if base in FEATURES else "")
+        banded += [base] * (group in _BANDED)
+        kinds.setdefault(_MEASURES.get(base) or _MEASURES.get(group, "other measures"), []).append(name)
+    if kinds:
+        rsa_hz = breathing_band_hz(band_edges_hz(values["bands"])["hf"])
+        parts = [
+            f"{kind.format(**values, rsa_hz=rsa_hz)}: "
+            + (", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} in all")
+            for kind, names in kinds.items()
+        ]
+        yield f"The features were {'; '.join(parts)}."
+    yield from _spectra(values, groups, banded)
+
+
+def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
+    if step == "EMDDecomposer":
+        yield (
+            f"The intervals were split into components by {_DECOMPOSITIONS[values['method']]}empirical mode "
+            "decomposition" + " (Huang et al., 1998)" * (values["method"] == "emd") + "."
+        )
+    elif step == "IMFFeatures":
+        measures = listed(name.rpartition("_")[0] for name in values["features"])
+        n_components = len({name.rpartition("_")[2] for name in values["features"]})
+        which = counted(n_components, "component")
+        yield f"From {which}, counted from the {values['count_from']}, came {measures}."
+    elif step == "BaselineRelative":
+        own = values["baseline"] == "own"
+        baseline = "the median over the person's recordings" if own else "the person's calibration recording"
+        baseline += ", with equally many windows of each" * (own and values.get("equal_blocks", False))
+        yield f"Features were taken as changes from {baseline}{', and as they were' * values['keep_absolute']}."
+    elif step == "SimpleImputer" or (step == "BalancedImputer" and not balances(values)):
+        yield f"Any missing features were imputed ({values['strategy']})."
+    elif step == "BalancedImputer":
+        yield "A missing feature was given its mean with all labels weighted equally, and was not flagged."
+    elif step == "ClippedScaler":
+        weights = [f"{name} by {factor:g}" for name, factor in (values["emphasis"] or {}).items()]
+        weighted = f", and where present weighted: {listed(weights)}" if weights else ""
+        yield f"Features were standardised and limited to ±{values['limit']:g} SD{weighted}."
+    elif step == "RankSelector":
+        if values["k"] != "all":
+            yield f"The best {values['k']} features by the {values['method']} ranking were kept."
+    elif step == "DeviationSelector":
+        yield (
+            f"Features were kept if they moved the same way in {values['min_consistency']:.0%} of the people and "
+            f"passed a Kruskal-Wallis test at p < {values['alpha']:g}; if none did, the most consistent was."
+        )
+    elif step == "LSSVMClassifier":
+        yield (
+            "The classifier was a least-squares support vector machine (Suykens & Vandewalle, 1999) with "
+            f"the {values['kernel']} kernel and C = {values['C']:g}."
+        )
+    elif "tuned" in values:
+        trials = f" of up to {counted(values['n_trials'], 'trial')}" if "n_trials" in values else ""
+        yield f"A search{trials} then chose {listed(values['tuned'])} anew, in place of the values above."
+    else:
+        yield f"The {'classifier' if values['is_classifier'] else 'next step'} was {values['repr']}."
+
+
+def _windows(ledger: Ledger) -> Iterator[str]:
+    if any(entry.account.is_windowed for entry in ledger.entries):
+        step_s = ledger.step_s or ledger.window_s
+        yield f"Longer recordings were cut into windows of {ledger.window_s:.4g} s, one every {step_s:.4g} s."
+
+
+def step_sentences(ledger: Ledger, undefined: Collection[str] = ()) -> list[str]:
+    """Describe the steps in their order. Features that no recording had are `undefined`, and go unsaid."""
+    accounts = [entry.account for entry in ledger.entries]
+    is_any_used = not accounts or any(a.used_s or a.conductance_only_s for a in accounts)
+    found: list[str] = []
+    for step, values in ledger.settings:
+        if step == "BeatDetector":
+            found += [*_beats(values, accounts), *_windows(ledger)]
+        elif not is_any_used:
+            break
+        elif step == "IBICleaner":
+            found += _cleaning(values, accounts)
+        else:
+            found += _features(values, undefined) if step == "HRVFeatures" else _later_step(step, values)
+    return list(dict.fromkeys(found))

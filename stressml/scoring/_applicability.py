@@ -1,0 +1,236 @@
+"""What a model knows, and so when it warns and when it is unsure."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from stressml.errors import Reason, reworded
+from stressml.quality._activity import (
+    LONGEST_SESSION_S,
+    exercise_s,
+    shows_movement,
+    why_exercising,
+    why_recovering,
+)
+from stressml.records import IBISeries, Session
+from stressml.scoring._basis import in_words, lone_signal
+from stressml.scoring._days import DistantSession, follows_the_day
+from stressml.scoring._heart_rates import rate_bpm, resting_bpm, why_odd_rate, why_odd_rest
+from stressml.scoring._thresholds import Thresholds, has_any, verdict_promise
+
+# For a model that does not record the range that it was trained on.
+_SEATED_ADULT_BPM = (40.0, 120.0)
+_SHORTEST_SHARE, _LONGEST_SHARE = 0.7, 1.5
+# Nobody sits still and awake for longer.
+_LONGEST_SITTING_S = 3600.0
+_THIN_BASELINE_S = 200.0
+# The probability of stress, and that of the likeliest label.
+Odds = tuple[float | None, float | None]
+_OWN_BASELINE = (
+    "baseline own: stress here means more stressed than this person's usual in these recordings. "
+    "Stress that lasts throughout does not show."
+)
+_UNSEEN_DAY = (
+    "the recording lasts over four hours with no movement signal, so waking, standing and walking cannot "
+    "be told from stress, and no window gets that verdict. Record acceleration too, or score a part in "
+    "which the person is known to sit, with --start and --stop."
+)
+_MOST_EXERCISE_SHARE = 0.25
+_AROUND_EXERCISE = Reason(
+    "much of it is exercise or the recovery from exercise, which look like stress. "
+    "Score a part before the exercise, or from ten minutes after it.",
+    "exercise",
+)
+_NO_STILL_HOURS = "the surrounding hours have too few still windows to be its baseline."
+_NEARBY_BASELINE = "each window's baseline is the still windows of the two hours before and after it."
+_UNTESTED_DAY = "no data with daily stress labels has tested scores of a recording this long."
+
+
+def _n_unseen(series: IBISeries, scored: list[IBISeries]) -> int:
+    """Count the windows of a long recording in which movement is not known."""
+    return sum(not shows_movement(w) for w in scored) if series.duration_s > LONGEST_SESSION_S else 0
+
+
+@dataclass(frozen=True)
+class Competence:
+    thresholds: Thresholds
+    range_bpm: tuple[float, float]
+    trained_s: float | None
+    baseline: str | None
+    needs_timing: bool
+    # For a model that may be left with one signal: the thresholds of each, and the one that is being judged.
+    thresholds_alone: dict[str, Any] | None = None
+    alone: str | None = None
+
+    @classmethod
+    def of(
+        cls, info: dict[str, Any], trained_s: float | None, baseline: str | None, needs_timing: bool
+    ) -> Self:
+        thresholds = Thresholds(**info.get("thresholds") or {})
+        return cls(
+            thresholds, info.get("heart_rate_bpm") or _SEATED_ADULT_BPM, trained_s, baseline, needs_timing
+        )
+
+    def resting_on(self, windows: Iterable[Collection[str]]) -> Self:
+        """Return what the model knows of scores from windows with these signals."""
+        if self.thresholds_alone is None or (alone := lone_signal(windows)) is None:
+            return self
+        return replace(self, thresholds=Thresholds(**self.thresholds_alone.get(alone, {})), alone=alone)
+
+    def _length_s(self, series: IBISeries) -> float:
+        """Gaps shorten what variability is read from. A heart rate does not mind them, nor does conductance."""
+        return series.covered_s if self.needs_timing and rate_bpm(series) > 0 else series.duration_s
+
+    def _odd_length(self, length_s: float) -> str | None:
+        if not self.trained_s or _SHORTEST_SHARE <= length_s / self.trained_s <= _LONGEST_SHARE:
+            return None
+        return (
+            f"the model was trained on {self.trained_s:.0f} s, but has {length_s:.0f} s of beats to score, "
+            "so the score is less reliable."
+        )
+
+    def _resting_bpm(self, window: IBISeries) -> float:
+        return resting_bpm(window) if self.baseline else np.nan
+
+    def _odd_rates(self, windows: list[IBISeries]) -> str | None:
+        """Give the commonest cause, with the windows that have it."""
+        rates = defaultdict(list)
+        for window in windows:
+            if cause := why_odd_rate(window, self.range_bpm, self._resting_bpm(window)):
+                rates[cause].append(window.heart_rate_bpm)
+        if not rates:
+            return None
+        cause, odd = max(rates.items(), key=lambda pair: len(pair[1]))
+        where = f" in {len(odd)} of {len(windows)} windows" if len(windows) > 1 else ""
+        return f"the heart rate{where}, about {np.median(odd):.0f} bpm, {cause}"
+
+    def _odd_calibration(self, window: IBISeries) -> list[str]:
+        if self.baseline is None or window.calibration is None:
+            return []
+        found, rest_bpm = [], resting_bpm(window)
+        if self.baseline == "calibration":
+            rest = window.calibration.load()
+            if self._length_s(rest) < _SHORTEST_SHARE * window.duration_s:
+                found.append(
+                    f"the calibration has only {rest.covered_s:.0f} s of beats, so the score is less reliable."
+                )
+            if why_recovering(rest):
+                found.append("the calibration was recorded during or just after exercise, so it is no rest.")
+        if cause := why_odd_rest(rest_bpm, self.range_bpm):
+            name = "calibration" if self.baseline == "calibration" else "own baseline"
+            found.append(f"the {name}'s {rest_bpm:.0f} bpm {cause}")
+        return found
+
+    def _unknown_input(self, window: IBISeries) -> str | None:
+        odd = (
+            (recovery := why_recovering(window)) and reworded(recovery, f"it {recovery}"),
+            self._odd_rates([window]),
+            self._odd_length(self._length_s(window)),
+            *self._odd_calibration(window),
+            _NO_STILL_HOURS if isinstance(window.calibration, DistantSession) else None,
+        )
+        return next(filter(None, odd), None)
+
+    def _weak_score(self, odds: Odds) -> str | None:
+        if self.alone and not self.thresholds.is_sure(*odds):
+            return (
+                f"it rests on {in_words([self.alone])}, and such scores were not right often enough on "
+                "people that the model had not seen."
+            )
+        if self.thresholds == Thresholds() or odds == (None, None):
+            return "the model holds no thresholds at which it was reliably right on held-out people."
+        if self.thresholds.is_sure(*odds):
+            return None
+        return "scores like this one were too often wrong on people that the model had not seen."
+
+    def doubt_of_window(self, window: IBISeries, odds: Odds, stress_in_s: float = 0.0) -> str | None:
+        """Say why a window's verdict is unsure, if it is.
+
+        `stress_in_s` is the length of its recording if the window's label means stress, and else 0.
+        """
+        if stress_in_s > LONGEST_SESSION_S and not shows_movement(window):
+            return _UNSEEN_DAY
+        return self._unknown_input(window) or self._weak_score(odds)
+
+    def doubt_of_recording(self, series: IBISeries, scored: list[IBISeries], odds: Odds) -> str | None:
+        """Say why a recording's verdict is unsure, if it is."""
+        if 2 * _n_unseen(series, scored) >= len(scored):
+            return _UNSEEN_DAY
+        if self.baseline is None and series.duration_s > _LONGEST_SITTING_S:
+            return (
+                "the recording lasts over an hour, and the model knows nothing of sleep, posture or movement. "
+                "Read the timeline, or use --baseline own."
+            )
+        recovering = sum(bool(why_recovering(window)) for window in scored) / len(scored)
+        if recovering + exercise_s(series) / series.duration_s > _MOST_EXERCISE_SHARE:
+            return _AROUND_EXERCISE
+        unknown = list(filter(None, map(self._unknown_input, scored)))
+        if 2 * len(unknown) >= len(scored):
+            return unknown[0]
+        return self._weak_score(odds)
+
+    def warnings(
+        self, series: IBISeries, windows: list[IBISeries], scored: list[IBISeries], n_irregular: int
+    ) -> list[str]:
+        found = [
+            self._odd_length(min(self._length_s(series), windows[0].duration_s)),
+            self._odd_rates(scored),
+            *self._odd_calibration(windows[0]),
+        ]
+        if n_recovering := sum(bool(why_recovering(window)) for window in scored):
+            found.append(f"{n_recovering} of {len(windows)} windows are unsure, as they follow exercise.")
+        if 0 < 2 * (n_unseen := _n_unseen(series, scored)) < len(scored):
+            found.append(f"{n_unseen} windows have no movement signal, and cannot get the verdict stress.")
+        if self.baseline == "own" and follows_the_day(series):
+            found.append(_NEARBY_BASELINE)
+        if series.duration_s > LONGEST_SESSION_S:
+            found.append(_UNTESTED_DAY)
+        if isinstance(session := series.calibration, Session):
+            spans_s = [own[-1].stop_s - own[0].start_s for own in session.recordings]
+            if sum(spans_s) < _THIN_BASELINE_S:
+                found.append(f"the person's own baseline rests on only {sum(spans_s):.0f} s.")
+        if len(scored) < len(windows):
+            cause = f" In {n_irregular}, the rhythm is too irregular to judge." * bool(n_irregular)
+            if n_exercising := sum(bool(why_exercising(window)) for window in windows):
+                cause += f" In {n_exercising}, the person is exercising."
+            found.append(
+                f"{len(windows) - len(scored)} of {len(windows)} windows could not be scored.{cause}"
+            )
+        elif 0 < series.covered_s < 0.8 * series.duration_s:
+            found.append(
+                f"only {series.covered_s / series.duration_s:.0%} of the recording has usable beats."
+            )
+        return list(filter(None, found))
+
+
+def _accuracy(info: dict[str, Any]) -> str:
+    """Say how often a model is right, first of all in a laboratory that it was not trained on."""
+    if (new := info.get("new_study")) and new["balanced_accuracy"] is not None:
+        figures = [figure for figure in new["per_study"].values() if figure is not None]
+        beside = f"; heart rate alone {new['heart_rate_alone']:.0%}" if "heart_rate_alone" in new else ""
+        return (
+            f"right {new['balanced_accuracy']:.0%} of the time in a laboratory that it was not trained "
+            f"on ({min(figures):.0%} to {max(figures):.0%} in {len(figures)} studies{beside})."
+        )
+    if not (cv := info.get("cv")):
+        return "its accuracy was not recorded."
+    low, high = cv["intervals"]["accuracy"]
+    return (
+        f"right {cv['accuracy']:.0%} of the time ({low:.0%} to {high:.0%}) on {cv['n_subjects']} "
+        "people, cross-validated. It was not tested in another laboratory, where it will do worse."
+    )
+
+
+def _promise(info: dict[str, Any]) -> str:
+    if info.get("precision") and info.get("label_mix"):
+        return verdict_promise(info["precision"], info["label_mix"])
+    return "sure verdicts assume that the labels are about equally common. That of a rarer label is right less often."
+
+
+def describe_model(name: str | None, info: dict[str, Any], baseline: str | None) -> tuple[str, ...]:
+    notes = [f"{f'model {name}' if name else 'the model'}: {_accuracy(info)}"]
+    notes += [_OWN_BASELINE] * (baseline == "own")
+    return *notes, *[_promise(info)] * has_any(info.get("thresholds"))
