@@ -11,8 +11,8 @@ from sklearn.base import clone
 
 from benchmarks._report import print_markdown
 from recipes.tasks import MODELS, STUDIES, TEST_ONLY, WRIST_STUDIES, accuracy_by_study, all_features
-from stressml._engine.extraction import take
-from stressml.evaluation._prepared import Study
+from stressml._engine.extraction import select_rows
+from stressml.evaluation._prepared import PreparedData
 
 _WAVEFORM = "^breathing_"
 # Each design: a pattern for the columns that it leaves out, and the parameters that it changes.
@@ -28,14 +28,16 @@ _CHANGES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def _figures(study: Study, left_out: str, changes: dict[str, Any]) -> list[str]:
+def _figures(study: PreparedData, left_out: str, changes: dict[str, Any]) -> list[str]:
     table = study.table.drop(columns=study.table.filter(regex=left_out).columns)
     study = replace(study, table=table, rest=clone(study.rest).set_params(**changes))
     rows = study.rows.assign(truth=study.y, p_stress=np.nan)
     for name in rows["study"].unique():
         is_tested = (rows["study"] == name).to_numpy()
         fitted = study.fit(np.flatnonzero(~is_tested))
-        rows.loc[is_tested, "p_stress"] = fitted.predict_proba(take(table, np.flatnonzero(is_tested)))[:, 1]
+        rows.loc[is_tested, "p_stress"] = fitted.predict_proba(select_rows(table, np.flatnonzero(is_tested)))[
+            :, 1
+        ]
     recordings = rows.groupby(["study", "recording", "truth"], as_index=False)["p_stress"].mean()
     found = accuracy_by_study(recordings.assign(label=(recordings["p_stress"] > 0.5).astype(int)))
     kinds = ([found[name] for name in names if name not in TEST_ONLY] for names in (STUDIES, WRIST_STUDIES))

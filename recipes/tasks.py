@@ -11,9 +11,9 @@ import pandas as pd
 
 from recipes.reference import data_folder
 from stressml import BeatDetector, HRVFeatures, make_stress_pipeline, read_manifest, score_recordings
-from stressml._engine.extraction import refusing_unusable, split_pipeline, take
+from stressml._engine.extraction import select_rows, set_raise_on_unusable, split_pipeline
 from stressml._engine.weights import person_weights
-from stressml.evaluation._prepared import Study, prepare
+from stressml.evaluation._prepared import PreparedData, prepare
 from stressml.records import Dataset
 from stressml.training import Training, train_prepared
 
@@ -67,7 +67,7 @@ def heart_rate_alone(model: str) -> Any:
     return with_features(model, HRVFeatures(["log_mean_nn_ms"]), classify__C=1.0)
 
 
-def prepare_studies(estimator: Any, model: str, names: Sequence[str] | None = None) -> Study:
+def prepare_studies(estimator: Any, model: str, names: Sequence[str] | None = None) -> PreparedData:
     """Cut the training studies into windows and compute their features, once for every fit that follows."""
     parts = {name: study(model, name) for name in names or trained_on(model)}
     X, y, people = (
@@ -84,7 +84,7 @@ def prepare_studies(estimator: Any, model: str, names: Sequence[str] | None = No
 
 
 @cache
-def all_features(model: str) -> Study:
+def all_features(model: str) -> PreparedData:
     """Prepare a model's features and those of breathing. Every design with its baseline takes some of them."""
     pipeline = make_stress_pipeline(model)
     # The features lie one level deeper in a model with a baseline.
@@ -92,24 +92,24 @@ def all_features(model: str) -> Study:
     return prepare_studies(pipeline.set_params(**{key: [*names, "breathing"]}), model)
 
 
-def _only_rows(found: Study, is_kept: Any) -> Study:
+def _only_rows(found: PreparedData, is_kept: Any) -> PreparedData:
     rows = np.flatnonzero(is_kept)
     kept = found.rows.iloc[rows].reset_index(drop=True)
     # Rest against rest alone is looked up by subject, so that of a study left out is never read.
     return replace(
         found,
-        table=take(found.table, rows),
+        table=select_rows(found.table, rows),
         y=found.y[rows],
         rows=kept.assign(weight=person_weights(kept["subject"], found.y[rows])),
         heart_rates_bpm=found.heart_rates_bpm[rows],
     )
 
 
-def prepared(model: str, method: str) -> Study:
+def prepared(model: str, method: str) -> PreparedData:
     """Return what `prepare_studies` would, without computing any window's features twice."""
     found = all_features(MODELS[WRIST_MODELS.index(model)] if model in WRIST_MODELS else model)
     pipeline = heart_rate_alone(model) if method == RATE_ALONE else make_stress_pipeline(model)
-    front, rest = split_pipeline(refusing_unusable(pipeline))
+    front, rest = split_pipeline(set_raise_on_unusable(pipeline))
     assert front is not None
     names = list(front.get_feature_names_out())
     resting = found.resting and (found.resting[0][names], found.resting[1])
@@ -118,7 +118,7 @@ def prepared(model: str, method: str) -> Study:
     return _only_rows(found, has_value & found.rows["study"].isin(trained_on(model)))
 
 
-def without(found: Study, name: str | None) -> Study:
+def without(found: PreparedData, name: str | None) -> PreparedData:
     """Leave a study out. Baselines are each person's own, so the other rows stay as they are."""
     return _only_rows(found, found.rows["study"] != name)
 
@@ -138,7 +138,7 @@ def fitted_without(model: str, name: str, method: str = "stressml") -> Any:
     return plain_fit(without(prepared(model, method), name))
 
 
-def plain_fit(found: Study) -> Any:
+def plain_fit(found: PreparedData) -> Any:
     """Fit a model that gives labels, but no sure verdicts."""
     fitted = found.fit_all()
     fitted.info_ = {"window_s": WINDOW_S, "labels": ["rest", "stress"], "stressed_class": 1}

@@ -58,7 +58,7 @@ def reason_kind(reason: str | None) -> str | None:
     return reason.kind if isinstance(reason, Reason) else _KINDS_OF_STORED.get(reason, "other")
 
 
-def reworded(reason: str | None, text: str) -> Reason:
+def reason_like(reason: str | None, text: str) -> Reason:
     """Return a new text with the kind of `reason`."""
     return Reason(text, reason_kind(reason) or "other")
 

@@ -14,7 +14,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from stressml._support.files import PathLike, shipped_folder
 from stressml.errors import StressMLError, check_choice
 from stressml.features.catalogue._index import N_EARLY, with_all_as_first
-from stressml.io._guards import check_file, reading
+from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io.text._decoding import open_text
 from stressml.search import OptunaSearchCV
 from stressml.search._space import parse_space
@@ -104,7 +104,7 @@ def _changed_step(step: dict[str, Any], change: dict[str, Any]) -> dict[str, Any
 def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
     """Read a shipped config by name, or any other by path."""
     path = _config_path(config, _children[-1].parent if _children else Path())
-    with reading(path):
+    with wrap_read_errors(path):
         check_file(path)
         if path.resolve() in _children:
             raise StressMLError("extends itself. Break the circle.")
@@ -171,7 +171,7 @@ def _build_step(name: str, step: Mapping[str, Any]) -> BaseEstimator:
 
 
 def build_pipeline(config: Config) -> Pipeline:
-    with reading(config.path):
+    with wrap_read_errors(config.path):
         # Data frames carry each row's subject to the selector and the LS-SVM.
         pipeline = Pipeline(_build_steps(config.steps)).set_output(transform="pandas")
         for key in parse_space(config.search):

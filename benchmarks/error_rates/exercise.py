@@ -7,7 +7,7 @@ import pandas as pd
 from benchmarks._report import print_markdown
 from recipes.reference import data_folder
 from stressml import read_recording, score_recordings
-from stressml.quality._activity import why_exercising, why_recovering
+from stressml.quality._activity import exercise_reason, recovery_reason
 from stressml.windows import cut_windows
 
 PEDALLING_S = (600, 1380)
@@ -30,7 +30,7 @@ def _pedalling(cyclists: list[str]) -> dict[str, Counter[str]]:
         (blind,) = score_recordings(None, [record.replace(movement=None)])
         counts[_half(person, cyclists)].update(
             minutes=len(minutes),
-            exercise=sum(bool(why_exercising(minute)) for minute in minutes),
+            exercise=sum(bool(exercise_reason(minute)) for minute in minutes),
             stress=sum(window.verdict == "stress" for window in score.timeline),
             blind=sum(window.verdict == "stress" for window in blind.timeline),
         )
@@ -45,8 +45,8 @@ def _seated(study: str, cyclists: list[str]) -> dict[str, Counter[str]]:
         minutes = [minute for part in parts for minute in cut_windows(part, 60)]
         counts[_half(spans["subject"].iloc[0], cyclists)].update(
             minutes=len(minutes),
-            exercise=sum(bool(why_exercising(minute)) for minute in minutes),
-            recovery=sum(bool(why_recovering(minute)) and not why_exercising(minute) for minute in minutes),
+            exercise=sum(bool(exercise_reason(minute)) for minute in minutes),
+            recovery=sum(bool(recovery_reason(minute)) and not exercise_reason(minute) for minute in minutes),
         )
     return counts
 

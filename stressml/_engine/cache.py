@@ -14,11 +14,13 @@ from stressml._support.files import PathLike, atomic_write
 from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
 
 
-def entry_for(folder: PathLike | None, front: Any, sample: Any) -> Path | None:
+def entry_for(folder: PathLike | None, extractor: Any, sample: Any) -> Path | None:
     """Name the file for this content, these parameters and this version; None if it cannot be cached."""
     try:
         return (
-            None if folder is None else Path(folder, (key := fingerprint(front, sample))[:2], f"{key}.json")
+            None
+            if folder is None
+            else Path(folder, (key := fingerprint(extractor, sample))[:2], f"{key}.json")
         )
     except (Opaque, UnusableRecordingError):
         return None

@@ -16,54 +16,54 @@ from stressml._engine.parallel import Progress, pending_reads, run_all
 from stressml._engine.samples import SUBJECT_INDEX, median_duration_s
 from stressml._engine.steps import RecordStep, is_short_series
 from stressml._support.files import PathLike
-from stressml.errors import StressMLError, UnusableRecordingError, reworded
+from stressml.errors import StressMLError, UnusableRecordingError, reason_like
 from stressml.records import IBISeries, Record, Session
 
 _WINDOWS_AT_ONCE = 500
 # Short recordings share a batch up to this size, if that leaves enough batches for workers and progress.
 _SMALL_BATCH, _FEWEST_BATCHES = 64, 8
-# Gives what the front takes in a sample's place, or a reason, and facts to cache with the row.
+# Gives what the extractor takes in a sample's place, or a reason, and facts to cache with the row.
 Audit = Callable[[Any], tuple[Any, dict[str, Any]]]
 
 
-def learns_nothing(step: Any) -> bool:
+def is_stateless(step: Any) -> bool:
     if isinstance(step, Pipeline):
-        return all(learns_nothing(inner) for _, inner in step.steps)
+        return all(is_stateless(inner) for _, inner in step.steps)
     if isinstance(step, FeatureUnion):
-        return all(learns_nothing(inner) for _, inner in step.transformer_list)
+        return all(is_stateless(inner) for _, inner in step.transformer_list)
     if isinstance(step, RecordStep):
-        return learns_nothing(getattr(step, "transformer", None))
+        return is_stateless(getattr(step, "transformer", None))
     return step is None or step in ("passthrough", "drop")
 
 
 def split_pipeline(estimator: BaseEstimator, tuned: Collection[str] = ()) -> tuple[Pipeline | None, Any]:
-    """Part a Pipeline into the front that learns nothing and is not tuned, and the rest."""
+    """Part a Pipeline into the extractor that learns nothing and is not tuned, and the rest."""
     if not isinstance(estimator, Pipeline):
         return None, estimator
     tuned_steps = {key.split("__")[0] for key in tuned}
-    n_front = 0
+    n_stateless = 0
     for position, (name, step) in enumerate(estimator.steps[:-1], 1):
-        if not learns_nothing(step) or name in tuned_steps:
+        if not is_stateless(step) or name in tuned_steps:
             break
         if isinstance(step, BaseEstimator):
-            n_front = position
-    return (estimator[:n_front], estimator[n_front:]) if n_front else (None, estimator)
+            n_stateless = position
+    return (estimator[:n_stateless], estimator[n_stateless:]) if n_stateless else (None, estimator)
 
 
-def refusing_unusable(estimator: Any) -> Any:
+def set_raise_on_unusable(estimator: Any) -> Any:
     """Make every beat detector inside an estimator raise on a recording without a heart rhythm."""
     return estimator.set_params(
         **{key: "raise" for key in estimator.get_params() if key.endswith("on_unusable")}
     )
 
 
-def join_pipeline(front: Pipeline | None, rest: Any) -> Any:
-    return rest if front is None else Pipeline([*front.steps, *rest.steps])
+def join_pipeline(extractor: Pipeline | None, rest: Any) -> Any:
+    return rest if extractor is None else Pipeline([*extractor.steps, *rest.steps])
 
 
 @dataclass(frozen=True)
 class Extraction:
-    """The front's output for the usable samples, and why the others are not."""
+    """The extractor's output for the usable samples, and why the others are not."""
 
     table: Any
     usable: np.ndarray
@@ -121,15 +121,15 @@ def _batches(samples: Sequence[Any], joins_uncalibrated: bool) -> list[list[Any]
     return batches
 
 
-def _rows_or_reasons(front: Pipeline, samples: list[Any]) -> list[Any]:
+def _rows_or_reasons(extractor: Pipeline, samples: list[Any]) -> list[Any]:
     try:
-        table = front.transform(samples)
+        table = extractor.transform(samples)
     except UnusableRecordingError as error:
         if len(samples) == 1:
             return [error.reason]
         # By halves, so that the usable samples still go through together.
         half = len(samples) // 2
-        return _rows_or_reasons(front, samples[:half]) + _rows_or_reasons(front, samples[half:])
+        return _rows_or_reasons(extractor, samples[:half]) + _rows_or_reasons(extractor, samples[half:])
     table = table if isinstance(table, pd.DataFrame) else np.asarray(table)
     return [_Row(table, i) for i in range(len(samples))]
 
@@ -139,7 +139,7 @@ def _gathered(rows: Sequence[_Row]) -> Any:
     parts = list(tables.values())
     starts = dict(zip(tables, np.cumsum([0, *map(len, parts)])))
     whole = pd.concat(parts) if isinstance(parts[0], pd.DataFrame) else np.concatenate(parts)
-    table = take(whole, np.array([starts[id(row.table)] + row.position for row in rows]))
+    table = select_rows(whole, np.array([starts[id(row.table)] + row.position for row in rows]))
     # One layout in memory however the rows were batched, so that sums over them round alike.
     if not isinstance(table, pd.DataFrame):
         return np.ascontiguousarray(table)
@@ -149,14 +149,14 @@ def _gathered(rows: Sequence[_Row]) -> Any:
 
 
 def _extract_batch(
-    front: Pipeline, samples: list[Any], cache: PathLike | None, audit: Audit | None
+    extractor: Pipeline, samples: list[Any], cache: PathLike | None, audit: Audit | None
 ) -> list[tuple[Any, Any]]:
     """Return each sample's row and duration, or the reason why it has none, beside its audit."""
     try:
         samples = [sample.load() if isinstance(sample, Record) else sample for sample in samples]
     except UnusableRecordingError as error:
         return [(error.reason, {})]  # what is still to be loaded is alone in its batch
-    entries = [entry_for(cache, front, sample) for sample in samples]
+    entries = [entry_for(cache, extractor, sample) for sample in samples]
     rows, audits = map(list, zip(*(stored_row(entry) if entry else (None, None) for entry in entries)))
     rows = [None if row is None else _Row(row, 0) for row in rows]
     missing = {i: samples[i] for i, row in enumerate(rows) if row is None or (audit and audits[i] is None)}
@@ -166,36 +166,36 @@ def _extract_batch(
             if isinstance(missing[i], str):
                 rows[i] = missing.pop(i)
     if missing:
-        for i, row in zip(missing, _rows_or_reasons(front, list(missing.values()))):
+        for i, row in zip(missing, _rows_or_reasons(extractor, list(missing.values()))):
             rows[i] = row
             if (entry := entries[i]) and not isinstance(row, str):
-                store_row(entry, take(row.table, np.array([row.position])), audits[i])
+                store_row(entry, select_rows(row.table, np.array([row.position])), audits[i])
     found = [row if isinstance(row, str) else (row, median_duration_s([s])) for row, s in zip(rows, samples)]
     return list(zip(found, audits))
 
 
 def extract(
-    front: Pipeline,
+    extractor: Pipeline,
     samples: Sequence[Any],
     n_jobs: int | None,
     progress: Progress | None,
     cache: PathLike | None = None,
     audit: Audit | None = None,
 ) -> Extraction:
-    """Run the front on each sample. An unusable recording does not stop the others."""
+    """Run the extractor on each sample. An unusable recording does not stop the others."""
     # A worker has its own working folder.
     cache = None if cache is None else Path(cache).absolute()
     # Without a calibration, an own baseline would be made of whichever samples come together.
     has_own_baseline = any(
-        key.endswith("__baseline") and value == "own" for key, value in front.get_params().items()
+        key.endswith("__baseline") and value == "own" for key, value in extractor.get_params().items()
     )
     batches = _batches(samples, joins_uncalibrated=not has_own_baseline)
-    calls = [delayed(_extract_batch)(front, batch, cache, audit) for batch in batches]
+    calls = [delayed(_extract_batch)(extractor, batch, cache, audit) for batch in batches]
     results, audits = zip(*(pair for batch in run_all("Features", calls, n_jobs, progress) for pair in batch))
     declined = {i: result for i, result in enumerate(results) if isinstance(result, str)}
     if len(declined) == len(samples):
         raise UnusableRecordingError(
-            reworded(declined[0], f"no recording is usable. The first: {declined[0]}")
+            reason_like(declined[0], f"no recording is usable. The first: {declined[0]}")
         )
     rows, durations_s = zip(*(result for result in results if not isinstance(result, str)))
     usable = np.array([i for i in range(len(samples)) if i not in declined])
@@ -209,5 +209,5 @@ def with_subjects(table: Any, subjects: np.ndarray) -> Any:
     )
 
 
-def take(table: Any, rows: np.ndarray) -> Any:
+def select_rows(table: Any, rows: np.ndarray) -> Any:
     return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]

@@ -29,7 +29,7 @@ def column_meanings(header: Iterable[str]) -> list[str]:
     return [key if _SYNONYMS.get(key, key) in keys else _SYNONYMS[key] for key in keys]
 
 
-def carried(columns: Mapping[str, str] | None, taken: Collection[str]) -> dict[str, str]:
+def manifest_columns(columns: Mapping[str, str] | None, taken: Collection[str]) -> dict[str, str]:
     """Name a manifest's cells for a table of results. A name that is taken gets "manifest_" before it."""
     cells: dict[str, str] = {}
     for own, text in (columns or {}).items():
@@ -48,7 +48,7 @@ def phase_of(
     return next(filter(None, map(cells.get, keys)), None)
 
 
-def named(path: str | None, subject: str | None, columns: Mapping[str, str] | None) -> str:
+def row_name(path: str | None, subject: str | None, columns: Mapping[str, str] | None) -> str:
     """Tell the rows of one file apart in messages."""
     details = ", ".join(filter(None, (subject, phase_of(columns)))) if columns else ""
     return (path or "recording") + (f" ({details})" if details else "")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from stressml._support.files import remove_file
-from stressml._support.words import composed, fold
+from stressml._support.words import composed, normalize_name
 
 
 def names_in(folder: Path) -> frozenset[str]:
@@ -24,7 +24,7 @@ def is_same_path(first: Path, second: Path) -> bool:
         return True
     # The names are compared too, since some network drives give all files one number.
     try:
-        return fold(one) == fold(other) and os.path.samefile(one, other)
+        return normalize_name(one) == normalize_name(other) and os.path.samefile(one, other)
     except OSError:
         return False
 

@@ -29,7 +29,7 @@ def as_same_people(studies: Iterable[str], subjects: Iterable[Any]) -> list[str]
     return [ANY_STUDY + first.setdefault(name.casefold(), name) for name in names]
 
 
-def doubt_about(shared: tuple[str, ...]) -> str:
+def shared_ids_warning(shared: tuple[str, ...]) -> str:
     """Word the warning for ids of which nobody has said whether they name the same people."""
     return (
         f"the same subject ids are in several studies ({len(shared)}, such as {shared[0]}), and are taken for "

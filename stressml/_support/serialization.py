@@ -10,7 +10,7 @@ from typing import Any, TextIO
 NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 
 
-def plain(value: Any) -> Any:
+def to_jsonable(value: Any) -> Any:
     """Convert numpy values and tuples to Python's own, NaN to None, and anything else to text."""
     # Most values are floats, so they skip the slower checks.
     if isinstance(value, float):
@@ -18,9 +18,9 @@ def plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): to_jsonable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_jsonable(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int) else str(value)
@@ -64,5 +64,5 @@ def _csv_cell(value: Any) -> Any:
 def write_csv(
     file: TextIO, rows: Sequence[Mapping[str, Any]], columns: Sequence[str], with_header: bool = True
 ) -> None:
-    lines = [columns] * with_header + [[plain(row.get(column)) for column in columns] for row in rows]
+    lines = [columns] * with_header + [[to_jsonable(row.get(column)) for column in columns] for row in rows]
     csv.writer(file, lineterminator="\n").writerows([_csv_cell(value) for value in line] for line in lines)

@@ -20,13 +20,13 @@ from stressml.errors import (
     UnusableRecordingError,
     check_choice,
     reason_kind,
-    reworded,
+    reason_like,
 )
-from stressml.quality._criteria import why_unfit
+from stressml.quality._criteria import unmet_criterion
 from stressml.quality._masking import (
     Screened,
-    readable,
-    readable_conductance,
+    mask_unusable_signals,
+    usable_conductance,
     why_irregular_throughout,
     without_beats,
 )
@@ -69,7 +69,7 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
         if reason_kind(chief) == "rejected"
         else "Check --kind, --channel and --fs, or record again with better contact."
     )
-    return reworded(
+    return reason_like(
         chief,
         f"{series.name}: has no usable {_SIGNAL_NAMES[kind]} in its {series.duration_s:.0f} s: "
         f"{causes}. {remedy}",
@@ -236,11 +236,11 @@ class BeatDetector(RecordTransformer):
         record = self._as_record(sample)
         series = self.detect(record) if isinstance(record, Recording) else record
         reason = why_unusable(series, record.kind) if isinstance(record, Recording) else None
-        if reason and self.any_signal and readable_conductance(series) is not None:
+        if reason and self.any_signal and usable_conductance(series) is not None:
             series, reason = without_beats(series), None
         series, cause = (series, None) if reason else self._screened(series)
         if cause:
-            reason = reworded(cause, f"{series.name}: {cause}")
+            reason = reason_like(cause, f"{series.name}: {cause}")
         if reason:
             if self.on_unusable == "raise":
                 raise UnusableRecordingError(reason)
@@ -255,10 +255,10 @@ class BeatDetector(RecordTransformer):
     def _screened(self, series: IBISeries) -> tuple[IBISeries, str | None]:
         """Return what can be read of a series, and why that is too little, if it is."""
         if self.any_signal:
-            found = readable(series, self.min_intervals, self.check_rhythm)
+            found = mask_unusable_signals(series, self.min_intervals, self.check_rhythm)
             return found.series, found.reason
         series, irregular = screen_rhythm(series) if self.check_rhythm else (series, None)
-        return series, irregular or why_unfit(
+        return series, irregular or unmet_criterion(
             series, self.min_intervals, self.needs_timing, self.needs_conductance
         )
 
@@ -279,7 +279,7 @@ class _CalibrationDetector(BeatDetector):
     """Judges a calibration as a whole, but leaves its timing and conductance to be judged window by window."""
 
     def _screened(self, series: IBISeries) -> tuple[IBISeries, str | None]:
-        found = readable(series, self.min_intervals, self.check_rhythm)
+        found = mask_unusable_signals(series, self.min_intervals, self.check_rhythm)
         kept = found.series if found.why_no_beats else found.series.replace(details=series.details)
         if found.reason:
             return kept, found.reason
@@ -291,7 +291,7 @@ class _WholeRecordingDetector(BeatDetector):
 
     def _screened(self, series: IBISeries) -> tuple[IBISeries, str | None]:
         # Without conductance the windows are declined one by one, and then the recording is.
-        if readable_conductance(series) is not None and (irregular := why_irregular_throughout(series)):
+        if usable_conductance(series) is not None and (irregular := why_irregular_throughout(series)):
             return without_beats(series, irregular), None
         return series, None
 

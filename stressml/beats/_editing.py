@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.beats._quality import Detection
 from stressml.errors import Reason, StressMLWarning, reason_kind
 from stressml.records import MAX_INTERVAL_MS, BeatDetails, Edit, Edits, IBISeries, Stretch
@@ -133,7 +133,7 @@ def _tell_unmatched(name: str, unmatched: Sequence[Edit]) -> None:
     if n := len(unmatched):
         told = ", ".join(map(str, unmatched[:_MOST_TOLD])) + ", ..." * (n > _MOST_TOLD)
         warnings.warn(
-            f"{name}: {counted(n, 'edit')} found no beat within {REACH_S} s, and did nothing: {told}. "
+            f"{name}: {format_count(n, 'edit')} found no beat within {REACH_S} s, and did nothing: {told}. "
             "`stressml beats --no-edits` lists the beats.",
             StressMLWarning,
             stacklevel=4,

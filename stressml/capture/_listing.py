@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from stressml._support.files import LockedError, PathLike, atomic_write, may_be_locked, retrying
 from stressml.errors import StressMLError
-from stressml.io._guards import reading
+from stressml.io._guards import wrap_read_errors
 from stressml.io.readers.recorder._details import details_file, encoded
 from stressml.manifests._phases import NewRow, read_phases, remove_phase, replace_rows
 
@@ -139,7 +139,7 @@ def add_waiting_rows(folder: PathLike, *, check: Callable[[Path], object] | None
     with _adding:
         for path in waiting_readings(folder):
             guard(file := details_file(path))
-            with reading(file):
+            with wrap_read_errors(file):
                 details = _details_of(path)
                 waiting, subject = details.pop(WAITING), details["subject"]
                 manifest, rows = path.parent / waiting["manifest"], [NewRow(**row) for row in waiting["rows"]]

@@ -7,10 +7,10 @@ from typing import Any
 
 from stressml._support.files import PathLike, atomic_write
 from stressml._support.serialization import phases_toml
-from stressml._support.words import fold
+from stressml._support.words import normalize_name
 from stressml.capture._checks import as_list, as_name, as_number, as_object, as_text
 from stressml.errors import StressMLError, check_choice
-from stressml.io._guards import check_file, check_limit, reading
+from stressml.io._guards import check_file, check_limit, wrap_read_errors
 
 PLAN_FILE = "guided-test.toml"
 MOST_PHASES = 50
@@ -53,7 +53,7 @@ def checked_plan(phases: Any) -> list[dict[str, Any]]:
     if not 0 < len(listed := as_list(phases, "The phases")) <= MOST_PHASES:
         raise StressMLError(f"A plan needs from 1 to {MOST_PHASES} phases.")
     plan = [_phase(each, number) for number, each in enumerate(listed, 1)]
-    if len({fold(phase["name"]) for phase in plan}) < len(plan):
+    if len({normalize_name(phase["name"]) for phase in plan}) < len(plan):
         raise StressMLError("Two phases have the same name. Give each its own.")
     if sum(bool(phase["role"]) for phase in plan) > 1:
         raise StressMLError("Only one phase can be the calibration.")
@@ -75,7 +75,7 @@ def read_plan(folder: PathLike | None = None) -> list[dict[str, Any]]:
     """
     if folder is None or not (file := Path(folder, PLAN_FILE)).exists():
         return checked_plan(_DEFAULT)
-    with reading(file):
+    with wrap_read_errors(file):
         check_file(file)
         check_limit(file.stat().st_size, 2**20, "bytes")
         try:

@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from stressml._support.files import PathLike
-from stressml._support.serialization import plain
+from stressml._support.serialization import to_jsonable
 from stressml._version import __version__
 from stressml.capture._checks import as_count, as_event, as_list, as_name, as_number, as_object
 from stressml.capture._disk import WriteError
@@ -224,7 +224,7 @@ class Take:
                 found |= {"is_usable": False, "advice": _NOTHING, "heart_rate_bpm": None, "window": None}
             elif self._has_data and not found["is_usable"] and (fault := plain_fault(self._source)):
                 found |= {"is_usable": False, "advice": fault}
-            return plain(found | {"notes": self._all_notes()})
+            return to_jsonable(found | {"notes": self._all_notes()})
 
     def _all_notes(self) -> list[str]:
         if not self._saved or not self.manifest_problem:
@@ -325,5 +325,7 @@ class Take:
                         self._notes.append("What was cut short has no label in the manifest.")
                 found["notes"] = self._all_notes() + found["notes"]
                 found["lacks_beats"] = self._lacks_beats
-                self._result = plain({"subject": self.subject, "duration_s": self._source.stop_s} | found)
+                self._result = to_jsonable(
+                    {"subject": self.subject, "duration_s": self._source.stop_s} | found
+                )
             return self._result

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
-from stressml._support.words import fold
+from stressml._support.words import normalize_name
 from stressml.io.readers.recorder._details import phase_spans
 from stressml.manifests._phases import NewRow
 
@@ -36,12 +36,12 @@ class Span(NamedTuple):
 def spans_of(
     events: list[dict[str, Any]], plan: list[dict[str, Any]], end_s: float, label: str | None
 ) -> list[Span]:
-    planned, uses, spans = {fold(phase["name"]): phase for phase in plan}, Counter[str](), []
+    planned, uses, spans = {normalize_name(phase["name"]): phase for phase in plan}, Counter[str](), []
     for name, start_s, stop_s in phase_spans(events):
         stop_s = None if stop_s is None or stop_s > end_s else stop_s
         if (length_s := round((end_s if stop_s is None else stop_s) - start_s, 6)) < _LEAST_ROW_S:
             continue
-        uses[key := fold(name)] += 1
+        uses[key := normalize_name(name)] += 1
         span = Span(name if uses[key] == 1 else f"{name} ({uses[key]})", start_s, stop_s, length_s)
         if phase := planned.get(key):
             role = phase["role"] if uses[key] == 1 else None

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.cli import _flags as flags
 from stressml.cli._inputs import deferred_files
 from stressml.cli._output import print_json, print_rows, print_table, tell
@@ -40,7 +40,7 @@ def _summary(record: Any, n_shown: int) -> str:
     n_events = len(record.events)
     if not n_events:
         return "has no events. If they are in a log of their own, give it to `stressml manifest --events`."
-    text = counted(n_events, "event")
+    text = format_count(n_events, "event")
     if n_shown < n_events:
         text += f", {n_shown or 'none'} of them in this part"
     text += f"; the signal covers {record.start_s:g} to {record.stop_s:g} s"

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.cli import _flags as flags
 from stressml.cli._output import BAD_INPUT, print_json, print_rows, print_table, progress_bars, tell
 
@@ -18,7 +18,7 @@ def _of_log(text: str, *names: str) -> Any:
 
 def _people(subjects: Sequence[str]) -> str:
     shown = subjects if len(subjects) <= 4 else [*subjects[:2], "...", subjects[-1]]
-    return f"{counted(len(subjects), 'person', 'people')} ({', '.join(shown)})"
+    return f"{format_count(len(subjects), 'person', 'people')} ({', '.join(shown)})"
 
 
 def _print_tasks(rows: Sequence[dict[str, Any]]) -> None:
@@ -84,7 +84,7 @@ def manifest(
     elif output_format == "csv":
         print_rows(made.rows, list(made.rows[0]), "csv")
     else:
-        print(f"Wrote {counted(len(made.rows), 'row')} to {out}, for {_people(subjects)}.")
+        print(f"Wrote {format_count(len(made.rows), 'row')} to {out}, for {_people(subjects)}.")
         if made.rows[0]["task"]:
             order = {task: place for place, task in enumerate(made.tasks)}
             print()

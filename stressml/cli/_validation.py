@@ -36,7 +36,7 @@ def read_study(
 
 
 @contextmanager
-def blaming(config: str) -> Iterator[None]:
+def wrap_fit_errors(config: str) -> Iterator[None]:
     """scikit-learn checks a step's settings only when it is fitted."""
     try:
         yield

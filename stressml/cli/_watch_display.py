@@ -6,7 +6,7 @@ import sys
 from collections import deque
 from typing import Any
 
-from stressml._support.serialization import cell_text, plain
+from stressml._support.serialization import cell_text, to_jsonable
 from stressml.cli._output import print_rows, tell
 
 _COLUMNS = ("start_s", "stop_s", "verdict", "label", "p_stress", "heart_rate_bpm", "quality", "reason")
@@ -32,7 +32,7 @@ class Lines:
         self.told: set[str] = set()
 
     def window(self, window: Any) -> None:
-        row = plain(window.to_dict())
+        row = to_jsonable(window.to_dict())
         if self.output_format == "json":
             print(json.dumps(row, allow_nan=False))
         elif self.output_format == "csv":

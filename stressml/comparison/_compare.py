@@ -18,8 +18,8 @@ from stressml._support.phases import find_reference, study_order
 from stressml.beats import BeatDetector
 from stressml.comparison._result import Comparison
 from stressml.comparison._statistics import FEWEST_SUBJECTS, against_reference
-from stressml.errors import StressMLError, StressMLWarning, reworded
-from stressml.quality._drop_log import Auditor, Entry, Ledger, accounts_of, settings_of
+from stressml.errors import StressMLError, StressMLWarning, reason_like
+from stressml.quality._drop_log import Auditor, DropLog, DropLogEntry, accounts_of, settings_of
 from stressml.records import Dataset
 from stressml.tabulation._long import LEAST_COVERED_SHARE, Tabulator
 
@@ -141,7 +141,7 @@ def _recording_notes(data: Dataset, found: Extraction, kept: np.ndarray) -> list
     y, notes = data.y[found.usable], list[str]()
     for i, reason in found.declined.items():
         whose = f"{data.labels[data.y[i]]} of {data.groups[i]}: " * (len(data.labels) > 2)
-        notes.append(reworded(reason, f"left out: {whose}{reason}"))
+        notes.append(reason_like(reason, f"left out: {whose}{reason}"))
     if lost := [label for i, label in enumerate(data.labels) if i not in kept]:
         notes.append(f"no recording of {_listed(lost)} is usable, so the comparison is of the other labels.")
     if thin := [
@@ -204,11 +204,11 @@ def compare_recordings(
             f"a comparison needs recordings of two labels or more, but there are {len(present)}."
         )
     base, tabulator = find_reference(reference, data.labels), Tabulator.checked(features, cleaner)
-    front = make_pipeline(BeatDetector(), tabulator.cleaner, tabulator.features).set_output(
+    extractor = make_pipeline(BeatDetector(), tabulator.cleaner, tabulator.features).set_output(
         transform="pandas"
     )
     records = [record.replace(calibration=None) for record in data.X]
-    found = extract(front, records, n_jobs, progress, cache, Auditor(front[0], tabulator.cleaner))
+    found = extract(extractor, records, n_jobs, progress, cache, Auditor(extractor[0], tabulator.cleaner))
     kept = np.unique(y := found.usable_labels(data.y))
     if base not in kept:
         why = [f" One reason: {reason}" for i, reason in found.declined.items() if data.y[i] == base]
@@ -224,6 +224,6 @@ def compare_recordings(
     notes += [str(warning.message) for warning in caught if warning.category is StressMLWarning]
     for note in notes:
         warnings.warn(note, StressMLWarning, stacklevel=2)
-    entries = map(Entry.of, records, data.groups, [data.labels[i] for i in data.y], accounts_of(found))
-    ledger = Ledger(tuple(entries), settings_of(front))
+    entries = map(DropLogEntry.of, records, data.groups, [data.labels[i] for i in data.y], accounts_of(found))
+    ledger = DropLog(tuple(entries), settings_of(extractor))
     return replace(result, notes=tuple(notes), ledger=ledger)

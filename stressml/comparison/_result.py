@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._support.serialization import cell_text, plain
-from stressml._support.words import counted
+from stressml._support.serialization import cell_text, to_jsonable
+from stressml._support.words import format_count
 from stressml.comparison._statistics import CHANGE, across_labels, against_reference
-from stressml.quality._drop_log import Ledger
+from stressml.quality._drop_log import DropLog
 
 
 def _joined(row: dict[str, Any], first: str, between: str, second: str) -> str | None:
@@ -51,7 +51,7 @@ class Comparison:
     values: tuple[pd.DataFrame, ...]
     notes: tuple[str, ...] = ()
     reference: Any = None
-    ledger: Ledger | None = None
+    ledger: DropLog | None = None
 
     def __post_init__(self) -> None:
         if self.reference is None:
@@ -106,7 +106,7 @@ class Comparison:
             f"{n_subjects} subjects, compared {'within' if self.paired else 'between'} people: {sizes}. "
             f"The reference is {self.reference}.\n"
             f"Across all labels: {' and '.join(self.overall_tests)}, Holm-corrected over "
-            f"{counted(n_features, 'feature')}. Effect: {'partial ' * self.paired}eta squared.\n"
+            f"{format_count(n_features, 'feature')}. Effect: {'partial ' * self.paired}eta squared.\n"
             f"Each label less {self.reference}: {tests}, Holm-corrected over {n_pairs} comparisons "
             f"(features times labels). Effect: {effect}. The 95% intervals are not corrected."
         )
@@ -115,7 +115,7 @@ class Comparison:
         rows = self.statistics.reset_index().to_dict("records")
         released = [key for key in rows[0] if key not in ("b", *CHANGE)] if rows else []
         names = {"a": self.reference, "b": self.labels[-1], "paired": self.paired}
-        return plain([{key: row[key] for key in released} | names | row for row in rows])
+        return to_jsonable([{key: row[key] for key in released} | names | row for row in rows])
 
     def readable(self) -> tuple[list[str], list[list[Any]]]:
         """Return the header and rows of a short table for people: each label against the reference."""
@@ -150,12 +150,12 @@ class Comparison:
     def readable_overall(self) -> tuple[list[str], list[list[Any]]]:
         """Return the header and rows of a short table for people: the tests across all labels."""
         shown = ["n", "f", "df1", "df2", "effect_size", "p_f_holm", "rank_statistic", "p_rank_holm"]
-        rows = plain(self.overall[shown].reset_index().to_dict("split")["data"])
+        rows = to_jsonable(self.overall[shown].reset_index().to_dict("split")["data"])
         return ["feature", *shown], rows
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results, ready for JSON."""
-        return plain(
+        return to_jsonable(
             {
                 "labels": self.labels,
                 "paired": self.paired,

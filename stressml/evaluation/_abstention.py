@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from stressml._engine.extraction import take
+from stressml._engine.extraction import select_rows
 from stressml._engine.scores import stress_scores
 from stressml._engine.weights import person_weights
 from stressml.evaluation._folds import scores_of
 from stressml.evaluation._metrics import PROBABILITY, by_recording
-from stressml.evaluation._prepared import Study
+from stressml.evaluation._prepared import PreparedData
 from stressml.scoring._basis import LONE_SIGNALS, column_signals, lone_signal
 from stressml.scoring._thresholds import UNSURE, Thresholds, fit_likeliest, fit_thresholds
 
@@ -31,42 +31,44 @@ class Evidence(NamedTuple):
     resting: pd.DataFrame
 
 
-def resting_scores(study: Study, estimators: list[Any], splits: list[Any]) -> pd.DataFrame:
+def resting_scores(study: PreparedData, estimators: list[Any], splits: list[Any]) -> pd.DataFrame:
     """Score rest against rest alone, each person by a model that was fitted without them."""
     parts = [pd.DataFrame({"subject": [], "p_stress": [], "fold": []})]
     if study.resting is not None:
         table, subjects = study.resting
         for fold, (fitted, (_, test)) in enumerate(zip(estimators, splits)):
             if len(rows := np.flatnonzero(pd.Index(subjects).isin(study.subjects[test]))):
-                p_stress = stress_scores(fitted, take(table, rows), study.classes.stressed_class)[1]
+                p_stress = stress_scores(fitted, select_rows(table, rows), study.classes.stressed_class)[1]
                 parts.append(pd.DataFrame({"subject": subjects[rows], "p_stress": p_stress, "fold": fold}))
     scores = pd.concat(parts[1:] or parts).dropna()
     return scores.assign(study=scores["subject"].map(dict(zip(study.subjects, study.rows["study"]))))
 
 
-def _only(study: Study, signal: str) -> Study:
+def _only(study: PreparedData, signal: str) -> PreparedData:
     """Blank every feature but those of one signal."""
-    is_other = column_signals(study.front, study.table.shape[1]) != signal
+    is_other = column_signals(study.extractor, study.table.shape[1]) != signal
     blank = np.where(is_other, np.nan, 0.0)
     if study.resting is None:
         return replace(study, table=study.table + blank)
     table, subjects = study.resting[0] + blank, study.resting[1]
     rows = np.flatnonzero(~np.isnan(np.asarray(table, float)).all(axis=1))
-    return replace(study, table=study.table + blank, resting=(take(table, rows), subjects[rows]))
+    return replace(study, table=study.table + blank, resting=(select_rows(table, rows), subjects[rows]))
 
 
-def _rescored(study: Study, scores: pd.DataFrame, estimators: list[Any], splits: list[Any]) -> pd.DataFrame:
+def _rescored(
+    study: PreparedData, scores: pd.DataFrame, estimators: list[Any], splits: list[Any]
+) -> pd.DataFrame:
     folds = zip(scores.groupby(["repeat", "fold"]), estimators, splits)
     parts = [own.assign(**scores_of(study, fitted, np.sort(test))) for (_, own), fitted, (_, test) in folds]
     return pd.concat(parts).sort_index()
 
 
-def _evidence(study: Study, windows: pd.DataFrame, resting: pd.DataFrame) -> Evidence:
+def _evidence(study: PreparedData, windows: pd.DataFrame, resting: pd.DataFrame) -> Evidence:
     return Evidence(by_recording(windows, study.classes), windows, resting)
 
 
 def evidence_alone(
-    study: Study, scores: pd.DataFrame, estimators: list[Any], splits: list[Any]
+    study: PreparedData, scores: pd.DataFrame, estimators: list[Any], splits: list[Any]
 ) -> dict[str, Evidence]:
     """Score every held-out window once more on each signal alone, for a model that may be left with one.
 
@@ -82,7 +84,9 @@ def evidence_alone(
     return found
 
 
-def alone_on_final_scale(study: Study, final: Any, result: Any) -> dict[str, dict[str, float | None]] | None:
+def alone_on_final_scale(
+    study: PreparedData, final: Any, result: Any
+) -> dict[str, dict[str, float | None]] | None:
     """Do as `on_final_scale` does, for each signal alone."""
     found = {}
     for signal in result.thresholds_alone or ():
@@ -94,12 +98,12 @@ def alone_on_final_scale(study: Study, final: Any, result: Any) -> dict[str, dic
     return found or None
 
 
-def on_final_scale(study: Study, final: Any, result: Any) -> Thresholds:
+def on_final_scale(study: PreparedData, final: Any, result: Any) -> Thresholds:
     """Find thresholds for the model that was fitted on everything, from held-out studies."""
     return thresholds_from(*_evidence(study, *_stretched(study, final, result)), result.precision)
 
 
-def _stretched(study: Study, final: Any, result: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _stretched(study: PreparedData, final: Any, result: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the held-out scores of the windows and of rest alone, on the final model's scale.
 
     A model that learned from strong stressors alone is bolder than one that saw a weak one too. So each

@@ -17,7 +17,7 @@ from stressml.beats._detector import detector_of
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.evaluation._folds import folds_of, held_out_scores
 from stressml.evaluation._metrics import by_recording, differences, recalls
-from stressml.evaluation._prepared import Study
+from stressml.evaluation._prepared import PreparedData
 from stressml.evaluation._result import Evaluation
 from stressml.features._relative import baseline_of
 from stressml.pipelines import make_stress_pipeline
@@ -44,7 +44,12 @@ def _keys(rows: pd.DataFrame) -> pd.Index:
 
 
 def difference(
-    study: Study, ours: Evaluation, other: Study, *, n_jobs: int | None, progress: Progress | None
+    study: PreparedData,
+    ours: Evaluation,
+    other: PreparedData,
+    *,
+    n_jobs: int | None,
+    progress: Progress | None,
 ) -> dict[str, Any]:
     """Run another estimator in our folds, and compare on the samples that both could use."""
     places = _keys(other.rows).get_indexer(_keys(study.rows))
@@ -60,12 +65,12 @@ def difference(
     }
 
 
-def beside_heart_rate(
-    study: Study,
+def add_heart_rate_contrast(
+    study: PreparedData,
     results: Sequence[Evaluation],
     estimator: Any,
     X: Any,
-    ready: Callable[[Any], Study],
+    ready: Callable[[Any], PreparedData],
     n_jobs: int | None,
     progress: Progress | None,
 ) -> list[Evaluation]:
@@ -101,7 +106,7 @@ def shuffled_labels(rows: pd.DataFrame, y: np.ndarray, rng: np.random.Generator)
     return shuffled.loc[rows["recording"]].to_numpy().astype(y.dtype)
 
 
-def _by_chance(study: Study, folding: tuple[str, Any, int, int], rng: np.random.Generator) -> float:
+def _by_chance(study: PreparedData, folding: tuple[str, Any, int, int], rng: np.random.Generator) -> float:
     for tries_left in reversed(range(_SHUFFLES_TRIED)):
         y = shuffled_labels(study.rows, study.y, rng)
         weights = person_weights(study.subjects, y) if study.is_windowed else 1.0
@@ -118,7 +123,7 @@ def _by_chance(study: Study, folding: tuple[str, Any, int, int], rng: np.random.
 
 
 def permutation_p_value(
-    study: Study,
+    study: PreparedData,
     result: Evaluation,
     folding: tuple[str, Any, int, int],
     n: int,

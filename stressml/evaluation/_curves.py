@@ -5,7 +5,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from stressml._engine.extraction import take
+from stressml._engine.extraction import select_rows
 from stressml.evaluation._result import Evaluation
 from stressml.selection import RANKINGS, rank_features
 
@@ -25,7 +25,7 @@ def accuracy_by_feature_count(result: Evaluation) -> pd.DataFrame | None:
         fitted = getattr(fitted, "best_estimator_", fitted)
         if not isinstance(fitted, Pipeline) or len(train) > _MOST_ROWS:
             return None
-        known, unseen = take(result.table, train), take(result.table, test)
+        known, unseen = select_rows(result.table, train), select_rows(result.table, test)
         for _, step in fitted.steps[:-1]:
             if hasattr(step, "transform") and not hasattr(step, "get_support"):
                 known, unseen = step.transform(known), step.transform(unseen)

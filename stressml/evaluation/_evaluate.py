@@ -15,10 +15,10 @@ from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
 from stressml.errors import StressMLError, StressMLWarning, check_choice
 from stressml.evaluation._abstention import add_verdicts, evidence_alone, resting_scores, thresholds_from
-from stressml.evaluation._contrasts import beside_heart_rate, difference, permutation_p_value
+from stressml.evaluation._contrasts import add_heart_rate_contrast, difference, permutation_p_value
 from stressml.evaluation._folds import folds_of, held_out_scores, largest_fit
 from stressml.evaluation._metrics import METRICS, by_recording, describe
-from stressml.evaluation._prepared import Study, gains_from_known_beats, prepare
+from stressml.evaluation._prepared import PreparedData, gains_from_known_beats, prepare
 from stressml.evaluation._result import Evaluation
 from stressml.features._relative import baseline_of
 from stressml.scoring._thresholds import UNSURE, Thresholds
@@ -26,15 +26,15 @@ from stressml.scoring._thresholds import UNSURE, Thresholds
 PROTOCOLS = ("subject", "paper", "study")
 
 
-def _selection_frequency(study: Study, estimators: list[Any]) -> dict[str, float]:
+def _selection_frequency(study: PreparedData, estimators: list[Any]) -> dict[str, float]:
     chosen: Counter[str] = Counter()
     for fitted in estimators:
         fitted = getattr(fitted, "best_estimator_", fitted)
         steps = [step for _, step in fitted.steps[:-1]] if isinstance(fitted, Pipeline) else []
         try:
             names = getattr(study.table, "columns", None)
-            if names is None and study.front is not None:
-                names = study.front.get_feature_names_out()
+            if names is None and study.extractor is not None:
+                names = study.extractor.get_feature_names_out()
             for step in steps:
                 names = names if step in (None, "passthrough") else step.get_feature_names_out(names)
         except AttributeError:
@@ -58,14 +58,14 @@ def check_settings(protocol: str, n_repeats: int, studies: Any, precision: float
         raise StressMLError(f"the precision must lie between 0.5 and 1, such as 0.9, but is {precision}.")
 
 
-def _levels(study: Study, recordings: pd.DataFrame, windows: pd.DataFrame) -> dict[str, Any]:
+def _levels(study: PreparedData, recordings: pd.DataFrame, windows: pd.DataFrame) -> dict[str, Any]:
     return {
         "per_recording": describe(recordings),
         "per_window": describe(windows) if study.is_windowed else None,
     }
 
 
-def _per_study(study: Study, recordings: pd.DataFrame, windows: pd.DataFrame) -> dict[str, Any]:
+def _per_study(study: PreparedData, recordings: pd.DataFrame, windows: pd.DataFrame) -> dict[str, Any]:
     return {
         name: {"n_subjects": own["subject"].nunique()}
         | _levels(study, own, windows[windows["study"] == name])
@@ -74,7 +74,7 @@ def _per_study(study: Study, recordings: pd.DataFrame, windows: pd.DataFrame) ->
 
 
 def cross_validate_study(
-    study: Study,
+    study: PreparedData,
     cv: Any,
     n_repeats: int,
     protocol: str,
@@ -88,7 +88,7 @@ def cross_validate_study(
     splits = [split for splits in repeats for split in splits]
     recordings, thresholds = by_recording(scores, study.classes), Thresholds()
     # A model without a baseline could seldom be sure at 0.9.
-    precision = precision or (0.9 if baseline_of(study.front or study.rest) else 0.85)
+    precision = precision or (0.9 if baseline_of(study.extractor or study.classifier) else 0.85)
     alone = {}
     if protocol == "paper":
         recordings["verdict"] = scores["verdict"] = UNSURE
@@ -227,7 +227,7 @@ def evaluate(
         raise StressMLError(f"the number of permutations cannot be {n_permutations}.")
     known_beats: dict[str, Any] = {}
 
-    def ready(candidate: Any, keeps_ledger: bool = False) -> Study:
+    def ready(candidate: Any, keeps_ledger: bool = False) -> PreparedData:
         return prepare(
             candidate,
             X,
@@ -249,7 +249,7 @@ def evaluate(
 
     study, folding = ready(estimator, keeps_ledger=True), (protocol, cv, n_repeats, random_state)
     result = cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
-    (result,) = beside_heart_rate(study, [result], estimator, X, ready, n_jobs, progress)
+    (result,) = add_heart_rate_contrast(study, [result], estimator, X, ready, n_jobs, progress)
     with warnings.catch_warnings():
         # They would only repeat those above.
         warnings.simplefilter("ignore", StressMLWarning)

@@ -10,22 +10,22 @@ from joblib import delayed
 from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold, check_cv
 from sklearn.pipeline import Pipeline
 
-from stressml._engine.extraction import take
+from stressml._engine.extraction import select_rows
 from stressml._engine.folds import Split, check_splits, subject_folds
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.scores import class_probabilities, stress_scores
 from stressml.beats._detector import detector_of
 from stressml.errors import StressMLError, check_choice
 from stressml.evaluation._metrics import PROBABILITY
-from stressml.evaluation._prepared import Study
-from stressml.scoring._basis import rested_on
+from stressml.evaluation._prepared import PreparedData
+from stressml.scoring._basis import signals_used
 
 # People who are in several studies are tested in up to so many parts.
 _PARTS_OF_A_STUDY = 10
 _SCORE_COLUMNS = ["sample", "path", "subject", "repeat", "fold", "stressed", "predicted", "score", "p_stress"]
 
 
-def _subject_splits(study: Study, cv: Any, n_repeats: int, seed: int) -> list[list[Split]]:
+def _subject_splits(study: PreparedData, cv: Any, n_repeats: int, seed: int) -> list[list[Split]]:
     if isinstance(cv, Integral):
         repeats = [
             subject_folds(study.y, study.subjects, int(cv), seed + i, study.label_names)
@@ -62,7 +62,7 @@ def _leaving_studies_out(subjects: np.ndarray, studies: np.ndarray) -> list[Spli
     return splits
 
 
-def study_splits(study: Study) -> list[Split]:
+def study_splits(study: PreparedData) -> list[Split]:
     """Return the folds that leave each study out, or raise why there are none."""
     studies = study.rows["study"].to_numpy()
     if len(set(studies)) < 2:
@@ -99,7 +99,7 @@ def largest_fit(
         return 0
 
 
-def _recording_splits(study: Study, n_folds: int, seed: int) -> list[Split]:
+def _recording_splits(study: PreparedData, n_folds: int, seed: int) -> list[Split]:
     """Return stratified folds of whole recordings."""
     _, first, recordings = np.unique(study.rows["recording"], return_index=True, return_inverse=True)
     labels, counts = np.unique(y := study.y[first], return_counts=True)
@@ -113,7 +113,9 @@ def _recording_splits(study: Study, n_folds: int, seed: int) -> list[Split]:
     return [(np.flatnonzero(~is_tested), np.flatnonzero(is_tested)) for is_tested in tested]
 
 
-def _paper_protocol(study: Study, cv: Any, n_repeats: int, seed: int) -> tuple[Study, list[list[Split]], Any]:
+def _paper_protocol(
+    study: PreparedData, cv: Any, n_repeats: int, seed: int
+) -> tuple[PreparedData, list[list[Split]], Any]:
     """Make every choice on all the data, then cross-validate the classifier alone over recordings."""
     study.warn(
         "the paper's protocol is optimistic: it chooses on all the data and does not keep people apart."
@@ -125,12 +127,12 @@ def _paper_protocol(study: Study, cv: Any, n_repeats: int, seed: int) -> tuple[S
     fitted, table = getattr(chosen, "best_estimator_", chosen), study.table
     if isinstance(fitted, Pipeline) and len(fitted) > 1:
         fitted, table = fitted[-1], fitted[:-1].transform(table)
-    return replace(study, rest=fitted, table=table), repeats, chosen
+    return replace(study, classifier=fitted, table=table), repeats, chosen
 
 
 def folds_of(
-    study: Study, protocol: str, cv: Any, n_repeats: int, seed: int
-) -> tuple[Study, list[list[Split]], Any]:
+    study: PreparedData, protocol: str, cv: Any, n_repeats: int, seed: int
+) -> tuple[PreparedData, list[list[Split]], Any]:
     """Return what to fit in the folds, the folds of each repeat, and what the paper's protocol chose before them."""
     if protocol == "paper":
         return _paper_protocol(study, cv, n_repeats, seed)
@@ -141,14 +143,14 @@ def folds_of(
     )
 
 
-def _run_fold(study: Study, split: Split) -> tuple[Any, dict[str, np.ndarray]]:
+def _run_fold(study: PreparedData, split: Split) -> tuple[Any, dict[str, np.ndarray]]:
     fitted = study.fit(split[0])
     return fitted, scores_of(study, fitted, split[1])
 
 
-def scores_of(study: Study, fitted: Any, rows: np.ndarray) -> dict[str, Any]:
+def scores_of(study: PreparedData, fitted: Any, rows: np.ndarray) -> dict[str, Any]:
     """Score some rows of a study, by column."""
-    unseen, classes = take(study.table, rows), study.classes
+    unseen, classes = select_rows(study.table, rows), study.classes
     score, p_stress = stress_scores(fitted, unseen, classes.stressed_class)
     labels, called = study.y[rows], fitted.predict(unseen)
     output: dict[str, Any] = {
@@ -162,13 +164,13 @@ def scores_of(study: Study, fitted: Any, rows: np.ndarray) -> dict[str, Any]:
     if not classes.are_two:
         columns = class_probabilities(fitted, unseen, classes.values).T
         output |= {f"{PROBABILITY}{label}": column for label, column in zip(classes.values, columns)}
-    if detector_of(study.front).any_signal:
-        output["rested_on"] = list(map("+".join, rested_on(study.front, fitted, unseen)))
+    if detector_of(study.extractor).any_signal:
+        output["rested_on"] = list(map("+".join, signals_used(study.extractor, fitted, unseen)))
     return output
 
 
 def held_out_scores(
-    study: Study, repeats: list[list[Split]], n_jobs: int | None, progress: Progress | None
+    study: PreparedData, repeats: list[list[Split]], n_jobs: int | None, progress: Progress | None
 ) -> tuple[list[Any], pd.DataFrame]:
     """Return what was fitted in each fold, and a row per sample and repeat."""
     folds = [

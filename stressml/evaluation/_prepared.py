@@ -15,9 +15,9 @@ from stressml._engine.extraction import (
     Extraction,
     extract,
     join_pipeline,
-    refusing_unusable,
+    select_rows,
+    set_raise_on_unusable,
     split_pipeline,
-    take,
     with_subjects,
 )
 from stressml._engine.fitting import fit_by_subject
@@ -25,16 +25,24 @@ from stressml._engine.folds import resolve_subjects
 from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples, median_duration_s
 from stressml._engine.weights import person_weights, weight_options
-from stressml._support.columns import named
+from stressml._support.columns import row_name
 from stressml._support.files import PathLike
 from stressml._support.labels import Classes, classes_of
-from stressml._support.people import ANY_STUDY, as_same_people, doubt_about, shared_ids
+from stressml._support.people import ANY_STUDY, as_same_people, shared_ids, shared_ids_warning
 from stressml.beats._detector import BeatDetector, detector_of, whole_recording_detector
-from stressml.errors import Reason, StressMLError, StressMLWarning, UnusableRecordingError, reworded
+from stressml.errors import Reason, StressMLError, StressMLWarning, UnusableRecordingError, reason_like
 from stressml.evaluation._samples import Cutter, Samples, refuse_telling_baselines, settle
 from stressml.evaluation._size import check_size
-from stressml.features._relative import baseline_of, using_equal_blocks
-from stressml.quality._drop_log import Account, Auditor, Entry, Ledger, accounts_of, cleaner_of, settings_of
+from stressml.features._relative import baseline_of, set_equal_blocks
+from stressml.quality._drop_log import (
+    Account,
+    Auditor,
+    DropLog,
+    DropLogEntry,
+    accounts_of,
+    cleaner_of,
+    settings_of,
+)
 from stressml.records import Record, object_array
 
 # From the rows' labels, subjects and studies to the number of them that the largest fit gets.
@@ -42,11 +50,11 @@ LargestFit = Callable[[np.ndarray, np.ndarray, np.ndarray], int]
 
 
 @dataclass
-class Study:
+class PreparedData:
     """`rows` describes each row of `table`: sample, path, subject, recording, study, start_s and weight."""
 
-    front: Pipeline | None
-    rest: Any
+    extractor: Pipeline | None
+    classifier: Any
     table: Any
     y: np.ndarray
     rows: pd.DataFrame
@@ -59,7 +67,7 @@ class Study:
     resting: tuple[Any, np.ndarray] | None = None
     notes: list[str] = field(default_factory=list)
     is_quiet: bool = False
-    ledger: Ledger | None = None
+    ledger: DropLog | None = None
     # What the user calls each value of y.
     label_names: dict[Any, str] = field(default_factory=dict)
     # Ids that several studies use, and that were taken for different people without anyone saying so.
@@ -82,27 +90,27 @@ class Study:
         """Tune and fit the steps that learn, on some rows or on all."""
         train = np.arange(len(self.y)) if train is None else train
         weights = None if self.weights is None else self.weights[train]
-        table = take(self.table, train)
-        return fit_by_subject(self.rest, table, self.y[train], self.subjects[train], weights)
+        table = select_rows(self.table, train)
+        return fit_by_subject(self.classifier, table, self.y[train], self.subjects[train], weights)
 
     def fit_all(self) -> Any:
         """Tune and fit on every sample, and return the whole Pipeline."""
         fitted = self.fit()
-        return join_pipeline(self.front, getattr(fitted, "best_estimator_", fitted))
+        return join_pipeline(self.extractor, getattr(fitted, "best_estimator_", fitted))
 
 
 def _split(estimator: Any) -> tuple[Pipeline | None, Any]:
-    """Take the front out of a Pipeline, or out of the Pipeline inside a search."""
+    """Take the extractor out of a Pipeline, or out of the Pipeline inside a search."""
     space = getattr(estimator, "param_distributions", getattr(estimator, "param_grid", None))
     if space is None:
         return split_pipeline(estimator)
     tuned = [name for part in (space if isinstance(space, list | tuple) else [space]) for name in part]
-    front, rest = split_pipeline(estimator.estimator, tuned)
-    return front, estimator.set_params(estimator=rest)
+    extractor, rest = split_pipeline(estimator.estimator, tuned)
+    return extractor, estimator.set_params(estimator=rest)
 
 
-def _starts_with_beats(front: Pipeline | None) -> bool:
-    return front is not None and type(front[0]) is BeatDetector
+def _starts_with_beats(extractor: Pipeline | None) -> bool:
+    return extractor is not None and type(extractor[0]) is BeatDetector
 
 
 def gains_from_known_beats(estimator: Any, window_s: float | None, cache: PathLike | None) -> bool:
@@ -119,15 +127,15 @@ def _unextracted(X: Any, samples: list[Any]) -> Extraction:
     return Extraction(table, np.arange(len(samples)), {}, durations_s)
 
 
-def _warn_of_traps(study: Study, found: Extraction, samples: Samples, given: list[Any]) -> None:
+def _warn_of_traps(study: PreparedData, found: Extraction, samples: Samples, given: list[Any]) -> None:
     sources = [sample.source if isinstance(sample, Record) else None for sample in given]
     n_parts = Counter(sources)
     for i, reason in study.declined.items():
         said = str(reason)
         # The phases of one file would all go by its name.
         if (source := sources[i]) and n_parts[source] > 1:
-            said = said.replace(f"{source}:", f"{named(source, given[i].subject, given[i].columns)}:", 1)
-        study.warn(reworded(reason, f"left out: {said}"))
+            said = said.replace(f"{source}:", f"{row_name(source, given[i].subject, given[i].columns)}:", 1)
+        study.warn(reason_like(reason, f"left out: {said}"))
     if samples.n_irregular:
         study.warn(
             Reason(
@@ -142,7 +150,11 @@ def _warn_of_traps(study: Study, found: Extraction, samples: Samples, given: lis
         )
     if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
         study.warn("no recording has any of these features, so the result is chance. Use longer recordings.")
-    inner = getattr(study.rest, "estimator", study.rest) if hasattr(study.rest, "refit") else study.rest
+    inner = (
+        getattr(study.classifier, "estimator", study.classifier)
+        if hasattr(study.classifier, "refit")
+        else study.classifier
+    )
     last = inner[-1] if isinstance(inner, Pipeline) else inner
     if study.is_windowed and np.ptp(study.rows["weight"]) and not weight_options(last, study.weights):
         study.warn(
@@ -171,7 +183,7 @@ def _people(
         subjects = np.array([f"{study}/{subject}" for study, subject in zip(studies, subjects)])
         if shared:
             # Ids that bear their study's name have had this warning from `read_manifest`.
-            warnings.warn(doubt_about(shared), StressMLWarning, stacklevel=5)
+            warnings.warn(shared_ids_warning(shared), StressMLWarning, stacklevel=5)
     return subjects, studies, shared
 
 
@@ -193,7 +205,7 @@ def prepare(
     same_people: bool | None = None,
     labels: Sequence[str] | None = None,
     largest_fit: LargestFit = lambda y, subjects, studies: len(y),
-) -> Study:
+) -> PreparedData:
     """Make the study.
 
     With `known_beats`, the beats are found first and kept there by detector, for the next estimator on the same X.
@@ -204,8 +216,8 @@ def prepare(
     cutter = Cutter(
         whole_recording_detector(estimator), detector_of(estimator), window_s, step_s, baseline == "own"
     )
-    front, rest = _split(refusing_unusable(using_equal_blocks(clone(estimator))))
-    given, y = as_samples(X, may_be_table=front is None), np.asarray(y)
+    extractor, rest = _split(set_raise_on_unusable(set_equal_blocks(clone(estimator))))
+    given, y = as_samples(X, may_be_table=extractor is None), np.asarray(y)
     if len(y) != len(given):
         raise StressMLError(f"y has {len(y)} labels for {len(given)} samples. Give one per sample.")
     subjects, studies, shared = _people(X, groups, studies, same_people)
@@ -235,21 +247,23 @@ def prepare(
         if len(set(y[samples.origins])) < 2:
             reason = next(iter(samples.declined.values()))
             raise UnusableRecordingError(
-                reworded(reason, f"both labels need usable recordings. One reason: {reason}")
+                reason_like(reason, f"both labels need usable recordings. One reason: {reason}")
             )
         if cutter.uses_own_baseline:
             refuse_telling_baselines(samples, y, subjects)
     records = samples.records
-    if front is not None:
+    if extractor is not None:
         planned = y[samples.origins], subjects[samples.origins], studies[samples.origins]
         check_size(rest, len(records), lambda: largest_fit(*planned))
     audit = (
         Auditor(cutter.detector, cleaner, cutter.needs)
-        if keeps_ledger and _starts_with_beats(front) and not accounts
+        if keeps_ledger and _starts_with_beats(extractor) and not accounts
         else None
     )
     found = (
-        _unextracted(X, records) if front is None else extract(front, records, n_jobs, progress, cache, audit)
+        _unextracted(X, records)
+        if extractor is None
+        else extract(extractor, records, n_jobs, progress, cache, audit)
     )
     kept_y, origins = found.usable_labels(y[samples.origins]), samples.origins[found.usable]
     usable = [records[i] for i in found.usable]
@@ -272,8 +286,8 @@ def prepare(
     lost = {
         int(samples.origins[i]): why for i, why in found.declined.items() if samples.origins[i] not in origins
     }
-    study = Study(
-        front,
+    study = PreparedData(
+        extractor,
         rest,
         with_subjects(found.table, subjects[origins]),
         kept_y,
@@ -283,7 +297,7 @@ def prepare(
         window_s or float(np.median(found.durations_s)),
         window_s is not None,
         np.array([getattr(sample, "heart_rate_bpm", np.nan) for sample in usable]),
-        notes=[doubt_about(shared)] if shared else [],
+        notes=[shared_ids_warning(shared)] if shared else [],
         label_names=label_names,
         shared_ids=shared,
     )
@@ -293,17 +307,17 @@ def prepare(
         elif accounts:
             accounts = settle(beats, accounts, samples, found.declined, cleaner, cutter.needs)
         entries = [
-            Entry.of(given[i], subjects[i], y[i], account.declined(study.declined.get(i)))
+            DropLogEntry.of(given[i], subjects[i], y[i], account.declined(study.declined.get(i)))
             for i, account in enumerate(accounts)
         ]
-        study.ledger = Ledger(tuple(entries), settings_of(estimator), window_s, step_s)
-    if cutter.uses_own_baseline and front is not None and classes.are_two:
+        study.ledger = DropLog(tuple(entries), settings_of(estimator), window_s, step_s)
+    if cutter.uses_own_baseline and extractor is not None and classes.are_two:
         # Even a rest too short for `score` shows how far a calm heart strays.
         # It strays furthest from the median of whole recordings, which is what a lone one gets.
         lenient = replace(cutter, baseline_options={"fewest_alone": 2}, in_equal_blocks=False)
         alone = lenient.cut({i: series for i, series in beats.items() if y[i] == classes.values[0]}, sessions)
         if alone.records:
-            at_rest = extract(front, alone.records, n_jobs, None, cache)
+            at_rest = extract(extractor, alone.records, n_jobs, None, cache)
             study.resting = at_rest.table, subjects[alone.origins[at_rest.usable]]
         else:
             study.warn(

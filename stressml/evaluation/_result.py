@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from stressml._support.serialization import plain
+from stressml._support.serialization import to_jsonable
 from stressml.errors import reason_kind
 from stressml.evaluation._metrics import METRICS, PROBABILITY, recalls
-from stressml.quality._drop_log import Ledger
+from stressml.quality._drop_log import DropLog
 from stressml.scoring._thresholds import UNSURE, has_any, label_mix, verdict_promise
 
 
@@ -129,7 +129,7 @@ class Evaluation:
     heart_rate_alone: dict[str, Any] | None = None
     p_value: float | None = None
     n_permutations: int = 0
-    ledger: Ledger | None = None
+    ledger: DropLog | None = None
     shared_ids: tuple[str, ...] = ()
     thresholds_alone: dict[str, dict[str, float | None]] | None = None
 
@@ -212,7 +212,7 @@ class Evaluation:
                 row |= dict(zip(("95% from", "to"), other["interval"]))
                 row |= balanced | {"balanced 95% from": low, "balanced to": high}
             rows.append({"against": other["config"]} | row)
-        return plain(rows)
+        return to_jsonable(rows)
 
     def breakdown(self) -> list[dict[str, Any]]:
         """Return one flat row for each study and for all together, per recording and per window."""
@@ -226,7 +226,7 @@ class Evaluation:
             "sure_share",
             "sure_accuracy",
         )
-        return plain(
+        return to_jsonable(
             [
                 {"study": study, "per": level} | {name: figures[name] for name in names}
                 for level in ("recording", "window")
@@ -252,7 +252,7 @@ class Evaluation:
     def figures(self) -> dict[str, Any]:
         """Return the figures and how they were measured, as plain values with None for NaN."""
         names = (*METRICS, "intervals", "n_recordings", "n_subjects", "n_folds", "n_repeats", "protocol")
-        return plain({name: getattr(self, name) for name in names})
+        return to_jsonable({name: getattr(self, name) for name in names})
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the fitted objects, ready for JSON."""
@@ -284,7 +284,7 @@ class Evaluation:
             "label_mix": self.label_mix,
             "thresholds_alone": self.thresholds_alone,
         }
-        return self.figures() | plain(details)
+        return self.figures() | to_jsonable(details)
 
     def __repr__(self) -> str:
         low, high = self.intervals["accuracy"]

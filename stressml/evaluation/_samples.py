@@ -11,10 +11,10 @@ from joblib import delayed
 
 from stressml._engine.parallel import Progress, run_all
 from stressml.beats._detector import BeatDetector
-from stressml.errors import StressMLError, reason_kind, reworded
+from stressml.errors import StressMLError, reason_kind, reason_like
 from stressml.preprocessing import IBICleaner
 from stressml.quality._drop_log import Account, Part, beats_with_account
-from stressml.quality._windows import own_baseline, why_no_example
+from stressml.quality._windows import exclusion_reason, own_baseline
 from stressml.records import IBISeries
 from stressml.scoring._blocks import with_equal_blocks
 from stressml.windows import cut_windows
@@ -80,12 +80,12 @@ class Cutter:
             kept = [series]
             if self.window_s is not None:
                 windows = cut_windows(series, self.window_s, self.step_s)
-                reasons = [why_no_example(w, self.window_s, self.needs) for w in windows]
+                reasons = [exclusion_reason(w, self.window_s, self.needs) for w in windows]
                 kept = [window for window, reason in zip(windows, reasons) if reason is None]
                 refused[position] = [part for part in zip(windows, reasons) if part[1] is not None]
                 n_irregular += sum(reason_kind(reason) == "irregular" for reason in reasons)
                 if not kept:
-                    declined[position] = reworded(
+                    declined[position] = reason_like(
                         reasons[0],
                         f"{series.name}: has no usable window of {self.window_s:g} s. The first {reasons[0]}",
                     )

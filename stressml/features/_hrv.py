@@ -8,7 +8,7 @@ import numpy as np
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import FeatureTransformer
-from stressml.features.catalogue._analysis import Analysis, Company
+from stressml.features.catalogue._analysis import Analysis, SeriesBatch
 from stressml.features.catalogue._feature import Choice, Feature, Undefined, choose
 from stressml.features.catalogue._index import (
     FEATURES,
@@ -128,7 +128,7 @@ class HRVFeatures(FeatureTransformer):
         return self._analyses([sample])[0]
 
     def _analyses(self, samples: list[Any]) -> list[Analysis]:
-        company = Company([as_series(sample).without_doubtful() for sample in samples])
+        company = SeriesBatch([as_series(sample).without_doubtful() for sample in samples])
         spectral = self.resample_hz, self.interpolation, self.segment_s, self.burg_order
         return [
             Analysis(series, self.bands, *spectral, self.dfa_break, company, place)

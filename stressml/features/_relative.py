@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
-from stressml._engine.extraction import learns_nothing
+from stressml._engine.extraction import is_stateless
 from stressml._engine.steps import FeatureTransformer
 from stressml.decomposition import Decomposition
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
-from stressml.quality._masking import Screened, readable
+from stressml.quality._masking import Screened, mask_unusable_signals
 from stressml.records import Record, Session
 from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
 
@@ -40,7 +40,7 @@ def _calibration_windows(sample: Any, length_s: float) -> list[Record]:
     windows = [part.replace(calibration=None) for part in cut_windows(calibration, length_s, step_s)]
     if isinstance(calibration, Screened):
         # Its rhythm was judged before it was cleaned.
-        found = [readable(part, check_rhythm=False) for part in windows]
+        found = [mask_unusable_signals(part, check_rhythm=False) for part in windows]
         windows = [part.series for part in found if part.reason is None]
     # An empty series comes from a detector that was told to warn, and has done so.
     elif calibration.kind == "ibi" and calibration.n_intervals:
@@ -97,7 +97,7 @@ class BaselineRelative(FeatureTransformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the wrapped transformer, if it is one that learns."""
-        if not learns_nothing(self.transformer):
+        if not is_stateless(self.transformer):
             self.transformer_ = clone(self.transformer).fit(X, y)
         return super().fit(X, y)
 
@@ -184,7 +184,7 @@ def uses_equal_blocks(estimator: Any) -> bool:
     return any(step.baseline == "own" and step.equal_blocks for step in _relative_steps(estimator))
 
 
-def using_equal_blocks(estimator: Any) -> Any:
+def set_equal_blocks(estimator: Any) -> Any:
     """Make every own baseline inside an estimator score as it is evaluated, and return the estimator."""
     for step in _relative_steps(estimator):
         if step.baseline == "own":

@@ -61,7 +61,7 @@ def _explained(error: Exception) -> StressMLError:
 
 
 @contextmanager
-def reading(path: PathLike) -> Iterator[None]:
+def wrap_read_errors(path: PathLike) -> Iterator[None]:
     """Turn whatever goes wrong with a file into the package's error, naming the file."""
     try:
         yield

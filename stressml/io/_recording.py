@@ -15,7 +15,7 @@ import numpy as np
 from stressml._support.files import PathLike, file_state
 from stressml.errors import StressMLError
 from stressml.io._columns import Sheet
-from stressml.io._guards import check_file, reading
+from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import ReadOptions, Rows, RowsLike
 from stressml.io.archives._gzip import inflate, unpack_gzip
 from stressml.io.archives._scratch import UNPACK, allowance_bytes, scratch_folder
@@ -149,7 +149,7 @@ def row_groups(path: PathLike, options: ReadOptions, keep_phases: bool = False) 
     Each selection starts with `options.rows`. With `keep_phases`, conditions that follow each other on one
     clock stay one recording, which has them as events.
     """
-    with reading(path):
+    with wrap_read_errors(path):
         if not may_hold_several(locate(Path(path))):
             return []
         content = _content_of(path, options, is_wanted_again=True)
@@ -160,7 +160,7 @@ def row_groups(path: PathLike, options: ReadOptions, keep_phases: bool = False) 
 
 def open_unedited(path: PathLike, options: ReadOptions) -> tuple[Recording | IBISeries, Any]:
     """Read a whole file without its edits. Also return the table that it came from, if it did."""
-    with reading(path):
+    with wrap_read_errors(path):
         record = _content_of(path, options)
         table = record.table if isinstance(record, Sheet) else None
         if isinstance(record, Sheet):
@@ -176,16 +176,16 @@ def open_unedited(path: PathLike, options: ReadOptions) -> tuple[Recording | IBI
 def open_recording(path: PathLike, options: ReadOptions) -> Recording | IBISeries:
     """Read a whole file with its edits, leaving its samples on disk where the format allows."""
     record, table = open_unedited(path, options)
-    with reading(path):
+    with wrap_read_errors(path):
         return with_edits(record, path, options, table)
 
 
-def take_part(
+def crop_record(
     record: Record, start_s: float | None, stop_s: float | None, across_conditions: bool = False
 ) -> Recording | IBISeries:
     """Cut the part to use out of an opened file."""
     assert isinstance(record, Recording | IBISeries)
-    with reading(record.name):
+    with wrap_read_errors(record.name):
         if pooled := [note for note in record.notes if isinstance(note, Pooled)]:
             if start_s is None and stop_s is None and not across_conditions:
                 raise StressMLError(pooled[0])
@@ -212,18 +212,18 @@ def take_part(
 
 def _read_from(folder: str, path: PathLike, options: ReadOptions, *part: Any) -> Record:
     # A worker has its own working folder.
-    return take_part(open_recording(path if os.getcwd() == folder else Path(folder, path), options), *part)
+    return crop_record(open_recording(path if os.getcwd() == folder else Path(folder, path), options), *part)
 
 
 def _read_calibration(path: PathLike, options: ReadOptions) -> Record:
     if options.rows:
-        with reading(path):
+        with wrap_read_errors(path):
             content = _content_of(path, replace(options, rows=()), is_wanted_again=True)
         rows = [
             pair for pair in options.rows if isinstance(content, Sheet) and has_column(content.table, pair[0])
         ]
         options = replace(options, rows=rows)
-    return take_part(open_recording(path, options), None, None)
+    return crop_record(open_recording(path, options), None, None)
 
 
 def read_recording(

@@ -9,7 +9,7 @@ from stressml._support.files import PathLike
 from stressml._support.labels import as_list, check_spelling, classes_of, is_named, means_stress
 from stressml._support.phases import find_reference, study_order
 from stressml.errors import StressMLError, StressMLWarning, check_choice
-from stressml.io._guards import reading
+from stressml.io._guards import wrap_read_errors
 from stressml.manifests._rows import Row
 from stressml.records import Record
 
@@ -24,7 +24,7 @@ class Coding(NamedTuple):
 
 def _picked(path: PathLike, labels: list[str], wanted: list[str]) -> list[str]:
     kept = [label for label in dict.fromkeys(labels) if not wanted or any(is_named(label, w) for w in wanted)]
-    with reading(path):
+    with wrap_read_errors(path):
         check_spelling(labels, kept if wanted else None)
     return (
         sorted(kept, key=lambda label: [is_named(label, name) for name in wanted], reverse=True)
@@ -38,7 +38,7 @@ def _two_each(paths: Sequence[PathLike], kept: list[list[str]], positive: Any, a
     for path, labels in zip(paths, kept):
         # Laboratories name their labels differently, so a name need not be among those of each.
         named = [name for name in as_list(positive) if any(is_named(label, name) for label in labels)]
-        with reading(path):
+        with wrap_read_errors(path):
             pairs.append(pair := classes_of(labels, named or None, as_listed=any_labels).values)
         if not named and not any_labels and not means_stress(pair[1]):
             message = (
@@ -112,7 +112,7 @@ def code_labels(
     """If each manifest has two labels, they are rest and stress, whatever their names. More go by name."""
     columns = [_column(rows, any_labels) for rows in tables]
     wanted, everything = as_list(wanted), [label for labels in columns for label in labels]
-    with reading(", ".join(map(str, paths))):
+    with wrap_read_errors(", ".join(map(str, paths))):
         for name in wanted:
             if not any(is_named(label, name) for label in everything):
                 check_choice("label", name, dict.fromkeys(everything))
@@ -120,7 +120,7 @@ def code_labels(
     names: list[str] = []
     for label in (label for labels in kept for label in labels):
         names += [] if any(is_named(label, name) for name in names) else [label]
-    with reading(", ".join(map(str, paths))):
+    with wrap_read_errors(", ".join(map(str, paths))):
         for name in as_list(positive):
             if not any(is_named(label, name) for label in names):
                 listed = ", ".join(map(repr, names[:8]))
@@ -132,7 +132,7 @@ def code_labels(
     if any_labels:
         stressed = tuple(name for name in names if any(is_named(name, p) for p in as_list(positive)))
     else:
-        with reading(", ".join(map(str, paths))):
+        with wrap_read_errors(", ".join(map(str, paths))):
             stressed = classes_of(names, positive).stressed
     codes = [
         {label: i for label in labels for i, name in enumerate(names) if is_named(label, name)}

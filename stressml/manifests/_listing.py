@@ -13,7 +13,7 @@ from zipfile import ZipFile
 from stressml._support.columns import column_meanings
 from stressml._support.files import PathLike
 from stressml.errors import InternalError, StressMLError
-from stressml.io._guards import reading
+from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
 from stressml.io._recording import row_groups
 from stressml.io.edits._finding import existing, opened_file, places, state_of
@@ -90,7 +90,7 @@ def _unless_bad_content(path: Path) -> Iterator[None]:
     A lock, or a fault of stressml, says nothing of what the file is. It is raised, and so never cached.
     """
     try:
-        with reading(path):
+        with wrap_read_errors(path):
             yield
     except StressMLError as error:
         if isinstance(error, InternalError) or isinstance(error.__cause__, PermissionError):
@@ -139,7 +139,7 @@ def _groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
 
 def _of_manifest(path: Path, defaults: ReadOptions) -> list[Listed]:
     try:
-        with reading(path):
+        with wrap_read_errors(path):
             rows = read_rows(path, defaults, labelled=False)
     except StressMLError as error:
         return [_listed(path, defaults, str(error))]
@@ -156,7 +156,7 @@ def manifest_in(path: PathLike) -> PathLike:
         return path
     if (usual := folder / "manifest.csv").is_file():
         return usual
-    with reading(path):
+    with wrap_read_errors(path):
         files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
         found = [file for file in files if _role(file.absolute(), state_of([file])) == "manifest"]
         if not found:
@@ -172,7 +172,7 @@ def _refusal(check: Check, path: Path) -> str | None:
     try:
         check(path)
         if path.is_dir():
-            with reading(path):
+            with wrap_read_errors(path):
                 os.scandir(path).close()
     except StressMLError as error:
         return str(error)

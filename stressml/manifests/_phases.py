@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from stressml._support.columns import COLUMNS, GROUPS, SESSIONS, phase_of
 from stressml._support.files import PathLike
 from stressml._support.paths import is_same_path
-from stressml._support.words import composed, fold
+from stressml._support.words import composed, normalize_name
 from stressml.errors import StressMLError, check_choice
-from stressml.io._guards import check_file, reading
+from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import OPTION_NAMES, ReadOptions, given_options
 from stressml.io.readers._registry import files_of, locate
 from stressml.manifests._calibrations import calibration_numbers
@@ -94,9 +94,11 @@ def _own(rows: list[Row], path: PathLike, options: ReadOptions) -> list[Row]:
     alike = [row for row in in_file if (row.options.kind == "eda") == (options.kind == "eda")]
     channels = defaultdict(list)
     for row in alike:
-        channels[None if row.options.channel is None else fold(str(row.options.channel))].append(row)
+        channels[None if row.options.channel is None else normalize_name(str(row.options.channel))].append(
+            row
+        )
     if options.channel is not None:
-        return channels.get(fold(str(options.channel))) or channels[None]
+        return channels.get(normalize_name(str(options.channel))) or channels[None]
     if None not in channels and len(channels) > 1:
         raise StressMLError(f"lists several channels of {path}. Say which is meant, with the option channel.")
     return channels.get(None, alike)
@@ -109,7 +111,7 @@ def _subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
     parts = [part for part in without_suffix(composed(written)).split("/") if part.strip(".")] or ["subject"]
     if code := next(filter(None, map(_CODE.match, parts[::-1])), None):
         return code[0]
-    is_taken = fold(parts[-1]) in {fold(row.subject or "") for row in rows}
+    is_taken = normalize_name(parts[-1]) in {normalize_name(row.subject or "") for row in rows}
     return "/".join(parts) if is_taken else parts[-1]
 
 
@@ -140,7 +142,14 @@ def _n_calibration_problems(rows: list[Row]) -> int:
 
 
 def _as_spelled_in(rows: list[Row], subject: str) -> str:
-    return next((row.subject for row in rows if row.subject and fold(row.subject) == fold(subject)), subject)
+    return next(
+        (
+            row.subject
+            for row in rows
+            if row.subject and normalize_name(row.subject) == normalize_name(subject)
+        ),
+        subject,
+    )
 
 
 def _check_fit(new: Row, own: list[Row], before: list[Row], others: list[Row]) -> None:
@@ -162,8 +171,8 @@ def _check_fit(new: Row, own: list[Row], before: list[Row], others: list[Row]) -
     alike = [
         row.options.kind == "eda"
         for row in [*others, new]
-        if (row.subject, fold(row.label), row.is_calibration)
-        == (new.subject, fold(new.label), new.is_calibration)
+        if (row.subject, normalize_name(row.label), row.is_calibration)
+        == (new.subject, normalize_name(new.label), new.is_calibration)
     ]
     if 0 < sum(alike) < len(alike) != 2 * sum(alike):
         raise StressMLError(
@@ -195,7 +204,7 @@ def read_phases(
         In the manifest's order, without rows that are at fault. If the recording's calibration lies
         in another, that comes last.
     """
-    with reading(manifest):
+    with wrap_read_errors(manifest):
         rows = _rows(Path(manifest))
         own = _own(rows, path, _options(options))
     numbers = calibration_numbers(_hearts(rows), [])
@@ -255,7 +264,7 @@ def add_phase(
         Also if the manifest could no longer be scored, as when a calibration overlaps a phase.
     """
     manifest, name = Path(manifest), " ".join(name.split())
-    with _changing, reading(manifest):
+    with _changing, wrap_read_errors(manifest):
         check_choice("role", role or "sample", ("calibration", "sample"))
         is_calibration, given = role == "calibration", _options(options)
         if not name:
@@ -269,7 +278,7 @@ def add_phase(
             raise StressMLError(f"{path} is no recording. Check the path.")
         rows, text = _rows(manifest), _text_of(manifest)
         own = _own(rows, path, given)
-        named = [row for row in own if fold(_name(row)) == fold(name)]
+        named = [row for row in own if normalize_name(_name(row)) == normalize_name(name)]
         if len(named) > 1:
             raise StressMLError(
                 f"has {len(named)} phases named {name!r} in {path.name}. Choose another name."
@@ -318,13 +327,13 @@ class NewRow(NamedTuple):
 
 
 def subjects_in(manifest: Path) -> list[str]:
-    with reading(manifest):
+    with wrap_read_errors(manifest):
         return [row.subject for row in _rows(manifest) if row.subject]
 
 
 def replace_rows(manifest: Path, path: Path, subject: str, new: list[NewRow]) -> None:
     """Give a file these rows in place of those that it has, all at once or not at all."""
-    with _changing, reading(manifest):
+    with _changing, wrap_read_errors(manifest):
         rows, text = _rows(manifest), _text_of(manifest)
         own = _own(rows, path, ReadOptions())
         others, added = [row for row in rows if row not in own], []
@@ -364,7 +373,7 @@ def set_options(
         The options from now on. One that is left out is emptied.
     """
     manifest = Path(manifest)
-    with _changing, reading(manifest):
+    with _changing, wrap_read_errors(manifest):
         rows, given = _rows(manifest), given_options(_options(values))
         if not (own := _own(rows, path, _options(options))):
             raise StressMLError(f"has no row for {Path(path).name}. Add one.")
@@ -396,10 +405,10 @@ def remove_phase(
         Picks one of several rows of that name.
     """
     manifest = Path(manifest)
-    with _changing, reading(manifest):
+    with _changing, wrap_read_errors(manifest):
         check_file(manifest)
         own = _own(_rows(manifest), path, _options(options))
-        named = [row for row in own if fold(_name(row)) == fold(name)]
+        named = [row for row in own if normalize_name(_name(row)) == normalize_name(name)]
         if start_s is not None:
             named = [row for row in named if math.isclose(row.start_s or 0, start_s, abs_tol=1e-6)][:1]
         if len(named) != 1:

@@ -14,7 +14,7 @@ from pathlib import Path, PureWindowsPath
 
 from stressml._support.columns import COLUMNS, column_key, column_meanings
 from stressml._support.paths import as_on_disk, names_in
-from stressml._support.words import composed, fold
+from stressml._support.words import composed, normalize_name
 from stressml.errors import StressMLError, StressMLWarning, check_choice
 from stressml.io._guards import check_limit
 from stressml.io._options import ReadOptions
@@ -97,7 +97,7 @@ def _cells(path: Path) -> list[tuple[int, list[str]]]:
 def _entries(folder: Path) -> dict[str, list[Path]]:
     entries = defaultdict(list)
     for entry in folder.iterdir():
-        entries[fold(entry.name)].append(entry)
+        entries[normalize_name(entry.name)].append(entry)
     return entries
 
 
@@ -111,7 +111,7 @@ def _find_file(written: str, folder: Path, entries: Listing, names: Callable[[Pa
     for part in Path(written.replace("\\", "/")).parts:
         alike = []
         if not (path / part).exists() and path.is_dir():
-            alike = entries(path).get(fold(part), [])
+            alike = entries(path).get(normalize_name(part), [])
             alike = [each for each in alike if composed(each.name) == composed(part)] or alike
         path = alike[0] if len(alike) == 1 else path / part
     if not files_of(path := locate(path)):
@@ -133,7 +133,7 @@ def _number(cells: dict[str, str], column: str) -> float | None:
 def _parse_row(
     number: int, cells: dict[str, str], find: Callable[[str], Path], defaults: ReadOptions, labelled: bool
 ) -> Row:
-    role = fold(cells.get("role", ""))
+    role = normalize_name(cells.get("role", ""))
     if role:
         check_choice("role", role, ("calibration", "sample", "unlabelled"))
     is_calibration = role == "calibration"
@@ -190,8 +190,12 @@ def _own_names(header: list[str], names: list[str], body: list[list[str]]) -> di
 
 
 def _bad_row(number: int, cells: dict[str, str], folder: Path, problem: str) -> Row:
-    options = ReadOptions("eda" if fold(cells.get("kind", "")) == "eda" else None)
-    who = cells.get("subject") or None, cells.get("label", ""), fold(cells.get("role", "")) == "calibration"
+    options = ReadOptions("eda" if normalize_name(cells.get("kind", "")) == "eda" else None)
+    who = (
+        cells.get("subject") or None,
+        cells.get("label", ""),
+        normalize_name(cells.get("role", "")) == "calibration",
+    )
     return Row(number, folder / cells.get("path", ""), *who, None, None, options, problem=problem)
 
 
@@ -240,8 +244,10 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
         # "S01" and "s01", or 7 and 7.0, are one person: taking them for two would leak across folds.
         for column in ("subject", "label"):
             if text := named.get(column, ""):
-                named[column] = spellings.setdefault((column, re.sub(r"(?<=\d)\.0$", "", fold(text))), text)
-        is_unlabelled = fold(named.get("role", "")) == "unlabelled"
+                named[column] = spellings.setdefault(
+                    (column, re.sub(r"(?<=\d)\.0$", "", normalize_name(text))), text
+                )
+        is_unlabelled = normalize_name(named.get("role", "")) == "unlabelled"
         if is_unlabelled and labelled and not named.get("label"):
             continue
         try:

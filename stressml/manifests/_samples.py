@@ -14,11 +14,11 @@ import numpy as np
 
 from stressml._support.files import PathLike
 from stressml._support.sharing import is_sharing, shared, sharing
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.errors import StressMLError, StressMLWarning
-from stressml.io._guards import check_file, reading
+from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike
-from stressml.io._recording import open_recording, take_part
+from stressml.io._recording import crop_record, open_recording
 from stressml.io.edits._finding import check_edits_folder, edits_state
 from stressml.io.readers._registry import files_of
 from stressml.manifests._calibrations import calibration_numbers
@@ -56,7 +56,7 @@ def _open_for_parts(path: Path, options: ReadOptions) -> Record:
 
 def _open_shared(path: Path, options: ReadOptions) -> Record:
     """Open a file, or take it from a row before, unless it has changed since."""
-    with reading(path):
+    with wrap_read_errors(path):
         states = [file.stat() for file in files_of(path)]
         edited = edits_state(path, options.edits)
     version = edited, tuple((state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states)
@@ -72,7 +72,7 @@ def _open_shared(path: Path, options: ReadOptions) -> Record:
 def _load(row: Row) -> Record:
     if row.problem:
         raise StressMLError(row.problem)
-    return take_part(_open_shared(row.path, row.options), row.start_s, row.stop_s)
+    return crop_record(_open_shared(row.path, row.options), row.start_s, row.stop_s)
 
 
 def _deferred(row: Row) -> Deferred:
@@ -125,7 +125,7 @@ def _with_conductance(loaded: list[tuple[Record, Row]], problems: list[Problem])
 def _checked_rows(
     path: PathLike, defaults: ReadOptions, labelled: bool, label_column: str = "label"
 ) -> tuple[list[Row], list[Problem]]:
-    with reading(path):
+    with wrap_read_errors(path):
         check_file(Path(path))
         rows = read_rows(Path(path), defaults, labelled, label_column)
         if isinstance(defaults.edits, str):
@@ -167,7 +167,7 @@ def read_sample_rows(
     samples = [(record, row) for record, row in loaded if calibrations_too or not row.is_calibration]
     if problems:
         listed = "".join(f"\n  row {number}: {problem}" for number, problem in sorted(problems))
-        raise StressMLError(f"{path}: {counted(len(problems), 'problem')} to mend:{listed}")
+        raise StressMLError(f"{path}: {format_count(len(problems), 'problem')} to mend:{listed}")
     if all(row.is_calibration for _, row in samples):
         raise StressMLError(f"{path}: lists no samples. Add a row for each recording.")
     records = [

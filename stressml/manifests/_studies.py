@@ -10,7 +10,7 @@ import numpy as np
 
 from stressml._support.files import PathLike
 from stressml._support.paths import is_same_path
-from stressml._support.people import as_same_people, doubt_about, shared_ids
+from stressml._support.people import as_same_people, shared_ids, shared_ids_warning
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._options import ReadOptions, RowsLike
 from stressml.io.edits._finding import check_edits_folder
@@ -139,7 +139,7 @@ def read_manifest(
         if same_people:
             subjects = as_same_people(studies, subjects)
         elif same_people is None and (shared := shared_ids(studies, subjects)):
-            warnings.warn(doubt_about(shared), StressMLWarning, stacklevel=2)
+            warnings.warn(shared_ids_warning(shared), StressMLWarning, stacklevel=2)
         records = [record.replace(subject=subject) for record, subject in zip(records, subjects)]
     data = replace(Dataset.from_records(records, y, coding.names), positive=coding.positive)
     if len(paths) == 1:

@@ -5,7 +5,7 @@ from importlib import metadata
 from typing import Any
 
 from stressml._support.labels import as_list, classes_of
-from stressml._support.serialization import plain
+from stressml._support.serialization import to_jsonable
 from stressml._version import __version__
 from stressml.errors import StressMLError
 from stressml.persistence._probe import record_steps
@@ -58,7 +58,7 @@ def model_info(model: Any, labels: Sequence[str] | None, positive: Any, **facts:
     if mix := facts.get("label_mix"):
         # An evaluation may have known the labels by other names.
         facts["label_mix"] = dict(zip(map(str, labels), mix.values()))
-    return plain(
+    return to_jsonable(
         {
             "format_version": FORMAT_VERSION,
             "versions": {"stressml": __version__} | {name: metadata.version(name) for name in _LIBRARIES},

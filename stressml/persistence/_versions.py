@@ -19,7 +19,7 @@ def _installed(name: str) -> str:
 
 
 @contextmanager
-def naming_versions(saved: Mapping[str, str]) -> Iterator[None]:
+def wrap_version_errors(saved: Mapping[str, str]) -> Iterator[None]:
     """Add to any failure the versions that differ from those that saved the file."""
     try:
         yield

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from stressml.decomposition import Decomposition
 from stressml.features import aasr, sodp_area
 from stressml.features.measures._component import analytic_signal
-from stressml.features.measures._vectors import as_vector, present, templates
+from stressml.features.measures._vectors import as_vector, drop_gaps, templates
 from stressml.plots._axes import BLUE, GREY, ORANGE, axes, dots, legend_above, say_empty, time_unit
 
 
@@ -34,7 +34,7 @@ def plot_analytic_signal(component: ArrayLike, *, ax: Axes | None = None) -> Axe
     ax, area = axes(ax, xlabel="component (ms)", ylabel="Hilbert transform (ms)"), aasr(component)
     if not area > 0:
         return say_empty(ax, "too short or too regular")
-    points = analytic_signal(present(component))
+    points = analytic_signal(drop_gaps(component))
     ax.plot(points.real, points.imag, color=BLUE, linewidth=0.5, alpha=0.7)
     ax.add_patch(
         Circle(

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from stressml.preprocessing._local_stats import JoinedSurroundings, Surroundings
+from stressml.preprocessing._local_stats import JoinedSurroundings, LocalStats
 from stressml.records import IBISeries
 
 _FEWEST = 8
@@ -25,14 +25,14 @@ def _apart(scores: np.ndarray) -> np.ndarray:
     return np.flatnonzero((own >= padded[:-2]) & (own > padded[2:]))
 
 
-def _extra_scores(near: Surroundings, tolerance: float = _EXTRA_TOLERANCE) -> np.ndarray:
+def _extra_scores(near: LocalStats, tolerance: float = _EXTRA_TOLERANCE) -> np.ndarray:
     """Above 0 where an interval and the next add up to a usual one."""
     following, expected_ms = near.neighbour(1), (near.local_ms + near.plausible(-1) + near.plausible(2)) / 3
     misfit = np.abs((near.x + following) / expected_ms - 1)
     return np.where(np.fmin(near.x, following) < 0.65 * expected_ms, tolerance - misfit, 0)
 
 
-def _merge_extra(near: Surroundings, tolerance: float = _EXTRA_TOLERANCE) -> tuple[IBISeries, int]:
+def _merge_extra(near: LocalStats, tolerance: float = _EXTRA_TOLERANCE) -> tuple[IBISeries, int]:
     series, x = near.series, near.x
     if near.range_ratio < _NARROW_RANGE:
         return series, 0
@@ -48,14 +48,14 @@ def _merge_extra(near: Surroundings, tolerance: float = _EXTRA_TOLERANCE) -> tup
     ), len(first)
 
 
-def _find_missed(near: Surroundings) -> tuple[np.ndarray, np.ndarray]:
+def _find_missed(near: LocalStats) -> tuple[np.ndarray, np.ndarray]:
     """Mark the intervals that hide a beat, and give each one's ratio to the usual."""
     before, after = near.sides
     ratio = near.x / ((before + after + near.local_ms) / 3)
     return (ratio > 1.6) & (near.x > 1.5 * np.maximum(before, after)), ratio
 
 
-def _split_missed(near: Surroundings) -> tuple[IBISeries, int]:
+def _split_missed(near: LocalStats) -> tuple[IBISeries, int]:
     series, x = near.series, near.x
     if near.range_ratio < _NARROW_RANGE:
         return series, 0
@@ -84,7 +84,7 @@ def _with_moved_beats(series: IBISeries, values: np.ndarray, n_moved: int) -> tu
     return series.replace(intervals_ms=values, times_s=times_s), n_moved
 
 
-def _find_displaced(near: Surroundings, sign: int) -> tuple[np.ndarray, np.ndarray]:
+def _find_displaced(near: LocalStats, sign: int) -> tuple[np.ndarray, np.ndarray]:
     """Mark the intervals that end at a displaced beat, and say how early each beat is."""
     x, local_ms = near.x, near.local_ms
     following, before, after = near.neighbour(1), near.plausible(-1), near.plausible(2)
@@ -104,7 +104,7 @@ def _find_displaced(near: Surroundings, sign: int) -> tuple[np.ndarray, np.ndarr
     return fits & (size_ms > limit_ms * (1 if sign > 0 else 1.5)), early_ms
 
 
-def _move_displaced(near: Surroundings, sign: int = 1) -> tuple[IBISeries, int]:
+def _move_displaced(near: LocalStats, sign: int = 1) -> tuple[IBISeries, int]:
     """A premature beat shortens one interval and lengthens the next. A late mark, sign -1, does the reverse."""
     series, x = near.series, near.x
     is_displaced, early_ms = _find_displaced(near, sign)
@@ -117,7 +117,7 @@ def _move_displaced(near: Surroundings, sign: int = 1) -> tuple[IBISeries, int]:
     return _with_moved_beats(series, values, len(moved))
 
 
-def _couplet_sizes_ms(near: Surroundings) -> np.ndarray:
+def _couplet_sizes_ms(near: LocalStats) -> np.ndarray:
     """Two premature beats in a row leave a short interval, a usual one and a long one. Elsewhere, 0."""
     x = near.x
     middle, last, before, after = near.neighbour(1), near.neighbour(2), near.plausible(-1), near.plausible(3)
@@ -130,7 +130,7 @@ def _couplet_sizes_ms(near: Surroundings) -> np.ndarray:
     return np.where(fits & is_large, size_ms, 0)
 
 
-def _move_couplets(near: Surroundings) -> tuple[IBISeries, int]:
+def _move_couplets(near: LocalStats) -> tuple[IBISeries, int]:
     series, x = near.series, near.x
     if not (sizes_ms := near.unless_vouched_for(_couplet_sizes_ms(near), 3)).any():
         return series, 0
@@ -142,7 +142,7 @@ def _move_couplets(near: Surroundings) -> tuple[IBISeries, int]:
     return _with_moved_beats(series, values, 2 * len(first))
 
 
-def _outliers(near: Surroundings) -> np.ndarray:
+def _outliers(near: LocalStats) -> np.ndarray:
     """Mark what has no pattern: a lone spike, or a value far from all around it."""
     x, local_ms, (before, after) = near.x, near.local_ms, near.sides
     longer_ms = np.maximum(before, after)
@@ -154,11 +154,11 @@ def _outliers(near: Surroundings) -> np.ndarray:
     return (spike_ms > limit_ms) | (x < 0.5 * local_ms) | (x > 1.6 * longer_ms)
 
 
-_Repair = Callable[[Surroundings], tuple[IBISeries, int]]
+_Repair = Callable[[LocalStats], tuple[IBISeries, int]]
 _MERGE_PLAIN_EXTRA = partial(_merge_extra, tolerance=0.12)
 _MOVE_LATE = partial(_move_displaced, sign=-1)
 # A repair changes nothing where its sign is 0 or less throughout.
-_SIGNS: dict[_Repair, Callable[[Surroundings], np.ndarray]] = {
+_SIGNS: dict[_Repair, Callable[[LocalStats], np.ndarray]] = {
     _MERGE_PLAIN_EXTRA: partial(_extra_scores, **_MERGE_PLAIN_EXTRA.keywords),
     _merge_extra: _extra_scores,
     _split_missed: lambda near: _find_missed(near)[0],
@@ -172,12 +172,12 @@ _REPAIRS: tuple[_Repair, ...] = (_MERGE_PLAIN_EXTRA, _move_couplets, *_ROUND, *_
 Mended = tuple[IBISeries, int, np.ndarray]
 
 
-def mend(series: IBISeries, n_changed: int = 0, n_tried: int = 0) -> Mended:
+def correct_artifacts(series: IBISeries, n_changed: int = 0, n_tried: int = 0) -> Mended:
     """Return the mended series, the number of beats changed, and the outliers that are left.
 
     The two counts are for going on after the first `n_tried` repairs.
     """
-    near = Surroundings(series)
+    near = LocalStats(series)
     fruitless: set[_Repair] = set()
     for repair in _REPAIRS[n_tried:]:
         if series.n_intervals < _FEWEST:
@@ -186,14 +186,14 @@ def mend(series: IBISeries, n_changed: int = 0, n_tried: int = 0) -> Mended:
             continue
         series, count = repair(near)
         if count:
-            near, n_changed, fruitless = Surroundings(series), n_changed + count, set()
+            near, n_changed, fruitless = LocalStats(series), n_changed + count, set()
         else:
             fruitless.add(repair)
     return series, n_changed, _outliers(near)
 
 
 def mend_together(many: Sequence[IBISeries]) -> list[Mended]:
-    """Return `mend` of each series. One look at all of them shows which repairs are worth trying on which."""
+    """Correct each series. One look at all of them shows which repairs are worth trying on which."""
     states = {owner: (series, 0, 0) for owner, series in enumerate(many)}
     done: dict[int, Mended] = {}
     while len(owners := [i for i in states if states[i][0].n_intervals >= JoinedSurroundings.FEWEST]) > 1:
@@ -209,4 +209,4 @@ def mend_together(many: Sequence[IBISeries]) -> list[Mended]:
                     break
             else:
                 done[owner] = series, n_changed, outliers[near.spans[place]]
-    return [done.get(owner) or mend(*states[owner]) for owner in range(len(many))]
+    return [done.get(owner) or correct_artifacts(*states[owner]) for owner in range(len(many))]

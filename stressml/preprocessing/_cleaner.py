@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
 from stressml.errors import StressMLError, check_choice
-from stressml.preprocessing._artifacts import Mended, mend, mend_together
+from stressml.preprocessing._artifacts import Mended, correct_artifacts, mend_together
 from stressml.preprocessing._detrend import trend
 from stressml.preprocessing._ectopic import CORRECTIONS, THRESHOLDS, correct, find_ectopic
 from stressml.preprocessing._resample import resample
@@ -103,7 +103,7 @@ class IBICleaner(RecordTransformer):
             # The labels have said which beats are premature, so no others are moved.
             n_mended, marked = 0, _miscounted(series)
         elif detector == "auto":
-            series, n_mended, marked = mended or mend(series)
+            series, n_mended, marked = mended or correct_artifacts(series)
         else:
             n_mended, marked = 0, find_ectopic(series, detector, self.threshold)
         if series.edits is not None:

@@ -26,7 +26,7 @@ def spread(residuals: np.ndarray) -> np.ndarray:
     return ndimage.percentile_filter(size, 68, width, output=spreads, mode="mirror")
 
 
-class Surroundings:
+class LocalStats:
     def __init__(self, series: IBISeries) -> None:
         self.series, self.x = series, series.intervals_ms
         self._neighbours: dict[int, np.ndarray] = {}
@@ -94,7 +94,7 @@ class Surroundings:
         return self._plausible[offset]
 
 
-class JoinedSurroundings(Surroundings):
+class JoinedSurroundings(LocalStats):
     """Those of several series end to end, each as it would be alone. None may be shorter than `FEWEST`."""
 
     FEWEST = _LOCAL_BEATS
@@ -109,8 +109,8 @@ class JoinedSurroundings(Surroundings):
         intervals_ms = np.concatenate([part.intervals_ms for part in parts])
         super().__init__(IBISeries(intervals_ms, np.arange(len(gaps)), gaps))
 
-    def of_part(self, place: int) -> Surroundings:
-        near, span = Surroundings(self.parts[place]), self.spans[place]
+    def of_part(self, place: int) -> LocalStats:
+        near, span = LocalStats(self.parts[place]), self.spans[place]
         near.local_ms, near.depth_ms = self.local_ms[span], self.depth_ms[span]
         near._plausible = {offset: values[span] for offset, values in self._plausible.items()}
         near._neighbours = {offset: values[span] for offset, values in self._neighbours.items()}

@@ -32,7 +32,7 @@ def exercise_s(window: IBISeries) -> float:
     )
 
 
-def why_exercising(window: IBISeries) -> Reason | None:
+def exercise_reason(window: IBISeries) -> Reason | None:
     if exercise_s(window) <= _LEAST_EXERCISE_SHARE * window.duration_s:
         return None
     return Reason(
@@ -41,7 +41,7 @@ def why_exercising(window: IBISeries) -> Reason | None:
     )
 
 
-def why_recovering(window: IBISeries) -> Reason | None:
+def recovery_reason(window: IBISeries) -> Reason | None:
     if not _bouts(window):
         return None
     return Reason("falls in the recovery from exercise, when a heart looks stressed for minutes.", "exercise")

@@ -31,7 +31,7 @@ def _lacks_conductance(series: IBISeries) -> bool:
     )
 
 
-def why_walking(series: IBISeries) -> str | None:
+def walking_reason(series: IBISeries) -> str | None:
     """Say why the person moved too much for any signal to show stress, if they did."""
     if series.movement is not None and (sway := sway_g(series.movement)) > _WALKING_G:
         return Reason(
@@ -48,13 +48,13 @@ def unless_edited_out(series: IBISeries, remedy: str) -> str:
     return remedy
 
 
-def why_unfit(
+def unmet_criterion(
     series: IBISeries, min_intervals: int, needs_timing: bool, needs_conductance: bool
 ) -> str | None:
     """Say why a series does not meet a model's needs. With no `min_intervals`, it has none."""
     if not min_intervals:
         return None
-    if walking := why_walking(series):
+    if walking := walking_reason(series):
         return walking
     series = series.without_ectopic()
     if series.n_intervals < min_intervals:

@@ -10,11 +10,11 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from stressml._support.columns import phase_of
-from stressml._support.serialization import plain
+from stressml._support.serialization import to_jsonable
 from stressml.beats import BeatDetector
 from stressml.errors import REASON_KINDS, UnusableRecordingError, reason_kind
 from stressml.preprocessing import IBICleaner
-from stressml.quality._masking import readable
+from stressml.quality._masking import mask_unusable_signals
 from stressml.quality._rhythm import screen_rhythm
 from stressml.records import Edits, IBISeries, Record, Recording
 from stressml.records._edits import ON_BEATS, ON_SPANS
@@ -149,7 +149,7 @@ def _heart_parts(parts: Sequence[Part], needs: BeatDetector) -> tuple[list[Part]
     alone_s, reached_s = 0.0, -np.inf
     for part, reason in parts:
         if reason is None:
-            left, reason, _ = readable(part, needs.min_intervals, needs.check_rhythm)
+            left, reason, _ = mask_unusable_signals(part, needs.min_intervals, needs.check_rhythm)
             if reason is None:
                 part = part.replace(details=left.details)
             else:
@@ -263,11 +263,11 @@ def settings_of(estimator: Any) -> tuple[Setting, ...]:
         if (space := given.get("param_distributions", given.get("param_grid"))) is not None:
             parts = space if isinstance(space, list | tuple) else [space]
             values["tuned"] = list(dict.fromkeys(key for part in parts for key in part))
-        found.append(Setting(name, plain(values)))
+        found.append(Setting(name, to_jsonable(values)))
     return tuple(found)
 
 
-class Entry(NamedTuple):
+class DropLogEntry(NamedTuple):
     subject: str | None
     phase: Any
     account: Account
@@ -275,17 +275,17 @@ class Entry(NamedTuple):
     path: str | None = None
 
     @classmethod
-    def of(cls, sample: Any, subject: Any, label: Any, account: Account) -> "Entry":
+    def of(cls, sample: Any, subject: Any, label: Any, account: Account) -> "DropLogEntry":
         """Enter a labelled sample. Its phase is its task, if a manifest gave it one."""
-        phase = phase_of(getattr(sample, "columns", None), ["task"]) or plain(label)
+        phase = phase_of(getattr(sample, "columns", None), ["task"]) or to_jsonable(label)
         return cls(str(subject), phase, account, getattr(sample, "source", None))
 
 
 @dataclass(frozen=True)
-class Ledger:
+class DropLog:
     """The recordings that went through one set of steps."""
 
-    entries: tuple[Entry, ...]
+    entries: tuple[DropLogEntry, ...]
     settings: tuple[Setting, ...]
     window_s: float | None = None
     step_s: float | None = None

@@ -5,8 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stressml.errors import Reason, reason_kind, reworded
-from stressml.quality._criteria import LEAST_CONDUCTANCE_US, unless_edited_out, why_unfit, why_walking
+from stressml.errors import Reason, reason_kind, reason_like
+from stressml.quality._criteria import (
+    LEAST_CONDUCTANCE_US,
+    unless_edited_out,
+    unmet_criterion,
+    walking_reason,
+)
 from stressml.quality._rhythm import _judge_minutes, screen_rhythm, why_mostly_irregular
 from stressml.records import BeatDetails, IBISeries, Recording
 from stressml.records._intervals import Stretch
@@ -32,7 +37,7 @@ def _needed_s(series: IBISeries) -> float:
     return LEAST_COVERAGE * min(series.duration_s, _JUDGED_S)
 
 
-def readable_conductance(series: IBISeries) -> Recording | None:
+def usable_conductance(series: IBISeries) -> Recording | None:
     """Return the conductance, missing where the electrode was off. None if too little is left."""
     if series.eda is None:
         return None
@@ -68,7 +73,7 @@ def why_irregular_throughout(series: IBISeries) -> str | None:
 
 def _why_no_rate(series: IBISeries, min_intervals: int) -> str | None:
     series = series.without_ectopic()
-    if why := why_unfit(
+    if why := unmet_criterion(
         series.replace(movement=None, eda=None), max(min_intervals, FEWEST_INTERVALS), False, False
     ):
         return why
@@ -82,18 +87,20 @@ def _why_no_rate(series: IBISeries, min_intervals: int) -> str | None:
     return None
 
 
-def readable(series: IBISeries, min_intervals: int = FEWEST_INTERVALS, check_rhythm: bool = True) -> Readable:
+def mask_unusable_signals(
+    series: IBISeries, min_intervals: int = FEWEST_INTERVALS, check_rhythm: bool = True
+) -> Readable:
     """Take out of a series each signal that cannot show stress. Walking spoils them all."""
-    if walking := why_walking(series):
+    if walking := walking_reason(series):
         return Readable(without_beats(series).replace(eda=None), walking, walking)
     had_conductance = series.eda is not None
     series, why = screen_rhythm(series) if check_rhythm else (series, None)
-    series = series.replace(eda=readable_conductance(series))
+    series = series.replace(eda=usable_conductance(series))
     if why := why or _why_no_rate(series, min_intervals):
         if series.eda is not None:
             return Readable(without_beats(series), why, None)
         also = " Its skin conductance is unusable too. Check the electrodes." * had_conductance
-        return Readable(without_beats(series), why, reworded(why, why + also))
+        return Readable(without_beats(series), why, reason_like(why, why + also))
     if series.why_untimed() or series.without_ectopic().covered_s < _needed_s(series):
         series = _rate_only(series)
     return Readable(series, None, None)
@@ -101,7 +108,7 @@ def readable(series: IBISeries, min_intervals: int = FEWEST_INTERVALS, check_rhy
 
 def kind_of_loss(series: IBISeries, min_intervals: int) -> str:
     """Return the kind of reason for which a series has no heart rate. Too few beats are blamed on what took them."""
-    kind = reason_kind(readable(series, min_intervals).why_no_beats) or "other"
+    kind = reason_kind(mask_unusable_signals(series, min_intervals).why_no_beats) or "other"
     lost_s: Counter[Any] = Counter()
     for part in series.stretches:
         lost_s.update({reason_kind(part.reason): part.stop_s - part.start_s} if part.reason else {})

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from stressml.beats._detector import BeatDetector
 from stressml.errors import Reason, StressMLError
-from stressml.quality._activity import why_exercising, why_recovering
-from stressml.quality._criteria import unless_edited_out, why_unfit, why_walking
-from stressml.quality._masking import readable
+from stressml.quality._activity import exercise_reason, recovery_reason
+from stressml.quality._criteria import unless_edited_out, unmet_criterion, walking_reason
+from stressml.quality._masking import mask_unusable_signals
 from stressml.quality._rhythm import screen_rhythm
 from stressml.records import IBISeries, Session
 from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
@@ -17,16 +17,16 @@ _FEWEST_WINDOWS_ALONE = 3
 MOST_BASELINE_WINDOWS = 400
 
 
-def why_unscorable(window: IBISeries, length_s: float, needs: BeatDetector) -> str | None:
+def unscorable_reason(window: IBISeries, length_s: float, needs: BeatDetector) -> str | None:
     """Say why a window, whose beats should cover `length_s`, cannot show stress to a model with these needs."""
-    if exercise := why_exercising(window):
-        return why_walking(window) or exercise
+    if exercise := exercise_reason(window):
+        return walking_reason(window) or exercise
     if needs.any_signal:
         if window.duration_s < LEAST_COVERAGE * length_s:
             return Reason(f"lasts only {window.duration_s:.0f} s. Record for longer.", "few_beats")
-        return readable(window, needs.min_intervals).reason
+        return mask_unusable_signals(window, needs.min_intervals).reason
     n_needed = max(needs.min_intervals, FEWEST_INTERVALS)
-    if reason := why_unfit(window, n_needed, needs.needs_timing, needs.needs_conductance):
+    if reason := unmet_criterion(window, n_needed, needs.needs_timing, needs.needs_conductance):
         return reason
     # A heart rate takes fewer beats than variability does.
     covered_s = window.without_ectopic().covered_s
@@ -39,9 +39,9 @@ def why_unscorable(window: IBISeries, length_s: float, needs: BeatDetector) -> s
     return screen_rhythm(window)[1]
 
 
-def why_no_example(window: IBISeries, length_s: float, needs: BeatDetector) -> str | None:
+def exclusion_reason(window: IBISeries, length_s: float, needs: BeatDetector) -> str | None:
     """Say why a window cannot be trained on or made a baseline of. Recovery is scored, but is no rest."""
-    return why_unscorable(window, length_s, needs) or why_recovering(window)
+    return unscorable_reason(window, length_s, needs) or recovery_reason(window)
 
 
 def own_baseline(
@@ -63,7 +63,7 @@ def own_baseline(
             else cut_windows(series, window_s, max(window_s / 2, total_s / MOST_BASELINE_WINDOWS))
         )
         length_s = window_s or min(series.duration_s, 60)
-        if usable := tuple(w for w in windows if not why_no_example(w, length_s, needs)):
+        if usable := tuple(w for w in windows if not exclusion_reason(w, length_s, needs)):
             kept.append(usable)
     needed = math.inf if window_s is None else fewest_alone
     if len(kept) < 2 and sum(map(len, kept)) < needed:

@@ -54,7 +54,7 @@ def _percentiles(values: np.ndarray, *percents: float) -> np.ndarray:
     return np.interp(ranks, np.arange(len(values)), np.sort(values))
 
 
-def rises(values: np.ndarray) -> bool:
+def is_increasing(values: np.ndarray) -> bool:
     """Whether values keep rising as times do, but for a few disordered rows."""
     steps = _steps(values)
     if len(steps) < 1 or _share(steps < 0) > 0.05 or _share(steps > 0) < 0.2:
@@ -264,7 +264,7 @@ def lookalike_of(values: np.ndarray, ms_per_unit: float = 1.0) -> Lookalike | No
     is_sorted = steps.min() == 0 or np.ptp(steps) < 1e-6
     if is_sorted and TYPICAL_INTERVAL_MS[0] <= values_ms.min() <= values_ms.max() <= MAX_INTERVAL_MS:
         return None
-    if rises(values_ms):
+    if is_increasing(values_ms):
         return "beat times"
     if len(values_ms) < _FEWEST_VALUES:
         return None

@@ -13,7 +13,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from stressml._support.files import PathLike, atomic_write
-from stressml._support.serialization import cell_text, numeric_columns, plain
+from stressml._support.serialization import cell_text, numeric_columns, to_jsonable
 from stressml._version import __version__
 from stressml.errors import Reason
 from stressml.records import Event
@@ -87,7 +87,7 @@ class Page:
         is_half: bool = False,
         decimals: int | None = None,
     ) -> None:
-        values = plain([list(row) for row in rows])
+        values = to_jsonable([list(row) for row in rows])
         cells = [
             [
                 f"{value:.{decimals}f}" if decimals and isinstance(value, float) else cell_text(value)

@@ -50,7 +50,7 @@ def _part(sample: Any, scorer: Scorer, score: Score | None) -> Part:
         series = IBISeries([])
     else:
         series = scorer.detector.detect(record) if isinstance(record, Recording) else record
-    cleaner = clone(cleaner_of(scorer.front) or IBICleaner("none")).set_params(detrend=None)
+    cleaner = clone(cleaner_of(scorer.extractor) or IBICleaner("none")).set_params(detrend=None)
     cleaned = cleaner.transform([series])[0] if series.n_intervals > 1 else series
     phase = phase_of(getattr(sample, "columns", None))
     return Part(phase if score else "calibration", record, series, cleaned, score)
@@ -65,11 +65,11 @@ def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored
         page.wide("The first beats.", plots.plot_beats, close_up, part.series, height=2.3)
     if score.label is None:
         return
-    cleaner = cleaner_of(scorer.front) or IBICleaner("none")
+    cleaner = cleaner_of(scorer.extractor) or IBICleaner("none")
     windows = list(zip(scorer.cut(as_scored), score.timeline))
     scored = [window for window, row in windows if row.label is not None]
     timed = [window for window, row in windows if "variability" in row.rested_on]
-    for decomposer in (step for step in scorer.front if isinstance(step, EMDDecomposer) and timed):
+    for decomposer in (step for step in scorer.extractor if isinstance(step, EMDDecomposer) and timed):
         parts = decomposer.transform(cleaner.transform(timed[:1]))[0]
         page.wide("Components of the first scored window that has them.", plots.plot_imfs, parts, height=3.4)
     if (changes := scorer.contributions(scored)) is not None:

@@ -7,7 +7,7 @@ from joblib import delayed
 
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
-from stressml._support.serialization import plain
+from stressml._support.serialization import to_jsonable
 from stressml.errors import REASON_KINDS
 from stressml.quality._drop_log import BY_HAND, CAUSES, Account
 from stressml.tabulation import Tabulator
@@ -30,7 +30,7 @@ def _row(tabulator: Tabulator, record: Any) -> dict[str, Any]:
     lost = max(0.0, 1 - account.used_s / account.recorded_s) if account.recorded_s else None
     corrected = account.n_corrected / account.n_intervals if account.n_intervals else None
     edits = series and series.edits
-    return plain(
+    return to_jsonable(
         {
             "path": row["path"],
             "signal": account.signal,

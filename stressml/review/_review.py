@@ -13,7 +13,7 @@ from stressml._support.files import PathLike
 from stressml.errors import EditsChangedError, StressMLError
 from stressml.io import EditsFile
 from stressml.io._options import ReadOptions, RowsLike
-from stressml.io._recording import open_unedited, take_part
+from stressml.io._recording import crop_record, open_unedited
 from stressml.io.edits._saving import edits_file_of
 from stressml.records import Edit, Edits, IBISeries, Record, Recording
 from stressml.review._doubts import Doubt
@@ -70,7 +70,7 @@ class Review:
         tell("Reading", 0, 1)
         options = ReadOptions(kind, channel, fs, unit, rows, edits)
         whole, table = open_unedited(path, options)
-        self.record = take_part(whole, None, None, across_conditions=True)
+        self.record = crop_record(whole, None, None, across_conditions=True)
         self.joins_conditions = len(self.record.notes) < len(whole.notes)
         self._read_edits: Callable[[], EditsFile | None] = lambda: (
             None
@@ -249,7 +249,7 @@ class Review:
         whole: Source = self._edited_whole(self._edits)
         if start_s is None and stop_s is None:
             return whole
-        part = take_part(whole, start_s, stop_s)
+        part = crop_record(whole, start_s, stop_s)
         if isinstance(part, IBISeries):
             return part
         return self._analysed_part(part.start_s, part.stop_s).replace(edits=part.edits)

@@ -7,13 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from stressml.errors import Reason, reworded
+from stressml.errors import Reason, reason_like
 from stressml.quality._activity import (
     LONGEST_SESSION_S,
+    exercise_reason,
     exercise_s,
+    recovery_reason,
     shows_movement,
-    why_exercising,
-    why_recovering,
 )
 from stressml.records import IBISeries, Session
 from stressml.scoring._basis import in_words, lone_signal
@@ -55,7 +55,7 @@ def _n_unseen(series: IBISeries, scored: list[IBISeries]) -> int:
 
 
 @dataclass(frozen=True)
-class Competence:
+class ApplicabilityDomain:
     thresholds: Thresholds
     range_bpm: tuple[float, float]
     trained_s: float | None
@@ -117,7 +117,7 @@ class Competence:
                 found.append(
                     f"the calibration has only {rest.covered_s:.0f} s of beats, so the score is less reliable."
                 )
-            if why_recovering(rest):
+            if recovery_reason(rest):
                 found.append("the calibration was recorded during or just after exercise, so it is no rest.")
         if cause := why_odd_rest(rest_bpm, self.range_bpm):
             name = "calibration" if self.baseline == "calibration" else "own baseline"
@@ -126,7 +126,7 @@ class Competence:
 
     def _unknown_input(self, window: IBISeries) -> str | None:
         odd = (
-            (recovery := why_recovering(window)) and reworded(recovery, f"it {recovery}"),
+            (recovery := recovery_reason(window)) and reason_like(recovery, f"it {recovery}"),
             self._odd_rates([window]),
             self._odd_length(self._length_s(window)),
             *self._odd_calibration(window),
@@ -164,7 +164,7 @@ class Competence:
                 "the recording lasts over an hour, and the model knows nothing of sleep, posture or movement. "
                 "Read the timeline, or use --baseline own."
             )
-        recovering = sum(bool(why_recovering(window)) for window in scored) / len(scored)
+        recovering = sum(bool(recovery_reason(window)) for window in scored) / len(scored)
         if recovering + exercise_s(series) / series.duration_s > _MOST_EXERCISE_SHARE:
             return _AROUND_EXERCISE
         unknown = list(filter(None, map(self._unknown_input, scored)))
@@ -180,7 +180,7 @@ class Competence:
             self._odd_rates(scored),
             *self._odd_calibration(windows[0]),
         ]
-        if n_recovering := sum(bool(why_recovering(window)) for window in scored):
+        if n_recovering := sum(bool(recovery_reason(window)) for window in scored):
             found.append(f"{n_recovering} of {len(windows)} windows are unsure, as they follow exercise.")
         if 0 < 2 * (n_unseen := _n_unseen(series, scored)) < len(scored):
             found.append(f"{n_unseen} windows have no movement signal, and cannot get the verdict stress.")
@@ -194,7 +194,7 @@ class Competence:
                 found.append(f"the person's own baseline rests on only {sum(spans_s):.0f} s.")
         if len(scored) < len(windows):
             cause = f" In {n_irregular}, the rhythm is too irregular to judge." * bool(n_irregular)
-            if n_exercising := sum(bool(why_exercising(window)) for window in windows):
+            if n_exercising := sum(bool(exercise_reason(window)) for window in windows):
                 cause += f" In {n_exercising}, the person is exercising."
             found.append(
                 f"{len(windows) - len(scored)} of {len(windows)} windows could not be scored.{cause}"

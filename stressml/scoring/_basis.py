@@ -34,10 +34,10 @@ def signal_of(column: str) -> str:
     return "variability" if re.search(r"_(fast|slow)\d+$", name) else "other"
 
 
-def column_signals(front: Any, n_columns: int) -> np.ndarray:
-    """Name the signal of each column that a pipeline's front gives."""
+def column_signals(extractor: Any, n_columns: int) -> np.ndarray:
+    """Name the signal of each column that a pipeline's extractor gives."""
     try:
-        return np.array([signal_of(str(name)) for name in front.get_feature_names_out()])
+        return np.array([signal_of(str(name)) for name in extractor.get_feature_names_out()])
     except AttributeError:  # A user's own step need not name its columns.
         return np.full(n_columns, "other")
 
@@ -55,11 +55,11 @@ def _reach_classifier(rest: Any, n_columns: int) -> np.ndarray:
     return kept
 
 
-def rested_on(front: Any, rest: Any, table: Any) -> list[tuple[str, ...]]:
-    """List, for each row of the front's table, the signals that gave the classifier a value."""
+def signals_used(extractor: Any, rest: Any, table: Any) -> list[tuple[str, ...]]:
+    """List, for each row of the extractor's table, the signals that gave the classifier a value."""
     has_value = ~np.isnan(np.asarray(table, float))
     has_value &= _reach_classifier(rest, has_value.shape[1])
-    signals = column_signals(front, has_value.shape[1])
+    signals = column_signals(extractor, has_value.shape[1])
     found = np.array([has_value[:, signals == signal].any(axis=1) for signal in SIGNALS]).T
     return [tuple(signal for signal, is_there in zip(SIGNALS, row) if is_there) for row in found]
 

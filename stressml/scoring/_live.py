@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
-from stressml.quality._windows import why_no_example
+from stressml.quality._windows import exclusion_reason
 from stressml.records import IBISeries, Record, Recording
 from stressml.scoring._batch import Dispatcher
 from stressml.scoring._buffers import IntervalBuffer, RecordBuffer, SampleBuffer
@@ -134,7 +134,7 @@ class LiveScorer:
     def _calibrate(self, length_s: float) -> list[Window]:
         (series,) = self._movement.given_to([self._buffer.series(self._origin_s, self._origin_s + length_s)])
         self._origin_s += length_s
-        if reason := why_no_example(series, min(length_s, self._window_s), self._scorer.needs):
+        if reason := exclusion_reason(series, min(length_s, self._window_s), self._scorer.needs):
             return [
                 Window(
                     series.start_s,

@@ -3,8 +3,8 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
-from stressml._support.columns import carried, named
-from stressml._support.serialization import plain
+from stressml._support.columns import manifest_columns, row_name
+from stressml._support.serialization import to_jsonable
 from stressml.errors import reason_kind
 from stressml.scoring._basis import in_words
 from stressml.scoring._thresholds import UNSURE
@@ -126,7 +126,7 @@ class Score:
     @property
     def name(self) -> str:
         """What messages call it: the file and, from a manifest, the subject and the phase."""
-        return named(self.path, self.subject, self.columns)
+        return row_name(self.path, self.subject, self.columns)
 
     def summary(self) -> str:
         """Say in words what was found, and how sure it is."""
@@ -151,11 +151,13 @@ class Score:
         taken |= {name for name in self.columns or () if name.startswith("probability_")}
         if (self.columns or {}).get("subject") == (self.subject or ""):
             taken.remove("subject")
-        return carried(self.columns, taken)
+        return manifest_columns(self.columns, taken)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields, the manifest's columns and the reason's kind, ready for JSON."""
         fields = asdict(replace(self, timeline=[])) | {"timeline": [w.to_dict() for w in self.timeline]}
         del fields["columns"], fields["rested_on"]
         cells = {name: text for name, text in self.carried_columns().items() if name not in fields}
-        return plain(fields | cells | {"reason_kind": self.reason_kind, "rested_on": list(self.rested_on)})
+        return to_jsonable(
+            fields | cells | {"reason_kind": self.reason_kind, "rested_on": list(self.rested_on)}
+        )

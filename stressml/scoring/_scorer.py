@@ -11,21 +11,28 @@ import pandas as pd
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
-from stressml._engine.extraction import split_pipeline, take
+from stressml._engine.extraction import select_rows, split_pipeline
 from stressml._engine.scores import class_probabilities, stress_scores
 from stressml._support.labels import classes_of
-from stressml._support.serialization import plain
+from stressml._support.serialization import to_jsonable
 from stressml.beats._detector import detector_of, whole_recording_detector
-from stressml.errors import REASON_KINDS, Reason, StressMLError, UnusableRecordingError, reason_kind, reworded
+from stressml.errors import (
+    REASON_KINDS,
+    Reason,
+    StressMLError,
+    UnusableRecordingError,
+    reason_kind,
+    reason_like,
+)
 from stressml.features._relative import baseline_of, uses_equal_blocks
 from stressml.preprocessing import BalancedImputer
-from stressml.quality._activity import why_recovering
-from stressml.quality._masking import kind_of_loss, readable
+from stressml.quality._activity import recovery_reason
+from stressml.quality._masking import kind_of_loss, mask_unusable_signals
 from stressml.quality._rhythm import screen_rhythm, why_mostly_irregular
-from stressml.quality._windows import own_baseline, why_no_example, why_unscorable
+from stressml.quality._windows import exclusion_reason, own_baseline, unscorable_reason
 from stressml.records import IBISeries, Record, Session
-from stressml.scoring._applicability import Competence, Odds, describe_model
-from stressml.scoring._basis import SIGNALS, column_signals, rested_on
+from stressml.scoring._applicability import ApplicabilityDomain, Odds, describe_model
+from stressml.scoring._basis import SIGNALS, column_signals, signals_used
 from stressml.scoring._blocks import CutSession, with_equal_blocks
 from stressml.scoring._days import follows_the_day, with_nearby_baselines
 from stressml.scoring._results import Score, Window
@@ -56,10 +63,10 @@ class Scorer:
         self, model: Any, window_s: float | None = None, step_s: float | None = None, name: str | None = None
     ) -> None:
         model = getattr(model, "best_estimator_", model)
-        front, self.rest = split_pipeline(model)
-        if front is None:
+        extractor, self.classifier = split_pipeline(model)
+        if extractor is None:
             raise StressMLError("this model takes a table, not recordings. Use one from stressml train.")
-        self.front: Pipeline = front
+        self.extractor: Pipeline = extractor
         self.detector, self.needs = whole_recording_detector(model), detector_of(model)
         self.baseline, self.uses_equal_blocks = baseline_of(model), uses_equal_blocks(model)
         info = getattr(model, "info_", {})
@@ -68,9 +75,9 @@ class Scorer:
         self.stressed_class = self.classes.stressed_class
         self.labels = list(info.get("labels") or self.classes.names())
         self.stressed = [self.labels[self.classes.values.index(value)] for value in self.classes.stressed]
-        trained_s = info.get("window_s") or getattr(self.front[0], "window_s_", None)
+        trained_s = info.get("window_s") or getattr(self.extractor[0], "window_s_", None)
         needs_timing = self.needs.needs_timing and not self.needs.any_signal
-        self.competence = Competence.of(info, trained_s, self.baseline, needs_timing)
+        self.competence = ApplicabilityDomain.of(info, trained_s, self.baseline, needs_timing)
         if self.needs.any_signal:
             self.competence = replace(self.competence, thresholds_alone=info.get("thresholds_alone") or {})
         self.window_s, self.step_s = trained_s if window_s is None else window_s, step_s
@@ -78,7 +85,7 @@ class Scorer:
     @property
     def adds_conductance(self) -> bool:
         """Whether the model takes skin conductance where there is some, and does without it elsewhere."""
-        return self.needs.any_signal and "conductance" in column_signals(self.front, 1)
+        return self.needs.any_signal and "conductance" in column_signals(self.extractor, 1)
 
     def cut(self, series: IBISeries) -> list[IBISeries]:
         if isinstance(series.calibration, CutSession):
@@ -95,17 +102,17 @@ class Scorer:
 
     def timeline(self, windows: list[IBISeries], recording_s: float = 0.0) -> list[Window]:
         rows = zip(self._score_windows(windows, recording_s), windows)
-        return [row.with_details(quality=plain(window.quality)) for row, window in rows]
+        return [row.with_details(quality=to_jsonable(window.quality)) for row, window in rows]
 
     def _score_windows(self, windows: list[IBISeries], recording_s: float) -> list[Window]:
         # A lone window may be mostly gaps, as long as what is left is long enough.
-        reasons = [why_unscorable(w, min(w.duration_s, self.window_s or 60), self.needs) for w in windows]
+        reasons = [unscorable_reason(w, min(w.duration_s, self.window_s or 60), self.needs) for w in windows]
         timeline = [Window(w.start_s, w.stop_s, reason=reason) for w, reason in zip(windows, reasons)]
         usable = np.flatnonzero([reason is None for reason in reasons])
         if not len(usable):
             return timeline
-        table = self.front.transform([windows[i] for i in usable])
-        signals = dict(zip(usable, rested_on(self.front, self.rest, table)))
+        table = self.extractor.transform([windows[i] for i in usable])
+        signals = dict(zip(usable, signals_used(self.extractor, self.classifier, table)))
         blank = np.isnan(np.asarray(table, float)).all(axis=1)
         if self.needs.any_signal:
             blank |= [not own for own in signals.values()]
@@ -114,18 +121,18 @@ class Scorer:
                 reason=Reason("is too short or too regular for the model's features.", "few_beats")
             )
         if not blank.all():
-            table = take(table, np.flatnonzero(~blank))
-            _, p_stress = stress_scores(self.rest, table, self.stressed_class)
-            columns = class_probabilities(self.rest, table, self.classes.values)
+            table = select_rows(table, np.flatnonzero(~blank))
+            _, p_stress = stress_scores(self.classifier, table, self.stressed_class)
+            columns = class_probabilities(self.classifier, table, self.classes.values)
             for i, p, row, called in zip(
-                usable[~blank], plain(p_stress), plain(columns), self.rest.predict(table)
+                usable[~blank], to_jsonable(p_stress), to_jsonable(columns), self.classifier.predict(table)
             ):
                 window, label = self._as_read(windows[i]), self.labels[self.classes.values.index(called)]
                 probabilities = None if None in row else dict(zip(self.labels, row))
                 stress_in_s = recording_s if label in self.stressed else 0.0
                 competence = self.competence.resting_on([signals[i]])
                 doubt = competence.doubt_of_window(window, _odds(p, probabilities), stress_in_s)
-                scored = Window(window.start_s, window.stop_s, label, p, plain(window.heart_rate_bpm))
+                scored = Window(window.start_s, window.stop_s, label, p, to_jsonable(window.heart_rate_bpm))
                 timeline[i] = scored.with_details(
                     verdict=UNSURE if doubt else label,
                     probabilities=probabilities,
@@ -138,7 +145,7 @@ class Scorer:
         """Take out the beats that the model did not trust, so that no heart rate is told or judged by them."""
         if not self.needs.any_signal:
             return window
-        return readable(window, self.needs.min_intervals, self.needs.check_rhythm).series
+        return mask_unusable_signals(window, self.needs.min_intervals, self.needs.check_rhythm).series
 
     def _rate_bpm(self, series: IBISeries, used: list[IBISeries]) -> float | None:
         if not self.needs.any_signal:
@@ -174,19 +181,19 @@ class Scorer:
         if len(timeline) > 1 and (
             why := why_mostly_irregular(n_irregular / max(1, n_irregular + len(scored)), series)
         ):
-            reason = reworded(why, f"{series.name}: {why}")
+            reason = reason_like(why, f"{series.name}: {why}")
             return Score(
                 series.source, series.subject, reason=reason, duration_s=series.duration_s, timeline=timeline
             )
         if not scored:
             which = "" if len(timeline) == 1 else "no window could be scored. The first "
             raise UnusableRecordingError(
-                reworded(timeline[0].reason, f"{series.name}: {which}{timeline[0].reason}")
+                reason_like(timeline[0].reason, f"{series.name}: {which}{timeline[0].reason}")
             )
         share = (
             float(np.mean([window.label in self.stressed for window in scored])) if self.stressed else None
         )
-        p_stress = plain(np.array([window.p_stress for window in scored], float).mean())
+        p_stress = to_jsonable(np.array([window.p_stress for window in scored], float).mean())
         label, probabilities = self._overall(scored)
         used = [self._as_read(window) for window, row in zip(windows, timeline) if row.label is not None]
         doubt = self.competence.resting_on(row.rested_on for row in scored).doubt_of_recording(
@@ -201,7 +208,7 @@ class Scorer:
             + self._lost_hearts(windows, timeline),
             duration_s=series.duration_s,
             heart_rate_bpm=self._rate_bpm(series, used),
-            quality=plain(series.quality),
+            quality=to_jsonable(series.quality),
             stressed_share=share,
             timeline=timeline,
             verdict=UNSURE if doubt else label,
@@ -215,15 +222,17 @@ class Scorer:
         """Return how far each feature moved the probability, against the value that a missing one gets."""
         if (
             not self.classes.stressed
-            or not hasattr(self.rest, "predict_proba")
-            or not any(isinstance(step, SimpleImputer | BalancedImputer) for step in self.rest)
+            or not hasattr(self.classifier, "predict_proba")
+            or not any(isinstance(step, SimpleImputer | BalancedImputer) for step in self.classifier)
         ):
             return None
-        table = self.front.transform(windows[:: len(windows) // _WINDOWS_AT_ONCE + 1])
+        table = self.extractor.transform(windows[:: len(windows) // _WINDOWS_AT_ONCE + 1])
         if not isinstance(table, pd.DataFrame):
             return None
         tables = [table, *(table.assign(**{name: np.nan}) for name in table)]
-        whole, *without = (stress_scores(self.rest, part, self.stressed_class)[1].mean() for part in tables)
+        whole, *without = (
+            stress_scores(self.classifier, part, self.stressed_class)[1].mean() for part in tables
+        )
         return whole - pd.Series(without, table.columns)
 
     def series_of(self, samples: list[Any]) -> list[IBISeries | Score]:
@@ -252,7 +261,7 @@ class Scorer:
         ]
 
     def _is_example(self, window: IBISeries) -> bool:
-        return not why_no_example(window, self.window_s or min(window.duration_s, 60), self.needs)
+        return not exclusion_reason(window, self.window_s or min(window.duration_s, 60), self.needs)
 
     def _by_the_hour(self, series: IBISeries, session: Session) -> IBISeries:
         if not follows_the_day(series):
@@ -273,8 +282,8 @@ class Scorer:
     def _without_baseline(self, series: IBISeries, error: StressMLError) -> Score:
         """Blame the rhythm or exercise where that is why there is no baseline."""
         if irregular := screen_rhythm(series)[1]:
-            error = UnusableRecordingError(reworded(irregular, f"{series.name}: {irregular}"))
-        elif why_recovering(series):
+            error = UnusableRecordingError(reason_like(irregular, f"{series.name}: {irregular}"))
+        elif recovery_reason(series):
             cause = "has too little besides exercise and the recovery from it to form an own baseline"
             error = UnusableRecordingError(Reason(f"{series.name}: {cause}. Add a part at rest.", "exercise"))
         return _unscored(series, error)

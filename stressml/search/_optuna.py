@@ -275,8 +275,8 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         splits = self._splits(X, y, subjects)
         routed = self._routed(params, groups=subjects, sample_weight=weights)
         tuned = [name for grid in grids for name in grid]
-        front, rest = split_pipeline(clone(self.estimator), [*tuned, *params])
-        table = X if front is None else front.fit_transform(X)
+        extractor, rest = split_pipeline(clone(self.estimator), [*tuned, *params])
+        table = X if extractor is None else extractor.fit_transform(X)
         table = table if subjects is None else with_subjects(table, subjects)
         self.scorer_ = scorers_of(rest, self.scoring)
         if isinstance(self.scorer_, dict):
@@ -296,7 +296,7 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         self._pick_best()
         if self.refit:
             started = time.perf_counter()
-            self.best_estimator_ = join_pipeline(front, problem.fit(self.best_params_))
+            self.best_estimator_ = join_pipeline(extractor, problem.fit(self.best_params_))
             self.refit_time_ = time.perf_counter() - started
         return self
 

@@ -8,8 +8,8 @@ from sklearn.base import clone
 
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
-from stressml._support.columns import carried, named, phase_of
-from stressml._support.serialization import plain
+from stressml._support.columns import manifest_columns, phase_of, row_name
+from stressml._support.serialization import to_jsonable
 from stressml.beats import BeatDetector
 from stressml.errors import Reason, StressMLError, UnusableRecordingError
 from stressml.features import HRVFeatures
@@ -63,7 +63,7 @@ class Tabulated:
     @property
     def name(self) -> str:
         """What messages call it: the file and, from a manifest, the subject and the phase."""
-        return named(self.rows[0]["path"], self.subject, self.columns)
+        return row_name(self.rows[0]["path"], self.subject, self.columns)
 
     @property
     def units(self) -> dict[str, str]:
@@ -125,13 +125,15 @@ class Tabulator:
             values |= {name: int(values[name]) for name in counts - set(reasons)}
             facts = series.source, part.start_s, part.stop_s, cleaned.n_intervals, cleaned.gap_before.sum()
             rows.append(
-                plain(dict(zip(FACTS, (*facts, cleaned.changed_share))) | values | {"undefined": reasons})
+                to_jsonable(
+                    dict(zip(FACTS, (*facts, cleaned.changed_share))) | values | {"undefined": reasons}
+                )
             )
         return [row | {"reason": None, "reason_kind": None} for row in rows]
 
     def __call__(self, record: Any) -> Tabulated:
         result, columns = self._measured(record), getattr(record, "columns", None)
-        cells = carried(columns, result.rows[0])
+        cells = manifest_columns(columns, result.rows[0])
         rows = [{"path": row["path"]} | cells | row for row in result.rows]
         return replace(result, rows=rows, subject=getattr(record, "subject", None), columns=columns)
 

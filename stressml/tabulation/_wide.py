@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from stressml._support.columns import COLUMNS, SESSIONS, column_meanings
-from stressml._support.words import fold
+from stressml._support.words import normalize_name
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.tabulation._long import FACTS, Tabulated
 
@@ -143,7 +143,7 @@ class _Design:
 
 def _first_spellings(cells: Sequence[str]) -> list[str]:
     spellings: dict[str, str] = {}
-    return [spellings.setdefault(fold(cell), cell) for cell in cells]
+    return [spellings.setdefault(normalize_name(cell), cell) for cell in cells]
 
 
 def _endings(phases: Sequence[Phase], most_bytes: int) -> dict[Phase, str]:

@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from stressml import IBISeries
 from stressml.preprocessing import _artifacts as _mend
 from stressml.preprocessing import resample
-from stressml.preprocessing._local_stats import Surroundings, spread
+from stressml.preprocessing._local_stats import LocalStats, spread
 
 
 def _with_artefacts(rng, n_artefacts):
@@ -28,15 +28,15 @@ def test_skipping_repairs_changes_nothing(rng, monkeypatch):
     monkeypatch.setattr(_mend, "_NARROW_RANGE", 0)
     for series, (mended, n_changed, outliers) in zip(windows, quick):
         for repair in _mend._REPAIRS:
-            series, count = repair(Surroundings(series))
+            series, count = repair(LocalStats(series))
             n_changed -= count
         assert n_changed == 0
         np.testing.assert_array_equal(mended.with_breaks(), series.with_breaks())
-        np.testing.assert_array_equal(outliers, _mend._outliers(Surroundings(series)))
+        np.testing.assert_array_equal(outliers, _mend._outliers(LocalStats(series)))
 
 
 def test_no_neighbour_lies_past_a_gap_or_an_end():
-    near, nan = Surroundings(IBISeries([801, 802, 803, np.nan, 804, 805])), np.nan
+    near, nan = LocalStats(IBISeries([801, 802, 803, np.nan, 804, 805])), np.nan
     np.testing.assert_array_equal(near.neighbour(-1), [nan, 801, 802, nan, 804])
     np.testing.assert_array_equal(near.neighbour(2), [803, nan, nan, nan, nan])
 

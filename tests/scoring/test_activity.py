@@ -12,7 +12,7 @@ from stressml.evaluation._samples import Cutter
 from stressml.quality._windows import own_baseline
 from stressml.records import LazySignal
 from stressml.records._exercise import bouts_bearing_on
-from stressml.scoring._applicability import Competence
+from stressml.scoring._applicability import ApplicabilityDomain
 from stressml.scoring._days import DistantSession, with_nearby_baselines
 from stressml.windows import cut_windows
 
@@ -36,7 +36,7 @@ def wrist(duration_s=60, pedalling_s=(0, 0), rocking_g=0.05, noise_g=0.01, fs=FS
 def doubt(window, range_bpm=(55, 118)):
     info = {"thresholds": {"rest": 0.2, "stress": 0.8}, "heart_rate_bpm": range_bpm}
     baseline = window.calibration and "calibration"
-    return Competence.of(info, 60, baseline, False).doubt_of_window(window, SURE)
+    return ApplicabilityDomain.of(info, 60, baseline, False).doubt_of_window(window, SURE)
 
 
 class TestHeartRates:

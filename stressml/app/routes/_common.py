@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
-from stressml._support.serialization import plain
+from stressml._support.serialization import to_jsonable
 from stressml.app._guard import Refused
 from stressml.errors import EditsChangedError, StressMLError
 
@@ -23,7 +23,9 @@ _PATH = re.compile(r"(?<!\w)/\w|\\\w")
 
 def as_json(value: Any, status: int = 200) -> Response:
     # Escaped to ASCII, since a file's name may not be valid Unicode.
-    return Response(json.dumps(plain(value), separators=(",", ":")), status, media_type="application/json")
+    return Response(
+        json.dumps(to_jsonable(value), separators=(",", ":")), status, media_type="application/json"
+    )
 
 
 def with_messages(handler: Handler) -> Handler:

@@ -32,7 +32,7 @@ SPAN_S = {"ulf": 240.0, "vlf": 240.0, "lf": LF_SHORTEST_S, "hf": HF_SHORTEST_S}
 
 
 @dataclass
-class Company:
+class SeriesBatch:
     """Series under the same settings. What is quicker for all at once is computed when the first needs it."""
 
     series: list[IBISeries]
@@ -49,13 +49,13 @@ class Analysis:
     segment_s: float = 300.0
     burg_order: int = 16
     dfa_break: int = 11
-    company: Company | None = None
+    company: SeriesBatch | None = None
     place: int = 0
     _results: dict[Any, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.edges_hz = band_edges_hz(self.bands)
-        self._company = self.company or Company([self.series])
+        self._company = self.company or SeriesBatch([self.series])
         self.x = self.series.intervals_ms
         if not self.edges_hz["hf"][1] <= self.resample_hz / 2:
             raise StressMLError(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from stressml.features.measures._vectors import as_vector, present, templates
+from stressml.features.measures._vectors import as_vector, drop_gaps, templates
 
 
 def analytic_signal(x: np.ndarray) -> np.ndarray:
@@ -45,7 +45,7 @@ def aasr(x: ArrayLike) -> float:
     float
         NaN for fewer than four values.
     """
-    return float(aasr_of_each([present(x)])[0])
+    return float(aasr_of_each([drop_gaps(x)])[0])
 
 
 def sodp_area(x: ArrayLike) -> float:
@@ -81,5 +81,5 @@ def rms(x: ArrayLike) -> float:
     -------
     float
     """
-    values = present(x)
+    values = drop_gaps(x)
     return math.sqrt(values @ values / len(values)) if len(values) else math.nan

@@ -19,7 +19,7 @@ from stressml.features.measures._pairs import (
     count_triples,
     similarity_sum,
 )
-from stressml.features.measures._vectors import as_vector, differ, mean_square, present, templates, varies
+from stressml.features.measures._vectors import as_vector, differ, drop_gaps, mean_square, templates, varies
 
 
 def _entropy_nats(counts: np.ndarray) -> float:
@@ -61,7 +61,7 @@ def shannon_entropy(x: ArrayLike, n_bins: int = 16) -> float:
     -------
     float
     """
-    values = present(x)
+    values = drop_gaps(x)
     return _entropy_nats(np.histogram(values, n_bins)[0]) / math.log(2) if varies(values) else math.nan
 
 
@@ -86,7 +86,7 @@ def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
         NaN if the series is constant or no templates match.
     """
     _check_template(m, r)
-    values = present(x)
+    values = drop_gaps(x)
     if not varies(values):
         return math.nan
     return matched_entropy(as_vector(x), m, r * values.std())
@@ -107,7 +107,7 @@ def quadratic_sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     float
     """
     entropy = sample_entropy(x, m, r)
-    return entropy if math.isnan(entropy) else entropy + math.log(2 * r * present(x).std())
+    return entropy if math.isnan(entropy) else entropy + math.log(2 * r * drop_gaps(x).std())
 
 
 def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -132,7 +132,7 @@ def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     claim, it is less steady than sample entropy, as the notebook papers_comparisons shows.
     """
     _check_template(m, r)
-    values, vector = present(x), as_vector(x)
+    values, vector = drop_gaps(x), as_vector(x)
     if not varies(values):
         return math.nan
     # A gap must break both halves.
@@ -169,7 +169,7 @@ def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     float
     """
     _check_template(m, r)
-    values, vector = present(x), as_vector(x)
+    values, vector = drop_gaps(x), as_vector(x)
     if not varies(values):
         return math.nan
     tolerance, highest = r * values.std(), values.max()
@@ -305,7 +305,7 @@ def knn_entropy(x: ArrayLike, k: int = 7) -> float:
     """
     if k < 1:
         raise StressMLError(f"k must be at least 1, but is {k}.")
-    values = np.sort(present(x))
+    values = np.sort(drop_gaps(x))
     n = len(values)
     if n <= k or not varies(values):
         return math.nan

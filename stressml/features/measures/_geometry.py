@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml.errors import StressMLError
-from stressml.features.measures._vectors import as_vector, present, sample_sd, templates, varies
+from stressml.features.measures._vectors import as_vector, drop_gaps, sample_sd, templates, varies
 
 BIN_MS = 1000 / 128
 _BAEVSKY_BIN_MS = 50
@@ -17,7 +17,7 @@ def histogram(x: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
 
     Bins are centred on multiples of 1/128 s, so the values of a 128 Hz recorder never sit on an edge.
     """
-    bins = np.floor(present(x) / BIN_MS + 0.5).astype(int)
+    bins = np.floor(drop_gaps(x) / BIN_MS + 0.5).astype(int)
     first = bins.min() - 1
     counts = np.bincount(bins - first, minlength=bins.max() - first + 2)
     return counts, (first + np.arange(len(counts))) * BIN_MS
@@ -43,7 +43,7 @@ def triangle(x: ArrayLike) -> tuple[float, float, float]:
 
 def tinn(x: ArrayLike) -> float:
     left_ms, _, right_ms = triangle(x)
-    return right_ms - left_ms if varies(present(x)) else math.nan
+    return right_ms - left_ms if varies(drop_gaps(x)) else math.nan
 
 
 def _bins_from_shortest(values: np.ndarray, width_ms: float) -> np.ndarray:
@@ -53,7 +53,7 @@ def _bins_from_shortest(values: np.ndarray, width_ms: float) -> np.ndarray:
 
 def kubios_triangular_index(x: ArrayLike) -> float:
     """Return the triangular index over equal bins that span the range, each as near 1/128 s as can be."""
-    if not varies(values := present(x)):
+    if not varies(values := drop_gaps(x)):
         return 1.0 if len(values) else math.nan
     n_bins = max(int(round(np.ptp(values) / BIN_MS, 6) + 0.5), 1)
     bins = _bins_from_shortest(values, np.ptp(values) / n_bins)
@@ -77,7 +77,7 @@ def stress_index(x: ArrayLike) -> float:
     float
         NaN if the intervals do not vary.
     """
-    if not varies(values := present(x)):
+    if not varies(values := drop_gaps(x)):
         return math.nan
     if values.min() <= 0:
         raise StressMLError("the stress index needs intervals above 0 ms. If detrended, add their mean back.")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stressml._support.jit import compiled
 from stressml.errors import StressMLError
-from stressml.features.measures._vectors import as_vector, present, varies
+from stressml.features.measures._vectors import as_vector, drop_gaps, varies
 
 
 class Scaling(NamedTuple):
@@ -90,7 +90,7 @@ def dfa(x: ArrayLike, scales: Sequence[int] = range(4, 65)) -> Scaling:
     """
     sizes = as_scales(scales, 3)
     return Scaling(
-        sizes, _fluctuations(as_vector(x), sizes) if varies(present(x)) else np.full(len(sizes), np.nan)
+        sizes, _fluctuations(as_vector(x), sizes) if varies(drop_gaps(x)) else np.full(len(sizes), np.nan)
     )
 
 

@@ -18,7 +18,7 @@ def as_vector(x: ArrayLike) -> np.ndarray:
     return vector
 
 
-def present(x: ArrayLike) -> np.ndarray:
+def drop_gaps(x: ArrayLike) -> np.ndarray:
     """Return the values without the gap marks."""
     vector = np.array(x, dtype=float)
     if vector.ndim == 1 and np.isfinite(vector).all():

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stressml.errors import StressMLError
-from stressml.io._guards import GIB, reading, with_message
+from stressml.io._guards import GIB, with_message, wrap_read_errors
 
 MAX_UNPACKED_BYTES = GIB
 # Signals shrink by a factor of 2 to 20. Small files may shrink by any.
@@ -34,7 +34,7 @@ def scratch_folder() -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="stressml-", ignore_cleanup_errors=True) as name:
         folder = Path(name).resolve()
         try:
-            with reading(folder):
+            with wrap_read_errors(folder):
                 yield folder
         except StressMLError as error:
             message = str(error).removeprefix(f"{folder}: ").replace(f"{folder}{os.sep}", "")

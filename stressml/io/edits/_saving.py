@@ -13,7 +13,7 @@ from typing import Any
 
 from stressml._support.files import PathLike, atomic_write, remove_file
 from stressml.errors import EditsChangedError, StressMLError
-from stressml.io._guards import reading
+from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike, rows_text
 from stressml.io._recording import open_unedited
 from stressml.io.edits._attaching import own_section
@@ -123,7 +123,7 @@ class EditsFile:
         is_reviewed = self.reviewed if reviewed is None else bool(reviewed)
         new = Edits(self.edits if edits is None else tuple(edits), is_reviewed)
         stored, place = self._updated(new)
-        with reading(origin.recording):
+        with wrap_read_errors(origin.recording):
             if checksum(origin.recording) != origin.checksum:
                 raise EditsChangedError(
                     "has changed since its edits were read, so none were saved. Read it again."
@@ -177,7 +177,7 @@ def edits_file_of(path: PathLike, kind: str, options: ReadOptions, table: Any) -
         opened_file(path),
         None if isinstance(options.edits, bool) else os.path.abspath(options.edits),
     )
-    with reading(path):
+    with wrap_read_errors(path):
         if kind == "eda":
             raise StressMLError("is skin conductance, which has no beats to edit. Give a heart signal.")
         document = find_document(file, root)

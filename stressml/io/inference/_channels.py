@@ -47,7 +47,7 @@ class _Named(Protocol):
 Named = TypeVar("Named", bound=_Named)
 
 
-def listing(everything: Sequence[Named], shown: Sequence[Named] | None = None) -> str:
+def format_channels(everything: Sequence[Named], shown: Sequence[Named] | None = None) -> str:
     """List channels with the numbers that --channel takes."""
     entries = [
         f"{number} ({item.name})" if item.name else str(number)
@@ -67,7 +67,9 @@ def find_channel(channels: Sequence[Named], wanted: str | int) -> Named:
     elif not hits:
         hits = [i for i, name in enumerate(names) if re.search(rf"(?<![a-z]){re.escape(key)}(?![a-z])", name)]
     if len(hits) != 1:
-        raise StressMLError(f"has no single channel {wanted!r}. Give --channel one of: {listing(channels)}.")
+        raise StressMLError(
+            f"has no single channel {wanted!r}. Give --channel one of: {format_channels(channels)}."
+        )
     return channels[hits[0]]
 
 
@@ -136,7 +138,7 @@ def choose_channel(channels: Sequence[Channel], options: ReadOptions) -> Channel
         candidates = candidates or list(channels)
     if len(candidates) > 1:
         raise StressMLError(
-            f"has several possible channels: {listing(channels, candidates)}. Pick one with --channel."
+            f"has several possible channels: {format_channels(channels, candidates)}. Pick one with --channel."
         )
     return candidates[0]
 

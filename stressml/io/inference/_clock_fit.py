@@ -201,7 +201,7 @@ def fit_clock(
     return steady
 
 
-def settled(clock: Clock, fs: float | None) -> Clock:
+def apply_given_rate(clock: Clock, fs: float | None) -> Clock:
     """Let the user's rate overrule one that stamps only suggest, unless they plainly rule it out."""
     if not fs or not clock.fs or (not clock.is_estimate and clock.times_s is None):
         return clock

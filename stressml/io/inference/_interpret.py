@@ -11,7 +11,7 @@ from stressml.io._guards import with_message
 from stressml.io._options import ReadOptions, Rows
 from stressml.io.inference._acceleration import axis_numbers
 from stressml.io.inference._categories import HEART
-from stressml.io.inference._channels import find_channel, listing
+from stressml.io.inference._channels import find_channel, format_channels
 from stressml.io.inference._intervals import read_beats, read_intervals, stamps_match
 from stressml.io.inference._lights import light_numbers
 from stressml.io.inference._long_tables import Pooled, doubts, groups_of, question, select, with_categories
@@ -19,7 +19,7 @@ from stressml.io.inference._names import SECONDS_PER, is_bookkeeping, meaning_of
 from stressml.io.inference._tidying import tidied, with_held_intervals_once
 from stressml.io.inference._waveforms import read_flags, read_waveform
 from stressml.records import WAVEFORM_KINDS, IBISeries, Recording
-from stressml.records._evidence import LOOKALIKES, are_flags, rises, sampled_beats
+from stressml.records._evidence import LOOKALIKES, are_flags, is_increasing, sampled_beats
 
 # Rows that come faster than this are samples, since no heart keeps up.
 _SHORTEST_BEAT_S = 0.2
@@ -33,7 +33,7 @@ def _known(column: Column) -> np.ndarray:
 
 
 def _rises(column: Column) -> bool:
-    return rises(_known(column))
+    return is_increasing(_known(column))
 
 
 def _counts_rows(column: Column) -> bool:
@@ -52,7 +52,7 @@ def _is_time(column: Column) -> bool:
         # Rows or stamps may be out of order, but not far.
         stamps = _known(column)
         some = np.array([np.median(part) for part in np.array_split(stamps, 40 if len(stamps) > 400 else 1)])
-        return rises(stamps) or rises(some) or bool(np.all(np.diff(stamps) >= 0))
+        return is_increasing(stamps) or is_increasing(some) or bool(np.all(np.diff(stamps) >= 0))
     return meaning in (None, "beats", "index") and _rises(column)
 
 
@@ -257,7 +257,7 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     column = candidates[0]
     if len(candidates) > 1:
         raise StressMLError(
-            f"has several possible channels: {listing(everything, candidates)}. Pick one with --channel."
+            f"has several possible channels: {format_channels(everything, candidates)}. Pick one with --channel."
         )
 
     table = replace(

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import MAX_SPAN_S, StampsError, check_limit
@@ -36,13 +36,13 @@ _MOST_STEP_BACK = 1.5
 _LEAD_IN_S = MAX_INTERVAL_MS / 1000
 
 
-def finish(series: IBISeries, note: str) -> IBISeries:
+def build_series(series: IBISeries, note: str) -> IBISeries:
     if series.n_intervals == 0:
         raise StressMLError("holds no interval between two beats. Check the export, --kind and --unit.")
     check_limit(series.duration_s, MAX_SPAN_S, "seconds")
     n_gaps = int(series.gap_before.sum())
     start_s = 0.0 if abs(series.start_s) <= _LEAD_IN_S else series.start_s
-    note += f", with {counted(n_gaps, 'gap')}" if n_gaps else ""
+    note += f", with {format_count(n_gaps, 'gap')}" if n_gaps else ""
     return series.replace(notes=(note,), start_s=min(start_s, series.start_s))
 
 
@@ -53,7 +53,7 @@ def series_from_beats(beat_times_s: np.ndarray, note: str) -> IBISeries:
     if len(beats) and beats[0] > EPOCH_S:
         beats = beats - beats[0]
     lost = [(beats[i], beats[i + 1]) for i in np.flatnonzero(np.diff(known) > 1)]
-    return finish(IBISeries.from_beats(beats, lost), note)
+    return build_series(IBISeries.from_beats(beats, lost), note)
 
 
 def check_order(times: np.ndarray, table: Table, strict: bool) -> None:
@@ -278,7 +278,7 @@ def read_intervals(
         stamps_s = stamps.copy()
         stamps_s[rows] = (np.nancumsum(intervals_ms) - np.nan_to_num(intervals_ms)) / 1000
     what = "beat-by-beat rates in bpm" if unit == "bpm" else f"intervals in {unit}{why}"
-    series = finish(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
+    series = build_series(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
     rows = rows[(intervals_ms > 0) & (intervals_ms <= MAX_INTERVAL_MS)]
     series = with_events(series, whole, partial(_row_times, series, rows, stamps_s))
     return series.replace(notes=series.notes + notes) if notes else series

@@ -12,7 +12,7 @@ from stressml.io._columns import Column, Marks, Table
 from stressml.io._options import Rows, rows_text
 from stressml.io.inference._categories import HEART, Category, is_about_quality, named_as, runs_of
 from stressml.io.inference._names import meaning_of
-from stressml.records._evidence import rises
+from stressml.records._evidence import is_increasing
 
 EVERY_VALUE = "all"
 _MOST_LISTED = 12
@@ -219,7 +219,9 @@ def _counts_lines(column: Column) -> bool:
 def _with_breaks(columns: list[Column], numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows with an extra, empty one where a condition comes back and no clock shows it."""
     steps = np.diff(numbers)
-    if not len(steps) or any(rises(c.values[numbers][np.isfinite(c.values[numbers])]) for c in columns):
+    if not len(steps) or any(
+        is_increasing(c.values[numbers][np.isfinite(c.values[numbers])]) for c in columns
+    ):
         return numbers, np.zeros(len(numbers), bool)
     # Interleaved rows skip others as a matter of course.
     usual = np.percentile(steps, 90)
@@ -255,7 +257,9 @@ def select(table: Table, rows: Rows) -> Selection:
     # In a log of several measures, the type says what the value is.
     for measure in [each.values[code] for each, code in asked.items() if each.role == "signal" and code]:
         for i, column in enumerate(columns):
-            if column.name.lower() in ("", "value", "data") and not (column.is_clock or rises(column.values)):
+            if column.name.lower() in ("", "value", "data") and not (
+                column.is_clock or is_increasing(column.values)
+            ):
                 columns[i] = replace(column, name=measure)
     picked = replace(
         table,

@@ -9,7 +9,7 @@ import numpy as np
 from stressml.io._columns import Column, Table
 from stressml.io._guards import StampsError
 from stressml.io.inference._clock import Clock, counted_clock
-from stressml.io.inference._clock_fit import as_frames, fit_clock, settled
+from stressml.io.inference._clock_fit import apply_given_rate, as_frames, fit_clock
 from stressml.io.inference._lights import is_colour
 from stressml.io.inference._marker_columns import Read, RowTimes, with_events
 from stressml.io.inference._names import SECONDS_PER, meaning_of, unit_of, words_of
@@ -91,7 +91,7 @@ def clock_of(
         return replace(clock, is_estimate=True)
     if known_s is None and (clock.times_s is None or not given_hz):
         return replace(clock, fs=None if fs else stated_hz, times_s=None)
-    clock = settled(clock, fs)
+    clock = apply_given_rate(clock, fs)
     # Cameras drop single frames as a matter of course, and a gap at each would leave no pulse whole.
     if kind == "ppg" and clock.numbers is not None and clock.fs:
         is_camera = all(is_colour(column.name) for column in columns)

@@ -10,7 +10,7 @@ from stressml.io.inference._categories import runs_of
 from stressml.io.inference._names import meaning_of
 from stressml.io.inference._units import guess_unit
 from stressml.records import WAVEFORM_KINDS
-from stressml.records._evidence import rises
+from stressml.records._evidence import is_increasing
 
 _UNIX_TIME_S = (1e9, 2.5e9)
 _COUNTER_BITS = (8, 16, 24, 32)
@@ -68,7 +68,7 @@ def _oldest_first(table: Table) -> Table:
         stamps = time.values
         if _COUNTDOWN.search(time.name) or len(stamps) < 20 or not stamps[-1] < stamps[0]:
             return table
-        if np.any(np.diff(stamps) > 0) or not rises(-stamps[np.isfinite(stamps)]):
+        if np.any(np.diff(stamps) > 0) or not is_increasing(-stamps[np.isfinite(stamps)]):
             return table
     # The values of one line keep their order.
     lines = np.arange(len(times[0].values)) if table.lines is None else table.lines.astype(np.int64)

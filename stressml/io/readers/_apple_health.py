@@ -20,7 +20,7 @@ from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, MAX_SPAN_S, check_limit
 from stressml.io._options import ReadOptions, Rows
 from stressml.io.archives._zip import streamed_member
-from stressml.io.inference._intervals import finish
+from stressml.io.inference._intervals import build_series
 from stressml.io.readers._registry import APPLE_HEALTH_OPENING, OPENING_BYTES, opening_in
 from stressml.io.text._decoding import encoding_of, open_text
 from stressml.records import Event, IBISeries
@@ -173,7 +173,9 @@ class HealthExport(NamedTuple):
             events.append(Event(placed_s[0], "list", round(placed_s[-1] - placed_s[0], 3)))
         series = IBISeries(np.concatenate(intervals_ms), np.concatenate(times_s))
         series = series.replace(start_s=min(0.0, series.start_s))
-        series = finish(series, f"read as {len(events)} of Apple Health's beat-to-beat lists, timed to 10 ms")
+        series = build_series(
+            series, f"read as {len(events)} of Apple Health's beat-to-beat lists, timed to 10 ms"
+        )
         n_repeated = len(lists) - len(events)
         notes = [f"{n_repeated} of its lists overlap an earlier one, and were left out"] * bool(n_repeated)
         return series.replace(notes=(*series.notes, *notes), events=tuple(events), clock_zero=zero)

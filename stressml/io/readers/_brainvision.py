@@ -20,9 +20,9 @@ from stressml.io._guards import (
     check_complete,
     check_limit,
     check_own_part,
-    reading,
     stated_count,
     stated_number,
+    wrap_read_errors,
 )
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
@@ -61,7 +61,7 @@ class _Samples:
 
 
 def _read_part(samples: _Samples, number: int, resolution: float, first: int, stop: int) -> np.ndarray:
-    with reading(samples.path):
+    with wrap_read_errors(samples.path):
         order = "C" if samples.is_multiplexed else "F"
         stored = np.memmap(samples.path, samples.dtype, "r", 0, samples.shape, order)  # type: ignore[call-overload]
         part = np.full(stop - first, np.nan)

@@ -13,10 +13,10 @@ import numpy as np
 
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
-from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, LineError, check_limit, reading
+from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, LineError, check_limit, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
-from stressml.io.inference._clock_fit import fit_clock, settled
+from stressml.io.inference._clock_fit import apply_given_rate, fit_clock
 from stressml.io.inference._intervals import read_intervals
 from stressml.io.readers._downloads import EMOTIBIT_PART
 from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
@@ -204,7 +204,7 @@ def _read_parsed(path: Path) -> tuple[_Session, str]:
         if tag == own_tag or not other.is_file() or not other.stat().st_size:
             continue
         try:
-            with reading(other.name):
+            with wrap_read_errors(other.name):
                 (_add_parsed_notes if tag == _NOTE else _add_parsed)(other, session, time_name)
         except StressMLError as error:
             session.notes.append(f"left out {error}".rstrip("."))
@@ -224,7 +224,7 @@ def _sensor(session: _Session, sensor: str, fs: float | None, is_wanted: bool) -
     channels: list[Channel] = []
     for tag in (tag for tag in names if tag in session.streams):
         stamps_s, values = session.streams[tag]
-        clock = settled(fit_clock(stamps_s, values, usual_hz), fs)
+        clock = apply_given_rate(fit_clock(stamps_s, values, usual_hz), fs)
         if clock.restart is not None:
             raise StressMLError("its clock starts again. Keep one recording per file.")
         channel = Channel(names[tag], clock.place(values), clock.fs, unit, clock.start_s)

@@ -11,7 +11,7 @@ from stressml.errors import StressMLError
 from stressml.io._guards import check_complete
 from stressml.io._options import ReadOptions
 from stressml.io.inference._events import Marker, to_events
-from stressml.io.inference._intervals import finish
+from stressml.io.inference._intervals import build_series
 from stressml.records import IBISeries
 
 # Time stamps are whole seconds, and intervals are written in batches.
@@ -111,7 +111,7 @@ def read_fit(path: Path, options: ReadOptions) -> IBISeries:
     times_s = elapsed_s + np.cumsum(lost_s)
     times_s += _late_start_s(stamps_s - start_s, times_s)
     series = IBISeries(np.round(intervals_s * 1000, 6), times_s, (lost_s > 0) | (n_lost > 0), start_s=0)
-    series = finish(series, "read as FIT intervals")
+    series = build_series(series, "read as FIT intervals")
     laps = [_lap(frame) for frame in summaries if frame.name == "lap"]
     # Without records, the intervals start with the first lap.
     zero_s = float(laps[0][0] if laps and np.isnan(start_s) else start_s)

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._guards import DAMAGED, check_file, reading
+from stressml.io._guards import DAMAGED, check_file, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
-from stressml.io.inference._intervals import check_order, finish
+from stressml.io.inference._intervals import build_series, check_order
 from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
 from stressml.io.readers.sound._audio import read_audio
 from stressml.io.text._parsing import read_table
@@ -34,7 +34,7 @@ def _scaled(signal: Signal, factor: float, first: int, stop: int) -> np.ndarray:
 
 
 def _channel(path: Path, factor: float = 1.0, unit: str = "") -> Channel:
-    with reading(path.name):
+    with wrap_read_errors(path.name):
         check_file(path)
         sound = read_audio(path, ReadOptions("ecg"))
     signal = LazySignal(partial(_scaled, sound.signal, factor), 0, len(sound.signal))
@@ -42,7 +42,7 @@ def _channel(path: Path, factor: float = 1.0, unit: str = "") -> Channel:
 
 
 def _timed_values(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    with reading(path.name):
+    with wrap_read_errors(path.name):
         check_file(path)
         table = read_table(path)
         if len(table.columns) != 2:
@@ -69,7 +69,7 @@ def _intervals(files: dict[str, Path], options: ReadOptions, notes: list[str]) -
         if is_unreliable.any():
             notes.append(f"{is_unreliable.sum()} intervals that the shirt marks as unreliable are gaps")
     unit = {256: "1/256 s", 1000: "ms", 1: "s"}[ticks]
-    series = finish(IBISeries(intervals_ms, times_s, ~follows), f"read as intervals in {unit}")
+    series = build_series(IBISeries(intervals_ms, times_s, ~follows), f"read as intervals in {unit}")
     return series.replace(start_s=min(0.0, series.start_s)) if series.start_s < _UNIX_S[0] else series
 
 

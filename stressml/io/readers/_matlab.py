@@ -14,7 +14,7 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Column, Sheet, Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_SAMPLES, check_limit
 from stressml.io._options import ReadOptions
-from stressml.io.inference._channels import find_channel, listing
+from stressml.io.inference._channels import find_channel, format_channels
 from stressml.io.inference._interpret import by_name
 from stressml.io.inference._names import meaning_of
 from stressml.io.readers._numpy import array_columns
@@ -120,7 +120,8 @@ def _rate_hz(
     has_times = any(meaning_of(c.name) == "time" and len(c.values) == len(column.values) for c in columns)
     if _is_signal(column) and options.fs is None and not has_times:
         raise StressMLError(
-            f"has one rate, {found_hz.pop():g} Hz, for signals of different lengths: {listing(columns, sharing)}. "
+            f"has one rate, {found_hz.pop():g} Hz, for signals of different lengths: "
+            f"{format_channels(columns, sharing)}. "
             f"Give the rate of {column.name!r} with --fs."
         )
     return None
@@ -140,7 +141,7 @@ def read_mat(path: Path, options: ReadOptions) -> Sheet:
     )
     if len(named) != 1 and len({len(column.values) for column in everything}) > 1:
         raise StressMLError(
-            f"has several variables: {listing(everything, named or None)}. Pick one with --channel."
+            f"has several variables: {format_channels(everything, named or None)}. Pick one with --channel."
         )
     # Variables of different lengths cannot be one table.
     main = (named or [column for column in everything if _is_signal(column)] or everything)[0]

@@ -12,7 +12,7 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Column, Sheet, Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
-from stressml.io.inference._intervals import finish, read_intervals
+from stressml.io.inference._intervals import build_series, read_intervals
 from stressml.io.inference._long_tables import is_long
 from stressml.io.inference._sample_loss import lost_before
 from stressml.io.text._decoding import open_text
@@ -119,4 +119,4 @@ def read_sensor_log(path: Path, options: ReadOptions) -> IBISeries | Sheet:
     if clock and clock.zero and np.isfinite(lags_s := (clock.values - ends_s)[:_LAG_ROWS]).any():
         # The last beat of a batch waited least.
         series = series.replace(clock_zero=clock.zero + timedelta(seconds=np.nanmin(lags_s)))
-    return finish(series, f"read {intervals.name!r} as intervals in ms, in row order{contact_note}")
+    return build_series(series, f"read {intervals.name!r} as intervals in ms, in row order{contact_note}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
-from stressml.io._guards import DAMAGED, GIB, check_limit, reading, stated_number
+from stressml.io._guards import DAMAGED, GIB, check_limit, stated_number, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, kind_named, to_recording
 from stressml.io.inference._events import Marker, number_or_nan
@@ -83,7 +83,7 @@ class _Entry:
 def _read_samples(
     path: Path, row: np.dtype, number: int, scale: tuple[float, float], first: int, stop: int
 ) -> np.ndarray:
-    with reading(path):
+    with wrap_read_errors(path):
         rows = np.fromfile(path, row, stop - first, offset=first * row.itemsize)
         if len(rows) < stop - first:
             raise StressMLError(f"has become shorter since it was opened. {DAMAGED}")
@@ -114,7 +114,7 @@ def _channels(entries: list[_Entry], notes: list[str]) -> list[Channel]:
             title = entry.path.stem if title.lower() in entry.id.lower() else f"{title} {entry.path.stem}"
         names = [n if n.lower().startswith(title.lower()) else f"{title} {n}".strip() for n in entry.names]
         try:
-            with reading(entry.id):
+            with wrap_read_errors(entry.id):
                 channels += [Channel(n, x, entry.fs, entry.unit) for n, x in zip(names, _signals(entry))]
         except StressMLError as error:
             if meaning_of(names[0]) in _HEART and entry.path.exists():
@@ -150,7 +150,7 @@ def _series(lists: dict[_Entry, list[Marker] | None], options: ReadOptions) -> I
     if len(chosen) != 1:
         raise StressMLError(f"lists beats in {', '.join(e.id for e in lists)}. Pick one with --channel.")
     entry, marks = chosen[0], lists[chosen[0]]
-    with reading(entry.id):
+    with wrap_read_errors(entry.id):
         if marks is not None:
             return series_from_beats(
                 np.array([mark[0] for mark in marks]), f"read {entry.id!r} as beat times"
@@ -173,7 +173,7 @@ def _description(path: Path) -> Element:
 def files_named(header: Path) -> list[Path]:
     """Return the files that a description names. A bad description names none, since reading stops at it."""
     try:
-        with reading(header):
+        with wrap_read_errors(header):
             root = _description(header)
             kinds = "signal", "values", "event"
             return [
@@ -211,7 +211,7 @@ def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
     markers: list[Marker] = []
     for entry in events:
         try:
-            with reading(entry.id):
+            with wrap_read_errors(entry.id):
                 marks = _marks(entry)
         except StressMLError as error:
             notes.append(f"events are missing: {error}".rstrip("."))

@@ -28,7 +28,7 @@ from stressml.io.inference._channels import (
     to_recording,
 )
 from stressml.io.inference._clock import Clock
-from stressml.io.inference._clock_fit import fit_clock, settled
+from stressml.io.inference._clock_fit import apply_given_rate, fit_clock
 from stressml.io.inference._events import Marker, to_events, unless_placeholder
 from stressml.io.inference._interpret import interpret
 from stressml.io.inference._lights import light_numbers
@@ -215,7 +215,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
     is_intervals = (options.kind or kind_named(chosen)) == "ibi"
     lights = [number for number in light_numbers(names) if owned[number][1] is source]
     fitted = Clock(None) if is_intervals else _clock(chosen, source["time_stamps"] - zero_s, options.fs)
-    clock = settled(fitted, options.fs)
+    clock = apply_given_rate(fitted, options.fs)
     # Where --fs overrules the stamps, the other streams and the markers keep their place among the samples.
     stretch = fitted.fs / clock.fs if fitted.fs and clock.fs else 1.0
     for stream in streams:

@@ -7,7 +7,7 @@ import numpy as np
 from stressml.errors import StressMLError
 from stressml.io._columns import Column
 from stressml.io._options import ReadOptions
-from stressml.io.inference._channels import find_channel, listing
+from stressml.io.inference._channels import find_channel, format_channels
 from stressml.io.inference._names import meaning_of, rate_in, unit_of
 from stressml.io.streams._splitting import LineSplitter
 from stressml.io.text._cells import cell_type, parse_number
@@ -63,7 +63,7 @@ class NumberStream:
         varying = [c for c in varying if np.isfinite(c.values).any()] or columns[-1:]
         if len(candidates := named or varying) > 1:
             raise StressMLError(
-                f"has several possible channels: {listing(columns, candidates)}. Pick one with --channel."
+                f"has several possible channels: {format_channels(columns, candidates)}. Pick one with --channel."
             )
         return candidates[0]
 

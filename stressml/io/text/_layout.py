@@ -12,7 +12,7 @@ from stressml.io.inference._names import meaning_of
 from stressml.io.text._cells import cell_type
 from stressml.io.text._messages import Messages
 from stressml.io.text._timestamps import elapsed_seconds
-from stressml.records._evidence import rises
+from stressml.records._evidence import is_increasing
 
 # Fewer short rows than this are damage, and not the habit of a logger.
 _FEWEST_UNEVEN_ROWS = 3
@@ -54,7 +54,7 @@ def column_types(rows: Sequence[list[str]]) -> list[str]:
             seconds = [value for cell in cells[::-1] if (value := elapsed_seconds(cell)) is not None]
             # The rows of a packet share its stamp.
             stands = len(seconds) >= 50 and len(set(seconds)) > 1 and seconds == sorted(seconds)
-            if 2 * len(seconds) > len(cells) and (stands or rises(np.array(seconds))):
+            if 2 * len(seconds) > len(cells) and (stands or is_increasing(np.array(seconds))):
                 types[i] = "elapsed"
     return types
 

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from itertools import pairwise
 from statistics import median
 
-from stressml._support.words import composed, counted, fold, some
+from stressml._support.words import composed, format_count, format_list, normalize_name
 from stressml.errors import StressMLError
 from stressml.manifests.builder._entry import Entry, Span
 from stressml.manifests.builder._rules import (
@@ -32,14 +32,14 @@ class _Names:
 
     def __init__(self, entries: Sequence[Entry], rules: Rules) -> None:
         own = [{" ".join(event.name.split()) for event in entry.events} for entry in entries]
-        self.case_matters = any(len(set(map(fold, names))) < len(names) for names in own)
+        self.case_matters = any(len(set(map(normalize_name, names))) < len(names) for names in own)
         added = {event.name for correction in rules.corrections for event in correction.add}
         misread = [name for entry in entries for name in entry.misread if name]
         self.known = {self.key(name): name for name in (*misread, *sorted(added.union(*own)))}
         self.rules = rules
 
     def key(self, name: str) -> str:
-        return " ".join(name.split()) if self.case_matters else fold(name)
+        return " ".join(name.split()) if self.case_matters else normalize_name(name)
 
     def moment(self, rule: str | float) -> Moment:
         readings = readings_of(rule)
@@ -54,7 +54,7 @@ class _Names:
         hint = f" Did you mean {close[0]!r}?" if close else ""
         if name.replace(".", "").isdigit():
             hint = " Write seconds without quotes."
-        found = f"The events are {some(map(repr, self.known.values()), 20)}."
+        found = f"The events are {format_list(map(repr, self.known.values()), 20)}."
         raise StressMLError(
             f"{self.rules.path}: {rule!r} needs an event {name!r}, which no recording has.{hint} "
             + (found if self.known else "They have no events at all: give the lab's log with --events.")
@@ -69,9 +69,11 @@ class _Names:
 
 
 def _found(events: Sequence[Event], name: str) -> str:
-    times = some((seconds(round(event.time_s, 1)) for event in events), 30)
+    times = format_list((seconds(round(event.time_s, 1)) for event in events), 30)
     return (
-        f"has {counted(len(events), f'{name!r} event')}, at {times} s" if events else f"has no {name!r} event"
+        f"has {format_count(len(events), f'{name!r} event')}, at {times} s"
+        if events
+        else f"has no {name!r} event"
     )
 
 
@@ -127,7 +129,7 @@ def _doubts(
             close = [
                 (i, s) for i, s in close if i < needed and (len(alike) < 2 or usual_gaps_s[i] > 5 * s + 1)
             ]
-        pairs = some((f"#{i + 1} and #{i + 2} are {gap_s:.1f} s apart" for i, gap_s in close), 3)
+        pairs = format_list((f"#{i + 1} and #{i + 2} are {gap_s:.1f} s apart" for i, gap_s in close), 3)
         found, twice = _found(events, name), f"; {pairs}" * bool(close)
         if len(events) < needed:
             doubts[entry] = f"{found}, but the phases need {needed}{twice}"
@@ -160,7 +162,7 @@ def _time(entry: Entry, moment: Moment, names: _Names) -> tuple[float, Event | N
         return fixed[moment.event] + moment.offset_s, None
     events = names.events(entry, name := str(moment.event))
     if not events:
-        others = some(dict.fromkeys(repr(event.name) for event in entry.events))
+        others = format_list(dict.fromkeys(repr(event.name) for event in entry.events))
         raise StressMLError(f"{_found(events, name)}, only {others}" if others else "has no events")
     if moment.occurrence is None and len(events) > 1:
         raise StressMLError(f'{_found(events, name)}, and the rule does not say which, as "{name}#1" would')
@@ -200,14 +202,14 @@ def _cut_alike(
 
     used = {str(moment.event) for moments in needs.values() for moment in moments}
     for entry in peers:
-        unsure[entry] = {name for name in used if fold(name) in entry.misread}
+        unsure[entry] = {name for name in used if normalize_name(name) in entry.misread}
         # A row without a name may be any event, and one of a pair spoils the pair.
         entry.problems += [
             why
             for name, why in entry.misread.items()
             if not name
             or any(
-                fold(each) in name and (each in unsure[entry] or not names.events(entry, each))
+                normalize_name(each) in name and (each in unsure[entry] or not names.events(entry, each))
                 for each in used
             )
         ]
@@ -225,7 +227,7 @@ def _cut_alike(
                     entry.spans.append(_span(entry, phase, names))
                 except StressMLError as error:
                     failed[str(error)].append(phase.name)
-        entry.problems += [f"no {some(tasks)}: {why}" for why, tasks in failed.items()]
+        entry.problems += [f"no {format_list(tasks)}: {why}" for why, tasks in failed.items()]
 
 
 def cut_by_rules(entries: Sequence[Entry], rules: Rules, warn: Callable[[str], None]) -> None:
@@ -235,10 +237,12 @@ def cut_by_rules(entries: Sequence[Entry], rules: Rules, warn: Callable[[str], N
         if not any(subjects.closeness(entry.subject) for entry in entries):
             idle = [repr(phase.name) for phase in rules.phases if phase.subjects == subjects]
             what, fit = ("phase", "fits") if len(idle) == 1 else ("phases", "fit")
-            warn(f"{rules.path}: the {what} {some(idle)} for {some(subjects.patterns)} {fit} nobody.")
+            warn(
+                f"{rules.path}: the {what} {format_list(idle)} for {format_list(subjects.patterns)} {fit} nobody."
+            )
     for each in rules.corrections:
         if not any(_applies(each, entry) for entry in entries):
-            warn(f"{rules.path}: the correction for {some(each.subjects.patterns)} fits no recording.")
+            warn(f"{rules.path}: the correction for {format_list(each.subjects.patterns)} fits no recording.")
     by_rules = defaultdict(list)
     for entry in entries:
         corrections = [correction for correction in rules.corrections if _applies(correction, entry)]

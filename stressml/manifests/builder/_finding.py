@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import mode
 
 from stressml._support.paths import can_read
-from stressml._support.words import composed, counted, some
+from stressml._support.words import composed, format_count, format_list
 from stressml.errors import StressMLError
 from stressml.io.readers._downloads import downloads_among
 from stressml.io.readers._registry import locate
@@ -138,17 +138,17 @@ def _by_pattern(
     if not found:
         raise StressMLError(
             f"no recording matches the pattern {pattern!r}. It must match the whole path inside the folder, "
-            f"such as {some((entry.name for entry in entries), 3)}."
+            f"such as {format_list((entry.name for entry in entries), 3)}."
         )
     if doubtful:
         taken = ", ".join(f"{name} {value!r}" for name, value in doubtful[0].fields.items())
         warn(
-            f"the pattern fits {counted(len(doubtful), 'name')} in more than one way. {doubtful[0].name} was "
+            f"the pattern fits {format_count(len(doubtful), 'name')} in more than one way. {doubtful[0].name} was "
             f"read as {taken}. If that is wrong, spell out more of the name in the pattern."
         )
     suffixes, paths = {entry.path.suffix.lower() for entry in found}, {entry.path for entry in found}
     if missed := [e.name for e in entries if e.path not in paths and e.path.suffix.lower() in suffixes]:
-        note(f"not listed, as the pattern does not match: {some(missed, 5)}")
+        note(f"not listed, as the pattern does not match: {format_list(missed, 5)}")
     return _one_each(found)
 
 
@@ -177,7 +177,8 @@ def _in_bids(entries: list[Entry], note: Tell) -> list[Entry]:
         skipped += [entry for entry in run if entry not in chosen]
     if found:
         note(
-            "read as a BIDS data set" + f", without {some((e.path.name for e in skipped), 3)}" * bool(skipped)
+            "read as a BIDS data set"
+            + f", without {format_list((e.path.name for e in skipped), 3)}" * bool(skipped)
         )
     return found
 
@@ -196,7 +197,7 @@ def _add_participants(entries: list[Entry], path: Path, warn: Tell) -> None:
         cells = zip(header[1:], people.get(entry.subject, ()))
         entry.columns = {name: cell for name, cell in cells if cell not in ("", "n/a")}
     if missing := dict.fromkeys(entry.subject for entry in entries if entry.subject not in people):
-        warn(f"{path}: has no row for {some(missing)}, whose cells in its columns stay empty.")
+        warn(f"{path}: has no row for {format_list(missing)}, whose cells in its columns stay empty.")
 
 
 def _varying_words(names: Sequence[str]) -> tuple[list[list[str]], list[int]]:
@@ -223,7 +224,7 @@ def _by_name(entries: list[Entry], note: Tell) -> list[Entry]:
     """Take the recordings at the top of the folder or, if it has none there, all."""
     found = _one_each([entry for entry in entries if "/" not in entry.name] or entries)
     if deeper := [entry.name for entry in entries if "/" in entry.name and "/" not in found[0].name]:
-        note(f"not listed, as they lie in subfolders: {some(deeper, 3)}. --pattern takes them")
+        note(f"not listed, as they lie in subfolders: {format_list(deeper, 3)}. --pattern takes them")
     return _named_by_code(found)
 
 

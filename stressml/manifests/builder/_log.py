@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 
-from stressml._support.words import fold, some
+from stressml._support.words import format_list, normalize_name
 from stressml.errors import StressMLError
 from stressml.io._guards import GIB, check_file, check_limit
 from stressml.io.text._cells import cell_type
@@ -67,7 +67,7 @@ def table_rows(path: Path) -> list[tuple[int, list[str]]]:
         }
         if len(sheets) > 1:
             raise StressMLError(
-                f"has tables on the sheets {some(sheets)}. Keep the log's, and hide the others."
+                f"has tables on the sheets {format_list(sheets)}. Keep the log's, and hide the others."
             )
         table = next(iter(sheets.values()), [])
     else:
@@ -115,7 +115,7 @@ class _Table:
             return None
         unit = match[1].lower() if (match := _UNIT.search(self.header[column])) else "s"
         unit_s = 60 if unit.startswith("min") else 0.001 if unit == "ms" else 1
-        elapsed |= self.elapsed or unit == "mm:ss" or "elapsed" in fold(self.header[column])
+        elapsed |= self.elapsed or unit == "mm:ss" or "elapsed" in normalize_name(self.header[column])
         if (value := parse_time(cell, unit_s, elapsed)) is None:
             raise StressMLError(f"{cell!r} is no time. Write seconds, or a time like 14:05:30")
         if isinstance(value, Stamp) and not value.days and self.date is not None:
@@ -148,7 +148,7 @@ def _are_times(cells: list[str]) -> bool:
 
 
 def _key_columns(table: _Table, subjects: Collection[str], fields: Collection[str]) -> dict[str, int]:
-    known = set(map(fold, subjects))
+    known = set(map(normalize_name, subjects))
     subject = table.take(PERSON.pattern)
     if subject is None:
         # Under any header, a column of the subjects' codes. Numbers could be times, unless they come first.
@@ -156,7 +156,7 @@ def _key_columns(table: _Table, subjects: Collection[str], fields: Collection[st
             i
             for i in table.free
             for cell in table.cells(i)
-            if fold(cell) in known and (not i or not cell.isdigit())
+            if normalize_name(cell) in known and (not i or not cell.isdigit())
         )
         if hits:
             table.free.remove(subject := hits.most_common(1)[0][0])
@@ -190,7 +190,7 @@ def read_log(path: Path, subjects: Collection[str], fields: Collection[str], ela
         )
     if not columns or (name is None and start is not None and repeats and len(columns) < 2):
         raise StressMLError(
-            f"has the columns {some(filter(None, table.header))}. A log needs subject, event and time; "
+            f"has the columns {format_list(filter(None, table.header))}. A log needs subject, event and time; "
             "or subject, phase, start and stop; or subject and a column of times for each phase."
         )
     timed = [i for i in columns if not _TRAITS.fullmatch(header_key(table.names[i]))]
@@ -208,7 +208,7 @@ def read_log(path: Path, subjects: Collection[str], fields: Collection[str], ela
             found += [table.logged(replace(base, name=table.names[i]), cells, i, None, None) for i in columns]
         else:
             texts = ["" if column is None else cells[column] for column in (name, label, role)]
-            base = replace(base, name=texts[0], label=texts[1], role=fold(texts[2]))
+            base = replace(base, name=texts[0], label=texts[1], role=normalize_name(texts[2]))
             if not base.name and cells[start]:
                 found.append(replace(base, fault="has no name"))
             elif base.name:

@@ -9,9 +9,9 @@ from pathlib import Path
 from statistics import multimode
 
 from stressml._support.paths import as_on_disk
-from stressml._support.words import counted, fold, some
+from stressml._support.words import format_count, format_list, normalize_name
 from stressml.errors import StressMLError
-from stressml.io._guards import reading
+from stressml.io._guards import wrap_read_errors
 from stressml.manifests.builder._entry import Entry, Span
 from stressml.manifests.builder._log import Logged, read_log
 from stressml.manifests.builder._times import OpenQuestionError, Stamp, as_zero, parse_time, seconds_after
@@ -51,17 +51,25 @@ def log_of(entry: Entry, events: str, folder: Path) -> Path:
 
 def _loosely(text: str) -> str:
     """Undo what spreadsheets do to a code: 007 becomes 7, or 7.0."""
-    return re.sub(r"^0+(?=\d+$)", "", fold(text).removeprefix("'").removeprefix("sub-").removesuffix(".0"))
+    return re.sub(
+        r"^0+(?=\d+$)", "", normalize_name(text).removeprefix("'").removeprefix("sub-").removesuffix(".0")
+    )
 
 
 def _owners(keys: dict[str, str], entries: Sequence[Entry]) -> list[Entry]:
     found = list(entries)
     for key, value in keys.items():
         if key == "path":
-            wanted = fold(value.replace("\\", "/"))
-            found = [e for e in found if not value or wanted in map(fold, (e.name, e.path.name, e.path.stem))]
+            wanted = normalize_name(value.replace("\\", "/"))
+            found = [
+                e
+                for e in found
+                if not value or wanted in map(normalize_name, (e.name, e.path.name, e.path.stem))
+            ]
         elif value or key == "subject":
-            exact = [entry for entry in found if fold(entry.fields.get(key, "")) == fold(value)]
+            exact = [
+                entry for entry in found if normalize_name(entry.fields.get(key, "")) == normalize_name(value)
+            ]
             found = exact or [e for e in found if _loosely(e.fields.get(key, "")) == _loosely(value)]
     return found
 
@@ -72,11 +80,11 @@ def _with_pairs(rows: list[Logged]) -> list[Logged]:
     for row in rows:
         if not row.has_end and (match := _EDGE.fullmatch(row.name)):
             name, edge = match["name"] or match["name_last"], match["edge"] or match["edge_first"]
-            edges[fold(name)][_EDGES[edge.lower()]].append(replace(row, name=name))
+            edges[normalize_name(name)][_EDGES[edge.lower()]].append(replace(row, name=name))
     pairs = []
     for name, found in edges.items():
         starts, ends = found["start"], found["stop"] or found["duration"]
-        if re.fullmatch("rec(ording)?", name) or any(fold(row.name) == name for row in rows):
+        if re.fullmatch("rec(ording)?", name) or any(normalize_name(row.name) == name for row in rows):
             continue
         if starts and len(starts) == len(ends):
             for first, last in zip(starts, ends):
@@ -148,14 +156,22 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
             raise
         except StressMLError as error:
             where = f"row {row.row} of the log" + f", {row.name}" * bool(row.name)
-            unsure.setdefault(fold(row.name), f"{where}: {error}")
+            unsure.setdefault(normalize_name(row.name), f"{where}: {error}")
             continue
         events.append(Event(start_s, row.name, stop_s - start_s))
         clock_times_s += [start_s] * isinstance(row.start, Stamp)
         if stop_s > start_s or row.stop is not None:
             is_calibration = row.role == "calibration"
             entry.spans.append(
-                Span(row.name, start_s, stop_s, row.label, is_calibration, fold(row.name), row.columns)
+                Span(
+                    row.name,
+                    start_s,
+                    stop_s,
+                    row.label,
+                    is_calibration,
+                    normalize_name(row.name),
+                    row.columns,
+                )
             )
     if zero and clock_times_s and not any(entry.start_s <= s <= entry.stop_s for s in clock_times_s):
         began = zero.isoformat(" ", "seconds").removeprefix("1900-01-01 ")
@@ -170,10 +186,10 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
             "--recording-start if the clocks differ, or --elapsed if the times count from the start"
         )
     # The log replaces the file's own events of the same name, and does not double them.
-    logged = {fold(row.name) for row in rows if row.start is not None} | unsure.keys()
-    own = [event for event in entry.events if fold(event.name) not in logged]
+    logged = {normalize_name(row.name) for row in rows if row.start is not None} | unsure.keys()
+    own = [event for event in entry.events if normalize_name(event.name) not in logged]
     # Without one occurrence of a name, the others would bear wrong numbers.
-    events = [event for event in events if fold(event.name) not in unsure]
+    events = [event for event in events if normalize_name(event.name) not in unsure]
     entry.events = sorted(own + events, key=lambda event: event.time_s)
 
 
@@ -202,13 +218,13 @@ def _rows_of_each(
             differing = [key for key in owners[0].fields if len({o.fields.get(key) for o in owners}) > 1]
             if differing or len({owner.options.kind for owner in owners}) < len(owners):
                 raise StressMLError(
-                    f"row {own[0].row} fits {some(entry.name for entry in owners)}. "
+                    f"row {own[0].row} fits {format_list(entry.name for entry in owners)}. "
                     f"Add a column {next(iter(differing), 'path')} that says which."
                 )
         for owner in owners:
             found[owner] += own
     if strangers:
-        warn(f"{path}: has rows for {some(strangers, 20)}, of whom there is no recording.")
+        warn(f"{path}: has rows for {format_list(strangers, 20)}, of whom there is no recording.")
     return found
 
 
@@ -225,7 +241,7 @@ def add_log(
             for entry in alike:
                 entry.problems.append(f"has no log {path}")
             continue
-        with reading(path):
+        with wrap_read_errors(path):
             fields = {name for entry in alike for name in entry.fields}
             rows = read_log(path, [entry.subject for entry in alike], fields, options.elapsed)
             owned = _rows_of_each(path, alike, rows, options, warn)
@@ -247,21 +263,23 @@ def check_logged_spans(entries: Sequence[Entry], events: str) -> None:
     """Where the log alone gives the phases, name those that someone lacks or has too often."""
     for entry in entries:
         entry.problems += entry.misread.values()
-    counts = {entry: Counter(fold(span.task) for span in entry.spans) for entry in entries}
-    names = {fold(span.task): span.task for entry in entries for span in entry.spans}
+    counts = {entry: Counter(normalize_name(span.task) for span in entry.spans) for entry in entries}
+    names = {normalize_name(span.task): span.task for entry in entries for span in entry.spans}
     if entries and not names and not any(entry.problems for entry in entries):
         raise StressMLError(
             f"{events}: says when things began, but not when they ended. Give --phases, or add a column stop "
             "or duration; with a column per phase, name them like stroop_start and stroop_stop. "
-            f"A phases file can use the events {some(dict.fromkeys(repr(e.name) for e in entries[0].events))}."
+            f"A phases file can use the events {format_list(dict.fromkeys(repr(e.name) for e in entries[0].events))}."
         )
-    logged = {e: {*counts[e], *e.misread, *(fold(event.name) for event in e.events)} for e in entries}
+    logged = {
+        e: {*counts[e], *e.misread, *(normalize_name(event.name) for event in e.events)} for e in entries
+    }
     for key, name in names.items():
         holders = [entry for entry in entries if key in logged[entry]]
         usual = min(multimode(count[key] for count in counts.values() if count[key]))
         for entry, count in counts.items():
-            starts_s = {span.start_s for span in entry.spans if fold(span.task) == key}
-            endless = [e for e in entry.events if fold(e.name) == key and e.time_s not in starts_s]
+            starts_s = {span.start_s for span in entry.spans if normalize_name(span.task) == key}
+            endless = [e for e in entry.events if normalize_name(e.name) == key and e.time_s not in starts_s]
             if key in entry.misread or (count[key] == usual and not endless):
                 continue
             if endless:
@@ -270,9 +288,11 @@ def check_logged_spans(entries: Sequence[Entry], events: str) -> None:
                 )
             elif count[key]:
                 entry.problems.append(
-                    f"the log has {name} {counted(count[key], 'time')}, and most have {usual}"
+                    f"the log has {name} {format_count(count[key], 'time')}, and most have {usual}"
                 )
-                entry.spans = [span for span in entry.spans if count[key] < usual or fold(span.task) != key]
+                entry.spans = [
+                    span for span in entry.spans if count[key] < usual or normalize_name(span.task) != key
+                ]
             # Two groups may each have a phase of their own.
             elif 2 * len(holders) > len(entries) or (
                 2 * len(holders) == len(entries) and count.keys() < counts[holders[0]].keys()

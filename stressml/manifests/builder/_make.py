@@ -12,9 +12,9 @@ from stressml._support.files import PathLike
 from stressml._support.paths import as_on_disk, is_same_path
 from stressml._support.phases import study_order
 from stressml._support.shell import quoted
-from stressml._support.words import composed, counted, some
+from stressml._support.words import composed, format_count, format_list
 from stressml.errors import StressMLError, StressMLWarning
-from stressml.io._guards import reading
+from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike
 from stressml.manifests.builder._checks import drop_impossible, in_several_groups, odd_lengths, odd_units
 from stressml.manifests.builder._cutting import cut_by_rules
@@ -95,14 +95,14 @@ def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
 def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[Entry]:
     entries = []
     for entry in found:
-        with reading(entry.path):
+        with wrap_read_errors(entry.path):
             entry.options = replace(entry.options, kind=entry.fields.pop("kind", entry.options.kind))
         entries += split_long_table(entry, keep_phases=is_cut)
     if nameless := [entry for entry in entries if not entry.subject]:
         paths = list(dict.fromkeys(entry.name for entry in nameless))
         problem = f"the pattern {pattern!r} has no {{subject}}. " if pattern else ""
         raise StressMLError(
-            f"{problem}Which part of {some(paths, 4)} names the person? Say it with --pattern, "
+            f"{problem}Which part of {format_list(paths, 4)} names the person? Say it with --pattern, "
             f"such as --pattern {quoted(likely_pattern(nameless))}."
         )
     return entries
@@ -138,12 +138,12 @@ def _cut(
         warn("these phases are far from the others' length. They have their rows:\n  " + "\n  ".join(odd))
     if events is not None and (brief := odd_units(entries)):
         warn(
-            f"these phases are too short to analyse: {some(brief)}. Numbers in a log are seconds. "
+            f"these phases are too short to analyse: {format_list(brief)}. Numbers in a log are seconds. "
             "If they are minutes, end the header in _min, and write clock times like 10:05."
         )
     if twice := [entry for entry in entries if sum(span.is_calibration for span in entry.spans) > 1]:
         warn(
-            f"{some(twice)}: more than one calibration, but a manifest takes one a recording. "
+            f"{format_list(twice)}: more than one calibration, but a manifest takes one a recording. "
             "Give the role to one phase only."
         )
 
@@ -238,7 +238,7 @@ def make_manifest(
     entries = _recordings(found, pattern, is_cut)
     if recurring := in_several_groups(entries):
         cautions.append(
-            f"{some(recurring)}: each is in several groups, and is taken for one person. If the groups are "
+            f"{format_list(recurring)}: each is in several groups, and is taken for one person. If the groups are "
             "different people, give them codes of their own, in the file names or in the column subject."
         )
     # Where nothing is cut, opening is only a check, and one part of a long table stands for all.
@@ -260,7 +260,7 @@ def make_manifest(
     problems: dict[str, list[str]] = {}
     if unfit and is_cut:
         cautions.append(
-            f"{counted(len(unfit), 'recording does', 'recordings do')} not fit. "
+            f"{format_count(len(unfit), 'recording does', 'recordings do')} not fit. "
             f"The phases that this touches have no row:{_listed(unfit)}{remedy}"
         )
         for entry in unfit:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike
-from stressml._support.words import fold
+from stressml._support.words import normalize_name
 from stressml.errors import StressMLError, check_choice
-from stressml.io._guards import check_file, reading
+from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io.text._decoding import open_text
 from stressml.records import Event
 
@@ -52,7 +52,7 @@ class Subjects:
 
     def closeness(self, subject: str) -> int:
         """Return 3 if the subject is named, 2 if a wildcard fits, 1 if everyone is meant, and else 0."""
-        patterns, subject = [fold(pattern) for pattern in self.patterns], fold(subject)
+        patterns, subject = [normalize_name(pattern) for pattern in self.patterns], normalize_name(subject)
         if subject in patterns or f"sub-{subject}" in patterns:
             return 3
         fitting = [
@@ -94,13 +94,13 @@ class Rules:
         chosen: dict[str, Phase] = {}
         for phase in sorted(self.phases, key=lambda phase: -phase.subjects.closeness(subject)):
             if closeness := phase.subjects.closeness(subject):
-                first = chosen.setdefault(fold(phase.name), phase)
+                first = chosen.setdefault(normalize_name(phase.name), phase)
                 if first is not phase and first.subjects.closeness(subject) == closeness:
                     raise StressMLError(
                         f"{self.path}: two phases named {phase.name!r} apply to {subject}. "
                         "Give them different names, or different subjects."
                     )
-        return tuple(phase for phase in self.phases if chosen.get(fold(phase.name)) is phase)
+        return tuple(phase for phase in self.phases if chosen.get(normalize_name(phase.name)) is phase)
 
 
 def _check_keys(table: dict[str, Any], known: Collection[str], needed: Collection[str] = ()) -> None:
@@ -142,7 +142,9 @@ def _rule(key: str, value: Any) -> str | float:
 
 def _phase(table: dict[str, Any]) -> Phase:
     _check_keys(table, ("name", "label", "role", "start", "stop", "duration", "subjects"), ("name", "start"))
-    check_choice("role", role := fold(_text("role", table.get("role", "sample"))), ("calibration", "sample"))
+    check_choice(
+        "role", role := normalize_name(_text("role", table.get("role", "sample"))), ("calibration", "sample")
+    )
     duration_s = table.get("duration")
     if duration_s is not None and not (_is_number(duration_s) and duration_s > 0):
         raise StressMLError(f"duration is {duration_s!r}. Write seconds above zero, without quotes.")
@@ -184,7 +186,7 @@ def _document(path: Path) -> dict[str, Any]:
 
 def read_rules(phases: PathLike | dict[str, Any]) -> Rules:
     path = Path("phases" if isinstance(phases, dict) else phases)
-    with reading(path):
+    with wrap_read_errors(path):
         document = phases if isinstance(phases, dict) else _document(path)
         if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise StressMLError(
@@ -194,7 +196,7 @@ def read_rules(phases: PathLike | dict[str, Any]) -> Rules:
         found: dict[str, list[Any]] = {"phase": [], "correction": []}
         for key, parse in ("phase", _phase), ("correction", _correction):
             for number, table in enumerate(_tables(document, key, f"[[{key}]], in double brackets"), 1):
-                with reading(f"{key} {number}" + (f" ({table['name']})" if "name" in table else "")):
+                with wrap_read_errors(f"{key} {number}" + (f" ({table['name']})" if "name" in table else "")):
                     found[key].append(parse(table))
         if not found["phase"]:
             raise StressMLError("has no phases. Add a [[phase]] with a name and a start.")

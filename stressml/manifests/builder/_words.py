@@ -2,7 +2,7 @@
 
 import re
 
-from stressml._support.words import fold
+from stressml._support.words import normalize_name
 
 PERSON = re.compile(
     r"(subj(ect)?|sub|participant|person|patient|proband|user|record|pp?n?|vpn?)(id|code|n[or]|number|name)?|p?id"
@@ -10,7 +10,7 @@ PERSON = re.compile(
 
 
 def header_key(text: str) -> str:
-    return re.sub(r"[\W_]", "", fold(text))
+    return re.sub(r"[\W_]", "", normalize_name(text))
 
 
 def natural_order(text: str) -> list[str | int]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import atomic_write
-from stressml._support.words import some
+from stressml._support.words import format_list
 from stressml.errors import StressMLError
 from stressml.io._options import rows_text
 from stressml.manifests._formulas import guarded
@@ -88,7 +88,7 @@ def rows_of(
         tasks := dict.fromkeys(r["task"] for r in unlabelled if r["task"])
     ):
         warn(
-            f"{some(tasks)}: no label was given, so the name is the label. "
+            f"{format_list(tasks)}: no label was given, so the name is the label. "
             "To leave such phases out of evaluate or train, pick the others with --labels."
         )
     for row in unlabelled:

@@ -3,15 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.comparison import Comparison
 from stressml.evaluation import Evaluation
-from stressml.reports.methods._wording import listed
+from stressml.reports.methods._wording import format_conjunction
 from stressml.scoring import Score
 
 
 def comparison_sentences(result: Comparison) -> Iterator[str]:
-    sizes = listed(f"{label} (n = {len(values)})" for label, values in zip(result.labels, result.values))
+    sizes = format_conjunction(
+        f"{label} (n = {len(values)})" for label, values in zip(result.labels, result.values)
+    )
     yield (
         f"The labels {sizes} were compared {'within' if result.paired else 'between'} people, "
         "with a person's recordings under one label averaged."
@@ -20,14 +22,15 @@ def comparison_sentences(result: Comparison) -> Iterator[str]:
         whom = ", in the people who had every label" * result.paired
         yield (
             f"Each feature was tested across all labels by {result.overall_tests[0]} and the "
-            f"{result.overall_tests[1]} test{whom}, corrected over {counted(n_features, 'feature')} (Holm, 1979)."
+            f"{result.overall_tests[1]} test{whom}, corrected over {format_count(n_features, 'feature')} (Holm, 1979)."
         )
     if n_tests := int(result.statistics["p_rank"].count()):
         others = "Each other label" if len(result.labels) > 2 else f"The label {result.labels[1]}"
         effect = "Cohen's d_z" if result.paired else "Hedges' g"
         yield (
             f"{others} was tested against {result.reference} by the "
-            f"{listed(result.tests)} tests, each corrected over {counted(n_tests, 'comparison')} (Holm, 1979). "
+            f"{format_conjunction(result.tests)} tests, "
+            f"each corrected over {format_count(n_tests, 'comparison')} (Holm, 1979). "
             f"Effect sizes are {effect}, and the 95% intervals of the changes are not corrected."
         )
     else:
@@ -35,7 +38,10 @@ def comparison_sentences(result: Comparison) -> Iterator[str]:
 
 
 def evaluation_sentences(result: Evaluation) -> Iterator[str]:
-    labels, repeats = listed(result.labels), f", repeated {result.n_repeats} times" * (result.n_repeats > 1)
+    labels, repeats = (
+        format_conjunction(result.labels),
+        f", repeated {result.n_repeats} times" * (result.n_repeats > 1),
+    )
     folds = f"{result.n_folds}-fold cross-validation{repeats}"
     if result.protocol == "paper":
         yield (
@@ -64,9 +70,9 @@ def evaluation_sentences(result: Evaluation) -> Iterator[str]:
         other["config"] for other in result.against
     ]
     if others:
-        yield f"For comparison, {listed(others)} ran in the same folds."
+        yield f"For comparison, {format_conjunction(others)} ran in the same folds."
     if result.p_value is not None and result.n_permutations:
-        yield f"The p-value came from {counted(result.n_permutations, 'run')} with shuffled labels."
+        yield f"The p-value came from {format_count(result.n_permutations, 'run')} with shuffled labels."
 
 
 def score_sentences(scores: Sequence[Score]) -> Iterator[str]:
@@ -74,5 +80,5 @@ def score_sentences(scores: Sequence[Score]) -> Iterator[str]:
     if verdicts:
         yield (
             "A recording's score was the mean over its usable windows. Of the "
-            f"{counted(verdicts.total(), 'recording')} scored, {verdicts['unsure']} got the verdict “unsure”."
+            f"{format_count(verdicts.total(), 'recording')} scored, {verdicts['unsure']} got the verdict “unsure”."
         )

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml._version import __version__
 from stressml.comparison import Comparison
 from stressml.errors import StressMLError
 from stressml.evaluation import Evaluation
-from stressml.quality._drop_log import Entry, Ledger
+from stressml.quality._drop_log import DropLog, DropLogEntry
 from stressml.reports._page import Page
 from stressml.reports.methods._analyses import comparison_sentences, evaluation_sentences, score_sentences
 from stressml.reports.methods._drop_logs import hrv_ledger, score_ledgers
 from stressml.reports.methods._losses import edit_sentences, loss_sentences, loss_table
 from stressml.reports.methods._references import cited_in
 from stressml.reports.methods._steps import step_sentences
-from stressml.reports.methods._wording import listed
+from stressml.reports.methods._wording import format_conjunction
 from stressml.scoring import Score
 from stressml.tabulation import Tabulated
 
@@ -70,29 +70,31 @@ class StudyDescription:
 def _rates(rates_hz: set[float]) -> str:
     if len(rates_hz) > _MOST_RATES:
         return f" at {min(rates_hz):.5g} to {max(rates_hz):.5g} Hz"
-    return f" at {listed(f'{fs:.5g}' for fs in sorted(rates_hz))} Hz" if rates_hz else ""
+    return f" at {format_conjunction(f'{fs:.5g}' for fs in sorted(rates_hz))} Hz" if rates_hz else ""
 
 
-def _data_sentences(entries: Sequence[Entry]) -> Iterator[str]:
+def _data_sentences(entries: Sequence[DropLogEntry]) -> Iterator[str]:
     if not (read := [entry.account for entry in entries if entry.account.signal]):
         return
     signals = Counter(str(account.signal) for account in read)
     kinds = [
-        f"{counted(n, 'recording')} of {_SIGNALS.get(signal, 'beat intervals')}"
+        f"{format_count(n, 'recording')} of {_SIGNALS.get(signal, 'beat intervals')}"
         + _rates({account.fs for account in read if account.signal == signal and account.fs})
         for signal, n in signals.most_common()
     ]
     people = {entry.subject for entry in entries if entry.account.signal}
-    whose = "" if None in people else f", from {counted(len(people), 'person', 'people')}"
+    whose = "" if None in people else f", from {format_count(len(people), 'person', 'people')}"
     low, median, high = (f"{s:.0f}" for s in np.percentile([a.recorded_s for a in read], [0, 50, 100]))
     spread = f"a median of {median} s (range {low} to {high} s)" if low != high else f"{median} s"
-    yield f"The data were {listed(kinds)}{whose}, lasting {spread}."
+    yield f"The data were {format_conjunction(kinds)}{whose}, lasting {spread}."
     files = {entry.path for entry in entries if entry.account.signal}
     if None not in files and len(files) < len(read):
-        yield f"They were parts of {counted(len(files), 'file')}, and each part counts as a recording here."
+        yield f"They were parts of {format_count(len(files), 'file')}, and each part counts as a recording here."
 
 
-def _description(entries: Sequence[Entry], steps: Sequence[str], analysis: Iterator[str]) -> StudyDescription:
+def _description(
+    entries: Sequence[DropLogEntry], steps: Sequence[str], analysis: Iterator[str]
+) -> StudyDescription:
     sentences = [
         f"The analysis used stressml {__version__}, and is reported following GRAPH (Quintana et al., 2016).",
         *_data_sentences(entries),
@@ -139,7 +141,7 @@ def describe_study(
             table, analysis = result.table, evaluation_sentences(result)
         else:
             table, analysis = pd.concat(result.values), comparison_sentences(result)
-        ledger = result.ledger or Ledger((), ())
+        ledger = result.ledger or DropLog((), ())
         return _description(ledger.entries, step_sentences(ledger, _without_values(table)), analysis)
     kinds = {type(item) for item in result} if isinstance(result, list | tuple) else set()
     if kinds == {Tabulated}:
@@ -151,7 +153,7 @@ def describe_study(
         for name, ledger in ledgers.items():
             which = "A fitted model" if name is None else f"The model {name}"
             steps += [
-                f"{which} was applied to {counted(len(ledger.entries), 'recording')}.",
+                f"{which} was applied to {format_count(len(ledger.entries), 'recording')}.",
                 *step_sentences(ledger),
             ]
         return _description(entries, steps, score_sentences(result))

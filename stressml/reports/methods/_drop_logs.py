@@ -13,7 +13,14 @@ from stressml._engine.samples import as_samples
 from stressml._support.columns import phase_of
 from stressml.beats import BeatDetector
 from stressml.errors import StressMLError
-from stressml.quality._drop_log import Account, Entry, Ledger, beats_with_account, cleaner_of, settings_of
+from stressml.quality._drop_log import (
+    Account,
+    DropLog,
+    DropLogEntry,
+    beats_with_account,
+    cleaner_of,
+    settings_of,
+)
 from stressml.records import Record
 from stressml.scoring import Score
 from stressml.scoring._batch import Dispatcher
@@ -34,7 +41,7 @@ def _scored_account(scorer: Scorer, sample: Any, score: Score) -> Account:
     if score.timeline and len(parts) != len(score.timeline):
         raise StressMLError("these scores have other windows. Give the window_s and step_s that made them.")
     settled = account.settled(
-        series, cleaner_of(scorer.front), scorer.needs, parts or [(series, score.reason)]
+        series, cleaner_of(scorer.extractor), scorer.needs, parts or [(series, score.reason)]
     )
     return settled.declined(score.reason)
 
@@ -50,7 +57,7 @@ def _audited(dispatcher: Dispatcher, sample: Any, score: Score) -> tuple[Scorer,
 
 def score_ledgers(
     scores: Sequence[Score], model: Any, X: Any, window_s: float | None, step_s: float | None
-) -> tuple[dict[str | None, Ledger], list[Entry]]:
+) -> tuple[dict[str | None, DropLog], list[DropLogEntry]]:
     """Find the beats once more. Return a ledger for each model by its name, and all entries in the order of X."""
     if X is None or len(samples := as_samples(X)) != len(scores):
         raise StressMLError("scores do not keep their signals. Give the model and the X that made them.")
@@ -58,19 +65,21 @@ def score_ledgers(
     calls = [delayed(_audited)(dispatcher, sample, score) for sample, score in zip(samples, scores)]
     scorers, by_name, entries = {}, defaultdict(list), []
     for (scorer, account), score in zip(run_all("Losses", calls, None, None), scores):
-        entries.append(Entry(score.subject, phase_of(score.columns), account, score.path))
+        entries.append(DropLogEntry(score.subject, phase_of(score.columns), account, score.path))
         # What cannot be read has met no model.
         if account.signal:
             scorers[scorer.name] = scorer
             by_name[scorer.name].append(entries[-1])
     ledgers = {
-        name: Ledger(tuple(by_name[name]), settings_of(s.front) + settings_of(s.rest), s.window_s, s.step_s)
+        name: DropLog(
+            tuple(by_name[name]), settings_of(s.extractor) + settings_of(s.classifier), s.window_s, s.step_s
+        )
         for name, s in scorers.items()
     }
     return ledgers, entries
 
 
-def hrv_ledger(results: Sequence[Tabulated]) -> Ledger:
+def hrv_ledger(results: Sequence[Tabulated]) -> DropLog:
     steps, entries = results[0].tabulator, []
     for result in results:
         series, account = result.series, result.account
@@ -80,6 +89,6 @@ def hrv_ledger(results: Sequence[Tabulated]) -> Ledger:
             known = account or replace(Account.of(series), signal="unknown" if series.stretches else "ibi")
             account = known.settled(series, steps.cleaner, None, [(part, None) for part in parts])
         account = account or Account(reason_kind="bad_input" if result.is_error else "other")
-        entries.append(Entry(result.subject, result.phase, account, result.rows[0]["path"]))
+        entries.append(DropLogEntry(result.subject, result.phase, account, result.rows[0]["path"]))
     settings = settings_of(make_pipeline(BeatDetector(), steps.cleaner, steps.features))
-    return Ledger(tuple(entries), settings, steps.window_s, steps.step_s)
+    return DropLog(tuple(entries), settings, steps.window_s, steps.step_s)

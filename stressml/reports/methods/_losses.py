@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.errors import REASON_KINDS
-from stressml.quality._drop_log import BY_HAND, CAUSES, Account, Entry
-from stressml.reports.methods._wording import listed, percent
+from stressml.quality._drop_log import BY_HAND, CAUSES, Account, DropLogEntry
+from stressml.reports.methods._wording import format_conjunction, percent
 
 
 def _summed(parts: Iterator[dict[str, float]]) -> Counter[str]:
@@ -51,7 +51,7 @@ def totals(accounts: Sequence[Account]) -> dict[str, Any]:
     }
 
 
-def loss_table(entries: Sequence[Entry]) -> pd.DataFrame:
+def loss_table(entries: Sequence[DropLogEntry]) -> pd.DataFrame:
     groups = defaultdict(list)
     for subject, phase, account, path in entries:
         groups[subject, phase, None if subject else path].append(account)
@@ -64,32 +64,32 @@ def edit_sentences(accounts: Sequence[Account]) -> Iterator[str]:
     if not any(a.edited for a in accounts):
         return
     read, n_reviewed = (
-        counted(sum(bool(a.signal) for a in accounts), "recording"),
+        format_count(sum(bool(a.signal) for a in accounts), "recording"),
         sum(a.is_reviewed for a in accounts),
     )
     yield f"Of {read}, {n_reviewed or 'none'} {'were' if n_reviewed > 1 else 'was'} marked as reviewed by eye."
     edited = _summed(a.edited or {} for a in accounts)
     words = {"add": "added", "remove": "removed", "ectopic": "excluded as ectopic"}
-    done = [f"{counted(edited[do], 'beat was', 'beats were')} {words[do]}" for do in words if edited[do]]
+    done = [f"{format_count(edited[do], 'beat was', 'beats were')} {words[do]}" for do in words if edited[do]]
     done += [f"{edited[do]:.1f} s were {do}ed" for do in ("reject", "accept") if edited[do]]
     if done:
         n_edited = sum(any(n for do, n in (a.edited or {}).items() if do != "unmatched") for a in accounts)
-        which = counted(n_edited, "recording was", "recordings were")
-        yield f"Before any cleaning, {which} corrected by hand: {listed(done)}."
+        which = format_count(n_edited, "recording was", "recordings were")
+        yield f"Before any cleaning, {which} corrected by hand: {format_conjunction(done)}."
     if edited["add"] or edited["accept"]:
         yield "What was added or accepted by hand was not corrected automatically."
     if edited["unmatched"]:
-        yield f"{counted(edited['unmatched'], 'edit')} found no beat, and had no effect."
+        yield f"{format_count(edited['unmatched'], 'edit')} found no beat, and had no effect."
 
 
 def loss_sentences(accounts: Sequence[Account]) -> Iterator[str]:
     total = totals(accounts)
     if n_unreadable := total["n_unreadable"]:
-        yield f"No suitable signal could be read from {counted(n_unreadable, 'recording')}."
+        yield f"No suitable signal could be read from {format_count(n_unreadable, 'recording')}."
     kinds = Counter(a.reason_kind for a in accounts if a.reason_kind not in (None, "bad_input"))
     if kinds:
-        why = listed(f"{n} for {REASON_KINDS[str(kind)]}" for kind, n in kinds.most_common())
-        yield f"In all, {counted(kinds.total(), 'recording was', 'recordings were')} declined: {why}."
+        why = format_conjunction(f"{n} for {REASON_KINDS[str(kind)]}" for kind, n in kinds.most_common())
+        yield f"In all, {format_count(kinds.total(), 'recording was', 'recordings were')} declined: {why}."
     if not (recorded_s := total["recorded_s"]):
         return
     shares = {words: total[f"{cause}_s"] / recorded_s for cause, words in (CAUSES | BY_HAND).items()} | {
@@ -99,7 +99,7 @@ def loss_sentences(accounts: Sequence[Account]) -> Iterator[str]:
     causes = [f"{words} ({percent(share)})" for words, share in Counter(shares).most_common() if share > 1e-6]
     whole = f"{recorded_s / 60:.1f} min recorded"
     if causes:
-        yield f"Of the {whole}, {percent(total['lost_share'])} was lost, to {listed(causes)}."
+        yield f"Of the {whole}, {percent(total['lost_share'])} was lost, to {format_conjunction(causes)}."
     else:
         yield f"None of the {whole} was lost."
     if total["conductance_only_s"]:

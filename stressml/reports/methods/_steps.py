@@ -3,14 +3,14 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-from stressml._support.words import counted
+from stressml._support.words import format_count
 from stressml.features.catalogue._autonomic import breathing_band_hz
 from stressml.features.catalogue._index import FEATURES
 from stressml.features.measures._bands import band_edges_hz
 from stressml.preprocessing._ectopic import THRESHOLDS
 from stressml.preprocessing._imputer import balances
-from stressml.quality._drop_log import Account, Ledger
-from stressml.reports.methods._wording import listed, percent
+from stressml.quality._drop_log import Account, DropLog
+from stressml.reports.methods._wording import format_conjunction, percent
 
 _WAVEFORMS = ("ecg", "pcg", "ppg")
 _R_PEAKS = {
@@ -78,7 +78,7 @@ def _beats(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]
         yield f"R peaks were found with {_R_PEAKS[values['ecg_method']]}."
     if n_sounds := signals.count("pcg"):
         ways = [
-            f"{way} in {counted(n, 'recording')}"
+            f"{way} in {format_count(n, 'recording')}"
             for way, n in (
                 ("after the R peaks of a simultaneous ECG", n_gated),
                 (
@@ -88,7 +88,8 @@ def _beats(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]
             )
             if n
         ]
-        yield f"First heart sounds were found {listed(ways)}, and timed by {_S1_TIMING[values['s1_timing']]}."
+        timing = _S1_TIMING[values["s1_timing"]]
+        yield f"First heart sounds were found {format_conjunction(ways)}, and timed by {timing}."
     if "ppg" in signals:
         yield "Pulses were found with stressml's neural-network detector, and timed at half of their rise."
     if set(signals) & set(_WAVEFORMS):
@@ -154,7 +155,7 @@ def _spectra(values: dict[str, Any], groups: Collection[str], names: Sequence[st
         yield (
             f"For the spectra, the intervals were resampled at {values['resample_hz']:g} Hz by "
             f"{values['interpolation']} interpolation and cut into half-overlapping segments of up to "
-            f"{values['segment_s']:g} s, with {listed(models)}."
+            f"{values['segment_s']:g} s, with {format_conjunction(models)}."
         )
     words = {word for name in names for word in name.split("_")}
     edges_hz = band_edges_hz(values["bands"])
@@ -166,7 +167,7 @@ def _spectra(values: dict[str, Any], groups: Collection[str], names: Sequence[st
         if band in words or words & {"total", "percent"}
     ]
     if bands:
-        yield f"The {'bands were' if len(bands) > 1 else 'band was'} {listed(bands)}."
+        yield f"The {'bands were' if len(bands) > 1 else 'band was'} {format_conjunction(bands)}."
 
 
 def _features(values: dict[str, Any], undefined: Collection[str]) -> Iterator[str]:
@@ -195,9 +196,9 @@ def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
             "decomposition" + " (Huang et al., 1998)" * (values["method"] == "emd") + "."
         )
     elif step == "IMFFeatures":
-        measures = listed(name.rpartition("_")[0] for name in values["features"])
+        measures = format_conjunction(name.rpartition("_")[0] for name in values["features"])
         n_components = len({name.rpartition("_")[2] for name in values["features"]})
-        which = counted(n_components, "component")
+        which = format_count(n_components, "component")
         yield f"From {which}, counted from the {values['count_from']}, came {measures}."
     elif step == "BaselineRelative":
         own = values["baseline"] == "own"
@@ -210,7 +211,7 @@ def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
         yield "A missing feature was given its mean with all labels weighted equally, and was not flagged."
     elif step == "ClippedScaler":
         weights = [f"{name} by {factor:g}" for name, factor in (values["emphasis"] or {}).items()]
-        weighted = f", and where present weighted: {listed(weights)}" if weights else ""
+        weighted = f", and where present weighted: {format_conjunction(weights)}" if weights else ""
         yield f"Features were standardised and limited to ±{values['limit']:g} SD{weighted}."
     elif step == "RankSelector":
         if values["k"] != "all":
@@ -226,19 +227,19 @@ def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
             f"the {values['kernel']} kernel and C = {values['C']:g}."
         )
     elif "tuned" in values:
-        trials = f" of up to {counted(values['n_trials'], 'trial')}" if "n_trials" in values else ""
-        yield f"A search{trials} then chose {listed(values['tuned'])} anew, in place of the values above."
+        trials = f" of up to {format_count(values['n_trials'], 'trial')}" if "n_trials" in values else ""
+        yield f"A search{trials} then chose {format_conjunction(values['tuned'])} anew, in place of the values above."
     else:
         yield f"The {'classifier' if values['is_classifier'] else 'next step'} was {values['repr']}."
 
 
-def _windows(ledger: Ledger) -> Iterator[str]:
+def _windows(ledger: DropLog) -> Iterator[str]:
     if any(entry.account.is_windowed for entry in ledger.entries):
         step_s = ledger.step_s or ledger.window_s
         yield f"Longer recordings were cut into windows of {ledger.window_s:.4g} s, one every {step_s:.4g} s."
 
 
-def step_sentences(ledger: Ledger, undefined: Collection[str] = ()) -> list[str]:
+def step_sentences(ledger: DropLog, undefined: Collection[str] = ()) -> list[str]:
     """Describe the steps in their order. Features that no recording had are `undefined`, and go unsaid."""
     accounts = [entry.account for entry in ledger.entries]
     is_any_used = not accounts or any(a.used_s or a.conductance_only_s for a in accounts)

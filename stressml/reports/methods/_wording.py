@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 
-def listed(items: Iterable[object]) -> str:
+def format_conjunction(items: Iterable[object]) -> str:
     *others, last = dict.fromkeys(map(str, items))
     return f"{', '.join(others)} and {last}" if others else last
 

@@ -12,7 +12,7 @@ import stressml
 from stressml._support.columns import phase_of
 from stressml._support.serialization import write_csv
 from stressml._support.shell import command
-from stressml._support.words import counted, fold
+from stressml._support.words import format_count, normalize_name
 from stressml.app._workspace import Entry, Progress, Workspace
 from stressml.app.routes._common import endpoint
 from stressml.app.routes.study._shared import (
@@ -87,10 +87,15 @@ class _Study:
             _Offer("hrv.html", "HRV report", "With what was lost, and a methods paragraph.", ("hrv",)),
             _Offer("scores.html", "Score report", f"Whether each {unit} looks like stress.", ("score",)),
         ]
-        samples = [r.columns for r in records if fold(phase_of(r.columns, ["role"]) or "") != "calibration"]
+        samples = [
+            r.columns for r in records if normalize_name(phase_of(r.columns, ["role"]) or "") != "calibration"
+        ]
         seen = []
         for column in ("label", "task") if has_subjects else ():
-            cells = [[fold(phase_of(each, [name]) or "") for name in (column, "role")] for each in samples]
+            cells = [
+                [normalize_name(phase_of(each, [name]) or "") for name in (column, "role")]
+                for each in samples
+            ]
             names = [name for name, role in cells if name or role != "unlabelled"]
             if all(names) and len(set(names)) > 1 and names not in seen:
                 seen.append(names)
@@ -202,7 +207,9 @@ def _download(request: Request, body: dict[str, Any]) -> Any:
         unit = "phase" if study.manifest else "recording"
         return {
             "text": file.getvalue().encode(errors="backslashreplace").decode(),
-            "note": f"{counted(n_empty, unit)} gave no result, and the file says why." if n_empty else "",
+            "note": f"{format_count(n_empty, unit)} gave no result, and the file says why."
+            if n_empty
+            else "",
             "warnings": warnings,
         }
 

@@ -17,9 +17,9 @@ from stressml.io._guards import (
     MAX_LOADED_SAMPLES,
     check_complete,
     check_limit,
-    reading,
     stated_count,
     stated_number,
+    wrap_read_errors,
 )
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, is_named_trigger, to_recording
@@ -41,7 +41,7 @@ def _open(path: Path, is_bdf: bool) -> Any:
 
 
 def _read_part(path: Path, number: int, first: int, stop: int) -> np.ndarray:
-    with reading(path):
+    with wrap_read_errors(path):
         signal = _open(path, is_bdf=False).signals[number]
         return signal.get_data_slice(first / signal.sampling_frequency, stop / signal.sampling_frequency)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from stressml.errors import StressMLError
-from stressml.io._guards import check_file, reading
+from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import find_channel
 from stressml.io.readers.empatica import _e4_files as _empatica
@@ -35,7 +35,7 @@ def _kind_wanted(options: ReadOptions) -> str:
 
 def _read_file(kind: str, path: Path, options: ReadOptions, zero: str) -> Recording | IBISeries:
     """Read one sensor's file, with times that count from the start time `zero`."""
-    with reading(path.name):
+    with wrap_read_errors(path.name):
         check_file(path)
         start_s = _empatica.seconds_between(zero, _empatica.start_time(path))
         if kind == "ibi":
@@ -56,7 +56,7 @@ def _on_clock(record: Recording | IBISeries, zero: str, folder: Path | None) -> 
         if len(found) > 1:
             raise StressMLError(f"{' and '.join(path.name for path in found)} may each hold them. Keep one.")
         for path in found:
-            with reading(path.name):
+            with wrap_read_errors(path.name):
                 record = record.replace(events=_empatica.read_tags(path, zero))
     except StressMLError as error:
         return record.replace(notes=(*record.notes, f"its tags were left out: {error}".rstrip(".")))
@@ -85,7 +85,7 @@ def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
         )
     # Whichever file is read, start and stop mean the same moments.
     clock = files["ppg"] if "ppg" in files and _empatica.has_rows(files["ppg"]) else files[kind]
-    with reading(clock.name):
+    with wrap_read_errors(clock.name):
         check_file(clock)
         zero = _empatica.start_time(clock)
     record = _read_file(kind, files[kind], replace(options, kind=kind, channel=None), zero)

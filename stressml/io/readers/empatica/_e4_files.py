@@ -12,7 +12,7 @@ from stressml.io._columns import Column, Table
 from stressml.io._guards import MAX_LOADED_BYTES, LineError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
-from stressml.io.inference._intervals import check_order, finish, read_intervals
+from stressml.io.inference._intervals import build_series, check_order, read_intervals
 from stressml.io.text._decoding import open_text
 from stressml.io.text._parsing import parse_lines
 from stressml.io.text._timestamps import clock_seconds, clock_time
@@ -160,7 +160,7 @@ def read_e4_intervals(path: Path, options: ReadOptions) -> IBISeries:
     read_intervals(Column("IBI (s)", intervals_s), table, options)
     skipped = np.abs(np.diff(times_s, prepend=0) - intervals_s) > 0.05
     series = IBISeries(np.round(intervals_s * 1000, 6), times_s, skipped, start_s=0)
-    return finish(series, "read as Empatica E4 intervals in s")
+    return build_series(series, "read as Empatica E4 intervals in s")
 
 
 def is_e4_signal(opening: str) -> bool:

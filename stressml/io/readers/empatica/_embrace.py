@@ -10,10 +10,10 @@ import numpy as np
 
 from stressml._support.extras import import_extra
 from stressml.errors import StressMLError
-from stressml.io._guards import DAMAGED, GIB, MAX_LOADED_SAMPLES, check_file, check_limit, reading
+from stressml.io._guards import DAMAGED, GIB, MAX_LOADED_SAMPLES, check_file, check_limit, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
-from stressml.io.inference._intervals import finish
+from stressml.io.inference._intervals import build_series
 from stressml.io.readers._registry import files_of
 from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
 from stressml.records import IBISeries, Recording
@@ -98,7 +98,7 @@ def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
     people, tags_us, peaks_ns = set(), set(), set()
     files = files_of(path)
     for file in files:
-        with reading(file.name if path.is_dir() else path):
+        with wrap_read_errors(file.name if path.is_dir() else path):
             for session in _sessions(file):
                 people.add(str((session.get("enrollment") or {}).get("participantID", "")))
                 tags_us.update((session["rawData"].get("tags") or {}).get("tagsTimeMicros", ()))
@@ -118,7 +118,7 @@ def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
         options.kind is None and wants_pulse and "BVP" not in pieces and peaks_ns
     ):
         series = IBISeries.from_beats([(peak_ns - 1000 * zero_us) / 1e9 for peak_ns in sorted(peaks_ns)])
-        record = with_companions(finish(series, "read as the band's own systolic peaks"), channels)
+        record = with_companions(build_series(series, "read as the band's own systolic peaks"), channels)
     elif options.kind in ("ecg", "pcg"):
         raise StressMLError(
             f"is of an EmbracePlus, which records no {options.kind.upper()}. Leave out --kind."

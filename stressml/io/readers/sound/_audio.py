@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from stressml.errors import StressMLError
-from stressml.io._guards import DAMAGED, reading
+from stressml.io._guards import DAMAGED, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.readers.sound._containers import FILMS, check_whole, container_of
@@ -23,7 +23,7 @@ _SOUNDFILE_SUFFIXES = (".wav", ".flac", ".ogg", ".aif", ".aiff", ".aifc", ".rf64
 
 
 def _read_frames(path: Path, first: int, stop: int) -> np.ndarray:
-    with reading(path), soundfile.SoundFile(path) as file:
+    with wrap_read_errors(path), soundfile.SoundFile(path) as file:
         # MP3 files come here only from records that an earlier release stored.
         is_mp3 = file.format == "MP3"
         run_in = min(first, _MP3_RUN_IN) if is_mp3 else 0

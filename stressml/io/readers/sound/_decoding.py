@@ -12,7 +12,7 @@ import av
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._guards import DAMAGED, MAX_SAMPLES, check_limit, reading
+from stressml.io._guards import DAMAGED, MAX_SAMPLES, check_limit, wrap_read_errors
 from stressml.io.inference._sample_loss import lost_before
 from stressml.io.readers.sound._containers import FILMS, is_cut_frame, stated_mp3_frames
 
@@ -171,7 +171,7 @@ def read_frames(track: Track, first: int, stop: int) -> np.ndarray:
     needed = max(0, int(np.searchsorted(track.firsts, first, "right")) - 1)
     last = int(np.searchsorted(track.firsts, stop)) - 1
     run_in = max(0, needed - _RUN_IN_PACKETS)
-    with reading(track.path):
+    with wrap_read_errors(track.path):
         for number, packet in _packets_from(track, run_in):
             if number < run_in:
                 continue

@@ -13,7 +13,7 @@ from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, GIB, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._events import to_events
-from stressml.io.inference._intervals import finish
+from stressml.io.inference._intervals import build_series
 from stressml.io.readers.wfdb._signals import record_name, start_of
 from stressml.records import IBISeries
 
@@ -114,7 +114,9 @@ def read_annotations(path: Path, options: ReadOptions) -> IBISeries:
     labels = [beats[row].label for row in rows]
     pairs = None if set(labels) <= _UNCLASSIFIED else [a + b for a, b in pairwise(labels)]
     series = IBISeries.from_beats(samples / fs, beat_labels=pairs)
-    series = finish(series, f"read as WFDB beat annotations at {fs:g} Hz, leaving out {n_others} other marks")
+    series = build_series(
+        series, f"read as WFDB beat annotations at {fs:g} Hz, leaving out {n_others} other marks"
+    )
     events = to_events([(sample / fs, text, 0.0) for sample, text in comments], [])
     series = series.replace(events=events, clock_zero=_start_in_header(path))
     if n_abnormal := np.count_nonzero(~series.is_normal):

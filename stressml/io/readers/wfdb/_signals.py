@@ -8,7 +8,7 @@ import numpy as np
 import wfdb
 
 from stressml.errors import StressMLError
-from stressml.io._guards import DAMAGED, check_complete, check_own_part, reading
+from stressml.io._guards import DAMAGED, check_complete, check_own_part, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._events import to_events, unless_placeholder
@@ -31,7 +31,7 @@ def start_of(header: wfdb.Record) -> datetime | None:
 
 
 def _read_part(path: Path, number: int, per_frame: int, first: int, stop: int) -> np.ndarray:
-    with reading(path):
+    with wrap_read_errors(path):
         span = {"sampfrom": first // per_frame, "sampto": -(-stop // per_frame), "channels": [number]}
         if per_frame == 1:
             return wfdb.rdrecord(record_name(path), **span).p_signal[:, 0]
