@@ -1,7 +1,10 @@
 """The package's errors, its warning, and the kinds of reason for losing data."""
 
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
 
 # Programs act on these, so a name never changes. The values are how reports say them.
 REASON_KINDS = {
@@ -64,9 +67,54 @@ def reason_like(reason: str | None, text: str) -> Reason:
 
 
 class StressMLError(ValueError):
-    """Bad input or usage. The message gives the cause and the remedy."""
+    """Bad input or usage. The message gives the cause and the remedy, and the attributes give the facts.
+
+    Parameters
+    ----------
+    *args : object
+        The message.
+    path : path-like, optional
+    option : str, optional
+    choices : iterable, optional
+
+    Attributes
+    ----------
+    path : pathlib.Path or None
+        The file at fault.
+    option : str or None
+        The option that would settle it, as Python names it, such as ``"fs"`` or ``"channel"``.
+    choices : list or None
+        The values to choose from.
+
+    Examples
+    --------
+    >>> from stressml import StressMLError, read_recording
+    >>> try:
+    ...     read_recording("missing.edf")
+    ... except StressMLError as error:
+    ...     print(error.path)
+    missing.edf
+    """
 
     _usual_kind = "bad_input"
+    # Errors that were stored without their facts find them here.
+    path: Path | None = None
+    option: str | None = None
+    choices: list[Any] | None = None
+
+    def __init__(
+        self,
+        *args: object,
+        path: str | os.PathLike[str] | None = None,
+        option: str | None = None,
+        choices: Iterable[Any] | None = None,
+    ) -> None:
+        super().__init__(*args)
+        self.option = option
+        if path is not None:
+            self.path = Path(path)
+        if choices is not None:
+            self.choices = list(choices)
 
     @property
     def kind(self) -> str:
@@ -100,11 +148,22 @@ class StressMLWarning(UserWarning):
     """A result was produced, but needs care."""
 
 
-def check_choice(what: str, value: object, choices: Collection[object], shown: Collection[str] = ()) -> None:
+def check_choice(
+    what: str,
+    value: object,
+    choices: Collection[object],
+    shown: Collection[str] = (),
+    *,
+    option: str | None = None,
+) -> None:
     """Raise an error that lists the choices, or only those `shown`, unless `value` is one of them."""
     if value in list(choices):
         return
     names = [str(choice) for choice in choices]
     close = get_close_matches(str(value), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise StressMLError(f"unknown {what} {value!r}.{hint} Choose from: {', '.join(shown or names)}.")
+    raise StressMLError(
+        f"unknown {what} {value!r}.{hint} Choose from: {', '.join(shown or names)}.",
+        option=option,
+        choices=shown or choices,
+    )

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from stressml._support.files import PathLike, shipped_folder
+from stressml._support.options import spell
 from stressml.errors import StressMLError, check_choice
 from stressml.features.catalogue._index import N_EARLY, with_all_as_first
 from stressml.io._guards import check_file, wrap_read_errors
@@ -214,7 +215,8 @@ def make_stress_search(
     settings = read_config(config)
     if not settings.search:
         raise StressMLError(
-            f"{settings.path}: has nothing to tune. Add a [search] table, or ask for no trials."
+            f"{settings.path}: has nothing to tune. Add a [search] table, or ask for no trials.",
+            path=settings.path,
         )
     space = settings.search | {
         key: [with_all_as_first(N_EARLY, choice) for choice in choices]
@@ -244,7 +246,9 @@ def make_stress_estimator(
     if n_trials is None:
         n_trials = DEFAULT_TRIALS if read_config(config).search else 0
     if search_options.get("storage") and not n_trials:
-        raise StressMLError("--storage keeps a search, so it needs --trials.")
+        raise StressMLError(
+            f"{spell('storage')} keeps a search, so it needs {spell('n_trials')}.", option="storage"
+        )
     return (
         make_stress_search(config, n_trials, **search_options) if n_trials else make_stress_pipeline(config)
     )

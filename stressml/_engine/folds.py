@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.model_selection import StratifiedGroupKFold
 
 from stressml._engine.samples import record_column, subjects_of
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 
 Split = tuple[np.ndarray, np.ndarray]
@@ -45,7 +46,8 @@ def _label_left_out(label: Any, holders: list[Any] | None) -> StressMLError:
             f"all {len(holders)} subjects with the label {label} are in one fold, so none is left to train on"
         )
     return StressMLError(
-        f"{cause}. Add subjects with that label or, of three or more, leave it out with --labels."
+        f"{cause}. Add subjects with that label or, of three or more, leave it out with {spell('labels')}.",
+        option="labels",
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
+from stressml._support.options import keep_spelling
 from stressml._support.sharing import sharing
 from stressml.records import Record
 
@@ -63,7 +64,7 @@ def _run(calls: Sequence[Any], n_jobs: int | None) -> Iterator[Any]:
     if effective_n_jobs(n_jobs) > 1:
         # Bound into the function, data travels with its task. As an argument, Dask would keep it on one
         # worker, and lose it when that worker dies.
-        calls = [delayed(partial(_alone, *call))() for call in calls]
+        calls = [delayed(keep_spelling(partial(_alone, *call)))() for call in calls]
     return Parallel(n_jobs=n_jobs, return_as="generator")(calls)
 
 

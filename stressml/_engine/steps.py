@@ -15,6 +15,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from stressml._engine.samples import SUBJECT_INDEX, as_samples, index_to_keep, median_duration_s
+from stressml._support.options import keep_spelling
 from stressml.errors import Reason, UnusableRecordingError
 from stressml.records import Deferred, IBISeries, Record, Session, object_array
 
@@ -57,7 +58,7 @@ class RecordStep(TransformerMixin, StoredEstimator):
     def _map(self, function: Callable[[Any], Any], samples: Sequence[Any]) -> list[Any]:
         if len(samples) <= 1 or effective_n_jobs(self.n_jobs) == 1:
             return [function(sample) for sample in samples]
-        return Parallel(n_jobs=self.n_jobs)(delayed(function)(sample) for sample in samples)
+        return Parallel(n_jobs=self.n_jobs)(delayed(keep_spelling(function))(sample) for sample in samples)
 
     def _map_groups(self, function: Callable[[list[Any]], Any], samples: Sequence[Any]) -> list[Any]:
         """Like `_map`, for a function from several samples to their results. Only short series share a call."""

@@ -69,7 +69,7 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     scratch = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
     try:
         if target.exists() and not target.is_file():
-            raise StressMLError(f"{path}: is not a regular file. Give a file name to write to.")
+            raise StressMLError(f"{path}: is not a regular file. Give a file name to write to.", path=path)
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
@@ -87,7 +87,7 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
                 remove_file(scratch)
     except OSError as error:
         raise StressMLError(
-            f"{path}: cannot be written ({error.strerror or error}). Choose another place."
+            f"{path}: cannot be written ({error.strerror or error}). Choose another place.", path=path
         ) from error
 
 

@@ -7,6 +7,7 @@ from difflib import SequenceMatcher
 from itertools import permutations
 from typing import Any, NamedTuple
 
+from stressml._support.options import spell
 from stressml._support.words import composed
 from stressml.errors import StressMLError
 
@@ -55,8 +56,8 @@ def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = 
             if as_listed:
                 return found[0], found[1]
             raise StressMLError(
-                f"cannot tell which of the labels {listed} means stress. "
-                "Name it with --positive (positive= in Python)."
+                f"cannot tell which of the labels {listed} means stress. Name it with {spell('positive')}.",
+                option="positive",
             )
     return found[1 - found.index(stressed[0])], stressed[0]
 
@@ -91,7 +92,9 @@ def classes_of(labels: Iterable[Any], positive: Any = None, as_listed: bool = Fa
     found, named = list(dict.fromkeys(labels)), as_list(positive)
     if len(found) <= 2 or as_listed:
         if len(named) > 1 and len(found) == 2:
-            raise StressMLError("of two labels, only one can mean stress. Give --positive once.")
+            raise StressMLError(
+                f"of two labels, only one can mean stress. Give {spell('positive')} once.", option="positive"
+            )
         pair = order_labels(found, next(iter(named), None), as_listed)
         return Classes(pair, pair[1:])
     listed = ", ".join(repr(str(label)) for label in found[:8])
@@ -104,7 +107,10 @@ def classes_of(labels: Iterable[Any], positive: Any = None, as_listed: bool = Fa
             raise StressMLError(f"the positive label {name!r} is not one of {listed}. Name one of them.")
     stressed = [label for label in found if any(is_named(label, name) for name in named)]
     if len(stressed) == len(found):
-        raise StressMLError("every label is given as --positive. Leave out those that do not mean stress.")
+        raise StressMLError(
+            f"every label is given as {spell('positive')}. Leave out those that do not mean stress.",
+            option="positive",
+        )
     if positive is None:
         stressed = [label for label in found if _PLAINLY_STRESS.fullmatch(_plain(label))]
     return Classes(tuple(found), tuple(stressed))
@@ -129,9 +135,12 @@ def check_spelling(labels: Iterable[str], picked: Iterable[str] | None = None) -
         # Picking both says that both are meant.
         if common in kept and (picked is None or rare not in kept) and _is_typo(rare, common, counts):
             raise StressMLError(
-                f"the label {rare!r} looks like {common!r} mistyped. Mend it or, if it is meant, give --labels."
+                f"the label {rare!r} looks like {common!r} mistyped. Mend it or, if it is meant, give "
+                f"{spell('labels')}.",
+                option="labels",
             )
     if len(kept) > 2 and (lone := [label for label in counts if label in kept and counts[label] == 1]):
         raise StressMLError(
-            f"the label {lone[0]!r} is on a single row. Mend it, or pick the others with --labels."
+            f"the label {lone[0]!r} is on a single row. Mend it, or pick the others with {spell('labels')}.",
+            option="labels",
         )

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from stressml._support.options import spell
+
 # Stands for the study in the name of a subject whose id holds in all of them.
 ANY_STUDY = "*/"
 
@@ -34,5 +36,5 @@ def shared_ids_warning(shared: tuple[str, ...]) -> str:
     return (
         f"the same subject ids are in several studies ({len(shared)}, such as {shared[0]}), and are taken for "
         "different people. If they are the same people, they land on both sides of a fold and inflate accuracy. "
-        "Say which with --same-people or --different-people (same_people= in Python)."
+        f"Say which with {spell('same_people', True)} or {spell('same_people', False)}."
     )

@@ -6,6 +6,8 @@ import re
 import shlex
 from collections.abc import Sequence
 
+from stressml._support.options import spell
+
 IS_WINDOWS = os.name == "nt"
 
 
@@ -50,7 +52,7 @@ def with_wildcards_filled(arguments: Sequence[str]) -> list[str]:
         return list(arguments)
     filled = []
     for before, word in zip(["", *arguments], arguments):
-        if before == "--pattern" or os.path.lexists(word):
+        if before == f"{spell('pattern')}" or os.path.lexists(word):
             filled.append(word)
         else:
             path = os.path.expanduser(word)

@@ -130,7 +130,7 @@ class Workspace:
         """Put `path` in the place of what was open. Only a person's own choice may come here."""
         if path is not None:
             if not path.exists() and not Path(f"{path}.hea").is_file():
-                raise StressMLError(f"{path}: no such file or folder. Check the path.")
+                raise StressMLError(f"{path}: no such file or folder. Check the path.", path=path)
             path = as_on_disk(real(path) if path.is_dir() else real(path.parent) / path.name)
         self._opened = _Opened(path, self._later_options if options is None else options)
 

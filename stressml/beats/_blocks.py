@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._support.jit import compiled_beyond
+from stressml._support.options import spell
 from stressml._support.runs import true_runs
 from stressml.errors import Reason, StressMLError
 from stressml.records import BeatDetails, LazySignal, Signal, Stretch
@@ -63,7 +64,8 @@ def join_blocks(beats: BeatDetails, duration_s: float) -> BeatDetails:
 def as_signal(signal: ArrayLike | Signal, fs: float, lowest_fs: float, what: str) -> Signal:
     if fs is None or not lowest_fs <= fs <= _HIGHEST_HZ:
         raise StressMLError(
-            f"{what} needs a sampling rate from {lowest_fs:g} Hz to 1 MHz, not {fs}. Check --fs."
+            f"{what} needs a sampling rate from {lowest_fs:g} Hz to 1 MHz, not {fs}. Check {spell('fs')}.",
+            option="fs",
         )
     if isinstance(signal, LazySignal):
         return signal

@@ -7,6 +7,7 @@ from typing import Any
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
+from stressml._support.options import spell
 from stressml.beats._analysed import Analysed
 from stressml.beats._editing import edited_detection, edited_intervals
 from stressml.beats._quality import Detection, worse_of
@@ -65,9 +66,10 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
     )
     chief = lost_s.most_common(1)[0][0]
     remedy = (
-        "Reject less of it, or ignore the edits with --no-edits."
+        f"Reject less of it, or ignore the edits with {spell('edits', False)}."
         if reason_kind(chief) == "rejected"
-        else "Check --kind, --channel and --fs, or record again with better contact."
+        else f"Check {spell('kind')}, {spell('channel')} and {spell('fs')}, or record again with better "
+        "contact."
     )
     return reason_like(
         chief,

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml._support.words import format_count
 from stressml.beats._quality import Detection
 from stressml.errors import Reason, StressMLWarning, reason_kind
@@ -134,7 +135,7 @@ def _tell_unmatched(name: str, unmatched: Sequence[Edit]) -> None:
         told = ", ".join(map(str, unmatched[:_MOST_TOLD])) + ", ..." * (n > _MOST_TOLD)
         warnings.warn(
             f"{name}: {format_count(n, 'edit')} found no beat within {REACH_S} s, and did nothing: {told}. "
-            "`stressml beats --no-edits` lists the beats.",
+            f"`stressml beats {spell('edits', False)}` lists the beats.",
             StressMLWarning,
             stacklevel=4,
         )

@@ -121,7 +121,9 @@ def beats(
     record = deferred_files([file], reading, part)[0].load()
     is_waveform = record.kind != "ibi"
     if plot and not is_waveform:
-        raise StressMLError(f"{file}: holds intervals, so there is no signal to draw. Leave out --plot.")
+        raise StressMLError(
+            f"{file}: holds intervals, so there is no signal to draw. Leave out --plot.", path=file
+        )
     series = (
         BeatDetector(ecg_method=method, s1_timing=timing, gate=gate).detect(record) if is_waveform else record
     )

@@ -78,10 +78,13 @@ def _study_records(manifest: Path, reading: flags.Reading, wide: bool, trend: bo
     if wide and (nameless := [record.source for record in records if record.subject is None]):
         raise StressMLError(
             f"{manifest}: --wide gives a row for each subject, but {nameless[0]} has none. "
-            "Fill in the column subject."
+            "Fill in the column subject.",
+            path=manifest,
         )
     if trend and len({record.subject for record in records}) > 1:
-        raise StressMLError(f"{manifest}: lists several subjects, but --trend follows one. Leave it out.")
+        raise StressMLError(
+            f"{manifest}: lists several subjects, but --trend follows one. Leave it out.", path=manifest
+        )
     return records
 
 

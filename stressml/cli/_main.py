@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from stressml._support.options import use_spelling
 from stressml._support.shell import with_wildcards_filled
 from stressml._version import __version__
 from stressml.cli import (
@@ -28,6 +29,7 @@ from stressml.cli import (
 )
 from stressml.cli._flags import with_flag_groups
 from stressml.cli._output import BAD_INPUT, tell
+from stressml.cli._spelling import as_flag
 from stressml.errors import StressMLError, StressMLWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -79,7 +81,7 @@ def run(arguments: list[str] | None = None) -> None:
     """Run a command, with errors and warnings as plain lines on stderr."""
     if arguments is None:
         arguments = with_wildcards_filled(sys.argv[1:])
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), use_spelling(as_flag):
         warnings.simplefilter("always", StressMLWarning)
         warnings.showwarning = _show_warning
         try:

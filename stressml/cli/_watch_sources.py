@@ -98,6 +98,8 @@ def pieces_of(file: str, stopping: threading.Event) -> Iterator[bytes]:
     # A port or a pipe is opened only once, by its reader.
     is_unreadable = os.path.isfile(file) and not can_read(Path(file))
     if is_unreadable or not os.access(file, os.F_OK) or os.path.isdir(file):
-        raise StressMLError(f"{file}: no such file, or it cannot be read. Start the recording first.")
+        raise StressMLError(
+            f"{file}: no such file, or it cannot be read. Start the recording first.", path=file
+        )
     # A serial port or a named pipe does not grow: it waits.
     return _from_growing_file(Path(file), stopping) if os.path.isfile(file) else _from_device(file, stopping)

@@ -14,6 +14,7 @@ from stressml._engine.extraction import Extraction, extract
 from stressml._engine.folds import resolve_subjects
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
+from stressml._support.options import spell
 from stressml._support.phases import find_reference, study_order
 from stressml.beats import BeatDetector
 from stressml.comparison._result import Comparison
@@ -66,9 +67,9 @@ def _gaps(values: list[pd.DataFrame], names: list[Any], reference: int, paired: 
         return [f"{too_few}."] * (min(map(len, values)) < FEWEST_SUBJECTS)
     if not paired:
         small = [name for name, part in zip(names, values) if len(part) < FEWEST_SUBJECTS]
-        return [f"{too_few}, and there are fewer in {_listed(small)}. --labels picks the others."] * bool(
-            small
-        )
+        return [
+            f"{too_few}, and there are fewer in {_listed(small)}. {spell('labels')} picks the others."
+        ] * bool(small)
     lacking = defaultdict(list)
     for subject in sorted({subject for part in values for subject in part.index}):
         lacking[_listed(name for name, part in zip(names, values) if subject not in part.index)].append(
@@ -80,7 +81,7 @@ def _gaps(values: list[pd.DataFrame], names: list[Any], reference: int, paired: 
         taken = f"so it takes {n_complete}" if n_complete >= FEWEST_SUBJECTS else "and there are too few"
         notes.append(
             f"the test across all labels needs subjects who have every label, {taken}. The others count in "
-            f"each pair that they have, and --labels can leave a label out. There is {who}."
+            f"each pair that they have, and {spell('labels')} can leave a label out. There is {who}."
         )
     shared = [len(part.index.intersection(values[reference].index)) for part in values]
     if small := [name for i, name in enumerate(names) if i != reference and shared[i] < FEWEST_SUBJECTS]:
@@ -214,7 +215,8 @@ def compare_recordings(
         why = [f" One reason: {reason}" for i, reason in found.declined.items() if data.y[i] == base]
         raise StressMLError(
             f"the reference {data.labels[base]!r} has no usable recording. "
-            f"Name another with --reference.{''.join(why[:1])}"
+            f"Name another with {spell('reference')}.{''.join(why[:1])}",
+            option="reference",
         )
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StressMLWarning)

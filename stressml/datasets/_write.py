@@ -10,7 +10,7 @@ from stressml.errors import StressMLError
 
 def check_new_folder(folder: Path) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise StressMLError(f"{folder}: exists and is not an empty folder. Name a new one.")
+        raise StressMLError(f"{folder}: exists and is not an empty folder. Name a new one.", path=folder)
 
 
 def _write_edf(recording: Any, pulse: Any, path: Path) -> None:

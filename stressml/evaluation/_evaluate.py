@@ -50,7 +50,7 @@ def check_settings(protocol: str, n_repeats: int, studies: Any, precision: float
         raise StressMLError(f"the number of repeats must be at least 1, but is {n_repeats}.")
     if protocol == "study" and (studies is None or len(set(studies)) < 2):
         raise StressMLError(
-            "leaving a study out needs two or more. Give several manifests (studies= in Python)."
+            "leaving a study out needs two or more. Give several manifests, or studies= in Python."
         )
     if protocol == "study" and n_repeats > 1:
         raise StressMLError("leaving a study out has only one set of folds. Leave out the repeats.")

@@ -14,6 +14,7 @@ from stressml._engine.extraction import select_rows
 from stressml._engine.folds import Split, check_splits, subject_folds
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.scores import class_probabilities, stress_scores
+from stressml._support.options import spell
 from stressml.beats._detector import detector_of
 from stressml.errors import StressMLError, check_choice
 from stressml.evaluation._metrics import PROBABILITY
@@ -73,7 +74,9 @@ def study_splits(study: PreparedData) -> list[Split]:
         if len(owners := set(studies[study.y == label])) == 1:
             raise StressMLError(
                 f"only the study {owners.pop()} has the label {study.label_names.get(label, label)}, so it cannot "
-                "be learned while that study is left out. Add a study with that label, or leave it out with --labels."
+                "be learned while that study is left out. Add a study with that label, or leave it out "
+                f"with {spell('labels')}.",
+                option="labels",
             )
     splits = _leaving_studies_out(study.subjects, studies)
     return check_splits(splits, study.y, study.subjects, study.label_names)

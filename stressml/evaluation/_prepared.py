@@ -28,6 +28,7 @@ from stressml._engine.weights import person_weights, weight_options
 from stressml._support.columns import row_name
 from stressml._support.files import PathLike
 from stressml._support.labels import Classes, classes_of
+from stressml._support.options import spell
 from stressml._support.people import ANY_STUDY, as_same_people, shared_ids, shared_ids_warning
 from stressml.beats._detector import BeatDetector, detector_of, whole_recording_detector
 from stressml.errors import Reason, StressMLError, StressMLWarning, UnusableRecordingError, reason_like
@@ -146,7 +147,8 @@ def _warn_of_traps(study: PreparedData, found: Extraction, samples: Samples, giv
     if medians_s := next(filter(None, unequal), None):
         study.warn(
             f"the classes differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s), "
-            "so length alone gives the label away. Cut them to one length with --window, or with start and stop."
+            f"so length alone gives the label away. Cut them to one length with {spell('window_s')}, or "
+            "with start and stop."
         )
     if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
         study.warn("no recording has any of these features, so the result is chance. Use longer recordings.")
@@ -211,7 +213,7 @@ def prepare(
     With `known_beats`, the beats are found first and kept there by detector, for the next estimator on the same X.
     """
     if step_s is not None and window_s is None:
-        raise StressMLError("--step needs --window (window_s in Python).")
+        raise StressMLError(f"{spell('step_s')} needs {spell('window_s')}.", option="step_s")
     baseline = baseline_of(estimator)
     cutter = Cutter(
         whole_recording_detector(estimator), detector_of(estimator), window_s, step_s, baseline == "own"
@@ -281,7 +283,7 @@ def prepare(
     if missing := set(classes.values) - set(kept_y.tolist()):
         name = label_names.get(min(missing), min(missing))
         raise UnusableRecordingError(
-            f"no recording with the label {name} is usable. Leave it out with --labels."
+            f"no recording with the label {name} is usable. Leave it out with {spell('labels')}."
         )
     lost = {
         int(samples.origins[i]): why for i, why in found.declined.items() if samples.origins[i] not in origins

@@ -10,6 +10,7 @@ import pandas as pd
 from joblib import delayed
 
 from stressml._engine.parallel import Progress, run_all
+from stressml._support.options import spell
 from stressml.beats._detector import BeatDetector
 from stressml.errors import StressMLError, reason_kind, reason_like
 from stressml.preprocessing import IBICleaner
@@ -127,7 +128,8 @@ def refuse_telling_baselines(samples: Samples, y: np.ndarray, subjects: np.ndarr
         raise StressMLError(
             f"the classes differ in duration (medians {medians_s[0]:.0f} s and {medians_s[1]:.0f} s). Against a "
             "person's own baseline, length alone then gives the label away. Cut them to one length with "
-            f"--window {min(60, round(medians_s[0]))} (window_s in Python), or with start and stop."
+            f"{spell('window_s', min(60, round(medians_s[0])))}, or with start and stop.",
+            option="window_s",
         )
     people = rows.drop_duplicates(["subject", "label"])
     if people["subject"].duplicated(keep=False).mean() < 0.5 and any(

@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from stressml._engine.extraction import is_stateless
 from stressml._engine.steps import FeatureTransformer
+from stressml._support.options import spell
 from stressml.decomposition import Decomposition
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
 from stressml.quality._masking import Screened, mask_unusable_signals
@@ -161,7 +162,9 @@ class BaselineRelative(FeatureTransformer):
             if getattr(sample, "calibration", None) is None:
                 raise StressMLError(
                     f"{getattr(sample, 'name', 'a plain array')}: has no calibration. Give a rest recording of "
-                    "the person: a manifest row with the role calibration, score --calibration, or calibration=."
+                    f"the person: a manifest row with the role calibration, score {spell('calibration')}, or "
+                    "calibration=.",
+                    option="calibration",
                 )
         own = np.asarray(self._inner().transform(samples), float)
         changes = own - np.array(

@@ -60,20 +60,28 @@ def _explained(error: Exception) -> StressMLError:
     return StressMLError(message)
 
 
+def naming_file(error: StressMLError, path: PathLike) -> StressMLError:
+    """Return the same error about this file, whose name then starts the message."""
+    named = with_message(error, f"{path}: {error}")
+    named.path = Path(path)
+    return named
+
+
 @contextmanager
 def wrap_read_errors(path: PathLike) -> Iterator[None]:
     """Turn whatever goes wrong with a file into the package's error, naming the file."""
     try:
         yield
     except StressMLError as error:
-        if str(error).startswith(f"{path}: "):
+        if error.path == Path(path):
             raise
-        raise with_message(error, f"{path}: {error}") from error.__cause__
+        raise naming_file(error, path) from error.__cause__
     except (FileNotFoundError, PermissionError) as error:
-        raise StressMLError(f"{path}: {error.strerror} ({error.filename}). Check the path.") from error
+        raise StressMLError(
+            f"{path}: {error.strerror} ({error.filename}). Check the path.", path=path
+        ) from error
     except Exception as error:
-        explained = _explained(error)
-        raise with_message(explained, f"{path}: {explained}") from error
+        raise naming_file(_explained(error), path) from error
 
 
 def check_file(path: Path) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError, check_choice
 from stressml.io._guards import DAMAGED
 from stressml.records import KINDS
@@ -28,7 +29,9 @@ def _pairs_in(text: str) -> list[tuple[str, str]]:
     # A semicolon that no further COLUMN= follows is part of the value.
     parts = [part.partition("=") for part in re.split(r";(?=[^;]*=)", text.strip("; ")) if part.strip()]
     if not all(equals for _, equals, _ in parts):
-        raise StressMLError(f"--rows takes COLUMN=VALUE, such as id=P01, and not {text!r}.")
+        raise StressMLError(
+            f"{spell('rows')} takes COLUMN=VALUE, such as id=P01, and not {text!r}.", option="rows"
+        )
     return [(column, value) for column, _, value in parts]
 
 
@@ -40,10 +43,14 @@ def parse_rows(rows: RowsLike) -> Rows:
         for name, cell in _pairs_in(item) if isinstance(item, str) else [item]:
             column, value = str(name).strip(), str(cell).strip()
             if not column:
-                raise StressMLError(f"--rows ={value} names no column. Write COLUMN=VALUE, such as id=P01.")
+                raise StressMLError(
+                    f"{spell('rows', f'={value}')} names no column. Write COLUMN=VALUE, such as id=P01.",
+                    option="rows",
+                )
             if chosen.setdefault(column, value) != value:
                 raise StressMLError(
-                    f"--rows asks for both {chosen[column]!r} and {value!r} in column {column!r}. Give one."
+                    f"{spell('rows')} asks for both {chosen[column]!r} and {value!r} in column {column!r}. Give one.",
+                    option="rows",
                 )
     return tuple(chosen.items())
 
@@ -84,19 +91,25 @@ class ReadOptions:
             object.__setattr__(self, "unit", _UNIT_SPELLINGS.get(unit, unit))
             check_choice("unit", self.unit, UNITS)
         if self.fs is not None and not 0 < self.fs < math.inf:
-            raise StressMLError(f"the sampling rate is {self.fs:g}. Give --fs in Hz, above zero.")
+            raise StressMLError(
+                f"the sampling rate is {self.fs:g}. Give {spell('fs')} in Hz, above zero.", option="fs"
+            )
 
     def rate_hz(self, stated_hz: float | None) -> float:
         """Settle the sampling rate between what the file states and what the user gave."""
         if stated_hz is None:
             if self.fs is None:
-                raise StressMLError("the file does not give its sampling rate. Give it with --fs.")
+                raise StressMLError(
+                    f"the file does not give its sampling rate. Give it with {spell('fs')}.", option="fs"
+                )
             return self.fs
         if not 0 < stated_hz < math.inf:
             raise StressMLError(f"the file gives a sampling rate of {stated_hz:g} Hz. {DAMAGED}")
         if self.fs is not None and not math.isclose(self.fs, stated_hz, rel_tol=0.01):
             raise StressMLError(
-                f"the file says {stated_hz:g} Hz, but --fs says {self.fs:g}. Leave out --fs, or mend the file."
+                f"the file says {stated_hz:g} Hz, but {spell('fs')} says {self.fs:g}. Leave out "
+                f"{spell('fs')}, or mend the file.",
+                option="fs",
             )
         return stated_hz
 

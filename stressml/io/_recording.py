@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from stressml._support.files import PathLike, file_state
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Sheet
 from stressml.io._guards import check_file, wrap_read_errors
@@ -75,7 +76,8 @@ def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Content:
         if origin.name.startswith("sub-") and origin.suffix.lower() == ".gz" and options.fs is None:
             raise StressMLError(
                 f"is BIDS physiology, but {file.stem}.json, which gives its rate and columns, is missing. "
-                "Put it beside the file, or give --fs, --channel and --kind."
+                f"Put it beside the file, or give {spell('fs')}, {spell('channel')} and {spell('kind')}.",
+                option="fs",
             )
     if file.is_file() and details_file(file).is_file():
         table = import_module("stressml.io.readers.recorder._tables").read_table(file, options)
@@ -135,7 +137,9 @@ def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = Fa
     elif isinstance(content, HealthExport):
         is_wanted_again = True
     elif options.rows:
-        raise StressMLError("is not a long table, so it has no rows to pick from. Leave out --rows.")
+        raise StressMLError(
+            f"is not a long table, so it has no rows to pick from. Leave out {spell('rows')}.", option="rows"
+        )
     # Other files depend on those beside them, whose state is not watched.
     if is_wanted_again and (isinstance(content, Sheet | HealthExport) or file.suffix.lower() == ".zip"):
         _kept.clear()
@@ -168,7 +172,9 @@ def open_unedited(path: PathLike, options: ReadOptions) -> tuple[Recording | IBI
         elif isinstance(record, HealthExport):
             record = record.series(options)
         if options.kind in WAVEFORM_KINDS and record.kind != options.kind:
-            raise StressMLError(f"holds beats, not {options.kind.upper()}. Leave out --kind.")
+            raise StressMLError(
+                f"holds beats, not {options.kind.upper()}. Leave out {spell('kind')}.", option="kind"
+            )
         events = tuple(sorted(record.events, key=attrgetter("time_s")))
         return record.replace(source=str(path), events=events), table
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from stressml._support.columns import phase_of
 from stressml._support.files import PathLike
 from stressml._support.labels import as_list, check_spelling, classes_of, is_named, means_stress
+from stressml._support.options import spell
 from stressml._support.phases import find_reference, study_order
 from stressml.errors import StressMLError, StressMLWarning, check_choice
 from stressml.io._guards import wrap_read_errors
@@ -41,9 +42,7 @@ def _two_each(paths: Sequence[PathLike], kept: list[list[str]], positive: Any, a
         with wrap_read_errors(path):
             pairs.append(pair := classes_of(labels, named or None, as_listed=any_labels).values)
         if not named and not any_labels and not means_stress(pair[1]):
-            message = (
-                f"{path}: taking {pair[1]!r} as stress, since {pair[0]!r} is not. --positive settles it."
-            )
+            message = f"{path}: taking {pair[1]!r} as stress, since {pair[0]!r} is not. {spell('positive')} settles it."
             warnings.warn(message, StressMLWarning, stacklevel=4)
     names = pairs[0] if len(set(pairs)) == 1 else ("rest", "stress")
     return Coding(names, [{pair[0]: 0, pair[1]: 1} for pair in pairs])
@@ -82,13 +81,19 @@ def _check_comparable(names: list[str], everything: list[str], positive: Any, re
     if reference is not None:
         find_reference(reference, list(dict.fromkeys(everything)))
         if not any(is_named(name, reference) for name in names):
-            raise StressMLError(f"the reference {reference!r} is not among --labels. Add it there.")
+            raise StressMLError(
+                f"the reference {reference!r} is not among {spell('labels')}. Add it there.", option="labels"
+            )
         if any(is_named(name, reference) for name in as_list(positive)):
-            raise StressMLError(f"{reference!r} cannot be both --reference and --positive. Give one of them.")
+            raise StressMLError(
+                f"{reference!r} cannot be both {spell('reference')} and {spell('positive')}. Give one of them.",
+                option="reference",
+            )
     if len(names) == 1:
         raise StressMLError(
             f"a comparison needs two labels or more, but there is only {names[0]!r}. "
-            "Name others with --labels, or another column with --label-column."
+            f"Name others with {spell('labels')}, or another column with {spell('label_column')}.",
+            option="labels",
         )
 
 
@@ -98,7 +103,10 @@ def check_reference_is_no_task(reference: str | None, rows: list[Row]) -> None:
         and not any(is_named(row.label, reference) for row in rows)
         and any(is_named(phase_of(row.columns, ["task"]) or "", reference) for row in rows)
     ):
-        raise StressMLError(f"the reference {reference!r} is a task, not a label. Add --label-column task.")
+        raise StressMLError(
+            f"the reference {reference!r} is a task, not a label. Add {spell('label_column', 'task')}.",
+            option="label_column",
+        )
 
 
 def code_labels(

@@ -137,7 +137,7 @@ def _every_row(path: PathLike, defaults: ReadOptions, lazy: bool) -> list[Record
     # No row is measured against a calibration here, so they may overlap, and a person may have several.
     rows, _ = _checked_rows(path, defaults, labelled=False)
     if not rows:
-        raise StressMLError(f"{path}: lists no recordings. Add a row for each.")
+        raise StressMLError(f"{path}: lists no recordings. Add a row for each.", path=path)
     rows = [
         replace(row, problem=f"{path}: row {row.number}: {row.problem}") if row.problem else row
         for row in rows
@@ -167,9 +167,9 @@ def read_sample_rows(
     samples = [(record, row) for record, row in loaded if calibrations_too or not row.is_calibration]
     if problems:
         listed = "".join(f"\n  row {number}: {problem}" for number, problem in sorted(problems))
-        raise StressMLError(f"{path}: {format_count(len(problems), 'problem')} to mend:{listed}")
+        raise StressMLError(f"{path}: {format_count(len(problems), 'problem')} to mend:{listed}", path=path)
     if all(row.is_calibration for _, row in samples):
-        raise StressMLError(f"{path}: lists no samples. Add a row for each recording.")
+        raise StressMLError(f"{path}: lists no samples. Add a row for each recording.", path=path)
     records = [
         record.replace(calibration=rests[numbers[row.number]] if row.number in numbers else None)
         for record, row in samples

@@ -28,7 +28,7 @@ def _study_names(paths: Sequence[PathLike]) -> list[str]:
     for path, file in zip(paths, files):
         if sum(is_same_path(file, other) for other in files) > 1:
             raise StressMLError(
-                f"{path}: is given twice, and would be on both sides of a fold. Give it once."
+                f"{path}: is given twice, and would be on both sides of a fold. Give it once.", path=path
             )
     for names in (
         [file.parent.name for file in files],

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stressml._support.files import PathLike
+from stressml._support.options import spell
 from stressml.comparison import compare
 from stressml.errors import StressMLWarning
 from stressml.evaluation import Evaluation
@@ -125,6 +126,6 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
         chosen = ([fold, *search.best_params_.values()] for fold, search in enumerate(searches, 1))
         page.table(["fold", *searches[0].best_params_], chosen)
     else:
-        page.text("Nothing was tuned inside the folds. --trials does that.")
+        page.text(f"Nothing was tuned inside the folds. {spell('n_trials')} does that.")
     add_description(page, describe_study(result))
     page.write(path)

@@ -12,6 +12,7 @@ from sklearn.base import clone
 
 from stressml import plots
 from stressml._support.columns import phase_of
+from stressml._support.options import spell
 from stressml.decomposition import EMDDecomposer
 from stressml.features import wtmm
 from stressml.features.catalogue._index import FEATURES
@@ -190,7 +191,7 @@ def _add_sessions(page: Page, results: Sequence[Tabulated], tabulator: Tabulator
     page.section("Recordings")
     page.text(
         "The corrected intervals of each phase, and the events within it. A line breaks where beats are missing. "
-        "For spectra and more, run hrv on one file, with --start and --stop."
+        f"For spectra and more, run hrv on one file, with {spell('start_s')} and {spell('stop_s')}."
         + f" Only the first {_MOST_SESSIONS} recordings are drawn."
         * (len(sessions) > _MOST_SESSIONS)
     )

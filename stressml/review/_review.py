@@ -10,6 +10,7 @@ import numpy as np
 
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
+from stressml._support.options import spell
 from stressml.errors import EditsChangedError, StressMLError
 from stressml.io import EditsFile
 from stressml.io._options import ReadOptions, RowsLike
@@ -133,7 +134,9 @@ class Review:
 
     def _save(self, edits: Iterable[Edit] | None = None, reviewed: bool | None = None) -> None:
         if self._file is None:
-            cause = "has no beats" if self.record.kind == "eda" else "was opened with --no-edits"
+            cause = (
+                "has no beats" if self.record.kind == "eda" else f"was opened with {spell('edits', False)}"
+            )
             raise StressMLError(f"{self.record.name}: {cause}, so no edit can be made.")
         try:
             self._file = self._file.save(edits, reviewed=reviewed)

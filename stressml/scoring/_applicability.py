@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import Reason, reason_like
 from stressml.quality._activity import (
     LONGEST_SESSION_S,
@@ -36,7 +37,7 @@ _OWN_BASELINE = (
 _UNSEEN_DAY = (
     "the recording lasts over four hours with no movement signal, so waking, standing and walking cannot "
     "be told from stress, and no window gets that verdict. Record acceleration too, or score a part in "
-    "which the person is known to sit, with --start and --stop."
+    f"which the person is known to sit, with {spell('start_s')} and {spell('stop_s')}."
 )
 _MOST_EXERCISE_SHARE = 0.25
 _AROUND_EXERCISE = Reason(
@@ -162,7 +163,7 @@ class ApplicabilityDomain:
         if self.baseline is None and series.duration_s > _LONGEST_SITTING_S:
             return (
                 "the recording lasts over an hour, and the model knows nothing of sleep, posture or movement. "
-                "Read the timeline, or use --baseline own."
+                f"Read the timeline, or use {spell('baseline', 'own')}."
             )
         recovering = sum(bool(recovery_reason(window)) for window in scored) / len(scored)
         if recovering + exercise_s(series) / series.duration_s > _MOST_EXERCISE_SHARE:

@@ -13,6 +13,7 @@ from joblib import delayed
 from stressml._engine.parallel import Progress, pending_reads, run_all
 from stressml._engine.samples import as_samples
 from stressml._support.files import shipped_folder
+from stressml._support.options import spell
 from stressml.errors import StressMLError, check_choice
 from stressml.persistence import load_model
 from stressml.records import Record
@@ -49,7 +50,8 @@ class Dispatcher:
         if baseline and self.given and self.given.baseline != baseline:
             raise StressMLError(
                 "this model was not trained on people's own baselines. "
-                "Use the model session, or one trained with --config session."
+                f"Use the model session, or one trained with {spell('config', 'session')}.",
+                option="config",
             )
 
     @classmethod

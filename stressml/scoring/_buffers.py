@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stressml._engine.samples import as_series
+from stressml._support.options import spell
 from stressml.beats import BeatDetector
 from stressml.errors import StressMLError
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
@@ -23,7 +24,7 @@ class SampleBuffer:
 
     def __init__(self, detector: BeatDetector, kind: str, fs: float | None) -> None:
         if fs is None:
-            raise StressMLError("there is no default sampling rate. Give --fs (fs= in Python), in Hz.")
+            raise StressMLError(f"there is no default sampling rate. Give {spell('fs')}, in Hz.", option="fs")
         self.detector, self.template = detector, Recording([0.0, 0.0], fs, kind)  # type: ignore[arg-type]
         # A rate that the detector refuses should fail now, and not after a minute.
         detector.detect(self.template)

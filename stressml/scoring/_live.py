@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
+from stressml._support.options import spell
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
 from stressml.quality._windows import exclusion_reason
 from stressml.records import IBISeries, Record, Recording
@@ -100,8 +101,8 @@ class LiveScorer:
             raise StressMLError(
                 "this model does not use a calibration. Leave it out, or use the model calibrated."
                 if has_calibration
-                else "this model needs a calibration. Give --calibration or --calibrate-first "
-                "(calibration= or calibration_s= in Python)."
+                else f"this model needs a calibration. Give {spell('calibration')} or {spell('calibration_s')}.",
+                option="calibration",
             )
         if calibration_s is not None and (calibration is not None or not 10 <= calibration_s < math.inf):
             raise StressMLError(

@@ -82,6 +82,13 @@ class Scorer:
             self.competence = replace(self.competence, thresholds_alone=info.get("thresholds_alone") or {})
         self.window_s, self.step_s = trained_s if window_s is None else window_s, step_s
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A stored `LiveScorer` may hold these under their earlier names.
+        for old, new in ("front", "extractor"), ("rest", "classifier"):
+            if old in state:
+                state[new] = state.pop(old)
+        vars(self).update(state)
+
     @property
     def adds_conductance(self) -> bool:
         """Whether the model takes skin conductance where there is some, and does without it elsewhere."""

@@ -9,6 +9,7 @@ from sklearn.base import clone
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
 from stressml._support.columns import manifest_columns, phase_of, row_name
+from stressml._support.options import spell
 from stressml._support.serialization import to_jsonable
 from stressml.beats import BeatDetector
 from stressml.errors import Reason, StressMLError, UnusableRecordingError
@@ -105,7 +106,7 @@ class Tabulator:
     ) -> Self:
         """Raise for a bad setting now, and not once for each file."""
         if step_s is not None and window_s is None:
-            raise StressMLError("--step needs --window (window_s in Python).")
+            raise StressMLError(f"{spell('step_s')} needs {spell('window_s')}.", option="step_s")
         if not isinstance(features, HRVFeatures):
             features = HRVFeatures(features or "standard")
         tabulator = cls(clone(cleaner or IBICleaner()), clone(features), window_s, step_s)
@@ -151,9 +152,10 @@ class Tabulator:
                 # Skin conductance alone has none of the features that were asked for.
                 raise StressMLError(
                     Reason(
-                        f"{series.name}: holds skin conductance but no beats. Give --features eda.",
+                        f"{series.name}: holds skin conductance but no beats. Give {spell('features', 'eda')}.",
                         "wrong_signal",
-                    )
+                    ),
+                    option="features",
                 )
             return Tabulated(self.rows(series), self, series, account=account)
         except StressMLError as error:

@@ -45,9 +45,9 @@ def heart_rate():
 
 class TestSameIds:
     def test_they_get_a_warning(self, seen_twice):
-        with pytest.warns(StressMLWarning, match=r"same subject ids .*\(40, such as 0\).*--same-people"):
+        with pytest.warns(StressMLWarning, match=r"same subject ids .*\(40, such as 0\).*same_people=True"):
             result = evaluate(KNeighborsClassifier(1), **seen_twice)
-        assert result.accuracy > 0.85 and "--same-people" in result.notes[0]
+        assert result.accuracy > 0.85 and "same_people=True" in result.notes[0]
         assert "kept apart" not in result.summary() and "may be on both sides" in result.summary()
 
     @pytest.mark.filterwarnings("error")

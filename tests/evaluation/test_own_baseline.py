@@ -79,7 +79,7 @@ def test_a_released_pipeline_is_mended_and_scores_as_it_was_evaluated():
 @pytest.mark.parametrize(("stress_s", "window_s"), [(65, None), (40, 60)])
 def test_samples_of_unequal_length_are_refused(stress_s, window_s):
     X, y = no_effect([125], [stress_s], "steady", 2)
-    with pytest.raises(StressMLError, match=f"length alone.*--window (60|{stress_s}|{stress_s - 1})"):
+    with pytest.raises(StressMLError, match=f"length alone.*window_s=(60|{stress_s}|{stress_s - 1})"):
         stressml.evaluate(released_pipeline(), X, y, window_s=window_s)
 
 

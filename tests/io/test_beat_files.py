@@ -39,7 +39,7 @@ def test_annotations_of_any_suffix(tmp_path, suffix):
 def test_beats_marked_once_per_lead(tmp_path):
     samples, leads = np.c_[SAMPLES, SAMPLES + 8].ravel(), np.tile([0, 1], len(SAMPLES))
     wfdb.wrann("a", "pu", samples, ["N"] * len(samples), chan=leads, fs=1000, write_dir=str(tmp_path))
-    with pytest.raises(StressMLError, match="--channel"):
+    with pytest.raises(StressMLError, match="channel="):
         read_recording(tmp_path / "a.pu")
     np.testing.assert_allclose(
         read_recording(tmp_path / "a.pu", channel=1).beat_times_s, (SAMPLES + 8) / 1000

@@ -100,7 +100,7 @@ def test_fs_settles_an_estimate_but_not_what_stamps_rule_out(tmp_path):
         assert read_recording(path).fs == pytest.approx(130.2, abs=0.1)
         record = read_recording(path, fs=128)
         assert record.fs == 128 and "suggest 130." in record.notes[-1]
-        with pytest.raises(StressMLError, match=r"about 130\.\d Hz, but --fs says 250"):
+        with pytest.raises(StressMLError, match=r"about 130\.\d Hz, but fs= says 250"):
             read_recording(path, fs=250)
 
 
@@ -162,7 +162,7 @@ def test_a_coarse_clock_loses_nothing(tmp_path, fs, tick_s):
 
 def test_ticks_take_a_rate(tmp_path):
     path = write_csv(tmp_path / "a.csv", "TIME_TICS,ecg", 3000 + 2 * np.delete(ROWS, 99), np.delete(ECG, 99))
-    with pytest.raises(StressMLError, match=r"unknown unit.*--fs"):
+    with pytest.raises(StressMLError, match=r"unknown unit.*fs="):
         read_recording(path)
     record = read_recording(path, fs=200)
     assert (record.fs, np.flatnonzero(np.isnan(record.signal)).tolist()) == (200, [99])

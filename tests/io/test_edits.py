@@ -198,7 +198,7 @@ def test_an_edit_without_a_beat_is_said(rest, ecg, cli):
             '{"format_version": 1, "edits": [{"do": "reject", "start_s": 5, "stop_s": 1}]}',
             "before the stop_s",
         ),
-        ('{"format_version": 1, "edits": [], "checksum": "sha256:0"}', "other content.*--no-edits"),
+        ('{"format_version": 1, "edits": [], "checksum": "sha256:0"}', "other content.*edits=False"),
     ],
 )
 def test_a_bad_file_names_itself_and_the_remedy(rest, text, message):
@@ -281,7 +281,7 @@ def test_edits_stay_with_their_channel(tmp_path):
     path.write_text("rr_a,rr_b\n" + "".join(f"{ms},{ms + 50}\n" for ms in INTERVALS_MS))
     read_edits(path, channel="rr_a").save([Edit("add", 0.4)])
     assert read_recording(path, channel="rr_a").n_intervals == 201
-    with pytest.warns(StressMLWarning, match="--channel rr_a"):
+    with pytest.warns(StressMLWarning, match="channel='rr_a'"):
         assert read_recording(path, channel="rr_b").n_intervals == 200
 
 

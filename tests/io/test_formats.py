@@ -250,7 +250,7 @@ def test_doubts_in_other_formats(tmp_path):
         with pytest.raises(StressMLError, match=remedy):
             read_recording(tmp_path / name)
     for name in "two.wav", "two.mat", "two.xlsx":
-        with pytest.raises(StressMLError, match="--channel"):
+        with pytest.raises(StressMLError, match="channel="):
             read_recording(tmp_path / name)
     assert read_recording(tmp_path / "two.mat", channel="b").n_intervals == 9
     assert read_recording(tmp_path / "two.xlsx", channel="exam").intervals_ms[0] == RR[0] - 100

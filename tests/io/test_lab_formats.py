@@ -63,7 +63,7 @@ class TestBIDS:
         if noise < 0.1:
             assert read_recording(path).kind == "ppg"
         else:
-            with pytest.raises(StressMLError, match=r"pulse wave.*--kind ppg"):
+            with pytest.raises(StressMLError, match=r"pulse wave.*kind='ppg'"):
                 read_recording(path)
         assert [read_recording(path, kind=kind).kind for kind in ("ppg", "ecg")] == ["ppg", "ecg"]
 
@@ -207,7 +207,7 @@ class TestMatlab:
     def test_one_rate_does_not_fit_two_lengths(self, tmp_path):
         scipy.io.savemat(path := tmp_path / "a.mat", {"ecg": ECG, "eda": EDA[:160], "fs": 250})
         for options in {}, {"channel": "eda"}:
-            with pytest.raises(StressMLError, match=r"different lengths.*--fs"):
+            with pytest.raises(StressMLError, match=r"different lengths.*fs="):
                 read_recording(path, **options)
         assert read_recording(path, channel="eda", fs=4).duration_s == 40
         assert "'eda'" in read_recording(path, fs=250).notes[-1]

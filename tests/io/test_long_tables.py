@@ -66,7 +66,7 @@ LAYOUTS = {
 def test_recordings_are_picked_and_never_pooled(write, layout):
     header, parts, column, first, second = LAYOUTS[layout]
     path = write(header, *parts)
-    with pytest.raises(StressMLError, match=rf"'{column}'.*\({first}, {second}\).*--rows {column}={first}"):
+    with pytest.raises(StressMLError, match=rf"'{column}'.*\({first}, {second}\).*rows='{column}={first}'"):
         read_recording(path)
     groups = row_groups(path, ReadOptions())
     assert groups == [((column, first),), ((column, second),)]
@@ -113,7 +113,7 @@ def test_two_columns_and_wrong_selections(write, tmp_path):
         with pytest.raises(StressMLError, match=message):
             read_recording(path, rows=selection)
     (tmp_path / "a.hrm").write_text("[Params]\nInterval=238\n[HRData]\n" + "\n".join(map(str, A)))
-    with pytest.raises(StressMLError, match=r"a\.hrm: .*Leave out --rows"):
+    with pytest.raises(StressMLError, match=r"a\.hrm: .*Leave out rows="):
         read_recording(tmp_path / "a.hrm", rows="id=P1")
 
 
@@ -132,7 +132,7 @@ def test_a_row_for_each_person_is_no_recording(write):
 )
 def test_a_column_that_may_split_the_table_gets_a_note(write, parts):
     path = write("wer,rr", *parts)
-    assert "--rows wer=" in read_recording(path, kind="ibi").notes[-1]
+    assert "rows='wer=" in read_recording(path, kind="ibi").notes[-1]
     assert len(read_recording(path, rows={"wer": parts[0][0][0]}).notes) == 1
 
 
@@ -163,7 +163,7 @@ def test_a_condition_that_comes_back_has_a_gap(write):
 def test_conditions_on_one_clock_are_events_but_are_not_pooled(write):
     change_s = sum(A) / 1000
     path = write("time,rr,condition", rows("{t},{rr},rest", A), rows("{t},{rr},task", B, change_s))
-    with pytest.raises(StressMLError, match="--rows condition=rest"):
+    with pytest.raises(StressMLError, match="rows='condition=rest'"):
         read_recording(path)
     rest, task = read_recording(path, across_conditions=True).events
     assert (rest.name, rest.time_s, rest.duration_s, task.time_s) == ("rest", 0, change_s, change_s)
@@ -174,7 +174,7 @@ def test_conditions_on_one_clock_are_events_but_are_not_pooled(write):
     assert row_groups(path, ReadOptions(), keep_phases=True) == []
     path = write("time,rr,condition", rows("{t},{rr},rest", A), rows("{t},{rr},task", B))
     assert len(row_groups(path, ReadOptions(), keep_phases=True)) == 2
-    with pytest.raises(StressMLError, match="--rows condition=rest"):
+    with pytest.raises(StressMLError, match="rows='condition=rest'"):
         read_recording(path, across_conditions=True)
 
 
@@ -191,7 +191,7 @@ def test_each_persons_stamps_start_their_own_clock(write):
 
 def test_a_log_of_several_measures(write):
     path = write("time;type;value", interleaved(rows("{t};HR;66.5", A), rows("{t};RR;{rr}", A)))
-    with pytest.raises(StressMLError, match="--rows type=RR"):
+    with pytest.raises(StressMLError, match="rows='type=RR'"):
         read_recording(path)
     assert row_groups(path, ReadOptions()) == [(("type", "RR"),)]
     assert read_recording(path, rows="type=RR").intervals_ms.tolist() == A

@@ -78,16 +78,16 @@ def test_the_size_of_a_packet_is_no_channel(tmp_path):
 def test_a_noisy_wave_headed_hr_is_not_called_a_rate(tmp_path):
     wave = pulse(noise=0.3)
     path = table(tmp_path / "a.csv", "time_s,hr", np.arange(len(wave)) / 50, wave)
-    with pytest.raises(StressMLError, match=r"--kind.*ppg"):
+    with pytest.raises(StressMLError, match=r"kind=.*ppg"):
         read_recording(path)
     assert read_recording(path, kind="ppg").fs == 50
 
 
 def test_the_advice_on_a_column_named_as_a_rate_works(tmp_path):
     in_ms, in_samples = table(tmp_path / "a.csv", "hr", RR_MS), table(tmp_path / "b.csv", "hr", RR_MS / 4)
-    with pytest.raises(StressMLError, match=r"no heart rate.*--kind ibi"):
+    with pytest.raises(StressMLError, match=r"no heart rate.*kind='ibi'"):
         read_recording(in_ms)
-    with pytest.raises(StressMLError, match="--unit samples with --fs"):
+    with pytest.raises(StressMLError, match="unit='samples' with fs="):
         read_recording(in_samples)
     np.testing.assert_array_equal(read_recording(in_ms, kind="ibi").intervals_ms, RR_MS)
     np.testing.assert_array_equal(read_recording(in_samples, unit="samples", fs=250).intervals_ms, RR_MS)
@@ -105,7 +105,7 @@ def test_a_start_time_above_the_values_is_no_sample(tmp_path, start):
 
 @pytest.mark.parametrize("noise", [0.1, 0.2, 0.3])
 def test_noise_does_not_make_an_ecg_of_a_pulse_wave(tmp_path, noise):
-    with pytest.raises(StressMLError, match="--kind ppg"):
+    with pytest.raises(StressMLError, match="kind='ppg'"):
         read_recording(table(tmp_path / "a.csv", "", pulse(noise=noise)), fs=50)
 
 

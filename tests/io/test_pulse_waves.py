@@ -63,7 +63,7 @@ class TestDownload:
         (download(folder := tmp_path / "S2") / "ACC.csv").unlink()
         assert "ACC.csv is missing" in read_recording(folder).notes[-1]
         (folder / "BVP.csv").unlink()
-        with pytest.raises(StressMLError, match=r"without BVP\.csv.*--kind ibi"):
+        with pytest.raises(StressMLError, match=r"without BVP\.csv.*kind='ibi'"):
             read_recording(folder)
 
     def test_a_lazy_row_sees_a_changed_download(self, tmp_path):
@@ -105,10 +105,10 @@ def test_leds_are_alternatives(read, names):
 
 
 def test_it_asks_about_two_people_and_about_colours_without_a_pulse(read, rng):
-    with pytest.raises(StressMLError, match="--channel"):
+    with pytest.raises(StressMLError, match="channel="):
         read({"time": EVEN_S, "PPG mother": wave(EVEN_S), "PPG child": wave(1.3 * EVEN_S)})
     columns = {"time": EVEN_S} | {name: 99 + rng.normal(size=3000).cumsum() for name in "RGB"}
-    with pytest.raises(StressMLError, match=r"no pulse.*--kind ppg"):
+    with pytest.raises(StressMLError, match=r"no pulse.*kind='ppg'"):
         read(columns)
     assert len(read(columns, kind="ppg").alternatives) == 2
 
@@ -145,7 +145,7 @@ def test_real_camera_files(data):
     paths = sorted(data.glob("welltory/*/PPG.csv"))
     assert len(paths) == 10
     # The first is too noisy for its pulse to be plain.
-    with pytest.raises(StressMLError, match="--kind ppg"):
+    with pytest.raises(StressMLError, match="kind='ppg'"):
         read_recording(paths[0])
     for path in paths:
         pulse = read_recording(path, kind="ppg" if path == paths[0] else None)

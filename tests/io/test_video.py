@@ -100,11 +100,11 @@ def test_picture_and_sound_decide_together(tmp_path, rng):
     assert [read_recording(path, kind=kind).kind for kind in (None, "pcg")] == ["ppg", "pcg"]
     path = film(tmp_path / "a", sound=heart(BEATS))
     assert [read_recording(path, kind=kind).kind for kind in (None, "ppg")] == ["pcg", "ppg"]
-    assert "--kind ppg" in read_recording(path).notes[-1] and read_recording(path, channel=0).kind == "pcg"
+    assert "kind='ppg'" in read_recording(path).notes[-1] and read_recording(path, channel=0).kind == "pcg"
     assert read_recording(film(tmp_path / "a", colours=still, sound=heart(BEATS))).kind == "pcg"
     assert "no fingertip" in read_recording(film(tmp_path / "a", colours=0 * still, sound=room)).notes[-1]
     for options in {"sound": heart(0.7 * simulate_beats(26))}, {"sound": room, "colours": still}:
-        with pytest.raises(StressMLError, match="--kind ppg for the picture, or --kind pcg"):
+        with pytest.raises(StressMLError, match="kind='ppg' for the picture, or kind='pcg'"):
             read_recording(film(tmp_path / "a", **options))
 
 

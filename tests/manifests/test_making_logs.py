@@ -55,14 +55,14 @@ def test_clock_times_across_zones_and_midnight(lab, times, zone):
 def test_it_asks_for_the_zone_and_for_the_start(lab):
     lab.wristband("007")
     log = "id,began,rest,stress\n007,23:55,23:56-23:58,23:59-00:02"
-    with pytest.raises(StressMLError, match=r"In which zone.*--timezone"):
+    with pytest.raises(StressMLError, match=r"In which zone.*timezone="):
         lab.make(log=log)
     with pytest.raises(StressMLError, match=r"none of the log's times.*22:55:00"):
         lab.make(log=log, timezone="UTC")
     with pytest.raises(StressMLError, match="unknown time zone"):
         lab.make(log=log, timezone="Berlin")
     lab.intervals("007.txt")
-    with pytest.raises(StressMLError, match=r"does not say when it began.*--recording-start"):
+    with pytest.raises(StressMLError, match=r"does not say when it began.*recording_start="):
         lab.make(log=log, pattern="{subject}.txt")
     for answer in "began", "23:55:00":
         assert lab.spans(log=log, pattern="{subject}.txt", recording_start=answer) == SPANS
@@ -77,7 +77,7 @@ def test_an_excel_log_with_a_column_per_phase(lab):
     book.active.append(["Participant", "Date", "Recording start", "Rest", "Task", "End"])
     book.active.append([7, date(2024, 3, 5), time(23, 55), time(23, 56), time(23, 59), time(0, 2)])
     book.save(path := lab.folder / "log.xlsx")
-    with pytest.raises(StressMLError, match=r"not when they ended. Give --phases"):
+    with pytest.raises(StressMLError, match=r"not when they ended. Give phases="):
         lab.make(events=path)
     phases = (
         '[[phase]]\nname = "rest"\nstart = "rest"\nduration = 120\n'

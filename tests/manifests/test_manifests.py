@@ -89,7 +89,7 @@ def test_a_calibration_is_no_sample_and_may_not_overlap_one(read):
 
 def test_unclear_labels_and_misspelt_columns(read):
     text = CLEAN.replace("rest", "A").replace("stress", "B")
-    with pytest.raises(StressMLError, match="--positive"):
+    with pytest.raises(StressMLError, match="positive="):
         read(text)
     assert read(text, positive="a").y.tolist() == [1, 0, 1]
     with pytest.raises(StressMLError, match="'strat'"):

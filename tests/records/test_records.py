@@ -71,6 +71,6 @@ def test_the_stressed_label_is_recognised_in_any_order(pair):
 
 @pytest.mark.parametrize("pair", [("a", "b"), (1, 2)])
 def test_unclear_labels_need_positive(pair):
-    with pytest.raises(StressMLError, match="--positive"):
+    with pytest.raises(StressMLError, match="positive="):
         order_labels(pair)
     assert order_labels(pair, positive=pair[0]) == pair[::-1]

@@ -87,7 +87,7 @@ def test_two_reviews_cannot_overwrite_each_other(strap):
 
 
 def test_without_edits_none_are_made(strap):
-    with pytest.raises(StressMLError, match="--no-edits"):
+    with pytest.raises(StressMLError, match="edits=False"):
         Review(strap, edits=False).edit(Edit("add", 3))
     assert [path.name for path in strap.parent.iterdir()] == ["strap.txt"]
 

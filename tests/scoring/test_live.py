@@ -95,7 +95,7 @@ def test_memory_is_flat(model, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "values", "cause"),
     [
-        ({"kind": "ecg"}, [], "--fs"),
+        ({"kind": "ecg"}, [], "fs="),
         ({"kind": "ecg", "fs": 10}, [], "sampling rate"),
         ({"model": "calibrated", "kind": "ibi"}, [], "needs a calibration"),
         ({"model": "session", "kind": "ibi"}, [], "whole session"),

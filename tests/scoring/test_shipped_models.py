@@ -48,7 +48,7 @@ class TestBaselineRelative:
         np.testing.assert_array_equal(front.transform(cohort.X)[1:2], front.transform(cohort.X[1:2]))
 
     def test_a_missing_or_poor_calibration_is_an_error(self):
-        with pytest.raises(StressMLError, match=r"a\.txt: has no calibration.*--calibration"):
+        with pytest.raises(StressMLError, match=r"a\.txt: has no calibration.*calibration="):
             BaselineRelative(HRVFeatures()).transform([person(source="a.txt")])
         with pytest.raises(StressMLError, match="too few usable beats"):
             BaselineRelative(HRVFeatures()).transform([person(calibration=person(4))])

@@ -101,5 +101,5 @@ def demo_folder() -> Path:
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise StressMLError(
-            f"{folder}: cannot be written ({error.strerror}), so there is no demo."
+            f"{folder}: cannot be written ({error.strerror}), so there is no demo.", path=folder
         ) from error

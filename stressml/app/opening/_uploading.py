@@ -59,7 +59,9 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StressMLError(f"{folder}: the files cannot be written there ({error.strerror}).") from error
+        raise StressMLError(
+            f"{folder}: the files cannot be written there ({error.strerror}).", path=folder
+        ) from error
 
 
 class Upload:

@@ -84,7 +84,9 @@ def _set_aside(request: Request, body: dict[str, Any]) -> Any:
     try:
         replace_file(file, kept)
     except OSError as error:
-        raise StressMLError(f"{file}: cannot be renamed ({error.strerror}). Move it by hand.") from error
+        raise StressMLError(
+            f"{file}: cannot be renamed ({error.strerror}). Move it by hand.", path=file
+        ) from error
     return {"kept_as": workspace.shown(kept)}
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.features.catalogue._analysis import Analysis
 from stressml.features.catalogue._feature import Undefined
 from stressml.features.catalogue._standard import rows_of
@@ -52,7 +53,9 @@ def _s2_s1_db(a: Analysis) -> float:
 def _r_to_s1_ms(a: Analysis) -> float:
     details = _details(a, "heart sounds with an ECG")
     if np.isnan(details.r_to_s1_ms).all():
-        raise Undefined("needs heart sounds with a clean ECG in the same file, read without --channel")
+        raise Undefined(
+            f"needs heart sounds with a clean ECG in the same file, read without {spell('channel')}"
+        )
     return _median_of(details.r_to_s1_ms, details, "R peak and S1")
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike
+from stressml._support.options import spell
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._options import ReadOptions, Rows, rows_text
 from stressml.io.edits._finding import SUFFIX, existing, find_document, opened_file
@@ -40,7 +41,9 @@ def own_section(
         try:
             relation = _compare(table, section.rows, options.rows)
         except StressMLError as error:
-            raise StressMLError(f'{document.path}: its "rows" do not fit, as the table {error}') from None
+            raise StressMLError(
+                f'{document.path}: its "rows" do not fit, as the table {error}', path=document.path
+            ) from None
         if not section.edits.items and not section.edits.reviewed and "saved_at" not in section.stored:
             continue
         if relation == "same" and _is_same_signal(section, kind, options):
@@ -48,7 +51,9 @@ def own_section(
         elif relation != "apart" and section.edits.items:
             near.append(section)
     if len(own) > 1:
-        raise StressMLError(f"{document.path}: has two lists of edits for this recording. Join them.")
+        raise StressMLError(
+            f"{document.path}: has two lists of edits for this recording. Join them.", path=document.path
+        )
     return (own[0] if own else None), near
 
 
@@ -57,10 +62,13 @@ def _why_not_own(section: Section, options: ReadOptions) -> str:
         return f'they do not say whose they are. If they are for these rows, add "rows": "{rows_text(options.rows)}".'
     stored = section.stored | {"rows": rows_text(section.rows)}
     flags = [
-        f"--{key} {stored[key]}" for key in ("rows", "kind", "channel") if stored.get(key) not in (None, "")
+        spell(key, stored[key]) for key in ("rows", "kind", "channel") if stored.get(key) not in (None, "")
     ]
-    without = " and no --channel" * (stored.get("channel", "") is None and options.channel is not None)
-    return f"they were made with {' '.join(flags) or 'no --rows'}{without}. Read it that way to use them."
+    without = f" and no {spell('channel')}" * (
+        stored.get("channel", "") is None and options.channel is not None
+    )
+    given = " ".join(flags) or f"no {spell('rows')}"
+    return f"they were made with {given}{without}. Read it that way to use them."
 
 
 def _within(record: Recording | IBISeries, edits: Edits, path: PathLike) -> Any:
@@ -89,7 +97,9 @@ def with_edits(record: Recording | IBISeries, path: PathLike, options: ReadOptio
         return record
     file, folder = opened_file(path), None if options.edits is True else options.edits
     if folder and not os.path.isdir(folder):
-        raise StressMLError(f"the folder of edits {folder} does not exist. Correct --edits.")
+        raise StressMLError(
+            f"the folder of edits {folder} does not exist. Correct {spell('edits')}.", option="edits"
+        )
     if (document := find_document(file, folder)) is None:
         if folder and (beside := existing(file, None)):
             _warn(

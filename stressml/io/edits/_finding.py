@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from stressml._support.files import PathLike, file_state
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io.edits._format import Document, read_document
 from stressml.io.readers._registry import HEADERS, files_of, locate
@@ -78,8 +79,10 @@ def _own(paths: list[Path], file: Path, is_shared_folder: bool) -> Document | No
         if not (is_shared_folder and owner.exists() and not owner.samefile(file)):
             raise StressMLError(
                 f"{document.path} was made for other content: the checksum differs, so its times may not fit. "
-                "Put the original recording back, delete the edits file, or ignore it with --no-edits. "
-                'If the beats are where they were, delete its "checksum".'
+                "Put the original recording back, delete the edits file, or ignore it with "
+                f"{spell('edits', False)}. "
+                'If the beats are where they were, delete its "checksum".',
+                option="edits",
             )
     return None
 
@@ -114,5 +117,6 @@ def check_edits_folder(paths: Iterable[PathLike], folder: PathLike) -> None:
             depth = next(n for n in range(1, len(first.parts) + 1) if first.parts[-n] != others[0].parts[-n])
             raise StressMLError(
                 f"{path}: could be for {first} or for {others[0]}. Move it into subfolders like those of its "
-                f"recording, such as {Path(folder, *first.parts[-depth:-1], path.name)}."
+                f"recording, such as {Path(folder, *first.parts[-depth:-1], path.name)}.",
+                path=path,
             )

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._options import Rows, parse_rows
 from stressml.records import Edit, Edits
 
 FORMAT_VERSION = 1
-_MEND = "Mend or delete it, or ignore it with --no-edits."
+
+
+def _remedy() -> str:
+    return f"Mend or delete it, or ignore it with {spell('edits', False)}."
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ def _edit(number: int, item: Any) -> Edit:
 
 def _section(stored: Any) -> Section:
     if not isinstance(stored, dict) or not isinstance(items := stored.get("edits"), list):
-        raise StressMLError(f'has no list "edits". {_MEND}')
+        raise StressMLError(f'has no list "edits". {_remedy()}')
     if not isinstance(reviewed := stored.get("reviewed", False), bool):
         raise StressMLError(f'"reviewed" is {reviewed!r}. Write true or false.')
     if not isinstance(rows := stored.get("rows", ""), str | dict):
@@ -57,27 +61,30 @@ def _parsed(content: bytes) -> dict[str, Any]:
     try:
         stored = json.loads(content)
     except (ValueError, RecursionError) as error:
-        raise StressMLError(f"is not valid JSON ({error}). {_MEND}") from None
+        raise StressMLError(f"is not valid JSON ({error}). {_remedy()}") from None
     version = stored.get("format_version") if isinstance(stored, dict) else None
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise StressMLError(f'does not start like {{"format_version": 1, "edits": [. {_MEND}')
+        raise StressMLError(f'does not start like {{"format_version": 1, "edits": [. {_remedy()}')
     if version > FORMAT_VERSION:
         raise StressMLError(
             f"has format_version {version}, but this stressml reads {FORMAT_VERSION}. "
-            "Upgrade stressml, or ignore the file with --no-edits."
+            f"Upgrade stressml, or ignore the file with {spell('edits', False)}.",
+            option="edits",
         )
     if not isinstance(stored.get("others", []), list):
-        raise StressMLError(f'"others" is not a list. {_MEND}')
+        raise StressMLError(f'"others" is not a list. {_remedy()}')
     return stored
 
 
 def read_document(path: Path) -> Document:
     try:
         if not path.is_file():
-            raise StressMLError(f"is not a regular file. {_MEND}")
+            raise StressMLError(f"is not a regular file. {_remedy()}")
         stored = _parsed(content := path.read_bytes())
         return Document(path, content, stored, tuple(map(_section, [stored, *stored.get("others", [])])))
     except OSError as error:
-        raise StressMLError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from error
+        raise StressMLError(
+            f"{path}: cannot be read ({error.strerror}). Check its permissions.", path=path
+        ) from error
     except StressMLError as error:
-        raise StressMLError(f"{path}: {error}") from None
+        raise StressMLError(f"{path}: {error}", path=path) from None

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike, atomic_write, remove_file
+from stressml._support.options import spell
 from stressml.errors import EditsChangedError, StressMLError
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike, rows_text
@@ -36,12 +37,14 @@ def _locked(path: Path) -> Iterator[None]:
                 break
             if time.monotonic() > last_s:
                 raise StressMLError(
-                    f"{path}: is being saved by another program. If none runs, delete {lock}."
+                    f"{path}: is being saved by another program. If none runs, delete {lock}.", path=path
                 )
             time.sleep(0.01)
     except OSError as error:
         raise StressMLError(
-            f"{path}: cannot be written ({error.strerror}). Keep edits in another folder, with --edits."
+            f"{path}: cannot be written ({error.strerror}). Keep edits in another folder, with "
+            f"{spell('edits')}.",
+            path=path,
         ) from error
     try:
         yield
@@ -133,7 +136,8 @@ class EditsFile:
             if present != (origin.document and origin.document.content):
                 raise EditsChangedError(
                     f"{self.path}: has changed since it was read, so nothing was saved. "
-                    "Read it again, and repeat the edit."
+                    "Read it again, and repeat the edit.",
+                    path=self.path,
                 )
             with atomic_write(self.path) as scratch:
                 scratch.write_text(json.dumps(stored, indent=1) + "\n", encoding="utf-8")

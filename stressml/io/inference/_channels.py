@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import MAX_SAMPLES, MAX_SPAN_S, check_limit
 from stressml.io._options import ReadOptions
@@ -68,7 +69,8 @@ def find_channel(channels: Sequence[Named], wanted: str | int) -> Named:
         hits = [i for i, name in enumerate(names) if re.search(rf"(?<![a-z]){re.escape(key)}(?![a-z])", name)]
     if len(hits) != 1:
         raise StressMLError(
-            f"has no single channel {wanted!r}. Give --channel one of: {format_channels(channels)}."
+            f"has no single channel {wanted!r}. Give {spell('channel')} one of: {format_channels(channels)}.",
+            option="channel",
         )
     return channels[hits[0]]
 
@@ -89,11 +91,16 @@ def _kind_by_spectrum(signal: Signal, fs: float) -> str:
         if slow_share > 0.5 and power[hz > 70].sum() < 0.1 * power[(hz > 20) & (hz < 70)].sum():
             if may_be_pulse(signal, fs):
                 raise StressMLError(
-                    "this waveform is too smooth for an ECG. If it is a pulse wave, give --kind ppg; "
-                    "if it is something else, --kind ecg, pcg or eda."
+                    f"this waveform is too smooth for an ECG. If it is a pulse wave, give {spell('kind', 'ppg')}; "
+                    f"if it is something else, {spell('kind', 'ecg', 'pcg', 'eda')}.",
+                    option="kind",
                 )
             return "ecg"
-    raise StressMLError("the file does not say what this waveform is. Give --kind ecg, pcg, ppg or eda.")
+    raise StressMLError(
+        f"the file does not say what this waveform is. Give {spell('kind', 'ecg', 'pcg', 'ppg', 'eda')}.",
+        option="kind",
+        choices=["ecg", "pcg", "ppg", "eda"],
+    )
 
 
 def kind_named(channel: Channel) -> str | None:
@@ -138,7 +145,9 @@ def choose_channel(channels: Sequence[Channel], options: ReadOptions) -> Channel
         candidates = candidates or list(channels)
     if len(candidates) > 1:
         raise StressMLError(
-            f"has several possible channels: {format_channels(channels, candidates)}. Pick one with --channel."
+            f"has several possible channels: {format_channels(channels, candidates)}. Pick one with "
+            f"{spell('channel')}.",
+            option="channel",
         )
     return candidates[0]
 
@@ -198,7 +207,8 @@ def to_recording(
         raise StressMLError("holds no signal. Export it again with the heart channel.")
     if options.kind not in (None, *WAVEFORM_KINDS):
         raise StressMLError(
-            f"holds waveforms, not {options.kind}. Leave out --kind, or give ecg, pcg, ppg or eda."
+            f"holds waveforms, not {options.kind}. Leave out {spell('kind')}, or give ecg, pcg, ppg or eda.",
+            option="kind",
         )
     channel = choose_channel(channels, options)
     fs = options.rate_hz(channel.fs)
@@ -210,7 +220,10 @@ def to_recording(
     kind = options.kind or (named if named in WAVEFORM_KINDS else default_kind)
     if kind is None and named in ("other", "ibi", "rate"):
         raise StressMLError(
-            f"channel {channel.name!r} is not named as a heart signal. If it is one, give --kind ppg, ecg or pcg."
+            f"channel {channel.name!r} is not named as a heart signal. If it is one, give "
+            f"{spell('kind', 'ppg', 'ecg', 'pcg')}.",
+            option="kind",
+            choices=["ppg", "ecg", "pcg"],
         )
     guessed = "" if kind else ", judged by its spectrum"
     # Naming a channel asks for that channel alone.
@@ -221,7 +234,9 @@ def to_recording(
         elif lights:
             raise StressMLError(
                 f"no pulse shows in its colours: {', '.join(light.name for light in lights)}. "
-                "To search them all the same, give --kind ppg; if they are something else, --channel and --kind."
+                f"To search them all the same, give {spell('kind', 'ppg')}; if they are something else, "
+                f"{spell('channel')} and {spell('kind')}.",
+                option="kind",
             )
     kind = kind or _kind_by_spectrum(channel.signal, fs)
     converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import StampsError
 from stressml.io.inference._clock import LONGEST_BRIDGE_S, Clock, check_samples
@@ -156,7 +157,7 @@ def fit_clock(
     states: they are tried, and not trusted. With `may_be_frames`, rows may truly have been taken unevenly.
     """
     if not rough_period(times_s) > 0:
-        raise StampsError("its time stamps do not advance. Remove them and give --fs.")
+        raise StampsError(f"its time stamps do not advance. Remove them and give {spell('fs')}.", option="fs")
     hints = [hz for hz in hints_hz if hz]
     # Most files need no search, and a day of samples would pay dearly for it.
     period_s = float(times_s[-1] - times_s[0]) / (len(times_s) - 1)
@@ -174,7 +175,7 @@ def fit_clock(
         rows, times_s = rows[~is_copy], times_s[~is_copy]
         packets = packets_of(times_s, period_s, tick_s)
     if len(packets.ends) < min(3, len(rows)):
-        raise StampsError("its time stamps hardly advance. Remove them and give --fs.")
+        raise StampsError(f"its time stamps hardly advance. Remove them and give {spell('fs')}.", option="fs")
 
     n_moved, n_copies = np.count_nonzero(np.diff(rows) < 0), n_rows - len(rows)
     counts = {
@@ -196,7 +197,9 @@ def fit_clock(
     if steady.restart is None and steady.is_doubted is not None and steady.is_doubted.mean() > 0.5:
         raise StampsError(
             "its time stamps are not evenly spaced. Resample the signal; "
-            "or, if only the stamps are uneven, remove them and give --fs. For a pulse wave, give --kind ppg."
+            f"or, if only the stamps are uneven, remove them and give {spell('fs')}. For a pulse wave, "
+            f"give {spell('kind', 'ppg')}.",
+            option="fs",
         )
     return steady
 
@@ -208,11 +211,12 @@ def apply_given_rate(clock: Clock, fs: float | None) -> Clock:
     rows_hz = clock.fs if clock.times_s is None else 1 / rough_period(clock.times_s)
     if not math.isclose(fs, rows_hz, rel_tol=0.1):
         raise StampsError(
-            f"its time stamps say about {rows_hz:.4g} Hz, but --fs says {fs:g}. "
-            "Leave out --fs; or, if the stamps are wrong, remove them."
+            f"its time stamps say about {rows_hz:.4g} Hz, but {spell('fs')} says {fs:g}. "
+            f"Leave out {spell('fs')}; or, if the stamps are wrong, remove them.",
+            option="fs",
         )
     if not clock.is_estimate:
         return clock
     notes = [note for note in clock.notes if not note.startswith("its rate")]
-    notes.append(f"its rate is that of --fs; its uneven stamps suggest {rows_hz:.5g} Hz")
+    notes.append(f"its rate is that of {spell('fs')}; its uneven stamps suggest {rows_hz:.5g} Hz")
     return replace(clock, fs=fs, times_s=None, notes=tuple(notes))

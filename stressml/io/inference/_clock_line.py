@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.io._guards import StampsError
 from stressml.io.inference._packets import Packets
 from stressml.io.inference._sample_loss import Steps, jitter_of, lasting_steps
@@ -103,7 +104,9 @@ def fit_line(
     starts_s += [hint_s for hint_s in hints_s if 0.4 < hint_s / (starts_s[-1] or np.inf) < 1.5]
     distinct = {round(500 * np.log(start_s)): start_s for start_s in starts_s if start_s > 0}
     if not distinct:
-        raise StampsError("its time stamps keep starting again. Remove them and give --fs.")
+        raise StampsError(
+            f"its time stamps keep starting again. Remove them and give {spell('fs')}.", option="fs"
+        )
     head = slice(_TRIAL_PACKETS)
     lines = (
         _line_from(start_s, rows[head], stamps_s[head], units[head], tick_s) for start_s in distinct.values()

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import with_message
@@ -123,7 +124,9 @@ def _kind_named_as_rate(column: Column, is_sampled: bool) -> str:
     if typical and not is_in_range:
         raise StressMLError(
             f"column {column.name!r} holds values near {typical:g}, which are no heart rate. "
-            "For a pulse wave give --kind ppg and --fs; for intervals, --kind ibi."
+            f"For a pulse wave give {spell('kind', 'ppg')} and {spell('fs')}; for intervals, "
+            f"{spell('kind', 'ibi')}.",
+            option="kind",
         )
     return "ibi"
 
@@ -157,7 +160,9 @@ def _kind_of(column: Column, time: Column | None, table: Table, options: ReadOpt
     if shape and time is None and table.title_hz is None:
         raise StressMLError(
             f"its values {LOOKALIKES[shape[0]]}, about every {shape[1]:.0f} values, but the file does not "
-            "give their sampling rate. Give --fs and --kind; or --kind ibi if they are intervals."
+            f"give their sampling rate. Give {spell('fs')} and {spell('kind')}; or "
+            f"{spell('kind', 'ibi')} if they are intervals.",
+            option="fs",
         )
     # Stamps that advance by the values prove them intervals, whatever their shape.
     return "waveform" if shape and not (time and stamps_match(column, time)) else "ibi"
@@ -183,7 +188,7 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
     """Read a table in the one way that makes sense, or say which flag would settle it."""
     table = with_categories(tidied(table))
     if options.fs and table.title_hz and not math.isclose(options.fs, table.title_hz, rel_tol=0.01):
-        note = f"--fs overrules the {table.title_hz:g} Hz in its title"
+        note = f"{spell('fs')} overrules the {table.title_hz:g} Hz in its title"
         table = replace(table, preamble=[], notes=(*table.notes, note))
     doubted = () if options.rows else doubts(table)
     notes = table.notes + doubted
@@ -257,7 +262,9 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     column = candidates[0]
     if len(candidates) > 1:
         raise StressMLError(
-            f"has several possible channels: {format_channels(everything, candidates)}. Pick one with --channel."
+            f"has several possible channels: {format_channels(everything, candidates)}. Pick one with "
+            f"{spell('channel')}.",
+            option="channel",
         )
 
     table = replace(
@@ -275,14 +282,18 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
         return read_beats(column, table, rated)
     if kind == "ibi":
         if _rises(column) and len(_known(column)) > 5:
-            raise StressMLError("its values only rise, as beat times do. Give --kind beats.")
+            raise StressMLError(
+                f"its values only rise, as beat times do. Give {spell('kind', 'beats')}.", option="kind"
+            )
         return _read_timed_intervals(column, table, options, times, index)
     fs = rated.fs or table.title_hz or np.inf
     if options.kind is None and meaning_of(column.name) is None and fs < _SLOWEST_HEART_SIGNAL_HZ:
         raise StressMLError(
-            f"at {fs:g} Hz, this is too slow for a heart signal. If it is skin conductance, give --kind eda; "
-            "if a pulse wave, --kind ppg. "
-            "If it is intervals resampled to an even grid, export one interval per beat instead."
+            f"at {fs:g} Hz, this is too slow for a heart signal. If it is skin conductance, give "
+            f"{spell('kind', 'eda')}; "
+            f"if a pulse wave, {spell('kind', 'ppg')}. "
+            "If it is intervals resampled to an even grid, export one interval per beat instead.",
+            option="kind",
         )
     companions = [other for other in values if meaning_of(other.name) in ("ecg", "pcg", "eda")]
     # The ambient light is not used, but it shows that numbered channels are LEDs.

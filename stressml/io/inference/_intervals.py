@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml._support.words import format_count
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
@@ -38,7 +39,10 @@ _LEAD_IN_S = MAX_INTERVAL_MS / 1000
 
 def build_series(series: IBISeries, note: str) -> IBISeries:
     if series.n_intervals == 0:
-        raise StressMLError("holds no interval between two beats. Check the export, --kind and --unit.")
+        raise StressMLError(
+            f"holds no interval between two beats. Check the export, {spell('kind')} and {spell('unit')}.",
+            option="kind",
+        )
     check_limit(series.duration_s, MAX_SPAN_S, "seconds")
     n_gaps = int(series.gap_before.sum())
     start_s = 0.0 if abs(series.start_s) <= _LEAD_IN_S else series.start_s
@@ -88,7 +92,8 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
     if unit in (None, "bpm"):
         raise StressMLError(
             f"holds rising values about {typical:g} apart, which may be sample indices or beat times. "
-            "Give --unit samples with --fs, or --unit ms or s."
+            f"Give {spell('unit', 'samples')} with {spell('fs')}, or {spell('unit', 'ms', 's')}.",
+            option="unit",
         )
     assert unit is not None
     check_typical(typical, unit, options)
@@ -125,10 +130,12 @@ def _check_evidence(column: Column, intervals_ms: np.ndarray, options: ReadOptio
     remedy = (
         "Export one interval per beat, since resampling hides their variability"
         if lookalike == "resampled"
-        else "For a waveform give --fs and --kind"
+        else f"For a waveform give {spell('fs')} and {spell('kind')}"
     )
     raise StressMLError(
-        f"its values {LOOKALIKES[lookalike]}. {remedy}; if they are one interval per beat, give --kind ibi."
+        f"its values {LOOKALIKES[lookalike]}. {remedy}; if they are one interval per beat, give "
+        f"{spell('kind', 'ibi')}.",
+        option="kind",
     )
 
 
@@ -139,14 +146,18 @@ def _placed(
     if (placed := place(intervals_ms, time, options.fs, table.lines)) is None:
         raise StampsError(
             "its time column does not advance by its intervals, so this may be a resampled or averaged series. "
-            "Export one interval per beat; if it is that already, check --unit or remove the time column. "
-            "For a waveform give --kind."
+            f"Export one interval per beat; if it is that already, check {spell('unit')} or remove the "
+            "time column. "
+            f"For a waveform give {spell('kind')}.",
+            option="unit",
         )
     if placed.n_unplaced > 3 and placed.missing_share > _MOST_UNPLACED_SHARE and options.kind != "ibi":
         raise StampsError(
             f"by its stamps, about {placed.missing_share:.0%} of the beats are missing, and they do not show "
             "where. The logger may keep one interval of each message, or the series is resampled or averaged. "
-            "Log every interval. --kind ibi reads these for the heart rate, but their variability is not to be trusted."
+            f"Log every interval. {spell('kind', 'ibi')} reads these for the heart rate, but their "
+            "variability is not to be trusted.",
+            option="kind",
         )
     n_untimed = np.sum(
         np.isnan(np.delete(time.values, placed.rows)) & (np.delete(intervals_ms, placed.rows) > 0)
@@ -230,7 +241,7 @@ def read_intervals(
         raise table.fault(
             row,
             f"{table.place(row)} is not a positive interval. "
-            "For a waveform give --fs and --kind; for a lost beat write NaN or 0.",
+            f"For a waveform give {spell('fs')} and {spell('kind')}; for a lost beat write NaN or 0.",
         )
     typical = float(np.median(values[values > 0]))
     if hz := table.title_hz if weigh else None:
@@ -265,7 +276,9 @@ def read_intervals(
         rows, intervals_ms, notes = rows[placed.rows], intervals_ms[placed.rows], notes + found
         is_guess = unit == "ms" and not stated_unit(column, options) and not np.any(intervals_ms % 1 > 0)
         if is_guess and placed.n_inferred > max(1, len(rows) / 200):
-            notes += ("with so many gaps, the stamps may not tell ms from 1/1024 s. --unit says which it is",)
+            notes += (
+                f"with so many gaps, the stamps may not tell ms from 1/1024 s. {spell('unit')} says which it is",
+            )
         series = IBISeries(intervals_ms, placed.ends_s, placed.gap_before)
         stamps_s = (stamps - np.nanmin(time.values)) * placed.s_per_unit + placed.first_s
     else:

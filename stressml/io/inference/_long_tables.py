@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._support.shell import command
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Marks, Table
 from stressml.io._options import Rows, rows_text
@@ -79,7 +79,9 @@ def _find_column(table: Table, wanted: str) -> Category:
     columns, hits = _columns_named(table, wanted)
     if len(hits) != 1:
         listed = _listed([columns[place].name or str(place) for place in sorted(columns)])
-        raise StressMLError(f"has no single column {wanted!r}. Give --rows one of: {listed}.")
+        raise StressMLError(
+            f"has no single column {wanted!r}. Give {spell('rows')} one of: {listed}.", option="rows"
+        )
     found = columns[hits[0]]
     return found if isinstance(found, Category) else Category.of_numbers(found.name, hits[0], found.values)
 
@@ -108,7 +110,8 @@ def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, i
             where = f" where {rows_text(rows[:i])}" * (numbers is not None)
             raise StressMLError(
                 f"has no rows with {value!r} in column {category.key!r}{where}. "
-                f"Give --rows one of: {_listed(_values_in(category, codes))}."
+                f"Give {spell('rows')} one of: {_listed(_values_in(category, codes))}.",
+                option="rows",
             )
         numbers = found if numbers is None else numbers[found]
     return numbers, asked
@@ -168,13 +171,13 @@ def question(mixed: list[Marks]) -> str:
         values = _values_in(category, codes[row]) or _values_in(category, codes)
         value = next((value for value in values if _is_recording(category, value)), values[0])
         row &= codes == category.values.index(value)
-        flags.append(f"--rows {command(f'{category.key}={value}')}")
+        flags.append(spell("rows", f"{category.key}={value}"))
     text = (
         f"{', and '.join(said)}. Pick one recording, as in {' '.join(flags)}, "
         "or list them all with `stressml manifest`."
     )
     if len(mixed) == 1 and (category := mixed[0].category).role != "signal":
-        text += f" If they are one recording, give --rows {command(f'{category.key}={EVERY_VALUE}')}."
+        text += f" If they are one recording, give {spell('rows', f'{category.key}={EVERY_VALUE}')}."
     return text
 
 
@@ -205,7 +208,8 @@ def doubts(table: Table) -> tuple[str, ...]:
     ]
     return tuple(
         f"column {each.key!r} changes ({_listed(each.values[1:])}), but all rows count as one recording. "
-        f"If it tells people or conditions apart, pick one, as in --rows {command(f'{each.key}={each.values[1]}')}"
+        f"If it tells people or conditions apart, pick one, as in "
+        f"{spell('rows', f'{each.key}={each.values[1]}')}"
         for each in found
         if len(each.values) > 2 and not is_about_quality(each.name)
     )

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.io._columns import Column, Table
 from stressml.io._guards import StampsError
 from stressml.io.inference._clock import Clock, counted_clock
@@ -48,7 +49,9 @@ def _seconds_per_unit(time: Column, kind: str | None, fs: float | None) -> float
     # Steps of exactly 1 may only count rows.
     if len(fitting) != 1 or period == 1 or unit == "samples" or is_ticks:
         raise StampsError(
-            f"its time column advances by {period:g} in an unknown unit. Give the sampling rate with --fs."
+            f"its time column advances by {period:g} in an unknown unit. Give the sampling rate with "
+            f"{spell('fs')}.",
+            option="fs",
         )
     return fitting[0]
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column
 from stressml.io._options import ReadOptions
@@ -38,7 +39,10 @@ def stated_unit(column: Column, options: ReadOptions) -> str | None:
     """Return the unit that a flag gives, or else the header."""
     if column.is_clock:
         if options.unit not in (None, "s"):
-            raise StressMLError(f"column {column.name!r} holds times, not {options.unit}. Leave out --unit.")
+            raise StressMLError(
+                f"column {column.name!r} holds times, not {options.unit}. Leave out {spell('unit')}.",
+                option="unit",
+            )
         return "s"
     named, ticks = unit_of(column.name), _NAMED_TICKS.search(column.name)
     is_counted = ticks and named != "ms" and not np.any(np.nan_to_num(column.values) % 1)
@@ -56,7 +60,8 @@ def check_typical(typical: float, unit: str, options: ReadOptions) -> None:
     if not TYPICAL_INTERVAL_MS[0] <= typical_ms <= TYPICAL_INTERVAL_MS[1]:
         raise StressMLError(
             f"read in {unit}, the median interval is {typical_ms:g} ms, which no heart keeps up. "
-            "Check the header, --unit, --fs and --kind."
+            f"Check the header, {spell('unit')}, {spell('fs')} and {spell('kind')}.",
+            option="unit",
         )
 
 
@@ -141,23 +146,30 @@ def interval_unit(
     # Unnamed values that low may be a heart rate, which can fit 1/256 s by chance.
     may_be_ticks &= typical >= 190 or meaning_of(column.name) == "ibi"
     if beside and may_be_ticks and (ticks := _counted_in_ticks(column, typical, beside, stated == "ms")):
-        return ticks[0], f", as {ticks[1]} (--unit overrules this)"
+        return ticks[0], f", as {ticks[1]} ({spell('unit')} overrules this)"
     if options.unit not in ("bpm", *_TICKS) and (
         is_rate or (not stated and 25 <= typical < FASTEST_GUESS_MS)
     ):
         raise StressMLError(
             f"values near {typical:g} look like a heart rate in bpm, not like intervals. An averaged rate "
             "holds no variability: export RR intervals instead. If there is one value per beat, give "
-            "--unit bpm, or --unit samples with --fs if they count samples, or --unit 1/256s."
+            f"{spell('unit', 'bpm')}, or {spell('unit', 'samples')} with {spell('fs')} if they count "
+            f"samples, or {spell('unit', '1/256s')}.",
+            option="unit",
         )
     if stated:
         return stated, ""
     unit = guess_unit(typical)
     if unit == "ms" and options.fs not in (None, 1000):
-        raise StressMLError(f"intervals near {typical:g} may be in ms or in samples. Say which with --unit.")
+        raise StressMLError(
+            f"intervals near {typical:g} may be in ms or in samples. Say which with {spell('unit')}.",
+            option="unit",
+        )
     if unit is None:
         raise StressMLError(
-            f"values near {typical:g} are not intervals in s or ms. For a waveform give --fs and --kind; "
-            "for intervals in samples, --unit samples and --fs."
+            f"values near {typical:g} are not intervals in s or ms. For a waveform give {spell('fs')} "
+            f"and {spell('kind')}; "
+            f"for intervals in samples, {spell('unit', 'samples')} and {spell('fs')}.",
+            option="fs",
         )
     return unit, ""

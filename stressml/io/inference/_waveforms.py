@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._options import ReadOptions
@@ -47,8 +48,10 @@ def _check_not_pulse(column: Column, fs: float | None) -> None:
     if _shape(column) == "pulse" or (fs and fs > 20 and _is_too_smooth_for_qrs(column.values, fs)):
         raise StressMLError(
             f"{f'column {column.name!r}' if column.name else 'its signal'} looks like a pulse wave (PPG)"
-            f"{f' at {fs:.4g} Hz' if fs else ''}. If it is one, give --kind ppg{'' if fs else ' and --fs'}; "
-            "for an ECG or a heart sound, --kind ecg or pcg."
+            f"{f' at {fs:.4g} Hz' if fs else ''}. If it is one, give "
+            f"{spell('kind', 'ppg')}{'' if fs else ' and ' + spell('fs')}; "
+            f"for an ECG or a heart sound, {spell('kind', 'ecg', 'pcg')}.",
+            option="kind",
         )
 
 
@@ -65,7 +68,9 @@ def read_waveform(
     if kind in HEART and not options.fs and clock.fs and not _POSSIBLE_HZ[0] <= clock.fs <= _POSSIBLE_HZ[1]:
         raise StressMLError(
             f"{f'by column {time.name!r}, ' if time else ''}its rate is {clock.fs:g} Hz, at which no heart "
-            "signal is sampled. The header may name the wrong unit or rate. Give the true rate with --fs."
+            "signal is sampled. The header may name the wrong unit or rate. Give the true rate with "
+            f"{spell('fs')}.",
+            option="fs",
         )
     is_unnamed = options.kind is None and kind not in (*WAVEFORM_KINDS, "other") and not is_light
     if is_unnamed:
@@ -87,7 +92,9 @@ def read_waveform(
         if is_unnamed and lookalike_of(columns[0].values) == "hum":
             raise StressMLError(
                 "holds one steady tone, such as mains hum, and no heart beats. Record again with better "
-                "contact; or, to search it all the same, give --kind ecg, pcg or ppg."
+                f"contact; or, to search it all the same, give {spell('kind', 'ecg', 'pcg', 'ppg')}.",
+                option="kind",
+                choices=["ecg", "pcg", "ppg"],
             ) from None
         raise
     return with_row_events(recording, table, clock, recording.fs)
@@ -102,7 +109,9 @@ def read_flags(
     clock = replace(clock, times_s=None)
     if not (clock.fs or options.fs):
         raise StressMLError(
-            "holds only 0 and 1, as flags that mark the sample of each beat do. Give their rate with --fs."
+            "holds only 0 and 1, as flags that mark the sample of each beat do. Give their rate with "
+            f"{spell('fs')}.",
+            option="fs",
         )
     fs, flags = options.rate_hz(clock.fs), clock.place(column.values)
     is_beat = np.diff((flags == 1).astype(np.int8), prepend=0) == 1
@@ -114,6 +123,8 @@ def read_flags(
     typical_ms = 1000 * float(np.median(np.diff(np.flatnonzero(is_beat)))) / fs
     if not TYPICAL_INTERVAL_MS[0] <= typical_ms <= TYPICAL_INTERVAL_MS[1]:
         raise StressMLError(
-            f"at {fs:g} Hz, its flags come every {typical_ms:g} ms, which no heart keeps up. Check --fs."
+            f"at {fs:g} Hz, its flags come every {typical_ms:g} ms, which no heart keeps up. Check "
+            f"{spell('fs')}.",
+            option="fs",
         )
     return with_row_events(series, table, clock, fs)

@@ -16,6 +16,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, MAX_SPAN_S, check_limit
 from stressml.io._options import ReadOptions, Rows
@@ -132,8 +133,10 @@ class HealthExport(NamedTuple):
                 r"\d{4}(-\d\d){0,2}([ T]\d\d(:\d\d){0,2})?", value
             ):
                 raise StressMLError(
-                    "is an Apple Health export, whose lists are picked by their date. Give --rows date=2024-03 "
-                    'for a month, date=2024-03-05 for a day, or "date=2024-03-05 14:10" for one list.'
+                    "is an Apple Health export, whose lists are picked by their date. Give "
+                    f"{spell('rows', 'date=2024-03')} "
+                    'for a month, date=2024-03-05 for a day, or "date=2024-03-05 14:10" for one list.',
+                    option="rows",
                 )
             if not (lists := [each for each in lists if each.date.startswith(value.replace("T", " "))]):
                 raise StressMLError(
@@ -153,12 +156,16 @@ class HealthExport(NamedTuple):
 
     def series(self, options: ReadOptions) -> IBISeries:
         if options.unit is not None:
-            raise StressMLError("is an Apple Health export, which states its units. Leave out --unit.")
+            raise StressMLError(
+                f"is an Apple Health export, which states its units. Leave out {spell('unit')}.",
+                option="unit",
+            )
         lists = self._picked(options.rows)
         if self._is_too_long(lists):
             raise StressMLError(
                 f"has lists of beats from {lists[0].date[:10]} to {lists[-1].date[:10]}, too long a span for one "
-                f"recording. Pick a month or a day, as with --rows date={lists[-1].date[:7]}."
+                f"recording. Pick a month or a day, as with {spell('rows', 'date=' + lists[-1].date[:7])}.",
+                option="rows",
             )
         zero = lists[0].start
         times_s: list[np.ndarray] = []

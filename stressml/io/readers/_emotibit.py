@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, LineError, check_limit, wrap_read_errors
@@ -235,12 +236,18 @@ def _sensor(session: _Session, sensor: str, fs: float | None, is_wanted: bool) -
 
 def _to_record(session: _Session, options: ReadOptions) -> Recording | IBISeries:
     if options.kind in ("ecg", "pcg"):
-        raise StressMLError(f"is of an EmotiBit, which records no {options.kind.upper()}. Leave out --kind.")
+        raise StressMLError(
+            f"is of an EmotiBit, which records no {options.kind.upper()}. Leave out {spell('kind')}.",
+            option="kind",
+        )
     options = replace(options, channel=_NAMES.get(str(options.channel).upper(), options.channel))
     is_skin = options.kind == "eda" or str(options.channel).upper() == "EDA"
     wanted = "intervals" if options.kind in BEAT_KINDS else "skin conductance" if is_skin else "pulse wave"
     if not session.streams.keys() & (_SENSORS[wanted][2] if wanted in _SENSORS else [_INTERVALS]):
-        raise StressMLError(f"is of an EmotiBit, but has no {wanted}. Check the recording, and --kind.")
+        raise StressMLError(
+            f"is of an EmotiBit, but has no {wanted}. Check the recording, and {spell('kind')}.",
+            option="kind",
+        )
     channels = []
     for sensor in _SENSORS:
         try:

@@ -10,6 +10,7 @@ from typing import Any
 
 import openpyxl
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Sheet
 from stressml.io._guards import DAMAGED, GIB, check_limit
@@ -67,7 +68,8 @@ def read_xlsx(path: Path, options: ReadOptions) -> Sheet:
     ]
     if len(numeric) > 1:
         raise StressMLError(
-            f"has numbers on the sheets {', '.join(numeric)}. Give --channel SHEET or SHEET!COLUMN."
+            f"has numbers on the sheets {', '.join(numeric)}. Give {spell('channel')} SHEET or SHEET!COLUMN.",
+            option="channel",
         )
     rows = sheets[numeric[0] if numeric else next(iter(sheets))]
     width = max(map(len, rows))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, check_file, wrap_read_errors
 from stressml.io._options import ReadOptions
@@ -54,7 +55,9 @@ def _timed_values(path: Path) -> tuple[np.ndarray, np.ndarray]:
 
 def _intervals(files: dict[str, Path], options: ReadOptions, notes: list[str]) -> IBISeries:
     if options.unit is not None:
-        raise StressMLError("Hexoskin's intervals show their unit by their times. Leave out --unit.")
+        raise StressMLError(
+            f"Hexoskin's intervals show their unit by their times. Leave out {spell('unit')}.", option="unit"
+        )
     times_s, values = _timed_values(files["rr_interval.csv"])
     steps_s = np.diff(times_s, prepend=np.nan)
     ticks = max(_TICKS_PER_S, key=lambda ticks: np.sum(np.abs(values / ticks - steps_s) < _MOST_MISFIT_S))
@@ -102,12 +105,16 @@ def read_hexoskin(path: Path, options: ReadOptions) -> Recording | IBISeries:
     record: Recording | IBISeries
     if leads and options.kind not in BEAT_KINDS:
         if options.kind not in (None, "ecg"):
-            raise StressMLError(f"is a Hexoskin's ECG, not {options.kind}. Leave out --kind.")
+            raise StressMLError(
+                f"is a Hexoskin's ECG, not {options.kind}. Leave out {spell('kind')}.", option="kind"
+            )
         chosen = leads[0].stem if options.channel is None else options.channel
         record = to_recording([*map(_channel, leads), *axes], replace(options, channel=chosen))
     elif "rr_interval.csv" in files:
         record = with_companions(_intervals(files, options, notes), axes)
     else:
-        raise StressMLError("is of a Hexoskin download without RR_interval.csv. Leave out --kind.")
+        raise StressMLError(
+            f"is of a Hexoskin download without RR_interval.csv. Leave out {spell('kind')}.", option="kind"
+        )
     zero = _start(files.get("info.json"), notes)
     return completed(record, "Hexoskin", zero, notes=notes)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import GIB, LineError, check_limit
@@ -84,7 +85,7 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
     events = []
     if len(samples) > 1:
         notes.append(
-            f'its {len(samples)} samples are events on one clock. --channel "sample 1" reads one alone'
+            f"its {len(samples)} samples are events on one clock. {spell('channel', 'sample 1')} reads one alone"
         )
         for name, sample in samples.items():
             start_s = round(sample[0, 1] - sample[0, 2], 6)

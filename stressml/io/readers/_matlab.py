@@ -10,6 +10,7 @@ import numpy as np
 import scipy.io
 
 from stressml._support.extras import import_extra
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Sheet, Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_SAMPLES, check_limit
@@ -122,7 +123,8 @@ def _rate_hz(
         raise StressMLError(
             f"has one rate, {found_hz.pop():g} Hz, for signals of different lengths: "
             f"{format_channels(columns, sharing)}. "
-            f"Give the rate of {column.name!r} with --fs."
+            f"Give the rate of {column.name!r} with {spell('fs')}.",
+            option="fs",
         )
     return None
 
@@ -141,14 +143,17 @@ def read_mat(path: Path, options: ReadOptions) -> Sheet:
     )
     if len(named) != 1 and len({len(column.values) for column in everything}) > 1:
         raise StressMLError(
-            f"has several variables: {format_channels(everything, named or None)}. Pick one with --channel."
+            f"has several variables: {format_channels(everything, named or None)}. Pick one with "
+            f"{spell('channel')}.",
+            option="channel",
         )
     # Variables of different lengths cannot be one table.
     main = (named or [column for column in everything if _is_signal(column)] or everything)[0]
     columns = [column for column in everything if len(column.values) == len(main.values)]
     stated_hz = _rate_hz(main, everything, _rates(variables), options)
     notes = [
-        f"skin conductance {column.name!r} is of another length, and was left out. Read it with --channel"
+        f"skin conductance {column.name!r} is of another length, and was left out. Read it with "
+        f"{spell('channel')}"
         for column in everything
         if column not in columns and meaning_of(column.name) == "eda"
     ]

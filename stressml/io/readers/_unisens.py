@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import DAMAGED, GIB, check_limit, stated_number, wrap_read_errors
@@ -148,7 +149,10 @@ def _series(lists: dict[_Entry, list[Marker] | None], options: ReadOptions) -> I
     chosen = [e for e in lists if options.channel is None or wanted in (e.id.lower(), e.path.stem.lower())]
     chosen = [e for e in chosen if (lists[e] is not None) == (options.kind == "beats")] or chosen
     if len(chosen) != 1:
-        raise StressMLError(f"lists beats in {', '.join(e.id for e in lists)}. Pick one with --channel.")
+        raise StressMLError(
+            f"lists beats in {', '.join(e.id for e in lists)}. Pick one with {spell('channel')}.",
+            option="channel",
+        )
     entry, marks = chosen[0], lists[chosen[0]]
     with wrap_read_errors(entry.id):
         if marks is not None:
@@ -227,7 +231,9 @@ def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
     elif not has_heart and options.kind is None and options.channel is None:
         raise StressMLError(
             f"has no signal that is named as a heart's{''.join(f'; {note}' for note in notes)}. It holds "
-            f"{', '.join(c.name for c in channels[:30]) or 'no other'}. To read another, give --channel and --kind."
+            f"{', '.join(c.name for c in channels[:30]) or 'no other'}. To read another, give "
+            f"{spell('channel')} and {spell('kind')}.",
+            option="channel",
         )
     else:
         record = to_recording(channels, options)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column
 from stressml.io._options import ReadOptions
@@ -63,7 +64,9 @@ class NumberStream:
         varying = [c for c in varying if np.isfinite(c.values).any()] or columns[-1:]
         if len(candidates := named or varying) > 1:
             raise StressMLError(
-                f"has several possible channels: {format_channels(columns, candidates)}. Pick one with --channel."
+                f"has several possible channels: {format_channels(columns, candidates)}. Pick one with "
+                f"{spell('channel')}.",
+                option="channel",
             )
         return candidates[0]
 
@@ -81,7 +84,11 @@ class NumberStream:
         self.fs = self.fs or next(filter(None, map(rate_in, self._header)), None)
         self.kind = self.kind or (named if named in _KINDS else None if self.fs or named else "ibi")
         if self.kind not in _KINDS:
-            raise StressMLError("does not say that it is a heart signal. Give --kind ecg, pcg, ppg or ibi.")
+            raise StressMLError(
+                f"does not say that it is a heart signal. Give {spell('kind', 'ecg', 'pcg', 'ppg', 'ibi')}.",
+                option="kind",
+                choices=["ecg", "pcg", "ppg", "ibi"],
+            )
         if self.kind == "ibi":
             self._scale = self._ms_per_unit(column)
 
@@ -91,7 +98,9 @@ class NumberStream:
         scale = {"s": 1000.0, "ms": 1.0, "samples": 1000 / (self.fs or math.nan)}.get(unit, math.nan)
         if not 200 <= typical * scale <= 2500:
             raise StressMLError(
-                f"values near {typical:g} are not intervals in {unit}. For a waveform give --kind and --fs."
+                f"values near {typical:g} are not intervals in {unit}. For a waveform give {spell('kind')} "
+                f"and {spell('fs')}.",
+                option="kind",
             )
         return scale
 

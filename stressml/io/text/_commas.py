@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._options import ReadOptions
 
@@ -77,7 +78,9 @@ def comma_separates(lines: Sequence[str], has_two_names: bool, options: ReadOpti
     if verdict is None and options.channel is None:
         raise StressMLError(
             f"a line such as {','.join(pairs[0])!r} may be two columns, or one number with a decimal comma. "
-            "For two columns give --channel, or --kind if the first is a clock; for beat times, --kind beats. "
-            "Or add a header row that names each column, or save it with decimal points."
+            f"For two columns give {spell('channel')}, or {spell('kind')} if the first is a clock; for "
+            f"beat times, {spell('kind', 'beats')}. "
+            "Or add a header row that names each column, or save it with decimal points.",
+            option="channel",
         )
     return verdict is not False

@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from itertools import pairwise
 from statistics import median
 
+from stressml._support.options import spell
 from stressml._support.words import composed, format_count, format_list, normalize_name
 from stressml.errors import StressMLError
 from stressml.manifests.builder._entry import Entry, Span
@@ -57,7 +58,12 @@ class _Names:
         found = f"The events are {format_list(map(repr, self.known.values()), 20)}."
         raise StressMLError(
             f"{self.rules.path}: {rule!r} needs an event {name!r}, which no recording has.{hint} "
-            + (found if self.known else "They have no events at all: give the lab's log with --events.")
+            + (
+                found
+                if self.known
+                else f"They have no events at all: give the lab's log with {spell('events')}."
+            ),
+            option="events",
         )
 
     def events(self, entry: Entry, name: str) -> list[Event]:
@@ -96,7 +102,8 @@ def _correct(entry: Entry, corrections: Sequence[Correction], names: _Names) -> 
         ):
             raise StressMLError(
                 f"{names.rules.path}: cannot remove {rule!r} from {entry}, which "
-                f'{_found(events, str(moment.event))}. Name one of them, such as "{moment.event}#1".'
+                f'{_found(events, str(moment.event))}. Name one of them, such as "{moment.event}#1".',
+                path=names.rules.path,
             )
         removed.add(id(events[(moment.occurrence or 1) - 1]))
     kept = [event for event in entry.events if id(event) not in removed]

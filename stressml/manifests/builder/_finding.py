@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import mode
 
+from stressml._support.options import spell
 from stressml._support.paths import can_read
 from stressml._support.words import composed, format_count, format_list
 from stressml.errors import StressMLError
@@ -62,7 +63,7 @@ def _walk(
         paths = [path for path in folder.iterdir() if not _HIDDEN.match(path.name)]
     except OSError as error:
         raise StressMLError(
-            f"{folder}: cannot be listed ({error.strerror}). Check its permissions."
+            f"{folder}: cannot be listed ({error.strerror}). Check its permissions.", path=folder
         ) from error
     downloads = [each for each in downloads_among(path.name for path in paths) if each.is_certain]
     parts = {name for each in downloads for name in each.parts - {each.opened}}
@@ -224,7 +225,9 @@ def _by_name(entries: list[Entry], note: Tell) -> list[Entry]:
     """Take the recordings at the top of the folder or, if it has none there, all."""
     found = _one_each([entry for entry in entries if "/" not in entry.name] or entries)
     if deeper := [entry.name for entry in entries if "/" in entry.name and "/" not in found[0].name]:
-        note(f"not listed, as they lie in subfolders: {format_list(deeper, 3)}. --pattern takes them")
+        note(
+            f"not listed, as they lie in subfolders: {format_list(deeper, 3)}. {spell('pattern')} takes them"
+        )
     return _named_by_code(found)
 
 
@@ -288,7 +291,7 @@ def _candidates(
 ) -> tuple[list[Entry], list[Entry]]:
     """Return what may be a recording, and what is a part of a download."""
     if not folder.exists():
-        raise StressMLError(f"{folder}: no such folder. Check the path.")
+        raise StressMLError(f"{folder}: no such folder. Check the path.", path=folder)
     walked = [(folder, False)] if folder.is_file() else _walk(folder, set(), may_read)
     entries: list[Entry] = []
     parts: list[Entry] = []
@@ -299,7 +302,7 @@ def _candidates(
             name = path.absolute().name if path == folder else path.relative_to(folder).as_posix()
             (parts if is_part else entries).append(Entry(path, composed(name), {}))
     if not entries:
-        raise StressMLError(f"{folder}: holds no recordings. Name the folder that does.")
+        raise StressMLError(f"{folder}: holds no recordings. Name the folder that does.", path=folder)
     return entries, parts
 
 

@@ -8,6 +8,7 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 from statistics import multimode
 
+from stressml._support.options import spell
 from stressml._support.paths import as_on_disk
 from stressml._support.words import format_count, format_list, normalize_name
 from stressml.errors import StressMLError
@@ -136,8 +137,9 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
         if zero is None:
             raise OpenQuestionError(
                 f"has clock times, but {entry.name} does not say when it began. Add that time to the log as "
-                "recording_start, or name the log's event or column that holds it with --recording-start. "
-                "If the times count from the start of the recording, give --elapsed."
+                "recording_start, or name the log's event or column that holds it with "
+                f"{spell('recording_start')}. "
+                f"If the times count from the start of the recording, give {spell('elapsed', True)}."
             )
         return zero_s + seconds_after(zero, value, options.zone, entry.stop_s - zero_s)
 
@@ -176,14 +178,16 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
     if zero and clock_times_s and not any(entry.start_s <= s <= entry.stop_s for s in clock_times_s):
         began = zero.isoformat(" ", "seconds").removeprefix("1900-01-01 ")
         zone = (
-            "Check --timezone"
+            f"Check {spell('timezone')}"
             if zero.tzinfo
             else "It states no time zone, so write times as its clock showed them"
         )
         raise StressMLError(
             f"none of the log's times, such as {next(r.written for r in rows if isinstance(r.start, Stamp))}, lies "
             f"in the recording, which began at {began} and lasts {entry.stop_s:.0f} s. {zone}, or give "
-            "--recording-start if the clocks differ, or --elapsed if the times count from the start"
+            f"{spell('recording_start')} if the clocks differ, or {spell('elapsed', True)} if the times "
+            "count from the start",
+            option="recording_start",
         )
     # The log replaces the file's own events of the same name, and does not double them.
     logged = {normalize_name(row.name) for row in rows if row.start is not None} | unsure.keys()
@@ -267,9 +271,11 @@ def check_logged_spans(entries: Sequence[Entry], events: str) -> None:
     names = {normalize_name(span.task): span.task for entry in entries for span in entry.spans}
     if entries and not names and not any(entry.problems for entry in entries):
         raise StressMLError(
-            f"{events}: says when things began, but not when they ended. Give --phases, or add a column stop "
+            f"{events}: says when things began, but not when they ended. Give {spell('phases')}, or add "
+            "a column stop "
             "or duration; with a column per phase, name them like stroop_start and stroop_stop. "
-            f"A phases file can use the events {format_list(dict.fromkeys(repr(e.name) for e in entries[0].events))}."
+            f"A phases file can use the events {format_list(dict.fromkeys(repr(e.name) for e in entries[0].events))}.",
+            path=events,
         )
     logged = {
         e: {*counts[e], *e.misread, *(normalize_name(event.name) for event in e.events)} for e in entries

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike
+from stressml._support.options import spell
 from stressml._support.paths import as_on_disk, is_same_path
 from stressml._support.phases import study_order
-from stressml._support.shell import quoted
 from stressml._support.words import composed, format_count, format_list
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import wrap_read_errors
@@ -65,13 +65,15 @@ class MadeManifest:
 
 def _check_out(out: Path, overwrite: bool) -> None:
     if out.suffix.lower() not in (".csv", ".tsv"):
-        raise StressMLError(f"{out}: must end in .csv or .tsv. Choose another name.")
+        raise StressMLError(f"{out}: must end in .csv or .tsv. Choose another name.", path=out)
     if out.is_file() and out.stat().st_size and not is_manifest(out):
         raise StressMLError(
-            f"{out}: exists and is no manifest, so it is never overwritten. Choose another name."
+            f"{out}: exists and is no manifest, so it is never overwritten. Choose another name.", path=out
         )
     if out.exists() and not overwrite:
-        raise StressMLError(f"{out}: exists. Choose another name, or give --overwrite to replace it.")
+        raise StressMLError(
+            f"{out}: exists. Choose another name, or give {spell('overwrite', True)} to replace it.", path=out
+        )
 
 
 def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
@@ -102,8 +104,10 @@ def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[E
         paths = list(dict.fromkeys(entry.name for entry in nameless))
         problem = f"the pattern {pattern!r} has no {{subject}}. " if pattern else ""
         raise StressMLError(
-            f"{problem}Which part of {format_list(paths, 4)} names the person? Say it with --pattern, "
-            f"such as --pattern {quoted(likely_pattern(nameless))}."
+            f"{problem}Which part of {format_list(paths, 4)} names the person? Say it with "
+            f"{spell('pattern')}, "
+            f"such as {spell('pattern', likely_pattern(nameless))}.",
+            option="pattern",
         )
     return entries
 
@@ -221,13 +225,17 @@ def make_manifest(
     _check_out(out, overwrite or not write)
     if events is None and (timezone or recording_start or elapsed):
         raise StressMLError(
-            "--timezone, --recording-start and --elapsed describe a log. Give it with --events."
+            f"{spell('timezone')}, {spell('recording_start')} and {spell('elapsed', True)} describe a "
+            f"log. Give it with {spell('events')}.",
+            option="timezone",
         )
     log = LogOptions(parse_zone(timezone) if timezone else None, recording_start, elapsed)
     rules = None if phases is None else read_rules(phases)
     is_log, is_cut = _log_finder(log_name, folder), phases is not None or events is not None
     if out.exists() and is_log(out):
-        raise StressMLError(f"{out}: is an input of this run, and is never overwritten. Choose another name.")
+        raise StressMLError(
+            f"{out}: is an input of this run, and is never overwritten. Choose another name.", path=out
+        )
     notes: list[str] = []
     cautions: list[str] = []
     found = find_recordings(folder, pattern, is_log, notes.append, cautions.append, permission(check, notes))

@@ -98,7 +98,8 @@ class Rules:
                 if first is not phase and first.subjects.closeness(subject) == closeness:
                     raise StressMLError(
                         f"{self.path}: two phases named {phase.name!r} apply to {subject}. "
-                        "Give them different names, or different subjects."
+                        "Give them different names, or different subjects.",
+                        path=self.path,
                     )
         return tuple(phase for phase in self.phases if chosen.get(normalize_name(phase.name)) is phase)
 

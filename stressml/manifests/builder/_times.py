@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import UNKNOWN_DAY
 from stressml.io.text._cells import parse_number
@@ -96,7 +97,8 @@ def seconds_after(zero: datetime, stamp: Stamp, zone: tzinfo | None, stop_s: flo
         has, lacks = ("recording", "log") if zero.tzinfo else ("log", "recording")
         raise OpenQuestionError(
             f"the {has} states its time zone, {zero.tzinfo or clock.tzinfo}, but the {lacks} does not. "
-            f"In which zone was the {lacks}'s clock? Give it like --timezone Europe/Berlin or --timezone UTC."
+            f"In which zone was the {lacks}'s clock? Give it like "
+            f"{spell('timezone', 'Europe/Berlin')} or {spell('timezone', 'UTC')}."
         )
     if is_dated or zero.tzinfo or clock.tzinfo:
         zero, clock = zero.replace(tzinfo=zero.tzinfo or zone), clock.replace(tzinfo=clock.tzinfo or zone)
@@ -106,7 +108,7 @@ def seconds_after(zero: datetime, stamp: Stamp, zone: tzinfo | None, stop_s: flo
     elif not is_dated and isinstance(zone, ZoneInfo) and zero.tzinfo:
         raise OpenQuestionError(
             "neither the log nor the recording has a date, so summer time is unknown. "
-            "Give the zone as an offset, like --timezone +01:00."
+            f"Give the zone as an offset, like {spell('timezone', '+01:00')}."
         )
     around = [zero.date() + timedelta(n) for n in range(-2, int(stop_s // 86400) + 3)]
     days = stamp.days if is_dated and stamp.days else around

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import atomic_write
+from stressml._support.options import spell
 from stressml._support.words import format_list
 from stressml.errors import StressMLError
 from stressml.io._options import rows_text
@@ -89,7 +90,7 @@ def rows_of(
     ):
         warn(
             f"{format_list(tasks)}: no label was given, so the name is the label. "
-            "To leave such phases out of evaluate or train, pick the others with --labels."
+            f"To leave such phases out of evaluate or train, pick the others with {spell('labels')}."
         )
     for row in unlabelled:
         row["label"] = row["task"]

@@ -71,7 +71,7 @@ def test_lists_and_skipped_beats_are_never_joined(path, monkeypatch, block):
 
 def test_years_are_picked_by_date_and_listed_by_month(path, tmp_path):
     path.write_text(export(*(listed(START + timedelta(days)) for days in (0, 1, 400))), encoding="utf-8")
-    with pytest.raises(StressMLError, match="--rows date=2025-04"):
+    with pytest.raises(StressMLError, match="rows='date=2025-04'"):
         read_recording(path)
     assert read_recording(path, rows="date=2024-03-06").clock_zero == START + timedelta(1)
     with pytest.raises(StressMLError, match="no list of 2023"):

@@ -76,7 +76,7 @@ def test_a_counter_that_keeps_starting_again_is_not_called_damaged(read):
     ],
 )
 def test_a_rate_that_cannot_be_the_heart_signals_is_asked_for(read, header, columns):
-    with pytest.raises(StressMLError, match="--fs"):
+    with pytest.raises(StressMLError, match="fs="):
         read(header, *columns)
     assert is_the_ecg(read(header, *columns, fs=250))
 

@@ -116,7 +116,7 @@ def test_a_marker_in_a_message_of_two_is_one_moment(read):
 
 def test_one_interval_of_each_message_is_refused(read):
     text = "time,rr\n" + "".join(f"{t + t % 3 / 50},{RR[beats[-1]]}\n" for t, beats in messages_of(RR))
-    with pytest.raises(StressMLError, match=r"1\d% of the beats are missing.*--kind ibi"):
+    with pytest.raises(StressMLError, match=r"1\d% of the beats are missing.*kind='ibi'"):
         read(text)
     assert "only roughly" in read(text, kind="ibi").notes[1]
 
@@ -231,7 +231,7 @@ def outcome(read, seed):
     except StressMLError:
         return "refused"
     if abs(np.median(series.intervals_ms) / np.median(intervals_ms) - 1) > 0.015:
-        return "unit in doubt" if "--unit says" in series.notes[-1] else "wrong unit"
+        return "unit in doubt" if "unit= says" in series.notes[-1] else "wrong unit"
     is_whole = len(intervals_ms) == series.n_intervals and np.allclose(series.intervals_ms, intervals_ms)
     if is_whole and series.gap_before[gap_before].all():
         return "right" if np.array_equal(series.gap_before, gap_before) else "right, with a gap too many"
@@ -272,7 +272,7 @@ class TestBoards:
 
     def test_a_flag_settles_the_comma(self, read):
         text = "".join(f"{159999959 + 2500 * i},{32000 + value}\n" for i, value in enumerate(self.WAVE))
-        with pytest.raises(StressMLError, match=r"two columns.*--kind"):
+        with pytest.raises(StressMLError, match=r"two columns.*kind="):
             read(text)
         assert read(text, kind="ppg").fs == 400
         assert read("".join(f"{a},{b}\n" for a, b in zip(RR, RR[::-1])), channel=0).n_intervals == 200

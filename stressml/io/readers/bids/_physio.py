@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit, stated_number
 from stressml.io._options import ReadOptions
@@ -72,7 +73,8 @@ def _judge_cardiac(channel: Channel, options: ReadOptions) -> str:
         return "ppg"
     raise StressMLError(
         f"column {channel.name!r} may be an ECG or a pulse wave (PPG), and is plainly neither. "
-        "Give --kind ecg or --kind ppg."
+        f"Give {spell('kind', 'ecg')} or {spell('kind', 'ppg')}.",
+        option="kind",
     )
 
 

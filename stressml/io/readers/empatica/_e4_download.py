@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import ReadOptions
@@ -28,7 +29,8 @@ def _kind_wanted(options: ReadOptions) -> str:
     if kind not in FILE_OF_KIND or options.kind not in (None, kind):
         raise StressMLError(
             "is an Empatica download, which holds a pulse wave, skin conductance and intervals. "
-            "Leave out --kind and --channel, or give --kind ppg, eda or ibi."
+            f"Leave out {spell('kind')} and {spell('channel')}, or give {spell('kind', 'ppg', 'eda', 'ibi')}.",
+            option="kind",
         )
     return kind
 
@@ -78,7 +80,7 @@ def read_e4_file(path: Path, options: ReadOptions) -> Recording | IBISeries:
 def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
     files, kind = _files_in(folder), _kind_wanted(options)
     if kind not in files:
-        others = [f"--kind {other} for {files[other].name}" for other in files if other != "acc"]
+        others = [f"{spell('kind', other)} for {files[other].name}" for other in files if other != "acc"]
         raise StressMLError(
             f"is an Empatica download without {FILE_OF_KIND[kind]}. "
             f"Download it again{', or give ' * bool(others)}{' or '.join(others)}."

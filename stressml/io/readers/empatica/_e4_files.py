@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import MAX_LOADED_BYTES, LineError, check_limit
@@ -150,7 +151,7 @@ def is_e4_intervals(opening: str) -> bool:
 
 def read_e4_intervals(path: Path, options: ReadOptions) -> IBISeries:
     if options.unit not in (None, "s"):
-        raise StressMLError("Empatica's intervals are in s. Leave out --unit.")
+        raise StressMLError(f"Empatica's intervals are in s. Leave out {spell('unit')}.", option="unit")
     table = _rows_below(path, _INTERVALS_HEADER)[1]
     if len(table.columns) != 2:
         raise StressMLError("starts as Empatica's IBI.csv, but has not its two columns. Export it again.")
@@ -191,7 +192,9 @@ def read_e4_signal(path: Path, options: ReadOptions) -> Recording:
     fs, values = _rate_hz(match), table.columns[0].values
     if fs == _PULSE_HZ:
         if options.kind not in (None, "ppg"):
-            raise StressMLError(f"is Empatica's pulse wave, not {options.kind}. Leave out --kind.")
+            raise StressMLError(
+                f"is Empatica's pulse wave, not {options.kind}. Leave out {spell('kind')}.", option="kind"
+            )
         return to_recording([Channel("BVP", values, fs)], replace(options, kind="ppg"))
     if fs != 4 or _is_temperature(path, values):
         raise StressMLError(
@@ -200,8 +203,12 @@ def read_e4_signal(path: Path, options: ReadOptions) -> Recording:
         )
     if options.kind != "eda" and "eda" not in path.stem.lower():
         raise StressMLError(
-            "is an Empatica E4 export, but not named as skin conductance. For a renamed EDA.csv, give --kind eda."
+            "is an Empatica E4 export, but not named as skin conductance. For a renamed EDA.csv, give "
+            f"{spell('kind', 'eda')}.",
+            option="kind",
         )
     if options.kind not in (None, "eda"):
-        raise StressMLError(f"is Empatica's skin conductance, not {options.kind}. Leave out --kind.")
+        raise StressMLError(
+            f"is Empatica's skin conductance, not {options.kind}. Leave out {spell('kind')}.", option="kind"
+        )
     return to_recording([Channel("EDA", values, fs, "µS")], options)

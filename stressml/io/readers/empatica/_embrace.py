@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stressml._support.extras import import_extra
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, GIB, MAX_LOADED_SAMPLES, check_file, check_limit, wrap_read_errors
 from stressml.io._options import ReadOptions
@@ -121,12 +122,14 @@ def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
         record = with_companions(build_series(series, "read as the band's own systolic peaks"), channels)
     elif options.kind in ("ecg", "pcg"):
         raise StressMLError(
-            f"is of an EmbracePlus, which records no {options.kind.upper()}. Leave out --kind."
+            f"is of an EmbracePlus, which records no {options.kind.upper()}. Leave out {spell('kind')}.",
+            option="kind",
         )
     elif (wants_pulse and "BVP" not in pieces) or (options.kind == "eda" and "EDA" not in pieces):
         raise StressMLError(
             f"has no {'pulse wave' if wants_pulse else 'skin conductance'}, only {', '.join(pieces)}. "
-            "Check which sensors the study has switched on, and --kind."
+            f"Check which sensors the study has switched on, and {spell('kind')}.",
+            option="kind",
         )
     else:
         record = to_recording(channels, options)

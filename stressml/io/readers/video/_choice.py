@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stressml._support.options import spell
 from stressml.errors import InternalError, StressMLError
 from stressml.io._options import ReadOptions
 from stressml.io.readers.video._frames import Frames, may_show_fingertip, read_frames, tracks_of
@@ -19,8 +20,14 @@ _MOST_FRAMES_HZ = 1000
 _SAME_RATE = 0.1
 _HOW = "Film with a fingertip over the whole lens and the torch on"
 _FALSE_PULSES = {"lamp": "a light that blinks or flickers", "codec": "the rhythm of its own compression"}
-_ANYWAY = "If it is a fingertip all the same, name the colour to read, as with --channel red."
-_WHICH = "Give --kind ppg for the picture, or --kind pcg for the sound."
+
+
+def _anyway() -> str:
+    return f"If it is a fingertip all the same, name the colour to read, as with {spell('channel', 'red')}."
+
+
+def _which() -> str:
+    return f"Give {spell('kind', 'ppg')} for the picture, or {spell('kind', 'pcg')} for the sound."
 
 
 def _noted(recording: Recording, note: str) -> Recording:
@@ -39,11 +46,11 @@ def _heart_rate_bpm(recording: Recording) -> float | None:
 def _no_fingertip(frames: Frames | None, also: str = "") -> StressMLError:
     if frames and len(frames.times_s) > 1 and frames.is_fingertip.mean() > 0.5:
         return StressMLError(f"is too short to show a pulse. {_HOW}, for a minute or more.")
-    return StressMLError(f"its picture shows no fingertip on the lens{also}. {_HOW}. {_ANYWAY}")
+    return StressMLError(f"its picture shows no fingertip on the lens{also}. {_HOW}. {_anyway()}")
 
 
 def _false_pulse(rhythm: str) -> StressMLError:
-    return StressMLError(f"its picture shows no pulse, only {_FALSE_PULSES[rhythm]}. {_HOW}. {_ANYWAY}")
+    return StressMLError(f"its picture shows no pulse, only {_FALSE_PULSES[rhythm]}. {_HOW}. {_anyway()}")
 
 
 def _asked_picture(frames: Frames, options: ReadOptions) -> Recording:
@@ -73,7 +80,8 @@ def _silent_film(frames: Frames | None, options: ReadOptions) -> Recording:
     if rhythm is None:
         raise StressMLError(
             "its picture is red all over, but no pulse shows in it, and it has no sound track. "
-            f"{_HOW}, pressing lightly; or, to search it all the same, give --kind ppg."
+            f"{_HOW}, pressing lightly; or, to search it all the same, give {spell('kind', 'ppg')}.",
+            option="kind",
         )
     return _noted(wave_of(frames, frames.is_fingertip, options), "its picture shows a fingertip with a pulse")
 
@@ -90,7 +98,8 @@ def _either(frames: Frames, sound: Recording, options: ReadOptions) -> Recording
     if not is_pulsing:
         if heard_bpm is None and _lasts(frames, frames.is_fingertip, _LEAST_TELLING_S):
             raise StressMLError(
-                f"its picture is red all over but shows no clear pulse, and its sound has no clear beats. {_WHICH}"
+                f"its picture is red all over but shows no clear pulse, and its sound has no clear beats. "
+                f"{_which()}"
             )
         return _noted(sound, "its sound was read, since no pulse shows in its picture")
     wave = wave_of(frames, frames.is_fingertip, options)
@@ -99,9 +108,12 @@ def _either(frames: Frames, sound: Recording, options: ReadOptions) -> Recording
     seen_bpm = _heart_rate_bpm(wave)
     if seen_bpm and abs(seen_bpm - heard_bpm) > _SAME_RATE * heard_bpm:
         raise StressMLError(
-            f"its picture pulses at {seen_bpm:.0f} bpm, but its sound beats at {heard_bpm:.0f}. {_WHICH}"
+            f"its picture pulses at {seen_bpm:.0f} bpm, but its sound beats at {heard_bpm:.0f}. {_which()}"
         )
-    return _noted(sound, "its sound was read, since it has heart beats; --kind ppg reads its picture's pulse")
+    return _noted(
+        sound,
+        f"its sound was read, since it has heart beats; {spell('kind', 'ppg')} reads its picture's pulse",
+    )
 
 
 def _asks_for_sound(options: ReadOptions) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import wfdb
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, GIB, check_limit
 from stressml.io._options import ReadOptions
@@ -88,10 +89,13 @@ def _of_one_lead(beats: list[_Beat], fs: float, options: ReadOptions) -> list[_B
         return beats
     leads = sorted({beat[2:] for beat in beats})
     if len(leads) == 1:
-        raise StressMLError("has marks too close together to be beats. Check the annotator, and --fs.")
+        raise StressMLError(
+            f"has marks too close together to be beats. Check the annotator, and {spell('fs')}.", option="fs"
+        )
     if str(options.channel) not in map(str, range(len(leads))):
         raise StressMLError(
-            f"marks its beats in {len(leads)} leads. Give --channel, from 0 to {len(leads) - 1}."
+            f"marks its beats in {len(leads)} leads. Give {spell('channel')}, from 0 to {len(leads) - 1}.",
+            option="channel",
         )
     return [beat for beat in beats if beat[2:] == leads[int(str(options.channel))]]
 
