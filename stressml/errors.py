@@ -58,7 +58,9 @@ def reason_kind(reason: str | None) -> str | None:
     """Return the kind of a reason: "other" for plain text, as in an old result, and None for no reason."""
     if not reason:
         return None
-    return reason.kind if isinstance(reason, Reason) else _KINDS_OF_STORED.get(reason, "other")
+    if isinstance(reason, Reason):
+        return reason.kind
+    return _KINDS_OF_STORED.get(reason, "other")
 
 
 def reason_like(reason: str | None, text: str) -> Reason:
@@ -119,7 +121,9 @@ class StressMLError(ValueError):
     @property
     def kind(self) -> str:
         """A key of `REASON_KINDS`: that of the message, if it is a `Reason`."""
-        return self.args[0].kind if self.args and isinstance(self.args[0], Reason) else self._usual_kind
+        if self.args and isinstance(self.args[0], Reason):
+            return self.args[0].kind
+        return self._usual_kind
 
     @property
     def reason(self) -> Reason:
@@ -161,7 +165,10 @@ def check_choice(
         return
     names = [str(choice) for choice in choices]
     close = get_close_matches(str(value), names, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
+    if close:
+        hint = f" Did you mean {close[0]!r}?"
+    else:
+        hint = ""
     raise StressMLError(
         f"unknown {what} {value!r}.{hint} Choose from: {', '.join(shown or names)}.",
         option=option,

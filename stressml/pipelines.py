@@ -125,7 +125,8 @@ def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
             for name in steps:
                 check_choice("step to replace", name, parent.steps)
             steps = _changed_steps(parent.steps, steps)
-            search = search if "search" in content else parent.search
+            if "search" not in content:
+                search = parent.search
         return Config(path, content.get("description", ""), steps, search)
 
 
@@ -150,11 +151,9 @@ def _build_step(name: str, step: Mapping[str, Any]) -> BaseEstimator:
         for key in parameters:
             check_choice(f"key in step {name!r}:", key, ["steps"])
         inner = _build_steps(_table(step, "steps"))
-        return (
-            Pipeline(inner)
-            if step["use"] == "Pipeline"
-            else FeatureUnion(inner, verbose_feature_names_out=False)
-        )
+        if step["use"] == "Pipeline":
+            return Pipeline(inner)
+        return FeatureUnion(inner, verbose_feature_names_out=False)
     estimator_class = getattr(import_module(STEP_MODULES[step["use"]]), step["use"])
     for key in parameters:
         check_choice(f"key in step {name!r}:", key, inspect.signature(estimator_class).parameters)
@@ -244,11 +243,14 @@ def make_stress_estimator(
     Pipeline or OptunaSearchCV
     """
     if n_trials is None:
-        n_trials = DEFAULT_TRIALS if read_config(config).search else 0
+        if read_config(config).search:
+            n_trials = DEFAULT_TRIALS
+        else:
+            n_trials = 0
     if search_options.get("storage") and not n_trials:
         raise StressMLError(
             f"{spell('storage')} keeps a search, so it needs {spell('n_trials')}.", option="storage"
         )
-    return (
-        make_stress_search(config, n_trials, **search_options) if n_trials else make_stress_pipeline(config)
-    )
+    if n_trials:
+        return make_stress_search(config, n_trials, **search_options)
+    return make_stress_pipeline(config)

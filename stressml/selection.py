@@ -154,9 +154,10 @@ class RankSelector(_Selector):
             raise StressMLError(f'k must be "all" or a whole number from 1, but is {self.k!r}.')
         X, y = self._validate(X, y)
         self.scores_ = rank_features(X, y, self.method, sample_weight)
-        self.pvalues_ = (
-            stats.chi2.sf(self.scores_, len(np.unique(y)) - 1) if self.method == "kruskal" else None
-        )
+        if self.method == "kruskal":
+            self.pvalues_ = stats.chi2.sf(self.scores_, len(np.unique(y)) - 1)
+        else:
+            self.pvalues_ = None
         self.ranking_ = np.argsort(np.argsort(-self.scores_, kind="stable")) + 1
         self.support_ = self.ranking_ <= (X.shape[1] if self.k == "all" else int(self.k))
         return self
@@ -190,7 +191,10 @@ class DeviationSelector(_Selector):
 
     def fit(self, X: Any, y: Any, groups: ArrayLike | None = None) -> Self:
         """Test the columns of X. `groups` gives the subjects where X does not carry them."""
-        subjects = subjects_of(X) if groups is None else np.asarray(groups)
+        if groups is None:
+            subjects = subjects_of(X)
+        else:
+            subjects = np.asarray(groups)
         if subjects is None:
             raise StressMLError(
                 "DeviationSelector needs each row's subject. Give the records a subject and call "

@@ -17,11 +17,9 @@ from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingErr
 def entry_for(folder: PathLike | None, extractor: Any, sample: Any) -> Path | None:
     """Name the file for this content, these parameters and this version; None if it cannot be cached."""
     try:
-        return (
-            None
-            if folder is None
-            else Path(folder, (key := fingerprint(extractor, sample))[:2], f"{key}.json")
-        )
+        if folder is None:
+            return None
+        return Path(folder, (key := fingerprint(extractor, sample))[:2], f"{key}.json")
     except (Opaque, UnusableRecordingError):
         return None
 
@@ -31,7 +29,10 @@ def stored_row(entry: Path) -> tuple[Any, Any]:
     try:
         content = json.loads(entry.read_bytes())
         row = np.array([content["values"]], float)
-        table = row if content["columns"] is None else pd.DataFrame(row, columns=content["columns"])
+        if content["columns"] is None:
+            table = row
+        else:
+            table = pd.DataFrame(row, columns=content["columns"])
         return table, content.get("audit")
     except (OSError, ValueError, KeyError, TypeError):
         return None, None
@@ -40,7 +41,10 @@ def stored_row(entry: Path) -> tuple[Any, Any]:
 def store_row(entry: Path, row: Any, audit: Any = None) -> None:
     if np.asarray(row).dtype.kind != "f":
         return
-    columns = list(row.columns) if isinstance(row, pd.DataFrame) else None
+    if isinstance(row, pd.DataFrame):
+        columns = list(row.columns)
+    else:
+        columns = None
     try:
         with atomic_write(entry) as scratch:
             scratch.write_text(

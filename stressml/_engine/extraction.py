@@ -47,7 +47,9 @@ def split_pipeline(estimator: BaseEstimator, tuned: Collection[str] = ()) -> tup
             break
         if isinstance(step, BaseEstimator):
             n_stateless = position
-    return (estimator[:n_stateless], estimator[n_stateless:]) if n_stateless else (None, estimator)
+    if n_stateless:
+        return estimator[:n_stateless], estimator[n_stateless:]
+    return None, estimator
 
 
 def set_raise_on_unusable(estimator: Any) -> Any:
@@ -58,7 +60,9 @@ def set_raise_on_unusable(estimator: Any) -> Any:
 
 
 def join_pipeline(extractor: Pipeline | None, rest: Any) -> Any:
-    return rest if extractor is None else Pipeline([*extractor.steps, *rest.steps])
+    if extractor is None:
+        return rest
+    return Pipeline([*extractor.steps, *rest.steps])
 
 
 @dataclass(frozen=True)
@@ -81,7 +85,9 @@ class Extraction:
     def unequal_durations_s(self, is_second: np.ndarray) -> tuple[float, float] | None:
         """Return the median durations of two groups of the usable samples, if they differ by over a tenth."""
         first_s, second_s = (float(np.median(self.durations_s[rows])) for rows in (~is_second, is_second))
-        return (first_s, second_s) if abs(first_s - second_s) > 0.1 * max(first_s, second_s) else None
+        if abs(first_s - second_s) > 0.1 * max(first_s, second_s):
+            return first_s, second_s
+        return None
 
 
 class _Row(NamedTuple):
@@ -130,7 +136,8 @@ def _rows_or_reasons(extractor: Pipeline, samples: list[Any]) -> list[Any]:
         # By halves, so that the usable samples still go through together.
         half = len(samples) // 2
         return _rows_or_reasons(extractor, samples[:half]) + _rows_or_reasons(extractor, samples[half:])
-    table = table if isinstance(table, pd.DataFrame) else np.asarray(table)
+    if not isinstance(table, pd.DataFrame):
+        table = np.asarray(table)
     return [_Row(table, i) for i in range(len(samples))]
 
 
@@ -138,7 +145,10 @@ def _gathered(rows: Sequence[_Row]) -> Any:
     tables = {id(row.table): row.table for row in rows}
     parts = list(tables.values())
     starts = dict(zip(tables, np.cumsum([0, *map(len, parts)])))
-    whole = pd.concat(parts) if isinstance(parts[0], pd.DataFrame) else np.concatenate(parts)
+    if isinstance(parts[0], pd.DataFrame):
+        whole = pd.concat(parts)
+    else:
+        whole = np.concatenate(parts)
     table = select_rows(whole, np.array([starts[id(row.table)] + row.position for row in rows]))
     # One layout in memory however the rows were batched, so that sums over them round alike.
     if not isinstance(table, pd.DataFrame):
@@ -184,7 +194,8 @@ def extract(
 ) -> Extraction:
     """Run the extractor on each sample. An unusable recording does not stop the others."""
     # A worker has its own working folder.
-    cache = None if cache is None else Path(cache).absolute()
+    if cache is not None:
+        cache = Path(cache).absolute()
     # Without a calibration, an own baseline would be made of whichever samples come together.
     has_own_baseline = any(
         key.endswith("__baseline") and value == "own" for key, value in extractor.get_params().items()
@@ -204,10 +215,12 @@ def extract(
 
 def with_subjects(table: Any, subjects: np.ndarray) -> Any:
     """Index a data frame by subject, for the steps that need to know."""
-    return (
-        table.set_axis(pd.Index(subjects, name=SUBJECT_INDEX)) if isinstance(table, pd.DataFrame) else table
-    )
+    if isinstance(table, pd.DataFrame):
+        return table.set_axis(pd.Index(subjects, name=SUBJECT_INDEX))
+    return table
 
 
 def select_rows(table: Any, rows: np.ndarray) -> Any:
-    return table.iloc[rows] if isinstance(table, pd.DataFrame) else table[rows]
+    if isinstance(table, pd.DataFrame):
+        return table.iloc[rows]
+    return table[rows]

@@ -26,7 +26,10 @@ class _SubjectSplitter:
         self.subjects: np.ndarray | None = None
 
     def _subjects(self, X: Any) -> np.ndarray:
-        subjects = resolve_subjects(X, None) if self.subjects is None else self.subjects
+        if self.subjects is None:
+            subjects = resolve_subjects(X, None)
+        else:
+            subjects = self.subjects
         if subjects is None:
             raise StressMLError(
                 f"a nested {type(self.splitter).__name__} gets rows without their subjects. Give the "
@@ -62,7 +65,10 @@ def _replace_inside(value: Any, change: Callable[[Any], Any], seen: set[int]) ->
     if id(value) in seen or isinstance(value, FrozenEstimator):
         return value
     is_holder = isinstance(value, BaseEstimator) or type(value).__module__ == "sklearn.calibration"
-    content = vars(value) if is_holder else value
+    if is_holder:
+        content = vars(value)
+    else:
+        content = value
     if isinstance(content, dict | list):
         seen.add(id(value))
         for key in list(content) if isinstance(content, dict) else range(len(content)):
@@ -82,7 +88,9 @@ def _given_all_rows(estimator: Any, prefix: str = "") -> Iterator[tuple[str, Any
 def _keep_index(value: Any) -> Any:
     if isinstance(value, BaseEstimator) and not isinstance(value, Pipeline) and hasattr(value, "set_output"):
         # Stacking fits its final estimator on an array, and would then predict on a data frame.
-        return value if is_classifier(value) else value.set_output(transform="pandas")
+        if is_classifier(value):
+            return value
+        return value.set_output(transform="pandas")
     return value
 
 
@@ -99,7 +107,9 @@ def fit_by_subject(
         return splitters[-1]
 
     def unwrap(value: Any) -> Any:
-        return value.splitter if isinstance(value, _SubjectSplitter) else value
+        if isinstance(value, _SubjectSplitter):
+            return value.splitter
+        return value
 
     estimator = _replace_inside(clone(estimator), wrap, set())
     options = weight_options(estimator, weights)
@@ -116,4 +126,6 @@ def fit_by_subject(
     # The options name their steps, which routing forbids.
     with config_context(enable_metadata_routing=False):
         estimator.fit(table, y, **options)
-    return _replace_inside(estimator, unwrap, set()) if splitters else estimator
+    if splitters:
+        return _replace_inside(estimator, unwrap, set())
+    return estimator

@@ -18,9 +18,18 @@ def resolve_subjects(X: Any, groups: Any) -> np.ndarray | None:
     """Return `groups`, or else the subjects that X carries. The two must not disagree."""
     carried = subjects_of(X)
     if carried is None:
-        records = record_column(X) if len(getattr(X, "shape", ())) == 2 else X
-        named = [None] if records is None else [getattr(sample, "subject", None) for sample in records]
-        carried = None if None in named else np.array(named)
+        if len(getattr(X, "shape", ())) == 2:
+            records = record_column(X)
+        else:
+            records = X
+        if records is None:
+            named = [None]
+        else:
+            named = [getattr(sample, "subject", None) for sample in records]
+        if None in named:
+            carried = None
+        else:
+            carried = np.array(named)
     if groups is None:
         return carried
     groups = np.asarray(groups)
@@ -63,7 +72,10 @@ def check_splits(
             )
         if missing := set(y) - set(y[train]):
             label = min(missing)
-            holders = None if subjects is None else list(set(subjects[y == label]))
+            if subjects is None:
+                holders = None
+            else:
+                holders = list(set(subjects[y == label]))
             raise _label_left_out((names or {}).get(label, label), holders)
     return splits
 

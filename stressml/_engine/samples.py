@@ -18,11 +18,16 @@ def record_column(X: Any) -> np.ndarray | None:
     """Return the first column of records in a data frame or a 2-D array, if it has one."""
     if not isinstance(X, pd.DataFrame | np.ndarray) or X.ndim != 2 or not len(X):
         return None
-    cells = X.iloc if isinstance(X, pd.DataFrame) else X
+    if isinstance(X, pd.DataFrame):
+        cells = X.iloc
+    else:
+        cells = X
     if isinstance(X, np.ndarray) and X.dtype != object:
         return None
     position = next((i for i, cell in enumerate(cells[0]) if isinstance(cell, Record)), None)
-    return None if position is None else np.asarray(cells[:, position])
+    if position is None:
+        return None
+    return np.asarray(cells[:, position])
 
 
 def _is_inside_column_transformer() -> bool:
@@ -38,7 +43,9 @@ def index_to_keep(X: Any) -> pd.Index | None:
         return X.index
     # On its own, a Series is a sequence like any other, whose table later steps need indexed by subject.
     # Only the caller tells it from the column that a ColumnTransformer hands over.
-    return X.index if isinstance(X, pd.Series | pd.DataFrame) and _is_inside_column_transformer() else None
+    if isinstance(X, pd.Series | pd.DataFrame) and _is_inside_column_transformer():
+        return X.index
+    return None
 
 
 def _cells(X: Any, may_be_table: bool) -> list[Any]:
@@ -49,7 +56,10 @@ def _cells(X: Any, may_be_table: bool) -> list[Any]:
                 "Pick it, or give it to the step with a ColumnTransformer."
             )
         return list(records)
-    rows = X.to_numpy() if isinstance(X, pd.DataFrame) else X
+    if isinstance(X, pd.DataFrame):
+        rows = X.to_numpy()
+    else:
+        rows = X
     is_column_of_arrays = (
         isinstance(rows, np.ndarray) and rows.shape[1:] == (1,) and rows.size and np.ndim(rows[0, 0])
     )
@@ -115,4 +125,6 @@ def subjects_of(table: Any) -> np.ndarray | None:
 def median_duration_s(samples: Sequence[Any]) -> float | None:
     """Return the median duration of the samples that know theirs."""
     durations = [sample.duration_s for sample in samples if hasattr(sample, "duration_s")]
-    return float(np.median(durations)) if durations else None
+    if not durations:
+        return None
+    return float(np.median(durations))

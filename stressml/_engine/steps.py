@@ -111,7 +111,10 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
             return self._transform_record(calibration)
         except UnusableRecordingError as error:
             # Only a step that uses the calibration should fail over it. An earlier step may have said so.
-            text = str(error) if error.kind == "baseline" else f"its calibration is unusable: {error}"
+            if error.kind == "baseline":
+                text = str(error)
+            else:
+                text = f"its calibration is unusable: {error}"
             return Deferred(partial(_refuse, Reason(text, "baseline")))
 
     def transform(self, X: Any) -> Any:
@@ -132,7 +135,9 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
             ]
         )
         index = index_to_keep(X)
-        return column if index is None else pd.DataFrame({"record": column}, index=index)
+        if index is None:
+            return column
+        return pd.DataFrame({"record": column}, index=index)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Do nothing: the output is records. This lets a whole Pipeline take the call."""

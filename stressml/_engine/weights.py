@@ -39,6 +39,10 @@ def weight_options(estimator: Any, weights: np.ndarray | None) -> dict[str, np.n
     if has_fit_parameter(estimator, "sample_weight"):
         requests = getattr(estimator, "_metadata_request", None)
         declines = requests is not None and requests.fit.requests.get("sample_weight") is False
-        return {} if declines else {"sample_weight": weights}
+        if declines:
+            return {}
+        return {"sample_weight": weights}
     # scikit-learn's searches pass their arguments on.
-    return weight_options(estimator.estimator, weights) if hasattr(estimator, "refit") else {}
+    if hasattr(estimator, "refit"):
+        return weight_options(estimator.estimator, weights)
+    return {}

@@ -50,5 +50,8 @@ def phase_of(
 
 def row_name(path: str | None, subject: str | None, columns: Mapping[str, str] | None) -> str:
     """Tell the rows of one file apart in messages."""
-    details = ", ".join(filter(None, (subject, phase_of(columns)))) if columns else ""
+    if columns:
+        details = ", ".join(filter(None, (subject, phase_of(columns))))
+    else:
+        details = ""
     return (path or "recording") + (f" ({details})" if details else "")

@@ -59,7 +59,9 @@ def remove_file(path: PathLike) -> None:
 def shipped_folder(name: str) -> Path:
     """Find `configs` or `models`: inside an installed package, beside it in a checkout."""
     package = Path(__file__).parents[1]
-    return package / name if (package / name).is_dir() else package.parent / name
+    if (package / name).is_dir():
+        return package / name
+    return package.parent / name
 
 
 @contextmanager

@@ -58,7 +58,10 @@ class _CompiledLate:
 
     def __call__(self, *arguments: Any) -> Any:
         if self.plain_s is None:
-            self.plain_s = _MOST_PLAIN_S if self._is_on_disk() else 0.0
+            if self._is_on_disk():
+                self.plain_s = _MOST_PLAIN_S
+            else:
+                self.plain_s = 0.0
         if self.plain_s >= _MOST_PLAIN_S or arguments[0].size > self.most_values:
             self.plain_s = _MOST_PLAIN_S
             return self.compiled(*arguments)

@@ -64,7 +64,11 @@ def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = 
 
 def as_list(names: Any) -> list[Any]:
     """Take one name or several."""
-    return [] if names is None else list(names) if isinstance(names, list | tuple | set) else [names]
+    if names is None:
+        return []
+    if isinstance(names, list | tuple | set):
+        return list(names)
+    return [names]
 
 
 class Classes(NamedTuple):
@@ -80,11 +84,15 @@ class Classes(NamedTuple):
     @property
     def stressed_class(self) -> Any:
         """What a model file holds: the one class of two, or a list."""
-        return self.stressed[0] if self.are_two else list(self.stressed)
+        if self.are_two:
+            return self.stressed[0]
+        return list(self.stressed)
 
     def names(self) -> tuple[str, ...]:
         """Name them, where nobody has."""
-        return ("rest", "stress") if self.values == (0, 1) else tuple(map(str, self.values))
+        if self.values == (0, 1):
+            return "rest", "stress"
+        return tuple(map(str, self.values))
 
 
 def classes_of(labels: Iterable[Any], positive: Any = None, as_listed: bool = False) -> Classes:

@@ -14,7 +14,9 @@ def to_jsonable(value: Any) -> Any:
     """Convert numpy values and tuples to Python's own, NaN to None, and anything else to text."""
     # Most values are floats, so they skip the slower checks.
     if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
+        if not math.isfinite(value):
+            return None
+        return float(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -22,8 +24,12 @@ def to_jsonable(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [to_jsonable(item) for item in value]
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int) else str(value)
+        if not math.isfinite(value):
+            return None
+        return value
+    if value is None or isinstance(value, int):
+        return value
+    return str(value)
 
 
 def phases_toml(format_version: int, phases: Iterable[Mapping[str, Any]]) -> str:
@@ -41,10 +47,12 @@ def cell_text(value: Any) -> str:
     """Write a plain value for people to read, with about four digits."""
     if isinstance(value, float):
         size = abs(value)
-        return (
-            f"{value:.2g}" if 0 < size < 0.01 else f"{value:.{3 if size < 10 else 2 if size < 100 else 1}f}"
-        )
-    return "-" if value is None else str(value)
+        if 0 < size < 0.01:
+            return f"{value:.2g}"
+        return f"{value:.{3 if size < 10 else 2 if size < 100 else 1}f}"
+    if value is None:
+        return "-"
+    return str(value)
 
 
 def numeric_columns(rows: Sequence[Sequence[Any]], width: int) -> list[bool]:
@@ -58,7 +66,9 @@ def _csv_cell(value: Any) -> Any:
         return value
     # A spreadsheet runs such text as a formula, also after a separator that it takes for its own.
     text = re.sub(r"([;\t\r\n])(?=[\s\"]*[=+@-])", r"\1'", value)
-    return f"'{text}" if re.match(r"\s*[=+@-]|[\t\r]", text) else text
+    if re.match(r"\s*[=+@-]|[\t\r]", text):
+        return f"'{text}"
+    return text
 
 
 def write_csv(

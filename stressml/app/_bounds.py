@@ -34,7 +34,10 @@ class Bounds:
             return real(path)
         plain = Path(os.path.normpath(path))
         is_through_link = any(map(_is_link, (plain, *plain.parents)))
-        how = "leads through a link to a place outside" if is_through_link else "lies outside"
+        if is_through_link:
+            how = "leads through a link to a place outside"
+        else:
+            how = "lies outside"
         raise StressMLError(
             f"{plain}: {how} what was opened, so the app leaves it alone. To use it, open a "
             "folder further up that holds everything (stressml app FOLDER), or copy it in."

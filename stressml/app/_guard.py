@@ -34,7 +34,9 @@ class Refused(Exception):
 
 
 def size_text(n_bytes: int) -> str:
-    return f"{n_bytes / 1e9:.3g} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:.3g} MB"
+    if n_bytes >= 1e9:
+        return f"{n_bytes / 1e9:.3g} GB"
+    return f"{n_bytes / 1e6:.3g} MB"
 
 
 def _too_large(limit: int) -> Refused:
@@ -73,7 +75,9 @@ class Guard:
 
     def _cookie_name(self, scope: Any) -> str:
         # Only the phone's listener has HTTPS. Its cookie must not replace the owner's in one browser.
-        return f"{self.cookie_name}-phone" if scope["scheme"] == "https" else self.cookie_name
+        if scope["scheme"] == "https":
+            return f"{self.cookie_name}-phone"
+        return self.cookie_name
 
     def _admit(self, scope: Any, headers: dict[str, str]) -> tuple[Key, bool]:
         """Return the request's key, and whether it came in the address."""
@@ -86,9 +90,10 @@ class Guard:
         tokens = in_address or [value for name, _, value in cookies if name == self._cookie_name(scope)]
         key = next((key for key in keys for token in tokens if _is_same(token, key.token)), None)
         if key is None:
-            remedy = (
-                "Open the whole address that the app printed" if keys[0].is_owner else "Scan the code again"
-            )
+            if keys[0].is_owner:
+                remedy = "Open the whole address that the app printed"
+            else:
+                remedy = "Scan the code again"
             raise Refused(403, f"The token is missing or old. {remedy}.")
         # Another port of this computer is "same-site", and gets the cookie sent. A link with the token may be anywhere.
         is_link = bool(in_address) and scope["path"] == "/" and headers.get("sec-fetch-dest") == "document"
@@ -122,7 +127,10 @@ class Guard:
             # A header that comes twice matches nothing, unless it is the cookies.
             headers: dict[str, str] = {}
             for name, value in ((n.decode("latin-1"), v.decode("latin-1")) for n, v in scope["headers"]):
-                headers[name] = f"{headers[name]};{value}" if name in headers else value
+                if name in headers:
+                    headers[name] = f"{headers[name]};{value}"
+                else:
+                    headers[name] = value
             added = dict(_HEADERS)
 
             async def sending(message: Any) -> None:

@@ -130,7 +130,10 @@ def serve(
     with listen(port) as listener, suppress(KeyboardInterrupt), ExitStack() as stack:
         if has_phone := phone not in (False, None):
             host, others = choose_address(phone if isinstance(phone, str) else None)
-            next_port = 0 if port == 0 else listener.getsockname()[1] + 1
+            if port == 0:
+                next_port = 0
+            else:
+                next_port = listener.getsockname()[1] + 1
             second = stack.enter_context(_listen_for_phone(host, next_port))
         guard = Guard(listener.getsockname()[1])
         (on_ready or (lambda address: print(address, flush=True)))(guard.address)

@@ -123,7 +123,10 @@ class Workspace:
             stressml.read_recording("", lazy=True, **options)
         self._lock = threading.RLock()
         # Flags that came with no file are for whatever the page opens.
-        self._later_options = (options or {}) if path is None else {}
+        if path is None:
+            self._later_options = options or {}
+        else:
+            self._later_options = {}
         self.open(path, options or {})
 
     def open(self, path: Path | None, options: dict[str, Any] | None = None) -> None:
@@ -163,7 +166,9 @@ class Workspace:
         """Where new files go. While nothing is open, it may not exist yet."""
         if self.path is None:
             return own_folder("uploads")
-        return self.path if self.is_folder else self.path.parent
+        if self.is_folder:
+            return self.path
+        return self.path.parent
 
     @property
     def manifest(self) -> Path | None:
@@ -172,7 +177,9 @@ class Workspace:
         if (manifest := self._opened.manifest) is None:
             return None
         # The file, or a link, may have changed since it was listed.
-        return None if self._fault_of(manifest) else manifest
+        if self._fault_of(manifest):
+            return None
+        return manifest
 
     @property
     def manifest_to_write(self) -> Path:
@@ -195,7 +202,9 @@ class Workspace:
     def entry(self, id: str, *, checked: bool = True) -> Entry:
         for entry in self.entries():
             if entry.id == id:
-                return entry.check() if checked else entry
+                if checked:
+                    return entry.check()
+                return entry
         raise StressMLError("This recording is not open. Choose one under Study, or open its file.")
 
     def refresh(self) -> None:
@@ -232,13 +241,17 @@ class Workspace:
         full = Path(path).absolute()
         with suppress(ValueError, OSError):
             text = str(full.relative_to(Path.cwd()))
-            return os.path.join(".", text) if text.startswith("-") else text
+            if text.startswith("-"):
+                return os.path.join(".", text)
+            return text
         return str(full)
 
     def edits_flags(self) -> list[str]:
         if isinstance(self.edits, Path):
             return ["--edits", self.shown(self.edits)]
-        return [] if self.edits else ["--no-edits"]
+        if self.edits:
+            return []
+        return ["--no-edits"]
 
     def answer(self, entry: Entry, options: dict[str, Any]) -> bool:
         """Read a recording with these options from now on. Return whether they could be kept for next time."""
@@ -255,7 +268,9 @@ class Workspace:
 
     def _usual_manifest(self) -> Path:
         is_single = self.path is not None and not self.is_folder
-        return Path(f"{self.path}.manifest.csv") if is_single else self.folder / "manifest.csv"
+        if is_single:
+            return Path(f"{self.path}.manifest.csv")
+        return self.folder / "manifest.csv"
 
     def _prepared(self) -> _Opened:
         """Settle the bounds, which takes the readers, and so waits until the app has started."""
@@ -365,7 +380,10 @@ class Workspace:
         if opened.is_manifest:
             opened.manifest = opened.path
         self._choose_manifest(opened, manifests)
-        rows = self._rows_of(opened.manifest) if opened.manifest else []
+        if opened.manifest:
+            rows = self._rows_of(opened.manifest)
+        else:
+            rows = []
         found = rows + _not_among(scanned, rows)
         seen: dict[tuple[Path, Any], list[dict[str, Any]]] = {}
         entries = []
@@ -388,10 +406,16 @@ class Workspace:
         name = self._name_of(path)
         if detail := ", ".join(str(each) for each in details if each):
             name = f"{name} ({detail})"
-        answer = opened.answers.get((path, rows)) if is_first else None
+        if is_first:
+            answer = opened.answers.get((path, rows))
+        else:
+            answer = None
         if answer is None and is_first and opened.bounds.holds(file):
             # What the manifest or the command line says now comes before an earlier answer.
             stored = read_answers(file).get(rows)
-            answer = None if stored is None else stored | listed.options
+            if stored is None:
+                answer = None
+            else:
+                answer = stored | listed.options
         key = hashlib.sha256(os.fsencode(path) + repr(details).encode()).hexdigest()[:16]
         return Entry(key, name, path, listed.options, answer, listed.problem, self)

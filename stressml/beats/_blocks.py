@@ -103,14 +103,23 @@ def _stuck(x: np.ndarray, fs: float, low: float, high: float, middle: float) -> 
     runs = _held_runs(x, max(2, round(_CLIPPED_S * fs)))
     lengths = runs[:, 1] - runs[:, 0]
     # A coarse or noise-free signal rests on one value between all its beats.
-    usual = np.percentile(lengths, 75) if len(runs) > max(2, len(x) / fs / 2.5) else 0
+    if len(runs) > max(2, len(x) / fs / 2.5):
+        usual = np.percentile(lengths, 75)
+    else:
+        usual = 0
     rails = [rail for rail in (low, high) if abs(rail - middle) > 0.05 * (high - low)]
     found = []
     for (first, stop), length in zip(runs.tolist(), lengths):
-        shortest_s = _CLIPPED_S if x[first] in rails or first == 0 or stop == len(x) else _FLAT_S
+        if x[first] in rails or first == 0 or stop == len(x):
+            shortest_s = _CLIPPED_S
+        else:
+            shortest_s = _FLAT_S
         if length >= max(shortest_s * fs, 2.5 * usual):
             found.append((first, stop, "clipped" if x[first] in rails else "flat"))
-    at_rail = (x == low) | (x == high) if len(rails) == 2 else x == (rails or [np.nan])[0]
+    if len(rails) == 2:
+        at_rail = (x == low) | (x == high)
+    else:
+        at_rail = x == (rails or [np.nan])[0]
     cell = round(fs)
     if np.count_nonzero(at_rail) > cell / 2:
         overdriven = at_rail[: len(x) // cell * cell].reshape(-1, cell).mean(axis=1) > 0.5
@@ -121,8 +130,14 @@ def _stuck(x: np.ndarray, fs: float, low: float, high: float, middle: float) -> 
 def _bridge(x: np.ndarray, fs: float) -> tuple[np.ndarray, list[tuple[int, int, str]]]:
     """Return the samples scaled to ±1 with a straight line across each defect, and the defects."""
     low, high = x.min(), x.max()
-    lost = None if np.isfinite(low) and np.isfinite(high) else ~np.isfinite(x)
-    known = x if lost is None else x[~lost]
+    if np.isfinite(low) and np.isfinite(high):
+        lost = None
+    else:
+        lost = ~np.isfinite(x)
+    if lost is None:
+        known = x
+    else:
+        known = x[~lost]
     if lost is not None and len(known):
         low, high = known.min(), known.max()
     if not len(known) or low == high:
@@ -132,7 +147,8 @@ def _bridge(x: np.ndarray, fs: float) -> tuple[np.ndarray, list[tuple[int, int, 
     if lost is not None:
         defects += [(a, b, "missing") for a, b in true_runs(lost).tolist() if b - a > _LONGEST_BRIDGE_S * fs]
     if defects or lost is not None:
-        lost = np.zeros(len(x), bool) if lost is None else lost
+        if lost is None:
+            lost = np.zeros(len(x), bool)
         for first, stop, _ in defects:
             lost[first:stop] = True
         if lost.all():

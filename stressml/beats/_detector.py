@@ -53,7 +53,10 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
         s for reason, s in lost_s.items() if reason_kind(reason) not in ("no_rhythm", "noisy")
     )
     # A wrist that talks shows its pulse only now and then.
-    enough_share = _ENOUGH_SHARE / 2 if kind == "ppg" else _ENOUGH_SHARE
+    if kind == "ppg":
+        enough_share = _ENOUGH_SHARE / 2
+    else:
+        enough_share = _ENOUGH_SHARE
     if series.n_intervals >= 2 and series.covered_s >= min(_ENOUGH_S, enough_share * live_s):
         return None
     if series.duration_s < 5 or not lost_s:
@@ -65,12 +68,13 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
         f"{reason} for {seconds:.0f} s" for reason, seconds in lost_s.most_common() if seconds >= 0.5
     )
     chief = lost_s.most_common(1)[0][0]
-    remedy = (
-        f"Reject less of it, or ignore the edits with {spell('edits', False)}."
-        if reason_kind(chief) == "rejected"
-        else f"Check {spell('kind')}, {spell('channel')} and {spell('fs')}, or record again with better "
-        "contact."
-    )
+    if reason_kind(chief) == "rejected":
+        remedy = f"Reject less of it, or ignore the edits with {spell('edits', False)}."
+    else:
+        remedy = (
+            f"Check {spell('kind')}, {spell('channel')} and {spell('fs')}, or record again with better "
+            "contact."
+        )
     return reason_like(
         chief,
         f"{series.name}: has no usable {_SIGNAL_NAMES[kind]} in its {series.duration_s:.0f} s: "
@@ -180,7 +184,9 @@ class BeatDetector(RecordTransformer):
             record = sample.load()
             if isinstance(record, IBISeries):
                 return edited_intervals(record)
-            return as_series(record) if getattr(record, "kind", None) == "eda" else record
+            if getattr(record, "kind", None) == "eda":
+                return as_series(record)
+            return record
         if self.kind is None:
             raise StressMLError("a plain array has no kind or rate. Give BeatDetector kind= and fs=.")
         check_choice("kind", self.kind, ("ecg", "pcg", "ppg", "ibi", "beats"))
@@ -227,7 +233,9 @@ class BeatDetector(RecordTransformer):
         context = recording.context() | {"notes": recording.notes + notes}
         detection = detection.shifted(recording.start_s)
         series = detection.as_series(start_s=recording.start_s, stop_s=recording.stop_s, **context)
-        return series if series.edits is None else edited_detection(series, detection)
+        if series.edits is None:
+            return series
+        return edited_detection(series, detection)
 
     def _transform_record(self, sample: Any) -> IBISeries:
         check_choice("ECG method", self.ecg_method, ECG_METHODS)
@@ -236,11 +244,20 @@ class BeatDetector(RecordTransformer):
         if self.max_beats is not None and self.max_beats < 2:
             raise StressMLError(f"max_beats must be at least 2, but is {self.max_beats}.")
         record = self._as_record(sample)
-        series = self.detect(record) if isinstance(record, Recording) else record
-        reason = why_unusable(series, record.kind) if isinstance(record, Recording) else None
+        if isinstance(record, Recording):
+            series = self.detect(record)
+        else:
+            series = record
+        if isinstance(record, Recording):
+            reason = why_unusable(series, record.kind)
+        else:
+            reason = None
         if reason and self.any_signal and usable_conductance(series) is not None:
             series, reason = without_beats(series), None
-        series, cause = (series, None) if reason else self._screened(series)
+        if reason:
+            series, cause = series, None
+        else:
+            series, cause = self._screened(series)
         if cause:
             reason = reason_like(cause, f"{series.name}: {cause}")
         if reason:
@@ -259,7 +276,10 @@ class BeatDetector(RecordTransformer):
         if self.any_signal:
             found = mask_unusable_signals(series, self.min_intervals, self.check_rhythm)
             return found.series, found.reason
-        series, irregular = screen_rhythm(series) if self.check_rhythm else (series, None)
+        if self.check_rhythm:
+            series, irregular = screen_rhythm(series)
+        else:
+            series, irregular = series, None
         return series, irregular or unmet_criterion(
             series, self.min_intervals, self.needs_timing, self.needs_conductance
         )
@@ -282,7 +302,10 @@ class _CalibrationDetector(BeatDetector):
 
     def _screened(self, series: IBISeries) -> tuple[IBISeries, str | None]:
         found = mask_unusable_signals(series, self.min_intervals, self.check_rhythm)
-        kept = found.series if found.why_no_beats else found.series.replace(details=series.details)
+        if found.why_no_beats:
+            kept = found.series
+        else:
+            kept = found.series.replace(details=series.details)
         if found.reason:
             return kept, found.reason
         return Screened(**{field.name: getattr(kept, field.name) for field in fields(kept)}), None
@@ -301,7 +324,9 @@ class _WholeRecordingDetector(BeatDetector):
 def detector_of(estimator: Any) -> BeatDetector:
     """Return the estimator's own first step, or a default one."""
     steps = getattr(getattr(estimator, "estimator", estimator), "steps", [(None, None)])
-    return steps[0][1] if isinstance(steps[0][1], BeatDetector) else BeatDetector()
+    if isinstance(steps[0][1], BeatDetector):
+        return steps[0][1]
+    return BeatDetector()
 
 
 def whole_recording_detector(estimator: Any) -> BeatDetector:

@@ -176,7 +176,10 @@ def _edited(
     steps_ms = np.maximum(np.round(steps_ms, 6), 0)
     is_untouched = (origins[:-1] >= 0) & (np.diff(origins) == 1)
     steps_ms[is_untouched] = lengths_ms[origins[:-1][is_untouched]]
-    own = None if letters is None else np.append(letters, "N")[origins]
+    if letters is None:
+        own = None
+    else:
+        own = np.append(letters, "N")[origins]
 
     done = [Edit("add", beat.time_s) for beat in beats if beat.origin < 0] + removed
     done += [Edit("ectopic", beat.time_s) for beat in beats if beat.is_ectopic]

@@ -21,4 +21,6 @@ def shipped_weights(name: str) -> Weights:
 def dense(x: np.ndarray, weights: Weights, layer: str, rectify: bool = True) -> np.ndarray:
     out = x @ weights[f"{layer}.weight"].T
     out += weights[f"{layer}.bias"]
-    return np.maximum(out, 0, out=out) if rectify else out
+    if rectify:
+        return np.maximum(out, 0, out=out)
+    return out

@@ -72,7 +72,12 @@ def grade(
         for span_s, quality, is_silent in zip(
             pairwise(edges_s.tolist()), qualities.tolist(), silent.tolist()
         ):
-            reason = NO_RHYTHM if is_silent else NOISY if quality < LOWEST_QUALITY else None
+            if is_silent:
+                reason = NO_RHYTHM
+            elif quality < LOWEST_QUALITY:
+                reason = NOISY
+            else:
+                reason = None
             stretches.append(Stretch(*span_s, 0.0 if is_silent else quality, reason))
     return sorted(stretches)
 

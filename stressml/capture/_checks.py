@@ -16,7 +16,10 @@ def as_text(value: Any, what: str, most: int = 60) -> str | None:
     """Return one tidy line, or None for none."""
     if value is None:
         return None
-    text = " ".join(value.split()) if isinstance(value, str) else "\0"
+    if isinstance(value, str):
+        text = " ".join(value.split())
+    else:
+        text = "\0"
     if len(text) > most or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
         raise StressMLError(f"{what} must be plain text of at most {most} characters.")
     return text or None
@@ -62,7 +65,10 @@ def as_event(value: Any) -> dict[str, Any]:
     if event.get("phase") not in (None, "start", "end"):
         raise StressMLError('An event\'s phase must be "start" or "end".')
     what = "An event's name"
-    name = as_name(event.get("name"), what) if event.get("phase") else as_text(event.get("name"), what, 200)
+    if event.get("phase"):
+        name = as_name(event.get("name"), what)
+    else:
+        name = as_text(event.get("name"), what, 200)
     if not name and event.get("phase") != "end":
         raise StressMLError("An event needs a name.")
     time_s = as_number(event.get("time_s"), "An event's time_s", 0, LONGEST_TAKE_S)

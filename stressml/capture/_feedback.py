@@ -57,9 +57,9 @@ def plain_fault(source: Source) -> str | None:
             return "The sound is too loud. Press more lightly, or turn the microphone's level down."
         samples = np.asarray(source.since(source.stop_s - 1).signal)
         is_silent = source.stop_s >= 1 and np.ptp(samples) < 1e-6
-        return (
-            "The microphone is silent. Check that it is not muted, or choose another." if is_silent else None
-        )
+        if not is_silent:
+            return None
+        return "The microphone is silent. Check that it is not muted, or choose another."
     rows = source.rows
     if isinstance(source, Camera):
         return _camera_fault(rows[rows[:, 0] >= rows[-1, 0] - 1])
@@ -92,12 +92,18 @@ def trace_of(source: Source) -> dict[str, Any] | None:
         ms, ends_s = np.r_[series.intervals_ms, np.nan][later], np.r_[series.times_s, np.nan][later]
         rates_bpm = np.where(ends_s - ms / 1000 <= times_s, 60_000 / ms, np.nan).round(1)
         return {"start_s": start_s, "step_s": _STEP_S, "low": rates_bpm, "high": rates_bpm}
-    record = source.as_stamped(start_s, source.rows) if isinstance(source, Camera) else source.since(start_s)
+    if isinstance(source, Camera):
+        record = source.as_stamped(start_s, source.rows)
+    else:
+        record = source.since(start_s)
     parts = [
         _filtered(part.signal, record.fs, _BANDS_HZ[source.kind]) for part in (record, *record.alternatives)
     ]
     # More blood lets less light through.
-    values = parts[0] if source.kind == "pcg" else -max(parts, key=lambda part: np.nansum(part**2))
+    if source.kind == "pcg":
+        values = parts[0]
+    else:
+        values = -max(parts, key=lambda part: np.nansum(part**2))
     size = round(_STEP_S * record.fs)
     if not len(steps := values[: len(values) // size * size].reshape(-1, size)):
         return None

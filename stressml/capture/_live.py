@@ -28,12 +28,18 @@ def _warming() -> threading.Thread:
 
 def _check(source: Source) -> dict[str, Any]:
     record = source.since(source.stop_s - _SEEN_S)
-    series = record if isinstance(record, IBISeries) else stressml.BeatDetector().detect(record)
+    if isinstance(record, IBISeries):
+        series = record
+    else:
+        series = stressml.BeatDetector().detect(record)
     series = series.crop(max(series.start_s, series.stop_s - _CHECKED_S), series.stop_s)
     if series.n_intervals < 2 or series.covered_s < 0.4 * series.duration_s:
         cause = next((reason_kind(part.reason) for part in reversed(series.stretches) if part.reason), None)
         is_known = series.duration_s > _CHECKED_S - 0.1
-        advice = advice_for(source.kind, cause) if is_known else SEARCHING
+        if is_known:
+            advice = advice_for(source.kind, cause)
+        else:
+            advice = SEARCHING
         return {
             "beats_s": [],
             "is_usable": False if is_known else None,

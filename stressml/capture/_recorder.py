@@ -109,12 +109,16 @@ class Take:
     @property
     def path(self) -> Path | None:
         """The signal's file, once there is one."""
-        return self._saved.path if self._saved else None
+        if not self._saved:
+            return None
+        return self._saved.path
 
     @property
     def manifest_problem(self) -> str | None:
         """Why the manifest did not take the rows as they were meant, if it did not."""
-        return self._saved.manifest_problem if self._saved else None
+        if not self._saved:
+            return None
+        return self._saved.manifest_problem
 
     def _write(self, data: bytes) -> None:
         if self._saved:
@@ -142,7 +146,10 @@ class Take:
         self._details.update(news)
         if self._saved:
             self._saved.are_details_saved &= is_same
-            rows = [] if self._lacks_beats else rows_of(self._spans(), self._details["plan"])
+            if self._lacks_beats:
+                rows = []
+            else:
+                rows = rows_of(self._spans(), self._details["plan"])
             self._saved.save_rows(rows, is_last=self.is_ended)
             self._saved.save_details()
 
@@ -193,8 +200,14 @@ class Take:
                 raise StressMLError(
                     f"A {self._details['source']} gives {self._source.field}, and nothing else."
                 )
-            number = self._number + 1 if number is None else as_count(number, "The number", 0, 2**31)
-            clock_s = 0.0 if time_s is None else as_number(time_s, "time_s", 0, 2**31)
+            if number is None:
+                number = self._number + 1
+            else:
+                number = as_count(number, "The number", 0, 2**31)
+            if time_s is None:
+                clock_s = 0.0
+            else:
+                clock_s = as_number(time_s, "time_s", 0, 2**31)
             news = self._with_news(events, settings)
             if number > self._number:
                 self._has_lost, stop_s = self._has_lost or number > self._number + 1, self._source.stop_s
@@ -230,10 +243,16 @@ class Take:
         if not self._saved or not self.manifest_problem:
             return list(self._notes)
         if self._saved.are_rows_waiting:
-            remedy = "Close it in Excel." if self._saved.is_locked else "Check its folder."
+            if self._saved.is_locked:
+                remedy = "Close it in Excel."
+            else:
+                remedy = "Check its folder."
             said = "The signal and its labels are saved, but the manifest cannot be written."
             return [*self._notes, f"{said} {remedy} Its rows are kept for another try."]
-        what = "has its rows without their labels" if self._saved.rows else "could not take its rows"
+        if self._saved.rows:
+            what = "has its rows without their labels"
+        else:
+            what = "could not take its rows"
         return [*self._notes, f"The signal is saved, but the manifest {what}."]
 
     def _watch(self) -> None:
@@ -309,7 +328,10 @@ class Take:
         self.close(events)
         with self._stopping:
             if self._result is None:
-                summary = "No signal arrived, so nothing was saved." if self._saved else "Nothing was saved."
+                if self._saved:
+                    summary = "No signal arrived, so nothing was saved."
+                else:
+                    summary = "Nothing was saved."
                 found: dict[str, Any] = {"summary": summary, "phases": [], "notes": []}
                 if self._saved and self.path:
                     found = result_of(self.path, spans := self._spans())

@@ -38,13 +38,17 @@ def spans_of(
 ) -> list[Span]:
     planned, uses, spans = {normalize_name(phase["name"]): phase for phase in plan}, Counter[str](), []
     for name, start_s, stop_s in phase_spans(events):
-        stop_s = None if stop_s is None or stop_s > end_s else stop_s
+        if stop_s is None or stop_s > end_s:
+            stop_s = None
         if (length_s := round((end_s if stop_s is None else stop_s) - start_s, 6)) < _LEAST_ROW_S:
             continue
         uses[key := normalize_name(name)] += 1
         span = Span(name if uses[key] == 1 else f"{name} ({uses[key]})", start_s, stop_s, length_s)
         if phase := planned.get(key):
-            role = phase["role"] if uses[key] == 1 else None
+            if uses[key] == 1:
+                role = phase["role"]
+            else:
+                role = None
             span = span._replace(planned_s=phase["duration_s"], label=phase["label"], role=role)
         spans.append(span)
     return spans or [Span(_PLAIN, 0.0, None, end_s, label=None if plan else label)]
@@ -86,11 +90,25 @@ def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
     calibration, rows = calibration_of(spans), []
     may_label = calibration is not None or not any(phase["role"] for phase in plan)
     half_s = next((phase["duration_s"] / 2 for phase in plan if phase["role"] and phase["label"]), 0)
-    piece_s = half_s if half_s >= _LEAST_LABELLED_S else None
+    if half_s >= _LEAST_LABELLED_S:
+        piece_s = half_s
+    else:
+        piece_s = None
     for part in (piece for span in spans for half in _parts(span) for piece in _pieces(half, piece_s)):
-        label = part.label if may_label and part.is_long_enough else None
-        role = "calibration" if part == calibration else None if label else "unlabelled"
+        if may_label and part.is_long_enough:
+            label = part.label
+        else:
+            label = None
+        if part == calibration:
+            role = "calibration"
+        elif label:
+            role = None
+        else:
+            role = "unlabelled"
         # A plain reading is no task, and would otherwise be compared with the phases as one.
-        task = (label or "") if part.name == _PLAIN and len(spans) == 1 else part.name
+        if part.name == _PLAIN and len(spans) == 1:
+            task = label or ""
+        else:
+            task = part.name
         rows.append(NewRow(task, label, role, part.start_s or None, part.stop_s))
     return rows

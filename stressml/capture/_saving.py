@@ -100,7 +100,10 @@ class Saved:
                 self.save_details()
         outcome = put_rows(self.manifest, self.path, self.details["subject"], rows, self.check)
         self._asked_rows, self._tried_at, self.rows = rows, time.monotonic(), outcome.rows or []
-        self.manifest_problem = str(outcome.problem) if outcome.problem else None
+        if outcome.problem:
+            self.manifest_problem = str(outcome.problem)
+        else:
+            self.manifest_problem = None
         self.is_locked = isinstance(outcome.problem, LockedError)
         if outcome.may_succeed_later:
             self._keep_waiting(rows)

@@ -77,11 +77,17 @@ class Microphone:
             raise StressMLError(message)
         if first_sample is None and follows_loss:
             raise StressMLError("After a lost piece, first_sample must say where the samples belong.")
-        first = state.n_in if first_sample is None else as_count(first_sample, "first_sample", 0, 2**40)
+        if first_sample is None:
+            first = state.n_in
+        else:
+            first = as_count(first_sample, "first_sample", 0, 2**40)
         _check_reach(first / state.fs, (first + len(samples)) / state.fs, self.stop_s)
         if not len(samples := samples[max(0, state.n_in - first) :]):
             return
-        state, gap = state.skipped_to(first) if first > state.n_in else (state, samples[:0])
+        if first > state.n_in:
+            state, gap = state.skipped_to(first)
+        else:
+            state, gap = state, samples[:0]
         state, new = state.fed(samples)
         self._keep(state, np.r_[gap, new], write)
         # Resampling rounds the flat tops off.

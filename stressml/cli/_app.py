@@ -12,7 +12,10 @@ from stressml.cli._output import tell
 
 def _announce(has_phone: bool, address: str) -> None:
     print(address, flush=True)
-    where = "and a phone gets an address of its own" if has_phone else "on this computer only"
+    if has_phone:
+        where = "and a phone gets an address of its own"
+    else:
+        where = "on this computer only"
     tell(f"The app runs at this address, {where}. Ctrl-C ends it.")
 
 

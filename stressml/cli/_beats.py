@@ -69,7 +69,9 @@ def _edited(series: Any, times_s: list[float]) -> dict[str, list[Any]]:
     for time_s in marks:
         if (place := bisect_left(times_s, time_s - 1e-3)) < len(times_s) and times_s[place] < time_s + 1e-3:
             words[place] = marks[time_s]
-    return {"edit": words} if marks else {}
+    if marks:
+        return {"edit": words}
+    return {}
 
 
 def _print_beats(series: Any, output_format: str) -> None:
@@ -124,16 +126,20 @@ def beats(
         raise StressMLError(
             f"{file}: holds intervals, so there is no signal to draw. Leave out --plot.", path=file
         )
-    series = (
-        BeatDetector(ecg_method=method, s1_timing=timing, gate=gate).detect(record) if is_waveform else record
-    )
+    if is_waveform:
+        series = BeatDetector(ecg_method=method, s1_timing=timing, gate=gate).detect(record)
+    else:
+        series = record
     if plot:
         _save_plot(record, series, plot)
     if is_waveform and (reason := why_unusable(series, record.kind)):
         raise UnusableRecordingError(reason)
     for note in series.notes[len(record.notes) :]:
         tell(f"{file}: {note}")
-    quality = f", quality {series.quality:.2f}" if is_waveform else ""
+    if is_waveform:
+        quality = f", quality {series.quality:.2f}"
+    else:
+        quality = ""
     tell(
         f"{file}: {len(series.beat_times_s)} beats, {series.heart_rate_bpm:.0f} bpm, "
         f"{series.gap_before.sum()} gaps{quality}"

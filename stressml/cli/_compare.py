@@ -35,7 +35,10 @@ def _tell_design(data: Any, label_column: str, are_picked: bool) -> None:
         mixed = ((key, dict.fromkeys(filter(None, own))) for key, own in cells.items())
         if found := next((pair for pair in mixed if len(pair[1]) > 1), None):
             (subject, label), values = found
-            remedy = "--label-column task" if column == "task" else f"A manifest for each {column}"
+            if column == "task":
+                remedy = "--label-column task"
+            else:
+                remedy = f"A manifest for each {column}"
             tell(
                 f"rows that differ in {column} are averaged, such as {', '.join(values)} under {label} "
                 f"for {subject}. {remedy} keeps them apart."

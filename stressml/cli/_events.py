@@ -26,8 +26,14 @@ def _numbered(events: tuple[Any, ...]) -> dict[int, str]:
 
 def _within(record: Any, part: flags.Part) -> tuple[Any, ...]:
     """Return the events of a part. Its open end reaches past the signal, as events may."""
-    start_s = -math.inf if part.start is None else part.start
-    stop_s = math.inf if part.stop is None else part.stop
+    if part.start is None:
+        start_s = -math.inf
+    else:
+        start_s = part.start
+    if part.stop is None:
+        stop_s = math.inf
+    else:
+        stop_s = part.stop
     if not start_s < stop_s:
         raise StressMLError(
             f"{record.name}: has no part from {start_s:g} to {stop_s:g} s. Give a --start before the --stop."

@@ -94,7 +94,10 @@ def _tell_troubles(results: list[Any]) -> None:
             path, reason = result.rows[0]["path"], result.rows[0]["reason"]
             for prefix in (path, Path(path).absolute()) if result.columns else ():
                 reason = reason.removeprefix(f"{prefix}: ")
-            where = f"{result.name}: " if result.columns else ""
+            if result.columns:
+                where = f"{result.name}: "
+            else:
+                where = ""
             tell(f"{'error' if result.is_error else 'no features'}: {where}{reason}")
         for warning in result.warnings():
             tell(f"warning: {result.name}: {warning}")

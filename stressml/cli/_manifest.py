@@ -17,7 +17,10 @@ def _of_log(text: str, *names: str) -> Any:
 
 
 def _people(subjects: Sequence[str]) -> str:
-    shown = subjects if len(subjects) <= 4 else [*subjects[:2], "...", subjects[-1]]
+    if len(subjects) <= 4:
+        shown = subjects
+    else:
+        shown = [*subjects[:2], "...", subjects[-1]]
     return f"{format_count(len(subjects), 'person', 'people')} ({', '.join(shown)})"
 
 

@@ -77,7 +77,10 @@ def print_evaluation(result: Any, output_format: str, new_study: Any = None, **m
             for end, value in zip(("low", "high"), pair)
         }
         row = more | figures | ends | flat_breakdown(result)
-        row |= flat_breakdown(new_study, "new_study_") if new_study else {}
+        if new_study:
+            row |= flat_breakdown(new_study, "new_study_")
+        else:
+            row |= {}
         row |= {f"recall_{label}": recall for label, recall in result.recall.items()} | {
             "p_value": result.p_value
         }

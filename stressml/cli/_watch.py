@@ -58,7 +58,10 @@ def _batches(pieces: Iterator[bytes], idle_s: float | None, display: Lines) -> I
                     tell(f"data again, after {quiet_s:.0f} s.")
                 if not batch:
                     # What came while a window was being scored has only been kept waiting.
-                    silence_s = quiet_s if has_waited and quiet_s > _LONGEST_BEAT_S else 0.0
+                    if has_waited and quiet_s > _LONGEST_BEAT_S:
+                        silence_s = quiet_s
+                    else:
+                        silence_s = 0.0
                     due = now + (_BACKLOG_S if silence_s else _GATHER_S)
                 batch += piece
                 heard, is_stalled = now, False
@@ -116,7 +119,10 @@ class _Follower:
                     self._take(record)
                 elif data and not self.has_told_wait and time.monotonic() - self.read_at > _PATIENCE_S:
                     self.has_told_wait = True
-                    so_far = f" So far: {self.stream.doubt}" if self.stream.doubt else ""
+                    if self.stream.doubt:
+                        so_far = f" So far: {self.stream.doubt}"
+                    else:
+                        so_far = ""
                     self.display.stall(f"waiting for a signal. Check the sensor's contact.{so_far}")
                 self._tell_garbled()
             if (record := self.stream.close()) is not None:
@@ -177,7 +183,10 @@ def watch(
         stream = stressml.io.RecordStream(
             **flags.Layout.options(reading), name=file if os.path.isfile(file) else "stream"
         )
-        rest = deferred_files([calibration], reading)[0].load() if calibration else None
+        if calibration:
+            rest = deferred_files([calibration], reading)[0].load()
+        else:
+            rest = None
         lengths: Any = {"window_s": window, "step_s": step, "calibration_s": calibrate_first}
         make_scorer = partial(stressml.LiveScorer, model, calibration=rest, **lengths)
         # A wrong setting fails now, and not when data comes.

@@ -21,8 +21,13 @@ def _clock(time_s: float) -> str:
 def signal_text(check: Any) -> str:
     if check is None:
         return "listening"
-    rate = "" if check.heart_rate_bpm is None else f", {check.heart_rate_bpm:.0f} bpm"
-    return f"usable{rate}" if check.is_usable else f"NOT usable: {check.reason}{rate}"
+    if check.heart_rate_bpm is None:
+        rate = ""
+    else:
+        rate = f", {check.heart_rate_bpm:.0f} bpm"
+    if check.is_usable:
+        return f"usable{rate}"
+    return f"NOT usable: {check.reason}{rate}"
 
 
 class Lines:
@@ -39,7 +44,10 @@ class Lines:
             row["rested_on"] = "+".join(window.rested_on) or None
             print_rows([row], (*_COLUMNS, "rested_on"), "csv", with_header=not self.has_header)
         else:
-            lines = [] if self.has_header else [_COLUMNS]
+            if self.has_header:
+                lines = []
+            else:
+                lines = [_COLUMNS]
             for cells in (*lines, [cell_text(row[name]) for name in _COLUMNS]):
                 print(
                     "  ".join(cell.ljust(max(8, len(name))) for cell, name in zip(cells, _COLUMNS)).rstrip()
@@ -82,11 +90,17 @@ class Panel(Lines):
 
         text, last = Text.assemble((self.heading, self.style)), self.recent[-1] if self.recent else None
         if last is not None:
-            chance = "" if last.p_stress is None else f", probability of stress {last.p_stress:.0%}"
+            if last.p_stress is None:
+                chance = ""
+            else:
+                chance = f", probability of stress {last.p_stress:.0%}"
             text.append(f"\nnow: {last.verdict or f'no score: it {last.reason}'}{chance}\n", "bold")
         for window in self.recent:
             # Height shows the probability, so that colour is not needed.
-            bar = "·" if window.p_stress is None else _BARS[min(7, int(8 * window.p_stress))]
+            if window.p_stress is None:
+                bar = "·"
+            else:
+                bar = _BARS[min(7, int(8 * window.p_stress))]
             is_sure = window.verdict not in (None, "unsure")
             text.append(
                 bar, ("dark_orange" if (window.p_stress or 0) > 0.5 else "blue") if is_sure else "dim"
@@ -101,7 +115,10 @@ class Panel(Lines):
     def state(self, elapsed_s: float, check: Any, is_calibrating: bool) -> None:
         doing = "; calibrating, so sit still" * is_calibrating
         self.heading = f"{_clock(elapsed_s)}  signal: {signal_text(check)}{doing}"
-        self.style = "red" if check is not None and not check.is_usable else ""
+        if check is not None and not check.is_usable:
+            self.style = "red"
+        else:
+            self.style = ""
         self._draw()
 
     def stall(self, message: str) -> None:

@@ -30,7 +30,10 @@ def _from_device(path: str | None, stopping: threading.Event) -> Iterator[bytes]
     def read() -> None:
         try:
             # A named pipe opens only once it has a writer.
-            descriptor = sys.stdin.fileno() if path is None else os.open(path, _READ_ONLY)
+            if path is None:
+                descriptor = sys.stdin.fileno()
+            else:
+                descriptor = os.open(path, _READ_ONLY)
         except OSError as error:
             pieces.put(error)
             return
@@ -102,4 +105,6 @@ def pieces_of(file: str, stopping: threading.Event) -> Iterator[bytes]:
             f"{file}: no such file, or it cannot be read. Start the recording first.", path=file
         )
     # A serial port or a named pipe does not grow: it waits.
-    return _from_growing_file(Path(file), stopping) if os.path.isfile(file) else _from_device(file, stopping)
+    if os.path.isfile(file):
+        return _from_growing_file(Path(file), stopping)
+    return _from_device(file, stopping)

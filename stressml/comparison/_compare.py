@@ -34,7 +34,10 @@ def _listed(names: Iterable[Any]) -> str:
 def _conditions(y: Any, subjects: np.ndarray, labels: Sequence[Any] | None) -> tuple[list[Any], list[Any]]:
     """Return the values of y in their order, and their names."""
     found = np.unique(np.asarray(y)).tolist()
-    names = [] if labels is None else list(labels)
+    if labels is None:
+        names = []
+    else:
+        names = list(labels)
     if names and len(names) != len(found):
         raise StressMLError(
             f"labels has {len(names)} names, but y has {len(found)} values. Give one for each."
@@ -54,9 +57,18 @@ def _design(values: list[pd.DataFrame]) -> tuple[bool, list[pd.DataFrame], list[
     n_labels = Counter(subject for part in values for subject in part.index)
     paired = 2 * sum(n > 1 for n in n_labels.values()) >= len(n_labels)
     odd = sorted(subject for subject, n in n_labels.items() if (n > 1) != paired)
-    needed = "both conditions" if len(values) == 2 else "two labels or more"
-    why = f"paired tests need {needed}" if paired else "unpaired tests need separate people"
-    notes = [f"left out {_listed(odd)}: {why}."] if odd else []
+    if len(values) == 2:
+        needed = "both conditions"
+    else:
+        needed = "two labels or more"
+    if paired:
+        why = f"paired tests need {needed}"
+    else:
+        why = "unpaired tests need separate people"
+    if odd:
+        notes = [f"left out {_listed(odd)}: {why}."]
+    else:
+        notes = []
     return paired, [part.drop(odd, errors="ignore") for part in values], notes
 
 
@@ -78,7 +90,10 @@ def _gaps(values: list[pd.DataFrame], names: list[Any], reference: int, paired: 
     n_complete, notes = len(lacking.pop("", [])), []
     if lacking:
         who = "; ".join(f"no {labels} for {_listed(subjects)}" for labels, subjects in lacking.items())
-        taken = f"so it takes {n_complete}" if n_complete >= FEWEST_SUBJECTS else "and there are too few"
+        if n_complete >= FEWEST_SUBJECTS:
+            taken = f"so it takes {n_complete}"
+        else:
+            taken = "and there are too few"
         notes.append(
             f"the test across all labels needs subjects who have every label, {taken}. The others count in "
             f"each pair that they have, and {spell('labels')} can leave a label out. There is {who}."

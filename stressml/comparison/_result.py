@@ -13,7 +13,9 @@ from stressml.quality._drop_log import DropLog
 
 
 def _joined(row: dict[str, Any], first: str, between: str, second: str) -> str | None:
-    return None if row.get(first) is None else between.join(cell_text(row[key]) for key in (first, second))
+    if row.get(first) is None:
+        return None
+    return between.join(cell_text(row[key]) for key in (first, second))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,14 +80,19 @@ class Comparison:
     @property
     def tests(self) -> tuple[str, str]:
         """The names of the tests behind p_t and p_rank."""
-        return ("paired t", "Wilcoxon signed-rank") if self.paired else ("Welch's t", "Kruskal-Wallis")
+        if self.paired:
+            return "paired t", "Wilcoxon signed-rank"
+        return "Welch's t", "Kruskal-Wallis"
 
     @property
     def overall_tests(self) -> tuple[str, str]:
         """The names of the tests behind p_f and p_rank of `overall`."""
         if not self.paired:
             return "Welch's ANOVA", "Kruskal-Wallis"
-        ranks = "Friedman" if len(self.labels) > 2 else self.tests[1]
+        if len(self.labels) > 2:
+            ranks = "Friedman"
+        else:
+            ranks = self.tests[1]
         return "repeated-measures ANOVA (Greenhouse-Geisser)", ranks
 
     def summary(self) -> str:
@@ -93,11 +100,10 @@ class Comparison:
         effect, tests = "Cohen's d_z" if self.paired else "Hedges' g", " and ".join(self.tests)
         if len(self.labels) == 2:
             (a, b), (n_a, n_b) = self.labels, map(len, self.values)
-            who = (
-                f"{n_a} subjects in both {a} and {b}"
-                if self.paired
-                else f"{n_a} subjects in {a}, {n_b} in {b}"
-            )
+            if self.paired:
+                who = f"{n_a} subjects in both {a} and {b}"
+            else:
+                who = f"{n_a} subjects in {a}, {n_b} in {b}"
             return f"{who}. Effect: {effect} of {b} less {a}. Tests: {tests}, Holm-corrected."
         n_subjects = len({subject for part in self.values for subject in part.index})
         sizes = ", ".join(f"{label} ({len(part)})" for label, part in zip(self.labels, self.values))
@@ -113,7 +119,10 @@ class Comparison:
 
     def _pairs(self) -> list[dict[str, Any]]:
         rows = self.statistics.reset_index().to_dict("records")
-        released = [key for key in rows[0] if key not in ("b", *CHANGE)] if rows else []
+        if rows:
+            released = [key for key in rows[0] if key not in ("b", *CHANGE)]
+        else:
+            released = []
         names = {"a": self.reference, "b": self.labels[-1], "paired": self.paired}
         return to_jsonable([{key: row[key] for key in released} | names | row for row in rows])
 
@@ -141,7 +150,10 @@ class Comparison:
             for side in "ab":
                 row[f"spread_{side}"] = " ± ".join(cell_text(row[f"{key}_{side}"]) for key in ("mean", "sd"))
             row["interval"] = _joined(row, "change_low", " to ", "change_high")
-            row["n"] = row["n_a"] if self.paired else _joined(row, "n_a", " + ", "n_b")
+            if self.paired:
+                row["n"] = row["n_a"]
+            else:
+                row["n"] = _joined(row, "n_a", " + ", "n_b")
             if self.paired and row.get("df"):
                 row["df"] = int(row["df"])
             rows.append([row.get(key) for key in keys])

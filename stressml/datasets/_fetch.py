@@ -28,7 +28,9 @@ class _Source:
         self.downloads = Path(data_home or pooch.os_cache("stressml")) / "downloads" / name
 
     def local_copy(self, file: str) -> Path | None:
-        return self.local / file if self.local and (self.local / file).is_file() else None
+        if self.local and (self.local / file).is_file():
+            return self.local / file
+        return None
 
     def download(self, file: str, sha256: str | None) -> Path:
         target, logger = self.downloads / file, pooch.get_logger()
@@ -144,7 +146,10 @@ def fetch_eegmat(
             read_recording(path_of(f"{subject}_{i}.edf"), kind="ecg", subject=subject) for i in "12"
         )
         split_s = min(120, rest.stop_s - 60)
-        calibration = rest.crop(0, split_s) if split_s > 0 else None
+        if split_s > 0:
+            calibration = rest.crop(0, split_s)
+        else:
+            calibration = None
         samples = rest.crop(split_s, split_s + 60), task.crop(0, 60)
         records += [sample.replace(calibration=calibration) for sample in samples]
     return Dataset.from_records(records, [0, 1] * (len(records) // 2))

@@ -70,7 +70,9 @@ def _add_waves(
 
 def _tempo(beats_s: np.ndarray) -> float:
     """Return the factor by which the parts of a beat shorten at a faster rate."""
-    return float(np.sqrt(np.median(np.diff(beats_s)))) if len(beats_s) > 1 else 1.0
+    if len(beats_s) > 1:
+        return float(np.sqrt(np.median(np.diff(beats_s))))
+    return 1.0
 
 
 def _breathing_sizes(beats_s: np.ndarray, depth: float, breathing_hz: float) -> np.ndarray:
@@ -266,7 +268,10 @@ def simulate_cohort(
         person = simulate_person(rng)
         arousals = [0, effect * rng.normal(1, 0.55)]
         sessions = [_session(person, arousal, duration_s, fs, kind, rng) for arousal in arousals]
-        calibration = _session(person, 0, duration_s, fs, kind, rng) if calibrated else None
+        if calibrated:
+            calibration = _session(person, 0, duration_s, fs, kind, rng)
+        else:
+            calibration = None
         records += [
             session.replace(subject=f"sim{number:02}", calibration=calibration) for session in sessions
         ]

@@ -78,5 +78,8 @@ def emd(
     if len(series) < _FEWEST_SAMPLES or np.ptp(series) == 0:
         return np.empty((0, len(series))), series
     rule, is_compiled = _STOPPING_RULES[stopping], method == "emd" and engine == "compiled"
-    imfs = sift(series, *rule) if is_compiled else _pyemd(series, method, rule, n_ensembles, random_state)
+    if is_compiled:
+        imfs = sift(series, *rule)
+    else:
+        imfs = _pyemd(series, method, rule, n_ensembles, random_state)
     return imfs, series - imfs.sum(axis=0)

@@ -36,7 +36,10 @@ def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int,
 
 @inner
 def _zero_crossings(x: np.ndarray) -> int:
-    count = 1 if x[0] == 0 else 0
+    if x[0] == 0:
+        count = 1
+    else:
+        count = 0
     for i in range(1, len(x)):
         count += (x[i - 1] * x[i] < 0) | ((x[i] == 0) & (x[i - 1] != 0))
     return count
@@ -54,11 +57,18 @@ def _mirror(
     for kind in range(2):
         for k in range(3):
             # Past the last extremum, the last one stands in.
-            nth = k if k < counts[kind] else counts[kind] - 1
-            sources[side, kind, k] = (
-                end - extrema[kind, counts[kind] - 1 - nth] if side else extrema[kind, nth]
-            )
-    first = 1 if sources[side, 1, 0] < sources[side, 0, 0] else 0
+            if k < counts[kind]:
+                nth = k
+            else:
+                nth = counts[kind] - 1
+            if side:
+                sources[side, kind, k] = end - extrema[kind, counts[kind] - 1 - nth]
+            else:
+                sources[side, kind, k] = extrema[kind, nth]
+    if sources[side, 1, 0] < sources[side, 0, 0]:
+        first = 1
+    else:
+        first = 0
     other, axis = 1 - first, sources[side, first, 0]
     nearest_other = sources[side, other, 0]
     edge, level = x[end if side else 0], x[end - nearest_other if side else nearest_other]
@@ -68,7 +78,10 @@ def _mirror(
             sources[side, other, 1] = -1
         if counts[first] > 1 and reaches:
             sources[side, first, 0] = sources[side, first, 1]
-            sources[side, first, 1] = sources[side, first, 2] if counts[first] > 2 else -1
+            if counts[first] > 2:
+                sources[side, first, 1] = sources[side, first, 2]
+            else:
+                sources[side, first, 1] = -1
             return axis
     else:
         # The end itself stands in for an extremum.
@@ -170,7 +183,10 @@ def _sift_into(
                         n_knots -= n_knots > 0 and knots[n_knots - 1] >= knot
                         knots[n_knots], values[n_knots] = knot, imf[source]
                         n_knots += 1
-                        is_balanced &= imf[source] <= 0 if kind else imf[source] >= 0
+                        if kind:
+                            is_balanced &= imf[source] <= 0
+                        else:
+                            is_balanced &= imf[source] >= 0
                 _add_spline(knots, values, n_knots, work, envelopes)
             has_settled = _take_off_mean(imf, envelopes, huang, variance, energy)
             counts = _extrema(imf, extrema[0], extrema[1])

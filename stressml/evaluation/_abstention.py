@@ -132,7 +132,9 @@ def _high_at_rest(resting: pd.DataFrame) -> float:
 def _highest(scores: pd.DataFrame) -> pd.Series | None:
     """Of three or more labels, return the probability of the likeliest."""
     columns = [name for name in scores if name.startswith(PROBABILITY)]
-    return scores[columns].max(axis=1) if columns else None
+    if not columns:
+        return None
+    return scores[columns].max(axis=1)
 
 
 def thresholds_from(

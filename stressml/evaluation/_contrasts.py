@@ -36,7 +36,9 @@ def heart_rate_alone(estimator: Any, X: Any) -> Any:
     pipeline = make_stress_pipeline("heart-rate-calibrated" if baseline else "heart-rate")
     # If those beats let a window through without a heart rate, it is filled and so a toss-up.
     pipeline.set_params(beats=clone(detector_of(estimator)))
-    return pipeline.set_params(features__baseline=baseline) if baseline else pipeline
+    if baseline:
+        return pipeline.set_params(features__baseline=baseline)
+    return pipeline
 
 
 def _keys(rows: pd.DataFrame) -> pd.Index:

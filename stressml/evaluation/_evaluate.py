@@ -30,13 +30,17 @@ def _selection_frequency(study: PreparedData, estimators: list[Any]) -> dict[str
     chosen: Counter[str] = Counter()
     for fitted in estimators:
         fitted = getattr(fitted, "best_estimator_", fitted)
-        steps = [step for _, step in fitted.steps[:-1]] if isinstance(fitted, Pipeline) else []
+        if isinstance(fitted, Pipeline):
+            steps = [step for _, step in fitted.steps[:-1]]
+        else:
+            steps = []
         try:
             names = getattr(study.table, "columns", None)
             if names is None and study.extractor is not None:
                 names = study.extractor.get_feature_names_out()
             for step in steps:
-                names = names if step in (None, "passthrough") else step.get_feature_names_out(names)
+                if step not in (None, "passthrough"):
+                    names = step.get_feature_names_out(names)
         except AttributeError:
             return {}  # a step of the user's does not name its output
         chosen.update(map(str, [] if names is None else names))
@@ -262,4 +266,6 @@ def evaluate(
             p_value=permutation_p_value(study, result, folding, n_permutations, n_jobs, progress),
             n_permutations=n_permutations,
         )
-    return result if labels is None else result.with_labels(tuple(labels))
+    if labels is None:
+        return result
+    return result.with_labels(tuple(labels))

@@ -40,7 +40,10 @@ def _subject_splits(study: PreparedData, cv: Any, n_repeats: int, seed: int) -> 
         check_choice("cv", cv, ["loso"])
     if n_repeats > 1:
         raise StressMLError("only a number of folds can be repeated. Leave out the repeats.")
-    splitter = LeaveOneGroupOut() if cv == "loso" else check_cv(cv)
+    if cv == "loso":
+        splitter = LeaveOneGroupOut()
+    else:
+        splitter = check_cv(cv)
     splits = list(splitter.split(study.table, study.y, study.subjects))
     check_splits(splits, study.y, study.subjects, study.label_names)
     if sorted(np.concatenate([test for _, test in splits])) != list(range(len(study.y))):

@@ -80,7 +80,10 @@ class _Repeat:
         agrees = self.scores["predicted"].to_numpy() == stressed
         accuracy, balanced = self.accuracies("predicted_label")
         sensitivity = self.share(agrees, stressed)
-        specificity = self.share(agrees, ~stressed) if stressed.any() else sensitivity
+        if stressed.any():
+            specificity = self.share(agrees, ~stressed)
+        else:
+            specificity = sensitivity
         brier = self.share((self.scores["p_stress"].to_numpy() - stressed) ** 2, self.everyone)
         return [accuracy, sensitivity, specificity, balanced, *self.rankings(stressed), brier]
 
@@ -122,7 +125,9 @@ def differences(both: pd.DataFrame) -> dict[str, Any]:
     )
 
     def interval(difference: Estimate) -> tuple[float, float]:
-        return (0.0, 0.0) if is_same else difference.difference_interval(dependence)
+        if is_same:
+            return 0.0, 0.0
+        return difference.difference_interval(dependence)
 
     return {
         "balanced_difference": balanced.value - their_balanced.value,
@@ -159,7 +164,10 @@ def by_recording(scores: pd.DataFrame, classes: Classes) -> pd.DataFrame:
     votes = pd.DataFrame(
         scores["predicted_label"].to_numpy()[:, None] == np.array(classes.values, object), scores.index
     )
-    means = merged[columns].to_numpy() if columns else np.c_[1 - merged["p_stress"], merged["p_stress"]]
+    if columns:
+        means = merged[columns].to_numpy()
+    else:
+        means = np.c_[1 - merged["p_stress"], merged["p_stress"]]
     by_vote = (windows.size().to_numpy() == 1) | np.isnan(means[:, 0])
     called = np.array(classes.values)[
         np.where(by_vote[:, None], votes.groupby(keys).mean(), means).argmax(axis=1)

@@ -80,7 +80,9 @@ class PreparedData:
 
     @property
     def weights(self) -> np.ndarray | None:
-        return self.rows["weight"].to_numpy() if self.is_windowed else None
+        if not self.is_windowed:
+            return None
+        return self.rows["weight"].to_numpy()
 
     def warn(self, message: str) -> None:
         self.notes.append(message)
@@ -89,8 +91,12 @@ class PreparedData:
 
     def fit(self, train: np.ndarray | None = None) -> Any:
         """Tune and fit the steps that learn, on some rows or on all."""
-        train = np.arange(len(self.y)) if train is None else train
-        weights = None if self.weights is None else self.weights[train]
+        if train is None:
+            train = np.arange(len(self.y))
+        if self.weights is None:
+            weights = None
+        else:
+            weights = self.weights[train]
         table = select_rows(self.table, train)
         return fit_by_subject(self.classifier, table, self.y[train], self.subjects[train], weights)
 
@@ -123,7 +129,12 @@ def gains_from_known_beats(estimator: Any, window_s: float | None, cache: PathLi
 def _unextracted(X: Any, samples: list[Any]) -> Extraction:
     is_ragged = isinstance(samples[0], Record) or len({np.shape(sample) for sample in samples}) > 1
     is_table = isinstance(X, pd.DataFrame | np.ndarray) and X.ndim == 2
-    table = X if is_table else object_array(samples) if is_ragged else np.asarray(X)
+    if is_table:
+        table = X
+    elif is_ragged:
+        table = object_array(samples)
+    else:
+        table = np.asarray(X)
     durations_s = np.array([median_duration_s([sample]) for sample in samples], float)
     return Extraction(table, np.arange(len(samples)), {}, durations_s)
 
@@ -152,12 +163,14 @@ def _warn_of_traps(study: PreparedData, found: Extraction, samples: Samples, giv
         )
     if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
         study.warn("no recording has any of these features, so the result is chance. Use longer recordings.")
-    inner = (
-        getattr(study.classifier, "estimator", study.classifier)
-        if hasattr(study.classifier, "refit")
-        else study.classifier
-    )
-    last = inner[-1] if isinstance(inner, Pipeline) else inner
+    if hasattr(study.classifier, "refit"):
+        inner = getattr(study.classifier, "estimator", study.classifier)
+    else:
+        inner = study.classifier
+    if isinstance(inner, Pipeline):
+        last = inner[-1]
+    else:
+        last = inner
     if study.is_windowed and np.ptp(study.rows["weight"]) and not weight_options(last, study.weights):
         study.warn(
             f"{type(last).__name__} takes no weights, so people with more windows count more in its fit."
@@ -179,7 +192,10 @@ def _people(
         )
     if same_people:
         return np.array(as_same_people(studies, subjects)), studies, ()
-    shared = shared_ids(studies, subjects) if same_people is None else ()
+    if same_people is None:
+        shared = shared_ids(studies, subjects)
+    else:
+        shared = ()
     is_settled = all(str(subject).startswith(ANY_STUDY) for subject in subjects)
     if not is_settled and len(set(zip(studies, subjects))) > len(set(subjects)):
         subjects = np.array([f"{study}/{subject}" for study, subject in zip(studies, subjects)])
@@ -257,16 +273,14 @@ def prepare(
     if extractor is not None:
         planned = y[samples.origins], subjects[samples.origins], studies[samples.origins]
         check_size(rest, len(records), lambda: largest_fit(*planned))
-    audit = (
-        Auditor(cutter.detector, cleaner, cutter.needs)
-        if keeps_ledger and _starts_with_beats(extractor) and not accounts
-        else None
-    )
-    found = (
-        _unextracted(X, records)
-        if extractor is None
-        else extract(extractor, records, n_jobs, progress, cache, audit)
-    )
+    if keeps_ledger and _starts_with_beats(extractor) and not accounts:
+        audit = Auditor(cutter.detector, cleaner, cutter.needs)
+    else:
+        audit = None
+    if extractor is None:
+        found = _unextracted(X, records)
+    else:
+        found = extract(extractor, records, n_jobs, progress, cache, audit)
     kept_y, origins = found.usable_labels(y[samples.origins]), samples.origins[found.usable]
     usable = [records[i] for i in found.usable]
     rows = pd.DataFrame(

@@ -196,7 +196,10 @@ class Evaluation:
         balanced_first : bool, default=False
             Lead with balanced accuracy and keep only the difference of the plain one, as tables do.
         """
-        others = [{"config": "heart rate alone"} | self.heart_rate_alone] if self.heart_rate_alone else []
+        if self.heart_rate_alone:
+            others = [{"config": "heart rate alone"} | self.heart_rate_alone]
+        else:
+            others = []
         rows = []
         for other in (*others, *self.against):
             # A result that an earlier release stored has no balanced figures.
@@ -242,7 +245,10 @@ class Evaluation:
         )
         if self.shared_ids:
             protocol += ", but ids recur across studies, so a person may be on both sides"
-        repeats = f", {self.n_repeats} repeats" if self.n_repeats > 1 else ""
+        if self.n_repeats > 1:
+            repeats = f", {self.n_repeats} repeats"
+        else:
+            repeats = ""
         who = f"{self.n_recordings} recordings of {self.n_subjects} subjects"
         if self.per_window:
             who = f"{self.n_recordings} windows from {self.per_recording['n']} recordings of {self.n_subjects} subjects"

@@ -71,7 +71,8 @@ class Cutter:
 
     def cut(self, found: dict[int, Any], subjects: np.ndarray) -> Samples:
         """Cut the series that were found, by their position in X. A reason stands for one that was not."""
-        found = self._with_baselines(found, subjects) if self.uses_own_baseline else found
+        if self.uses_own_baseline:
+            found = self._with_baselines(found, subjects)
         records, origins, declined, n_irregular = [], [], {}, 0
         refused: dict[int, list[Part]] = {}
         for position, series in found.items():
@@ -110,7 +111,9 @@ def _in_equal_blocks(windows: list[IBISeries], origins: list[int], subjects: np.
 def _differ(values: pd.Series, labels: pd.Series) -> tuple[float, float] | None:
     """Return the least and the greatest of the labels' medians, if they are over a tenth apart."""
     medians = values.groupby(labels).median()
-    return (medians.min(), medians.max()) if medians.min() < 0.9 * medians.max() else None
+    if medians.min() < 0.9 * medians.max():
+        return medians.min(), medians.max()
+    return None
 
 
 def refuse_telling_baselines(samples: Samples, y: np.ndarray, subjects: np.ndarray) -> None:

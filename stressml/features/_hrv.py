@@ -119,7 +119,9 @@ class HRVFeatures(FeatureTransformer):
     def _implied_settings(self) -> tuple[int, ...]:
         """For fingerprints: rows that were cached for a smaller "all" are not this step's rows."""
         asks_for_all = with_all_as_first(N_EARLY, self.features) is not self.features
-        return (len(FEATURES),) if asks_for_all else ()
+        if asks_for_all:
+            return (len(FEATURES),)
+        return ()
 
     def _chosen(self) -> list[Feature]:
         return choose(self.features, FEATURES, GROUPS, _on_series, derive, LATER_NAMES)

@@ -72,7 +72,9 @@ class IMFFeatures(FeatureTransformer):
         }
         for name in self.columns or ():
             check_choice("column", name, layout)
-        return layout if self.columns is None else {name: layout[name] for name in self.columns}
+        if self.columns is None:
+            return layout
+        return {name: layout[name] for name in self.columns}
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the columns."""
@@ -86,7 +88,9 @@ class IMFFeatures(FeatureTransformer):
             components.append(sample.residue - sample.residue.mean())
         if self.count_from == "slowest":
             components.reverse()
-        return [] if sample.series.why_untimed() else components[: self.n_components]
+        if sample.series.why_untimed():
+            return []
+        return components[: self.n_components]
 
     def _measure(self, feature: Feature, components: list[tuple[IBISeries, np.ndarray]]) -> Any:
         if feature.name == "log_aasr":
@@ -94,7 +98,10 @@ class IMFFeatures(FeatureTransformer):
         broken = [series.with_breaks(values) for series, values in components]
         if feature is COMPONENT_FEATURES["permutation_entropy"]:
             return permutation_entropy_of_each(broken)
-        settings = {"n_bins": self.n_bins} if feature.name == "shannon_entropy" else {}
+        if feature.name == "shannon_entropy":
+            settings = {"n_bins": self.n_bins}
+        else:
+            settings = {}
         return [feature.function(values, **settings) for values in broken]
 
     def _rows(self, samples: list[Any]) -> np.ndarray:

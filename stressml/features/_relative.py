@@ -19,7 +19,9 @@ _MOST_WINDOWS = 200
 
 
 def _like(sample: Any, windows: list[Any]) -> list[Any]:
-    return [sample.decompose(part) for part in windows] if isinstance(sample, Decomposition) else windows
+    if isinstance(sample, Decomposition):
+        return [sample.decompose(part) for part in windows]
+    return windows
 
 
 def _weighted_medians(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -170,7 +172,9 @@ class BaselineRelative(FeatureTransformer):
         changes = own - np.array(
             self._usuals(samples, own) if self.baseline == "own" else self._rests(samples)
         )
-        return np.hstack([changes, own]) if self.keep_absolute else changes
+        if self.keep_absolute:
+            return np.hstack([changes, own])
+        return changes
 
 
 def _relative_steps(estimator: Any) -> list[BaselineRelative]:

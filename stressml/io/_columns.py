@@ -59,10 +59,14 @@ class Table:
     def title_hz(self) -> float | None:
         """The sampling rate that the text above the columns states, if it states just one."""
         rates = set(filter(None, map(rate_in, self.preamble)))
-        return rates.pop() if len(rates) == 1 else None
+        if len(rates) != 1:
+            return None
+        return rates.pop()
 
     def place(self, row: int) -> str:
-        return f"value {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        if self.lines is None:
+            return f"value {row + 1}"
+        return f"line {self.lines[row]}"
 
     def fault(self, row: int, message: str) -> LineError:
         return LineError(message, None if self.lines is None else int(self.lines[row]))

@@ -81,7 +81,10 @@ def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Content:
             )
     if file.is_file() and details_file(file).is_file():
         table = import_module("stressml.io.readers.recorder._tables").read_table(file, options)
-        content = reader_for(file)(file, options) if table is None else table
+        if table is None:
+            content = reader_for(file)(file, options)
+        else:
+            content = table
         if isinstance(content, Record):
             return with_details(content, file)
         return _with_note(
@@ -93,7 +96,9 @@ def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Content:
 def _with_note(content: Content, note: str) -> Content:
     if isinstance(content, Sheet):
         return content._replace(table=replace(content.table, notes=(*content.table.notes, note)))
-    return content if isinstance(content, HealthExport) else content.replace(notes=(*content.notes, note))
+    if isinstance(content, HealthExport):
+        return content
+    return content.replace(notes=(*content.notes, note))
 
 
 def _read_packed(path: Path, options: ReadOptions) -> Content:
@@ -130,7 +135,10 @@ def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = Fa
     if (content := _kept.pop(key, None)) is None:
         if is_packed := file.suffix.lower() in _PACKED_SUFFIXES and not file.is_dir():
             check_file(file)
-        content = _read_packed(file, plain) if is_packed else _read_plain(file, plain, file)
+        if is_packed:
+            content = _read_packed(file, plain)
+        else:
+            content = _read_plain(file, plain, file)
     if isinstance(content, Sheet):
         content = content._replace(table=with_categories(content.table))
         is_wanted_again = is_wanted_again or bool(options.rows) or is_long(content.table)
@@ -159,14 +167,19 @@ def row_groups(path: PathLike, options: ReadOptions, keep_phases: bool = False) 
         content = _content_of(path, options, is_wanted_again=True)
         if isinstance(content, HealthExport):
             return content.groups(options.rows)
-        return recordings_in(content.table, options.rows, keep_phases) if isinstance(content, Sheet) else []
+        if isinstance(content, Sheet):
+            return recordings_in(content.table, options.rows, keep_phases)
+        return []
 
 
 def open_unedited(path: PathLike, options: ReadOptions) -> tuple[Recording | IBISeries, Any]:
     """Read a whole file without its edits. Also return the table that it came from, if it did."""
     with wrap_read_errors(path):
         record = _content_of(path, options)
-        table = record.table if isinstance(record, Sheet) else None
+        if isinstance(record, Sheet):
+            table = record.table
+        else:
+            table = None
         if isinstance(record, Sheet):
             record = interpret(record.table, replace(options, channel=record.channel))
         elif isinstance(record, HealthExport):
@@ -197,10 +210,19 @@ def crop_record(
                 raise StressMLError(pooled[0])
             record = record.replace(notes=tuple(note for note in record.notes if note not in pooled))
         if start_s is not None or stop_s is not None:
-            first_s = record.start_s if start_s is None else start_s
-            last_s = record.stop_s if stop_s is None else stop_s
+            if start_s is None:
+                first_s = record.start_s
+            else:
+                first_s = start_s
+            if stop_s is None:
+                last_s = record.stop_s
+            else:
+                last_s = stop_s
             # A list of beats ends at its last beat, a little before the recording did.
-            slack_s = 1.0 if isinstance(record, Recording) else MAX_INTERVAL_MS / 1000
+            if isinstance(record, Recording):
+                slack_s = 1.0
+            else:
+                slack_s = MAX_INTERVAL_MS / 1000
             inside = max(first_s, record.start_s) < min(last_s, record.stop_s)
             if (
                 not inside
@@ -213,7 +235,9 @@ def crop_record(
                     f"{first_s:g} to {last_s:g} s. Correct start and stop, which are in seconds."
                 )
             record = record.crop(first_s, last_s)
-        return _in_memory(record) if isinstance(record, Recording) else record
+        if isinstance(record, Recording):
+            return _in_memory(record)
+        return record
 
 
 def _read_from(folder: str, path: PathLike, options: ReadOptions, *part: Any) -> Record:

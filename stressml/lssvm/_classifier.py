@@ -141,20 +141,25 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
             matrix *= 2 * self.gamma_
             return np.exp(matrix, out=matrix)
         matrix *= self.gamma_
-        matrix += (1 if self.kernel == "poly" else -1) if self.coef0 is None else self.coef0
-        return (
-            np.power(matrix, self.degree, out=matrix)
-            if self.kernel == "poly"
-            else np.tanh(matrix, out=matrix)
-        )
+        if self.coef0 is None:
+            matrix += 1 if self.kernel == "poly" else -1
+        else:
+            matrix += self.coef0
+        if self.kernel == "poly":
+            return np.power(matrix, self.degree, out=matrix)
+        return np.tanh(matrix, out=matrix)
 
     def _resolve_gamma(self, X: np.ndarray, weights: np.ndarray) -> float:
         if self.gamma != "scale":
-            return 1 / X.shape[1] if self.gamma == "auto" else float(self.gamma)
+            if self.gamma == "auto":
+                return 1 / X.shape[1]
+            return float(self.gamma)
         mean = np.average(X.mean(axis=1), weights=weights)
         squares = [((X[batch] - mean) ** 2).mean(axis=1) for batch in gen_batches(len(X), 4096)]
         variance = np.average(np.concatenate(squares), weights=weights)
-        return 1 / (X.shape[1] * variance) if variance > 0 else 1.0
+        if variance > 0:
+            return 1 / (X.shape[1] * variance)
+        return 1.0
 
     def _class_weights(self, y: np.ndarray, counts: np.ndarray) -> np.ndarray:
         if self.class_weight == "balanced":
@@ -210,7 +215,10 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         self
         """
         self._check_parameters()
-        subjects = subjects_of(X) if groups is None else np.asarray(groups)
+        if groups is None:
+            subjects = subjects_of(X)
+        else:
+            subjects = np.asarray(groups)
         X, y = validate_data(self, X, y, dtype=np.float64)
         check_classification_targets(y)
         self.classes_, codes = np.unique(y, return_inverse=True)
@@ -221,14 +229,16 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         self.gamma_ = self._resolve_gamma(X, weights)
         rows, weights = distinct_rows(X, codes, weights * self._class_weights(y, counts)[codes])
         X, codes = X[rows], codes[rows]
-        held_together = (
-            None if subjects is None else pd.factorize(subjects[rows], sort=True, use_na_sentinel=False)[0]
-        )
+        if subjects is None:
+            held_together = None
+        else:
+            held_together = pd.factorize(subjects[rows], sort=True, use_na_sentinel=False)[0]
         if held_together is not None and held_together.max() < 2:
             held_together = None
 
         targets = np.where(codes[:, None] == np.arange(len(self.classes_)), 1.0, -1.0)
-        targets = targets[:, 1:] if len(self.classes_) == 2 else targets
+        if len(self.classes_) == 2:
+            targets = targets[:, 1:]
         with np.errstate(divide="ignore", invalid="ignore"):
             solution = self._solve(X, targets, self.C * weights, held_together)
         if self.multi_class == "lda" and len(self.classes_) > 2:
@@ -237,9 +247,15 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
             solution = discriminant(solution, decision, codes, weights)
         self.support_vectors_ = solution.vectors
         self.dual_coef_ = solution.dual_coef.T
-        self._coef = None if solution.coef is None else np.ascontiguousarray(solution.coef.T)
+        if solution.coef is None:
+            self._coef = None
+        else:
+            self._coef = np.ascontiguousarray(solution.coef.T)
         self.intercept_ = solution.intercept
-        self.held_out_decision_ = solution.held_out[:, 0] if len(self.classes_) == 2 else solution.held_out
+        if len(self.classes_) == 2:
+            self.held_out_decision_ = solution.held_out[:, 0]
+        else:
+            self.held_out_decision_ = solution.held_out
         self.calibration_slope_ = calibration_slope(solution.held_out, codes, weights, counts)
         return self
 
@@ -249,7 +265,9 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         if self.kernel != "linear":
             raise AttributeError(f"coef_ exists only for the linear kernel, not for {self.kernel!r}.")
         check_is_fitted(self)
-        return self.dual_coef_ @ self.support_vectors_ if self._coef is None else self._coef.copy()
+        if self._coef is None:
+            return self.dual_coef_ @ self.support_vectors_
+        return self._coef.copy()
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -270,13 +288,18 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
     def _decide(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        coef = None if self._coef is None else self._coef.T
+        if self._coef is None:
+            coef = None
+        else:
+            coef = self._coef.T
         return self._expand(X, self.support_vectors_, self.dual_coef_.T, coef) + self.intercept_
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Return Σ αᵢ k(x, xᵢ) + b: one value for two classes, else one per class."""
         decision = self._decide(X)
-        return decision[:, 0] if len(self.classes_) == 2 else decision
+        if len(self.classes_) == 2:
+            return decision[:, 0]
+        return decision
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the class of each sample."""

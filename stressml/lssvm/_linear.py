@@ -54,7 +54,9 @@ class _Ridge:
 
     def condensed(self, rows: np.ndarray) -> np.ndarray:
         """Return rows that stand for these, and are no more than the columns."""
-        return self._rows(rows) if len(rows) <= self.width else self.factor(rows, penalty=0)
+        if len(rows) <= self.width:
+            return self._rows(rows)
+        return self.factor(rows, penalty=0)
 
     def solve(self, factor: np.ndarray) -> np.ndarray:
         """Return the value at the centre, above the features' weights."""
@@ -134,7 +136,10 @@ def solve_linear(
 ) -> Solution:
     """Give what `solve_exact` gives for the linear kernel, without a matrix of all pairs of rows."""
     centre, rows = _centre(X), np.arange(len(X))
-    basis = _row_space(X - centre) if X.shape[1] > max(len(X), _MOST_UNTURNED_COLUMNS) else None
+    if X.shape[1] > max(len(X), _MOST_UNTURNED_COLUMNS):
+        basis = _row_space(X - centre)
+    else:
+        basis = None
     if basis is None:
         ridge = _Ridge(X, centre, targets, costs)
     else:
@@ -143,5 +148,8 @@ def solve_linear(
     weights = ridge.solve(factor)
     residuals = targets - ridge.decide(rows, weights)
     held_out = _held_out(ridge, factor, residuals, rows if groups is None else groups)
-    coef = weights[1:] if basis is None else basis @ weights[1:]
+    if basis is None:
+        coef = weights[1:]
+    else:
+        coef = basis @ weights[1:]
     return Solution(X, costs[:, None] * residuals, weights[0] - centre @ coef, held_out, coef)

@@ -122,7 +122,9 @@ def discriminant(
 
 def class_scores(decision: np.ndarray) -> np.ndarray:
     """Give a two-class decision, of shape (n, 1), one column per class."""
-    return np.hstack([-decision, decision]) / 2 if decision.shape[1] == 1 else decision
+    if decision.shape[1] == 1:
+        return np.hstack([-decision, decision]) / 2
+    return decision
 
 
 def calibration_slope(

@@ -27,11 +27,9 @@ def _picked(path: PathLike, labels: list[str], wanted: list[str]) -> list[str]:
     kept = [label for label in dict.fromkeys(labels) if not wanted or any(is_named(label, w) for w in wanted)]
     with wrap_read_errors(path):
         check_spelling(labels, kept if wanted else None)
-    return (
-        sorted(kept, key=lambda label: [is_named(label, name) for name in wanted], reverse=True)
-        if wanted
-        else kept
-    )
+    if wanted:
+        return sorted(kept, key=lambda label: [is_named(label, name) for name in wanted], reverse=True)
+    return kept
 
 
 def _two_each(paths: Sequence[PathLike], kept: list[list[str]], positive: Any, any_labels: bool) -> Coding:
@@ -44,7 +42,10 @@ def _two_each(paths: Sequence[PathLike], kept: list[list[str]], positive: Any, a
         if not named and not any_labels and not means_stress(pair[1]):
             message = f"{path}: taking {pair[1]!r} as stress, since {pair[0]!r} is not. {spell('positive')} settles it."
             warnings.warn(message, StressMLWarning, stacklevel=4)
-    names = pairs[0] if len(set(pairs)) == 1 else ("rest", "stress")
+    if len(set(pairs)) == 1:
+        names = pairs[0]
+    else:
+        names = "rest", "stress"
     return Coding(names, [{pair[0]: 0, pair[1]: 1} for pair in pairs])
 
 
@@ -127,7 +128,8 @@ def code_labels(
     kept = [_picked(path, labels, wanted) for path, labels in zip(paths, columns)]
     names: list[str] = []
     for label in (label for labels in kept for label in labels):
-        names += [] if any(is_named(label, name) for name in names) else [label]
+        if not any(is_named(label, name) for name in names):
+            names += [label]
     with wrap_read_errors(", ".join(map(str, paths))):
         for name in as_list(positive):
             if not any(is_named(label, name) for label in names):

@@ -71,7 +71,10 @@ def files_behind(
         found.append(file)
     if edits:
         file, folder = opened_file(path), None if edits is True else os.path.abspath(edits)
-        beside = [] if folder else places(file, None)
+        if folder:
+            beside = []
+        else:
+            beside = places(file, None)
         for each in (*beside, *(each for paths in existing(file, folder) for each in paths)):
             if check:
                 check(each)
@@ -133,7 +136,9 @@ def _is_no_long_table(path: Path) -> bool:
 @lru_cache(2**12)
 def _groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
     with _unless_bad_content(path):
-        return [] if _is_no_long_table(path) else row_groups(path, options)
+        if _is_no_long_table(path):
+            return []
+        return row_groups(path, options)
     return []
 
 
@@ -212,7 +217,10 @@ def list_recordings(
     """
     given, defaults = Path(path), ReadOptions(kind, channel, fs, unit, rows, edits=False)
     guard: Check = check or (lambda _: None)
-    files = every_file(given, lambda each: not _refusal(guard, each)) if given.is_dir() else [locate(given)]
+    if given.is_dir():
+        files = every_file(given, lambda each: not _refusal(guard, each))
+    else:
+        files = [locate(given)]
     found = Listing([], [])
     for done, file in enumerate(files):
         if progress:

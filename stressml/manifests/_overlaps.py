@@ -34,14 +34,19 @@ def contents_of(paths: Iterable[Path]) -> dict[Path, Hashable]:
     counts, contents = Counter(sizes.values()), dict[Path, Hashable](sizes)
     for path, size in sizes.items():
         try:
-            contents[path] = file_fingerprint(path) if counts[size] > 1 else size
+            if counts[size] > 1:
+                contents[path] = file_fingerprint(path)
+            else:
+                contents[path] = size
         except OSError:
             contents[path] = path  # Reading it gives its rows the reason.
     return contents
 
 
 def _stop_s(row: Row) -> float:
-    return math.inf if row.stop_s is None else row.stop_s
+    if row.stop_s is None:
+        return math.inf
+    return row.stop_s
 
 
 def overlapping(rows: list[Row]) -> Iterator[tuple[Row, Row]]:

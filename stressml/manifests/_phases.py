@@ -66,7 +66,10 @@ def _name(row: Row) -> str:
 
 
 def _described(row: Row) -> str:
-    stop = "the end" if row.stop_s is None else f"{seconds(row.stop_s)} s"
+    if row.stop_s is None:
+        stop = "the end"
+    else:
+        stop = f"{seconds(row.stop_s)} s"
     return f"{_name(row) or 'the row'} ({seconds(row.start_s or 0)} s to {stop})"
 
 
@@ -112,7 +115,9 @@ def _subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
     if code := next(filter(None, map(_CODE.match, parts[::-1])), None):
         return code[0]
     is_taken = normalize_name(parts[-1]) in {normalize_name(row.subject or "") for row in rows}
-    return "/".join(parts) if is_taken else parts[-1]
+    if is_taken:
+        return "/".join(parts)
+    return parts[-1]
 
 
 def _lasting_cells(text: ManifestText, rows: list[Row], own: list[Row]) -> list[str]:
@@ -184,7 +189,10 @@ def _check_fit(new: Row, own: list[Row], before: list[Row], others: list[Row]) -
 def _text_of(manifest: Path) -> ManifestText:
     if manifest.suffix.lower() in (".xlsx", ".xlsm"):
         raise StressMLError("is an Excel workbook, which is only read. Save it as CSV UTF-8, and open that.")
-    header = NEW_HEADER.replace(",", "\t") if manifest.suffix.lower() == ".tsv" else NEW_HEADER
+    if manifest.suffix.lower() == ".tsv":
+        header = NEW_HEADER.replace(",", "\t")
+    else:
+        header = NEW_HEADER
     return ManifestText(manifest.read_bytes() if manifest.exists() else header.encode())
 
 
@@ -285,7 +293,10 @@ def add_phase(
             )
         old = named + [row for row in own if is_calibration and row.is_calibration and row not in named]
         like = next(iter(old + own), None)
-        written = text.row(like.number)["path"] if like else written_path(path, manifest)
+        if like:
+            written = text.row(like.number)["path"]
+        else:
+            written = written_path(path, manifest)
         known = next((row.subject for row in old + own if row.subject), None)
         subject = " ".join((subject or "").split()) or known or _subject(written, given, rows)
         subject = _as_spelled_in(rows, subject)
@@ -306,9 +317,15 @@ def add_phase(
         if any("," in text.row(row.number).get(column, "") for row in rows for column in ("start", "stop")):
             cells |= {column: cells[column].replace(".", ",") for column in ("start", "stop")}
         text.add_columns([column for column in cells if cells[column]], [row.number for row in rows])
-        kept = text.cells[named[0].number] if named else _lasting_cells(text, rows, own)
+        if named:
+            kept = text.cells[named[0].number]
+        else:
+            kept = _lasting_cells(text, rows, own)
         filled = text.filled(cells, kept)
-        number = old[0].number if old else max(text.cells) + 1
+        if old:
+            number = old[0].number
+        else:
+            number = max(text.cells) + 1
         new = Row(number, path, subject, label, is_calibration, start_s, stop_s, given)
         new = replace(new, path=like.path if like else path, columns=text.values(filled))
         _check_fit(new, [row for row in own if row not in old], rows, [row for row in rows if row not in old])

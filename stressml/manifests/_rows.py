@@ -113,7 +113,10 @@ def _find_file(written: str, folder: Path, entries: Listing, names: Callable[[Pa
         if not (path / part).exists() and path.is_dir():
             alike = entries(path).get(normalize_name(part), [])
             alike = [each for each in alike if composed(each.name) == composed(part)] or alike
-        path = alike[0] if len(alike) == 1 else path / part
+        if len(alike) == 1:
+            path = alike[0]
+        else:
+            path = path / part
     if not files_of(path := locate(path)):
         if path.is_dir():
             raise StressMLError(f"{written}: is a folder, and no device's download. Name a file in it.")
@@ -127,7 +130,9 @@ def _number(cells: dict[str, str], column: str) -> float | None:
     value = parse_number(text)
     if value is None or (column == "fs" and re.fullmatch(r"\d\d?[.,]\d{3}", text)):
         raise StressMLError(f"{column} is {text!r}. Write a plain number, such as 1000 or 0.5.")
-    return None if math.isnan(value) else value
+    if math.isnan(value):
+        return None
+    return value
 
 
 def _parse_row(

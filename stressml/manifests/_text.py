@@ -33,7 +33,10 @@ class ManifestText:
         text = content.decode(self.encoding, "surrogateescape")
         self.mark, text = "\ufeff" * text.startswith("\ufeff"), text.removeprefix("\ufeff")
         lines = re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
-        self.newline = found[0] if (found := re.search(r"\r\n|\r|\n", text)) else "\n"
+        if found := re.search(r"\r\n|\r|\n", text):
+            self.newline = found[0]
+        else:
+            self.newline = "\n"
         separator, rows = split_text(re.sub(r"\r\n?", "\n", text))
         self.separator, self.is_one_column = separator or ",", separator is None
         self.cells = {number: list(map(clean_cell, cells)) for number, cells in rows}
@@ -51,7 +54,9 @@ class ManifestText:
     def _joined(self, cells: Iterable[str]) -> str:
         def quoted(cell: str) -> str:
             is_plain = not re.search(f'["\r\n{self.separator}]', cell) and (cell or self.separator != " ")
-            return cell if is_plain else '"' + cell.replace('"', '""') + '"'
+            if is_plain:
+                return cell
+            return '"' + cell.replace('"', '""') + '"'
 
         return self.separator.join(map(quoted, cells))
 
@@ -64,7 +69,8 @@ class ManifestText:
             cells, text = self.cells[number], self.texts[number].rstrip("\r\n")
             ending = self.texts[number][len(text) :]
             if more := (missing if number == self.top else [""] * (width - len(cells))):
-                text = self._joined(cells) if self.is_one_column else text
+                if self.is_one_column:
+                    text = self._joined(cells)
                 self.texts[number] = text + self.separator + self._joined(more) + ending
                 cells += more
         self.names, self.is_one_column = column_meanings(self.cells[self.top]), False

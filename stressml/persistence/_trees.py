@@ -42,7 +42,9 @@ def _contents(value: Any) -> list[Any]:
     if isinstance(value, list | tuple | set | frozenset):
         return list(value)
     if isinstance(value, np.ndarray):
-        return value.ravel().tolist() if value.dtype.hasobject else []
+        if value.dtype.hasobject:
+            return value.ravel().tolist()
+        return []
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType | BuiltinMethodType):

@@ -13,7 +13,9 @@ from stressml.io._blame import arose_in_own_code, described, internal_error
 
 def _installed(name: str) -> str:
     try:
-        return __version__ if name == "stressml" else metadata.version(name)
+        if name == "stressml":
+            return __version__
+        return metadata.version(name)
     except metadata.PackageNotFoundError:
         return "none"
 

@@ -68,10 +68,8 @@ def dots(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
 
 def time_unit(duration_s: float) -> tuple[int, str]:
     """Return the seconds in a fitting unit of time, and the axis label."""
-    return (
-        (3600, "time (h)")
-        if duration_s > 10800
-        else (60, "time (min)")
-        if duration_s > 900
-        else (1, "time (s)")
-    )
+    if duration_s > 10800:
+        return 3600, "time (h)"
+    if duration_s > 900:
+        return 60, "time (min)"
+    return 1, "time (s)"

@@ -21,7 +21,10 @@ def plot_imfs(decomposition: Decomposition, *, ax: Axes | None = None) -> Axes:
     rows = np.vstack([decomposition.imfs, decomposition.residue - decomposition.residue.mean()])
     spacing_ms = 2.2 * np.percentile(np.abs(rows), 99, axis=1).max()
     for number, row in enumerate(rows):
-        colour = BLUE if number < len(rows) - 1 else GREY
+        if number < len(rows) - 1:
+            colour = BLUE
+        else:
+            colour = GREY
         heights = series.with_breaks(row) - number * spacing_ms
         ax.plot(series.with_breaks(series.times_s) / seconds, heights, color=colour, linewidth=0.8)
     ax.set_yticks(-spacing_ms * np.arange(len(rows)), [*(f"IMF {n}" for n in range(1, len(rows))), "residue"])

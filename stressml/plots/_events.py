@@ -48,7 +48,10 @@ def mark_events(ax: Axes, events: Sequence[Event], unit_s: float, span_s: tuple[
     across = ax.get_xaxis_transform()
     low, high = ax.get_ylim()
     place = {event: max(event.time_s, start_s) / unit_s for event in events}
-    label = "event" if len(events) == 1 else f"{len(events)} events"
+    if len(events) == 1:
+        label = "event"
+    else:
+        label = f"{len(events)} events"
     ticks = list(place.values()), [0.015] * len(place)
     ax.plot(*ticks, "|", color=_INK, markersize=6, markeredgewidth=0.6, transform=across, label=label)
     lasting = [event for event in events if event.duration_s]
@@ -63,11 +66,17 @@ def mark_events(ax: Axes, events: Sequence[Event], unit_s: float, span_s: tuple[
     left, right = ax.get_xlim()
     room = _NAME_WIDTH_IN / width_in * (right - left)
     # If all are common, some are named as samples.
-    spacing = room if lined else 5 * room
+    if lined:
+        spacing = room
+    else:
+        spacing = 5 * room
     reached, last_name = -float("inf"), None
     for event in lined or events:
         # The second of two close events is named just beside the first, unless that would only repeat it.
-        leeway = room if lined and event.name != last_name else 0
+        if lined and event.name != last_name:
+            leeway = room
+        else:
+            leeway = 0
         if (x := max(place[event], reached)) <= place[event] + leeway:
             reached, last_name = x + spacing, event.name
             ax.annotate(

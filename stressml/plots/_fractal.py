@@ -14,7 +14,9 @@ from stressml.plots._intervals import draw_scaling
 
 
 def _multifractal(source: Any) -> Multifractal:
-    return source if isinstance(source, Multifractal) else wtmm(as_series(source).with_breaks())
+    if isinstance(source, Multifractal):
+        return source
+    return wtmm(as_series(source).with_breaks())
 
 
 def plot_hurst(intervals: Any, *, ax: Axes | None = None) -> Axes:

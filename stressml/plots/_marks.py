@@ -40,7 +40,10 @@ def mark_losses_and_edits(ax: Axes, series: IBISeries, unit_s: float, span_s: tu
         if part.reason:
             rejected[part.reason].append((part.start_s, part.stop_s))
     for reason, spans_s in sorted(rejected.items()):
-        label = reason if reason.startswith("rejected") else f"rejected: {reason}"
+        if reason.startswith("rejected"):
+            label = reason
+        else:
+            label = f"rejected: {reason}"
         shade(ax, inside(spans_s), *_REJECTED.get(str(reason_kind(reason)), (GREY, "++")), literal(label))
     if edits is None or not edits.are_applied:
         return

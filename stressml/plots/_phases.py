@@ -20,7 +20,13 @@ from stressml.records._events import merged_events
 
 
 def panels_per_row(n_labels: int) -> int:
-    return 4 if n_labels <= 2 else 3 if n_labels <= 6 else 2 if n_labels <= 12 else 1
+    if n_labels <= 2:
+        return 4
+    if n_labels <= 6:
+        return 3
+    if n_labels <= 12:
+        return 2
+    return 1
 
 
 def _draw_lines(ax: Axes, table: pd.DataFrame) -> None:
@@ -30,7 +36,10 @@ def _draw_lines(ax: Axes, table: pd.DataFrame) -> None:
         places = np.flatnonzero(np.isfinite(row))
         for i, j in pairwise(places):
             steps["solid" if j == i + 1 else "dotted"].append([(i, row[i]), (j, row[j])])
-    alpha = 0.55 if len(table) <= 50 else 0.2
+    if len(table) <= 50:
+        alpha = 0.55
+    else:
+        alpha = 0.2
     for style, segments in steps.items():
         ax.add_collection(
             LineCollection(segments, colors=GREY, linewidths=0.6, linestyles=style, alpha=alpha)
@@ -74,7 +83,10 @@ def draw_phases(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
         table = pd.concat([part[name] for part in comparison.values], axis=1, keys=places)
         (_draw_lines if comparison.paired else _draw_boxes)(ax, table)
         means, margins = table.mean(), table.sem() * stats.t.ppf(0.975, table.count() - 1)
-        style = "o-" if comparison.paired else "o"
+        if comparison.paired:
+            style = "o-"
+        else:
+            style = "o"
         ax.errorbar(places, means, margins, fmt=style, color=BLUE, markersize=4, capsize=3, zorder=3)
         ax.plot(reference, means[reference], "o", color=ORANGE, markersize=5, zorder=4)
         slant: dict[str, Any] = (
@@ -83,5 +95,8 @@ def draw_phases(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
         ax.set_xticks(places, labels, fontsize="small", **slant)
         ax.set_xlim(-0.5, len(labels) - 0.5)
         p_value = comparison.overall.loc[name, "p_rank_holm"]
-        verdict = f"p = {p_value:.2g}" if np.isfinite(p_value) else "no test"
+        if np.isfinite(p_value):
+            verdict = f"p = {p_value:.2g}"
+        else:
+            verdict = "no test"
         ax.set_title(f"{literal(name)}\n{verdict}", fontsize="small")

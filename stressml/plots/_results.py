@@ -35,7 +35,10 @@ def draw_confusion(result: Any, ax: Axes) -> None:
     shares = counts / counts.sum(axis=1, keepdims=True)
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
     for (row, column), share in np.ndenumerate(shares):
-        colour = "white" if share > 0.6 else "black"
+        if share > 0.6:
+            colour = "white"
+        else:
+            colour = "black"
         ax.text(column, row, f"{counts[row, column]}\n{share:.0%}", ha="center", va="center", color=colour)
     ax.set_xticks(range(len(labels)), labels, rotation=30 * (len(labels) > 3))
     ax.set_yticks(range(len(labels)), labels)
@@ -64,7 +67,10 @@ def draw_subject_scores(result: Any, ax: Axes) -> None:
     ]
     for stressed, marker, colour in (False, "o", BLUE), (True, "^", ORANGE):
         ax.plot(places, means[stressed], marker, color=colour, label=literal(names[stressed]))
-    ticks = [literal(subject)[:14] for subject in means.index] if len(means) <= 70 else []
+    if len(means) <= 70:
+        ticks = [literal(subject)[:14] for subject in means.index]
+    else:
+        ticks = []
     ax.set_xticks(places[: len(ticks)], ticks, rotation=90, fontsize="small")
     legend_above(ax)
 

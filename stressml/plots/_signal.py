@@ -47,7 +47,8 @@ def plot_beats(recording: Recording, series: IBISeries | None = None, *, ax: Axe
     Axes
     """
     ax = axes(ax, (11, 3), xlabel="time (s)", ylabel=recording.kind.upper())
-    series = BeatDetector().detect(recording) if series is None else series
+    if series is None:
+        series = BeatDetector().detect(recording)
     draw_signal(ax, recording, series, 1)
     ax.set_xlim(recording.start_s, recording.stop_s)
     mark_events(ax, recording.events, 1, (recording.start_s, recording.stop_s))

@@ -74,7 +74,8 @@ def _draw_over_time(intervals: Any, method: str, bands: Bands, ax: Axes | None) 
     if not found.density.size or not found.density.max() > 1e-9:
         return say_empty(ax, "needs 60 s of varying intervals without a gap")
     # On an even grid of columns, a gap stays blank.
-    step_s = max(step_s, np.median(np.diff(found.times_s))) if len(found.times_s) > 1 else step_s
+    if len(found.times_s) > 1:
+        step_s = max(step_s, np.median(np.diff(found.times_s)))
     column = np.round((found.times_s - found.times_s[0]) / step_s).astype(int)
     counts = np.bincount(column)
     image = np.array([np.bincount(column, row) for row in found.density]) / np.where(counts, counts, np.nan)

@@ -33,11 +33,16 @@ class Part:
 
     @property
     def eda(self) -> Recording | None:
-        return self.record if self.record.kind == "eda" else self.record.eda
+        if self.record.kind == "eda":
+            return self.record
+        return self.record.eda
 
 
 def _draw_scores(ax: Axes, part: Part, unit_s: float) -> None:
-    windows = part.score.timeline if part.score else []
+    if part.score:
+        windows = part.score.timeline
+    else:
+        windows = []
     ax.set(ylim=(0, 1), yticks=[0, 0.5, 1])
     ax.axhline(0.5, color=GREY, linestyle=":", linewidth=0.8)
     if not windows:
@@ -51,7 +56,10 @@ def _draw_scores(ax: Axes, part: Part, unit_s: float) -> None:
     p_stress = np.array([window.p_stress for window in windows], float)
     is_sure = np.array([window.verdict == window.label for window in windows])
     is_lost = np.array([window.label is None for window in windows])
-    edge = 0.7 if len(windows) <= _MOST_OUTLINED else 0
+    if len(windows) <= _MOST_OUTLINED:
+        edge = 0.7
+    else:
+        edge = 0
     style: Any
     for chosen, label, style in (
         (is_sure & (p_stress > 0.5), "stress", {"facecolor": ORANGE, "edgecolor": "white"}),

@@ -203,7 +203,10 @@ def mend_together(many: Sequence[IBISeries]) -> list[Mended]:
         for place, owner in enumerate(owners):
             series, n_changed, n_tried = states.pop(owner)
             for number, repair in enumerate(_REPAIRS[n_tried:], n_tried + 1):
-                mended, count = repair(near.of_part(place)) if is_worth[repair][place] else (series, 0)
+                if is_worth[repair][place]:
+                    mended, count = repair(near.of_part(place))
+                else:
+                    mended, count = series, 0
                 if count:
                     states[owner] = mended, n_changed + count, number
                     break

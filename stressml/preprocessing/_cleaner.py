@@ -94,7 +94,10 @@ class IBICleaner(RecordTransformer):
             )
         if detector == "none" or not (n := series.n_intervals):
             return series
-        n_abnormal = 0 if series.beat_labels is None else int(np.count_nonzero(~series.is_normal))
+        if series.beat_labels is None:
+            n_abnormal = 0
+        else:
+            n_abnormal = int(np.count_nonzero(~series.is_normal))
         if series.beat_labels is not None:
             normal_ms = np.where(series.is_normal, series.intervals_ms, np.nan)
             # Repairs move and add beats, which the labels would no longer describe.

@@ -35,7 +35,10 @@ def _wavelet_trend(z: np.ndarray, cutoff_hz: float, as_packets: bool) -> np.ndar
     import pywt
 
     level = max(1, round(math.log2(_GRID_HZ / 2 / cutoff_hz))) + 2 * as_packets
-    n_kept = round(cutoff_hz / (_GRID_HZ / 2 ** (level + 1))) if as_packets else 1
+    if as_packets:
+        n_kept = round(cutoff_hz / (_GRID_HZ / 2 ** (level + 1)))
+    else:
+        n_kept = 1
     # Packets in order of frequency follow the Gray code.
     kept = [format(band ^ band >> 1, f"0{level}b") for band in range(n_kept)]
 
@@ -101,10 +104,9 @@ def trend(
     for first, stop in pairwise([0, *np.flatnonzero(np.diff(times_s) > _LONGEST_SPAN_S) + 1, len(x)]):
         for grid_s, z in resample(IBISeries(x[first:stop], times_s[first:stop]), _GRID_HZ):
             is_wavelet = method != "smoothness"
-            slow = (
-                _wavelet_trend(z, cutoff_hz, method != "wavelet")
-                if is_wavelet
-                else smoothness_trend(z, smoothing)
-            )
+            if is_wavelet:
+                slow = _wavelet_trend(z, cutoff_hz, method != "wavelet")
+            else:
+                slow = smoothness_trend(z, smoothing)
             found[first:stop] = np.interp(times_s[first:stop], grid_s, slow)
     return found

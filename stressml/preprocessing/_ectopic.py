@@ -36,7 +36,10 @@ def find_ectopic(
     Mahmoud and Mohamed (2024) print the median test reversed.
     """
     check_choice("ectopic test", method, THRESHOLDS)
-    limit = THRESHOLDS[method] if threshold is None else threshold
+    if threshold is None:
+        limit = THRESHOLDS[method]
+    else:
+        limit = threshold
     if not limit > 0:
         raise StressMLError(f"the threshold must be above 0, but is {threshold}.")
     series = as_series(intervals)

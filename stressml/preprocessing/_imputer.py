@@ -73,7 +73,10 @@ class BalancedImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         -------
         self
         """
-        self._simple = None if balances(self.get_params()) else SimpleImputer(**self.get_params()).fit(X)
+        if balances(self.get_params()):
+            self._simple = None
+        else:
+            self._simple = SimpleImputer(**self.get_params()).fit(X)
         X, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
         weights, codes = sample_weights(sample_weight, len(y)), np.unique(y, return_inverse=True)[1]
         totals = np.bincount(codes, weights)[codes]

@@ -21,7 +21,10 @@ def spread(residuals: np.ndarray) -> np.ndarray:
     if n_missing := np.count_nonzero(is_missing):
         # The median of the rest. NaN sorts last, and np.nanmedian takes ten times as long.
         ordered, n = np.sort(size), len(size) - n_missing
-        size[is_missing] = (ordered[(n - 1) // 2] + ordered[n // 2]) / 2 if n else 0
+        if n:
+            size[is_missing] = (ordered[(n - 1) // 2] + ordered[n // 2]) / 2
+        else:
+            size[is_missing] = 0
     width, spreads = min(_SPREAD_BEATS, len(size)), np.empty(len(size))
     return ndimage.percentile_filter(size, 68, width, output=spreads, mode="mirror")
 
@@ -78,7 +81,10 @@ class LocalStats:
         """Return the interval `offset` beats on, or NaN past a gap or an end."""
         if offset not in self._neighbours:
             earlier, later = slice(-abs(offset)), slice(abs(offset), None)
-            own, other = (earlier, later) if offset > 0 else (later, earlier)
+            if offset > 0:
+                own, other = earlier, later
+            else:
+                own, other = later, earlier
             values = self._neighbours[offset] = np.full(len(self.x), np.nan)
             values[own] = self.x[other]
             if self._run_numbers[-1]:

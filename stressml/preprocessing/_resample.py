@@ -67,7 +67,10 @@ def resample_together(many: Sequence[IBISeries], fs: float, method: str) -> list
         if method == "linear":
             even = np.interp(grid_s, times_s, values_ms)
         else:
-            even = next(splines) if len(times_s) >= _FEWEST_KNOTS else CubicSpline(times_s, values_ms)(grid_s)
+            if len(times_s) >= _FEWEST_KNOTS:
+                even = next(splines)
+            else:
+                even = CubicSpline(times_s, values_ms)(grid_s)
         found[owner].append((grid_s, even))
     return found
 

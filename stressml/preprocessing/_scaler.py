@@ -64,7 +64,10 @@ class ClippedScaler(StandardScaler):
         """Return the limited z-scores, times their factors."""
         scores = np.asarray(super().transform(X, copy))
         # Without both, the values are no z-scores, and the limit would mean nothing.
-        limit = self.limit if self.with_mean and self.with_std else np.inf
+        if self.with_mean and self.with_std:
+            limit = self.limit
+        else:
+            limit = np.inf
         return np.clip(scores, -limit, limit) * self.factors_.astype(scores.dtype)
 
     def inverse_transform(self, X: Any, copy: bool | None = None) -> Any:

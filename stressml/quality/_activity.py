@@ -23,7 +23,9 @@ def shows_movement(window: IBISeries) -> bool:
 
 
 def _bouts(window: IBISeries) -> Bouts:
-    return () if window.movement is None else bouts_bearing_on(window.movement, window.start_s, window.stop_s)
+    if window.movement is None:
+        return ()
+    return bouts_bearing_on(window.movement, window.start_s, window.stop_s)
 
 
 def exercise_s(window: IBISeries) -> float:

@@ -19,7 +19,9 @@ def sway_g(movement: Recording) -> float:
     cells = (
         np.asarray(movement.signal[: len(movement.signal) // width * width]).reshape(-1, width).std(axis=1)
     )
-    return float(np.median(cells[known])) if (known := np.isfinite(cells)).any() else np.nan
+    if (known := np.isfinite(cells)).any():
+        return float(np.median(cells[known]))
+    return np.nan
 
 
 def _lacks_conductance(series: IBISeries) -> bool:

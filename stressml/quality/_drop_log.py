@@ -176,10 +176,19 @@ def _fates(
     part: IBISeries, cleaner: IBICleaner | None, needs: BeatDetector | None
 ) -> tuple[np.ndarray, int, float]:
     """Return each interval's fate, the number that reached the cleaner, and the share that it changed."""
-    regular = screen_rhythm(part)[0] if needs and needs.check_rhythm else part
-    wanted = needs._first_beats(regular) if needs else regular
+    if needs and needs.check_rhythm:
+        regular = screen_rhythm(part)[0]
+    else:
+        regular = part
+    if needs:
+        wanted = needs._first_beats(regular)
+    else:
+        wanted = regular
     timed = wanted.without_doubtful()
-    corrected = timed if cleaner is None else cleaner._corrected(timed)
+    if cleaner is None:
+        corrected = timed
+    else:
+        corrected = cleaner._corrected(timed)
     fates = np.full(part.n_intervals, "rate only" if timed.why_untimed() else "used", object)
     # Repairs move beats, so a removed interval is known by its time alone.
     if corrected is not timed and (corrected.gap_before.any() or corrected.n_intervals < timed.n_intervals):
@@ -196,7 +205,10 @@ def beats_with_account(detector: BeatDetector, sample: Any) -> tuple[IBISeries |
     """Return a sample's beats, or the reason why it has none, and its account so far."""
     account = Account()
     try:
-        record = sample.load() if isinstance(sample, Record) else detector._as_record(sample)
+        if isinstance(sample, Record):
+            record = sample.load()
+        else:
+            record = detector._as_record(sample)
         account = Account.of(record)
         series = detector.transform([record])[0]
     except UnusableRecordingError as error:
@@ -261,7 +273,10 @@ def settings_of(estimator: Any) -> tuple[Setting, ...]:
         if name in ("HRVFeatures", "IMFFeatures"):
             values["features"] = step.get_feature_names_out()
         if (space := given.get("param_distributions", given.get("param_grid"))) is not None:
-            parts = space if isinstance(space, list | tuple) else [space]
+            if isinstance(space, list | tuple):
+                parts = space
+            else:
+                parts = [space]
             values["tuned"] = list(dict.fromkeys(key for part in parts for key in part))
         found.append(Setting(name, to_jsonable(values)))
     return tuple(found)

@@ -45,7 +45,9 @@ def usable_conductance(series: IBISeries) -> Recording | None:
     is_on = np.asarray(eda.signal) > LEAST_CONDUCTANCE_US
     if np.count_nonzero(is_on) <= _needed_s(series) * eda.fs:
         return None
-    return eda if is_on.all() else eda.replace(signal=np.where(is_on, eda.signal, np.nan))
+    if is_on.all():
+        return eda
+    return eda.replace(signal=np.where(is_on, eda.signal, np.nan))
 
 
 def without_beats(series: IBISeries, reason: str | None = None) -> IBISeries:
@@ -94,7 +96,10 @@ def mask_unusable_signals(
     if walking := walking_reason(series):
         return Readable(without_beats(series).replace(eda=None), walking, walking)
     had_conductance = series.eda is not None
-    series, why = screen_rhythm(series) if check_rhythm else (series, None)
+    if check_rhythm:
+        series, why = screen_rhythm(series)
+    else:
+        series, why = series, None
     series = series.replace(eda=usable_conductance(series))
     if why := why or _why_no_rate(series, min_intervals):
         if series.eda is not None:
@@ -112,4 +117,6 @@ def kind_of_loss(series: IBISeries, min_intervals: int) -> str:
     lost_s: Counter[Any] = Counter()
     for part in series.stretches:
         lost_s.update({reason_kind(part.reason): part.stop_s - part.start_s} if part.reason else {})
-    return lost_s.most_common(1)[0][0] if lost_s and kind == "few_beats" else kind
+    if lost_s and kind == "few_beats":
+        return lost_s.most_common(1)[0][0]
+    return kind

@@ -128,7 +128,9 @@ def _smoothness(earlier: np.ndarray, later: np.ndarray) -> float:
     sums = earlier + later
     # Mean deviations, where variances would let a few outliers decide.
     along, across = np.abs(sums - _median(sums)).sum() ** 2, np.abs(later - earlier).sum() ** 2
-    return float((along - across) / (along + across)) if along + across else 1.0
+    if along + across:
+        return float((along - across) / (along + across))
+    return 1.0
 
 
 def measure_rhythm(x_ms: np.ndarray) -> Rhythm | None:
@@ -168,14 +170,16 @@ def _irregular(detail: str, series: IBISeries) -> Reason:
 
 def why_irregular(series: IBISeries) -> str | None:
     """Say why one window of uncleaned intervals is too irregular to judge, if it is."""
-    rhythm = None if series.resampled_hz else measure_rhythm(series.with_breaks())
+    if series.resampled_hz:
+        rhythm = None
+    else:
+        rhythm = measure_rhythm(series.with_breaks())
     if rhythm is None or not rhythm.is_irregular():
         return None
-    sign = (
-        "its intervals jump from beat to beat more than breathing explains"
-        if rhythm.jumps()
-        else "its rate switches abruptly between slow and fast"
-    )
+    if rhythm.jumps():
+        sign = "its intervals jump from beat to beat more than breathing explains"
+    else:
+        sign = "its rate switches abruptly between slow and fast"
     return _irregular(f": {sign}", series)
 
 
@@ -195,7 +199,10 @@ def _judge_minutes(series: IBISeries) -> tuple[np.ndarray, list[bool | None]]:
         values_ms = np.where(series._touching("ectopic"), np.nan, values_ms)
     if n_windows == 1:
         x_ms = series.with_breaks(values_ms)
-        rhythm = None if series.resampled_hz or _is_plainly_regular(x_ms) else measure_rhythm(x_ms)
+        if series.resampled_hz or _is_plainly_regular(x_ms):
+            rhythm = None
+        else:
+            rhythm = measure_rhythm(x_ms)
         return np.array([series.n_intervals]), [rhythm and rhythm.is_irregular()]
     edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)[1:-1]
     firsts = np.searchsorted(series.times_s, edges_s, "right")
@@ -218,7 +225,9 @@ def irregular_share(series: IBISeries) -> float:
 
 def why_mostly_irregular(share: float, series: IBISeries) -> str | None:
     """Decline a whole recording by its share of irregular windows: the rest may pass by chance alone."""
-    return _irregular(f" in {share:.0%} of its length", series) if share > 0.5 else None
+    if share > 0.5:
+        return _irregular(f" in {share:.0%} of its length", series)
+    return None
 
 
 def screen_rhythm(series: IBISeries) -> tuple[IBISeries, str | None]:

@@ -57,22 +57,25 @@ def own_baseline(
     kept = []
     total_s = sum(series.duration_s for series in recordings)
     for series in (series.replace(calibration=None) for series in recordings):
-        windows = (
-            [series]
-            if window_s is None
-            else cut_windows(series, window_s, max(window_s / 2, total_s / MOST_BASELINE_WINDOWS))
-        )
+        if window_s is None:
+            windows = [series]
+        else:
+            windows = cut_windows(series, window_s, max(window_s / 2, total_s / MOST_BASELINE_WINDOWS))
         length_s = window_s or min(series.duration_s, 60)
         if usable := tuple(w for w in windows if not exclusion_reason(w, length_s, needs)):
             kept.append(usable)
-    needed = math.inf if window_s is None else fewest_alone
+    if window_s is None:
+        needed = math.inf
+    else:
+        needed = fewest_alone
     if len(kept) < 2 and sum(map(len, kept)) < needed:
-        remedy = (
-            "Give two or more recordings of the person, or cut one into windows."
-            if window_s is None
-            else f"Give two or more recordings of the person with {window_s:.0f} s of usable beats each, "
-            f"or one with {_FEWEST_WINDOWS_ALONE * window_s:.0f} s."
-        )
+        if window_s is None:
+            remedy = "Give two or more recordings of the person, or cut one into windows."
+        else:
+            remedy = (
+                f"Give two or more recordings of the person with {window_s:.0f} s of usable beats each, "
+                f"or one with {_FEWEST_WINDOWS_ALONE * window_s:.0f} s."
+            )
         raise StressMLError(
             Reason(
                 f"{recordings[0].name}: is too little to form the person's own baseline. {remedy}", "baseline"

@@ -112,8 +112,11 @@ class Deferred(Record):
         record = self.loader().replace(
             source=self.source, subject=self.subject, calibration=self.calibration, columns=self.columns
         )
-        record = record if self.edits is None else record.replace(edits=self.edits)
-        return record if self.eda is None else record.replace(eda=self.eda.load())
+        if self.edits is not None:
+            record = record.replace(edits=self.edits)
+        if self.eda is None:
+            return record
+        return record.replace(eda=self.eda.load())
 
 
 @dataclass(frozen=True, eq=False, repr=False)

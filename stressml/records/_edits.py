@@ -56,7 +56,10 @@ class Edit:
                 if value is not None:
                     raise StressMLError(f'"{self.do}" takes {" and ".join(needed)}. Leave out {name}.')
             elif isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e12:
-                found = "missing" if value is None else repr(value)
+                if value is None:
+                    found = "missing"
+                else:
+                    found = repr(value)
                 raise StressMLError(f'{name} of "{self.do}" is {found}. Give a number of seconds.')
             else:
                 vars(self)[name] = float(value)
@@ -71,7 +74,9 @@ class Edit:
 
     def __str__(self) -> str:
         start_s, stop_s = (f"{time_s:.3f}".rstrip("0").rstrip(".") for time_s in self.span_s)
-        return f"{self.do} at {start_s} s" if self.do in ON_BEATS else f"{self.do} {start_s} to {stop_s} s"
+        if self.do in ON_BEATS:
+            return f"{self.do} at {start_s} s"
+        return f"{self.do} {start_s} to {stop_s} s"
 
 
 def _between(edits: Iterable[Edit], start_s: float, stop_s: float, slack_s: float) -> tuple[Edit, ...]:
@@ -119,15 +124,17 @@ class Edits:
     def amount(self, do: str) -> float:
         """Return the number of beats, or for "reject" and "accept" the seconds, that edits of a kind touch."""
         spans_s = self.spans_s(do)
-        return len(spans_s) if do in ON_BEATS else math.fsum(stop_s - start_s for start_s, stop_s in spans_s)
+        if do in ON_BEATS:
+            return len(spans_s)
+        return math.fsum(stop_s - start_s for start_s, stop_s in spans_s)
 
     def between(self, start_s: float, stop_s: float) -> Edits | None:
         """Return what bears on a part of the record, or None if nothing does."""
         items = _between(self.items, start_s, stop_s, SAME_S if self.are_applied else REACH_S)
         unmatched = _between(self.unmatched, start_s, stop_s, 0.0)
-        return (
-            replace(self, items=items, unmatched=unmatched) if items or unmatched or self.reviewed else None
-        )
+        if items or unmatched or self.reviewed:
+            return replace(self, items=items, unmatched=unmatched)
+        return None
 
     def summary(self) -> str:
         """Say what was corrected, and whether the recording was reviewed."""

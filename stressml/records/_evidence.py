@@ -115,19 +115,27 @@ def _train_period(
     after = after - after.mean(axis=1, keepdims=True)
     after -= np.outer(after @ (lags - lags.mean()), lags - lags.mean()) / (lags.var() * len(lags))
     shared = np.mean(np.median(after, axis=0) ** 2)
-    return period if shared > (0.12 + 2 / len(after)) * _median(np.mean(after**2, axis=1)) else None
+    if shared > (0.12 + 2 / len(after)) * _median(np.mean(after**2, axis=1)):
+        return period
+    return None
 
 
 def _symmetry(steps: np.ndarray) -> float:
     """Return the steepest slope one way over that the other way. A pulse rises fast and falls slowly."""
     gentler, steeper = sorted(map(abs, _percentiles(steps, 3, 97).tolist()))
-    return float(gentler / steeper) if steeper else 1.0
+    if steeper:
+        return float(gentler / steeper)
+    return 1.0
 
 
 def _roughness(steps: np.ndarray) -> float:
     """Return how much each step differs from the last, as a share of the steps."""
     change, size = _usual(_steps(steps)), _usual(steps)
-    return change / size if size else np.inf if change else 0.0
+    if size:
+        return change / size
+    if change:
+        return np.inf
+    return 0.0
 
 
 def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
@@ -147,7 +155,9 @@ def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
     best = likeness.max(axis=1)
     periods = np.argmax(likeness >= 0.8 * best[:, None], axis=1)
     repeats = (best > least_likeness) & (periods >= _SHORTEST_PULSE)
-    return _median(periods[repeats]) if repeats.mean() > 0.5 else None
+    if repeats.mean() > 0.5:
+        return _median(periods[repeats])
+    return None
 
 
 def _sine_period(values: np.ndarray) -> float | None:
@@ -157,7 +167,9 @@ def _sine_period(values: np.ndarray) -> float | None:
     power = _power(values)
     cycles = int(power.argmax())
     is_sine = cycles >= 5 and power[cycles - 2 : cycles + 3].sum() > 0.8 * power.sum()
-    return len(values) / cycles if is_sine and len(values) / cycles > 45 else None
+    if is_sine and len(values) / cycles > 45:
+        return len(values) / cycles
+    return None
 
 
 def _beat_period(values: np.ndarray) -> float | None:
@@ -275,4 +287,6 @@ def lookalike_of(values: np.ndarray, ms_per_unit: float = 1.0) -> Lookalike | No
     is_slow = _is_slow_signal(values_ms)
     if not (is_slow or _is_resampled(values_ms)) or _is_test_tone(values_ms):
         return None
-    return "slow signal" if is_slow else "resampled"
+    if is_slow:
+        return "slow signal"
+    return "resampled"

@@ -102,24 +102,40 @@ class IBISeries(Record):
         could_be_seconds = times_s is None and (real & (intervals < TYPICAL_INTERVAL_MS[0])).any()
         if could_be_seconds and (typical_ms := np.median(intervals[real])) < TYPICAL_INTERVAL_MS[0]:
             raise StressMLError(f"the median interval is {typical_ms:g}, which is not in ms. Convert to ms.")
-        times = np.nancumsum(intervals) / 1000 if times_s is None else frozen(times_s, "times_s")
-        gaps = np.zeros(len(intervals), bool) if gap_before is None else np.array(gap_before, bool)
+        if times_s is None:
+            times = np.nancumsum(intervals) / 1000
+        else:
+            times = frozen(times_s, "times_s")
+        if gap_before is None:
+            gaps = np.zeros(len(intervals), bool)
+        else:
+            gaps = np.array(gap_before, bool)
         if not len(intervals) == len(times) == len(gaps):
             raise StressMLError("intervals_ms, times_s and gap_before must have the same length.")
-        labels = None if beat_labels is None else frozen(beat_labels, "beat_labels", str)
+        if beat_labels is None:
+            labels = None
+        else:
+            labels = frozen(beat_labels, "beat_labels", str)
         if labels is not None and (len(labels) != len(intervals) or np.any(np.char.str_len(labels) != 2)):
             raise StressMLError('beat_labels must hold two letters for each interval, such as "NV".')
         if not are_all_real:
-            labels = None if labels is None else frozen(labels[real], "beat_labels", str)
+            if labels is not None:
+                labels = frozen(labels[real], "beat_labels", str)
             gaps[1:] |= ~real[:-1]
             intervals, times, gaps = intervals[real], times[real], gaps[real]
         if not (times[1:] > times[:-1]).all():
             raise StressMLError("beat times must increase. Sort them and drop repeats.")
         gaps[:1] = False
         if start_s is None:
-            start_s = times[0] - intervals[0] / 1000 if len(times) else 0.0
+            if len(times):
+                start_s = times[0] - intervals[0] / 1000
+            else:
+                start_s = 0.0
         if stop_s is None:
-            stop_s = times[-1] if len(times) else start_s
+            if len(times):
+                stop_s = times[-1]
+            else:
+                stop_s = start_s
         self.__dict__.update(
             intervals_ms=frozen(intervals, "intervals_ms"),
             times_s=frozen(times, "times_s"),
@@ -142,7 +158,10 @@ class IBISeries(Record):
         times_s = changes.get("times_s", self.times_s)
         if self.beat_labels is not None and (times_s is not None and len(times_s) != self.n_intervals):
             are_known = np.isin(times_s, self.times_s).all()
-            kept = self.beat_labels[np.searchsorted(self.times_s, times_s)] if are_known else None
+            if are_known:
+                kept = self.beat_labels[np.searchsorted(self.times_s, times_s)]
+            else:
+                kept = None
             changes = {"beat_labels": kept} | changes
         return super().replace(**changes)
 
@@ -179,16 +198,16 @@ class IBISeries(Record):
     @property
     def covered_s(self) -> float:
         """The time that the intervals cover: the duration less the gaps."""
-        return (
-            self.n_intervals / self.resampled_hz
-            if self.resampled_hz
-            else float(self.intervals_ms.sum() / 1000)
-        )
+        if self.resampled_hz:
+            return self.n_intervals / self.resampled_hz
+        return float(self.intervals_ms.sum() / 1000)
 
     @property
     def heart_rate_bpm(self) -> float:
         """Beats per minute of covered time. NaN without intervals."""
-        return 60000 / float(self.intervals_ms.mean()) if self.n_intervals else math.nan
+        if self.n_intervals:
+            return 60000 / float(self.intervals_ms.mean())
+        return math.nan
 
     @property
     def beat_times_s(self) -> np.ndarray:
@@ -208,7 +227,9 @@ class IBISeries(Record):
         if self.details is None or not len(self.details.times_s):
             return None
         share = self.details.is_doubtful.mean()
-        return f"the timing of {share:.0%} of the beats is in doubt" if share > _MOST_DOUBTFUL_SHARE else None
+        if share > _MOST_DOUBTFUL_SHARE:
+            return f"the timing of {share:.0%} of the beats is in doubt"
+        return None
 
     def _starts_s(self) -> np.ndarray:
         """Return when each interval starts: at the beat that ended the one before, unless a gap lies between."""
@@ -218,7 +239,10 @@ class IBISeries(Record):
 
     def _touching(self, *kinds: str) -> np.ndarray:
         """Mark the intervals that touch an edit of these kinds."""
-        spans_s = self.edits.spans_s(*kinds) if self.edits else []
+        if self.edits:
+            spans_s = self.edits.spans_s(*kinds)
+        else:
+            spans_s = []
         return overlapping(self._starts_s(), self.times_s, spans_s, SAME_S)
 
     @property
@@ -250,9 +274,9 @@ class IBISeries(Record):
         ends_s = np.array([self.times_s - self.intervals_ms / 1000, self.times_s])
         nearest = self.details.at(ends_s)
         is_lost = (nearest.is_doubtful & (np.abs(nearest.times_s - ends_s) < 1e-4)).any(axis=0)
-        return (
-            self.replace(intervals_ms=np.where(is_lost, np.nan, self.intervals_ms)) if is_lost.any() else self
-        )
+        if is_lost.any():
+            return self.replace(intervals_ms=np.where(is_lost, np.nan, self.intervals_ms))
+        return self
 
     @property
     def quality(self) -> float:
@@ -269,7 +293,8 @@ class IBISeries(Record):
 
     def with_breaks(self, values: np.ndarray | None = None) -> np.ndarray:
         """Return the intervals, or other per-interval values, with a NaN put in at each gap."""
-        values = self.intervals_ms if values is None else values
+        if values is None:
+            values = self.intervals_ms
         if not self.gap_before.any():
             return np.array(values)
         return np.insert(values, np.flatnonzero(self.gap_before), np.nan)

@@ -122,5 +122,8 @@ class Recording(Record):
         )
 
     def __repr__(self) -> str:
-        kind = "pcg with ecg" if self.ecg else self.kind
+        if self.ecg:
+            kind = "pcg with ecg"
+        else:
+            kind = self.kind
         return f"Recording({kind}, {self.duration_s:.1f} s at {self.fs:g} Hz, subject={self.subject!r})"

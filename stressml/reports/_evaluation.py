@@ -44,9 +44,12 @@ def _lead_in_words(contrast: dict[str, Any], sample: str) -> str:
     low, high = contrast.get("balanced_interval", (np.nan, np.nan))
     if np.isnan(low):
         return ""
-    finding = (
-        "the model is better" if low > 0 else "the model is worse" if high < 0 else "either may be better"
-    )
+    if low > 0:
+        finding = "the model is better"
+    elif high < 0:
+        finding = "the model is worse"
+    else:
+        finding = "either may be better"
     return (
         f" In balanced accuracy per {sample}, the model differs by {100 * contrast['balanced_difference']:+.0f} "
         f"points ({100 * low:+.0f} to {100 * high:+.0f}), so {finding}."
@@ -63,7 +66,10 @@ def _in_words(result: Evaluation) -> str:
         f"On {whom}, the model is right for {figures['balanced_accuracy']:.0%} of the recordings, with each label "
         f"counting the same. The true figure is likely between {low:.0%} and {high:.0%}"
     )
-    text += ", so it may be no better than chance." if low <= 1 / len(result.labels) else "."
+    if low <= 1 / len(result.labels):
+        text += ", so it may be no better than chance."
+    else:
+        text += "."
     if result.heart_rate_alone:
         text += f" Heart rate alone is right for {result.heart_rate_alone['balanced_accuracy_per_recording']:.0%}."
         text += _lead_in_words(result.heart_rate_alone, "window" if result.per_window else "recording")
@@ -106,7 +112,10 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
         rows,
         is_half=True,
     )
-    weighing = " It counts windows, while the figures weigh people equally." if result.per_window else ""
+    if result.per_window:
+        weighing = " It counts windows, while the figures weigh people equally."
+    else:
+        weighing = ""
     page.half(f"Confusion matrix, summed over repeats.{weighing}", pictures.draw_confusion, result)
     page.table(["label", "recall"], result.recall.items(), is_half=True)
     if result.positive:

@@ -47,9 +47,9 @@ _MOST_SESSIONS = 60
 def _headline(tabulator: Tabulator) -> list[str]:
     """Pick the features to draw: all of a short list, else the best known."""
     names = list(tabulator.features.get_feature_names_out())
-    return (
-        names if len(names) <= _MOST_PANELS else [n for n in _HEADLINE if n in names] or names[:_MOST_PANELS]
-    )
+    if len(names) <= _MOST_PANELS:
+        return names
+    return [n for n in _HEADLINE if n in names] or names[:_MOST_PANELS]
 
 
 def _add_courses(
@@ -88,11 +88,10 @@ def _add_pictures(page: Page, raw: IBISeries, tabulator: Tabulator) -> None:
         page.half("Scaling exponents, by WTMM.", plots.plot_tau, multifractal)
         page.half("Singularity spectrum.", plots.plot_singularity_spectrum, multifractal)
         page.half("Rescaled range.", plots.plot_hurst, series)
-    opening = (
-        series
-        if series.n_intervals <= _EMD_BEATS
-        else series.crop(series.start_s, series.times_s[_EMD_BEATS - 1])
-    )
+    if series.n_intervals <= _EMD_BEATS:
+        opening = series
+    else:
+        opening = series.crop(series.start_s, series.times_s[_EMD_BEATS - 1])
     parts = EMDDecomposer().transform([opening])[0]
     page.wide(f"Components of the first {opening.n_intervals} intervals.", plots.plot_imfs, parts, height=3.8)
     if len(parts.imfs):

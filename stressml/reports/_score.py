@@ -49,9 +49,15 @@ def _part(sample: Any, scorer: Scorer, score: Score | None) -> Part:
     if record.kind == "eda":
         series = IBISeries([])
     else:
-        series = scorer.detector.detect(record) if isinstance(record, Recording) else record
+        if isinstance(record, Recording):
+            series = scorer.detector.detect(record)
+        else:
+            series = record
     cleaner = clone(cleaner_of(scorer.extractor) or IBICleaner("none")).set_params(detrend=None)
-    cleaned = cleaner.transform([series])[0] if series.n_intervals > 1 else series
+    if series.n_intervals > 1:
+        cleaned = cleaner.transform([series])[0]
+    else:
+        cleaned = series
     phase = phase_of(getattr(sample, "columns", None))
     return Part(phase if score else "calibration", record, series, cleaned, score)
 
@@ -60,7 +66,10 @@ def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored
     if part.record.kind == "eda":
         return
     if isinstance(part.record, Recording):
-        start_s = part.series.times_s[0] - 1 if part.series.n_intervals else part.record.start_s
+        if part.series.n_intervals:
+            start_s = part.series.times_s[0] - 1
+        else:
+            start_s = part.record.start_s
         close_up = part.record.crop(start_s, start_s + _CLOSE_UP_S)
         page.wide("The first beats.", plots.plot_beats, close_up, part.series, height=2.3)
     if score.label is None:
@@ -81,7 +90,10 @@ def _add_recording(page: Page, rows: Sequence[_Row], is_said: bool, has_details:
     """Say what was found in each phase of a recording, unless the page opens with that, and draw them all."""
     parts = [_part(row.sample, row.scorer, row.score) for row in rows]
     for row, part in zip(rows, parts):
-        where = f"{part.phase}: " if len(rows) > 1 and part.phase else ""
+        if len(rows) > 1 and part.phase:
+            where = f"{part.phase}: "
+        else:
+            where = ""
         if not is_said:
             page.finding(where + row.score.summary().replace(f"{row.score.path}: ", "", 1))
         for warning in row.score.warnings:
@@ -203,7 +215,10 @@ def write_score_report(
             if progress:
                 progress("Drawing", done, len(drawn))
             first = scores[own[0]]
-            whole = f"{first.path} ({first.subject})" if first.subject else str(first.path)
+            if first.subject:
+                whole = f"{first.path} ({first.subject})"
+            else:
+                whole = str(first.path)
             page.section(whole if own[1:] else f"{first.name}: {first.verdict or 'not scored'}")
             _add_recording(
                 page,

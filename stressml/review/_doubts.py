@@ -73,7 +73,10 @@ def _gap_signs(found: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray) -> I
         yield _Signs(from_s[at], to_s[at], (from_s + to_s)[at] / 2, reason)
     # At an end, or beside a settled span, part of an interval is always left over.
     is_whole = np.isin(from_s, found.times_s) & np.isin(to_s, starts_s)
-    near_s = np.interp(from_s, found.times_s, usual_s) if found.n_intervals else 1.0
+    if found.n_intervals:
+        near_s = np.interp(from_s, found.times_s, usual_s)
+    else:
+        near_s = 1.0
     at = to_s - from_s > np.where(is_whole, 0.5, _EMPTY) * near_s
     yield _Signs(from_s[at], to_s[at], (from_s + to_s)[at] / 2, "there are no beats here")
 

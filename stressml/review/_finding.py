@@ -41,7 +41,10 @@ def analyse(record: Recording | IBISeries, on_share: OnShare = lambda _: None) -
             found.append(BeatDetector()._analyse(record.replace(signal=watched, alternatives=())))
         except StressMLError as error:
             raise type(error)(Reason(f"{record.name}: {error}", error.kind)) from None
-    best = max(range(len(found)), key=lambda i: _merit(found[i][0])) if len(found) > 1 else 0
+    if len(found) > 1:
+        best = max(range(len(found)), key=lambda i: _merit(found[i][0]))
+    else:
+        best = 0
     return Analysed.of(record.replace(signal=signals[best], alternatives=()), *found[best])
 
 
@@ -54,7 +57,9 @@ def with_edits(source: Source, edits: Edits) -> Source:
 
 def beats_of(source: Source) -> IBISeries:
     """Return the beats with their edits applied, however few they are."""
-    return source if isinstance(source, IBISeries) else BeatDetector().detect(source)
+    if isinstance(source, IBISeries):
+        return source
+    return BeatDetector().detect(source)
 
 
 def beats_between(source: Source, edits: Edits | None, start_s: float, stop_s: float) -> IBISeries:

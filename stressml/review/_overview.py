@@ -27,8 +27,14 @@ def _row(tabulator: Tabulator, record: Any) -> dict[str, Any]:
     # Skin conductance has no beats to lose.
     if is_skin := account.signal == "eda":
         account = Account("eda", recorded_s=account.recorded_s, used_s=account.recorded_s)
-    lost = max(0.0, 1 - account.used_s / account.recorded_s) if account.recorded_s else None
-    corrected = account.n_corrected / account.n_intervals if account.n_intervals else None
+    if account.recorded_s:
+        lost = max(0.0, 1 - account.used_s / account.recorded_s)
+    else:
+        lost = None
+    if account.n_intervals:
+        corrected = account.n_corrected / account.n_intervals
+    else:
+        corrected = None
     edits = series and series.edits
     return to_jsonable(
         {

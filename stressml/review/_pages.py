@@ -63,7 +63,10 @@ def _page(unedited: IBISeries, found: IBISeries, start_s: float, stop_s: float) 
     # A beat that was added in a gap has no interval yet, but must show.
     beats_s = np.unique(np.round([*found.beat_times_s, *(t for t, _ in edits.spans_s("add"))], 5))
     by_hand = [Stretch(*span_s, 0.0, REJECTED) for span_s in edits.spans_s("reject")]
-    rejected = [part for part in found.stretches if part.reason] if found.stretches else by_hand
+    if found.stretches:
+        rejected = [part for part in found.stretches if part.reason]
+    else:
+        rejected = by_hand
     return Page(
         beats_s[slice(*np.searchsorted(beats_s, [start_s, stop_s]))],
         _rows(unedited, start_s, stop_s),

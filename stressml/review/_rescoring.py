@@ -12,7 +12,10 @@ from stressml.scoring._scorer import Scorer
 
 def _content(window: IBISeries) -> Hashable:
     arrays = window.times_s, window.intervals_ms, window.gap_before
-    edits = window.edits.items if window.edits else ()
+    if window.edits:
+        edits = window.edits.items
+    else:
+        edits = ()
     return window.start_s, window.stop_s, *(array.tobytes() for array in arrays), window.stretches, edits
 
 

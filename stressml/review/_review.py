@@ -82,7 +82,10 @@ class Review:
         self._undone: list[tuple[Edit, ...]] = []
         self._earlier: list[tuple[Edit, ...]] = []
         self._source = analyse(self.record, lambda share: tell("Finding beats", round(100 * share), 100))
-        self._pages = None if self.record.kind == "eda" else Pages(self._source)
+        if self.record.kind == "eda":
+            self._pages = None
+        else:
+            self._pages = Pages(self._source)
         if self._pages:
             for done, _ in enumerate(self._pages.each(self._edits)):
                 tell("Looking for doubtful places", done, len(self._pages.spans_s))
@@ -99,7 +102,9 @@ class Review:
     @property
     def _edits(self) -> Edits:
         file = self._file
-        return Edits(file.edits, file.reviewed) if file else Edits()
+        if file:
+            return Edits(file.edits, file.reviewed)
+        return Edits()
 
     @property
     def _page(self) -> Page:
@@ -134,9 +139,10 @@ class Review:
 
     def _save(self, edits: Iterable[Edit] | None = None, reviewed: bool | None = None) -> None:
         if self._file is None:
-            cause = (
-                "has no beats" if self.record.kind == "eda" else f"was opened with {spell('edits', False)}"
-            )
+            if self.record.kind == "eda":
+                cause = "has no beats"
+            else:
+                cause = f"was opened with {spell('edits', False)}"
             raise StressMLError(f"{self.record.name}: {cause}, so no edit can be made.")
         try:
             self._file = self._file.save(edits, reviewed=reviewed)
@@ -232,7 +238,8 @@ class Review:
         """
         if isinstance(self._source, IBISeries) or self._source.kind not in REACH_S:
             return round(snap_to_rhythm(self.beats_s, time_s), 5)
-        reach_s = REACH_S[self._source.kind] if reach_s is None else reach_s
+        if reach_s is None:
+            reach_s = REACH_S[self._source.kind]
         return round(snap_to_signal(self._source, self.beats_s, time_s, reach_s), 5)
 
     def part(self, start_s: float | None = None, stop_s: float | None = None) -> Any:

@@ -77,4 +77,6 @@ def snap_to_rhythm(beats_s: np.ndarray, rough_s: float) -> float:
     usual_s = np.median(np.diff(beats_s[max(0, after - _NEAR_BEATS) : after + _NEAR_BEATS]))
     n_parts = round((beats_s[after] - beats_s[after - 1]) / usual_s)
     inner_s = np.linspace(beats_s[after - 1], beats_s[after], n_parts + 1)[1:-1]
-    return float(inner_s[np.abs(inner_s - rough_s).argmin()]) if len(inner_s) else rough_s
+    if len(inner_s):
+        return float(inner_s[np.abs(inner_s - rough_s).argmin()])
+    return rough_s

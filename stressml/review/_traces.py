@@ -36,7 +36,12 @@ class Trace:
         first = max(0, math.floor((start_s - zero_s) * fs))
         stop = min(len(self.recording.signal), max(first, math.ceil((stop_s - zero_s) * fs) + 1))
         size = max(1, int((stop_s - start_s) * fs / n_pixels))
-        size = 1 if size < _POINTS_PER_PIXEL else size if size < _BUCKET else size // _BUCKET * _BUCKET
+        if size < _POINTS_PER_PIXEL:
+            size = 1
+        elif size < _BUCKET:
+            size = size
+        else:
+            size = size // _BUCKET * _BUCKET
         # Whole steps from the first sample keep the picture still while it is panned.
         first -= first % size
         if size >= _BUCKET:

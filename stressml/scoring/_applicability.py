@@ -52,7 +52,9 @@ _UNTESTED_DAY = "no data with daily stress labels has tested scores of a recordi
 
 def _n_unseen(series: IBISeries, scored: list[IBISeries]) -> int:
     """Count the windows of a long recording in which movement is not known."""
-    return sum(not shows_movement(w) for w in scored) if series.duration_s > LONGEST_SESSION_S else 0
+    if series.duration_s > LONGEST_SESSION_S:
+        return sum(not shows_movement(w) for w in scored)
+    return 0
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,9 @@ class ApplicabilityDomain:
 
     def _length_s(self, series: IBISeries) -> float:
         """Gaps shorten what variability is read from. A heart rate does not mind them, nor does conductance."""
-        return series.covered_s if self.needs_timing and rate_bpm(series) > 0 else series.duration_s
+        if self.needs_timing and rate_bpm(series) > 0:
+            return series.covered_s
+        return series.duration_s
 
     def _odd_length(self, length_s: float) -> str | None:
         if not self.trained_s or _SHORTEST_SHARE <= length_s / self.trained_s <= _LONGEST_SHARE:
@@ -94,7 +98,9 @@ class ApplicabilityDomain:
         )
 
     def _resting_bpm(self, window: IBISeries) -> float:
-        return resting_bpm(window) if self.baseline else np.nan
+        if self.baseline:
+            return resting_bpm(window)
+        return np.nan
 
     def _odd_rates(self, windows: list[IBISeries]) -> str | None:
         """Give the commonest cause, with the windows that have it."""
@@ -105,7 +111,10 @@ class ApplicabilityDomain:
         if not rates:
             return None
         cause, odd = max(rates.items(), key=lambda pair: len(pair[1]))
-        where = f" in {len(odd)} of {len(windows)} windows" if len(windows) > 1 else ""
+        if len(windows) > 1:
+            where = f" in {len(odd)} of {len(windows)} windows"
+        else:
+            where = ""
         return f"the heart rate{where}, about {np.median(odd):.0f} bpm, {cause}"
 
     def _odd_calibration(self, window: IBISeries) -> list[str]:
@@ -121,7 +130,10 @@ class ApplicabilityDomain:
             if recovery_reason(rest):
                 found.append("the calibration was recorded during or just after exercise, so it is no rest.")
         if cause := why_odd_rest(rest_bpm, self.range_bpm):
-            name = "calibration" if self.baseline == "calibration" else "own baseline"
+            if self.baseline == "calibration":
+                name = "calibration"
+            else:
+                name = "own baseline"
             found.append(f"the {name}'s {rest_bpm:.0f} bpm {cause}")
         return found
 
@@ -211,7 +223,10 @@ def _accuracy(info: dict[str, Any]) -> str:
     """Say how often a model is right, first of all in a laboratory that it was not trained on."""
     if (new := info.get("new_study")) and new["balanced_accuracy"] is not None:
         figures = [figure for figure in new["per_study"].values() if figure is not None]
-        beside = f"; heart rate alone {new['heart_rate_alone']:.0%}" if "heart_rate_alone" in new else ""
+        if "heart_rate_alone" in new:
+            beside = f"; heart rate alone {new['heart_rate_alone']:.0%}"
+        else:
+            beside = ""
         return (
             f"right {new['balanced_accuracy']:.0%} of the time in a laboratory that it was not trained "
             f"on ({min(figures):.0%} to {max(figures):.0%} in {len(figures)} studies{beside})."

@@ -31,7 +31,9 @@ def signal_of(column: str) -> str:
         return "heart_rate"
     if feature := FEATURES.get(name) or derive(name):
         return _BY_GROUP.get(feature.group, "variability")
-    return "variability" if re.search(r"_(fast|slow)\d+$", name) else "other"
+    if re.search(r"_(fast|slow)\d+$", name):
+        return "variability"
+    return "other"
 
 
 def column_signals(extractor: Any, n_columns: int) -> np.ndarray:
@@ -68,10 +70,14 @@ def lone_signal(windows: Iterable[Collection[str]]) -> str | None:
     """Return the signal that windows most often rested on alone. None if more often they had several."""
     counts = Counter(next(iter(own)) if len(own) == 1 else None for own in windows)
     lone = max(LONE_SIGNALS, key=counts.__getitem__)
-    return lone if sum(counts[signal] for signal in LONE_SIGNALS) >= counts.total() / 2 else None
+    if sum(counts[signal] for signal in LONE_SIGNALS) >= counts.total() / 2:
+        return lone
+    return None
 
 
 def in_words(signals: Collection[str]) -> str:
     words = {"conductance": "skin conductance", "sounds": "heart sounds", "other": "other features"}
     *first, last = (words.get(signal, signal.replace("_", " ")) for signal in signals)
-    return f"{', '.join(first)} and {last}" if first else f"{last} alone"
+    if first:
+        return f"{', '.join(first)} and {last}"
+    return f"{last} alone"

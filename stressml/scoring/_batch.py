@@ -81,7 +81,8 @@ class Dispatcher:
         # The first of a person's files that can be read decides. The scorer reports those that cannot.
         for i, sample in enumerate(batch):
             with suppress(StressMLError):
-                sample = sample.load() if isinstance(sample, Record) else sample
+                if isinstance(sample, Record):
+                    sample = sample.load()
                 batch = [*batch[:i], sample, *batch[i + 1 :]]
                 break
         return self._shipped_for(sample), batch

@@ -40,7 +40,8 @@ class SampleBuffer:
         self.n_seen += len(values)
 
     def _joined(self) -> np.ndarray:
-        self.pieces = [np.concatenate([[], *self.pieces])] if len(self.pieces) != 1 else self.pieces
+        if len(self.pieces) != 1:
+            self.pieces = [np.concatenate([[], *self.pieces])]
         return self.pieces[0]
 
     def _sample_at(self, time_s: float) -> int:
@@ -112,7 +113,9 @@ def _spliced_waveform(old: Recording, new: Recording) -> Recording:
         signal = np.interp(places, np.arange(len(old.signal)), np.asarray(old.signal))
         old = Recording(signal, new.fs, new.kind, start_s=old.start_s)
     n_kept = round((new.start_s - old.start_s) * old.fs)
-    return new if n_kept <= 0 else _spliced_samples(old, new, new.start_s - n_kept / new.fs, n_kept)
+    if n_kept <= 0:
+        return new
+    return _spliced_samples(old, new, new.start_s - n_kept / new.fs, n_kept)
 
 
 def _spliced_intervals(old: IBISeries, new: IBISeries) -> IBISeries:
@@ -121,7 +124,10 @@ def _spliced_intervals(old: IBISeries, new: IBISeries) -> IBISeries:
     first_s = new.times_s[0] - new.intervals_ms[0] / 1000
     if not (n_kept := np.searchsorted(old.times_s, (first_s + new.times_s[0]) / 2)):
         return new.replace(start_s=min(old.start_s, new.start_s))
-    is_gap = old.gap_before[n_kept] if n_kept < old.n_intervals else first_s - old.times_s[-1] > 1e-3
+    if n_kept < old.n_intervals:
+        is_gap = old.gap_before[n_kept]
+    else:
+        is_gap = first_s - old.times_s[-1] > 1e-3
     return IBISeries(
         np.r_[old.intervals_ms[:n_kept], new.intervals_ms],
         np.r_[old.times_s[:n_kept], new.times_s],
@@ -136,7 +142,10 @@ class RecordBuffer:
 
     def __init__(self, detector: BeatDetector, record: Recording | IBISeries) -> None:
         self.detector, self.record = detector, record
-        self.wait_s = SampleBuffer.wait_s if isinstance(record, Recording) else IntervalBuffer.wait_s
+        if isinstance(record, Recording):
+            self.wait_s = SampleBuffer.wait_s
+        else:
+            self.wait_s = IntervalBuffer.wait_s
 
     @property
     def elapsed_s(self) -> float:

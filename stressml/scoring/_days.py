@@ -42,5 +42,8 @@ def with_nearby_baselines(
     sessions = {}
     for slot in set(slots):
         near = tuple(kept[other] for other in range(slot - reach, slot + reach + 1) if other in kept)
-        sessions[slot] = Session(near, subject=whole.subject) if len(near) >= _FEWEST_SLOTS else distant
+        if len(near) >= _FEWEST_SLOTS:
+            sessions[slot] = Session(near, subject=whole.subject)
+        else:
+            sessions[slot] = distant
     return [window.replace(calibration=sessions[slot]) for slot, window in zip(slots, windows)]

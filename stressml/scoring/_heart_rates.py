@@ -24,13 +24,17 @@ _CALM_BPM: WeakKeyDictionary[Session, float] = WeakKeyDictionary()
 
 def rate_bpm(series: IBISeries) -> float:
     """Return the heart rate, or NaN where there are too few beats to rest anything on."""
-    return series.heart_rate_bpm if series.n_intervals >= FEWEST_INTERVALS else math.nan
+    if series.n_intervals >= FEWEST_INTERVALS:
+        return series.heart_rate_bpm
+    return math.nan
 
 
 def _calm_bpm(session: Session) -> float:
     """Return the lower quartile of the windows' rates, since a session holds the stress too."""
     rates = np.array([rate_bpm(window) for own in session.recordings for window in own])
-    return math.nan if np.isnan(rates).all() else float(np.nanpercentile(rates, 25))
+    if np.isnan(rates).all():
+        return math.nan
+    return float(np.nanpercentile(rates, 25))
 
 
 def resting_bpm(window: IBISeries) -> float:
@@ -39,7 +43,9 @@ def resting_bpm(window: IBISeries) -> float:
         if window.calibration not in _CALM_BPM:
             _CALM_BPM[window.calibration] = _calm_bpm(window.calibration)
         return _CALM_BPM[window.calibration]
-    return math.nan if window.calibration is None else rate_bpm(window.calibration.load())
+    if window.calibration is None:
+        return math.nan
+    return rate_bpm(window.calibration.load())
 
 
 def why_odd_rest(rest_bpm: float, known_bpm: Range) -> str | None:
@@ -47,7 +53,9 @@ def why_odd_rest(rest_bpm: float, known_bpm: Range) -> str | None:
     low, high = known_bpm
     if low > _ADULT_MODEL_BPM:
         is_outside = rest_bpm < low or rest_bpm > high
-        return f"is outside the {low:.0f} to {high:.0f} bpm that the model knows." if is_outside else None
+        if not is_outside:
+            return None
+        return f"is outside the {low:.0f} to {high:.0f} bpm that the model knows."
     if rest_bpm > _FASTEST_UNAIDED_BPM:
         return "is too fast for an adult at rest, as in an infant, or exercise."
     if rest_bpm < (slowest := min(low, _ADULT_REST_BPM[0])):
@@ -77,7 +85,10 @@ def why_odd_rate(window: IBISeries, known_bpm: Range, rest_bpm: float) -> str | 
         return f"{above}, and the person is moving or has just exercised."
     if rate > _FASTEST_ADULT_BPM or rest_bpm > _ADULT_REST_BPM[1]:
         return f"{above}, as in an infant, or exercise."
-    remedy = "A movement signal, or a" if rate <= _FASTEST_STILL_BPM else "A"
+    if rate <= _FASTEST_STILL_BPM:
+        remedy = "A movement signal, or a"
+    else:
+        remedy = "A"
     return (
         f"{above}, and nothing tells fright from an infant, or exercise. "
         f"{remedy} calibration at an adult's resting rate would."

@@ -87,7 +87,10 @@ class LiveScorer:
             IntervalBuffer() if kind == "ibi" else SampleBuffer(self._scorer.detector, kind, fs)
         )
         self._movement = MovementBuffer()
-        self._calibration = None if calibration is None else self._as_calibration(calibration)
+        if calibration is None:
+            self._calibration = None
+        else:
+            self._calibration = self._as_calibration(calibration)
         self._calibration_s, self._origin_s, self._n_done, self._is_finished = calibration_s, 0.0, 0, False
 
     def _check_settings(self, has_calibration: bool, calibration: Any, calibration_s: float | None) -> None:
@@ -169,7 +172,9 @@ class LiveScorer:
         if found or windows:
             # `finish` goes on from the last window, and `check_signal` looks back too.
             self._buffer.forget_before(min(self._start_s(max(0, self._n_done - 1)), reached_s - _CHECKED_S))
-        return found + self._scored(windows) if windows else found
+        if windows:
+            return found + self._scored(windows)
+        return found
 
     def _add_record(self, record: Recording | IBISeries) -> None:
         if record.kind != self._kind:
@@ -234,7 +239,9 @@ class LiveScorer:
         if self._stop_s <= last_s:
             return found
         left = self._scorer.cut(self._buffer.series(last_s, self._stop_s))[min(self._n_done, 1) :]
-        return found + self._scored(left) if left else found
+        if left:
+            return found + self._scored(left)
+        return found
 
     def check_signal(self) -> SignalCheck | None:
         """Say whether the last 8 s are usable; None before there are so many."""

@@ -53,5 +53,8 @@ class MovementBuffer:
 
 
 def _before_start(movement: Recording) -> Bouts:
-    bouts = bouts_bearing_on(movement, movement.start_s, movement.stop_s) if movement.exercise_s else ()
+    if movement.exercise_s:
+        bouts = bouts_bearing_on(movement, movement.start_s, movement.stop_s)
+    else:
+        bouts = ()
     return tuple((first, min(last, movement.start_s)) for first, last in bouts if first < movement.start_s)

@@ -137,10 +137,16 @@ class Score:
             "calibration": ", against the person's calibration",
             "own": ", against this person's usual in these recordings",
         }[self.baseline]
-        chance = "" if self.p_stress is None else f" (probability of stress {self.p_stress:.0%})"
+        if self.p_stress is None:
+            chance = ""
+        else:
+            chance = f" (probability of stress {self.p_stress:.0%})"
         if self.probabilities and len(self.probabilities) > 2:
             chance = f" (probability {self.probabilities[self.label]:.0%})"
-        basis = f" It rests on {in_words(self.rested_on)}." if self.rested_on else ""
+        if self.rested_on:
+            basis = f" It rests on {in_words(self.rested_on)}."
+        else:
+            basis = ""
         if self.verdict == UNSURE:
             return f"Unsure: {self.unsure_reason} It leans to “{self.label}”{against}{chance}.{basis}"
         return f"Looks like “{self.label}”{against}{chance}.{basis} That is clear enough for a verdict."

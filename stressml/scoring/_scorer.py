@@ -135,8 +135,14 @@ class Scorer:
                 usable[~blank], to_jsonable(p_stress), to_jsonable(columns), self.classifier.predict(table)
             ):
                 window, label = self._as_read(windows[i]), self.labels[self.classes.values.index(called)]
-                probabilities = None if None in row else dict(zip(self.labels, row))
-                stress_in_s = recording_s if label in self.stressed else 0.0
+                if None in row:
+                    probabilities = None
+                else:
+                    probabilities = dict(zip(self.labels, row))
+                if label in self.stressed:
+                    stress_in_s = recording_s
+                else:
+                    stress_in_s = 0.0
                 competence = self.competence.resting_on([signals[i]])
                 doubt = competence.doubt_of_window(window, _odds(p, probabilities), stress_in_s)
                 scored = Window(window.start_s, window.stop_s, label, p, to_jsonable(window.heart_rate_bpm))
@@ -158,7 +164,9 @@ class Scorer:
         if not self.needs.any_signal:
             return series.heart_rate_bpm
         intervals_ms = np.concatenate([window.intervals_ms for window in used])
-        return 60000 / float(intervals_ms.mean()) if len(intervals_ms) else None
+        if not len(intervals_ms):
+            return None
+        return 60000 / float(intervals_ms.mean())
 
     def _lost_hearts(self, windows: list[IBISeries], timeline: list[Window]) -> list[str]:
         """Warn of the windows that were scored without their beats, with the commonest cause."""
@@ -174,7 +182,10 @@ class Scorer:
     def _overall(self, scored: list[Window]) -> tuple[str, dict[str, float] | None]:
         """Return the likeliest label by the windows' mean probabilities, or else by their vote."""
         rows = [list(window.probabilities.values()) for window in scored if window.probabilities]
-        means = dict(zip(self.labels, np.mean(rows, axis=0).tolist())) if rows else None
+        if rows:
+            means = dict(zip(self.labels, np.mean(rows, axis=0).tolist()))
+        else:
+            means = None
         tally: Any = means if means and len(scored) > 1 else Counter(window.label for window in scored)
         return max(self.labels, key=tally.__getitem__), means
 
@@ -193,13 +204,17 @@ class Scorer:
                 series.source, series.subject, reason=reason, duration_s=series.duration_s, timeline=timeline
             )
         if not scored:
-            which = "" if len(timeline) == 1 else "no window could be scored. The first "
+            if len(timeline) == 1:
+                which = ""
+            else:
+                which = "no window could be scored. The first "
             raise UnusableRecordingError(
                 reason_like(timeline[0].reason, f"{series.name}: {which}{timeline[0].reason}")
             )
-        share = (
-            float(np.mean([window.label in self.stressed for window in scored])) if self.stressed else None
-        )
+        if self.stressed:
+            share = float(np.mean([window.label in self.stressed for window in scored]))
+        else:
+            share = None
         p_stress = to_jsonable(np.array([window.p_stress for window in scored], float).mean())
         label, probabilities = self._overall(scored)
         used = [self._as_read(window) for window, row in zip(windows, timeline) if row.label is not None]

@@ -28,7 +28,10 @@ def scorers_of(estimator: Any, scoring: Any) -> Any:
     """Return one scorer, or a dict of them by name."""
     if not isinstance(scoring, list | tuple | set | Mapping):
         return check_scoring(estimator, scoring)
-    names = sorted(scoring) if isinstance(scoring, set) else list(scoring)
+    if isinstance(scoring, set):
+        names = sorted(scoring)
+    else:
+        names = list(scoring)
     if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
         raise StressMLError("several metrics must be a list of distinct names, or a dict of scorers by name.")
     return {n: check_scoring(estimator, scoring[n] if isinstance(scoring, Mapping) else n) for n in names}
@@ -46,7 +49,9 @@ def declines_weights(scorer: Any, estimator: Any) -> bool:
 
 
 def by_name(scorers: Any) -> dict[str, Any]:
-    return scorers if isinstance(scorers, dict) else {ONLY_METRIC: scorers}
+    if isinstance(scorers, dict):
+        return scorers
+    return {ONLY_METRIC: scorers}
 
 
 def _takes_weights(scorer: Any) -> bool:
@@ -58,12 +63,18 @@ def scores_of(scorers: Any, fitted: Any, X: Any, y: Any, weights: Any = None) ->
     scores: dict[str, Any] = {}
     for name, scorer in by_name(scorers).items():
         is_weighted = weights is not None and _takes_weights(scorer) and not declines_weights(scorer, fitted)
-        options = {"sample_weight": weights} if is_weighted else {}
+        if is_weighted:
+            options = {"sample_weight": weights}
+        else:
+            options = {}
         with config_context(enable_metadata_routing=False), warnings.catch_warnings():
             # A rare label cannot be in every fold.
             warnings.filterwarnings("ignore", "y_pred contains classes not in y_true")
             score = scorer(fitted, X, y, **options)
-        scores |= score if isinstance(score, dict) else {name: score}
+        if isinstance(score, dict):
+            scores |= score
+        else:
+            scores |= {name: score}
     return {name: float(score) for name, score in scores.items()}
 
 
@@ -135,9 +146,10 @@ def results_table(
     for name in dict.fromkeys(name for values in params for name in values):
         column = [values.get(name) for values in params]
         is_absent = [name not in values for values in params]
-        table[f"param_{name}"] = (
-            np.ma.masked_array(np.fromiter(column, object), is_absent) if any(is_absent) else column
-        )
+        if any(is_absent):
+            table[f"param_{name}"] = np.ma.masked_array(np.fromiter(column, object), is_absent)
+        else:
+            table[f"param_{name}"] = column
     sound = next(fold for folds in trials for fold in folds if "error" not in fold)
     for side in "test", "train":
         for metric in sound.get(side, ()):

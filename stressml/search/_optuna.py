@@ -138,7 +138,10 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
 
     def _splits(self, X: Any, y: np.ndarray, subjects: np.ndarray | None) -> list[Split]:
         if isinstance(self.cv, Integral):
-            units = np.arange(len(y)) if subjects is None else subjects
+            if subjects is None:
+                units = np.arange(len(y))
+            else:
+                units = subjects
             return tuning_folds(y, units, int(self.cv), self.random_state)
         return check_splits(list(check_cv(self.cv, y, classifier=True).split(X, y, subjects)), y, subjects)
 
@@ -198,7 +201,10 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
 
     def _search(self, problem: Problem, grids: list[Grid], splits: list[Split]) -> None:
         errors: list[Exception] = []
-        error_score = np.nan if problem.raises else float(self.error_score)
+        if problem.raises:
+            error_score = np.nan
+        else:
+            error_score = float(self.error_score)
 
         def score(values: dict[str, Any]) -> tuple[float, list[dict[str, Any]]]:
             results = Parallel(self.n_jobs)(delayed(problem.try_fold)(values, split) for split in splits)
@@ -207,7 +213,10 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
                 {"error": f"{type(r).__name__}: {r}"} if isinstance(r, Exception) else r for r in results
             ]
             sound = [fold for fold in folds if "error" not in fold]
-            metric = self._deciding_metric(list(sound[0]["test"])) if sound else ONLY_METRIC
+            if sound:
+                metric = self._deciding_metric(list(sound[0]["test"]))
+            else:
+                metric = ONLY_METRIC
             value = mean_score(folds, "test", metric, error_score)
             # The sampler learns nothing from NaN, and would come back for more.
             return -np.inf if np.isnan(value) and len(sound) < len(folds) else value, folds
@@ -218,7 +227,10 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         folds = [trial.user_attrs["folds"] for trial in trials]
         failures = [fold["error"] for part in folds for fold in part if "error" in fold]
         if len(failures) == len(trials) * len(splits) or not any(trial.value > -np.inf for trial in trials):
-            remedy = failures[0] if failures else "Check the scorer, and that each fold holds both labels."
+            if failures:
+                remedy = failures[0]
+            else:
+                remedy = "Check the scorer, and that each fold holds both labels."
             raise errors[0] if errors else StressMLError(f"no trial got a score. {remedy}")
         if failures:
             warnings.warn(
@@ -271,13 +283,20 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
                 raise StressMLError("a search needs at least two classes, but y has only one class.")
         X, y = indexable(X, y)
         subjects = resolve_subjects(X, groups)
-        weights = None if sample_weight is None else sample_weights(sample_weight, len(y))
+        if sample_weight is None:
+            weights = None
+        else:
+            weights = sample_weights(sample_weight, len(y))
         splits = self._splits(X, y, subjects)
         routed = self._routed(params, groups=subjects, sample_weight=weights)
         tuned = [name for grid in grids for name in grid]
         extractor, rest = split_pipeline(clone(self.estimator), [*tuned, *params])
-        table = X if extractor is None else extractor.fit_transform(X)
-        table = table if subjects is None else with_subjects(table, subjects)
+        if extractor is None:
+            table = X
+        else:
+            table = extractor.fit_transform(X)
+        if subjects is not None:
+            table = with_subjects(table, subjects)
         self.scorer_ = scorers_of(rest, self.scoring)
         if isinstance(self.scorer_, dict):
             self._deciding_metric(list(self.scorer_))

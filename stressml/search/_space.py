@@ -26,11 +26,10 @@ def parse_space(space: Mapping[str, Any]) -> Grid:
             valid = all(isinstance(bound, int | float) for bound in bounds) and entry["low"] <= entry["high"]
             valid = valid and (entry["low"] > 0 or not entry.get("log"))
         else:
-            valid = (
-                len(entry) > 0
-                if isinstance(entry, list | tuple | range)
-                else hasattr(entry, "to_internal_repr")
-            )
+            if isinstance(entry, list | tuple | range):
+                valid = len(entry) > 0
+            else:
+                valid = hasattr(entry, "to_internal_repr")
         if not valid:
             raise StressMLError(
                 f"the search space of {name!r} is {entry!r}. Give a list of values, or low and high "
@@ -40,7 +39,10 @@ def parse_space(space: Mapping[str, Any]) -> Grid:
 
 
 def parse_grids(space: Any) -> list[Grid]:
-    grids = [space] if isinstance(space, Mapping) else space
+    if isinstance(space, Mapping):
+        grids = [space]
+    else:
+        grids = space
     if not (isinstance(grids, Sequence) and grids and all(isinstance(grid, Mapping) for grid in grids)):
         raise StressMLError(f"the search space is {space!r}. Give a dict of parameters, or a list of them.")
     return [parse_space(grid) for grid in grids]
@@ -59,12 +61,17 @@ def _distribution(entry: Any) -> Any:
 
 
 def _key(grids: list[Grid], number: int, name: str) -> str:
-    return name if len(grids) == 1 else f"{number}:{name}"
+    if len(grids) == 1:
+        return name
+    return f"{number}:{name}"
 
 
 def distributions_of(grids: list[Grid]) -> dict[str, Any]:
     """Return what a trial draws: a grid, if there are several, and the parameters of each."""
-    which = {_WHICH_GRID: _distribution(grids)} if len(grids) > 1 else {}
+    if len(grids) > 1:
+        which = {_WHICH_GRID: _distribution(grids)}
+    else:
+        which = {}
     return which | {
         _key(grids, number, name): _distribution(entry)
         for number, grid in enumerate(grids)

@@ -16,8 +16,13 @@ _RELATIVE_SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!/|:memory:|file:|[A-Za-
 
 def storage_in(folder: str, storage: Any) -> Any:
     """Make the path in the address of an SQLite file start at this folder, if it is relative."""
-    match = _RELATIVE_SQLITE.fullmatch(storage) if isinstance(storage, str) else None
-    return f"{match[1]}{Path(folder).as_posix()}/{match[2]}" if match else storage
+    if isinstance(storage, str):
+        match = _RELATIVE_SQLITE.fullmatch(storage)
+    else:
+        match = None
+    if match:
+        return f"{match[1]}{Path(folder).as_posix()}/{match[2]}"
+    return storage
 
 
 def _open_study(storage: str | None, name: str | None) -> Any:
@@ -60,11 +65,10 @@ def run_trials(
             if sum(trial.state.is_finished() for trial in trials) >= n_trials:
                 break
             # With a seed for each trial, a search that is resumed goes as one that never stopped.
-            own_seed = (
-                None
-                if seed is None
-                else int(np.random.SeedSequence([seed, len(trials)]).generate_state(1)[0])
-            )
+            if seed is None:
+                own_seed = None
+            else:
+                own_seed = int(np.random.SeedSequence([seed, len(trials)]).generate_state(1)[0])
             study.sampler = optuna.samplers.TPESampler(seed=own_seed)
             trial = study.ask(distributions)
             # In a small space the sampler repeats itself.

@@ -56,7 +56,8 @@ class _Names:
     def of_column(self, column: str, ending: str = "") -> str:
         word = _word(column)
         is_valid = word[:1].isalpha() and (ending or word.casefold() not in _RESERVED)
-        word = word if is_valid else f"x_{word}"
+        if not is_valid:
+            word = f"x_{word}"
         return self.new(f"manifest_{word}" if (word + ending).casefold() in self.taken else word, ending)
 
 
@@ -91,7 +92,9 @@ class _Design:
         """Return each subject's value, unless someone has two."""
         values: dict[Any, str] = {}
         pairs = zip(self.subjects, self.cells[name])
-        return values if all(values.setdefault(who, cell) == cell for who, cell in pairs if cell) else None
+        if not all(values.setdefault(who, cell) == cell for who, cell in pairs if cell):
+            return None
+        return values
 
     def _counts(self, phases: Sequence[Phase]) -> Counter[Any]:
         return Counter(zip(self.subjects, phases))
@@ -155,10 +158,16 @@ def _endings(phases: Sequence[Phase], most_bytes: int) -> dict[Phase, str]:
         # What tells long names apart is often their end, such as the session.
         tail = f"_{_word(' '.join(phase[1:]))}".rstrip("_")
         fits = len(word.encode()) <= most_bytes or 2 * len(tail.encode()) > most_bytes
-        name = names.new(word) if fits else names.new(_word(phase[0]), tail)
+        if fits:
+            name = names.new(word)
+        else:
+            name = names.new(_word(phase[0]), tail)
         if name != _word(text):
             _warn(f"the columns of {repr(text) if text else 'rows without a task or label'} end in _{name}.")
-        endings[phase] = f"_{name}" if name else ""
+        if name:
+            endings[phase] = f"_{name}"
+        else:
+            endings[phase] = ""
     return endings
 
 
@@ -197,7 +206,10 @@ def wide_rows(results: Sequence[Tabulated]) -> list[dict[str, Any]]:
     rows_of: dict[Phase, dict[Any, tuple[dict[str, Any], int]]] = defaultdict(dict)
     for position, (result, phase) in enumerate(zip(results, phases)):
         for number, row in enumerate(result.rows, 1):
-            key = phase if tabulator.window_s is None else (*phase, f"w{number}")
+            if tabulator.window_s is None:
+                key = phase
+            else:
+                key = *phase, f"w{number}"
             rows_of[key][result.subject] = row, position
     measures = [*tabulator.features.get_feature_names_out(), *FACTS[1:], *_REASONS]
     longest = min(_MOST_BYTES // 2, max(len(_word(name).encode()) for name in measures))
@@ -214,5 +226,8 @@ def wide_rows(results: Sequence[Tabulated]) -> list[dict[str, Any]]:
     for name in design.others():
         for phase, rows in rows_of.items() if name not in used and name not in personal else ():
             values = {who: cell for who, (_, i) in rows.items() if (cell := design.cells[name][i])}
-            table |= {names.of_column(name, endings[phase]): values} if values else {}
+            if values:
+                table |= {names.of_column(name, endings[phase]): values}
+            else:
+                table |= {}
     return [{name: values.get(subject) for name, values in table.items()} for subject in subjects]

@@ -43,4 +43,6 @@ def ask_for_path(is_folder: bool) -> Path | None:
         raise StressMLError(
             "The system's dialog could not be shown. Drop the files on this page, or run: stressml app FOLDER"
         ) from None
-    return Path(chosen) if chosen else None
+    if not chosen:
+        return None
+    return Path(chosen)

@@ -28,7 +28,9 @@ def _safe_part(part: str) -> str:
     name = _UNSAFE.sub("_", part).strip(". ")
     if len(name.encode()) > _MOST_NAME_BYTES:
         name = name.encode()[: _MOST_NAME_BYTES - 50].decode(errors="ignore") + name[-12:]
-    return f"_{name}" if _WINDOWS_DEVICE.fullmatch(name) else name
+    if _WINDOWS_DEVICE.fullmatch(name):
+        return f"_{name}"
+    return name
 
 
 def safe_name(name: str) -> Path:
@@ -115,7 +117,9 @@ class Upload:
                 folder = next(free_names(self.folder / date.today().isoformat()))
                 replace_file(self._gathered, folder)
         tops = {name.parts[0] for name in self.names}
-        return folder / min(tops) if len(tops) == 1 and len(self.names[0].parts) > 1 else folder
+        if len(tops) == 1 and len(self.names[0].parts) > 1:
+            return folder / min(tops)
+        return folder
 
     def discard(self) -> None:
         self._remove()

@@ -52,7 +52,10 @@ def _check_wanted(wanted: str, found: list[Interface]) -> None:
     own = [each for each in found if _is_in(each.address, _PRIVATE + _ON_REQUEST)]
     if wanted not in (each.address for each in own):
         is_public = wanted in (each.address for each in found)
-        fault = "is a public address" if is_public else "is not an IPv4 address of this computer"
+        if is_public:
+            fault = "is a public address"
+        else:
+            fault = "is not an IPv4 address of this computer"
         raise StressMLError(
             f"--phone-address {wanted} {fault}. Give one of its private ones: {_listed(own)}."
         )

@@ -71,7 +71,9 @@ def endpoint(function: Callable[[Request, dict[str, Any]], Any]) -> Handler:
 
     def respond(request: Request, body: dict[str, Any]) -> Response:
         result = function(request, body)
-        return result if isinstance(result, Response) else as_json(result)
+        if isinstance(result, Response):
+            return result
+        return as_json(result)
 
     async def handle(request: Request) -> Response:
         return await run_in_threadpool(respond, request, await _body(request))

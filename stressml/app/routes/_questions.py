@@ -62,7 +62,9 @@ def _stale_edits(entry: Entry) -> str | None:
     try:
         entry.read(across_conditions=True)
     except StressMLError as error:
-        return str(error).removeprefix(f"{entry.path}: ") if "for other content" in str(error) else None
+        if "for other content" not in str(error):
+            return None
+        return str(error).removeprefix(f"{entry.path}: ")
     return None
 
 
@@ -96,7 +98,10 @@ def _asks(message: str | None) -> bool:
 
 def _channels(message: str | None) -> list[dict[str, str]]:
     listed = _CHANNELS.search(message or "")
-    found = _CHANNEL.findall(listed[1]) if listed else []
+    if listed:
+        found = _CHANNEL.findall(listed[1])
+    else:
+        found = []
     names = [name.casefold() for _, name in found]
     # A name also fits files whose columns are in another order.
     return [
@@ -126,7 +131,10 @@ def _question(request: Request, body: dict[str, Any]) -> Any:
         parts = [
             each.options.get("rows") for each in stressml.manifests.list_recordings(entry.path).recordings
         ]
-    first = message if entry.answer is None else _objection(entry, entry.listed_options)
+    if entry.answer is None:
+        first = message
+    else:
+        first = _objection(entry, entry.listed_options)
     return about | {
         "message": message,
         "is_answerable": True,
@@ -142,9 +150,9 @@ def _question(request: Request, body: dict[str, Any]) -> Any:
 def _gist(entry: Entry) -> tuple[str, str] | None:
     """Reduce an entry's question to what files of one kind have in common."""
     message = _objection(entry, entry.listed_options)
-    return (
-        (entry.path.suffix.lower(), re.sub(r"-?\d[\d.,e+-]*", "", message or "")) if _asks(message) else None
-    )
+    if not _asks(message):
+        return None
+    return entry.path.suffix.lower(), re.sub(r"-?\d[\d.,e+-]*", "", message or "")
 
 
 def _answer(request: Request, body: dict[str, Any]) -> Any:
@@ -155,7 +163,10 @@ def _answer(request: Request, body: dict[str, Any]) -> Any:
         if message := _objection(entry, options):
             return {"message": message, "channels": _channels(message)}
         is_kept, n_others = workspace.answer(entry, options), 0
-        gist = _gist(entry) if body.get("share") else None
+        if body.get("share"):
+            gist = _gist(entry)
+        else:
+            gist = None
         changed = {name: value for name, value in options.items() if value != entry.listed_options.get(name)}
         # A file that was answered in its own way stays so.
         others = [

@@ -54,7 +54,9 @@ class Takes:
 
 
 def _folder(workspace: Workspace) -> Path:
-    return workspace.folder if workspace.has_own_files else own_folder("readings")
+    if workspace.has_own_files:
+        return workspace.folder
+    return own_folder("readings")
 
 
 def _open_folder(request: Request) -> Path:
@@ -95,7 +97,9 @@ def _manifest(workspace: Workspace) -> Path:
 def _plan_file(workspace: Workspace) -> Path:
     file = _folder(workspace) / stressml.capture.PLAN_FILE
     # Beside an opened file or manifest it counts as opened too, unless it is a link.
-    return workspace.inside(file) if file.is_symlink() else file
+    if file.is_symlink():
+        return workspace.inside(file)
+    return file
 
 
 def _plan(request: Request, body: dict[str, Any]) -> Any:
@@ -139,7 +143,10 @@ def _begin(request: Request, body: dict[str, Any]) -> Any:
     given = {name: body.get(name) for name in ("fs", "subject", "label", "phases", "settings")}
     with takes.lock:
         takes.make_room()
-        folder = _open_folder(request) if is_saved else None
+        if is_saved:
+            folder = _open_folder(request)
+        else:
+            folder = None
         if is_saved:
             _check_unlocked(workspace)
         opened, manifest = workspace.path, _manifest(workspace) if is_saved else None
@@ -149,7 +156,10 @@ def _begin(request: Request, body: dict[str, Any]) -> Any:
             if workspace.path == opened:
                 workspace.inside(path)
 
-        idle_s = _IDLE_S if is_saved else _PREVIEW_IDLE_S
+        if is_saved:
+            idle_s = _IDLE_S
+        else:
+            idle_s = _PREVIEW_IDLE_S
         source: Any = body.get("source")
         take = stressml.capture.Take(folder, source, manifest=manifest, idle_s=idle_s, check=check, **given)
         takes.held[key := secrets.token_urlsafe(18)] = _Held(take, opened, manifest)
@@ -165,7 +175,9 @@ def _held(request: Request) -> _Held:
 
 def _samples(text: Any) -> np.ndarray | None:
     try:
-        return None if text is None else np.frombuffer(base64.b64decode(text, validate=True), "<f4")
+        if text is None:
+            return None
+        return np.frombuffer(base64.b64decode(text, validate=True), "<f4")
     except (ValueError, TypeError):
         raise StressMLError("The samples must be little-endian float32, in base64.") from None
 
@@ -206,7 +218,10 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
                 _data(request, piece)
     result = take.stop(body.get("events") or ())
     result = result | {"is_saved": take.path is not None, "file": None, "entry_id": None, "commands": []}
-    entries = workspace.entries() if _list(workspace, held) else []
+    if _list(workspace, held):
+        entries = workspace.entries()
+    else:
+        entries = []
     if take.path and request.state.key.is_owner:
         file, manifest = workspace.shown(take.path), workspace.shown(held.manifest)
         commands = [

@@ -107,7 +107,8 @@ def _describe(
         at, row = peaks[i] + _PAD, features[i]
         centre = at
         for k in range(at - 4, at + 5):
-            centre = k if abs(sharp[k]) > abs(sharp[centre]) else centre
+            if abs(sharp[k]) > abs(sharp[centre]):
+                centre = k
         size = norm = rough = np.float32(1e-18)
         for k in range(-_SHARP_REACH, _SHARP_REACH):
             size = max(size, abs(wide[centre + k]))
@@ -150,7 +151,10 @@ def _add_others(decay: np.ndarray, values: np.ndarray, running: np.ndarray, sums
         for k in range(width):
             running[k] = 0
         for step in range(1, n):
-            i = step if side > 0 else n - 1 - step
+            if side > 0:
+                i = step
+            else:
+                i = n - 1 - step
             factor, previous, row = decay[min(i, i - side)], values[i - side], sums[i]
             for k in range(width):
                 running[k] = factor * (running[k] + previous[k])
@@ -225,9 +229,15 @@ def _rhythm(
         for side, neighbour in ((-1, b - 1), (1, after)):
             k = 2 + 6 * (side > 0)
             known = 0 <= neighbour < len(beats)
-            distance = abs(positions[beats[neighbour]] - positions[i]) if known else period
+            if known:
+                distance = abs(positions[beats[neighbour]] - positions[i])
+            else:
+                distance = period
             out[i, k], out[i, k + 1] = min(distance / period, 2.5), min(distance / WORK_HZ, 0.6) * 3
-            out[i, k + 2] = p[beats[neighbour]] * likeness[beats[neighbour]] if known else 0.5
+            if known:
+                out[i, k + 2] = p[beats[neighbour]] * likeness[beats[neighbour]]
+            else:
+                out[i, k + 2] = 0.5
             rival = echo = close = 0.0
             j = i + side
             while 0 <= j < n and abs(positions[j] - positions[i]) < 1.25 * min(period, 250.0):

@@ -23,7 +23,10 @@ def _threshold(times_s: np.ndarray, heights: np.ndarray, slopes: np.ndarray, lev
                 last >= 0 and first < i and times_s[first] - times_s[last] < min(_T_WAVE_S, 0.6 * interval_s)
             ):
                 first += 1
-            missed = first + int(np.argmax(heights[first:i])) if first < i else -1
+            if first < i:
+                missed = first + int(np.argmax(heights[first:i]))
+            else:
+                missed = -1
             if missed >= 0 and heights[missed] > threshold / 2:
                 is_beat[missed] = True
                 level += 0.25 * (heights[missed] - level)

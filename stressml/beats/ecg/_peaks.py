@@ -57,7 +57,10 @@ def _classify(candidates: Candidates, weights: Weights) -> tuple[np.ndarray, np.
     beats = _strongest(candidates.positions, logits, table[:, N_OWN + 6])
     # Each candidate's chance of being misjudged counts against the beat before it.
     doubt = 0.5 - 0.5 * np.tanh(np.abs(logits) / 2)
-    errors = np.add.reduceat(doubt, beats) if len(beats) else doubt[:0]
+    if len(beats):
+        errors = np.add.reduceat(doubt, beats)
+    else:
+        errors = doubt[:0]
     return candidates.positions[beats], np.exp(-8 * errors)
 
 
@@ -74,7 +77,10 @@ def _extremes(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 def _r_times(top_s: np.ndarray, top: np.ndarray, bottom_s: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """Time all beats by the same deflection, unless a beat points clearly the other way."""
-    lead = np.median(top - bottom) if len(top) else 0
+    if len(top):
+        lead = np.median(top - bottom)
+    else:
+        lead = 0
     return np.where(2 * top > bottom if lead >= 0 else top > 2 * bottom, top_s, bottom_s)
 
 

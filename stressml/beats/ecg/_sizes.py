@@ -39,7 +39,9 @@ class QrsSizes:
 
     def against_usual(self) -> np.ndarray:
         sizes = np.concatenate(self._owned)
-        return sizes / _middle(sizes[sizes > 0]) if sizes.any() else sizes
+        if sizes.any():
+            return sizes / _middle(sizes[sizes > 0])
+        return sizes
 
 
 def _middle(values: np.ndarray) -> float:

@@ -14,7 +14,9 @@ def remove_mains(ecg: np.ndarray, fs: float) -> np.ndarray:
     """Notch 50 and 60 Hz and their first harmonics."""
     tones_hz = [hz for mains in (50, 60) for hz in (mains, 2 * mains, 3 * mains) if hz < 0.49 * fs]
     sections = [np.concatenate(signal.iirnotch(hz, hz / 3, fs)) for hz in tones_hz]
-    return signal.sosfiltfilt(sections, ecg) if sections else ecg
+    if sections:
+        return signal.sosfiltfilt(sections, ecg)
+    return ecg
 
 
 def _denoise(ecg: np.ndarray, fs: float) -> np.ndarray:

@@ -105,7 +105,10 @@ class Cycles:
     """The cycles of a stretch of sound. `lags` are the shifts of S1 that the templates are made from."""
 
     def __init__(self, pcg: np.ndarray, rough_ms: np.ndarray, systole_ms: np.ndarray, reach_ms: int) -> None:
-        period_ms = np.median(np.diff(rough_ms)) if len(rough_ms) > 1 else 1000
+        if len(rough_ms) > 1:
+            period_ms = np.median(np.diff(rough_ms))
+        else:
+            period_ms = 1000
         half = max(10, int(min(_LONGEST_HALF_MS, 0.2 * period_ms)))
         low, high = low_band(pcg), smooth(pcg, band_taps(WORK_HZ, *_HIGH_BAND_HZ, 0.03))
         shapes = envelope(low, 7.0), envelope(high, 5.0)

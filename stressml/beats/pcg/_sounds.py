@@ -38,7 +38,10 @@ def _time_sounds(
         return BeatDetails.of(rough_s)
     if timing == "peak":
         return BeatDetails.of(largest_peaks(pcg, rough_s, is_gated))
-    delay_s = usual_delay_s(pcg, rough_s) if is_gated else 0
+    if is_gated:
+        delay_s = usual_delay_s(pcg, rough_s)
+    else:
+        delay_s = 0
     return time_cycles(pcg, rough_s + delay_s, probabilities, is_gated, model)
 
 
@@ -65,7 +68,10 @@ def analyse_pcg(
     check_choice("S1 timing", timing, TIMINGS)
     signal = as_signal(pcg, fs, LOWEST_PCG_HZ, "a heart sound")
     duration_s = len(signal) / fs
-    gates_s = None if r_peaks is None else np.unique(np.asarray(r_peaks, float))
+    if r_peaks is None:
+        gates_s = None
+    else:
+        gates_s = np.unique(np.asarray(r_peaks, float))
     if gates_s is not None and len(gates_s) > 1 and not np.median(np.diff(gates_s)) < 10:
         raise StressMLError(
             "r_peaks must be times in seconds, not sample indices. Divide them by the ECG's rate."

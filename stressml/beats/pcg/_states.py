@@ -125,7 +125,10 @@ def _fill_best(
     for stop in range(1, n + 1):
         for state in range(4):
             mean, spread, best[stop, state] = means[stop - 1, state], spreads[stop - 1, state], -np.inf
-            longest = _LONGEST_FRAMES if state == DIASTOLE else int(mean + 4 * spread) + 1
+            if state == DIASTOLE:
+                longest = _LONGEST_FRAMES
+            else:
+                longest = int(mean + 4 * spread) + 1
             for length in range(2 if state % 2 == 0 and 1 < stop < n else 1, min(longest, stop) + 1):
                 score = running[stop, state] - running[stop - length, state]
                 score += best[stop - length, (state + 3) % 4]
@@ -134,7 +137,8 @@ def _fill_best(
                     continue
                 z = (length - mean) / spread
                 # The first and last states are cut short by the recording's ends.
-                z = max(z, 0.0) if length == stop or stop == n else z
+                if length == stop or stop == n:
+                    z = max(z, 0.0)
                 # Heavy tails leave room for early beats and pauses.
                 score -= 3 * np.log1p(z * z / 4)
                 if score > best[stop, state]:

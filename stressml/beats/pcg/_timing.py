@@ -38,7 +38,9 @@ def _samples(times_s: np.ndarray) -> np.ndarray:
 
 
 def _period_ms(times_s: np.ndarray) -> float:
-    return float(np.median(np.diff(times_s)) * WORK_HZ) if len(times_s) > 1 else 1000.0
+    if len(times_s) > 1:
+        return float(np.median(np.diff(times_s)) * WORK_HZ)
+    return 1000.0
 
 
 def _gate_ms(r_peaks_s: np.ndarray) -> int:

@@ -158,7 +158,9 @@ def analyse_ppg(
 ) -> Detection:
     """Return the pulses of the clearest channel."""
     detections = [_analyse_channel(channel, fs, weights or shipped_weights("ppg")) for channel in channels]
-    return detections[0] if len(detections) == 1 else max(detections, key=_merit)
+    if len(detections) == 1:
+        return detections[0]
+    return max(detections, key=_merit)
 
 
 def _on_even_grid(channels: np.ndarray, times_s: np.ndarray) -> np.ndarray:
@@ -182,7 +184,8 @@ def _on_even_grid(channels: np.ndarray, times_s: np.ndarray) -> np.ndarray:
 def channels_of(ppg: ArrayLike) -> np.ndarray:
     """Return one row a channel."""
     samples = np.atleast_2d(np.asarray(ppg))
-    samples = samples.T if samples.shape[0] > samples.shape[-1] else samples
+    if samples.shape[0] > samples.shape[-1]:
+        samples = samples.T
     if samples.ndim != 2 or len(samples) > _MOST_CHANNELS:
         raise StressMLError(
             f"a pulse wave has shape {np.shape(ppg)}. Pass one channel, or a column for each colour."

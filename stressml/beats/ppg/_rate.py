@@ -71,7 +71,10 @@ def track_rate(
     # A pulse has overtones, and nothing halfway between them. Movement seldom has any.
     merit = np.pad(size, ((0, 0), (0, bins.max())))[:, bins] @ np.array([1, 0.8, 0.4, -0.35, -0.35])
     centres = np.arange(len(merit)) * _STEP * _EVERY
-    fixed = np.full(len(centres), np.nan) if known is None else known.take(centres, mode="clip")
+    if known is None:
+        fixed = np.full(len(centres), np.nan)
+    else:
+        fixed = known.take(centres, mode="clip")
     misfit = np.nan_to_num(np.abs(np.log(fixed[:, None] * _RATES_HZ / WORK_HZ)))
     path = _best_path(merit - _COST_OF_MISFIT * misfit)
     # A known period can be longer than any that the spectrum resolves.

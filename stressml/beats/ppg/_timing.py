@@ -56,7 +56,10 @@ def signs_of(upstrokes: Upstrokes, chosen: np.ndarray, times: np.ndarray, logits
     is_model = upstrokes.is_model[chosen]
     skew = np.sqrt(np.abs(lead - np.median(lead[is_model] if is_model.any() else lead)))
     # Noise must not discredit the clear pulses, nor they vouch for it.
-    usual_odd = odd.copy() if is_model.all() else ndimage.median_filter(odd, _USUAL_BEATS, mode="mirror")
+    if is_model.all():
+        usual_odd = odd.copy()
+    else:
+        usual_odd = ndimage.median_filter(odd, _USUAL_BEATS, mode="mirror")
     if is_model.any():
         usual_odd[is_model] = np.median(odd[is_model])
     shape_signs = [odd, _near(odd), *np.sort(to_next, axis=0), _near(to_next[0]), np.abs(log_size)]

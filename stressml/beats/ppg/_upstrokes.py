@@ -57,7 +57,10 @@ def _context(positions: np.ndarray, periods: np.ndarray, merits: np.ndarray) -> 
             while 0 <= j < len(positions) and abs(positions[j] - positions[i]) < 1.2 * periods[i]:
                 cycles = abs(positions[j] - positions[i]) / periods[i]
                 if cycles < 0.6 or cycles > 0.8:
-                    slot = side if cycles < 0.6 else 2 + side
+                    if cycles < 0.6:
+                        slot = side
+                    else:
+                        slot = 2 + side
                     for m in range(merits.shape[1]):
                         found[i, slot, m] = max(found[i, slot, m], merits[j, m])
                 j += step
@@ -89,7 +92,10 @@ def find_upstrokes(slope: Slope, known_periods: np.ndarray | None = None) -> Ups
     if len(positions) < 2:
         return None
     periods, clarity = track_rate(slope, positions, known_periods)
-    is_model = np.ones(len(positions), bool) if known_periods is None else known_periods[positions] > 0
+    if known_periods is None:
+        is_model = np.ones(len(positions), bool)
+    else:
+        is_model = known_periods[positions] > 0
     (rise, width), steepness = _rises(slope.plain, positions).T, even[positions]
     shapes, height = shapes_at(even, positions), rise / slope.level[positions] / 10
     # The steepest upstroke of each cycle shows the usual pulse, the more so where the wave repeats.
@@ -115,7 +121,8 @@ def choose_pulses(positions: np.ndarray, periods: np.ndarray, logits: np.ndarray
     far, best_far = 0, -1
     for i in range(n):
         while positions[i] - positions[far] > _LONGEST_S * WORK_HZ:
-            best_far = far if best_far < 0 or total[far] > total[best_far] else best_far
+            if best_far < 0 or total[far] > total[best_far]:
+                best_far = far
             far += 1
         if best_far >= 0 and total[best_far] > _MOST_COST:
             total[i], came_from[i] = total[best_far] + logits[i] - _MOST_COST, best_far

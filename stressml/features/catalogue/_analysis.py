@@ -139,13 +139,17 @@ class Analysis:
             power = float(np.average(powers, weights=[len(run) for run in runs]))
         else:
             power = self.spectrum(method, band).power(*self.edges_hz[band])
-        return power if self.varies else 0.0
+        if self.varies:
+            return power
+        return 0.0
 
     def power(self, method: str, band: str) -> float:
         return self.once(Analysis._power, method, band)
 
     def _total_power(self, method: str) -> float:
-        return self.spectrum(method, "lf").power(0, self.edges_hz["hf"][1]) if self.varies else 0.0
+        if self.varies:
+            return self.spectrum(method, "lf").power(0, self.edges_hz["hf"][1])
+        return 0.0
 
     def total_power(self, method: str) -> float:
         return self.once(Analysis._total_power, method)
@@ -153,14 +157,16 @@ class Analysis:
     def peak_hz(self, method: str, band: str) -> float:
         found = self.spectrum(method, band)
         first, stop = found.hz.searchsorted(self.edges_hz[band])
-        return (
-            found.hz[first + found.density[first:stop].argmax()] if self.varies and first < stop else math.nan
-        )
+        if self.varies and first < stop:
+            return found.hz[first + found.density[first:stop].argmax()]
+        return math.nan
 
     def mean_hz(self, method: str, band: str) -> float:
         found = self.spectrum(method, band)
         moment = Spectrum(found.hz, found.density * found.hz, found.span_s).power(*self.edges_hz[band])
-        return moment / power if (power := self.power(method, band)) > 0 else math.nan
+        if (power := self.power(method, band)) > 0:
+            return moment / power
+        return math.nan
 
     def over_time(self, method: str) -> TimeFrequency:
         highest_hz = min(1.25 * self.edges_hz["hf"][1], self.resample_hz / 2)

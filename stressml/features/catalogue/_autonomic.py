@@ -38,7 +38,9 @@ def _capacity(a: Analysis, side: int) -> float:
 
 def _detrended_stress_index(a: Analysis) -> float:
     level = a.x - trend(a.series, "smoothness") + a.mean_ms
-    return stress_index(level) if a.varies and level.min() > 0 else math.nan
+    if a.varies and level.min() > 0:
+        return stress_index(level)
+    return math.nan
 
 
 AUTONOMIC = rows_of(

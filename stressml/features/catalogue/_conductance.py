@@ -62,7 +62,9 @@ def _per_minute(found: SkinConductance) -> float:
 
 
 def _amplitude(found: SkinConductance) -> float:
-    return found.amplitudes_us.mean() if len(found.peaks_s) else math.nan
+    if len(found.peaks_s):
+        return found.amplitudes_us.mean()
+    return math.nan
 
 
 _REGULAR = "the conductance is too short or too regular"

@@ -42,7 +42,10 @@ def choose(
     A callable may have an unreserved name of the table, which a group then leaves to it: the user's
     function may be older than the table's.
     """
-    items = [wanted] if isinstance(wanted, str) or callable(wanted) else list(wanted)
+    if isinstance(wanted, str) or callable(wanted):
+        items = [wanted]
+    else:
+        items = list(wanted)
     own_names = {_name_of(item) for item in items if callable(item)}
     chosen: dict[str, Feature] = {}
     for item in items:

@@ -27,7 +27,10 @@ def _at(name: str, q: float, a: Analysis) -> float:
 
 def _lf_hf(name: str, a: Analysis) -> float:
     runs = a.unbroken()
-    wavelet = matched_wavelet(max(runs, key=len)[:_MOST_FITTED]) if name == "matched" else name
+    if name == "matched":
+        wavelet = matched_wavelet(max(runs, key=len)[:_MOST_FITTED])
+    else:
+        wavelet = name
     powers = [
         [packet_power(run, a.resample_hz, wavelet, *a.edges_hz[band]) for band in ("lf", "hf")]
         for run in runs

@@ -49,13 +49,18 @@ def _rsa_entropy(a: Analysis) -> float:
 
 def _centred_steps(a: Analysis) -> np.ndarray:
     """Return the successive differences less their mean, with NaN at each gap."""
-    steps = a.differences if len(a.differences) == len(a.x) - 1 else a.broken[1:] - a.broken[:-1]
+    if len(a.differences) == len(a.x) - 1:
+        steps = a.differences
+    else:
+        steps = a.broken[1:] - a.broken[:-1]
     return steps - a.differences.sum() / len(a.differences)
 
 
 def _centred_differences(a: Analysis) -> np.ndarray:
     steps = a.once(_centred_steps)
-    return steps if len(steps) == len(a.differences) else steps[~np.isnan(steps)]
+    if len(steps) == len(a.differences):
+        return steps
+    return steps[~np.isnan(steps)]
 
 
 def _skew(a: Analysis) -> float:
@@ -65,8 +70,13 @@ def _skew(a: Analysis) -> float:
 
 def _autocorrelation(lag: int, a: Analysis) -> float:
     steps, centred = a.once(_centred_steps), a.once(_centred_differences)
-    earlier, later = (steps[:-lag], steps[lag:]) if steps is centred else templates(steps, 2, lag).T
-    return ratio(earlier @ later, centred @ centred) if len(later) else math.nan
+    if steps is centred:
+        earlier, later = steps[:-lag], steps[lag:]
+    else:
+        earlier, later = templates(steps, 2, lag).T
+    if len(later):
+        return ratio(earlier @ later, centred @ centred)
+    return math.nan
 
 
 SHAPE = rows_of(

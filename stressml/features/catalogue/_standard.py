@@ -26,11 +26,15 @@ Function = Callable[[Analysis], float]
 
 
 def log(value: float) -> float:
-    return math.log(value) if value > 0 else math.nan
+    if value > 0:
+        return math.log(value)
+    return math.nan
 
 
 def ratio(top: float, bottom: float) -> float:
-    return top / bottom if bottom > 1e-9 else math.nan
+    if bottom > 1e-9:
+        return top / bottom
+    return math.nan
 
 
 def rows_of(group: str, *rows: tuple[Any, ...]) -> list[Feature]:
@@ -96,7 +100,9 @@ def steps_over(limit_ms: int) -> list[Feature]:
 
 
 def _sd(values: Any) -> float:
-    return sample_sd(np.asarray(values)) if len(values) > 1 else math.nan
+    if len(values) > 1:
+        return sample_sd(np.asarray(values))
+    return math.nan
 
 
 _TIME = rows_of(

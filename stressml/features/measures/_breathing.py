@@ -57,4 +57,6 @@ def breathing(times_s: np.ndarray, sizes: np.ndarray) -> Breathing | None:
     cuts = np.searchsorted(times_s, np.linspace(times_s[0], times_s[-1], n_windows + 1)[1:-1])
     windows = map(_in_window, np.split(times_s, cuts), np.split(np.log(sizes), cuts))
     found = [window for window in windows if window]
-    return Breathing(*np.median(found, axis=0).tolist()) if found else None
+    if not found:
+        return None
+    return Breathing(*np.median(found, axis=0).tolist())

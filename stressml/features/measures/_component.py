@@ -82,4 +82,6 @@ def rms(x: ArrayLike) -> float:
     float
     """
     values = drop_gaps(x)
-    return math.sqrt(values @ values / len(values)) if len(values) else math.nan
+    if len(values):
+        return math.sqrt(values @ values / len(values))
+    return math.nan

@@ -40,12 +40,13 @@ def matched_entropy(x: np.ndarray, m: int, tolerance: float, metric: int = CHEBY
     """Return the sample entropy for an absolute tolerance."""
     columns = by_first_value(templates(x, m + 1))
     is_usual = m == 2 and metric == CHEBYSHEV
-    shorter, longer = (
-        count_triples(columns, tolerance)
-        if is_usual
-        else count_neighbours(columns, tolerance, metric).sum(axis=1)
-    )
-    return math.log(shorter / longer) if longer else math.nan
+    if is_usual:
+        shorter, longer = count_triples(columns, tolerance)
+    else:
+        shorter, longer = count_neighbours(columns, tolerance, metric).sum(axis=1)
+    if longer:
+        return math.log(shorter / longer)
+    return math.nan
 
 
 def shannon_entropy(x: ArrayLike, n_bins: int = 16) -> float:
@@ -62,7 +63,9 @@ def shannon_entropy(x: ArrayLike, n_bins: int = 16) -> float:
     float
     """
     values = drop_gaps(x)
-    return _entropy_nats(np.histogram(values, n_bins)[0]) / math.log(2) if varies(values) else math.nan
+    if varies(values):
+        return _entropy_nats(np.histogram(values, n_bins)[0]) / math.log(2)
+    return math.nan
 
 
 def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -107,7 +110,9 @@ def quadratic_sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     float
     """
     entropy = sample_entropy(x, m, r)
-    return entropy if math.isnan(entropy) else entropy + math.log(2 * r * drop_gaps(x).std())
+    if math.isnan(entropy):
+        return entropy
+    return entropy + math.log(2 * r * drop_gaps(x).std())
 
 
 def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -227,7 +232,9 @@ def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> flo
     if 0 < min(shorter, longer) < 1e-6:
         # The quick sum has a floor, which matters only when no pair is alike.
         shorter, longer = (similarity_sum(part, r, float(n), True) for part in parts)
-    return math.log(shorter / longer) if shorter > 0 and longer > 0 else math.nan
+    if shorter > 0 and longer > 0:
+        return math.log(shorter / longer)
+    return math.nan
 
 
 def permutation_entropy(x: ArrayLike, order: int = 3, lag: int = 1) -> float:

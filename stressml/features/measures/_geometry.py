@@ -43,7 +43,9 @@ def triangle(x: ArrayLike) -> tuple[float, float, float]:
 
 def tinn(x: ArrayLike) -> float:
     left_ms, _, right_ms = triangle(x)
-    return right_ms - left_ms if varies(drop_gaps(x)) else math.nan
+    if varies(drop_gaps(x)):
+        return right_ms - left_ms
+    return math.nan
 
 
 def _bins_from_shortest(values: np.ndarray, width_ms: float) -> np.ndarray:
@@ -54,7 +56,9 @@ def _bins_from_shortest(values: np.ndarray, width_ms: float) -> np.ndarray:
 def kubios_triangular_index(x: ArrayLike) -> float:
     """Return the triangular index over equal bins that span the range, each as near 1/128 s as can be."""
     if not varies(values := drop_gaps(x)):
-        return 1.0 if len(values) else math.nan
+        if len(values):
+            return 1.0
+        return math.nan
     n_bins = max(int(round(np.ptp(values) / BIN_MS, 6) + 0.5), 1)
     bins = _bins_from_shortest(values, np.ptp(values) / n_bins)
     return float(len(values) / np.bincount(np.minimum(bins, n_bins - 1)).max())

@@ -107,7 +107,10 @@ def wtmm(
         raise StressMLError(f"q must be a list of numbers, and the smallest scale at least {_FINEST}.")
     known, found = ~np.isnan(vector), []
     if varies(vector[known]) and largest >= 2 * smallest:
-        clearance = np.full(len(known), np.inf) if known.all() else ndimage.distance_transform_edt(known)
+        if known.all():
+            clearance = np.full(len(known), np.inf)
+        else:
+            clearance = ndimage.distance_transform_edt(known)
         steps = np.where(known, vector - vector[known].mean(), 0)
         found = [level for level in _suprema(steps, clearance, largest) if level[0] >= smallest]
     if len(found) < _VOICES:

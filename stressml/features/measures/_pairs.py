@@ -150,14 +150,16 @@ def _ring_sum(ring: np.ndarray, n: int, n_lags: int, r: float, power: float, is_
                         abs(ring[d, own + j] - ring[d, other + j]),
                         abs(ring[e, own + j] - ring[e, other + j]),
                     )
-                    distances[out + j] = max(distances[out + j], distance) if k else distance
+                    if k:
+                        distances[out + j] = max(distances[out + j], distance)
+                    else:
+                        distances[out + j] = distance
             n_waiting += size
             if n_waiting >= 2 * _PIECE or lag == n_lags:
-                total += (
-                    _exact_sum(distances, n_waiting, r, power)
-                    if is_exact
-                    else _decay_sum(distances, n_waiting, r)
-                )
+                if is_exact:
+                    total += _exact_sum(distances, n_waiting, r, power)
+                else:
+                    total += _decay_sum(distances, n_waiting, r)
                 n_waiting = 0
     return total
 

@@ -57,4 +57,6 @@ def rsa_porges(intervals: IBISeries | ArrayLike, band_hz: tuple[float, float] = 
             breathing = signal.sosfiltfilt(band_pass, run - signal.savgol_filter(run, n_points, 3))
             epochs = np.split(breathing, range(length, len(run), length))
             variances += [epoch.var(ddof=1) for epoch in epochs if len(epoch) >= HF_SHORTEST_S * fs]
-    return float(np.log(variances).mean()) if variances and min(variances) > _FLAT_MS2 else math.nan
+    if variances and min(variances) > _FLAT_MS2:
+        return float(np.log(variances).mean())
+    return math.nan

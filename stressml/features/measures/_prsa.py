@@ -37,6 +37,8 @@ def prsa(x: ArrayLike, *, max_change: float = 0.05) -> tuple[float, float]:
     is_small = np.abs(steps) <= (max_change * before).round(6)
 
     def mean_where(is_anchor: np.ndarray) -> float:
-        return float(capacities[is_anchor].mean()) if is_anchor.any() else math.nan
+        if is_anchor.any():
+            return float(capacities[is_anchor].mean())
+        return math.nan
 
     return mean_where(is_small & (steps > 0)), mean_where(is_small & (steps < 0))

@@ -37,7 +37,10 @@ def box_starts(x: np.ndarray, size: int) -> np.ndarray:
     """Lay boxes end to end from the start of each unbroken run."""
     starts, n, filled = np.empty(len(x) // size, np.int64), 0, 0
     for i in range(len(x)):
-        filled = 0 if np.isnan(x[i]) else filled + 1
+        if np.isnan(x[i]):
+            filled = 0
+        else:
+            filled = filled + 1
         if filled == size:
             starts[n], n, filled = i + 1 - size, n + 1, 0
     return starts[:n]

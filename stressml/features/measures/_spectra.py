@@ -52,7 +52,10 @@ class Spectrum(NamedTuple):
             return math.nan
         # The band's edges, counted in bins. Each bin is centred on its frequency, and one at 0 Hz counts whole.
         step_hz, n_bins = float(self.hz[1]), len(self.hz)
-        low = max(low_hz / step_hz + 0.5, 0) if low_hz else 0
+        if low_hz:
+            low = max(low_hz / step_hz + 0.5, 0)
+        else:
+            low = 0
         high = min(high_hz / step_hz + 0.5, n_bins)
         if low >= high:
             return 0.0

@@ -24,7 +24,9 @@ def _compare(table: Any, first: Rows, second: Rows) -> str:
         return "same"
     if table is not None:
         return compare_selections(table, first, second)
-    return "apart" if first and second else "overlapping"
+    if first and second:
+        return "apart"
+    return "overlapping"
 
 
 def _is_same_signal(section: Section, kind: str, options: ReadOptions) -> bool:

@@ -33,7 +33,9 @@ def _digest(state: State) -> str:
     for name, *_ in state:
         with Path(name).open("rb") as file:
             digests.append(hashlib.file_digest(file, "sha256").hexdigest())
-    return digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()
+    if len(digests) == 1:
+        return digests[0]
+    return hashlib.sha256(" ".join(digests).encode()).hexdigest()
 
 
 def checksum(file: Path) -> str:
@@ -66,7 +68,10 @@ def existing(file: Path, folder: str | None) -> list[list[Path]]:
 
 def edits_state(path: PathLike, edits: bool | str) -> State:
     """Return what changes whenever a recording's edits do."""
-    found = existing(opened_file(path), None if edits is True else edits) if edits else []
+    if edits:
+        found = existing(opened_file(path), None if edits is True else edits)
+    else:
+        found = []
     return state_of(path for paths in found for path in paths)
 
 
@@ -92,7 +97,9 @@ def find_document(file: Path, folder: str | None) -> Document | None:
     found = [own for paths in existing(file, folder) if (own := _own(paths, file, folder is not None))]
     if len(found) > 1:
         raise StressMLError(f"has two edits files, {found[0].path} and {found[1].path}. Keep one.")
-    return found[0] if found else None
+    if not found:
+        return None
+    return found[0]
 
 
 def check_edits_folder(paths: Iterable[PathLike], folder: PathLike) -> None:

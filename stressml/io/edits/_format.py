@@ -62,7 +62,10 @@ def _parsed(content: bytes) -> dict[str, Any]:
         stored = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise StressMLError(f"is not valid JSON ({error}). {_remedy()}") from None
-    version = stored.get("format_version") if isinstance(stored, dict) else None
+    if isinstance(stored, dict):
+        version = stored.get("format_version")
+    else:
+        version = None
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise StressMLError(f'does not start like {{"format_version": 1, "edits": [. {_remedy()}')
     if version > FORMAT_VERSION:

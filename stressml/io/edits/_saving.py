@@ -93,7 +93,10 @@ class EditsFile:
         top["checksum"] = origin.checksum
         if not origin.is_beside:
             top["recording"] = origin.recording.as_posix()
-        section = top["others"][place - 1] if place else top
+        if place:
+            section = top["others"][place - 1]
+        else:
+            section = top
         known = dict(zip(self.edits, section.pop("edits", [])))
         section |= origin.scope | {"saved_at": now, "reviewed": new.reviewed}
         section["edits"] = [
@@ -123,7 +126,10 @@ class EditsFile:
             If the file or the recording has changed since it was read. Nothing is written.
         """
         origin = self._origin
-        is_reviewed = self.reviewed if reviewed is None else bool(reviewed)
+        if reviewed is None:
+            is_reviewed = self.reviewed
+        else:
+            is_reviewed = bool(reviewed)
         new = Edits(self.edits if edits is None else tuple(edits), is_reviewed)
         stored, place = self._updated(new)
         with wrap_read_errors(origin.recording):
@@ -132,7 +138,10 @@ class EditsFile:
                     "has changed since its edits were read, so none were saved. Read it again."
                 )
         with _locked(self.path):
-            present = self.path.read_bytes() if self.path.is_file() else None
+            if self.path.is_file():
+                present = self.path.read_bytes()
+            else:
+                present = None
             if present != (origin.document and origin.document.content):
                 raise EditsChangedError(
                     f"{self.path}: has changed since it was read, so nothing was saved. "
@@ -185,14 +194,22 @@ def edits_file_of(path: PathLike, kind: str, options: ReadOptions, table: Any) -
         if kind == "eda":
             raise StressMLError("is skin conductance, which has no beats to edit. Give a heart signal.")
         document = find_document(file, root)
-        section = own_section(document, kind, options, table)[0] if document else None
-        place = (
-            next(i for i, each in enumerate(document.sections) if each is section)
-            if document and section
-            else None
-        )
+        if document:
+            section = own_section(document, kind, options, table)[0]
+        else:
+            section = None
+        if document and section:
+            place = next(i for i, each in enumerate(document.sections) if each is section)
+        else:
+            place = None
         scope = {"rows": rows_text(options.rows), "kind": kind, "channel": options.channel}
         origin = _Origin(file, checksum(file), scope, root is None, document, place)
-        target = document.path if document else next(p for p in places(file, root) if not os.path.lexists(p))
-    edits = section.edits if section else Edits()
+        if document:
+            target = document.path
+        else:
+            target = next(p for p in places(file, root) if not os.path.lexists(p))
+    if section:
+        edits = section.edits
+    else:
+        edits = Edits()
     return EditsFile(target, edits.items, edits.reviewed, origin)

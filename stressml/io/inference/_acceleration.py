@@ -27,9 +27,13 @@ def axis_numbers(names: Sequence[str]) -> list[int]:
     if named := [i for i, name in enumerate(names) if is_named_acceleration(name)]:
         # Beside the axes may lie their magnitude, or their time.
         axes = [i for i in named if re.search(r"\b(acc\w*)?[xyz]\b", words_of(names[i]))]
-        return axes if len(axes) == 3 else named
+        if len(axes) == 3:
+            return axes
+        return named
     letters = {i: match[1] for i, name in enumerate(names) if (match := _AXIS.fullmatch(words_of(name)))}
-    return list(letters) if sorted(letters.values()) == ["x", "y", "z"] else []
+    if sorted(letters.values()) == ["x", "y", "z"]:
+        return list(letters)
+    return []
 
 
 def _magnitude(axes: Sequence[Signal], g_per_unit: float, first: int, stop: int) -> np.ndarray:
@@ -77,4 +81,6 @@ def magnitude_g(axes: Sequence[Signal], stated_unit: str) -> tuple[Signal, str] 
 def unit_in(name: str) -> str:
     """Return the unit in a name such as acc_x_mg, or nothing."""
     match = re.search(rf"[\s_]({'|'.join(_SPELLINGS.values())})$", name, re.I)
-    return match[1] if match else ""
+    if match:
+        return match[1]
+    return ""

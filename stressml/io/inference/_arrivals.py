@@ -73,7 +73,10 @@ def _message_sizes(lengths_s: np.ndarray, lines: np.ndarray) -> np.ndarray:
 
 def _is_new(stamps_s: np.ndarray, lengths_s: np.ndarray, lines: np.ndarray | None) -> np.ndarray:
     """A heart may beat alike twice. A repeat is one that the stamps leave no time for."""
-    sizes = _repeat_sizes(lengths_s) if lines is None else _message_sizes(lengths_s, lines)
+    if lines is None:
+        sizes = _repeat_sizes(lengths_s)
+    else:
+        sizes = _message_sizes(lengths_s, lines)
     suspects, is_new = np.flatnonzero(sizes), np.ones(len(sizes), bool)
     is_copy = np.r_[False, np.diff(stamps_s) == 0]
     copies = suspects[is_copy[suspects]]
@@ -159,7 +162,10 @@ def _losses_in_silence(stamps_s: np.ndarray, lengths_s: np.ndarray) -> np.ndarra
         # Soon after a gap the floor is not yet known, and one gap too many does less harm than one too few.
         is_settled = row - start > _WINDOW // 2
         proven_s = max([least_s, *np.sort(early_s[max(0, row - _WINDOW) : row])[-2:-1]])
-        lowest_s = floor_s if is_settled else min(floor_s, proven_s)
+        if is_settled:
+            lowest_s = floor_s
+        else:
+            lowest_s = min(floor_s, proven_s)
         next_s = lags_s[coming].min()
         usual_s = min(lengths_s[row - 1], lengths_s[row])
         if next_s - lowest_s > _LEAST_RISE * usual_s and early_s[coming].max() > lowest_s:

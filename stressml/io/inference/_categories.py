@@ -42,7 +42,9 @@ def named_as(name: str) -> str | None:
     """Return what a column's name suggests. Its cells have the last word."""
     words = words_of(name)
     found = next((key for key, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)
-    return None if found == "marker" and meaning_of(name) not in (None, "other", "index") else found
+    if found == "marker" and meaning_of(name) not in (None, "other", "index"):
+        return None
+    return found
 
 
 def is_about_quality(name: str) -> bool:
@@ -61,7 +63,10 @@ class Coder:
             return 0
         # A column of whole numbers with empty cells is often saved as 1.0, 2.0.
         text = re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell.strip().strip("\ufeff\u200b\x1a"))
-        text = "" if text.lower() in _BLANK else unicodedata.normalize("NFC", text)
+        if text.lower() in _BLANK:
+            text = ""
+        else:
+            text = unicodedata.normalize("NFC", text)
         self._known[cell] = self.values.setdefault(text, len(self.values))
         return self._known[cell]
 
@@ -100,7 +105,9 @@ class Category:
     @property
     def key(self) -> str:
         """What --rows calls it."""
-        return self.name if self.name and not re.search("[=;]", self.name) else str(self.place)
+        if self.name and not re.search("[=;]", self.name):
+            return self.name
+        return str(self.place)
 
     @cached_property
     def _is_sparse(self) -> bool:
@@ -149,26 +156,38 @@ class Category:
             return "person"
         if named == "id":
             wraps = len(values) >= 16 and "0" in values and lengths.mean() < 1.1
-            return "person" if repeats and not wraps else None
+            if repeats and not wraps:
+                return "person"
+            return None
         if named != "condition" and self._names_measures():
             return "signal"
         if named == "marker":
             # One value a row, each new, is a list of beats or a counter.
-            return None if len(values) == len(self.codes) else "marker"
+            if len(values) == len(self.codes):
+                return None
+            return "marker"
         if named == "remark":
-            return "marker" if is_text and self._is_sparse else None
+            if is_text and self._is_sparse:
+                return "marker"
+            return None
         if not is_code:
             return None
         if named == "condition":
             if lengths.sum() == len(lengths) and self._is_sparse:
                 return "marker"
             is_held = not len(lengths) or lengths.mean() >= _FEWEST_ROWS
-            return "condition" if is_held or (repeats and len(values) <= 12) else None
+            if is_held or (repeats and len(values) <= 12):
+                return "condition"
+            return None
         if not 1 < len(values) <= 1000:
             return None
         if named == "state":
             lasting = [np.median(lengths[codes == code]) >= _FEWEST_ROWS_IN_DOUBT for code in set(codes)]
-            return "condition" if sum(lasting) > max(1, len(lasting) / 2) else None
+            if sum(lasting) > max(1, len(lasting) / 2):
+                return "condition"
+            return None
         # Under any other name: text in blocks, one for each value.
         in_blocks = is_text and len(lengths) == len(values) and lengths.min() >= _FEWEST_ROWS_IN_DOUBT
-        return "condition" if in_blocks and not is_about_quality(self.name) else None
+        if in_blocks and not is_about_quality(self.name):
+            return "condition"
+        return None

@@ -62,9 +62,15 @@ def find_channel(channels: Sequence[Named], wanted: str | int) -> Named:
     """Find a channel by its name, its number from 0, or a unique part of its name."""
     key = str(wanted).strip().casefold()
     names = [channel.name.strip().casefold() for channel in channels]
-    hits = [] if isinstance(wanted, int) else [i for i, name in enumerate(names) if name == key]
+    if isinstance(wanted, int):
+        hits = []
+    else:
+        hits = [i for i, name in enumerate(names) if name == key]
     if not hits and key.isdecimal():
-        hits = [int(key)] if int(key) < len(channels) else []
+        if int(key) < len(channels):
+            hits = [int(key)]
+        else:
+            hits = []
     elif not hits:
         hits = [i for i, name in enumerate(names) if re.search(rf"(?<![a-z]){re.escape(key)}(?![a-z])", name)]
     if len(hits) != 1:
@@ -163,7 +169,10 @@ def _companion(
     for channel in sorted(channels, key=lambda channel: meaning_of(channel.name) is None):
         if kind_named(channel) != kind:
             continue
-        converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")
+        if kind == "eda":
+            converted = in_microsiemens(channel.signal, _unit(channel))
+        else:
+            converted = channel.signal, ""
         if converted is None:
             notes.append(
                 f"skin conductance {channel.name!r} was left out: its values in {_unit(channel)!r} "
@@ -225,9 +234,15 @@ def to_recording(
             option="kind",
             choices=["ppg", "ecg", "pcg"],
         )
-    guessed = "" if kind else ", judged by its spectrum"
+    if kind:
+        guessed = ""
+    else:
+        guessed = ", judged by its spectrum"
     # Naming a channel asks for that channel alone.
-    lights = lights_of(channels) if options.channel is None and kind in (None, "ppg") else []
+    if options.channel is None and kind in (None, "ppg"):
+        lights = lights_of(channels)
+    else:
+        lights = []
     if kind is None and (lights or is_colour(channel.name)):
         if any(shows_pulse(light.signal, fs) for light in lights or [channel]):
             kind, guessed = "ppg", ", since a pulse shows in it"
@@ -239,15 +254,24 @@ def to_recording(
                 option="kind",
             )
     kind = kind or _kind_by_spectrum(channel.signal, fs)
-    converted = in_microsiemens(channel.signal, _unit(channel)) if kind == "eda" else (channel.signal, "")
+    if kind == "eda":
+        converted = in_microsiemens(channel.signal, _unit(channel))
+    else:
+        converted = channel.signal, ""
     if converted is None:
         raise StressMLError(f"skin conductance is in {_unit(channel)!r}. Export it in µS.")
     signal, done = converted
     notes = [f"skin conductance was {done}"] * bool(done)
 
     others = [other for other in channels if other is not channel]
-    ecg = _companion(others, "ecg", fs, start_s, notes) if kind == "pcg" and options.channel is None else None
-    eda = _companion(others, "eda", fs, start_s, notes) if kind != "eda" else None
+    if kind == "pcg" and options.channel is None:
+        ecg = _companion(others, "ecg", fs, start_s, notes)
+    else:
+        ecg = None
+    if kind != "eda":
+        eda = _companion(others, "eda", fs, start_s, notes)
+    else:
+        eda = None
     note = f"read {repr(channel.name) + ' ' if channel.name else ''}as {kind.upper()} at {fs:g} Hz{guessed}"
     note += (", gated by its ECG" if ecg else "") + (", with skin conductance" if eda else "")
     movement = movement_of(others, fs, start_s, notes)

@@ -51,7 +51,9 @@ class Clock:
     notes: tuple[str, ...] = ()
 
     def ordered(self, values: np.ndarray) -> np.ndarray:
-        return values if self.rows is None else values[self.rows]
+        if self.rows is None:
+            return values
+        return values[self.rows]
 
     def place(self, values: np.ndarray) -> np.ndarray:
         """Turn a column of the file into an even signal, with NaN where samples are missing."""

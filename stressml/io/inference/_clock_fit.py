@@ -208,7 +208,10 @@ def apply_given_rate(clock: Clock, fs: float | None) -> Clock:
     """Let the user's rate overrule one that stamps only suggest, unless they plainly rule it out."""
     if not fs or not clock.fs or (not clock.is_estimate and clock.times_s is None):
         return clock
-    rows_hz = clock.fs if clock.times_s is None else 1 / rough_period(clock.times_s)
+    if clock.times_s is None:
+        rows_hz = clock.fs
+    else:
+        rows_hz = 1 / rough_period(clock.times_s)
     if not math.isclose(fs, rows_hz, rel_tol=0.1):
         raise StampsError(
             f"its time stamps say about {rows_hz:.4g} Hz, but {spell('fs')} says {fs:g}. "

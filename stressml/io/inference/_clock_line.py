@@ -47,7 +47,10 @@ def _line_from(
     # A coarse clock, such as Windows's, gives a tick one sample more or less without any loss.
     is_batched = np.median(np.diff(rows)) > 1
     for _ in range(4):
-        fewest = 1.5 if is_batched or 1.002 < period_s / tick_s < 1.2 else 0.7
+        if is_batched or 1.002 < period_s / tick_s < 1.2:
+            fewest = 1.5
+        else:
+            fewest = 0.7
         lag = times_s / period_s - rows
         window = max(_SETTLING_PACKETS, round(_SETTLING_S / period_s * len(rows) / (rows[-1] + 1)))
         # Corrupt stamps can give a period so short that the window would not fit an integer of numpy's.

@@ -34,12 +34,16 @@ def _rule(unit: str) -> tuple[float, int] | None:
 def unit_ending(name: str) -> str:
     """Return the unit in a name such as GSR_kOhm, or nothing."""
     last = re.split(r"[\s_/,]+", name.strip())[-1]
-    return last if _rule(last) or re.fullmatch(r"[mu]?V", last) else ""
+    if _rule(last) or re.fullmatch(r"[mu]?V", last):
+        return last
+    return ""
 
 
 def _convert(values: Signal, factor: float, power: int) -> np.ndarray:
     x = np.asarray(values, float)
-    return factor * x if power == 1 else factor / np.where(x > 0, x, np.nan)
+    if power == 1:
+        return factor * x
+    return factor / np.where(x > 0, x, np.nan)
 
 
 def _read_converted(signal: LazySignal, factor: float, power: int, first: int, stop: int) -> np.ndarray:
@@ -62,7 +66,9 @@ def in_microsiemens(signal: Signal, unit: str) -> tuple[Signal, str] | None:
     if not _fits_skin(_convert(opening, *rule)):
         # Readers of ASCII headers, such as WFDB's, drop the micro sign.
         lost_its_sign = unit == "S" and _fits_skin(opening)
-        return (signal, "taken to be in µS, as no skin conducts that many 'S'") if lost_its_sign else None
+        if not lost_its_sign:
+            return None
+        return signal, "taken to be in µS, as no skin conducts that many 'S'"
     done = f"converted from {unit!r} to µS"
     if isinstance(signal, LazySignal):
         return LazySignal(partial(_read_converted, signal, *rule), 0, len(signal)), done

@@ -39,7 +39,9 @@ def unless_placeholder(start: datetime | None) -> datetime | None:
     is_withheld = start.year <= _LAST_WITHHELD_YEAR
     if start.time() == time() and (is_withheld or (start.month, start.day) == (1, 1)):
         return None
-    return datetime.combine(UNKNOWN_DAY.date(), start.timetz()) if is_withheld else start
+    if is_withheld:
+        return datetime.combine(UNKNOWN_DAY.date(), start.timetz())
+    return start
 
 
 def number_or_nan(text: str) -> float:

@@ -79,7 +79,10 @@ def _ticks_too_fast(time: Column) -> bool:
 
 def by_name(columns: list[Column], kind: str | None) -> list[Column]:
     """Return the columns named as the kind that is wanted, or as the first kind that any is named as."""
-    meanings = [kind] if kind else ["pcg", "ecg", "ibi", "beats", "ppg", "eda"]
+    if kind:
+        meanings = [kind]
+    else:
+        meanings = ["pcg", "ecg", "ibi", "beats", "ppg", "eda"]
     return next(
         filter(None, ([c for c in columns if meaning_of(c.name) == meaning] for meaning in meanings)), []
     )
@@ -105,7 +108,10 @@ def _candidates(columns: list[Column], kind: str | None) -> list[Column]:
 
 def _lights(columns: list[Column], table: Table, options: ReadOptions) -> list[Column]:
     """Return the columns of a pulse sensor, unless another heart signal comes first."""
-    named = by_name(columns, None) if options.kind is None else []
+    if options.kind is None:
+        named = by_name(columns, None)
+    else:
+        named = []
     if options.kind not in (None, "ppg") or (named and meaning_of(named[0].name) not in ("ppg", "eda")):
         return []
     lights = (table.columns[i] for i in light_numbers([column.name for column in table.columns]))
@@ -115,7 +121,10 @@ def _lights(columns: list[Column], table: Table, options: ReadOptions) -> list[C
 def _kind_named_as_rate(column: Column, is_sampled: bool) -> str:
     """Pulse sensors head their raw signal "hr" or "pulse". A true rate keeps to its range, and moves slowly."""
     values = _known(column)
-    typical = float(np.median(values[values != 0])) if values.any() else 0.0
+    if values.any():
+        typical = float(np.median(values[values != 0]))
+    else:
+        typical = 0.0
     is_in_range = _HEART_RATE_BPM[0] <= typical < _HEART_RATE_BPM[1]
     steps = np.sign(np.diff(values))
     swings = np.count_nonzero(steps) > 0.5 * len(steps) and np.mean(steps[1:] * steps[:-1] < 0) > 0.05
@@ -165,7 +174,9 @@ def _kind_of(column: Column, time: Column | None, table: Table, options: ReadOpt
             option="fs",
         )
     # Stamps that advance by the values prove them intervals, whatever their shape.
-    return "waveform" if shape and not (time and stamps_match(column, time)) else "ibi"
+    if shape and not (time and stamps_match(column, time)):
+        return "waveform"
+    return "ibi"
 
 
 def _read_timed_intervals(
@@ -218,7 +229,9 @@ def recordings_in(table: Table, rows: Rows, keep_phases: bool) -> list[Rows]:
         return groups_of(table, rows)
     people = groups_of(table, rows, ("person", "signal"))
     is_timed = all(_has_one_clock(select(table, person).table) for person in people or [rows])
-    return people if is_timed else groups_of(table, rows)
+    if is_timed:
+        return people
+    return groups_of(table, rows)
 
 
 def _marker_columns(table: Table) -> list[Column]:
@@ -228,7 +241,10 @@ def _marker_columns(table: Table) -> list[Column]:
 
 def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     everything = table.columns
-    chosen = None if options.channel is None else find_channel(everything, options.channel)
+    if options.channel is None:
+        chosen = None
+    else:
+        chosen = find_channel(everything, options.channel)
     markers = [column for column in _marker_columns(table) if column is not chosen]
     rest = [c for c in everything if c is not chosen and c not in markers and len(_known(c))]
     several = len(everything) > 1
@@ -237,7 +253,10 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     # A device's own clock is steadier than the wall clock beside it.
     times.sort(key=lambda column: (column.is_clock, unit_of(column.name) not in ("s", "ms")))
     values = [column for column in rest if column not in counters and column not in times]
-    unused = _unused(values, options.kind) if chosen is None else []
+    if chosen is None:
+        unused = _unused(values, options.kind)
+    else:
+        unused = []
     values = [column for column in values if column not in unused]
     time, index = next(iter(times), None), next(iter(counters), None)
     # With no other signal, a trigger in a row per sample may be that of each beat.
@@ -245,7 +264,10 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     if markers and (not values or lacks_beats) and (time is None or _ticks_too_fast(time)):
         values += [column for column in markers if are_flags(_known(column))]
     axes = [values[i] for i in axis_numbers([column.name for column in values])]
-    lights = _lights(values, table, options) if chosen is None else []
+    if chosen is None:
+        lights = _lights(values, table, options)
+    else:
+        lights = []
 
     if chosen is not None:
         candidates = [chosen]
@@ -271,7 +293,10 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
         table, marks=[marks for marks in table.marks if marks.category.name != column.name or not column.name]
     )
     rated = replace(options, fs=options.fs or table.stated_hz)
-    kind = "waveform" if lights else _kind_of(column, time, table, options)
+    if lights:
+        kind = "waveform"
+    else:
+        kind = _kind_of(column, time, table, options)
     if kind == "flags":
         return read_flags(column, table, options, time, index)
     if kind == "beats":

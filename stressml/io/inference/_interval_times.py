@@ -55,7 +55,9 @@ def _scales(lengths_s: np.ndarray, time: Column, fs: float | None) -> list[float
     # Sample indices show their rate by the intervals beside them.
     rate_hz = stamps_per_value(lengths_s, time.values) or 0
     is_known = any(abs(rate_hz * scale - 1) < 0.01 for scale in [*scales, *np.reciprocal(_FALSE_RATES_HZ)])
-    return scales if rate_hz <= 20 or is_known else [*scales, 1 / round(rate_hz)]
+    if rate_hz <= 20 or is_known:
+        return scales
+    return [*scales, 1 / round(rate_hz)]
 
 
 def _by_beat_times(lengths_s: np.ndarray, axes: dict[float, np.ndarray]) -> Placed | None:
@@ -127,8 +129,14 @@ def place(
     for scale in _scales(lengths_s, time, fs):
         axis = time.values * scale
         is_absolute = axis[known[0]] > EPOCH_S or time.is_clock
-        axes[scale] = axis - axis[known[0]] + lengths_s[known[0]] if is_absolute else axis
-    messages = lines if lines is not None and np.any(lines[1:] == lines[:-1]) else None
+        if is_absolute:
+            axes[scale] = axis - axis[known[0]] + lengths_s[known[0]]
+        else:
+            axes[scale] = axis
+    if lines is not None and np.any(lines[1:] == lines[:-1]):
+        messages = lines
+    else:
+        messages = None
     # No phone stamps in minutes, and taking seconds for them would make any few rows fit.
     by_arrival = (
         _by_arrival(lengths_s, axis, scale, messages)

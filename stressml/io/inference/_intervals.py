@@ -45,8 +45,12 @@ def build_series(series: IBISeries, note: str) -> IBISeries:
         )
     check_limit(series.duration_s, MAX_SPAN_S, "seconds")
     n_gaps = int(series.gap_before.sum())
-    start_s = 0.0 if abs(series.start_s) <= _LEAD_IN_S else series.start_s
-    note += f", with {format_count(n_gaps, 'gap')}" if n_gaps else ""
+    if abs(series.start_s) <= _LEAD_IN_S:
+        start_s = 0.0
+    else:
+        start_s = series.start_s
+    if n_gaps:
+        note += f", with {format_count(n_gaps, 'gap')}"
     return series.replace(notes=(note,), start_s=min(start_s, series.start_s))
 
 
@@ -86,7 +90,10 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
         if unit or options.fs or not (may_be_ms or np.any(steps % 1)):
             options = replace(options, fs=options.rate_hz(table.title_hz))
     if unit is None and typical > 3:
-        unit = "samples" if options.fs else None
+        if options.fs:
+            unit = "samples"
+        else:
+            unit = None
     elif unit is None:
         unit = guess_unit(typical)
     if unit in (None, "bpm"):
@@ -97,14 +104,20 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
         )
     assert unit is not None
     check_typical(typical, unit, options)
-    rate = f" at {options.fs:g} Hz" if unit == "samples" else ""
+    if unit == "samples":
+        rate = f" at {options.fs:g} Hz"
+    else:
+        rate = ""
     # A 0 out of step with the beats is the start of the recording, or the header that pandas gives a column.
     is_no_beat = column.values[0] == 0 and abs(steps[0] / typical - 1) > 0.2
     note = f"read as beat times in {unit}{rate}{', less a leading 0' * int(is_no_beat)}"
     times_s = to_ms(column.values, unit, options) / 1000
     series = series_from_beats(times_s[int(is_no_beat) :], note)
     known = np.flatnonzero(np.isfinite(times_s))
-    zero_s = times_s[known[0]] if times_s[known[0]] > EPOCH_S else 0
+    if times_s[known[0]] > EPOCH_S:
+        zero_s = times_s[known[0]]
+    else:
+        zero_s = 0
 
     def times_of(rows: np.ndarray) -> RowTimes:
         at_s = np.interp(rows, known, times_s[known] - zero_s)
@@ -127,11 +140,10 @@ def _check_evidence(column: Column, intervals_ms: np.ndarray, options: ReadOptio
         return (f"taken as intervals, although the values {LOOKALIKES[lookalike]}",)
     if lookalike in ("ecg", "pulse") and meaning_of(column.name) == "ibi":
         return ()
-    remedy = (
-        "Export one interval per beat, since resampling hides their variability"
-        if lookalike == "resampled"
-        else f"For a waveform give {spell('fs')} and {spell('kind')}"
-    )
+    if lookalike == "resampled":
+        remedy = "Export one interval per beat, since resampling hides their variability"
+    else:
+        remedy = f"For a waveform give {spell('fs')} and {spell('kind')}"
     raise StressMLError(
         f"its values {LOOKALIKES[lookalike]}. {remedy}; if they are one interval per beat, give "
         f"{spell('kind', 'ibi')}.",
@@ -228,7 +240,10 @@ def read_intervals(
 ) -> IBISeries:
     """Read a column as intervals. With `weigh`, the layout does not vouch for them, so their values must."""
     whole, rows, stamps = table, np.arange(len(column.values)), np.full(len(column.values), np.nan)
-    rates = [other for other in table.columns if meaning_of(other.name) == "rate"] if weigh else []
+    if weigh:
+        rates = [other for other in table.columns if meaning_of(other.name) == "rate"]
+    else:
+        rates = []
     notes: tuple[str, ...] = ()
     if time is not None:
         rows, stamps = _rows_of_beats(column, table), time.values
@@ -260,7 +275,8 @@ def read_intervals(
     # Rounding makes the same intervals equal in s and in ms.
     intervals_ms = np.round(to_ms(values, unit, options), 6)
     is_proven = not weigh or (time is not None and stamps_match(column, time))
-    notes += () if is_proven else _check_evidence(column, intervals_ms, options)
+    if not is_proven:
+        notes += _check_evidence(column, intervals_ms, options)
     odd = (intervals_ms > 0) & (intervals_ms < _SHORTEST_MS)
     if time is None and np.sum(intervals_ms > 100 * FASTEST_GUESS_MS) > max(3, 0.05 * len(values)):
         odd = intervals_ms > 100 * FASTEST_GUESS_MS
@@ -282,16 +298,25 @@ def read_intervals(
         series = IBISeries(intervals_ms, placed.ends_s, placed.gap_before)
         stamps_s = (stamps - np.nanmin(time.values)) * placed.s_per_unit + placed.first_s
     else:
-        skipped = None if index is None else np.diff(index.values, prepend=index.values[0]) > 1
+        if index is None:
+            skipped = None
+        else:
+            skipped = np.diff(index.values, prepend=index.values[0]) > 1
         if rates and (is_empty := _empty_messages(intervals_ms, rates[0], table.lines)).any():
-            skipped = None if skipped is None else np.diff(np.cumsum(skipped)[~is_empty], prepend=0) > 0
+            if skipped is not None:
+                skipped = np.diff(np.cumsum(skipped)[~is_empty], prepend=0) > 0
             rows, intervals_ms = rows[~is_empty], intervals_ms[~is_empty]
             notes += (f"messages in which no beat ended, and which are no gaps: {is_empty.sum()}",)
         series = IBISeries(intervals_ms, gap_before=skipped)
         stamps_s = stamps.copy()
         stamps_s[rows] = (np.nancumsum(intervals_ms) - np.nan_to_num(intervals_ms)) / 1000
-    what = "beat-by-beat rates in bpm" if unit == "bpm" else f"intervals in {unit}{why}"
+    if unit == "bpm":
+        what = "beat-by-beat rates in bpm"
+    else:
+        what = f"intervals in {unit}{why}"
     series = build_series(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
     rows = rows[(intervals_ms > 0) & (intervals_ms <= MAX_INTERVAL_MS)]
     series = with_events(series, whole, partial(_row_times, series, rows, stamps_s))
-    return series.replace(notes=series.notes + notes) if notes else series
+    if notes:
+        return series.replace(notes=series.notes + notes)
+    return series

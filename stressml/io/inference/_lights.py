@@ -33,4 +33,6 @@ def light_numbers(names: Sequence[str]) -> list[int]:
     ]
     # One letter alone may stand for anything.
     found = named + (colours if len(colours) > 1 else [])
-    return found if len({_sensor(names[i]) for i in found}) == 1 else []
+    if len({_sensor(names[i]) for i in found}) == 1:
+        return found
+    return []

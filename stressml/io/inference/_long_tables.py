@@ -43,7 +43,9 @@ def with_categories(table: Table) -> Table:
         for column, place in zip(table.columns, _places(table))
         if place not in taken and named_as(column.name) and not column.is_clock
     ]
-    return replace(table, categories=[*table.categories, *more]) if more else table
+    if more:
+        return replace(table, categories=[*table.categories, *more])
+    return table
 
 
 def is_long(table: Table) -> bool:
@@ -83,7 +85,9 @@ def _find_column(table: Table, wanted: str) -> Category:
             f"has no single column {wanted!r}. Give {spell('rows')} one of: {listed}.", option="rows"
         )
     found = columns[hits[0]]
-    return found if isinstance(found, Category) else Category.of_numbers(found.name, hits[0], found.values)
+    if isinstance(found, Category):
+        return found
+    return Category.of_numbers(found.name, hits[0], found.values)
 
 
 def _find_code(category: Category, wanted: str) -> int | None:
@@ -94,7 +98,9 @@ def _find_code(category: Category, wanted: str) -> int | None:
             == 1
         ):
             return hits[0]
-    return None if wanted.casefold() == EVERY_VALUE else -1
+    if wanted.casefold() == EVERY_VALUE:
+        return None
+    return -1
 
 
 def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, int | None]]:
@@ -105,7 +111,10 @@ def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, i
         asked[category] = code = _find_code(category, value)
         if code is None:
             continue
-        codes = category.codes if numbers is None else category.codes[numbers]
+        if numbers is None:
+            codes = category.codes
+        else:
+            codes = category.codes[numbers]
         if not len(found := np.flatnonzero(codes == code)):
             where = f" where {rows_text(rows[:i])}" * (numbers is not None)
             raise StressMLError(
@@ -113,7 +122,10 @@ def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, i
                 f"Give {spell('rows')} one of: {_listed(_values_in(category, codes))}.",
                 option="rows",
             )
-        numbers = found if numbers is None else numbers[found]
+        if numbers is None:
+            numbers = found
+        else:
+            numbers = numbers[found]
     return numbers, asked
 
 
@@ -127,7 +139,11 @@ def compare_selections(table: Table, first: Rows, second: Rows) -> str:
             return "apart"
     every = np.arange(len(table.columns[0].values))
     a, b = (every if (numbers := _pick(table, rows)[0]) is None else numbers for rows in (first, second))
-    return "same" if np.array_equal(a, b) else "overlapping" if np.isin(a, b).any() else "apart"
+    if np.array_equal(a, b):
+        return "same"
+    if np.isin(a, b).any():
+        return "overlapping"
+    return "apart"
 
 
 def _marks(table: Table, numbers: np.ndarray | None, roles: Sequence[str]) -> list[Marks]:

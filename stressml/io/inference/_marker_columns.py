@@ -72,13 +72,18 @@ def _clock_zero(column: Column, times_of: TimesOf) -> datetime | None:
     if len(rows) < 2 or not (column.zero or column.values[rows[0]] >= _UNIX_S[0]):
         return None
     rows = rows[[0, -1]]
-    per_second = 1 if column.zero else 1000 ** int(np.log10(column.values[rows[0]] / _UNIX_S[0]) // 3)
+    if column.zero:
+        per_second = 1
+    else:
+        per_second = 1000 ** int(np.log10(column.values[rows[0]] / _UNIX_S[0]) // 3)
     (first_s, last_s), (from_s, to_s) = column.values[rows] / per_second, times_of(rows).stamp_s
     # A count of µs since power-on is as large as a Unix time, but does not run at its pace.
     if not abs((last_s - first_s) - (to_s - from_s)) <= 2 + 0.1 * (to_s - from_s) or first_s > _UNIX_S[1]:
         return None
     zero = (column.zero or datetime.fromtimestamp(0, UTC)) + timedelta(seconds=first_s - from_s)
-    return zero.replace(1900, 1, 1) if column.zero and column.zero.year == UNKNOWN_DAY.year else zero
+    if column.zero and column.zero.year == UNKNOWN_DAY.year:
+        return zero.replace(1900, 1, 1)
+    return zero
 
 
 def with_events(record: Read, table: Table, times_of: TimesOf) -> Read:

@@ -84,7 +84,9 @@ def meaning_of(name: str) -> str | None:
     """Return a kind, "rate", "time", "index", "other", or None if the name says nothing."""
     words = words_of(name)
     found = next((meaning for meaning, pattern in _MEANINGS.items() if re.search(pattern, words)), None)
-    return "other" if found == "derived" else found
+    if found == "derived":
+        return "other"
+    return found
 
 
 def unit_of(name: str) -> str | None:

@@ -24,7 +24,9 @@ def rough_period(stamps: np.ndarray) -> float:
         return 0.0
     span = max(1, min(len(known) // 8, 2000))
     near, far = (float(np.median((known[k:] - known[:-k]) / (rows[k:] - rows[:-k]))) for k in (1, span))
-    return near if 0.5 * far < near < 1.5 * far else far or float(np.ptp(known)) / len(stamps)
+    if 0.5 * far < near < 1.5 * far:
+        return near
+    return far or float(np.ptp(known)) / len(stamps)
 
 
 def tick_of(times_s: np.ndarray) -> float:

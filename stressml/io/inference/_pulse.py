@@ -58,7 +58,9 @@ def ecg_or_pulse(signal: Signal, fs: float) -> str | None:
     share, kurtosis = measures
     if share < _MOST_PULSE_SHARE:
         return "pulse"
-    return "ecg" if share > _LEAST_ECG_SHARE and kurtosis > _LEAST_ECG_KURTOSIS else None
+    if share > _LEAST_ECG_SHARE and kurtosis > _LEAST_ECG_KURTOSIS:
+        return "ecg"
+    return None
 
 
 def shows_pulse(signal: Signal, fs: float) -> bool:

@@ -42,8 +42,12 @@ def _seconds_per_unit(time: Column, kind: str | None, fs: float | None) -> float
         is_off = abs(np.log(period * scale * fs)) > 0.15
         # A rate that fits another unit shows that the header names the wrong one.
         if named_s:
-            return named_s if is_off else scale
-        return None if is_ticks or (is_off and not np.any(time.values % 1 > 0)) else scale
+            if is_off:
+                return named_s
+            return scale
+        if is_ticks or (is_off and not np.any(time.values % 1 > 0)):
+            return None
+        return scale
     low_hz, high_hz = _PLAUSIBLE_HZ.get(kind, _PLAUSIBLE_HZ[None])
     fitting = [scale for scale in scales if 0.999 * low_hz <= 1 / (period * scale) <= 1.001 * high_hz]
     # Steps of exactly 1 may only count rows.
@@ -73,7 +77,10 @@ def clock_of(
     is_count = not is_time and (given_hz != 1000 or meaning_of(axis.name) == "index")
     if is_count and not np.any(np.diff(axis.values) <= 0):
         return counted_clock(axis.values, stated_hz)
-    known_s = _seconds_per_unit(axis, kind, given_hz) if is_time else None
+    if is_time:
+        known_s = _seconds_per_unit(axis, kind, given_hz)
+    else:
+        known_s = None
     scale = known_s or 1 / (given_hz or 100) / (rough_period(axis.values) or 1)
     # Large counts lose their last digits when scaled.
     first = float(axis.values[np.isfinite(axis.values).argmax()])

@@ -71,7 +71,10 @@ def _oldest_first(table: Table) -> Table:
         if np.any(np.diff(stamps) > 0) or not is_increasing(-stamps[np.isfinite(stamps)]):
             return table
     # The values of one line keep their order.
-    lines = np.arange(len(times[0].values)) if table.lines is None else table.lines.astype(np.int64)
+    if table.lines is None:
+        lines = np.arange(len(times[0].values))
+    else:
+        lines = table.lines.astype(np.int64)
     rows = np.argsort(-lines, kind="stable")
     return _noted(table.take(rows), "its time runs backwards, so it was read from the last row up")
 

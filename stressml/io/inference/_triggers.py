@@ -43,7 +43,9 @@ def _runs(
 
 def _codes(values: np.ndarray) -> np.ndarray | None:
     codes = np.round(values)
-    return codes if np.all(np.abs(values - codes) <= _MOST_ROUNDING) else None
+    if not np.all(np.abs(values - codes) <= _MOST_ROUNDING):
+        return None
+    return codes
 
 
 def _pulses(signal: Signal) -> tuple[np.ndarray, np.ndarray] | None:
@@ -67,7 +69,9 @@ def _without_idle_bits(codes: np.ndarray) -> np.ndarray:
     if not len(codes) or not 0 < codes.min() <= codes.max() < 2**32:
         return codes
     always_set = int(np.bitwise_and.reduce(codes.astype(np.int64)))
-    return codes - always_set if always_set in codes and always_set >= 255 else codes
+    if always_set in codes and always_set >= 255:
+        return codes - always_set
+    return codes
 
 
 def code_name(code: float) -> str:
@@ -76,7 +80,10 @@ def code_name(code: float) -> str:
 
 def onsets(channel: Channel, notes: list[str], stamps_s: np.ndarray | None = None) -> list[Marker]:
     """Return a marker wherever a channel changes to a code other than 0, or a pulse begins."""
-    coded = None if _DIGITAL_LINE.match(channel.name) else _runs(channel.signal, _codes)
+    if _DIGITAL_LINE.match(channel.name):
+        coded = None
+    else:
+        coded = _runs(channel.signal, _codes)
     runs = coded or (_pulses(channel.signal) if len(channel.signal) else None)
     if runs is None and _DIGITAL_LINE.match(channel.name):
         coded = runs = _runs(channel.signal, _codes)

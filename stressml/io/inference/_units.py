@@ -91,8 +91,13 @@ def _by_stamps(values: np.ndarray, time: Column, lines: np.ndarray | None, units
     if len(ranked) > 1 and misfits_s[ranked[0]] > 0:
         best_s, next_s = (misfits_s[unit] for unit in ranked[:2])
         # Ticks must fit plainly better, but losses blur the picture, and then less will do.
-        margin_s = 0.15 if best_s < 0.1 else 0.08
-        return ranked[0] if next_s > 1.1 * best_s + margin_s else None
+        if best_s < 0.1:
+            margin_s = 0.15
+        else:
+            margin_s = 0.08
+        if next_s > 1.1 * best_s + margin_s:
+            return ranked[0]
+        return None
     return next(iter(ranked), None)
 
 
@@ -133,7 +138,9 @@ def _counted_in_ticks(
         found = unit, "the heart rate beside them shows"
     else:
         found = _by_grid(values) or "ms", "the values that never occur show"
-    return None if found[0] == "ms" else found
+    if found[0] == "ms":
+        return None
+    return found
 
 
 def interval_unit(

@@ -25,7 +25,9 @@ _POSSIBLE_HZ = (5, 100_000)
 
 def _unit_in_name(name: str) -> str:
     match = re.search(r"[(\[]\s*([^)\]]*?)\s*[)\]]", name)
-    return match[1] if match else ""
+    if match:
+        return match[1]
+    return ""
 
 
 def _is_too_smooth_for_qrs(values: np.ndarray, fs: float) -> bool:
@@ -40,7 +42,9 @@ def _is_too_smooth_for_qrs(values: np.ndarray, fs: float) -> bool:
 
 def _shape(column: Column) -> str | None:
     found = sampled_beats(column.values)
-    return found[0] if found else None
+    if not found:
+        return None
+    return found[0]
 
 
 def _check_not_pulse(column: Column, fs: float | None) -> None:
@@ -62,7 +66,8 @@ def read_waveform(
     first = columns[0]
     kind = options.kind or meaning_of(first.name)
     lights = [columns[i] for i in light_numbers([column.name for column in columns])]
-    lights = lights if first in lights else [first]
+    if first not in lights:
+        lights = [first]
     is_light = kind is None and (len(lights) > 1 or (is_colour(first.name) and _shape(first) != "ecg"))
     clock = clock_of(lights, table, "ppg" if is_light else kind, options.fs, time or index, time is not None)
     if kind in HEART and not options.fs and clock.fs and not _POSSIBLE_HZ[0] <= clock.fs <= _POSSIBLE_HZ[1]:

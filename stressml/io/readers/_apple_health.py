@@ -59,7 +59,10 @@ def _tags(file: TextIO) -> Iterator[str]:
         searched = 0
         for match in [*_WANTED.finditer(text, 0, end), None]:
             if match is None or match[0].startswith("<Heart"):
-                until = end if match is None else match.start()
+                if match is None:
+                    until = end
+                else:
+                    until = match.start()
                 if (at := text.rfind("<Record", searched, until)) >= 0:
                     record = text[at : text.find("<", at + 1)]
                 searched = until
@@ -71,7 +74,10 @@ def _tags(file: TextIO) -> Iterator[str]:
 
 
 def _start_of(record: str) -> datetime:
-    written = match[1] if (match := _START.search(record)) else ""
+    if match := _START.search(record):
+        written = match[1]
+    else:
+        written = ""
     try:
         return datetime.strptime(written, "%Y-%m-%d %H:%M:%S %z")
     except ValueError:

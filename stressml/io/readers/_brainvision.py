@@ -62,7 +62,10 @@ class _Samples:
 
 def _read_part(samples: _Samples, number: int, resolution: float, first: int, stop: int) -> np.ndarray:
     with wrap_read_errors(samples.path):
-        order = "C" if samples.is_multiplexed else "F"
+        if samples.is_multiplexed:
+            order = "C"
+        else:
+            order = "F"
         stored = np.memmap(samples.path, samples.dtype, "r", 0, samples.shape, order)  # type: ignore[call-overload]
         part = np.full(stop - first, np.nan)
         for source, target, length in samples.segments:
@@ -97,7 +100,9 @@ def _beside(header: Path, written: str, suffix: str, notes: list[str]) -> Path:
     named = header.parent / PureWindowsPath(written.replace("$b", header.stem)).name
     renamed = header.with_suffix(named.suffix if written else suffix)
     if not named.is_file():
-        return renamed if renamed.is_file() else named
+        if renamed.is_file():
+            return renamed
+        return named
     notes += check_own_part(header, named)
     return named
 
@@ -105,7 +110,10 @@ def _beside(header: Path, written: str, suffix: str, notes: list[str]) -> Path:
 def _mark(line: str) -> _Mark:
     kind, text, position, size, _, date, *_ = [*map(str.strip, line.split(",")), *[""] * 5]
     try:
-        when = datetime.strptime(date, "%Y%m%d%H%M%S%f") if date else None
+        if date:
+            when = datetime.strptime(date, "%Y%m%d%H%M%S%f")
+        else:
+            when = None
     except ValueError:
         when = None
     first = max(int(position) - 1, 0) if position.isdecimal() else math.nan
@@ -117,7 +125,10 @@ def _marks(path: Path, notes: list[str]) -> list[_Mark]:
     try:
         entries = _entries(path)
     except (StressMLError, OSError):
-        state = "damaged" if path.is_file() else "missing"
+        if path.is_file():
+            state = "damaged"
+        else:
+            state = "missing"
         notes.append(
             f"its marker file {path.name} is {state}, so events and pauses in the recording cannot be seen"
         )
@@ -152,7 +163,9 @@ def _markers(marks: list[_Mark], firsts: list[int], targets: list[int], fs: floa
 
     def duration_s(mark: _Mark) -> float:
         last = mark.first + mark.n_samples - 1
-        return round(time_s(last) - time_s(mark.first) + 1 / fs, 9) if mark.n_samples > 1 else 0.0
+        if mark.n_samples > 1:
+            return round(time_s(last) - time_s(mark.first) + 1 / fs, 9)
+        return 0.0
 
     kept = [mark for mark in marks if mark.first or not mark.is_new_segment]
     return [(time_s(mark.first), mark.name, duration_s(mark)) for mark in kept]
@@ -163,7 +176,10 @@ def _place(dates: dict[int, datetime | None], n_samples: int, fs: float) -> tupl
     firsts, targets, n_undated = list(dates), [0], 0
     for earlier, later in pairwise(firsts):
         before, after = dates[earlier], dates[later]
-        step = round((after - before).total_seconds() * fs) if before and after else -1
+        if before and after:
+            step = round((after - before).total_seconds() * fs)
+        else:
+            step = -1
         if step < later - earlier - 1:
             step, n_undated = later - earlier + round(_UNDATED_BREAK_S * fs), n_undated + 1
         targets.append(targets[-1] + max(step, later - earlier))
@@ -201,7 +217,10 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
     )
     if not is_plain or header.get("dataformat", "").upper() != "BINARY":
         raise StressMLError("does not describe plain binary samples over time. Export it in binary format.")
-    byte_order = ">" if header.get("usebigendianorder", "").upper() == "YES" else "<"
+    if header.get("usebigendianorder", "").upper() == "YES":
+        byte_order = ">"
+    else:
+        byte_order = "<"
     dtype = byte_order + _TYPES[_setting(header, "BinaryFormat", list(_TYPES))]
     n_channels = stated_count(header.get("numberofchannels"), "NumberOfChannels", least=1)
     step_us = stated_number(header.get("samplinginterval"), "SamplingInterval")
@@ -214,7 +233,10 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
     n_samples = _count_samples(data, n_stated, n_channels * np.dtype(dtype).itemsize)
 
     markers = _beside(path, header.get("markerfile", ""), ".vmrk", notes)
-    marks = _marks(markers, notes) if header.get("markerfile") or markers.is_file() else []
+    if header.get("markerfile") or markers.is_file():
+        marks = _marks(markers, notes)
+    else:
+        marks = []
     dates = _segment_dates(marks, n_samples)
     targets, n_undated = _place(dates, n_samples, fs)
     lengths = np.diff([*dates, n_samples]).tolist()
@@ -246,6 +268,9 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
         _Mark(name, round(at_s * fs, 6), span_s * fs, False, None) for at_s, name, span_s in listed
     ] or marks
     found = _markers(marks, list(dates), targets, fs) + ([] if listed else trigger_markers(channels, notes))
-    start = None if n_undated else unless_placeholder(dates[0])
+    if n_undated:
+        start = None
+    else:
+        start = unless_placeholder(dates[0])
     events = to_events(found, notes)
     return recording.replace(notes=(*recording.notes, *notes), events=events, clock_zero=start)

@@ -39,7 +39,9 @@ def _named_by(header: Path, is_own: bool) -> list[Path]:
     if not header.is_file() or not can_read(header):
         return []
     if (suffix := header.suffix.lower()) not in HEADERS:
-        return _in_unisens(header) if is_own or suffix == ".xml" else []
+        if is_own or suffix == ".xml":
+            return _in_unisens(header)
+        return []
     with header.open("rb") as file:
         content = file.read(_MOST_HEADER_BYTES)
     if suffix == ".hea":
@@ -62,7 +64,9 @@ def _of_record(file: Path) -> list[Path]:
     has_header = any(
         os.path.lexists(part) and part.name[len(stem) :].startswith((*HEADERS,)) for part in parts
     )
-    return parts if has_header or file.suffix.lower() in HEADERS else []
+    if has_header or file.suffix.lower() in HEADERS:
+        return parts
+    return []
 
 
 def _of_device(file: Path) -> list[Path]:
@@ -77,13 +81,19 @@ def _of_device(file: Path) -> list[Path]:
     names = _names_in(file.parent)
     parts = {name for each in downloads_among(names) if each.reader for name in each.parts | each.needed}
     # These count even where the folder is no whole download.
-    loose = _HEXOSKIN_FILE if _HEXOSKIN_FILE.fullmatch(file.name) else TAGS_FILE
+    if _HEXOSKIN_FILE.fullmatch(file.name):
+        loose = _HEXOSKIN_FILE
+    else:
+        loose = TAGS_FILE
     parts |= set(filter(loose.fullmatch, names))
     return [file.with_name(name) for name in sorted(parts)]
 
 
 def _of_bids(file: Path) -> list[Path]:
-    sidecars = inherited(file, "physio.json") if "_physio." in file.name.lower() else []
+    if "_physio." in file.name.lower():
+        sidecars = inherited(file, "physio.json")
+    else:
+        sidecars = []
     return [*sidecars, *filter(None, [events_file_of(file)])]
 
 

@@ -118,6 +118,11 @@ def downloads_among(names: Iterable[str]) -> list[Download]:
 
 def download_in(folder: Path) -> Download | None:
     """Return the one recording that a folder stands for."""
-    found = downloads_among(path.name for path in folder.iterdir()) if folder.is_dir() else []
+    if folder.is_dir():
+        found = downloads_among(path.name for path in folder.iterdir())
+    else:
+        found = []
     found = [download for download in found if download.is_certain] or found
-    return found[0] if len(found) == 1 else None
+    if len(found) != 1:
+        return None
+    return found[0]

@@ -90,7 +90,10 @@ def _read_raw(path: Path) -> _Session:
     packets = {tag: (array("d"), array("d")) for tag in _MEASURED}
     origins: dict[str, list[datetime]] = defaultdict(list)
     for line, cells in enumerate(_rows(path), 1):
-        tag = cells[3].strip() if len(cells) > 3 else ""
+        if len(cells) > 3:
+            tag = cells[3].strip()
+        else:
+            tag = ""
         if tag not in packets and tag not in (_NOTE, "TL", "RB"):
             continue
         n_packets += 1
@@ -137,9 +140,9 @@ def _packet_stamps(stamps_s: np.ndarray, columns: dict[str, np.ndarray]) -> np.n
         return stamps_s
     ends = np.flatnonzero(np.diff(columns["packetnumber"], append=np.nan) != 0)
     sizes = np.diff(ends, prepend=-1)
-    return (
-        np.repeat(stamps_s[ends], sizes) if np.mean(sizes == columns["datalength"][ends]) > 0.9 else stamps_s
-    )
+    if np.mean(sizes == columns["datalength"][ends]) > 0.9:
+        return np.repeat(stamps_s[ends], sizes)
+    return stamps_s
 
 
 def _as_written(path: Path) -> Table | None:
@@ -159,7 +162,9 @@ def _as_written(path: Path) -> Table | None:
             )
         except ValueError:
             return None
-    return Table(list(map(Column, names, values.T))) if np.isfinite(values).all() else None
+    if not np.isfinite(values).all():
+        return None
+    return Table(list(map(Column, names, values.T)))
 
 
 def _add_parsed(path: Path, session: _Session, time_name: str = "") -> tuple[str, str]:
@@ -188,7 +193,10 @@ def _add_parsed_notes(path: Path, session: _Session, time_name: str) -> None:
     names = [clean_cell(name).lower() for name in header]
     try:
         at, first = names.index(time_name), names.index(_NOTE.lower())
-        scale = 1000 if time_name == "emotibittimestamp" else 1
+        if time_name == "emotibittimestamp":
+            scale = 1000
+        else:
+            scale = 1
         notes = [(_numbers([cells[at]])[0] / scale, _note_in(cells[first:])) for cells in rows]
     except (ValueError, IndexError):
         raise StressMLError(f"is not laid out as EmotiBit's notes are. {DAMAGED}") from None
@@ -229,7 +237,8 @@ def _sensor(session: _Session, sensor: str, fs: float | None, is_wanted: bool) -
         if clock.restart is not None:
             raise StressMLError("its clock starts again. Keep one recording per file.")
         channel = Channel(names[tag], clock.place(values), clock.fs, unit, clock.start_s)
-        session.notes += clock.notes if is_wanted and not channels else ()
+        if is_wanted and not channels:
+            session.notes += clock.notes
         channels.append(_on_grid_of(channels[0], channel) if channels else channel)
     return channels
 
@@ -242,7 +251,12 @@ def _to_record(session: _Session, options: ReadOptions) -> Recording | IBISeries
         )
     options = replace(options, channel=_NAMES.get(str(options.channel).upper(), options.channel))
     is_skin = options.kind == "eda" or str(options.channel).upper() == "EDA"
-    wanted = "intervals" if options.kind in BEAT_KINDS else "skin conductance" if is_skin else "pulse wave"
+    if options.kind in BEAT_KINDS:
+        wanted = "intervals"
+    elif is_skin:
+        wanted = "skin conductance"
+    else:
+        wanted = "pulse wave"
     if not session.streams.keys() & (_SENSORS[wanted][2] if wanted in _SENSORS else [_INTERVALS]):
         raise StressMLError(
             f"is of an EmotiBit, but has no {wanted}. Check the recording, and {spell('kind')}.",
@@ -257,7 +271,10 @@ def _to_record(session: _Session, options: ReadOptions) -> Recording | IBISeries
                 raise
             session.notes.append(f"its {sensor} was left out: {str(error).split('. ')[0]}")
     # Whatever is read, start and stop mean the same moments.
-    zero_s = channels[0].offset_s if channels else session.streams[_INTERVALS][0][0]
+    if channels:
+        zero_s = channels[0].offset_s
+    else:
+        zero_s = session.streams[_INTERVALS][0][0]
     channels = [replace(channel, offset_s=channel.offset_s - zero_s) for channel in channels]
     record: Recording | IBISeries
     if wanted == "intervals":

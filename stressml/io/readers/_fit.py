@@ -27,7 +27,10 @@ _FIRST_DATED_STAMP = 0x10000000
 
 def _without_padding(values: Any) -> list[float | None]:
     """0xFFFF, which arrives as None, pads the end of an array. Before a value, it is a lost interval."""
-    intervals_s = list(values) if isinstance(values, tuple | list) else [values]
+    if isinstance(values, tuple | list):
+        intervals_s = list(values)
+    else:
+        intervals_s = [values]
     while intervals_s and intervals_s[-1] is None:
         intervals_s.pop()
     return intervals_s
@@ -66,7 +69,9 @@ def _intervals_and_stamps(path: Path) -> tuple[np.ndarray, float, list[Any]]:
 
 def _stored(frame: Any, field: str) -> float:
     value = frame.get_raw_value(field, fallback=None)
-    return value if isinstance(value, int | float) else np.nan
+    if isinstance(value, int | float):
+        return value
+    return np.nan
 
 
 def _lap(frame: Any) -> Marker:
@@ -89,8 +94,13 @@ def _late_start_s(stamps_s: np.ndarray, times_s: np.ndarray) -> float:
     # Only the last of a batch is stamped near its time. Intervals stored after all records have no such stamp.
     rows = np.flatnonzero(np.diff(stamps_s) > 0)[:_FIRST_BATCHES]
     # A stamp is rounded down, by half a second on average.
-    late_s = float(np.median(stamps_s[rows] - times_s[rows])) + 0.5 if len(rows) else 0.0
-    return late_s if late_s >= _SHORTEST_DROPOUT_S else 0.0
+    if len(rows):
+        late_s = float(np.median(stamps_s[rows] - times_s[rows])) + 0.5
+    else:
+        late_s = 0.0
+    if late_s >= _SHORTEST_DROPOUT_S:
+        return late_s
+    return 0.0
 
 
 def read_fit(path: Path, options: ReadOptions) -> IBISeries:

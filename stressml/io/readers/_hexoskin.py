@@ -73,7 +73,9 @@ def _intervals(files: dict[str, Path], options: ReadOptions, notes: list[str]) -
             notes.append(f"{is_unreliable.sum()} intervals that the shirt marks as unreliable are gaps")
     unit = {256: "1/256 s", 1000: "ms", 1: "s"}[ticks]
     series = build_series(IBISeries(intervals_ms, times_s, ~follows), f"read as intervals in {unit}")
-    return series.replace(start_s=min(0.0, series.start_s)) if series.start_s < _UNIX_S[0] else series
+    if series.start_s < _UNIX_S[0]:
+        return series.replace(start_s=min(0.0, series.start_s))
+    return series
 
 
 def _start(path: Path | None, notes: list[str]) -> datetime | None:

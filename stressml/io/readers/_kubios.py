@@ -49,7 +49,9 @@ def _sample(rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:
 
 def _stated(label: str, text: str) -> str:
     match = re.search(rf"^\W*{label}: *([^,;\t\n\"(]*)", text, re.M)
-    return match[1].strip() if match else ""
+    if match:
+        return match[1].strip()
+    return ""
 
 
 def read_report(path: Path, options: ReadOptions) -> IBISeries:
@@ -94,5 +96,8 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
         notes.append(f"Kubios has corrected its beats ({correction})")
     # Times that run past the end of the data do not count from its start.
     length_s = clock_seconds(_stated("Data length", above))
-    zero = clock_time(_stated("Measurement date", above)) if series.stop_s <= (length_s or 0) + 2 else None
+    if series.stop_s <= (length_s or 0) + 2:
+        zero = clock_time(_stated("Measurement date", above))
+    else:
+        zero = None
     return series.replace(notes=tuple(notes), events=tuple(events), clock_zero=zero)

@@ -172,5 +172,8 @@ def read_labchart(path: Path, options: ReadOptions) -> Recording:
     events = tuple(Event(round(first.start_s + number / fs, 6), name) for number, name in comments)
     # Where a selection was exported, the header does not say whether its date is that of the block.
     is_dated = first.start_s == 0 and 0 < first.clock_s < _LATEST_CLOCK_S
-    zero = _EXCEL_ZERO + timedelta(seconds=round(first.clock_s, 4)) if is_dated else None
+    if is_dated:
+        zero = _EXCEL_ZERO + timedelta(seconds=round(first.clock_s, 4))
+    else:
+        zero = None
     return recording.replace(events=events, clock_zero=zero)

@@ -101,7 +101,9 @@ def _rate_hz(
 ) -> float | None:
     """Return the rate that is surely this variable's."""
     if own_hz := _own_rates_hz(column, rates):
-        return own_hz.pop() if len(own_hz) == 1 else None
+        if len(own_hz) != 1:
+            return None
+        return own_hz.pop()
     home = _nearest_struct(column, rates)
     general = [(struct, hz) for struct, owner, hz in rates if not owner]
     # Failing that, a rate may lie in a struct of settings, but not in that of another signal.
@@ -136,11 +138,10 @@ def read_mat(path: Path, options: ReadOptions) -> Sheet:
     ]
     if not everything:
         raise StressMLError(f"holds no vector or matrix of real numbers. {DAMAGED}")
-    named = (
-        by_name(everything, options.kind)
-        if options.channel is None
-        else [find_channel(everything, options.channel)]
-    )
+    if options.channel is None:
+        named = by_name(everything, options.kind)
+    else:
+        named = [find_channel(everything, options.channel)]
     if len(named) != 1 and len({len(column.values) for column in everything}) > 1:
         raise StressMLError(
             f"has several variables: {format_channels(everything, named or None)}. Pick one with "

@@ -29,7 +29,10 @@ def _row(line: str) -> str:
         return "#"
     message = bytes.fromhex(match[2].replace("-", ""))
     first = 2 + bool(message[0] & _WIDE_RATE) + 2 * bool(message[0] & _HAS_ENERGY)
-    n_intervals = max(0, len(message) - first) // 2 if message[0] & _HAS_INTERVALS else 0
+    if message[0] & _HAS_INTERVALS:
+        n_intervals = max(0, len(message) - first) // 2
+    else:
+        n_intervals = 0
     return f"{match[1]}\t{list(struct.unpack(f'<{n_intervals}H', message[first : first + 2 * n_intervals]))}"
 
 

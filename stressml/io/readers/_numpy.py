@@ -31,9 +31,10 @@ def array_columns(name: str, array: np.ndarray) -> list[Column]:
 def read_npy(path: Path, options: ReadOptions) -> Sheet:
     with path.open("rb") as file:
         is_first_version = np.lib.format.read_magic(file) == (1, 0)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
-        )
+        if is_first_version:
+            read_header = np.lib.format.read_array_header_1_0
+        else:
+            read_header = np.lib.format.read_array_header_2_0
         shape, _, dtype = read_header(file)
         if dtype.hasobject:
             raise StressMLError(

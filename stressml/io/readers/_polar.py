@@ -98,7 +98,10 @@ def read_sensor_log(path: Path, options: ReadOptions) -> IBISeries | Sheet:
         return Sheet(table, options.channel)
     if is_long(table):
         raise StressMLError("is a sensor's log that names several people or conditions. Keep one per file.")
-    is_blocked = np.zeros(len(intervals.values), bool) if blocker is None else blocker.values > 0
+    if blocker is None:
+        is_blocked = np.zeros(len(intervals.values), bool)
+    else:
+        is_blocked = blocker.values > 0
     is_off, contact_note = _off_skin(table)
     is_blocked |= is_off
     if is_blocked.all():

@@ -66,7 +66,9 @@ def files_of(path: Path) -> list[Path]:
     """Return the file at a path, or those of the download there, or none."""
     if download := download_in(path):
         return [path / name for name in sorted(download.needed)]
-    return [path] if path.is_file() else []
+    if path.is_file():
+        return [path]
+    return []
 
 
 def may_hold_several(path: Path) -> bool:

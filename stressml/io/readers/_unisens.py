@@ -56,14 +56,18 @@ class _Entry:
 
     def setting(self, tag: str, name: str, default: str) -> str:
         found = self.element.find(f"{{*}}{tag}")
-        return default if found is None else found.get(name, default)
+        if found is None:
+            return default
+        return found.get(name, default)
 
     def lines(self) -> list[str]:
         if self.path.suffix.lower() in (".bin", ".xml"):
             raise StressMLError(f"this kind of entry is not read from {self.path.suffix}. Export it as CSV.")
         check_limit(self.path.stat().st_size, GIB, "bytes")
         with open_text(self.path) as file:
-            return [line for line in file if line.strip()] if self.path.stat().st_size else []
+            if self.path.stat().st_size:
+                return [line for line in file if line.strip()]
+            return []
 
     @property
     def separator(self) -> str:
@@ -96,7 +100,10 @@ def _signals(entry: _Entry) -> list[Signal]:
         return list((entry.columns(len(entry.names)) - entry.scale[0]) * entry.scale[1])
     if (code := _TYPES.get(written := entry.element.get("dataType", "").lower())) is None:
         raise StressMLError(f"has the dataType {written!r}, which is not read. Export it as int16 or double.")
-    order = ">" if entry.setting("binFileFormat", "endianess", "").upper() == "BIG" else "<"
+    if entry.setting("binFileFormat", "endianess", "").upper() == "BIG":
+        order = ">"
+    else:
+        order = "<"
     row = np.dtype((order + code, (len(entry.names),)))
     n_samples, n_over = divmod(entry.path.stat().st_size, row.itemsize)
     if n_over:
@@ -112,7 +119,10 @@ def _channels(entries: list[_Entry], notes: list[str]) -> list[Channel]:
     for entry in entries:
         title = entry.content
         if n_alike[title] > 1:
-            title = entry.path.stem if title.lower() in entry.id.lower() else f"{title} {entry.path.stem}"
+            if title.lower() in entry.id.lower():
+                title = entry.path.stem
+            else:
+                title = f"{title} {entry.path.stem}"
         names = [n if n.lower().startswith(title.lower()) else f"{title} {n}".strip() for n in entry.names]
         try:
             with wrap_read_errors(entry.id):

@@ -114,7 +114,9 @@ def _streams(path: Path, notes: list[str]) -> tuple[list[Any], Any]:
 
 
 def _child(node: Any, key: str) -> Any:
-    return (node.get(key) or [None])[0] if isinstance(node, dict) else None
+    if not isinstance(node, dict):
+        return None
+    return (node.get(key) or [None])[0]
 
 
 def _channels(stream: Any) -> list[Channel]:
@@ -123,11 +125,17 @@ def _channels(stream: Any) -> list[Channel]:
     described = (_child(_child(info, "desc"), "channels") or {}).get("channel", [])
     channels = []
     for number, values in enumerate(stream["time_series"].T):
-        entry = described[number] if number < len(described) else None
+        if number < len(described):
+            entry = described[number]
+        else:
+            entry = None
         label = _child(entry, "label") or _child(entry, "name") or ""
         hints = [label, _child(entry, "type"), _child(info, "type"), _child(info, "name")]
         hint = next((text for text in hints if text and meaning_of(text)), label or hints[-1] or "")
-        name = label if hint == label else f"{hint} {label}".strip()
+        if hint == label:
+            name = label
+        else:
+            name = f"{hint} {label}".strip()
         fs = float(_child(info, "nominal_srate") or 0) or None
         channels.append(Channel(name, values, fs, _child(entry, "unit") or ""))
     return channels
@@ -214,10 +222,16 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
     axes = [number for number in axis_numbers(names) if channels[number] is not chosen]
     is_intervals = (options.kind or kind_named(chosen)) == "ibi"
     lights = [number for number in light_numbers(names) if owned[number][1] is source]
-    fitted = Clock(None) if is_intervals else _clock(chosen, source["time_stamps"] - zero_s, options.fs)
+    if is_intervals:
+        fitted = Clock(None)
+    else:
+        fitted = _clock(chosen, source["time_stamps"] - zero_s, options.fs)
     clock = apply_given_rate(fitted, options.fs)
     # Where --fs overrules the stamps, the other streams and the markers keep their place among the samples.
-    stretch = fitted.fs / clock.fs if fitted.fs and clock.fs else 1.0
+    if fitted.fs and clock.fs:
+        stretch = fitted.fs / clock.fs
+    else:
+        stretch = 1.0
     for stream in streams:
         stream["time_stamps"] = clock.start_s + (stream["time_stamps"] - zero_s - clock.start_s) * stretch
     for number, (channel, stream) in enumerate(owned):
@@ -232,7 +246,10 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
                 notes.append(f"{channel.name!r} was left out: no steady clock fits its time stamps")
                 channels[number] = replace(channel, name="", unit="")
     if is_intervals:
-        name = f"{chosen.name} ({chosen.unit})" if chosen.unit else chosen.name
+        if chosen.unit:
+            name = f"{chosen.name} ({chosen.unit})"
+        else:
+            name = chosen.name
         columns = [
             Column("time (s)", source["time_stamps"]),
             Column(name, np.array(chosen.signal, float)),

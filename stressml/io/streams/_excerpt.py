@@ -56,7 +56,10 @@ class Excerpt:
         return [_VALUE.sub("nan", usual), "nan", ""]
 
     def opened(self, read: Callable[[Path], Result]) -> Result:
-        filler = self._fillers()[self.filler] if None in self.lines else ""
+        if None in self.lines:
+            filler = self._fillers()[self.filler]
+        else:
+            filler = ""
         text = "\n".join(filler if line is None else line for line in self.lines)
         with scratch_folder() as folder:
             (path := folder / self.name).write_text(text + "\n", "utf-8")
@@ -68,7 +71,9 @@ class Excerpt:
     def _without(self, at: int) -> "Excerpt | None":
         """Take a refused line for garbled, with its like. None if the fault is not that of a line."""
         if (line := self.lines[at]) is None:
-            return replace(self, filler=self.filler + 1) if self.filler < 2 else None
+            if self.filler < 2:
+                return replace(self, filler=self.filler + 1)
+            return None
         before, shape = self.lines[:at], shape_of(line)
         habits = {shape_of(row) for row in before[-_LINES_OF_A_HABIT:] if row}
         if has_number(line) and (not habits or shape in habits):
@@ -87,7 +92,9 @@ class Excerpt:
         if np.isnan(values).mean() > 0.5:
             return None
         found = np.flatnonzero(values > _RUN_TOGETHER * np.nanmedian(values[values > 0]))
-        return int(found[0]) if len(found) else None
+        if not len(found):
+            return None
+        return int(found[0])
 
     def read(self, options: ReadOptions) -> "tuple[Recording | IBISeries, Excerpt]":
         """Return the record, and the lines that gave it. Where a file is refused for a line, that line is a gap."""

@@ -74,8 +74,12 @@ class NumberStream:
         self._separator = find_separator(self._header[-1:] + self._rows)
         rows = [split_line(line, self._separator) for line in self._rows]
         self._width = int(np.median([len(row) for row in rows]))
-        names = split_line(self._header[-1].lstrip("#% "), self._separator) if self._header else []
-        names = names if len(names) == self._width else self._header[-1:] if self._width == 1 else []
+        if self._header:
+            names = split_line(self._header[-1].lstrip("#% "), self._separator)
+        else:
+            names = []
+        if len(names) != self._width:
+            names = self._header[-1:] if self._width == 1 else []
         cells = zip(*(row for row in rows if len(row) == self._width))
         values = [np.array([parse_number(cell) for cell in column], float) for column in cells]
         columns = [Column(name, column) for name, column in zip(names or [""] * self._width, values)]
@@ -106,12 +110,17 @@ class NumberStream:
 
     def _value(self, line: str) -> float:
         cells = split_line(line, self._separator)
-        value = parse_number(cells[self._column]) if len(cells) == self._width else None
+        if len(cells) == self._width:
+            value = parse_number(cells[self._column])
+        else:
+            value = None
         if value is not None and self.kind == "ibi" and not math.isnan(value):
             value = round(value * self._scale, 6)
             value = value if _INTERVAL_MS[0] <= value <= _INTERVAL_MS[1] else None
         self.n_garbled += value is None
-        return math.nan if value is None else value
+        if value is None:
+            return math.nan
+        return value
 
     def _take_opening(self, line: str) -> None:
         last_cells = split_line(line, find_separator([line]))[-2:]

@@ -65,7 +65,10 @@ def _with_stalls(series: IBISeries, stalls: list[_Stall]) -> IBISeries:
     for first, stop, length_s in stalls:
         if 0 < first < stop <= series.n_intervals:
             missing_s = length_s - (series.times_s[stop - 1] - series.times_s[first - 1])
-            lost_s[first] = missing_s if missing_s > _SHORTEST_LOSS_S else 0
+            if missing_s > _SHORTEST_LOSS_S:
+                lost_s[first] = missing_s
+            else:
+                lost_s[first] = 0
     return series.replace(
         times_s=series.times_s + np.cumsum(lost_s),
         gap_before=series.gap_before | (lost_s > 0),
@@ -172,14 +175,20 @@ class RecordStream:
             shapes = [shape_of(line or "") for line in self._excerpt.lines]
             self._n_header = shapes.index(max(shapes[-100:], key=shapes[-100:].count))
             return
-        self._n_header = 0 if table.lines is None else int(table.lines[0]) - 1
+        if table.lines is None:
+            self._n_header = 0
+        else:
+            self._n_header = int(table.lines[0]) - 1
         self._has_stamps = any(c.is_clock or meaning_of(c.name) == "time" for c in table.columns)
 
     def _placed(self, record: Any) -> Any:
-        record = _with_stalls(record, self._stalls) if self._stalls else record
+        if self._stalls:
+            record = _with_stalls(record, self._stalls)
         if isinstance(record, Recording) and self._excerpt.n_leading:
             record = record.crop(record.start_s + self._excerpt.n_leading / record.fs, record.stop_s)
-        return _shifted(record, self._offset_s) if self._excerpt.n_dropped else record
+        if self._excerpt.n_dropped:
+            return _shifted(record, self._offset_s)
+        return record
 
     def _forget_old_rows(self) -> None:
         whole, n_rows = self._latest, _KEPT_INTERVAL_ROWS
@@ -281,4 +290,6 @@ class RecordStream:
                 self._add([last])
             else:
                 self.n_garbled += 1
-        return self._read(is_last=True) if len(self._excerpt.lines) > self._n_read else None
+        if len(self._excerpt.lines) > self._n_read:
+            return self._read(is_last=True)
+        return None

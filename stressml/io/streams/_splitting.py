@@ -32,7 +32,10 @@ class LineSplitter:
             )
         if not (text := self._decoder.decode(data)):
             return []
-        rest = text.removeprefix("\n") if self._ended_in_return else text
+        if self._ended_in_return:
+            rest = text.removeprefix("\n")
+        else:
+            rest = text
         self._ended_in_return = text.endswith("\r")
         *lines, self.unended = (self.unended + rest.replace("\r\n", "\n").replace("\r", "\n")).split("\n")
         if len(self.unended) > _LONGEST_LINE:

@@ -32,12 +32,18 @@ def _after_rising(left: np.ndarray, right: np.ndarray, fractions: Sequence[str])
             return True
         if step < 50 and len(left) >= 200:
             return True
-        return None if np.median(right) >= 250 else False
+        if np.median(right) >= 250:
+            return None
+        return False
     if np.all(steps == 1):
         return True
     if _are_beat_times(left, fractions):
         return False
-    return True if is_long and np.mean(steps > 0) > 0.9 else None if np.median(right) >= 100 else False
+    if is_long and np.mean(steps > 0) > 0.9:
+        return True
+    if np.median(right) >= 100:
+        return None
+    return False
 
 
 def comma_separates(lines: Sequence[str], has_two_names: bool, options: ReadOptions) -> bool:

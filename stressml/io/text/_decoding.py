@@ -24,7 +24,9 @@ def encoding_of(head: bytes) -> str:
     if b"\0" in head:
         even, odd = head[0::2].count(0), head[1::2].count(0)
         if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.01 * len(head):
-            return "utf-16-le" if odd > even else "utf-16-be"
+            if odd > even:
+                return "utf-16-le"
+            return "utf-16-be"
         raise StressMLError(
             f"holds binary data, not text. It is damaged, or in a format that is not supported. {DAMAGED}"
         )

@@ -68,7 +68,9 @@ def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
         # A sentence above a single column is a title, and its words say nothing of the data.
         cells = [cell.strip('"') for cell in cells if len(cell.split()) <= 4]
     is_header = len(cells) >= width and not _is_remark(cells)
-    return [cell.strip("'") for cell in cells[:width]] if is_header else None
+    if not is_header:
+        return None
+    return [cell.strip("'") for cell in cells[:width]]
 
 
 def column_names(preamble: list[str], separator: str, types: list[str]) -> list[str]:

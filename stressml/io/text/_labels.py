@@ -44,7 +44,9 @@ def labels_in(lines: Sequence[str]) -> list[str]:
     counts = Counter(name for line in filled for name in _values_in(line))
     labels = [name for name, count in counts.items() if count >= max(5, 0.01 * len(filled))]
     # Stamps alone make no rows.
-    return [] if labels == [_TIME] else labels
+    if labels == [_TIME]:
+        return []
+    return labels
 
 
 def as_rows(lines: Sequence[str], labels: list[str]) -> list[str]:

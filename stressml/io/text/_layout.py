@@ -35,7 +35,9 @@ class Layout(NamedTuple):
 
 def _commonest_type(cells: Sequence[str]) -> str:
     counts = Counter(kind for kind in map(cell_type, cells) if kind != "missing")
-    return counts.most_common(1)[0][0] if counts else "missing"
+    if counts:
+        return counts.most_common(1)[0][0]
+    return "missing"
 
 
 def column_types(rows: Sequence[list[str]]) -> list[str]:

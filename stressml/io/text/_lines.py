@@ -96,6 +96,10 @@ def find_separator(lines: Sequence[str], options: ReadOptions | None = None) -> 
         stripped = [clean_cell(line) for line in lines]
         above = [text.lstrip("#% ") for text in stripped[: stripped.index(numbers[0])] if text]
         has_two_names = bool(above) and len(split_line(above[-1], ",")) == 2
-        return "," if comma_separates(numbers, has_two_names, options or ReadOptions()) else WHITESPACE
+        if comma_separates(numbers, has_two_names, options or ReadOptions()):
+            return ","
+        return WHITESPACE
     spaced = sum(all(map(_COMMA_NUMBER.fullmatch, text.split())) for text in data)
-    return "," if 2 * sum("," in text for text in data) > len(data) >= 2 * spaced else WHITESPACE
+    if 2 * sum("," in text for text in data) > len(data) >= 2 * spaced:
+        return ","
+    return WHITESPACE

@@ -44,7 +44,8 @@ class Messages(NamedTuple):
         for cell in row[self.first : max(0, len(row) - self.n_after)]:
             text = cell.strip(_BRACKETS).translate(_UNQUOTED)
             pieces = _BETWEEN.split(text if self.splits_commas or text != cell else text.replace(",", "."))
-            parts += [] if cell_type(text) == "missing" else filter(None, pieces)
+            if cell_type(text) != "missing":
+                parts += filter(None, pieces)
         # Some loggers fill the unused cells with 0.
         while len(parts) > 1 and parts[-1] == "0" and self.n_columns > 1:
             parts.pop()
@@ -107,23 +108,32 @@ def _under_name(header: list[str], places: list[int], body: Sequence[list[str]])
     if _hold_intervals(lists):
         # A header that lacks a name is not a list in every row.
         is_short = len({len(row) for row in body}) == 1 and len(body[0]) > len(header)
-        return None if is_short else messages
+        if is_short:
+            return None
+        return messages
     messages = messages._replace(splits_commas=False)
     lists = [parts for row in body if len(parts := messages.parts(row)) > 1]
-    return messages if lists and _hold_intervals(lists) else None
+    if lists and _hold_intervals(lists):
+        return messages
+    return None
 
 
 def find_messages(rows: Sequence[list[str]]) -> Messages | None:
     """Find where rows may hold several intervals: under a name for intervals, or else by their look."""
     has_data = [any(cell_type(c.strip(_BRACKETS)) in ("number", "clock") for c in row) for row in rows[:200]]
     titles = [i for i, is_data in enumerate(has_data) if not is_data and any(map(meaning_of, rows[i]))]
-    header, body = (rows[titles[-1]], rows[titles[-1] + 1 :]) if titles else ([], rows)
+    if titles:
+        header, body = rows[titles[-1]], rows[titles[-1] + 1 :]
+    else:
+        header, body = [], rows
     meanings = [meaning_of(name) for name in header]
     if not body:
         return None
     if places := [i for i, meaning in enumerate(meanings) if meaning in ("ecg", "ppg", "pcg")]:
         packets = Messages(places[0], len(header) - places[0] - 1, holds_samples=True)
-        return packets if _hold_samples(packets, body[-20:]) else None
+        if not _hold_samples(packets, body[-20:]):
+            return None
+        return packets
     if places := [i for i, meaning in enumerate(meanings) if meaning == "ibi"]:
         return _under_name(header, places, body)
     body = body[-300:]

@@ -51,7 +51,9 @@ def _parse_cell(cell: str, kind: str) -> float | None:
     if kind == "clock":
         return clock_seconds(cell)
     # Only a zero is the same in every unit.
-    return 0.0 if parse_number(cell) == 0 else elapsed_seconds(cell)
+    if parse_number(cell) == 0:
+        return 0.0
+    return elapsed_seconds(cell)
 
 
 def _parse_row(row: list[str], layout: Layout, used: list[int], line: int) -> list[float]:
@@ -88,11 +90,17 @@ def _parse_block(lines: list[str], first_line: int, layout: Layout) -> tuple[np.
     ):
         try:
             # The quick way, for a block that holds plain numbers and nothing else.
-            plain = [line.rstrip(separator) for line in lines] if "missing" in types else lines
+            if "missing" in types:
+                plain = [line.rstrip(separator) for line in lines]
+            else:
+                plain = lines
             has_decimal_commas = separator != "," and not (layout.messages and layout.messages.splits_commas)
             if has_decimal_commas and any("," in line for line in plain[:100]):
                 plain = [line.replace(",", ".") for line in plain]
-            delimiter = None if separator == WHITESPACE else separator
+            if separator == WHITESPACE:
+                delimiter = None
+            else:
+                delimiter = separator
             block = np.loadtxt(plain, delimiter=delimiter, comments=None, ndmin=2)
             if block.shape == (len(lines), len(used)) and not np.isinf(block).any():
                 return block, np.arange(first_line, first_line + len(lines), dtype=np.uint32)
@@ -112,7 +120,10 @@ def _parse_block(lines: list[str], first_line: int, layout: Layout) -> tuple[np.
 def _code_block(lines: list[str], layout: Layout, coders: dict[int, Coder]) -> list[np.ndarray]:
     """Return the cells of some columns as codes."""
     separator, messages = layout.separator, layout.messages
-    at = None if separator == WHITESPACE else separator
+    if separator == WHITESPACE:
+        at = None
+    else:
+        at = separator
     rows = [split_line(line, separator) if '"' in line or "[" in line else line.split(at) for line in lines]
     if messages and max(coders) > messages.first:
         width = len(layout.types)
@@ -148,7 +159,10 @@ def _one_row(head: list[str]) -> Table | None:
     line = filled[-1].strip().strip("[]")
     separator = find_separator([line])
     cells = split_line(line.rstrip(separator), separator)
-    name = cells.pop(0) if cells and cell_type(cells[0]) == "text" else ""
+    if cells and cell_type(cells[0]) == "text":
+        name = cells.pop(0)
+    else:
+        name = ""
     values = [parse_number(cell) for cell in cells]
     above_is_data = any(
         parse_number(cell) is not None
@@ -247,12 +261,18 @@ def parse_lines(
     first = rows[at][0]
     header, body = rows[at - 1][1] if at else [], [row for _, row in rows[at:]]
     # Spaces do not show which cell of a short row is missing. A longer row may first come late.
-    names_every_cell = header if separator != WHITESPACE else []
+    if separator != WHITESPACE:
+        names_every_cell = header
+    else:
+        names_every_cell = []
     if names_every_cell:
         usual = len(types) - 1
         late = (line for line in opening[filled[-1][0] + 1 :] if line.count(separator) != usual)
         more = [split_line(line, separator) for line in late if not is_comment(line)]
-        body += [messages.rows(row)[0] for row in more] if messages else more
+        if messages:
+            body += [messages.rows(row)[0] for row in more]
+        else:
+            body += more
     layout = layout_of(separator, types, names_every_cell, body)._replace(coded=coded, messages=messages)
     types, used = layout.types, layout.used
     check_named_columns([row for _, row in rows[:at]], types, used)

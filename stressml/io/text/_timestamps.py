@@ -27,7 +27,9 @@ def elapsed_seconds(cell: str) -> float | None:
     """Read a time typed with its unit, such as 12 ms, or pandas's 0 days 00:00:01.5."""
     if match := _DAYS.fullmatch(cell):
         seconds = clock_seconds(match[2])
-        return None if seconds is None else int(match[1]) * _DAY_S + seconds
+        if seconds is None:
+            return None
+        return int(match[1]) * _DAY_S + seconds
     # With a capital S it may be siemens.
     if not (match := _ELAPSED.fullmatch(cell.replace("\xa0", " "))) or match[2] in ("uS", "µS", "μS"):
         return None
@@ -52,10 +54,14 @@ def clock_seconds(cell: str) -> float | None:
     match = CLOCK.fullmatch(cell)
     if match is None:
         return None
-    hours, minutes, seconds = (
-        (match["a"], match["b"], match["c"]) if match["c"] else (0, match["a"], match["b"])
-    )
-    hour = int(hours) % 12 + 12 * (match["half"].lower() == "pm") if match["half"] else int(hours)
+    if match["c"]:
+        hours, minutes, seconds = match["a"], match["b"], match["c"]
+    else:
+        hours, minutes, seconds = 0, match["a"], match["b"]
+    if match["half"]:
+        hour = int(hours) % 12 + 12 * (match["half"].lower() == "pm")
+    else:
+        hour = int(hours)
     total = 3600 * hour + 60 * int(minutes) + int(seconds) + float(f"0.{match['fraction'] or 0}")
     if match["sign"]:
         total -= int(match["sign"] + "1") * (3600 * int(match["zone_h"]) + 60 * int(match["zone_min"]))
@@ -73,15 +79,24 @@ def clock_time(cell: str) -> datetime | None:
     if not match["c"]:
         # After a date, 12:03 is hours and minutes.
         has_date = bool(cell[: match.start("a")].strip("'["))
-        return clock_time(f"{cell[: match.end('b')]}:00{cell[match.end('b') :]}") if has_date else None
-    day = datetime.combine(_FIRST_DAY, UNKNOWN_DAY.time()) if _day_of(match) else UNKNOWN_DAY
+        if not has_date:
+            return None
+        return clock_time(f"{cell[: match.end('b')]}:00{cell[match.end('b') :]}")
+    if _day_of(match):
+        day = datetime.combine(_FIRST_DAY, UNKNOWN_DAY.time())
+    else:
+        day = UNKNOWN_DAY
     moment = day + timedelta(seconds=seconds)
     if match["sign"]:
         offset = int(match["sign"] + "1") * timedelta(
             hours=int(match["zone_h"]), minutes=int(match["zone_min"])
         )
-        return (moment + offset).replace(tzinfo=timezone(offset)) if abs(offset).days == 0 else None
-    return moment.replace(tzinfo=UTC) if re.search("Z|UTC", cell[match.end("b") :]) else moment
+        if abs(offset).days != 0:
+            return None
+        return (moment + offset).replace(tzinfo=timezone(offset))
+    if re.search("Z|UTC", cell[match.end("b") :]):
+        return moment.replace(tzinfo=UTC)
+    return moment
 
 
 def unwrap_clock(seconds: np.ndarray, has_dates: bool = False) -> np.ndarray:

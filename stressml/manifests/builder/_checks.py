@@ -15,9 +15,14 @@ _SHORTEST_S = 10
 
 def _fault(entry: Entry, span: Span) -> str | None:
     # A list of beats ends at its last beat, a little before the recording did.
-    slack_s = 1.0 if entry.is_waveform else MAX_INTERVAL_MS / 1000
+    if entry.is_waveform:
+        slack_s = 1.0
+    else:
+        slack_s = MAX_INTERVAL_MS / 1000
     if span.stop_s <= span.start_s:
-        return "runs backwards" if span.stop_s < span.start_s else "has no length"
+        if span.stop_s < span.start_s:
+            return "runs backwards"
+        return "has no length"
     if span.stop_s > entry.stop_s + slack_s or span.start_s >= entry.stop_s:
         return f"runs past the end of the recording, at {entry.stop_s:.1f} s"
     if span.start_s < max(min(0, entry.start_s), entry.start_s - slack_s) or span.stop_s <= entry.start_s:

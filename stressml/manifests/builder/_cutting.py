@@ -40,7 +40,9 @@ class _Names:
         self.rules = rules
 
     def key(self, name: str) -> str:
-        return " ".join(name.split()) if self.case_matters else normalize_name(name)
+        if self.case_matters:
+            return " ".join(name.split())
+        return normalize_name(name)
 
     def moment(self, rule: str | float) -> Moment:
         readings = readings_of(rule)
@@ -52,7 +54,10 @@ class _Names:
                 return moment
         name = str(readings[-1].event)
         close = get_close_matches(name, list(self.known.values()), 1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
+        if close:
+            hint = f" Did you mean {close[0]!r}?"
+        else:
+            hint = ""
         if name.replace(".", "").isdigit():
             hint = " Write seconds without quotes."
         found = f"The events are {format_list(map(repr, self.known.values()), 20)}."
@@ -76,11 +81,9 @@ class _Names:
 
 def _found(events: Sequence[Event], name: str) -> str:
     times = format_list((seconds(round(event.time_s, 1)) for event in events), 30)
-    return (
-        f"has {format_count(len(events), f'{name!r} event')}, at {times} s"
-        if events
-        else f"has no {name!r} event"
-    )
+    if events:
+        return f"has {format_count(len(events), f'{name!r} event')}, at {times} s"
+    return f"has no {name!r} event"
 
 
 def _applies(correction: Correction, entry: Entry) -> bool:
@@ -114,7 +117,11 @@ def _usual_count(counts: Sequence[int], needed: int) -> int | None:
     """Return the commonest count of those that serve the rules. A tie goes to what the rules use up."""
     tally = Counter(count for count in counts if count >= needed)
     commonest = [count for count, times in tally.items() if times == max(tally.values())]
-    return commonest[0] if len(commonest) == 1 else needed if needed in commonest else None
+    if len(commonest) == 1:
+        return commonest[0]
+    if needed not in commonest:
+        return None
+    return needed
 
 
 def _gaps_s(events: Sequence[Event]) -> list[float]:
@@ -160,7 +167,9 @@ def _peer_groups(entries: Sequence[Entry]) -> list[list[Entry]]:
     for entry in entries:
         groups[tuple(value for name, value in entry.fields.items() if name != "subject")].append(entry)
     have_several = len({entry.subject for entry in entries}) < len(entries)
-    return list(groups.values()) if have_several and min(map(len, groups.values())) > 1 else [list(entries)]
+    if have_several and min(map(len, groups.values())) > 1:
+        return list(groups.values())
+    return [list(entries)]
 
 
 def _time(entry: Entry, moment: Moment, names: _Names) -> tuple[float, Event | None]:
@@ -179,7 +188,10 @@ def _time(entry: Entry, moment: Moment, names: _Names) -> tuple[float, Event | N
 
 def _span(entry: Entry, phase: Phase, names: _Names) -> Span:
     start_s, event = _time(entry, names.moment(phase.start), names)
-    stop_s = math.inf if phase.duration_s is None else start_s + phase.duration_s
+    if phase.duration_s is None:
+        stop_s = math.inf
+    else:
+        stop_s = start_s + phase.duration_s
     if phase.stop is not None:
         stop_s = min(stop_s, _time(entry, names.moment(phase.stop), names)[0])
     elif phase.duration_s is None:
@@ -243,7 +255,10 @@ def cut_by_rules(entries: Sequence[Entry], rules: Rules, warn: Callable[[str], N
     for subjects in dict.fromkeys(phase.subjects for phase in rules.phases):
         if not any(subjects.closeness(entry.subject) for entry in entries):
             idle = [repr(phase.name) for phase in rules.phases if phase.subjects == subjects]
-            what, fit = ("phase", "fits") if len(idle) == 1 else ("phases", "fit")
+            if len(idle) == 1:
+                what, fit = "phase", "fits"
+            else:
+                what, fit = "phases", "fit"
             warn(
                 f"{rules.path}: the {what} {format_list(idle)} for {format_list(subjects.patterns)} {fit} nobody."
             )

@@ -50,4 +50,6 @@ class Entry:
         return self.fields.get("subject", "")
 
     def __str__(self) -> str:
-        return f"{self.subject} ({self.name})" if self.subject else self.name
+        if self.subject:
+            return f"{self.subject} ({self.name})"
+        return self.name

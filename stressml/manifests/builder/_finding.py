@@ -124,11 +124,17 @@ def _by_pattern(
     pattern = composed(pattern).replace("\\", "/").removeprefix("./").rstrip("/")
     shortest, longest = _expression(pattern, "[^/]+?"), _expression(pattern, "[^/]+")
     # A download's own files count only where the pattern spells out their name.
-    named = [] if re.search(r"[{*?]", pattern.rpartition("/")[2]) else parts
+    if re.search(r"[{*?]", pattern.rpartition("/")[2]):
+        named = []
+    else:
+        named = parts
     has_suffix = bool(re.search(r"\.[^/{}]*$|\.\{\w+\}$", pattern))
     found, doubtful = [], []
     for entry in entries + named:
-        text = entry.name if has_suffix or entry.path.is_dir() else without_suffix(entry.name)
+        if has_suffix or entry.path.is_dir():
+            text = entry.name
+        else:
+            text = without_suffix(entry.name)
         if match := shortest.fullmatch(text):
             values = {name: value.strip() for name, value in match.groupdict().items()}
             person = "subject" if "subject" in values else next(filter(_names_person, values), None)
@@ -273,7 +279,9 @@ def find_recordings(
     entries, parts = _candidates(folder, others, may_read)
     if pattern:
         found = _by_pattern(entries, parts, pattern, note, warn)
-        return found if found[0].fields else _named_by_code(found)
+        if found[0].fields:
+            return found
+        return _named_by_code(found)
     people = folder / "participants.tsv"
     if (found := _in_bids(entries, note)) and not (may_read and people.exists() and not may_read(people)):
         _add_participants(found, people, warn)
@@ -283,7 +291,9 @@ def find_recordings(
 def guess_pattern(folder: Path, may_read: Callable[[Path], bool] | None) -> str | None:
     """Suggest a pattern for a folder. A BIDS data set needs none."""
     entries, _ = _candidates(folder, lambda _: False, may_read)
-    return None if _in_bids(entries, lambda _: None) else likely_pattern(_one_each(entries))
+    if _in_bids(entries, lambda _: None):
+        return None
+    return likely_pattern(_one_each(entries))
 
 
 def _candidates(
@@ -299,7 +309,10 @@ def _candidates(
         if may_read and not may_read(path):
             continue
         if path.is_dir() or not (others(path) or is_manifest(path)):
-            name = path.absolute().name if path == folder else path.relative_to(folder).as_posix()
+            if path == folder:
+                name = path.absolute().name
+            else:
+                name = path.relative_to(folder).as_posix()
             (parts if is_part else entries).append(Entry(path, composed(name), {}))
     if not entries:
         raise StressMLError(f"{folder}: holds no recordings. Name the folder that does.", path=folder)

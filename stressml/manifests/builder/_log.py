@@ -113,7 +113,10 @@ class _Table:
     def time(self, cell: str, column: int, cells: list[str], elapsed: bool = False) -> Time:
         if cell_type(cell) == "missing":
             return None
-        unit = match[1].lower() if (match := _UNIT.search(self.header[column])) else "s"
+        if match := _UNIT.search(self.header[column]):
+            unit = match[1].lower()
+        else:
+            unit = "s"
         unit_s = 60 if unit.startswith("min") else 0.001 if unit == "ms" else 1
         elapsed |= self.elapsed or unit == "mm:ss" or "elapsed" in normalize_name(self.header[column])
         if (value := parse_time(cell, unit_s, elapsed)) is None:
@@ -133,10 +136,16 @@ class _Table:
             first, last, stop = match[1], match[2], start
         base = replace(base, written=first, has_end=stop is not None or length is not None)
         try:
-            duration_s = None if length is None else self.time(cells[length], length, cells, elapsed=True)
+            if length is None:
+                duration_s = None
+            else:
+                duration_s = self.time(cells[length], length, cells, elapsed=True)
             if isinstance(duration_s, Stamp):
                 raise StressMLError("its duration is a date. Write seconds")
-            stop_time = None if stop is None else self.time(last, stop, cells)
+            if stop is None:
+                stop_time = None
+            else:
+                stop_time = self.time(last, stop, cells)
             return replace(base, start=self.time(first, start, cells), stop=stop_time, duration_s=duration_s)
         except StressMLError as error:
             return replace(base, fault=str(error))

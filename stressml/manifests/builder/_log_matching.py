@@ -104,13 +104,18 @@ def _with_pairs(rows: list[Logged]) -> list[Logged]:
 
 def _is_recording_start(row: Logged, options: LogOptions) -> bool:
     key, named = header_key(row.name), options.recording_start
-    return key == header_key(named) if named else bool(_RECORDING_START.fullmatch(key))
+    if named:
+        return key == header_key(named)
+    return bool(_RECORDING_START.fullmatch(key))
 
 
 def _zero(entry: Entry, rows: list[Logged], options: LogOptions) -> tuple[datetime | None, float, float]:
     """Return a clock time, its place in the recording, and what to add to the log's seconds."""
     named = options.recording_start
-    first_s = entry.start_s if entry.is_waveform else 0.0
+    if entry.is_waveform:
+        first_s = entry.start_s
+    else:
+        first_s = 0.0
     starts = [row.start for row in rows if _is_recording_start(row, options) and row.start is not None]
     if named and not starts and isinstance(typed := parse_time(named, 1, False), Stamp):
         starts = [typed]
@@ -151,7 +156,10 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
             if row.start is None:
                 continue
             start_s = on_axis(row.start)
-            stop_s = start_s + (row.duration_s or 0) if row.stop is None else on_axis(row.stop)
+            if row.stop is None:
+                stop_s = start_s + (row.duration_s or 0)
+            else:
+                stop_s = on_axis(row.stop)
             if stop_s < start_s:
                 raise StressMLError(f"runs backwards, from {start_s:.1f} to {stop_s:.1f} s")
         except OpenQuestionError:
@@ -177,11 +185,10 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
             )
     if zero and clock_times_s and not any(entry.start_s <= s <= entry.stop_s for s in clock_times_s):
         began = zero.isoformat(" ", "seconds").removeprefix("1900-01-01 ")
-        zone = (
-            f"Check {spell('timezone')}"
-            if zero.tzinfo
-            else "It states no time zone, so write times as its clock showed them"
-        )
+        if zero.tzinfo:
+            zone = f"Check {spell('timezone')}"
+        else:
+            zone = "It states no time zone, so write times as its clock showed them"
         raise StressMLError(
             f"none of the log's times, such as {next(r.written for r in rows if isinstance(r.start, Stamp))}, lies "
             f"in the recording, which began at {began} and lasts {entry.stop_s:.0f} s. {zone}, or give "

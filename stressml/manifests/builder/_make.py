@@ -78,7 +78,10 @@ def _check_out(out: Path, overwrite: bool) -> None:
 
 def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
     """Return a test for the files that `events` names, with its fields as wildcards."""
-    places = [] if events is None else [os.path.realpath(place) for place in (events, folder / events)]
+    if events is None:
+        places = []
+    else:
+        places = [os.path.realpath(place) for place in (events, folder / events)]
     templates = [re.split(r"\{\w+\}", composed(place)) for place in places]
 
     def is_log(path: Path) -> bool:
@@ -102,7 +105,10 @@ def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[E
         entries += split_long_table(entry, keep_phases=is_cut)
     if nameless := [entry for entry in entries if not entry.subject]:
         paths = list(dict.fromkeys(entry.name for entry in nameless))
-        problem = f"the pattern {pattern!r} has no {{subject}}. " if pattern else ""
+        if pattern:
+            problem = f"the pattern {pattern!r} has no {{subject}}. "
+        else:
+            problem = ""
         raise StressMLError(
             f"{problem}Which part of {format_list(paths, 4)} names the person? Say it with "
             f"{spell('pattern')}, "
@@ -230,7 +236,10 @@ def make_manifest(
             option="timezone",
         )
     log = LogOptions(parse_zone(timezone) if timezone else None, recording_start, elapsed)
-    rules = None if phases is None else read_rules(phases)
+    if phases is None:
+        rules = None
+    else:
+        rules = read_rules(phases)
     is_log, is_cut = _log_finder(log_name, folder), phases is not None or events is not None
     if out.exists() and is_log(out):
         raise StressMLError(
@@ -242,7 +251,10 @@ def make_manifest(
     check_fields(list(found[0].fields))
     options = ReadOptions(kind, channel, fs, unit, rows, edits=False)
     for entry in found:
-        entry.options = replace(options, **options_of(entry.path)) if options_of else options
+        if options_of:
+            entry.options = replace(options, **options_of(entry.path))
+        else:
+            entry.options = options
     entries = _recordings(found, pattern, is_cut)
     if recurring := in_several_groups(entries):
         cautions.append(
@@ -250,7 +262,10 @@ def make_manifest(
             "different people, give them codes of their own, in the file names or in the column subject."
         )
     # Where nothing is cut, opening is only a check, and one part of a long table stands for all.
-    to_open = entries if is_cut else list({entry.path: entry for entry in entries}.values())
+    if is_cut:
+        to_open = entries
+    else:
+        to_open = list({entry.path: entry for entry in entries}.values())
     for done, entry in enumerate(to_open, 1):
         if why := look_inside(entry):
             entry.problems.append(why)
@@ -259,7 +274,10 @@ def make_manifest(
     if is_cut:
         _cut(entries, rules, log_name, folder, log, cautions.append)
     table, unfit = rows_of(entries, out, is_cut, cautions.append), [e for e in entries if e.problems]
-    remedy = f"\n{_REMEDY}" if rules and any(entry.events for entry in unfit) else ""
+    if rules and any(entry.events for entry in unfit):
+        remedy = f"\n{_REMEDY}"
+    else:
+        remedy = ""
     if not table:
         clues = "".join(f"\n{caution}" for caution in cautions)
         raise StressMLError(f"no recording fits, so nothing was written:{_listed(entries)}{clues}{remedy}")

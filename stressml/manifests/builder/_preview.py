@@ -33,7 +33,9 @@ def permission(check: Callable[[Path], object] | None, notes: list[str]) -> Call
             return False
         return True
 
-    return may_read if check else None
+    if not check:
+        return None
+    return may_read
 
 
 def preview_pattern(
@@ -55,7 +57,8 @@ def preview_pattern(
     """
     notes: list[str] = []
     may_read = permission(check, notes)
-    pattern = guess_pattern(Path(folder), may_read) if pattern is None else pattern
+    if pattern is None:
+        pattern = guess_pattern(Path(folder), may_read)
     found = find_recordings(Path(folder), pattern, lambda _: False, notes.append, notes.append, may_read)
     check_fields(list(found[0].fields))
     return PatternPreview(pattern, [{"path": entry.name} | entry.fields for entry in found], tuple(notes))

@@ -188,7 +188,10 @@ def _document(path: Path) -> dict[str, Any]:
 def read_rules(phases: PathLike | dict[str, Any]) -> Rules:
     path = Path("phases" if isinstance(phases, dict) else phases)
     with wrap_read_errors(path):
-        document = phases if isinstance(phases, dict) else _document(path)
+        if isinstance(phases, dict):
+            document = phases
+        else:
+            document = _document(path)
         if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise StressMLError(
                 f"has format_version {version!r}, but this stressml reads {FORMAT_VERSION}. Update stressml."

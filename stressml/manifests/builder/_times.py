@@ -80,7 +80,10 @@ def parse_time(cell: str, unit_s: float, elapsed: bool) -> float | Stamp | None:
         hour = hour % 12 + 12 * (match["half"].lower() == "p")
     if hour > 24:
         return None
-    zone = parse_zone(match["zone"]) if match["zone"] else None
+    if match["zone"]:
+        zone = parse_zone(match["zone"])
+    else:
+        zone = None
     days = tuple(day + timedelta(hour // 24) for day in days)
     return Stamp(time(hour % 24, minute, second, min(round(part_s * 1e6), 999_999), zone), days)
 
@@ -94,7 +97,10 @@ def seconds_after(zero: datetime, stamp: Stamp, zone: tzinfo | None, stop_s: flo
     """Place a clock time in a recording that runs from `zero` for `stop_s`, on the day that fits it."""
     clock, is_dated = stamp.clock, zero.year > _NO_YEAR
     if zone is None and (zero.tzinfo is None) != (clock.tzinfo is None):
-        has, lacks = ("recording", "log") if zero.tzinfo else ("log", "recording")
+        if zero.tzinfo:
+            has, lacks = "recording", "log"
+        else:
+            has, lacks = "log", "recording"
         raise OpenQuestionError(
             f"the {has} states its time zone, {zero.tzinfo or clock.tzinfo}, but the {lacks} does not. "
             f"In which zone was the {lacks}'s clock? Give it like "

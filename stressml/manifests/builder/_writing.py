@@ -49,7 +49,9 @@ def written_path(path: Path, out: Path) -> str:
         except ValueError:
             text = real.as_posix()  # On another drive.
     # Neither a comment nor a spreadsheet's formula.
-    return f"./{text}" if text[0] in "#%=+-@' " else text
+    if text[0] in "#%=+-@' ":
+        return f"./{text}"
+    return text
 
 
 def _own(columns: dict[str, str], row: dict[str, Any]) -> dict[str, str]:
@@ -80,7 +82,10 @@ def rows_of(
             rows.append(row | {"task": fields.get("task", fields.get("label"))} | _own(entry.columns, row))
         for span in entry.spans:
             times = {"start": round(span.start_s, 6), "stop": round(span.stop_s, 6)}
-            role = "calibration" if span.is_calibration else None
+            if span.is_calibration:
+                role = "calibration"
+            else:
+                role = None
             phase = {"task": span.task, "role": role, "label": span.label or row.get("label")}
             rows.append(row | times | phase | _own(entry.columns | dict(span.columns), row))
     samples = [row for row in rows if not row.get("role")]
@@ -99,9 +104,16 @@ def rows_of(
 
 
 def written_cell(column: str, value: Any) -> str:
-    text = "" if value is None else seconds(value) if isinstance(value, float) else str(value)
+    if value is None:
+        text = ""
+    elif isinstance(value, float):
+        text = seconds(value)
+    else:
+        text = str(value)
     # Three decimals after one or two digits would look like a thousands separator.
-    return f"{text}0" if column == "fs" and text[-4:-3] == "." else text
+    if column == "fs" and text[-4:-3] == ".":
+        return f"{text}0"
+    return text
 
 
 def write_rows(rows: Sequence[dict[str, Any]], out: Path) -> None:

@@ -25,8 +25,14 @@ def comparison_sentences(result: Comparison) -> Iterator[str]:
             f"{result.overall_tests[1]} test{whom}, corrected over {format_count(n_features, 'feature')} (Holm, 1979)."
         )
     if n_tests := int(result.statistics["p_rank"].count()):
-        others = "Each other label" if len(result.labels) > 2 else f"The label {result.labels[1]}"
-        effect = "Cohen's d_z" if result.paired else "Hedges' g"
+        if len(result.labels) > 2:
+            others = "Each other label"
+        else:
+            others = f"The label {result.labels[1]}"
+        if result.paired:
+            effect = "Cohen's d_z"
+        else:
+            effect = "Hedges' g"
         yield (
             f"{others} was tested against {result.reference} by the "
             f"{format_conjunction(result.tests)} tests, "

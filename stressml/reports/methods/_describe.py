@@ -70,7 +70,9 @@ class StudyDescription:
 def _rates(rates_hz: set[float]) -> str:
     if len(rates_hz) > _MOST_RATES:
         return f" at {min(rates_hz):.5g} to {max(rates_hz):.5g} Hz"
-    return f" at {format_conjunction(f'{fs:.5g}' for fs in sorted(rates_hz))} Hz" if rates_hz else ""
+    if rates_hz:
+        return f" at {format_conjunction(f'{fs:.5g}' for fs in sorted(rates_hz))} Hz"
+    return ""
 
 
 def _data_sentences(entries: Sequence[DropLogEntry]) -> Iterator[str]:
@@ -83,9 +85,15 @@ def _data_sentences(entries: Sequence[DropLogEntry]) -> Iterator[str]:
         for signal, n in signals.most_common()
     ]
     people = {entry.subject for entry in entries if entry.account.signal}
-    whose = "" if None in people else f", from {format_count(len(people), 'person', 'people')}"
+    if None in people:
+        whose = ""
+    else:
+        whose = f", from {format_count(len(people), 'person', 'people')}"
     low, median, high = (f"{s:.0f}" for s in np.percentile([a.recorded_s for a in read], [0, 50, 100]))
-    spread = f"a median of {median} s (range {low} to {high} s)" if low != high else f"{median} s"
+    if low != high:
+        spread = f"a median of {median} s (range {low} to {high} s)"
+    else:
+        spread = f"{median} s"
     yield f"The data were {format_conjunction(kinds)}{whose}, lasting {spread}."
     files = {entry.path for entry in entries if entry.account.signal}
     if None not in files and len(files) < len(read):
@@ -143,7 +151,10 @@ def describe_study(
             table, analysis = pd.concat(result.values), comparison_sentences(result)
         ledger = result.ledger or DropLog((), ())
         return _description(ledger.entries, step_sentences(ledger, _without_values(table)), analysis)
-    kinds = {type(item) for item in result} if isinstance(result, list | tuple) else set()
+    if isinstance(result, list | tuple):
+        kinds = {type(item) for item in result}
+    else:
+        kinds = set()
     if kinds == {Tabulated}:
         ledger, rows = hrv_ledger(result), pd.DataFrame([row for item in result for row in item.rows])
         return _description(ledger.entries, step_sentences(ledger, _without_values(rows)), iter(()))
@@ -151,7 +162,10 @@ def describe_study(
         ledgers, entries = score_ledgers(result, model, X, window_s, step_s)
         steps = []
         for name, ledger in ledgers.items():
-            which = "A fitted model" if name is None else f"The model {name}"
+            if name is None:
+                which = "A fitted model"
+            else:
+                which = f"The model {name}"
             steps += [
                 f"{which} was applied to {format_count(len(ledger.entries), 'recording')}.",
                 *step_sentences(ledger),

@@ -31,7 +31,10 @@ from stressml.windows import cut_windows
 
 def _scored_account(scorer: Scorer, sample: Any, score: Score) -> Account:
     try:
-        alone = sample.replace(calibration=None) if isinstance(sample, Record) else sample
+        if isinstance(sample, Record):
+            alone = sample.replace(calibration=None)
+        else:
+            alone = sample
         series, account = beats_with_account(scorer.detector, alone)
     except StressMLError as error:
         return Account().declined(error.reason)
@@ -85,7 +88,10 @@ def hrv_ledger(results: Sequence[Tabulated]) -> DropLog:
         series, account = result.series, result.account
         # A result that an earlier release stored does not know its signal.
         if series is not None:
-            parts = [series] if steps.window_s is None else cut_windows(series, steps.window_s, steps.step_s)
+            if steps.window_s is None:
+                parts = [series]
+            else:
+                parts = cut_windows(series, steps.window_s, steps.step_s)
             known = account or replace(Account.of(series), signal="unknown" if series.stretches else "ibi")
             account = known.settled(series, steps.cleaner, None, [(part, None) for part in parts])
         account = account or Account(reason_kind="bad_input" if result.is_error else "other")

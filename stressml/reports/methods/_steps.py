@@ -106,7 +106,10 @@ def _beats(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]
             "conductance contact for over half of it."
         )
     if values["check_rhythm"]:
-        what = "The beats of minutes" if any_signal else "Minutes"
+        if any_signal:
+            what = "The beats of minutes"
+        else:
+            what = "Minutes"
         yield f"{what} with a rhythm too irregular to judge were left out."
     if (values["min_intervals"] or any_signal) and any(a.has_movement for a in accounts):
         yield "Data with walking or harder movement in the acceleration were declined."
@@ -202,7 +205,10 @@ def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
         yield f"From {which}, counted from the {values['count_from']}, came {measures}."
     elif step == "BaselineRelative":
         own = values["baseline"] == "own"
-        baseline = "the median over the person's recordings" if own else "the person's calibration recording"
+        if own:
+            baseline = "the median over the person's recordings"
+        else:
+            baseline = "the person's calibration recording"
         baseline += ", with equally many windows of each" * (own and values.get("equal_blocks", False))
         yield f"Features were taken as changes from {baseline}{', and as they were' * values['keep_absolute']}."
     elif step == "SimpleImputer" or (step == "BalancedImputer" and not balances(values)):
@@ -211,7 +217,10 @@ def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
         yield "A missing feature was given its mean with all labels weighted equally, and was not flagged."
     elif step == "ClippedScaler":
         weights = [f"{name} by {factor:g}" for name, factor in (values["emphasis"] or {}).items()]
-        weighted = f", and where present weighted: {format_conjunction(weights)}" if weights else ""
+        if weights:
+            weighted = f", and where present weighted: {format_conjunction(weights)}"
+        else:
+            weighted = ""
         yield f"Features were standardised and limited to ±{values['limit']:g} SD{weighted}."
     elif step == "RankSelector":
         if values["k"] != "all":
@@ -227,7 +236,10 @@ def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
             f"the {values['kernel']} kernel and C = {values['C']:g}."
         )
     elif "tuned" in values:
-        trials = f" of up to {format_count(values['n_trials'], 'trial')}" if "n_trials" in values else ""
+        if "n_trials" in values:
+            trials = f" of up to {format_count(values['n_trials'], 'trial')}"
+        else:
+            trials = ""
         yield f"A search{trials} then chose {format_conjunction(values['tuned'])} anew, in place of the values above."
     else:
         yield f"The {'classifier' if values['is_classifier'] else 'next step'} was {values['repr']}."
@@ -252,5 +264,8 @@ def step_sentences(ledger: DropLog, undefined: Collection[str] = ()) -> list[str
         elif step == "IBICleaner":
             found += _cleaning(values, accounts)
         else:
-            found += _features(values, undefined) if step == "HRVFeatures" else _later_step(step, values)
+            if step == "HRVFeatures":
+                found += _features(values, undefined)
+            else:
+                found += _later_step(step, values)
     return list(dict.fromkeys(found))

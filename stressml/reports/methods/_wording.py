@@ -5,8 +5,12 @@ from collections.abc import Iterable
 
 def format_conjunction(items: Iterable[object]) -> str:
     *others, last = dict.fromkeys(map(str, items))
-    return f"{', '.join(others)} and {last}" if others else last
+    if others:
+        return f"{', '.join(others)} and {last}"
+    return last
 
 
 def percent(share: float) -> str:
-    return "under 0.1%" if 0 < share < 0.0005 else f"{share:.1%}"
+    if 0 < share < 0.0005:
+        return "under 0.1%"
+    return f"{share:.1%}"

@@ -50,9 +50,9 @@ def _new_time_s(review: "Review", body: dict[str, Any], name: str, reach_s: floa
     if not record.start_s <= time_s <= record.stop_s:
         raise StressMLError(f"{time_s:.3f} s is outside the recording. Choose a time in it.")
     has_signal = record.kind != "ibi"
-    return (
-        review.snap(time_s, reach_s) if body.get("snap") and (has_signal or not reach_s) else round(time_s, 5)
-    )
+    if body.get("snap") and (has_signal or not reach_s):
+        return review.snap(time_s, reach_s)
+    return round(time_s, 5)
 
 
 def _do(review: "Review", body: dict[str, Any]) -> float | None:

@@ -79,7 +79,9 @@ class Reviews:
 
     def find(self, entry: Entry) -> Opened:
         opened = self._open.get(entry.id)
-        return opened if opened and opened.entry.options == entry.options else self.open(entry.check())
+        if opened and opened.entry.options == entry.options:
+            return opened
+        return self.open(entry.check())
 
 
 def opened_by(request: Request) -> Opened:

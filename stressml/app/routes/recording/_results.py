@@ -53,7 +53,9 @@ def _read_calibration(opened: Opened, phase: Any) -> Any:
 def _plain(opened: Opened, message: str) -> str:
     """Take the file's name from before a message, since the page shows it."""
     words = message.removeprefix(f"{opened.review.record.name}: ")
-    return f"It {words}" if words.startswith(("has ", "is ", "holds ")) else words[:1].upper() + words[1:]
+    if words.startswith(("has ", "is ", "holds ")):
+        return f"It {words}"
+    return words[:1].upper() + words[1:]
 
 
 def _figures(opened: Opened, span: Span) -> dict[str, Any]:
@@ -208,7 +210,10 @@ def change_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     manifest = workspace.inside(opened.manifest)
     with opened.editing:
         if body.get("do") == "remove":
-            start_s = None if body.get("start_s") is None else number(body, "start_s")
+            if body.get("start_s") is None:
+                start_s = None
+            else:
+                start_s = number(body, "start_s")
             stressml.manifests.remove_phase(
                 manifest, entry.path, name, start_s=start_s, options=entry.options
             )

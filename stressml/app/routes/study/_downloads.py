@@ -48,9 +48,10 @@ class _Study:
         manifest = workspace.manifest
         self.manifest = workspace.shown(manifest) if manifest else None
         self.options = {**workspace.options, "edits": workspace.edits}
-        self.entries = (
-            in_manifest(workspace, manifest) if manifest else list(filter(_is_open, workspace.entries()))
-        )
+        if manifest:
+            self.entries = in_manifest(workspace, manifest)
+        else:
+            self.entries = list(filter(_is_open, workspace.entries()))
         self.groups = by_flags(self.entries)
 
     def records(self, every_row: bool) -> list[Any]:
@@ -68,7 +69,10 @@ class _Study:
     def offers(self) -> list[_Offer]:
         if not self.entries:
             return []
-        unit = "phase" if self.manifest else "recording"
+        if self.manifest:
+            unit = "phase"
+        else:
+            unit = "recording"
         offers = [
             _Offer(
                 "hrv.csv",
@@ -77,7 +81,10 @@ class _Study:
                 ("hrv", "--format", "csv"),
             )
         ]
-        records = self.records(every_row=True) if self.manifest else []
+        if self.manifest:
+            records = self.records(every_row=True)
+        else:
+            records = []
         if has_subjects := records and all(record.subject for record in records):
             about = "The same figures, with the phases side by side. For SPSS or jamovi."
             offers.append(
@@ -100,7 +107,10 @@ class _Study:
             if all(names) and len(set(names)) > 1 and names not in seen:
                 seen.append(names)
                 words = ("compare", *["--label-column", "task"] * (column == "task"))
-                title = "Comparison of phases" if column == "task" else "Comparison of labels"
+                if column == "task":
+                    title = "Comparison of phases"
+                else:
+                    title = "Comparison of labels"
                 offers.append(
                     _Offer(f"compare_{column}.html", title, "A statistical test of each figure.", words)
                 )
@@ -116,7 +126,10 @@ class _Study:
             inputs = [[*(shown(entry.path) for entry in own), *flags] for flags, own in self.groups.items()]
         lines = []
         for number, given in enumerate(inputs, 1):
-            file = offer.name.replace(".", f"_{number}.") if inputs[1:] else offer.name
+            if inputs[1:]:
+                file = offer.name.replace(".", f"_{number}.")
+            else:
+                file = offer.name
             line = command("stressml", name, *given, *words)
             lines.append(f"{line} {'>' if file.endswith('.csv') else '--report'} {file}")
         return lines
@@ -128,7 +141,10 @@ class _Study:
         version = self.features, rows, list(map(version_of, self.entries))
         if (last := store.get("last")) is None or last[0] != version:
             has_eda = self.options.get("kind") == "eda" or any(record.eda is not None for record in records)
-            names = self.features.split(",") if self.features else ["standard", *["eda"] * has_eda]
+            if self.features:
+                names = self.features.split(",")
+            else:
+                names = ["standard", *["eda"] * has_eda]
             store["last"] = last = version, stressml.tabulate_hrv(records, names, progress=progress)
         return last[1]
 
@@ -146,7 +162,10 @@ def _write(
     reports, is_table = stressml.reports, offer.name.endswith(".csv")
     if offer.words[0] == "compare":
         progress("Reading the recordings", 0, 0)
-        column = "task" if "task" in offer.words else "label"
+        if "task" in offer.words:
+            column = "task"
+        else:
+            column = "label"
         data = stressml.read_manifest(
             str(study.manifest), any_labels=True, label_column=column, **study.options
         )
@@ -172,7 +191,10 @@ def _write(
         rows = [row for result in results for row in result.rows]
         write_csv(file, rows, [name for name in rows[0] if name != "undefined"])
     # The command prints these beside its table, which has no column for them.
-    warnings = [f"{each.name}: {words}" for each in results for words in each.warnings()] if is_table else []
+    if is_table:
+        warnings = [f"{each.name}: {words}" for each in results for words in each.warnings()]
+    else:
+        warnings = []
     return sum(result.series is None for result in results), warnings
 
 
@@ -204,7 +226,10 @@ def _download(request: Request, body: dict[str, Any]) -> Any:
         if (offer := offers.get(str(body.get("name")))) is None:
             raise StressMLError("This study does not give that download. Load the page again.")
         n_empty, warnings = _write(file, study, offer, kept(request, "study_figures"), progress)
-        unit = "phase" if study.manifest else "recording"
+        if study.manifest:
+            unit = "phase"
+        else:
+            unit = "recording"
         return {
             "text": file.getvalue().encode(errors="backslashreplace").decode(),
             "note": f"{format_count(n_empty, unit)} gave no result, and the file says why."

@@ -30,7 +30,10 @@ def _measured(entry: Entry) -> dict[str, Any]:
         record = entry.read()
         (row,) = review_study([record])
     except Exception as error:  # One recording must not keep the others from their rows.
-        why = str(error) if isinstance(error, StressMLError) else f"stressml failed at it ({error!r})."
+        if isinstance(error, StressMLError):
+            why = str(error)
+        else:
+            why = f"stressml failed at it ({error!r})."
         row = {"reason": why, "is_error": True, "affected_share": 1.0, "losses": [], "warnings": []}
     else:
         row["events"] = dict(Counter(event.name for event in record.events))
@@ -45,9 +48,10 @@ def _commands(workspace: Workspace, entries: list[Entry]) -> list[str]:
     if manifest and len(listed) == len(entries):
         whole = manifest
     elif workspace.path and workspace.path != manifest and not any(entry.options for entry in listed):
-        whole = (
-            workspace.path if all(entry.path.is_relative_to(workspace.path) for entry in entries) else None
-        )
+        if all(entry.path.is_relative_to(workspace.path) for entry in entries):
+            whole = workspace.path
+        else:
+            whole = None
     if whole and not any(map(is_answered, entries)):
         return [command("stressml", "review", workspace.shown(whole), *flags)]
     return [

@@ -35,7 +35,10 @@ def is_answered(entry: Entry) -> bool:
 
 
 def in_manifest(workspace: Workspace, manifest: Path | None) -> list[Entry]:
-    listed = stressml.manifests.list_recordings(manifest, **workspace.options).recordings if manifest else []
+    if manifest:
+        listed = stressml.manifests.list_recordings(manifest, **workspace.options).recordings
+    else:
+        listed = []
     named = {(os.path.abspath(each.path), each.options.get("rows")) for each in listed}
     return [e for e in workspace.entries() if (str(e.path), e.listed_options.get("rows")) in named]
 

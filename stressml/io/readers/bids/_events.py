@@ -46,7 +46,9 @@ def _applying(path: Path, ending: str) -> list[Path]:
 def events_file_of(path: Path) -> Path | None:
     """Return the nearest table of events. Unlike JSON files, tables are not merged."""
     is_bids = re.fullmatch(r"(sub-.*_(i?eeg|emg)|.*_physio)\.[\w.]+", path.name, re.I)
-    return next(reversed(inherited(path, "events.tsv")), None) if is_bids else None
+    if not is_bids:
+        return None
+    return next(reversed(inherited(path, "events.tsv")), None)
 
 
 def _marker(cells: dict[str, str], decimal: str) -> Marker:
@@ -67,7 +69,10 @@ def _table(path: Path) -> list[Marker]:
     separator = next((mark for mark in "\t;," if lines and mark in lines[0]), " ")
     # Line by line, so that a stray quote swallows no later event.
     rows = [[cell.strip() for cell in next(csv.reader([line], delimiter=separator))] for line in lines]
-    header = [name.lower().replace(" ", "_") for name in rows[0]] if rows else []
+    if rows:
+        header = [name.lower().replace(" ", "_") for name in rows[0]]
+    else:
+        header = []
     if "onset" not in header:
         raise StressMLError("has no column named onset")
     listed = [dict(zip(header, row)) for row in rows[1:] if any(row)]

@@ -26,7 +26,9 @@ _MOST_JSON_BYTES = 2**24
 def find_sidecars(path: Path) -> list[Path]:
     """Return the JSON files that apply, the most general first. The table of events, if any, follows them."""
     found = inherited(path, "physio.json")
-    return [*found, events] if found and (events := events_file_of(path)) else found
+    if found and (events := events_file_of(path)):
+        return [*found, events]
+    return found
 
 
 def _description(sidecars: list[Path]) -> dict[str, Any]:
@@ -50,7 +52,10 @@ def _values(path: Path, names: list[str]) -> np.ndarray:
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         first_row = file.readline(2**20).strip()
     # Against the standard, some converters repeat the names, or part the cells with spaces.
-    separator = "\t" if "\t" in first_row else r"\s+"
+    if "\t" in first_row:
+        separator = "\t"
+    else:
+        separator = r"\s+"
     has_header = re.split(separator, first_row) == names
     try:
         table = pd.read_csv(
@@ -86,7 +91,10 @@ def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recor
         fs = stated_number(fs, "SamplingFrequency")
     channels = []
     for name, values in zip(names, _values(path, names)):
-        unit = described[name].get("Units", "") if isinstance(described.get(name), dict) else ""
+        if isinstance(described.get(name), dict):
+            unit = described[name].get("Units", "")
+        else:
+            unit = ""
         channels.append(Channel(name, values, fs, str(unit)))
     cardiac = [c for c in channels if "cardiac" in c.name.lower() and kind_named(c) not in WAVEFORM_KINDS]
     # Beside it may lie a column such as cardiac_trigger.
@@ -100,7 +108,10 @@ def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recor
     is_in_doubt = kind_named(chosen) is None or any(chosen is channel for channel in cardiac)
     if is_in_doubt and options.kind is None:
         options = replace(options, kind=_judge_cardiac(chosen, options))
-        what = "an ECG" if options.kind == "ecg" else "a pulse wave"
+        if options.kind == "ecg":
+            what = "an ECG"
+        else:
+            what = "a pulse wave"
         notes.append(f"{chosen.name!r} was judged {what} by its shape")
     elif (
         is_in_doubt and options.kind == "ecg" and is_plainly_pulse(chosen.signal, options.rate_hz(chosen.fs))

@@ -25,7 +25,9 @@ def _text(content: bytes) -> str:
 def first_onset_s(blocks: np.ndarray) -> float:
     """Return how long after the header's whole second the first sample came."""
     timing = re.match(rb"[+-]\d+\.?\d*(?=[\x14\x15])", blocks[:1].tobytes())
-    return float(timing[0]) if timing else 0.0
+    if timing:
+        return float(timing[0])
+    return 0.0
 
 
 def annotations_in(blocks: np.ndarray, zero_s: float) -> list[Marker]:
@@ -52,11 +54,17 @@ def start_of(header: bytes, zero_s: float) -> datetime | None:
             day, month, year = int(full[1]), _MONTHS.index(full[2]) + 1, int(full[3])
         else:
             day, month, year = map(int, re.findall(r"\d+", stamp[:8]))
-            year += 1900 if year >= 85 else 2000
+            if year >= 85:
+                year += 1900
+            else:
+                year += 2000
         hour, minute, second = map(int, re.findall(r"\d+", stamp[8:]))
         # Faros recorders add their time zone.
         stated = re.search(r"TZ=([+-]\d{4})", recording)
-        zone = datetime.strptime(stated[1], "%z").tzinfo if stated else None
+        if stated:
+            zone = datetime.strptime(stated[1], "%z").tzinfo
+        else:
+            zone = None
         start = unless_placeholder(datetime(year, month, day, hour, minute, second, tzinfo=zone))
         return start and start + timedelta(seconds=zero_s)
     except (ValueError, OverflowError):

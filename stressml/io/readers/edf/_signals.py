@@ -110,7 +110,10 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     annotations = _annotation_signals(path, fields, widths, edf.num_data_records)
     if discontinuous and not annotations:
         raise StressMLError(f"is discontinuous, but lacks the annotations that time its blocks. {DAMAGED}")
-    onsets_s = _block_onsets_s(annotations[0]) if discontinuous else None
+    if discontinuous:
+        onsets_s = _block_onsets_s(annotations[0])
+    else:
+        onsets_s = None
     channels = []
     for number, signal in enumerate(edf.signals):
         if onsets_s is not None:
@@ -124,7 +127,10 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     recording = to_recording(channels, options)
 
     notes: list[str] = []
-    zero_s = first_onset_s(annotations[0]) if annotations else 0.0
+    if annotations:
+        zero_s = first_onset_s(annotations[0])
+    else:
+        zero_s = 0.0
     if not (markers := listed_markers(events_file_of(path), notes)):
         markers = [marker for blocks in annotations for marker in annotations_in(blocks, zero_s)]
         named = [pair for pair in zip(channels, edf.signals) if is_named_trigger(pair[0].name)]

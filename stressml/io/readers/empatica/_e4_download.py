@@ -42,17 +42,23 @@ def _read_file(kind: str, path: Path, options: ReadOptions, zero: str) -> Record
         start_s = _empatica.seconds_between(zero, _empatica.start_time(path))
         if kind == "ibi":
             series = _empatica.read_e4_intervals(path, options)
-            return series.replace(times_s=series.times_s + start_s, start_s=start_s) if start_s else series
-        recording = (
-            _empatica.read_e4_movement(path) if kind == "acc" else _empatica.read_e4_signal(path, options)
-        )
+            if start_s:
+                return series.replace(times_s=series.times_s + start_s, start_s=start_s)
+            return series
+        if kind == "acc":
+            recording = _empatica.read_e4_movement(path)
+        else:
+            recording = _empatica.read_e4_signal(path, options)
         return recording.replace(start_s=start_s)
 
 
 def _on_clock(record: Recording | IBISeries, zero: str, folder: Path | None) -> Recording | IBISeries:
     """Add the start time, and the tags of a download's folder. Bad tags do not cost the recording."""
     record = record.replace(clock_zero=_empatica.moment_of(zero))
-    found = sorted(path for path in folder.iterdir() if TAGS_FILE.fullmatch(path.name)) if folder else []
+    if folder:
+        found = sorted(path for path in folder.iterdir() if TAGS_FILE.fullmatch(path.name))
+    else:
+        found = []
     found = [path for path in found if path.name.lower() == "tags.csv"] or found
     try:
         if len(found) > 1:
@@ -86,7 +92,10 @@ def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
             f"Download it again{', or give ' * bool(others)}{' or '.join(others)}."
         )
     # Whichever file is read, start and stop mean the same moments.
-    clock = files["ppg"] if "ppg" in files and _empatica.has_rows(files["ppg"]) else files[kind]
+    if "ppg" in files and _empatica.has_rows(files["ppg"]):
+        clock = files["ppg"]
+    else:
+        clock = files[kind]
     with wrap_read_errors(clock.name):
         check_file(clock)
         zero = _empatica.start_time(clock)

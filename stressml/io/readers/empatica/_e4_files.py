@@ -55,7 +55,9 @@ def _rate_hz(header: re.Match[str]) -> int:
 def _without_exponent(time: str) -> str:
     """Write out a Unix time that has kept its seconds."""
     is_whole = re.fullmatch(r"1[.,]\d{9,}E.*", time, re.I)
-    return f"{float(time.replace(',', '.')):.6f}" if is_whole else time
+    if is_whole:
+        return f"{float(time.replace(',', '.')):.6f}"
+    return time
 
 
 def start_time(path: Path) -> str:
@@ -89,7 +91,9 @@ def moment_of(start: str) -> datetime | None:
     """Return a start time as a date and time, unless a spreadsheet has cut it short."""
     if re.fullmatch(r"\d{10}([.,]\d+)?", start):
         return datetime.fromtimestamp(float(start.replace(",", ".")), UTC)
-    return clock_time(start) if start.count(":") >= 2 else None
+    if start.count(":") >= 2:
+        return clock_time(start)
+    return None
 
 
 def read_tags(path: Path, zero: str) -> tuple[Event, ...]:

@@ -33,7 +33,9 @@ _Table = tuple[str, np.ndarray, tuple[str, ...]]
 
 
 def frames_hz(times_s: np.ndarray) -> float:
-    return 1 / float(np.median(np.diff(times_s))) if len(times_s) > 1 else np.nan
+    if len(times_s) > 1:
+        return 1 / float(np.median(np.diff(times_s)))
+    return np.nan
 
 
 def steadied(frames: np.ndarray) -> np.ndarray:
@@ -50,7 +52,9 @@ def steadied(frames: np.ndarray) -> np.ndarray:
     times_s = clock.start_s + clock.elapsed_s(clock.fs, np.arange(len(frames)))
     # The events are on the clock of the stamps, and no gap may be closed up.
     is_near = np.abs(times_s - frames[:, 0]).max() < LONGEST_BRIDGE_S and np.all(np.diff(times_s) > 0)
-    return np.c_[times_s, frames[:, 1:]] if is_near else frames
+    if is_near:
+        return np.c_[times_s, frames[:, 1:]]
+    return frames
 
 
 def on_grid(frames: np.ndarray, first: int) -> np.ndarray:
@@ -166,9 +170,9 @@ def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None
         return None
     header, rows, notes = found
     if header == FRAMES_HEADER and options.kind in (None, "ppg"):
-        return (
-            _camera(rows, options, notes) if np.isfinite(rows).all() and np.diff(rows[:, 0]).all() else None
-        )
+        if np.isfinite(rows).all() and np.diff(rows[:, 0]).all():
+            return _camera(rows, options, notes)
+        return None
     if header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None:
         series = as_intervals(rows)
         return series.replace(notes=("read as a chest strap's intervals in ms", *series.notes, *notes))

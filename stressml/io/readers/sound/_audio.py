@@ -26,7 +26,10 @@ def _read_frames(path: Path, first: int, stop: int) -> np.ndarray:
     with wrap_read_errors(path), soundfile.SoundFile(path) as file:
         # MP3 files come here only from records that an earlier release stored.
         is_mp3 = file.format == "MP3"
-        run_in = min(first, _MP3_RUN_IN) if is_mp3 else 0
+        if is_mp3:
+            run_in = min(first, _MP3_RUN_IN)
+        else:
+            run_in = 0
         if file.seek(first - run_in) != first - run_in:
             raise StressMLError(f"has no samples where its header says that they are. {DAMAGED}")
         frames = file.read(stop - first + run_in, always_2d=True)[run_in:]
@@ -47,7 +50,9 @@ def _only_sound(frames: np.ndarray) -> int | None:
     loudest = int(spread.argmax())
     live = np.flatnonzero(spread > 1e-3 * spread[loudest])
     alike = all(abs(np.corrcoef(frames[:, loudest], frames[:, other])[0, 1]) > 0.9 for other in live)
-    return loudest if alike else None
+    if not alike:
+        return None
+    return loudest
 
 
 def _to_recording(
@@ -57,7 +62,10 @@ def _to_recording(
     options: ReadOptions,
     start_s: float = 0.0,
 ) -> Recording:
-    names = ["left", "right"] if len(signals) == 2 else [""] * len(signals)
+    if len(signals) == 2:
+        names = ["left", "right"]
+    else:
+        names = [""] * len(signals)
     if len(signals) > 1 and options.channel is None and len(signals[0]):
         opening = read_frames(0, min(len(signals[0]), 60 * fs, 2**22))
         options = replace(options, channel=_only_sound(np.nan_to_num(opening)))

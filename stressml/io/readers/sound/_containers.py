@@ -60,7 +60,9 @@ def _chunks_end(file: BinaryIO, n_bytes: int) -> int | None:
                 return start + long_size
             is_largest = any(abs(size - largest) <= _SLACK_BYTES for largest in _LARGEST_SIZES)
             is_unfilled = size == 0 and not re.fullmatch(rb"|LIST|id3 |ID3 |cue ", file.read(4))
-            return None if is_unfilled or (is_largest and start + size > n_bytes) else start + size
+            if is_unfilled or (is_largest and start + size > n_bytes):
+                return None
+            return start + size
         file.seek(start + size + size % 2)
     return 0
 
@@ -138,11 +140,9 @@ def check_whole(path: Path, container: str | None) -> tuple[str, ...]:
         else:
             end = 0
     check_complete(end, path)
-    return (
-        ()
-        if is_closed
-        else (f"it has no {'end mark' if container == 'ogg' else 'stated length'}, so it may be cut short",)
-    )
+    if is_closed:
+        return ()
+    return (f"it has no {'end mark' if container == 'ogg' else 'stated length'}, so it may be cut short",)
 
 
 def stated_mp3_frames(path: Path) -> int:
@@ -150,7 +150,9 @@ def stated_mp3_frames(path: Path) -> int:
     head = _opening(path).lstrip(b"\0")[:64]
     if (xing := re.search(rb"(?:Xing|Info)\0\0\0(.)(.{4})", head, re.S)) and xing[1][0] & 1:
         return int.from_bytes(xing[2])
-    return int.from_bytes(head[50:54]) if head[36:40] == b"VBRI" else 0
+    if head[36:40] == b"VBRI":
+        return int.from_bytes(head[50:54])
+    return 0
 
 
 def is_cut_frame(frame: bytes, container: str, fs: int) -> bool:

@@ -119,12 +119,18 @@ def open_track(path: Path, container: str) -> Track:
     with opened(path, container) as media:
         stream = _main_stream(media)
         # Only this container's duration is a statement. That of others may be a guess from the bit rate.
-        stated_s = float(stream.duration * stream.time_base) if container == "mov" and stream.duration else 0
+        if container == "mov" and stream.duration:
+            stated_s = float(stream.duration * stream.time_base)
+        else:
+            stated_s = 0
         (stamps, offsets, lengths), times_s, fs, n_channels = _scan(media, stream, container)
         firsts = _firsts(lengths, times_s, fs, float(stream.time_base))
         # In a film, the sound may start after the picture.
         has_picture = container in FILMS and media.streams.video
-        late_s = times_s[lengths > 0][0] - (media.start_time or 0) / av.time_base if has_picture else 0
+        if has_picture:
+            late_s = times_s[lengths > 0][0] - (media.start_time or 0) / av.time_base
+        else:
+            late_s = 0
         number, n_tracks = stream.index, len(media.streams.audio)
     n_samples = int(firsts[-1] + lengths[-1])
     if stated_s * 0.99 - n_samples / fs > _LEAST_SHORTFALL_S or (
@@ -159,7 +165,10 @@ def _packets_from(track: Track, wanted: int) -> Iterator[tuple[int, Any]]:
 
 def _as_floats(frame: Any) -> np.ndarray:
     values = frame.to_ndarray()
-    values = values.T if frame.format.is_planar else values.reshape(frame.samples, -1)
+    if frame.format.is_planar:
+        values = values.T
+    else:
+        values = values.reshape(frame.samples, -1)
     if values.dtype.kind == "f":
         return values
     return values / 2.0 ** (8 * values.itemsize - 1) - (values.dtype.kind == "u")

@@ -40,7 +40,9 @@ def _lasts(frames: Frames, is_kept: np.ndarray, least_s: float = _LEAST_COVERED_
 
 
 def _heart_rate_bpm(recording: Recording) -> float | None:
-    return None if (beats := beats_of(recording)) is None else beats.heart_rate_bpm
+    if (beats := beats_of(recording)) is None:
+        return None
+    return beats.heart_rate_bpm
 
 
 def _no_fingertip(frames: Frames | None, also: str = "") -> StressMLError:
@@ -134,7 +136,10 @@ def read_film(
             return read_sound()
         return _asked_picture(read_frames(path, container), options)
     try:
-        frames = read_frames(path, container) if may_show_fingertip(path, container) else None
+        if may_show_fingertip(path, container):
+            frames = read_frames(path, container)
+        else:
+            frames = None
     except StressMLError:
         if not has_sound:
             raise

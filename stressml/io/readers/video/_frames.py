@@ -85,7 +85,10 @@ def _read_frames(path: Path, container: str, state: tuple[int, ...]) -> Frames:
             for n_frames, frame in enumerate(media.decode(stream), 1):
                 check_limit(n_frames, _MOST_FRAMES, "frames")
                 # AVI has no times of frames. The packet that brings one out of the decoder stands for it.
-                stamp = frame.dts if container == "avi" else frame.pts
+                if container == "avi":
+                    stamp = frame.dts
+                else:
+                    stamp = frame.pts
                 # Frames lean on earlier ones, so damage lasts until the next key frame.
                 is_damaged = frame.is_corrupt or (is_damaged and not frame.key_frame)
                 if stamp is not None and not is_damaged:

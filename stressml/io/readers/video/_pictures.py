@@ -20,7 +20,9 @@ _LEAST_REDNESS = 2.4
 
 def _some_rows(pixels: np.ndarray) -> np.ndarray:
     # An odd step meets every row of a codec's blocks.
-    return pixels[:: (len(pixels) // _ENOUGH_ROWS - 1) | 1] if len(pixels) > _ENOUGH_ROWS else pixels
+    if len(pixels) > _ENOUGH_ROWS:
+        return pixels[:: (len(pixels) // _ENOUGH_ROWS - 1) | 1]
+    return pixels
 
 
 def _pixels(plane: Any, n_bits: int) -> np.ndarray:
@@ -64,7 +66,10 @@ def measure(frame: Any) -> tuple[float, float, float, float]:
     n_bits = int(planar[1] or 8)
     y, u, v = (_pixels(plane, n_bits) for plane in frame.planes[:3])
     is_full = frame.color_range == _FULL_RANGE or "j" in frame.format.name
-    black, y_gain, uv_gain = (0, 1.0, 1.0) if is_full else (16, 255 / 219, 255 / 224)
+    if is_full:
+        black, y_gain, uv_gain = 0, 1.0, 1.0
+    else:
+        black, y_gain, uv_gain = 16, 255 / 219, 255 / 224
     step = 2 ** (n_bits - 8)
     level = (_mean(y) / step - black) * y_gain
     of_red, of_blue = _WEIGHTS.get(int(frame.colorspace), _BT601)

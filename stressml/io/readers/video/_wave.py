@@ -86,14 +86,19 @@ def beats_of(recording: Recording) -> IBISeries | None:
 
     with suppress(StressMLError):
         series = BeatDetector().detect(recording)
-        return None if why_unusable(series, recording.kind) else series
+        if why_unusable(series, recording.kind):
+            return None
+        return series
     return None
 
 
 def _keeps_time_with_keys(beats: IBISeries, frames: Frames) -> bool:
     """Whether beats keep their place between the key frames. A heart drifts, even at the same mean rate."""
     keys_s = frames.times_s[frames.is_key]
-    times_s = beats.times_s[(beats.times_s > keys_s[0]) & (beats.times_s < keys_s[-1])] if len(keys_s) else []
+    if len(keys_s):
+        times_s = beats.times_s[(beats.times_s > keys_s[0]) & (beats.times_s < keys_s[-1])]
+    else:
+        times_s = []
     if len(times_s) < _FEWEST_LOCKED_BEATS:
         return False
     turns = np.interp(times_s, keys_s, np.arange(len(keys_s)))
@@ -111,4 +116,6 @@ def rhythm_of(frames: Frames, is_kept: np.ndarray) -> Literal["pulse", "lamp", "
         return None
     if swing > _DEEPEST_PULSE * np.median(frames.colours[is_kept].max(axis=1)) or _is_one_tone(strongest):
         return "lamp"
-    return None if beats is None else "pulse"
+    if beats is None:
+        return None
+    return "pulse"

@@ -57,7 +57,8 @@ def _decode(content: bytes) -> tuple[list[_Beat], int, float | None, list[tuple[
                 is_defining = text.startswith(b"## annotation type")
             elif is_comment and not is_defining:
                 comments.append((sample, text.decode(errors="replace")))
-            fs = float(stated[1]) if stated else fs
+            if stated:
+                fs = float(stated[1])
             i += (amount + 1) // 2
         elif code in lasting:
             lasting[code] = amount
@@ -116,7 +117,10 @@ def read_annotations(path: Path, options: ReadOptions) -> IBISeries:
     beats = _of_one_lead(beats, fs, options)
     samples, rows = np.unique([beat.sample for beat in beats], return_index=True)
     labels = [beats[row].label for row in rows]
-    pairs = None if set(labels) <= _UNCLASSIFIED else [a + b for a, b in pairwise(labels)]
+    if set(labels) <= _UNCLASSIFIED:
+        pairs = None
+    else:
+        pairs = [a + b for a, b in pairwise(labels)]
     series = IBISeries.from_beats(samples / fs, beat_labels=pairs)
     series = build_series(
         series, f"read as WFDB beat annotations at {fs:g} Hz, leaving out {n_others} other marks"

@@ -66,11 +66,17 @@ def read_signals(path: Path, options: ReadOptions) -> Recording:
     if layout is header and not any(Path(name).stem == path.stem for name in names):
         notes = [note for name in sorted(names) for note in check_own_part(path, path.parent / name)]
     # The length is optional in a header.
-    whole = None if header.sig_len else wfdb.rdrecord(record_name(path), smooth_frames=False).e_p_signal
+    if header.sig_len:
+        whole = None
+    else:
+        whole = wfdb.rdrecord(record_name(path), smooth_frames=False).e_p_signal
     channels = []
     for number, per_frame in enumerate(layout.samps_per_frame):
         read = partial(_read_part, path.absolute(), number, per_frame)
-        signal = whole[number] if whole else LazySignal(read, 0, header.sig_len * per_frame)
+        if whole:
+            signal = whole[number]
+        else:
+            signal = LazySignal(read, 0, header.sig_len * per_frame)
         name = layout.sig_name[number] or ""
         channels.append(Channel(name, signal, header.fs * per_frame, layout.units[number]))
     recording = to_recording(channels, options)
