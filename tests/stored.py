@@ -251,7 +251,7 @@ def _records():
     rest = read("study/P01.txt", stop_s=70)
     ecg = stressml.Recording(simulate_ecg(simulate_beats(12), 12, 250).astype(np.float32), 250, "ecg")
     # Only long signals stay on disk, so these short ones are treated as long.
-    with mock.patch("stressml.io._recording._in_memory", lambda recording, *_, **__: recording):
+    with mock.patch("stressml.io._recording.in_memory", lambda recording, *_, **__: recording):
         on_disk = {name: read(f"signals/{name}") for name in SIGNALS}
     return {
         **on_disk,

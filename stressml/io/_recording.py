@@ -2,128 +2,36 @@
 
 import math
 import os
-import re
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from stressml._support.files import PathLike, file_state
 from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Sheet
-from stressml.io._guards import check_file, wrap_read_errors
+from stressml.io._content import Content, in_memory, read_content
+from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, Rows, RowsLike
-from stressml.io.archives._gzip import inflate, unpack_gzip
-from stressml.io.archives._scratch import UNPACK, allowance_bytes, scratch_folder
-from stressml.io.archives._zip import unpack_zip
 from stressml.io.edits._attaching import with_edits
 from stressml.io.inference._interpret import interpret, recordings_in
 from stressml.io.inference._long_tables import Pooled, has_column, is_long, with_categories
-from stressml.io.readers._apple_health import HealthExport, read_zipped_export
-from stressml.io.readers._registry import locate, may_hold_several, reader_for
-from stressml.io.readers.recorder._details import details_file, with_details
+from stressml.io.readers._apple_health import HealthExport
+from stressml.io.readers._registry import locate, may_hold_several
 from stressml.records import (
     MAX_INTERVAL_MS,
     WAVEFORM_KINDS,
     Deferred,
     IBISeries,
-    LazySignal,
     Record,
     Recording,
 )
 
-# Longer signals stay on disk and are read in blocks.
-_MOST_SAMPLES_READ_AT_ONCE = 2**21
-# The samples of a packed file are all loaded, since its scratch copy does not last.
-MAX_PACKED_SAMPLES = 2**28
-_BIDS_PHYSIOLOGY = re.compile(r".*_physio\.tsv(\.gz)?", re.I)
-_PACKED_SUFFIXES = (".gz", ".zip", ".xdfz")
-Content = Recording | IBISeries | Sheet | HealthExport
 # What was last parsed, under the state of its file and the options. A long table stays, since each of
 # its recordings is asked for in turn. Anything else waits only from `row_groups` to its first use.
 _kept: dict[tuple[Any, ...], Content] = {}
-
-
-def _in_memory(recording: Recording, most_samples: int = _MOST_SAMPLES_READ_AT_ONCE) -> Recording:
-    signal, *axes = (
-        np.asarray(part) if isinstance(part, LazySignal) and len(part) <= most_samples else part
-        for part in (recording.signal, *recording.axes)
-    )
-    return recording.replace(
-        signal=signal,
-        axes=tuple(axes),
-        exercise_s=recording.exercise_s,
-        ecg=recording.ecg and _in_memory(recording.ecg, most_samples),
-        eda=recording.eda and _in_memory(recording.eda, most_samples),
-        movement=recording.movement and _in_memory(recording.movement, most_samples),
-        alternatives=tuple(_in_memory(other, most_samples) for other in recording.alternatives),
-    )
-
-
-def _read_plain(path: Path, options: ReadOptions, origin: Path) -> Content:
-    """Read a file that is not packed. Its JSON, if it needs one, lies with `origin`."""
-    file = locate(path)
-    if _BIDS_PHYSIOLOGY.fullmatch(origin.name):
-        check_file(file)
-        bids = import_module("stressml.io.readers.bids._physio")
-        if sidecars := bids.find_sidecars(origin):
-            return bids.read_physio(file, options, sidecars)
-        if origin.name.startswith("sub-") and origin.suffix.lower() == ".gz" and options.fs is None:
-            raise StressMLError(
-                f"is BIDS physiology, but {file.stem}.json, which gives its rate and columns, is missing. "
-                f"Put it beside the file, or give {spell('fs')}, {spell('channel')} and {spell('kind')}.",
-                option="fs",
-            )
-    if file.is_file() and details_file(file).is_file():
-        table = import_module("stressml.io.readers.recorder._tables").read_table(file, options)
-        if table is None:
-            content = reader_for(file)(file, options)
-        else:
-            content = table
-        if isinstance(content, Record):
-            return with_details(content, file)
-        return _with_note(
-            content, f"it was read as a plain table, without the events in {details_file(file).name}"
-        )
-    return reader_for(file)(file, options)
-
-
-def _with_note(content: Content, note: str) -> Content:
-    if isinstance(content, Sheet):
-        return content._replace(table=replace(content.table, notes=(*content.table.notes, note)))
-    if isinstance(content, HealthExport):
-        return content
-    return content.replace(notes=(*content.notes, note))
-
-
-def _read_packed(path: Path, options: ReadOptions) -> Content:
-    if path.suffix.lower() == ".zip" and (export := read_zipped_export(path)):
-        return export
-    with scratch_folder() as folder:
-        if path.suffix.lower() == ".zip":
-            file = unpack_zip(path, folder, options)
-            record = _read_plain(file, options, file)
-            if file != folder:
-                record = _with_note(record, f"unpacked {file.relative_to(folder).as_posix()}")
-        elif path.suffix.lower() == ".xdfz":
-            inflate(path, file := folder / f"{path.stem}.xdf", allowance_bytes(path.stat().st_size))
-            record = _read_plain(file, options, path)
-        else:
-            record = _read_plain(unpack_gzip(path, folder), options, path)
-        if not isinstance(record, Recording):
-            return record
-        parts = record, record.ecg, record.eda, record.movement, *record.alternatives
-        n_samples = sum(len(part.signal) for part in parts if part)
-        if n_samples > MAX_PACKED_SAMPLES:
-            raise StressMLError(
-                f"holds {n_samples:,} samples, past the limit of {MAX_PACKED_SAMPLES:,} for a packed file. {UNPACK}"
-            )
-        return _in_memory(record, MAX_PACKED_SAMPLES)
 
 
 def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = False) -> Content:
@@ -133,12 +41,7 @@ def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = Fa
     if file.is_file():
         key = file.resolve(), file_state(file.stat()), plain
     if (content := _kept.pop(key, None)) is None:
-        if is_packed := file.suffix.lower() in _PACKED_SUFFIXES and not file.is_dir():
-            check_file(file)
-        if is_packed:
-            content = _read_packed(file, plain)
-        else:
-            content = _read_plain(file, plain, file)
+        content = read_content(file, plain)
     if isinstance(content, Sheet):
         content = content._replace(table=with_categories(content.table))
         is_wanted_again = is_wanted_again or bool(options.rows) or is_long(content.table)
@@ -236,7 +139,7 @@ def crop_record(
                 )
             record = record.crop(first_s, last_s)
         if isinstance(record, Recording):
-            return _in_memory(record)
+            return in_memory(record)
         return record
 
 

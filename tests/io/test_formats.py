@@ -7,7 +7,6 @@ import zipfile
 import bioread
 import edfio
 import fitdecode
-import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -44,6 +43,7 @@ def write_annotations(path):
 
 
 def write_hdf5_mat(path):
+    h5py = pytest.importorskip("h5py")
     with h5py.File(path, "w", userblock_size=512) as file:
         file["ecg"], file["Fs"] = ECG[None], [[250.0]]
     with path.open("r+b") as file:

@@ -59,7 +59,7 @@ def test_compare_says_what_it_averages_and_leaves_out(sessions, cli):
     sessions.make(PHASES, pattern="{subject}/{session}.csv")
     said = cli("compare --features mean_hr_bpm --label-column task", sessions.out).err
     assert "differ in session are averaged, such as drug, placebo under speech for P1" in said
-    assert "reference='baseline' takes it in" in said
+    assert "--reference baseline takes it in" in said
     with pytest.raises(StressMLError, match=r"'baseline' is a task, not a label\. Add label_column='task'"):
         stressml.read_manifest(sessions.out, any_labels=True, reference="baseline")
 

@@ -1,0 +1,1 @@
+"""An open study: its files, their options, and each recording's beats."""
