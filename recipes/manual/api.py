@@ -18,11 +18,23 @@ def _names_of(module_name: str) -> list[str]:
     ]
 
 
+def _is_old_spelling(module_name: str, name: str) -> bool:
+    """Tell whether a name is kept only for programs that were written with it."""
+    if module_name == "stressml.io" and name in stressml.manifests.__all__:
+        return True
+    own_name = getattr(getattr(import_module(module_name), name), "__name__", name)
+    return own_name != name and own_name in _names_of(module_name)
+
+
+def _current_names(module_name: str) -> list[str]:
+    return [name for name in _names_of(module_name) if not _is_old_spelling(module_name, name)]
+
+
 @cache
 def public_names() -> dict[str, list[str]]:
-    """Map each public module to its public names, as they are when the package runs."""
+    """Map each public module to its public names, as they are when the package runs, less old spellings."""
     modules = [f"stressml.{name}" for name in sorted(stressml._EXPORTS)]
-    return {module: sorted(_names_of(module), key=str.lower) for module in modules}
+    return {module: sorted(_current_names(module), key=str.lower) for module in modules}
 
 
 def uri_of(module: str) -> str:

@@ -52,12 +52,14 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     while waiting:
         file = waiting.pop()
         for path in links.outside_targets(file.content_string, file.src_uri):
-            if files.get_file_from_path(uri := links.uri_of(path)) is None:
-                content = outside.content_of(path)
-                files.append(
-                    new := File.generated(config, uri, content=content, inclusion=InclusionLevel.NOT_IN_NAV)
-                )
-                waiting += [new] if new.is_documentation_page() else []
+            uri = links.uri_of(path)
+            if files.get_file_from_path(uri) is not None:
+                continue
+            content = outside.content_of(path)
+            linked = File.generated(config, uri, content=content, inclusion=InclusionLevel.NOT_IN_NAV)
+            files.append(linked)
+            if linked.is_documentation_page():
+                waiting.append(linked)
 
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:

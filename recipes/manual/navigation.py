@@ -18,7 +18,8 @@ def _from_index(folder: str) -> list[Any]:
             entries.append({title: f"{folder}/{page}"})
             if f"{folder}/{page}" == flags.FOLLOWS:
                 entries.append({"Flags": flags.PAGE})
-        groups += [{section.splitlines()[0]: entries}] if entries else []
+        if entries:
+            groups.append({section.splitlines()[0]: entries})
     return groups
 
 

@@ -19,7 +19,7 @@ FOLDERS = {
     "configs": ("Configs", "*.toml", "The shipped pipelines. `--config` takes these names."),
 }
 _NOT_SEARCHED = "---\nsearch: {exclude: true}\n---\n"
-_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
+_COLOUR_CODES = re.compile(r"\x1b\[[0-9;]*m")
 
 
 def _fenced(text: str, language: str) -> str:
@@ -37,7 +37,7 @@ def _output(output: dict[str, Any]) -> str:
             r"<table[^>]*>", "<table>", re.sub(r"<style.*?</style>", "", data["text/html"], flags=re.S)
         )
     return _fenced(
-        _COLOURS.sub("", data.get("text/plain") or "".join(output.get("text", []))), "{.text .output}"
+        _COLOUR_CODES.sub("", data.get("text/plain") or "".join(output.get("text", []))), "{.text .output}"
     )
 
 
@@ -45,13 +45,18 @@ def _notebook(path: Path) -> str:
     blocks = []
     for cell in json.loads(path.read_text("utf-8"))["cells"]:
         source = "".join(cell["source"])
-        blocks += [source if cell["cell_type"] == "markdown" else _fenced(source, "python")]
+        if cell["cell_type"] == "markdown":
+            blocks.append(source)
+        else:
+            blocks.append(_fenced(source, "python"))
         blocks += map(_output, cell.get("outputs", []))
     return "\n\n".join(blocks)
 
 
 def title_of(path: Path) -> str:
-    return content_of(path).splitlines()[0].lstrip("# ") if path.suffix == ".ipynb" else path.stem
+    if path.suffix == ".ipynb":
+        return _notebook(path).splitlines()[0].lstrip("# ")
+    return path.stem
 
 
 def files_in(folder: str) -> list[Path]:
@@ -64,7 +69,10 @@ def _entry(path: Path) -> str:
         words = tomllib.loads(path.read_text("utf-8")).get("description", "")
     elif path.suffix == ".md":
         words = path.read_text("utf-8").split("\n\n")[1]
-    return f"- [{title_of(path)}]({path.name})" + (f": {words}" if words else "")
+    entry = f"- [{title_of(path)}]({path.name})"
+    if words:
+        entry += f": {words}"
+    return entry
 
 
 def content_of(path: Path) -> str | bytes:
@@ -83,11 +91,9 @@ def content_of(path: Path) -> str | bytes:
     if path.suffix == ".ipynb":
         return _notebook(path)
     text = path.read_text("utf-8")
-    return (
-        text
-        if path.suffix == ".md"
-        else f"{_NOT_SEARCHED}# `{name}`\n\n{_fenced(text, path.suffix[1:] or 'text')}"
-    )
+    if path.suffix == ".md":
+        return text
+    return f"{_NOT_SEARCHED}# `{name}`\n\n{_fenced(text, path.suffix[1:] or 'text')}"
 
 
 def listed_pages() -> dict[str, str | bytes]:
