@@ -68,6 +68,13 @@ def reason_like(reason: str | None, text: str) -> Reason:
     return Reason(text, reason_kind(reason) or "other")
 
 
+class Question(str):
+    """A message that is written before it is known whether it will be raised, with the facts for its error."""
+
+    option: str | None = None
+    choices: list[Any] | None = None
+
+
 class StressMLError(ValueError):
     """Bad input or usage. The message gives the cause and the remedy, and the attributes give the facts.
 
@@ -112,7 +119,11 @@ class StressMLError(ValueError):
         choices: Iterable[Any] | None = None,
     ) -> None:
         super().__init__(*args)
-        self.option = option
+        if args and isinstance(args[0], Question):
+            self.option = args[0].option
+            self.choices = args[0].choices
+        if option is not None:
+            self.option = option
         if path is not None:
             self.path = Path(path)
         if choices is not None:
@@ -141,6 +152,28 @@ class EditsChangedError(StressMLError):
     """Edits were not saved, since their file or their recording changed after they were read."""
 
 
+class StaleEditsError(StressMLError):
+    """An edits file was made for other content than the recording now has. Its `option` is "edits".
+
+    Attributes
+    ----------
+    edits_path : pathlib.Path
+        The edits file. `path` is the recording.
+    """
+
+    edits_path: Path | None = None
+
+    def __init__(
+        self,
+        *args: object,
+        path: str | os.PathLike[str] | None = None,
+        edits_path: str | os.PathLike[str] | None = None,
+    ) -> None:
+        super().__init__(*args, path=path, option="edits")
+        if edits_path is not None:
+            self.edits_path = Path(edits_path)
+
+
 class InternalError(StressMLError):
     """stressml itself failed at a file, which may be fine. `__cause__` is the exception behind it.
 
@@ -165,10 +198,9 @@ def check_choice(
         return
     names = [str(choice) for choice in choices]
     close = get_close_matches(str(value), names, n=1)
+    hint = ""
     if close:
         hint = f" Did you mean {close[0]!r}?"
-    else:
-        hint = ""
     raise StressMLError(
         f"unknown {what} {value!r}.{hint} Choose from: {', '.join(shown or names)}.",
         option=option,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import NamedTuple
@@ -14,6 +15,32 @@ from stressml.io.inference._names import rate_in
 
 # The date of a stamp that gives only a time of day.
 UNKNOWN_DAY = datetime(1900, 1, 1)
+
+
+class ReadNote(str):
+    """The note that says how a file was read, such as "read as intervals in ms, with 3 gaps".
+
+    `summary` is the part that files share if they were read alike: here "read as intervals in ms".
+    Text that is added to the note is detail, and leaves the summary as it is.
+    """
+
+    summary: str
+
+    def __new__(cls, text: str, summary: str | None = None) -> ReadNote:
+        note = super().__new__(cls, text)
+        note.summary = summary or str(text)
+        return note
+
+    def __add__(self, detail: str) -> ReadNote:
+        return ReadNote(f"{self}{detail}", self.summary)
+
+
+def with_device(note: str, device: str) -> ReadNote:
+    """Put the name of a device or format before the note that says how its file was read."""
+    summary = note
+    if isinstance(note, ReadNote):
+        summary = note.summary
+    return ReadNote(f"{device}: {note}", f"{device}: {summary}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +95,17 @@ class Table:
             return f"value {row + 1}"
         return f"line {self.lines[row]}"
 
-    def fault(self, row: int, message: str) -> LineError:
-        return LineError(message, None if self.lines is None else int(self.lines[row]))
+    def fault(
+        self, row: int, message: str, *, option: str | None = None, choices: Sequence[str] | None = None
+    ) -> LineError:
+        """Return the error for a row that is at fault."""
+        error = LineError(message)
+        if self.lines is not None:
+            error.line = int(self.lines[row])
+        error.option = option
+        if choices is not None:
+            error.choices = list(choices)
+        return error
 
     def take(self, rows: np.ndarray) -> Table:
         """Return some rows, or all in another order."""

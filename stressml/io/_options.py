@@ -78,18 +78,19 @@ class ReadOptions:
         if not isinstance(self.edits, bool):
             if not isinstance(self.edits, str | os.PathLike):
                 raise StressMLError(
-                    f"edits is {self.edits!r}. Give True, False, or the folder that holds them."
+                    f"edits is {self.edits!r}. Give True, False, or the folder that holds them.",
+                    option="edits",
                 )
             # A worker has its own working folder.
             object.__setattr__(self, "edits", os.path.abspath(self.edits))
         if self.kind is not None:
             kind = self.kind.strip().lower()
             object.__setattr__(self, "kind", "ibi" if kind == "rr" else kind)
-            check_choice("kind", self.kind, KINDS)
+            check_choice("kind", self.kind, KINDS, option="kind")
         if self.unit is not None:
             unit = self.unit.strip().lower()
             object.__setattr__(self, "unit", _UNIT_SPELLINGS.get(unit, unit))
-            check_choice("unit", self.unit, UNITS)
+            check_choice("unit", self.unit, UNITS, option="unit")
         if self.fs is not None and not 0 < self.fs < math.inf:
             raise StressMLError(
                 f"the sampling rate is {self.fs:g}. Give {spell('fs')} in Hz, above zero.", option="fs"

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from stressml.records._recording import Recording
 
 KINDS = ("ecg", "pcg", "ibi", "beats", "eda", "ppg")
+# A number in this range may be a Unix time: the years 2001 to 2096.
+UNIX_TIME_S = (1e9, 4e9)
 
 
 def frozen(values: ArrayLike, what: str, dtype: type = float) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from stressml.records._base import UNIX_TIME_S
 from stressml.records._intervals import MAX_INTERVAL_MS, TYPICAL_INTERVAL_MS
 
 Lookalike = Literal["beat times", "beat flags", "ecg", "pulse", "hum", "slow signal", "resampled"]
@@ -61,7 +62,7 @@ def is_increasing(values: np.ndarray) -> bool:
         return False
     # A few intervals may rise by chance, but not by as much as they are long.
     # Unix times are too large for that, and stand still within a message.
-    is_steady = len(steps) >= 30 and (np.mean(steps > 0) > 0.95 or values.min() > 1e9)
+    is_steady = len(steps) >= 30 and (np.mean(steps > 0) > 0.95 or values.min() > UNIX_TIME_S[0])
     return bool(np.ptp(values) > 0.6 * abs(values.max()) or is_steady)
 
 

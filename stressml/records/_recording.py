@@ -78,9 +78,9 @@ class Recording(Record):
     exercise_s: Bouts | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        check_choice("waveform kind", self.kind, (*WAVEFORM_KINDS, "acc"))
+        check_choice("waveform kind", self.kind, (*WAVEFORM_KINDS, "acc"), option="kind")
         if self.fs is None or not 0 < self.fs < math.inf:
-            raise StressMLError(f"the sampling rate is {self.fs}. Give fs, in Hz, above zero.")
+            raise StressMLError(f"the sampling rate is {self.fs}. Give fs, in Hz, above zero.", option="fs")
         if not isinstance(self.signal, LazySignal):
             object.__setattr__(self, "signal", frozen(self.signal, "a signal"))
         object.__setattr__(self, "fs", float(self.fs))

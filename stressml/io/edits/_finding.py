@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stressml._support.files import PathLike, file_state
 from stressml._support.options import spell
-from stressml.errors import StressMLError
+from stressml.errors import StaleEditsError, StressMLError
 from stressml.io.edits._format import Document, read_document
 from stressml.io.readers._registry import HEADERS, files_of, locate
 
@@ -82,12 +82,12 @@ def _own(paths: list[Path], file: Path, is_shared_folder: bool) -> Document | No
         # In a folder of edits, the name may be taken by another person's recording.
         owner = document.path.parent / str(document.stored.get("recording", file))
         if not (is_shared_folder and owner.exists() and not owner.samefile(file)):
-            raise StressMLError(
+            raise StaleEditsError(
                 f"{document.path} was made for other content: the checksum differs, so its times may not fit. "
                 "Put the original recording back, delete the edits file, or ignore it with "
                 f"{spell('edits', False)}. "
                 'If the beats are where they were, delete its "checksum".',
-                option="edits",
+                edits_path=document.path,
             )
     return None
 

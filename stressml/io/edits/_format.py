@@ -7,14 +7,17 @@ from typing import Any
 
 from stressml._support.options import spell
 from stressml.errors import StressMLError
+from stressml.io._guards import naming_file
 from stressml.io._options import Rows, parse_rows
 from stressml.records import Edit, Edits
 
 FORMAT_VERSION = 1
 
 
-def _remedy() -> str:
-    return f"Mend or delete it, or ignore it with {spell('edits', False)}."
+def _unusable(problem: str) -> StressMLError:
+    return StressMLError(
+        f"{problem}. Mend or delete it, or ignore it with {spell('edits', False)}.", option="edits"
+    )
 
 
 @dataclass(frozen=True)
@@ -46,28 +49,36 @@ def _edit(number: int, item: Any) -> Edit:
         raise StressMLError(f"edit {number}: {error}") from None
 
 
+def _rows(stored: str | dict[str, Any]) -> Rows:
+    try:
+        return parse_rows(stored)
+    except StressMLError as error:
+        # The fault is in the file, so the option `rows` would not settle it.
+        raise StressMLError(str(error)) from None
+
+
 def _section(stored: Any) -> Section:
     if not isinstance(stored, dict) or not isinstance(items := stored.get("edits"), list):
-        raise StressMLError(f'has no list "edits". {_remedy()}')
+        raise _unusable('has no list "edits"')
     if not isinstance(reviewed := stored.get("reviewed", False), bool):
         raise StressMLError(f'"reviewed" is {reviewed!r}. Write true or false.')
     if not isinstance(rows := stored.get("rows", ""), str | dict):
         raise StressMLError(f'"rows" is {rows!r}. Write it like "id=P01".')
     edits = tuple(_edit(number, item) for number, item in enumerate(items, 1))
-    return Section(Edits(edits, reviewed), parse_rows(rows), stored)
+    return Section(Edits(edits, reviewed), _rows(rows), stored)
 
 
 def _parsed(content: bytes) -> dict[str, Any]:
     try:
         stored = json.loads(content)
     except (ValueError, RecursionError) as error:
-        raise StressMLError(f"is not valid JSON ({error}). {_remedy()}") from None
+        raise _unusable(f"is not valid JSON ({error})") from None
     if isinstance(stored, dict):
         version = stored.get("format_version")
     else:
         version = None
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise StressMLError(f'does not start like {{"format_version": 1, "edits": [. {_remedy()}')
+        raise _unusable('does not start like {"format_version": 1, "edits": [')
     if version > FORMAT_VERSION:
         raise StressMLError(
             f"has format_version {version}, but this stressml reads {FORMAT_VERSION}. "
@@ -75,14 +86,14 @@ def _parsed(content: bytes) -> dict[str, Any]:
             option="edits",
         )
     if not isinstance(stored.get("others", []), list):
-        raise StressMLError(f'"others" is not a list. {_remedy()}')
+        raise _unusable('"others" is not a list')
     return stored
 
 
 def read_document(path: Path) -> Document:
     try:
         if not path.is_file():
-            raise StressMLError(f"is not a regular file. {_remedy()}")
+            raise _unusable("is not a regular file")
         stored = _parsed(content := path.read_bytes())
         return Document(path, content, stored, tuple(map(_section, [stored, *stored.get("others", [])])))
     except OSError as error:
@@ -90,4 +101,4 @@ def read_document(path: Path) -> Document:
             f"{path}: cannot be read ({error.strerror}). Check its permissions.", path=path
         ) from error
     except StressMLError as error:
-        raise StressMLError(f"{path}: {error}", path=path) from None
+        raise naming_file(error, path) from None

@@ -45,6 +45,7 @@ def _locked(path: Path) -> Iterator[None]:
             f"{path}: cannot be written ({error.strerror}). Keep edits in another folder, with "
             f"{spell('edits')}.",
             path=path,
+            option="edits",
         ) from error
     try:
         yield

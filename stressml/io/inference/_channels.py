@@ -1,6 +1,7 @@
 """From the channels of a file to a Recording."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
@@ -9,6 +10,7 @@ import numpy as np
 
 from stressml._support.options import spell
 from stressml.errors import StressMLError
+from stressml.io._columns import ReadNote
 from stressml.io._guards import MAX_SAMPLES, MAX_SPAN_S, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._acceleration import (
@@ -24,6 +26,7 @@ from stressml.io.inference._names import meaning_of, words_of
 from stressml.io.inference._pulse import may_be_pulse, shows_pulse
 from stressml.records import WAVEFORM_KINDS, Recording, Signal
 
+_MOST_LISTED = 30
 _TRIGGER = re.compile(
     r"(event |stim |stimulus )?(status|trig|triggers?|sti|stim|markers?|events?|ttl)( channel| codes?| in| input)?"
     r"( \d+)?|digital (stp )?input( \d+)?"
@@ -48,14 +51,44 @@ class _Named(Protocol):
 Named = TypeVar("Named", bound=_Named)
 
 
+def _numbers_of(everything: Sequence[Named], shown: Sequence[Named] | None) -> list[int]:
+    if shown is None:
+        return list(range(len(everything)))
+    identities = {id(item) for item in shown}
+    return [number for number, item in enumerate(everything) if id(item) in identities]
+
+
 def format_channels(everything: Sequence[Named], shown: Sequence[Named] | None = None) -> str:
-    """List channels with the numbers that --channel takes."""
-    entries = [
-        f"{number} ({item.name})" if item.name else str(number)
-        for number, item in enumerate(everything)
-        if shown is None or any(item is other for other in shown)
-    ]
-    return ", ".join(entries[:30])
+    """List all channels, or those `shown`, with the numbers that the option `channel` takes."""
+    entries = []
+    for number in _numbers_of(everything, shown)[:_MOST_LISTED]:
+        if everything[number].name:
+            entries.append(f"{number} ({everything[number].name})")
+        else:
+            entries.append(str(number))
+    return ", ".join(entries)
+
+
+def channel_choices(everything: Sequence[Named], shown: Sequence[Named] | None = None) -> list[str | int]:
+    """Return what picks each channel: its name, or its number if it has no name or shares it."""
+    keys = [item.name.strip().casefold() for item in everything]
+    counts = Counter(keys)
+    choices: list[str | int] = []
+    for number in _numbers_of(everything, shown):
+        if keys[number] and counts[keys[number]] == 1:
+            choices.append(everything[number].name)
+        else:
+            choices.append(number)
+    return choices
+
+
+def several_channels_error(everything: Sequence[Named], candidates: Sequence[Named]) -> StressMLError:
+    return StressMLError(
+        f"has several possible channels: {format_channels(everything, candidates)}. "
+        f"Pick one with {spell('channel')}.",
+        option="channel",
+        choices=channel_choices(everything, candidates),
+    )
 
 
 def find_channel(channels: Sequence[Named], wanted: str | int) -> Named:
@@ -77,8 +110,16 @@ def find_channel(channels: Sequence[Named], wanted: str | int) -> Named:
         raise StressMLError(
             f"has no single channel {wanted!r}. Give {spell('channel')} one of: {format_channels(channels)}.",
             option="channel",
+            choices=channel_choices(channels),
         )
     return channels[hits[0]]
+
+
+def read_as(name: str) -> str:
+    """Return the first words of the note that says how a channel was read."""
+    if name:
+        return f"read {name!r} as"
+    return "read as"
 
 
 def _kind_by_spectrum(signal: Signal, fs: float) -> str:
@@ -100,6 +141,7 @@ def _kind_by_spectrum(signal: Signal, fs: float) -> str:
                     f"this waveform is too smooth for an ECG. If it is a pulse wave, give {spell('kind', 'ppg')}; "
                     f"if it is something else, {spell('kind', 'ecg', 'pcg', 'eda')}.",
                     option="kind",
+                    choices=["ppg", "ecg", "pcg", "eda"],
                 )
             return "ecg"
     raise StressMLError(
@@ -150,11 +192,7 @@ def choose_channel(channels: Sequence[Channel], options: ReadOptions) -> Channel
         candidates = [c for c in channels if not (is_named_acceleration(c.name) or is_named_trigger(c.name))]
         candidates = candidates or list(channels)
     if len(candidates) > 1:
-        raise StressMLError(
-            f"has several possible channels: {format_channels(channels, candidates)}. Pick one with "
-            f"{spell('channel')}.",
-            option="channel",
-        )
+        raise several_channels_error(channels, candidates)
     return candidates[0]
 
 
@@ -218,6 +256,7 @@ def to_recording(
         raise StressMLError(
             f"holds waveforms, not {options.kind}. Leave out {spell('kind')}, or give ecg, pcg, ppg or eda.",
             option="kind",
+            choices=["ecg", "pcg", "ppg", "eda"],
         )
     channel = choose_channel(channels, options)
     fs = options.rate_hz(channel.fs)
@@ -252,6 +291,7 @@ def to_recording(
                 f"To search them all the same, give {spell('kind', 'ppg')}; if they are something else, "
                 f"{spell('channel')} and {spell('kind')}.",
                 option="kind",
+                choices=["ppg"],
             )
     kind = kind or _kind_by_spectrum(channel.signal, fs)
     if kind == "eda":
@@ -272,8 +312,12 @@ def to_recording(
         eda = _companion(others, "eda", fs, start_s, notes)
     else:
         eda = None
-    note = f"read {repr(channel.name) + ' ' if channel.name else ''}as {kind.upper()} at {fs:g} Hz{guessed}"
-    note += (", gated by its ECG" if ecg else "") + (", with skin conductance" if eda else "")
+    summary = f"{read_as(channel.name)} {kind.upper()} at {fs:g} Hz{guessed}"
+    if ecg:
+        summary += ", gated by its ECG"
+    note = ReadNote(summary)
+    if eda:
+        note += ", with skin conductance"
     movement = movement_of(others, fs, start_s, notes)
     start_s += channel.offset_s
     alternatives = tuple(Recording(light.signal, fs, kind, start_s=start_s) for light in lights[1:])

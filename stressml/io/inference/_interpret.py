@@ -12,10 +12,16 @@ from stressml.io._guards import with_message
 from stressml.io._options import ReadOptions, Rows
 from stressml.io.inference._acceleration import axis_numbers
 from stressml.io.inference._categories import HEART
-from stressml.io.inference._channels import find_channel, format_channels
+from stressml.io.inference._channels import find_channel, several_channels_error
 from stressml.io.inference._intervals import read_beats, read_intervals, stamps_match
 from stressml.io.inference._lights import light_numbers
-from stressml.io.inference._long_tables import Pooled, doubts, groups_of, question, select, with_categories
+from stressml.io.inference._long_tables import (
+    grouping_doubts,
+    groups_of,
+    pooled_note,
+    select,
+    with_categories,
+)
 from stressml.io.inference._names import SECONDS_PER, is_bookkeeping, meaning_of, unit_of
 from stressml.io.inference._tidying import tidied, with_held_intervals_once
 from stressml.io.inference._waveforms import read_flags, read_waveform
@@ -136,6 +142,7 @@ def _kind_named_as_rate(column: Column, is_sampled: bool) -> str:
             f"For a pulse wave give {spell('kind', 'ppg')} and {spell('fs')}; for intervals, "
             f"{spell('kind', 'ibi')}.",
             option="kind",
+            choices=["ppg", "ibi"],
         )
     return "ibi"
 
@@ -201,21 +208,35 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
     if options.fs and table.title_hz and not math.isclose(options.fs, table.title_hz, rel_tol=0.01):
         note = f"{spell('fs')} overrules the {table.title_hz:g} Hz in its title"
         table = replace(table, preamble=[], notes=(*table.notes, note))
-    doubted = () if options.rows else doubts(table)
-    notes = table.notes + doubted
-    table, mixed = select(table, options.rows)
+    doubts: tuple[str, ...] = ()
+    if not options.rows:
+        doubts = grouping_doubts(table)
+    notes = table.notes + doubts
+    picked, mixed = select(table, options.rows)
+    pooled = None
     if mixed:
+        pooled = pooled_note(table, options.rows, mixed)
         # Conditions that follow each other on one clock are a recording with phases.
-        notes += (Pooled(question(mixed)),)
-        if any(marks.category.role != "condition" for marks in mixed) or not _has_one_clock(table):
-            raise StressMLError(question(mixed))
+        if any(marks.category.role != "condition" for marks in mixed) or not _has_one_clock(picked):
+            raise StressMLError(pooled)
+        notes += (pooled,)
     try:
-        record = _read(table if options.kind in WAVEFORM_KINDS else with_held_intervals_once(table), options)
+        if options.kind not in WAVEFORM_KINDS:
+            picked = with_held_intervals_once(picked)
+        record = _read(picked, options)
     except StressMLError as error:
-        if not mixed and not doubted:
-            raise
-        raise with_message(error, f"{error} Also, {question(mixed) if mixed else f'{doubted[0]}.'}") from None
-    return record.replace(notes=record.notes + notes) if notes else record
+        if pooled:
+            extended = with_message(error, f"{error} Also, {pooled}")
+            if extended.option is None:
+                extended.option = pooled.option
+                extended.choices = pooled.choices
+            raise extended from None
+        if doubts:
+            raise with_message(error, f"{error} Also, {doubts[0]}.") from None
+        raise
+    if notes:
+        return record.replace(notes=record.notes + notes)
+    return record
 
 
 def _has_one_clock(table: Table) -> bool:
@@ -283,11 +304,7 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
         raise StressMLError("holds no values besides row numbers. Export the intervals or the signal too.")
     column = candidates[0]
     if len(candidates) > 1:
-        raise StressMLError(
-            f"has several possible channels: {format_channels(everything, candidates)}. Pick one with "
-            f"{spell('channel')}.",
-            option="channel",
-        )
+        raise several_channels_error(everything, candidates)
 
     table = replace(
         table, marks=[marks for marks in table.marks if marks.category.name != column.name or not column.name]
@@ -308,7 +325,9 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     if kind == "ibi":
         if _rises(column) and len(_known(column)) > 5:
             raise StressMLError(
-                f"its values only rise, as beat times do. Give {spell('kind', 'beats')}.", option="kind"
+                f"its values only rise, as beat times do. Give {spell('kind', 'beats')}.",
+                option="kind",
+                choices=["beats"],
             )
         return _read_timed_intervals(column, table, options, times, index)
     fs = rated.fs or table.title_hz or np.inf
@@ -319,6 +338,7 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
             f"if a pulse wave, {spell('kind', 'ppg')}. "
             "If it is intervals resampled to an even grid, export one interval per beat instead.",
             option="kind",
+            choices=["eda", "ppg"],
         )
     companions = [other for other in values if meaning_of(other.name) in ("ecg", "pcg", "eda")]
     # The ambient light is not used, but it shows that numbered channels are LEDs.

@@ -8,9 +8,10 @@ import numpy as np
 from stressml._support.options import spell
 from stressml._support.words import format_count
 from stressml.errors import StressMLError
-from stressml.io._columns import Column, Table
+from stressml.io._columns import Column, ReadNote, Table
 from stressml.io._guards import MAX_SPAN_S, StampsError, check_limit
-from stressml.io._options import ReadOptions
+from stressml.io._options import UNITS, ReadOptions
+from stressml.io.inference._channels import read_as
 from stressml.io.inference._interval_times import EPOCH_S, Placed, place, stamps_per_value
 from stressml.io.inference._marker_columns import RowTimes, marked_rows, with_events
 from stressml.io.inference._names import meaning_of
@@ -24,7 +25,7 @@ from stressml.io.inference._units import (
     stated_unit,
     to_ms,
 )
-from stressml.records import MAX_INTERVAL_MS, IBISeries
+from stressml.records import KINDS, MAX_INTERVAL_MS, WAVEFORM_KINDS, IBISeries
 from stressml.records._evidence import LOOKALIKES, lookalike_of
 
 _SHORTEST_MS = 20.0
@@ -40,8 +41,7 @@ _LEAD_IN_S = MAX_INTERVAL_MS / 1000
 def build_series(series: IBISeries, note: str) -> IBISeries:
     if series.n_intervals == 0:
         raise StressMLError(
-            f"holds no interval between two beats. Check the export, {spell('kind')} and {spell('unit')}.",
-            option="kind",
+            f"holds no interval between two beats. Check the export, {spell('kind')} and {spell('unit')}."
         )
     check_limit(series.duration_s, MAX_SPAN_S, "seconds")
     n_gaps = int(series.gap_before.sum())
@@ -49,6 +49,7 @@ def build_series(series: IBISeries, note: str) -> IBISeries:
         start_s = 0.0
     else:
         start_s = series.start_s
+    note = ReadNote(note)
     if n_gaps:
         note += f", with {format_count(n_gaps, 'gap')}"
     return series.replace(notes=(note,), start_s=min(start_s, series.start_s))
@@ -101,6 +102,7 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
             f"holds rising values about {typical:g} apart, which may be sample indices or beat times. "
             f"Give {spell('unit', 'samples')} with {spell('fs')}, or {spell('unit', 'ms', 's')}.",
             option="unit",
+            choices=["samples", "ms", "s"],
         )
     assert unit is not None
     check_typical(typical, unit, options)
@@ -142,12 +144,15 @@ def _check_evidence(column: Column, intervals_ms: np.ndarray, options: ReadOptio
         return ()
     if lookalike == "resampled":
         remedy = "Export one interval per beat, since resampling hides their variability"
+        choices = ["ibi"]
     else:
         remedy = f"For a waveform give {spell('fs')} and {spell('kind')}"
+        choices = list(KINDS)
     raise StressMLError(
         f"its values {LOOKALIKES[lookalike]}. {remedy}; if they are one interval per beat, give "
         f"{spell('kind', 'ibi')}.",
         option="kind",
+        choices=choices,
     )
 
 
@@ -162,6 +167,7 @@ def _placed(
             "time column. "
             f"For a waveform give {spell('kind')}.",
             option="unit",
+            choices=UNITS,
         )
     if placed.n_unplaced > 3 and placed.missing_share > _MOST_UNPLACED_SHARE and options.kind != "ibi":
         raise StampsError(
@@ -170,6 +176,7 @@ def _placed(
             f"Log every interval. {spell('kind', 'ibi')} reads these for the heart rate, but their "
             "variability is not to be trusted.",
             option="kind",
+            choices=["ibi"],
         )
     n_untimed = np.sum(
         np.isnan(np.delete(time.values, placed.rows)) & (np.delete(intervals_ms, placed.rows) > 0)
@@ -257,6 +264,8 @@ def read_intervals(
             row,
             f"{table.place(row)} is not a positive interval. "
             f"For a waveform give {spell('fs')} and {spell('kind')}; for a lost beat write NaN or 0.",
+            option="kind",
+            choices=WAVEFORM_KINDS,
         )
     typical = float(np.median(values[values > 0]))
     if hz := table.title_hz if weigh else None:
@@ -314,7 +323,7 @@ def read_intervals(
         what = "beat-by-beat rates in bpm"
     else:
         what = f"intervals in {unit}{why}"
-    series = build_series(series, f"read {repr(column.name) + ' ' if column.name else ''}as {what}")
+    series = build_series(series, f"{read_as(column.name)} {what}")
     rows = rows[(intervals_ms > 0) & (intervals_ms <= MAX_INTERVAL_MS)]
     series = with_events(series, whole, partial(_row_times, series, rows, stamps_s))
     if notes:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml._support.options import spell
-from stressml.errors import StressMLError
+from stressml._support.words import format_list
+from stressml.errors import Question, StressMLError
 from stressml.io._columns import Column, Marks, Table
 from stressml.io._options import Rows, rows_text
 from stressml.io.inference._categories import HEART, Category, is_about_quality, named_as, runs_of
@@ -20,8 +21,10 @@ _SHORTEST_BLOCK = 30
 _SPLITTING = ("person", "condition", "signal")
 
 
-class Pooled(str):
+class Pooled(Question):
     """The note on a recording that runs through several conditions. It is the error if all of it is used."""
+
+    option = "rows"
 
 
 class Selection(NamedTuple):
@@ -52,11 +55,6 @@ def is_long(table: Table) -> bool:
     return any(category.role in _SPLITTING and len(category.values) > 2 for category in table.categories)
 
 
-def _listed(values: Sequence[str]) -> str:
-    rest = len(values) - _MOST_LISTED
-    return ", ".join(values[:_MOST_LISTED]) + f" and {rest:,} more" * (rest > 0)
-
-
 def _values_in(category: Category, codes: np.ndarray) -> list[str]:
     return [category.values[code] for code in np.flatnonzero(np.bincount(codes)) if code]
 
@@ -80,9 +78,11 @@ def has_column(table: Table, name: str) -> bool:
 def _find_column(table: Table, wanted: str) -> Category:
     columns, hits = _columns_named(table, wanted)
     if len(hits) != 1:
-        listed = _listed([columns[place].name or str(place) for place in sorted(columns)])
+        names = [columns[place].name or str(place) for place in sorted(columns)]
         raise StressMLError(
-            f"has no single column {wanted!r}. Give {spell('rows')} one of: {listed}.", option="rows"
+            f"has no single column {wanted!r}. Give {spell('rows')} one of: {format_list(names, _MOST_LISTED)}.",
+            option="rows",
+            choices=_selections(table, ()),
         )
     found = columns[hits[0]]
     if isinstance(found, Category):
@@ -115,12 +115,17 @@ def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, i
             codes = category.codes
         else:
             codes = category.codes[numbers]
-        if not len(found := np.flatnonzero(codes == code)):
-            where = f" where {rows_text(rows[:i])}" * (numbers is not None)
+        found = np.flatnonzero(codes == code)
+        if not len(found):
+            where = ""
+            if numbers is not None:
+                where = f" where {rows_text(rows[:i])}"
+            values = _values_in(category, codes)
             raise StressMLError(
                 f"has no rows with {value!r} in column {category.key!r}{where}. "
-                f"Give {spell('rows')} one of: {_listed(_values_in(category, codes))}.",
+                f"Give {spell('rows')} one of: {format_list(values, _MOST_LISTED)}.",
                 option="rows",
+                choices=[rows_text((*rows[:i], (category.key, other), *rows[i + 1 :])) for other in values],
             )
         if numbers is None:
             numbers = found
@@ -178,23 +183,33 @@ def groups_of(table: Table, rows: Rows, roles: Sequence[str] = _SPLITTING) -> li
     ]
 
 
-def question(mixed: list[Marks]) -> str:
-    """Say which columns hold several recordings, and how to pick one."""
-    said, flags, row = [], [], np.ones(len(mixed[0].codes), bool)
+def _selections(table: Table, rows: Rows) -> list[str] | None:
+    """Return the values of `rows` that each pick one recording, if the table holds several."""
+    return [rows_text(group) for group in groups_of(table, rows)] or None
+
+
+def pooled_note(table: Table, rows: Rows, mixed: list[Marks]) -> Pooled:
+    """Say which columns hold several recordings in the rows asked for, and how to pick one."""
+    clauses, example = [], []
+    is_in_example = np.ones(len(mixed[0].codes), bool)
     for category, codes in mixed:
         what = {"person": "people", "condition": "conditions"}.get(str(category.role), "measures")
-        said.append(f"column {category.key!r} names several {what} ({_listed(_values_in(category, codes))})")
-        values = _values_in(category, codes[row]) or _values_in(category, codes)
+        listed = format_list(_values_in(category, codes), _MOST_LISTED)
+        clauses.append(f"column {category.key!r} names several {what} ({listed})")
+        values = _values_in(category, codes[is_in_example]) or _values_in(category, codes)
         value = next((value for value in values if _is_recording(category, value)), values[0])
-        row &= codes == category.values.index(value)
-        flags.append(spell("rows", f"{category.key}={value}"))
+        is_in_example &= codes == category.values.index(value)
+        example.append(spell("rows", f"{category.key}={value}"))
     text = (
-        f"{', and '.join(said)}. Pick one recording, as in {' '.join(flags)}, "
+        f"{', and '.join(clauses)}. Pick one recording, as in {' '.join(example)}, "
         "or list them all with `stressml manifest`."
     )
-    if len(mixed) == 1 and (category := mixed[0].category).role != "signal":
+    category = mixed[0].category
+    if len(mixed) == 1 and category.role != "signal":
         text += f" If they are one recording, give {spell('rows', f'{category.key}={EVERY_VALUE}')}."
-    return text
+    note = Pooled(text)
+    note.choices = _selections(table, rows)
+    return note
 
 
 def _may_split(cells: np.ndarray, is_text: bool) -> bool:
@@ -211,7 +226,7 @@ def _may_split(cells: np.ndarray, is_text: bool) -> bool:
     return bool(in_turns or lengths.min() >= _SHORTEST_BLOCK) and not (is_text and not cells.all())
 
 
-def doubts(table: Table) -> tuple[str, ...]:
+def grouping_doubts(table: Table) -> tuple[str, ...]:
     """Name the columns that behave as ids or conditions do, although their names do not say so."""
     known = {category.place for category in table.categories}
     found = [c for c in table.categories if c.role is None and _may_split(c.codes, is_text=True)] + [
@@ -223,8 +238,8 @@ def doubts(table: Table) -> tuple[str, ...]:
         and _may_split(column.values, is_text=False)
     ]
     return tuple(
-        f"column {each.key!r} changes ({_listed(each.values[1:])}), but all rows count as one recording. "
-        f"If it tells people or conditions apart, pick one, as in "
+        f"column {each.key!r} changes ({format_list(each.values[1:], _MOST_LISTED)}), but all rows count as "
+        "one recording. If it tells people or conditions apart, pick one, as in "
         f"{spell('rows', f'{each.key}={each.values[1]}')}"
         for each in found
         if len(each.values) > 2 and not is_about_quality(each.name)

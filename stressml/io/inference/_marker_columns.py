@@ -11,11 +11,10 @@ from stressml.io._columns import UNKNOWN_DAY, Column, Marks, Table
 from stressml.io.inference._categories import runs_of
 from stressml.io.inference._names import meaning_of
 from stressml.records import Event, IBISeries, Recording
+from stressml.records._base import UNIX_TIME_S
 
 Read = TypeVar("Read", Recording, IBISeries)
 
-# The years 2001 to 2096.
-_UNIX_S = (1e9, 4e9)
 _MOST_LEVELS = 16
 
 
@@ -69,20 +68,20 @@ def _clock_zero(column: Column, times_of: TimesOf) -> datetime | None:
     if not column.zero and (column.is_clock or meaning_of(column.name) not in ("time", "beats", None)):
         return None
     rows = np.flatnonzero(np.isfinite(column.values[: 10**6]))
-    if len(rows) < 2 or not (column.zero or column.values[rows[0]] >= _UNIX_S[0]):
+    if len(rows) < 2 or not (column.zero or column.values[rows[0]] >= UNIX_TIME_S[0]):
         return None
     rows = rows[[0, -1]]
     if column.zero:
         per_second = 1
     else:
-        per_second = 1000 ** int(np.log10(column.values[rows[0]] / _UNIX_S[0]) // 3)
+        per_second = 1000 ** int(np.log10(column.values[rows[0]] / UNIX_TIME_S[0]) // 3)
     (first_s, last_s), (from_s, to_s) = column.values[rows] / per_second, times_of(rows).stamp_s
     # A count of µs since power-on is as large as a Unix time, but does not run at its pace.
-    if not abs((last_s - first_s) - (to_s - from_s)) <= 2 + 0.1 * (to_s - from_s) or first_s > _UNIX_S[1]:
+    if not abs((last_s - first_s) - (to_s - from_s)) <= 2 + 0.1 * (to_s - from_s) or first_s > UNIX_TIME_S[1]:
         return None
     zero = (column.zero or datetime.fromtimestamp(0, UTC)) + timedelta(seconds=first_s - from_s)
     if column.zero and column.zero.year == UNKNOWN_DAY.year:
-        return zero.replace(1900, 1, 1)
+        return datetime.combine(UNKNOWN_DAY.date(), zero.timetz())
     return zero
 
 

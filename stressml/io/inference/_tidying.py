@@ -10,9 +10,9 @@ from stressml.io.inference._categories import runs_of
 from stressml.io.inference._names import meaning_of
 from stressml.io.inference._units import guess_unit
 from stressml.records import WAVEFORM_KINDS
+from stressml.records._base import UNIX_TIME_S
 from stressml.records._evidence import is_increasing
 
-_UNIX_TIME_S = (1e9, 2.5e9)
 _COUNTER_BITS = (8, 16, 24, 32)
 _LONGEST_CYCLE, _FEWEST_CYCLES = 1000, 5
 _COUNTDOWN = re.compile("left|remain|down|until", re.I)
@@ -27,9 +27,7 @@ def _without_start_time(table: Table) -> Table:
     for column in table.columns:
         first, rest = column.values[:1], column.values[1 : 10**6]
         rest = rest[np.isfinite(rest)]
-        is_time = any(
-            np.all((first >= _UNIX_TIME_S[0] * n) & (first < _UNIX_TIME_S[1] * n)) for n in (1, 1000)
-        )
+        is_time = any(np.all((first >= UNIX_TIME_S[0] * n) & (first < UNIX_TIME_S[1] * n)) for n in (1, 1000))
         if not (is_time and len(rest) and np.abs(rest).max() < first[0] / 50):
             return table
     rows = np.arange(1, len(table.columns[0].values))

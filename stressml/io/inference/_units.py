@@ -9,7 +9,7 @@ import numpy as np
 from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column
-from stressml.io._options import ReadOptions
+from stressml.io._options import UNITS, ReadOptions
 from stressml.io.inference._interval_times import place
 from stressml.io.inference._names import SECONDS_PER, meaning_of, unit_of
 from stressml.records import TYPICAL_INTERVAL_MS
@@ -42,6 +42,7 @@ def stated_unit(column: Column, options: ReadOptions) -> str | None:
             raise StressMLError(
                 f"column {column.name!r} holds times, not {options.unit}. Leave out {spell('unit')}.",
                 option="unit",
+                choices=["s"],
             )
         return "s"
     named, ticks = unit_of(column.name), _NAMED_TICKS.search(column.name)
@@ -62,6 +63,7 @@ def check_typical(typical: float, unit: str, options: ReadOptions) -> None:
             f"read in {unit}, the median interval is {typical_ms:g} ms, which no heart keeps up. "
             f"Check the header, {spell('unit')}, {spell('fs')} and {spell('kind')}.",
             option="unit",
+            choices=[other for other in UNITS if other != unit],
         )
 
 
@@ -163,6 +165,7 @@ def interval_unit(
             f"{spell('unit', 'bpm')}, or {spell('unit', 'samples')} with {spell('fs')} if they count "
             f"samples, or {spell('unit', '1/256s')}.",
             option="unit",
+            choices=["bpm", "samples", "1/256s"],
         )
     if stated:
         return stated, ""
@@ -171,6 +174,7 @@ def interval_unit(
         raise StressMLError(
             f"intervals near {typical:g} may be in ms or in samples. Say which with {spell('unit')}.",
             option="unit",
+            choices=["ms", "samples"],
         )
     if unit is None:
         raise StressMLError(

@@ -56,6 +56,7 @@ def _check_not_pulse(column: Column, fs: float | None) -> None:
             f"{spell('kind', 'ppg')}{'' if fs else ' and ' + spell('fs')}; "
             f"for an ECG or a heart sound, {spell('kind', 'ecg', 'pcg')}.",
             option="kind",
+            choices=["ppg", "ecg", "pcg"],
         )
 
 

@@ -8,7 +8,7 @@ from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Column
 from stressml.io._options import ReadOptions
-from stressml.io.inference._channels import find_channel, format_channels
+from stressml.io.inference._channels import find_channel, several_channels_error
 from stressml.io.inference._names import meaning_of, rate_in, unit_of
 from stressml.io.streams._splitting import LineSplitter
 from stressml.io.text._cells import cell_type, parse_number
@@ -63,11 +63,7 @@ class NumberStream:
         varying = [c for c in columns if len(columns) == 1 or not np.all(np.diff(c.values) >= 0)]
         varying = [c for c in varying if np.isfinite(c.values).any()] or columns[-1:]
         if len(candidates := named or varying) > 1:
-            raise StressMLError(
-                f"has several possible channels: {format_channels(columns, candidates)}. Pick one with "
-                f"{spell('channel')}.",
-                option="channel",
-            )
+            raise several_channels_error(columns, candidates)
         return candidates[0]
 
     def _settle(self) -> None:
@@ -105,6 +101,7 @@ class NumberStream:
                 f"values near {typical:g} are not intervals in {unit}. For a waveform give {spell('kind')} "
                 f"and {spell('fs')}.",
                 option="kind",
+                choices=["ecg", "pcg", "ppg"],
             )
         return scale
 

@@ -88,5 +88,6 @@ def comma_separates(lines: Sequence[str], has_two_names: bool, options: ReadOpti
             f"beat times, {spell('kind', 'beats')}. "
             "Or add a header row that names each column, or save it with decimal points.",
             option="channel",
+            choices=[0, 1],
         )
     return verdict is not False
