@@ -2,46 +2,70 @@
 
 import math
 import os
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from stressml._support.files import PathLike, file_state
+import numpy as np
+
+from stressml._support.files import PathLike
 from stressml._support.options import spell
-from stressml.errors import StressMLError
+from stressml._support.sharing import FilesState, files_state, recent_files, shared_files
+from stressml.errors import InternalError, StressMLError
+from stressml.io._answers import answer_note, answers_files, fill_options, find_answer
 from stressml.io._columns import Sheet
 from stressml.io._content import Content, in_memory, read_content
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, Rows, RowsLike
 from stressml.io.edits._attaching import with_edits
+from stressml.io.edits._finding import edits_files
 from stressml.io.inference._interpret import interpret, recordings_in
 from stressml.io.inference._long_tables import Pooled, has_column, is_long, with_categories
 from stressml.io.readers._apple_health import HealthExport
-from stressml.io.readers._registry import locate, may_hold_several
+from stressml.io.readers._companions import companions
+from stressml.io.readers._registry import files_of, locate, may_hold_several
 from stressml.records import (
     MAX_INTERVAL_MS,
     WAVEFORM_KINDS,
     Deferred,
     IBISeries,
+    LazySignal,
     Record,
     Recording,
 )
 
-# What was last parsed, under the state of its file and the options. A long table stays, since each of
-# its recordings is asked for in turn. Anything else waits only from `row_groups` to its first use.
-_kept: dict[tuple[Any, ...], Content] = {}
+# Tables can be large, so they all have one key among the recent files, and each replaces the last.
+_LAST_TABLE = "last table"
+_MOST_DOWNLOAD_BYTES_KEPT = 2**23
+_MOST_SAMPLES_KEPT = 2**21
+# Each slice of these costs a new look at the header.
+_SLOW_TO_SLICE = (".edf", ".rec", ".hea")
+
+
+def recording_state(path: PathLike, edits: bool | str = False) -> FilesState:
+    """Return a value that changes whenever a recording, a file that goes with it, or its edits do."""
+    with wrap_read_errors(path):
+        files = [*companions(Path(os.path.abspath(path))), *edits_files(path, edits)]
+    return files_state(dict.fromkeys(files))
 
 
 def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = False) -> Content:
-    """Read a file up to where --rows comes in."""
-    file, plain = locate(Path(path)), replace(options, rows=(), edits=True)
-    key: tuple[Any, ...] = ()
-    if file.is_file():
-        key = file.resolve(), file_state(file.stat()), plain
-    if (content := _kept.pop(key, None)) is None:
-        content = read_content(file, plain)
+    """Read a file up to where its rows are picked.
+
+    A long table is kept, since each of its recordings is asked for in turn. Any other is kept only from a
+    call with `is_wanted_again` to the next.
+    """
+    file = locate(Path(path))
+    whole_file = replace(options, rows=(), edits=True)
+    state = files_state([os.path.realpath(file)]), whole_file
+    content = recent_files.get(_LAST_TABLE, state)
+    if content is None:
+        content = read_content(file, whole_file)
+    else:
+        recent_files.discard(_LAST_TABLE)
     if isinstance(content, Sheet):
         content = content._replace(table=with_categories(content.table))
         is_wanted_again = is_wanted_again or bool(options.rows) or is_long(content.table)
@@ -51,10 +75,10 @@ def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = Fa
         raise StressMLError(
             f"is not a long table, so it has no rows to pick from. Leave out {spell('rows')}.", option="rows"
         )
-    # Other files depend on those beside them, whose state is not watched.
-    if is_wanted_again and (isinstance(content, Sheet | HealthExport) or file.suffix.lower() == ".zip"):
-        _kept.clear()
-        _kept[key] = content
+    # Other files depend on those beside them, which this state does not cover.
+    stands_alone = isinstance(content, Sheet | HealthExport) or file.suffix.lower() == ".zip"
+    if is_wanted_again and stands_alone and file.is_file():
+        recent_files.put(_LAST_TABLE, state, content)
     return content
 
 
@@ -79,11 +103,9 @@ def open_unedited(path: PathLike, options: ReadOptions) -> tuple[Recording | IBI
     """Read a whole file without its edits. Also return the table that it came from, if it did."""
     with wrap_read_errors(path):
         record = _content_of(path, options)
+        table = None
         if isinstance(record, Sheet):
             table = record.table
-        else:
-            table = None
-        if isinstance(record, Sheet):
             record = interpret(record.table, replace(options, channel=record.channel))
         elif isinstance(record, HealthExport):
             record = record.series(options)
@@ -95,11 +117,52 @@ def open_unedited(path: PathLike, options: ReadOptions) -> tuple[Recording | IBI
         return record.replace(source=str(path), events=events), table
 
 
+def is_transient(error: StressMLError) -> bool:
+    """Whether an error says nothing about the file's content, as a lock or a lack of memory does not."""
+    return isinstance(error, InternalError) or isinstance(error.__cause__, PermissionError | MemoryError)
+
+
+def open_with_answers(path: PathLike, options: ReadOptions) -> tuple[Recording | IBISeries, Any, ReadOptions]:
+    """Like `open_unedited`, but try the stored answers on a file that is refused. Also return the options used."""
+    try:
+        return *open_unedited(path, options), options
+    except StressMLError as refusal:
+        if is_transient(refusal):
+            raise
+        # Answers that do not settle it leave the first error, whose remedy still holds.
+        with suppress(StressMLError), wrap_read_errors(path):
+            answer = find_answer(locate(Path(path)), options)
+            if answer and (filled := fill_options(options, answer.options)) != options:
+                record, table = open_unedited(path, filled)
+                note = answer_note(answer.file, options, filled)
+                return record.replace(notes=(*record.notes, note)), table, filled
+        raise
+
+
 def open_recording(path: PathLike, options: ReadOptions) -> Recording | IBISeries:
     """Read a whole file with its edits, leaving its samples on disk where the format allows."""
-    record, table = open_unedited(path, options)
+    record, table, options = open_with_answers(path, options)
     with wrap_read_errors(path):
         return with_edits(record, path, options, table)
+
+
+def _check_span(record: Recording | IBISeries, start_s: float, stop_s: float) -> None:
+    if isinstance(record, Recording):
+        slack_s = 1.0
+    else:
+        # A list of beats ends at its last beat, a little before the recording did.
+        slack_s = MAX_INTERVAL_MS / 1000
+    overlaps = max(start_s, record.start_s) < min(stop_s, record.stop_s)
+    if (
+        not overlaps
+        or not math.isfinite(stop_s - start_s)
+        or start_s < min(0, record.start_s)
+        or stop_s > record.stop_s + slack_s
+    ):
+        raise StressMLError(
+            f"covers {record.start_s:g} to {record.stop_s:g} s, so it has no part from "
+            f"{start_s:g} to {stop_s:g} s. Correct start and stop, which are in seconds."
+        )
 
 
 def crop_record(
@@ -107,45 +170,87 @@ def crop_record(
 ) -> Recording | IBISeries:
     """Cut the part to use out of an opened file."""
     assert isinstance(record, Recording | IBISeries)
+    is_whole = start_s is None and stop_s is None
     with wrap_read_errors(record.name):
         if pooled := [note for note in record.notes if isinstance(note, Pooled)]:
-            if start_s is None and stop_s is None and not across_conditions:
-                raise StressMLError(pooled[0])
+            if is_whole and not across_conditions:
+                raise StressMLError(pooled[0], option="rows")
             record = record.replace(notes=tuple(note for note in record.notes if note not in pooled))
-        if start_s is not None or stop_s is not None:
+        if not is_whole:
             if start_s is None:
-                first_s = record.start_s
-            else:
-                first_s = start_s
+                start_s = record.start_s
             if stop_s is None:
-                last_s = record.stop_s
-            else:
-                last_s = stop_s
-            # A list of beats ends at its last beat, a little before the recording did.
-            if isinstance(record, Recording):
-                slack_s = 1.0
-            else:
-                slack_s = MAX_INTERVAL_MS / 1000
-            inside = max(first_s, record.start_s) < min(last_s, record.stop_s)
-            if (
-                not inside
-                or not math.isfinite(last_s - first_s)
-                or first_s < min(0, record.start_s)
-                or last_s > record.stop_s + slack_s
-            ):
-                raise StressMLError(
-                    f"covers {record.start_s:g} to {record.stop_s:g} s, so it has no part from "
-                    f"{first_s:g} to {last_s:g} s. Correct start and stop, which are in seconds."
-                )
-            record = record.crop(first_s, last_s)
+                stop_s = record.stop_s
+            _check_span(record, start_s, stop_s)
+            record = record.crop(start_s, stop_s)
         if isinstance(record, Recording):
             return in_memory(record)
         return record
 
 
-def _read_from(folder: str, path: PathLike, options: ReadOptions, *part: Any) -> Record:
+def _open_for_parts(path: Path, options: ReadOptions) -> Record | StressMLError:
+    """Open a file whose parts are about to be taken. Each is a copy, so that none keeps the whole alive."""
+    try:
+        record = open_recording(path, options)
+    except StressMLError as error:
+        return error
+    if (
+        path.suffix.lower() in _SLOW_TO_SLICE
+        and isinstance(record, Recording)
+        and isinstance(record.signal, LazySignal)
+        and len(record.signal) <= _MOST_SAMPLES_KEPT
+    ):
+        # Damage is the problem of the rows that reach it.
+        with suppress(StressMLError):
+            whole = np.asarray(record.signal)
+            copies = LazySignal(lambda first, stop: whole[first:stop].copy(), 0, len(whole))
+            return record.replace(signal=copies)
+    return record
+
+
+def _is_small_download(path: Path) -> bool:
+    if path.suffix.lower() != ".zip" and not path.is_dir():
+        return False
+    with wrap_read_errors(path):
+        return 0 < sum(file.stat().st_size for file in files_of(path)) <= _MOST_DOWNLOAD_BYTES_KEPT
+
+
+@dataclass(frozen=True)
+class FilePart:
+    """A span of a file. Calling it reads the record, and parts of one file share its opening where they can."""
+
+    path: Path
+    options: ReadOptions
+    start_s: float | None = None
+    stop_s: float | None = None
+
+    def __call__(self) -> Recording | IBISeries:
+        return crop_record(self._open_file(), self.start_s, self.stop_s)
+
+    def state(self) -> FilesState:
+        """Return a value that changes whenever a file that bears on the record does."""
+        with wrap_read_errors(self.path):
+            answers = files_state(answers_files(locate(self.path), self.options.edits))
+        return recording_state(self.path, self.options.edits) + answers
+
+    def _open_file(self) -> Record:
+        path, options = self.path, self.options
+        key = os.path.abspath(path), options
+        if (shared := shared_files()) is not None:
+            opened = shared.get_or_make(key, self.state(), partial(_open_for_parts, path, options))
+            if isinstance(opened, StressMLError):
+                raise opened.with_traceback(None)
+            return opened
+        if _is_small_download(path):
+            return recent_files.get_or_make(key, self.state(), partial(open_recording, path, options))
+        return open_recording(path, options)
+
+
+def _read_from(folder: str, path: PathLike, options: ReadOptions, *span: Any) -> Record:
     # A worker has its own working folder.
-    return crop_record(open_recording(path if os.getcwd() == folder else Path(folder, path), options), *part)
+    if os.getcwd() != folder:
+        path = Path(folder, path)
+    return crop_record(open_recording(path, options), *span)
 
 
 def _read_calibration(path: PathLike, options: ReadOptions) -> Record:
@@ -178,6 +283,7 @@ def read_recording(
     """Read an ECG, a heart sound, a pulse wave, skin conductance, intervals or beat times.
 
     The options are needed only where the file leaves a doubt, and the error then names the one to give.
+    If that was answered in the app, the answer fills in the options that are left out, and a note says so.
 
     Parameters
     ----------
@@ -252,5 +358,11 @@ def read_recording(
     if calibration is not None and not isinstance(calibration, Record):
         calibration = _read_calibration(calibration, options)
     read = partial(_read_from, os.getcwd(), path, options, start_s, stop_s, across_conditions)
-    record = Deferred(read, source=str(path)) if lazy else read()
-    return record.replace(subject=None if subject is None else str(subject), calibration=calibration)
+    record: Record
+    if lazy:
+        record = Deferred(read, source=str(path))
+    else:
+        record = read()
+    if subject is not None:
+        subject = str(subject)
+    return record.replace(subject=subject, calibration=calibration)

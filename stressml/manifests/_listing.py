@@ -12,11 +12,12 @@ from zipfile import ZipFile
 
 from stressml._support.columns import column_meanings
 from stressml._support.files import PathLike
+from stressml._support.sharing import files_state
 from stressml.errors import InternalError, StressMLError
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
 from stressml.io._recording import row_groups
-from stressml.io.edits._finding import existing, opened_file, places, state_of
+from stressml.io.edits._finding import existing, opened_file, places
 from stressml.io.readers._companions import companions
 from stressml.io.readers._downloads import downloads_among
 from stressml.io.readers._registry import OPENING_BYTES, locate, opening_in
@@ -163,7 +164,7 @@ def manifest_in(path: PathLike) -> PathLike:
         return usual
     with wrap_read_errors(path):
         files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
-        found = [file for file in files if _role(file.absolute(), state_of([file])) == "manifest"]
+        found = [file for file in files if _role(file.absolute(), files_state([file])) == "manifest"]
         if not found:
             raise StressMLError("is a folder without a manifest. Write one with stressml manifest.")
         if len(found) > 1:
@@ -229,7 +230,7 @@ def list_recordings(
         if problem or not file.is_file():
             found.recordings.append(_listed(file, defaults, problem))
             continue
-        state = state_of([file])
+        state = files_state([file])
         try:
             role = _role(file.absolute(), state)
             is_listed = role == "recording" or (role == "results" and not given.is_dir())

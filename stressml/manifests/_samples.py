@@ -3,81 +3,39 @@
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from stressml._support.files import PathLike
-from stressml._support.sharing import is_sharing, shared, sharing
+from stressml._support.sharing import sharing
 from stressml._support.words import format_count
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike
-from stressml.io._recording import crop_record, open_recording
-from stressml.io.edits._finding import check_edits_folder, edits_state
-from stressml.io.readers._registry import files_of
+from stressml.io._recording import FilePart
+from stressml.io.edits._finding import check_edits_folder
 from stressml.manifests._calibrations import calibration_numbers
 from stressml.manifests._listing import manifest_in
 from stressml.manifests._overlaps import Problem, shared_data
 from stressml.manifests._rows import Row, read_rows
-from stressml.records import Deferred, LazySignal, Record, Recording
-
-_MOST_BYTES_KEPT = 2**23
-_MOST_SAMPLES_KEPT = 2**21
-# Each slice of these costs a new look at the header.
-_SLOW_TO_SLICE = (".edf", ".rec", ".hea")
-
-
-@lru_cache(2)
-def _open_version(path: Path, options: ReadOptions, version: Hashable) -> Record:
-    return open_recording(path, options)
-
-
-def _open_for_parts(path: Path, options: ReadOptions) -> Record:
-    """Open a file whose parts are about to be taken. Each is a copy, so that none keeps the whole alive."""
-    record = open_recording(path, options)
-    if (
-        path.suffix.lower() in _SLOW_TO_SLICE
-        and isinstance(record, Recording)
-        and isinstance(record.signal, LazySignal)
-        and len(record.signal) <= _MOST_SAMPLES_KEPT
-    ):
-        # Damage is the problem of the rows that reach it.
-        with suppress(StressMLError):
-            whole = np.asarray(record.signal)
-            return record.replace(signal=LazySignal(lambda a, b: whole[a:b].copy(), 0, len(whole)))
-    return record
-
-
-def _open_shared(path: Path, options: ReadOptions) -> Record:
-    """Open a file, or take it from a row before, unless it has changed since."""
-    with wrap_read_errors(path):
-        states = [file.stat() for file in files_of(path)]
-        edited = edits_state(path, options.edits)
-    version = edited, tuple((state.st_size, state.st_mtime_ns, state.st_ctime_ns) for state in states)
-    if is_sharing():
-        return shared((os.path.abspath(path), options, version), partial(_open_for_parts, path, options))
-    # Between calls only small downloads are kept: other formats have files beside them, which may change.
-    is_download = path.suffix.lower() == ".zip" or path.is_dir()
-    if is_download and 0 < sum(state.st_size for state in states) <= _MOST_BYTES_KEPT:
-        return _open_version(path, options, version)
-    return open_recording(path, options)
+from stressml.records import Deferred, Record
 
 
 def _load(row: Row) -> Record:
     if row.problem:
         raise StressMLError(row.problem)
-    return crop_record(_open_shared(row.path, row.options), row.start_s, row.stop_s)
+    return FilePart(row.path, row.options, row.start_s, row.stop_s)()
 
 
 def _deferred(row: Row) -> Deferred:
     # A worker has its own working folder.
-    loader = partial(_load, replace(row, path=row.path.absolute(), columns=None))
+    path = row.path.absolute()
+    loader: Callable[[], Record] = FilePart(path, row.options, row.start_s, row.stop_s)
+    if row.problem:
+        loader = partial(_load, replace(row, path=path, columns=None))
     return Deferred(loader, (os.path.abspath(row.path), row.options))
 
 

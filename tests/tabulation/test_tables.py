@@ -18,8 +18,9 @@ from hypothesis import strategies as st
 
 import stressml
 from stressml import StressMLError, StressMLWarning
+from stressml.io import _recording
 from stressml.io._options import ReadOptions
-from stressml.manifests import _samples, read_samples
+from stressml.manifests import read_samples
 from stressml.manifests._overlaps import overlapping
 from stressml.manifests._rows import Row
 from stressml.tabulation import wide_rows
@@ -184,13 +185,13 @@ class TestWide:
 class TestReadingOnce:
     @pytest.fixture
     def opened(self, monkeypatch):
-        counts, open_recording = Counter(), _samples.open_recording
+        counts, open_recording = Counter(), _recording.open_recording
 
         def counting(path, options):
             counts[path.name] += 1
             return open_recording(path, options)
 
-        monkeypatch.setattr(_samples, "open_recording", counting)
+        monkeypatch.setattr(_recording, "open_recording", counting)
         return counts
 
     @pytest.fixture
@@ -221,14 +222,14 @@ class TestReadingOnce:
         assert len(opened) >= 6 and set(opened.values()) == {1}
 
     def test_a_file_is_let_go_after_its_rows(self, by_phase, monkeypatch):
-        held, most, open_recording = weakref.WeakSet(), [], _samples.open_recording
+        held, most, open_recording = weakref.WeakSet(), [], _recording.open_recording
 
         def watching(path, options):
             most.append(len(held))
             held.add(record := open_recording(path, options))
             return record
 
-        monkeypatch.setattr(_samples, "open_recording", watching)
+        monkeypatch.setattr(_recording, "open_recording", watching)
         stressml.tabulate_hrv(read_samples(by_phase, lazy=True, every_row=True), ["mean_hr_bpm"])
         assert most == [0] * 12
 

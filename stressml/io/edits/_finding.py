@@ -7,20 +7,14 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 
-from stressml._support.files import PathLike, file_state
+from stressml._support.files import PathLike
 from stressml._support.options import spell
+from stressml._support.sharing import FilesState, files_state
 from stressml.errors import StaleEditsError, StressMLError
 from stressml.io.edits._format import Document, read_document
 from stressml.io.readers._registry import HEADERS, files_of, locate
 
 SUFFIX = ".edits.json"
-State = tuple[tuple[str, int, int, int, int], ...]
-
-
-def state_of(files: Iterable[Path]) -> State:
-    """Return what changes whenever one of the files does."""
-    states = ((str(file), file.lstat() if not file.exists() else file.stat()) for file in files)
-    return tuple((name, *file_state(status)) for name, status in states)
 
 
 def opened_file(path: PathLike) -> Path:
@@ -28,7 +22,7 @@ def opened_file(path: PathLike) -> Path:
 
 
 @lru_cache(64)
-def _digest(state: State) -> str:
+def _digest(state: FilesState) -> str:
     digests = []
     for name, *_ in state:
         with Path(name).open("rb") as file:
@@ -43,7 +37,7 @@ def checksum(file: Path) -> str:
     samples = [
         file.with_suffix(suffix) for suffix in HEADERS.get(file.suffix.lower(), ()) if suffix != ".vmrk"
     ]
-    return f"sha256:{_digest(state_of([*files_of(file), *filter(Path.is_file, samples)]))}"
+    return f"sha256:{_digest(files_state([*files_of(file), *filter(Path.is_file, samples)]))}"
 
 
 def places(file: Path, folder: str | None) -> list[Path]:
@@ -66,13 +60,14 @@ def existing(file: Path, folder: str | None) -> list[list[Path]]:
     return [paths for paths in found if paths]
 
 
-def edits_state(path: PathLike, edits: bool | str) -> State:
-    """Return what changes whenever a recording's edits do."""
-    if edits:
-        found = existing(opened_file(path), None if edits is True else edits)
-    else:
-        found = []
-    return state_of(path for paths in found for path in paths)
+def edits_files(path: PathLike, edits: bool | str) -> list[Path]:
+    """List the edits files that there are for a recording."""
+    if not edits:
+        return []
+    folder = None
+    if isinstance(edits, str):
+        folder = edits
+    return [file for files in existing(opened_file(path), folder) for file in files]
 
 
 def _own(paths: list[Path], file: Path, is_shared_folder: bool) -> Document | None:
