@@ -18,7 +18,7 @@ _NO_RHYTHM = {
     "ibi": "Too few beats are coming in. Wet the strap's electrodes, and tighten it.",
 }
 _BY_CAUSE = {
-    "missing": "Part of the signal did not arrive. Keep this page in extractor, and check the connection.",
+    "missing": "Part of the signal did not arrive. Keep this page in front, and check the connection.",
     "noisy": "There is too much noise. Keep the sensor still, and do not speak.",
     "poor_timing": "The heart rate shows, but the beats are not sharp enough for more. Keep very still.",
     "clipped": "The signal is too strong. Press more lightly.",

@@ -10,12 +10,15 @@ import numpy as np
 import stressml
 from stressml.capture._feedback import GOOD, SEARCHING, advice_for
 from stressml.capture._result import verdict_words, warm_up
-from stressml.capture._rows import Span, calibration_of
+from stressml.capture._rows import Span, calibration_candidates
 from stressml.capture._sources import KEPT_S, Source
 from stressml.errors import StressMLError, reason_kind
+from stressml.quality._signal_check import CHECKED_S, check_recent_beats
 from stressml.records import IBISeries
 
-_FEWEST_S, _CHECKED_S, _SEEN_S = 4.0, 8.0, 16.0
+_FIRST_CHECK_S = 4.0
+# Beats are searched for in more signal than is checked.
+_SEARCHED_S = 16.0
 _STEP_S = 10.0
 
 
@@ -26,32 +29,44 @@ def _warming() -> threading.Thread:
     return thread
 
 
-def _check(source: Source) -> dict[str, Any]:
-    record = source.since(source.stop_s - _SEEN_S)
+def _without_beats(is_usable: bool | None, advice: str) -> dict[str, Any]:
+    return {"beats_s": [], "is_usable": is_usable, "advice": advice, "heart_rate_bpm": None}
+
+
+def _recent_beats(source: Source) -> IBISeries:
+    record = source.since(source.stop_s - _SEARCHED_S)
     if isinstance(record, IBISeries):
         series = record
     else:
         series = stressml.BeatDetector().detect(record)
-    series = series.crop(max(series.start_s, series.stop_s - _CHECKED_S), series.stop_s)
-    if series.n_intervals < 2 or series.covered_s < 0.4 * series.duration_s:
-        cause = next((reason_kind(part.reason) for part in reversed(series.stretches) if part.reason), None)
-        is_known = series.duration_s > _CHECKED_S - 0.1
-        if is_known:
-            advice = advice_for(source.kind, cause)
-        else:
-            advice = SEARCHING
-        return {
-            "beats_s": [],
-            "is_usable": False if is_known else None,
-            "advice": advice,
-            "heart_rate_bpm": None,
-        }
-    is_timed = series.why_untimed() is None
+    return series.crop(max(series.start_s, series.stop_s - CHECKED_S), series.stop_s)
+
+
+def _latest_fault(series: IBISeries) -> str | None:
+    """Return the kind of the last rejected stretch, since advice must fit what is wrong now."""
+    for stretch in reversed(series.stretches):
+        if stretch.reason:
+            return reason_kind(stretch.reason)
+    return None
+
+
+def _signal_state(source: Source) -> dict[str, Any]:
+    """Check the last seconds, and add the beats to draw and the advice to show."""
+    series = _recent_beats(source)
+    check = check_recent_beats(series, series.duration_s)
+    if check.heart_rate_bpm is None:
+        if series.duration_s > CHECKED_S - 0.1:
+            return _without_beats(False, advice_for(source.kind, _latest_fault(series)))
+        return _without_beats(None, SEARCHING)
+    if check.is_usable:
+        advice = GOOD
+    else:
+        advice = advice_for(source.kind, reason_kind(check.reason))
     return {
         "beats_s": np.unique(np.r_[series.times_s - series.intervals_ms / 1000, series.times_s].round(3)),
-        "is_usable": is_timed,
-        "advice": GOOD if is_timed else advice_for(source.kind, "poor_timing"),
-        "heart_rate_bpm": series.heart_rate_bpm,
+        "is_usable": check.is_usable,
+        "advice": advice,
+        "heart_rate_bpm": check.heart_rate_bpm,
     }
 
 
@@ -60,12 +75,7 @@ class Live:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.check: dict[str, Any] = {
-            "beats_s": [],
-            "is_usable": None,
-            "advice": SEARCHING,
-            "heart_rate_bpm": None,
-        }
+        self.check = _without_beats(None, SEARCHING)
         self.window: dict[str, Any] | None = None
         self._scorer: Any = None
         self._rest: Any = None
@@ -83,11 +93,14 @@ class Live:
 
     def _use_rest(self, path: Path, spans: list[Span]) -> None:
         """Once the rest has ended, start again, so that no window holds any of it."""
-        whole, part = next((span for span in spans if span.role), None), calibration_of(spans)
-        if whole is None or part is None or whole.stop_s is None:
+        candidates = calibration_candidates(spans)
+        if not candidates:
+            return
+        rest_stop_s = candidates[-1].stop_s
+        if rest_stop_s is None:
             return
         self._has_tried_rest = True
-        for span in part, whole:
+        for span in candidates:
             try:
                 rest = stressml.read_recording(path, start_s=span.start_s, stop_s=span.end_s)
                 rest = stressml.BeatDetector().transform([rest])[0]
@@ -95,7 +108,7 @@ class Live:
             except StressMLError:
                 continue
             self._rest, self.window = rest, None
-            self._from_s = self._pushed_s = whole.stop_s
+            self._from_s = self._pushed_s = rest_stop_s
             return
 
     def _score(self) -> None:
@@ -112,9 +125,9 @@ class Live:
             }
 
     def update(self, path: Path | None, spans: list[Span]) -> None:
-        if self.source.stop_s < _FEWEST_S:
+        if self.source.stop_s < _FIRST_CHECK_S:
             return
-        self.check = _check(self.source)
+        self.check = _signal_state(self.source)
         if _warming().is_alive():
             return
         if path and not self._has_tried_rest:

@@ -1,4 +1,4 @@
-"""`Take`."""
+"""`Recorder`."""
 
 import threading
 import time
@@ -32,7 +32,7 @@ _LOOK_EVERY_S = 0.5
 _NOTHING = "Nothing is arriving from the sensor. Check that it is on and connected."
 
 
-class Take:
+class Recorder:
     """One reading, saved as it comes. Its memory does not grow. See docs/reference/saved-readings.md.
 
     Parameters
@@ -305,7 +305,7 @@ class Take:
                     release(self._saved.folder, self._details["subject"])
 
     def _judge(self) -> None:
-        """Take a reading without beats out of the manifest, where it would count as a person."""
+        """Recorder a reading without beats out of the manifest, where it would count as a person."""
         if self.path and lacks_beats(self.path, self._spans()):
             self._lacks_beats = True
             self._note({})
@@ -351,3 +351,7 @@ class Take:
                     {"subject": self.subject, "duration_s": self._source.stop_s} | found
                 )
             return self._result
+
+
+# Its former name, which programs may still use.
+Take = Recorder

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import stressml
-from stressml.capture._rows import Span, calibration_of
+from stressml.capture._rows import Span, calibration_candidates
 from stressml.errors import REASON_KINDS, StressMLError, UnusableRecordingError
 from stressml.io._guards import StampsError
 from stressml.io.readers.recorder._tables import TOO_MANY_INTERVALS
@@ -17,7 +17,9 @@ _SOUNDS = (
     "Heart sounds are not validated for stress: the models learned from other signals, "
     "since no heart sounds with stress labels are public."
 )
+_IS_REST = "This is your rest, which the other phases are compared with."
 _FEATURES = {"heart_rate_bpm": "mean_hr_bpm", "rmssd_ms": "rmssd_ms"}
+_CHANGES = {"heart_rate_bpm": "heart_rate_change_bpm", "rmssd_ms": "rmssd_change_ms"}
 
 
 def verdict_words(verdict: str | None, is_against_rest: bool) -> str:
@@ -25,16 +27,21 @@ def verdict_words(verdict: str | None, is_against_rest: bool) -> str:
         return "There is too little good signal for a verdict."
     if verdict == "unsure":
         return "It is unclear whether this is stress."
-    return f"This looks like {verdict}{', compared with your rest' * is_against_rest}."
+    if is_against_rest:
+        return f"This looks like {verdict}, compared with your rest."
+    return f"This looks like {verdict}."
 
 
-def _sentence(text: str) -> str:
+def _capitalize(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _part(record: Any, span: Span) -> Any:
+def _cut_phase(record: Any, span: Span) -> Any:
     """Return a phase as intervals, so that its beats are found once. If it has none, each step says why."""
-    part = record.crop(span.start_s, record.stop_s if span.stop_s is None else span.stop_s)
+    stop_s = span.stop_s
+    if stop_s is None:
+        stop_s = record.stop_s
+    part = record.crop(span.start_s, stop_s)
     with suppress(StressMLError):
         return stressml.BeatDetector().transform([part])[0]
     return part
@@ -45,64 +52,68 @@ def _measures(part: Any) -> dict[str, Any]:
     return {name: row[feature] for name, feature in _FEATURES.items()}
 
 
-def _sureness(score: Any) -> str:
+def _confidence_words(score: Any) -> str:
     if score.verdict is None:
         return f"The cause is {REASON_KINDS.get(score.reason_kind, 'unknown')}."
     chance = f"The model puts the probability of stress at {score.p_stress:.0%}."
-    return f"{chance} {_sentence(score.unsure_reason or 'that is clear enough for a verdict.')}"
+    return f"{chance} {_capitalize(score.unsure_reason or 'that is clear enough for a verdict.')}"
 
 
-def _change_words(change_bpm: float | None) -> str:
-    if change_bpm is None:
+def _change_words(phase: dict[str, Any]) -> str:
+    """Say how the heart rate differs from that at rest, in the whole numbers that the page shows."""
+    if phase["heart_rate_change_bpm"] is None:
         return ""
-    if not round(change_bpm):
-        return "Your heart rate was the same as at rest. "
-    return f"Your heart rate was {abs(change_bpm):.0f} bpm {'higher' if change_bpm > 0 else 'lower'} than at rest. "
+    rate_bpm = phase["heart_rate_bpm"]
+    change_bpm = round(rate_bpm) - round(rate_bpm - phase["heart_rate_change_bpm"])
+    if change_bpm > 0:
+        return f"Your heart rate was {change_bpm} bpm higher than at rest. "
+    if change_bpm < 0:
+        return f"Your heart rate was {-change_bpm} bpm lower than at rest. "
+    return "Your heart rate was the same as at rest. "
 
 
-def _yardstick(record: Any, spans: list[Span]) -> Any:
-    """Return the calibration that the manifest has or, if that is unusable, the whole rest."""
-    if (calibration := calibration_of(spans)) is None:
-        return None
-    for span in calibration, next(span for span in spans if span.role):
-        part = _part(record, span)
-        if stressml.score_recordings(None, [part.replace(calibration=part)])[0].verdict:
-            return part
-    return None
-
-
-def _phases(record: Any, spans: list[Span], notes: list[str]) -> list[dict[str, Any]]:
-    parts = [_part(record, span) for span in spans]
-    yardstick, measures = _yardstick(record, spans), list(map(_measures, parts))
+def _measure_phases(spans: list[Span], parts: list[Any]) -> list[dict[str, Any]]:
+    """Return each phase's name, times and measures, with their changes from the whole rest."""
+    measures = [_measures(part) for part in parts]
     at_rest = next((own for span, own in zip(spans, measures) if span.role), dict.fromkeys(_FEATURES))
-    if yardstick is None:
-        notes.append("There is no usable rest to compare with, so any verdict is against people in general.")
     phases = []
-    for span, part, own in zip(spans, parts, measures):
-        rate, rmssd = (
-            None if span.role or None in (own[name], at_rest[name]) else own[name] - at_rest[name]
-            for name in _FEATURES
-        )
+    for span, own in zip(spans, measures):
         phase = {"name": span.name, "start_s": span.start_s, "stop_s": span.end_s, "is_rest": bool(span.role)}
-        phase |= own | {"heart_rate_change_bpm": rate, "rmssd_change_ms": rmssd}
-        if span.role and yardstick is not None:
-            words = "This is your rest, which the other phases are compared with."
-            phases.append(phase | {"verdict": None, "p_stress": None, "words": words, "sureness": ""})
-            continue
-        score = stressml.score_recordings(None, [part.replace(calibration=yardstick)])[0]
-        notes += map(_sentence, score.model_notes if score.verdict else ())
-        shown_bpm = rate and round(own["heart_rate_bpm"]) - round(own["heart_rate_bpm"] - rate)
-        words = _change_words(shown_bpm) + verdict_words(score.verdict, yardstick is not None)
-        phases.append(
-            phase
-            | {
-                "verdict": score.verdict,
-                "p_stress": score.p_stress,
-                "words": words,
-                "sureness": _sureness(score),
-            }
-        )
+        phase |= own
+        for name, change_name in _CHANGES.items():
+            if span.role or own[name] is None or at_rest[name] is None:
+                phase[change_name] = None
+            else:
+                phase[change_name] = own[name] - at_rest[name]
+        phases.append(phase)
     return phases
+
+
+def _phase_results(record: Any, spans: list[Span]) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return each phase with its measures and its verdict, and the notes on the verdicts."""
+    from stressml.scoring._phases import PhaseRecord, first_usable_calibration, score_phases
+
+    parts = [_cut_phase(record, span) for span in spans]
+    calibration = first_usable_calibration(_cut_phase(record, span) for span in calibration_candidates(spans))
+    has_calibration = calibration is not None
+    notes = []
+    if not has_calibration:
+        notes.append("There is no usable rest to compare with, so any verdict is against people in general.")
+    records = [PhaseRecord(part, has_calibration and bool(span.role)) for span, part in zip(spans, parts)]
+    phases = _measure_phases(spans, parts)
+    for phase, score in zip(phases, score_phases(records, calibration)):
+        if score is None:
+            phase |= {"verdict": None, "p_stress": None, "words": _IS_REST, "sureness": ""}
+            continue
+        if score.verdict:
+            notes += [_capitalize(note) for note in score.model_notes]
+        phase |= {
+            "verdict": score.verdict,
+            "p_stress": score.p_stress,
+            "words": _change_words(phase) + verdict_words(score.verdict, has_calibration),
+            "sureness": _confidence_words(score),
+        }
+    return phases, notes
 
 
 def warm_up() -> None:
@@ -133,23 +144,34 @@ def lacks_beats(path: Path, spans: list[Span]) -> bool:
         return False
 
 
+def _signal_notes(record: Any) -> list[str]:
+    if record.kind == "pcg":
+        return [_SOUNDS]
+    if record.kind == "ibi":
+        # The first note says only how the file was read.
+        return [f"{_capitalize(note)}." for note in record.notes[1:]]
+    if any("too few" in note for note in record.notes):
+        return ["The camera gave too few pictures a second, so trust only the heart rate."]
+    return []
+
+
+def _summary(phases: list[dict[str, Any]]) -> str:
+    compared = [phase for phase in phases if not phase["is_rest"]]
+    if not compared:
+        return "The test ended before there was anything to compare with your rest."
+    if len(phases) == 1:
+        return phases[0]["words"]
+    return " ".join(f"{_capitalize(phase['name'])}: {phase['words']}" for phase in compared)
+
+
 def result_of(path: Path, spans: list[Span]) -> dict[str, Any]:
     """Return `summary`, `phases` and `notes`. None of their words holds a path."""
     try:
         record = stressml.read_recording(path).replace(source="the reading")
     except StampsError:
-        return {"summary": _sentence(TOO_MANY_INTERVALS), "phases": [], "notes": []}
+        return {"summary": _capitalize(TOO_MANY_INTERVALS), "phases": [], "notes": []}
     except StressMLError:
         return {"summary": "The file cannot be read back. Was it moved?", "phases": [], "notes": []}
-    notes = [_SOUNDS] * (record.kind == "pcg")
-    notes += ["The camera gave too few pictures a second, so trust only the heart rate."] * any(
-        "too few" in note for note in record.notes
-    )
-    if record.kind == "ibi":
-        notes += [f"{_sentence(note)}." for note in record.notes[1:]]
-    phases = _phases(record, spans, notes)
-    told = [phase for phase in phases if not phase["is_rest"]] or phases
-    summary = " ".join(f"{_sentence(phase['name'])}: " * (len(phases) > 1) + phase["words"] for phase in told)
-    if all(phase["is_rest"] for phase in phases):
-        summary = "The test ended before there was anything to compare with your rest."
-    return {"summary": summary, "phases": phases, "notes": [*dict.fromkeys(notes), NO_DIAGNOSIS]}
+    phases, verdict_notes = _phase_results(record, spans)
+    notes = dict.fromkeys(_signal_notes(record) + verdict_notes)
+    return {"summary": _summary(phases), "phases": phases, "notes": [*notes, NO_DIAGNOSIS]}

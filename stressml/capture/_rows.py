@@ -73,6 +73,14 @@ def calibration_of(spans: list[Span]) -> Span | None:
     return next((part for part in parts if part.role and part.is_long_enough and len(parts) > 1), None)
 
 
+def calibration_candidates(spans: list[Span]) -> list[Span]:
+    """Return the calibration that the manifest has, and then the whole rest, in case that is unusable."""
+    calibration = calibration_of(spans)
+    if calibration is None:
+        return []
+    return [calibration, next(span for span in spans if span.role)]
+
+
 def _pieces(part: Span, piece_s: float | None) -> list[Span]:
     """Cut a labelled phase to the length of the labelled rest, or length alone would give the label away."""
     if not piece_s or not part.label or (n_planned := round(part.planned_s / piece_s)) < 2:

@@ -1,7 +1,6 @@
 """`stressml beats`, and `stressml review`, which sums up the beats of many recordings."""
 
 import math
-from bisect import bisect_left
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -39,64 +38,40 @@ def _save_plot(recording: Any, series: Any, path: Path) -> None:
         figure.savefig(scratch, dpi=150)
 
 
-def _labels(series: Any) -> list[str]:
-    """Return each beat's label, if the file has labels."""
-    if series.beat_labels is None:
-        return []
-    runs = (series.beat_labels[run].tolist() for run in series.runs())
-    return [label for pairs in runs for label in (pairs[0][0], *(pair[1] for pair in pairs))]
-
-
-def _details(series: Any) -> dict[str, list[Any]]:
-    """Return the confidence in each beat and the time of its S2, where the signal has them."""
-    if (details := series.details) is None:
-        return {}
-    columns = {
-        "confidence": details.confidence.round(3),
-        "s2_s": (details.times_s + details.systole_ms / 1000).round(6),
+def _print_beats_json(series: Any, columns: dict[str, list[Any]]) -> None:
+    content = {
+        "path": series.source,
+        "n_beats": len(columns["time_s"]),
+        "heart_rate_bpm": series.heart_rate_bpm,
+        "quality": series.quality,
+        "beat_times_s": columns["time_s"],
+        "intervals_ms": columns["interval_ms"][1:],
+        "stretches": [stretch._asdict() for stretch in series.stretches],
     }
-    return {name: values.tolist() for name, values in columns.items() if not all(map(math.isnan, values))}
+    for name, values in columns.items():
+        if name not in ("time_s", "interval_ms"):
+            content[_JSON_NAMES.get(name, name)] = values
+    print_json(content)
 
 
-def _edited(series: Any, times_s: list[float]) -> dict[str, list[Any]]:
-    """Say which beats a person added or marked as ectopic, if any."""
-    marks = {
-        time_s: word
-        for do, word in (("add", "added"), ("ectopic", "ectopic"))
-        for time_s, _ in (series.edits.spans_s(do) if series.edits else ())
-    }
-    words: list[str | None] = [None] * len(times_s)
-    for time_s in marks:
-        if (place := bisect_left(times_s, time_s - 1e-3)) < len(times_s) and times_s[place] < time_s + 1e-3:
-            words[place] = marks[time_s]
-    if marks:
-        return {"edit": words}
-    return {}
+def _format_time(time_s: float) -> str | None:
+    if math.isnan(time_s):
+        return None
+    return f"{time_s:10.3f}"
 
 
 def _print_beats(series: Any, output_format: str) -> None:
-    intervals_ms = [None, *series.with_breaks().round(3).tolist()]
-    times_s = series.beat_times_s.round(6).tolist()
-    more = ({"label": labels} if (labels := _labels(series)) else {}) | _details(series)
-    more |= _edited(series, times_s)
+    from stressml.beats import beat_columns
+
+    columns = beat_columns(series)
     if output_format == "json":
-        print_json(
-            {
-                "path": series.source,
-                "n_beats": len(times_s),
-                "heart_rate_bpm": series.heart_rate_bpm,
-                "quality": series.quality,
-                "beat_times_s": times_s,
-                "intervals_ms": intervals_ms[1:],
-                "stretches": [part._asdict() for part in series.stretches],
-            }
-            | {_JSON_NAMES.get(name, name): values for name, values in more.items()}
-        )
+        _print_beats_json(series, columns)
         return
-    columns: dict[str, Any] = {"time_s": times_s, "interval_ms": intervals_ms} | more
-    for name in {"time_s", "s2_s"} & set(columns) if output_format == "table" else ():
-        columns[name] = [None if math.isnan(time_s) else f"{time_s:10.3f}" for time_s in columns[name]]
-    print_rows([dict(zip(columns, row)) for row in zip(*columns.values())], list(columns), output_format)
+    if output_format == "table":
+        for name in {"time_s", "s2_s"} & set(columns):
+            columns[name] = [_format_time(time_s) for time_s in columns[name]]
+    rows = [dict(zip(columns, values)) for values in zip(*columns.values())]
+    print_rows(rows, list(columns), output_format)
 
 
 def beats(
@@ -133,20 +108,22 @@ def beats(
     if plot:
         _save_plot(record, series, plot)
     if is_waveform and (reason := why_unusable(series, record.kind)):
-        raise UnusableRecordingError(reason)
+        raise UnusableRecordingError(reason, path=file)
     for note in series.notes[len(record.notes) :]:
         tell(f"{file}: {note}")
-    if is_waveform:
-        quality = f", quality {series.quality:.2f}"
-    else:
-        quality = ""
-    tell(
-        f"{file}: {len(series.beat_times_s)} beats, {series.heart_rate_bpm:.0f} bpm, "
-        f"{series.gap_before.sum()} gaps{quality}"
+    summary = (
+        f"{len(series.beat_times_s)} beats, {series.heart_rate_bpm:.0f} bpm, {series.gap_before.sum()} gaps"
     )
+    if is_waveform:
+        summary += f", quality {series.quality:.2f}"
+    tell(f"{file}: {summary}")
     if untimed := series.why_untimed():
         tell(f"warning: {file}: {untimed}, so they give a heart rate but no variability.")
     _print_beats(series, output_format)
+
+
+def _refuse(problem: str, path: Path) -> Any:
+    raise StressMLError(problem, path=path)
 
 
 def _whole_recordings(paths: list[str], reading: flags.Reading) -> tuple[list[Any], list[str | None]]:
@@ -155,21 +132,33 @@ def _whole_recordings(paths: list[str], reading: flags.Reading) -> tuple[list[An
     from stressml.manifests import list_recordings
     from stressml.records import Deferred
 
-    def refuse(problem: str) -> Any:
-        raise StressMLError(problem)
-
     options = reading.options()
     edits = options.pop("edits")
     found = [each for path in paths for each in list_recordings(path, **options).recordings]
     if not found:
-        raise StressMLError(f"{', '.join(paths)}: holds no recordings. Name the folder that does.")
-    records = [
-        Deferred(partial(refuse, each.problem), source=str(each.path))
-        if each.problem
-        else read_recording(each.path, lazy=True, edits=edits, **each.options)
-        for each in found
-    ]
+        raise StressMLError(
+            f"{', '.join(paths)}: holds no recordings. Name the folder that does.", path=paths[0]
+        )
+    records: list[Any] = []
+    for each in found:
+        if each.problem:
+            records.append(Deferred(partial(_refuse, each.problem, each.path), source=str(each.path)))
+        else:
+            records.append(read_recording(each.path, lazy=True, edits=edits, **each.options))
     return records, [each.options.get("rows") for each in found]
+
+
+def _print_overview(rows: list[dict[str, Any]], output_format: str) -> None:
+    for row in rows:
+        losses = [f"{loss['kind']} {loss['lost_s']:.1f} s" for loss in row["losses"]]
+        row["losses"] = ", ".join(losses) or None
+    if output_format == "csv":
+        columns = list(rows[0])
+    elif any(row["rows"] for row in rows):
+        columns = ["path", "rows", *_OVERVIEW]
+    else:
+        columns = ["path", *_OVERVIEW]
+    print_rows(rows, columns, output_format)
 
 
 def review(
@@ -182,21 +171,16 @@ def review(
     """List whole recordings with their quality, losses and edits, the worst first."""
     from stressml.review import review_study
 
-    records, parts = _whole_recordings(paths, reading)
+    records, row_filters = _whole_recordings(paths, reading)
     with working(work) as running:
         rows = review_study(records, **running)
     for row in rows:
-        row["rows"] = parts[row.pop("position")]
+        row["rows"] = row_filters[row.pop("position")]
         if row["is_error"]:
             tell(f"error: {row['reason']}")
     if output_format == "json":
         print_json(rows)
     else:
-        for row in rows:
-            row["losses"] = (
-                ", ".join(f"{loss['kind']} {loss['lost_s']:.1f} s" for loss in row["losses"]) or None
-            )
-        shown = ["path", *["rows"] * any(parts), *_OVERVIEW]
-        print_rows(rows, list(rows[0]) if output_format == "csv" else shown, output_format)
+        _print_overview(rows, output_format)
     if any(row["is_error"] for row in rows):
         raise Exit(BAD_INPUT)

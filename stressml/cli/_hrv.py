@@ -21,7 +21,20 @@ from stressml.errors import StressMLError
 _MOST_SIDE_BY_SIDE = 4
 
 
-def make_steps(variability: flags.Variability, **settings: Any) -> tuple[Any, Any]:
+def _parse_bands(bands: str) -> Any:
+    """Return the edges of the bands, or the name of a set of them."""
+    if "," not in bands:
+        return bands
+    try:
+        return [float(edge) for edge in bands.split(",")]
+    except ValueError:
+        raise StressMLError(
+            f"--bands is {bands!r}. Give adult, infant, or edges such as 0.0033,0.04,0.15,0.4.",
+            option="bands",
+        ) from None
+
+
+def make_steps(variability: flags.Variability, *, has_eda: bool = False, **settings: Any) -> tuple[Any, Any]:
     """Build the features and the cleaner that the flags ask for."""
     from stressml import HRVFeatures, IBICleaner
 
@@ -31,35 +44,44 @@ def make_steps(variability: flags.Variability, **settings: Any) -> tuple[Any, An
         return {name: settings[name] for name in names if settings.get(name) is not None}
 
     if given("smoothing") and variability.detrend != "smoothness":
-        raise StressMLError("--smoothing needs --detrend smoothness.")
-    bands = variability.bands
-    try:
-        edges: Any = [float(edge) for edge in bands.split(",")] if "," in bands else bands
-    except ValueError:
         raise StressMLError(
-            f"--bands is {bands!r}. Give adult, infant, or edges such as 0.0033,0.04,0.15,0.4."
-        ) from None
-    items = variability.features or ["standard", *["eda"] * bool(settings.get("has_eda"))]
-    names = flags.listed(items)
+            "--smoothing needs --detrend smoothness.", option="detrend", choices=["smoothness"]
+        )
+    if variability.features:
+        names = flags.listed(variability.features)
+    elif has_eda:
+        names = ["standard", "eda"]
+    else:
+        names = ["standard"]
     return (
-        HRVFeatures(names, bands=edges, **given("segment_s", "dfa_break")),
+        HRVFeatures(names, bands=_parse_bands(variability.bands), **given("segment_s", "dfa_break")),
         IBICleaner(variability.clean, **given("correction", "threshold", "detrend", "smoothing")),
     )
 
 
-def _print_rows(results: list[Any], output_format: str) -> None:
-    rows, units = [row for result in results for row in result.rows], results[0].units
-    columns = [name for name in rows[0] if name != "undefined"]
+def _print_side_by_side(rows: list[dict[str, Any]], columns: list[str], units: dict[str, str]) -> None:
+    """Print a line for each feature, and a column for each row."""
+    lines = []
+    for name in columns:
+        if name in ("path", "reason", "reason_kind"):
+            continue
+        reasons = dict.fromkeys(row["undefined"][name] for row in rows if name in row["undefined"])
+        lines.append([name, *(row[name] for row in rows), units.get(name, ""), "; ".join(reasons)])
+    print_table(["feature", *(row["path"] for row in rows), "unit", ""], lines)
+
+
+def _print_long(results: list[Any], output_format: str) -> None:
+    from stressml.tabulation import hrv_table
+
+    rows, columns = hrv_table(results)
     if output_format == "json":
         print_json(rows)
-    elif output_format == "csv" or len(rows) > _MOST_SIDE_BY_SIDE or results[0].columns is not None:
-        print_rows(rows, columns if output_format == "csv" else columns[:-1], output_format)
+    elif output_format == "csv":
+        print_rows(rows, columns, "csv")
+    elif len(rows) > _MOST_SIDE_BY_SIDE or results[0].columns is not None:
+        print_rows(rows, [name for name in columns if name != "reason_kind"], "table")
     else:
-        lines = []
-        for name in columns[1:-2]:
-            reasons = dict.fromkeys(row["undefined"][name] for row in rows if name in row["undefined"])
-            lines.append([name, *(row[name] for row in rows), units.get(name, ""), "; ".join(reasons)])
-        print_table(["feature", *(row["path"] for row in rows), "unit", ""], lines)
+        _print_side_by_side(rows, columns, results[0].units)
 
 
 def _print_wide(results: list[Any], output_format: str) -> None:
@@ -88,17 +110,21 @@ def _study_records(manifest: Path, reading: flags.Reading, wide: bool, trend: bo
     return records
 
 
-def _tell_troubles(results: list[Any]) -> None:
+def _failure_message(result: Any) -> str:
+    path, reason = result.rows[0]["path"], result.rows[0]["reason"]
+    if result.columns:
+        # A manifest's row is named by its subject and phase too.
+        reason = reason.removeprefix(f"{path}: ").removeprefix(f"{Path(path).absolute()}: ")
+        reason = f"{result.name}: {reason}"
+    if result.is_error:
+        return f"error: {reason}"
+    return f"no features: {reason}"
+
+
+def _tell_problems(results: list[Any]) -> None:
     for result in results:
         if result.series is None:
-            path, reason = result.rows[0]["path"], result.rows[0]["reason"]
-            for prefix in (path, Path(path).absolute()) if result.columns else ():
-                reason = reason.removeprefix(f"{prefix}: ")
-            if result.columns:
-                where = f"{result.name}: "
-            else:
-                where = ""
-            tell(f"{'error' if result.is_error else 'no features'}: {where}{reason}")
+            tell(_failure_message(result))
         for warning in result.warnings():
             tell(f"warning: {result.name}: {warning}")
 
@@ -160,11 +186,11 @@ def hrv(
     features, cleaner = make_steps(variability, has_eda=has_eda, **settings)
     with working(work) as running:
         results = stressml.tabulate_hrv(records, features, cleaner, window_s=window, step_s=step, **running)
-    _tell_troubles(results)
+    _tell_problems(results)
     if wide:
         _print_wide(results, output_format)
     elif manifest or output_format != "table" or any(result.series is not None for result in results):
-        _print_rows(results, output_format)
+        _print_long(results, output_format)
     if report:
         stressml.reports.write_hrv_report(report, results, trend=trend)
     if any(result.is_error for result in results):

@@ -16,6 +16,7 @@ from stressml.io import EditsFile
 from stressml.io._options import ReadOptions, RowsLike
 from stressml.io._recording import crop_record, open_unedited
 from stressml.io.edits._saving import edits_file_of
+from stressml.manifests import Phase
 from stressml.records import Edit, Edits, IBISeries, Record, Recording
 from stressml.review._doubts import Doubt
 from stressml.review._finding import Source, analyse, with_edits
@@ -24,6 +25,7 @@ from stressml.review._rescoring import Rescorer
 from stressml.review._snapping import REACH_S, snap_to_rhythm, snap_to_signal
 from stressml.review._traces import Trace, intervals_between, spans_between
 from stressml.scoring import Score
+from stressml.scoring._phases import PhaseRecord, score_phases
 from stressml.tabulation import Tabulated, tabulate_hrv
 
 _MOST_PARTS_KEPT = 32
@@ -298,8 +300,29 @@ class Review:
         -------
         Score
         """
-        part = self.part(start_s, stop_s).replace(calibration=calibration)
-        return self._rescore(part, is_whole=start_s is None and stop_s is None)
+        return self._score_part(self.part(start_s, stop_s).replace(calibration=calibration))
+
+    def _score_part(self, part: Any) -> Score:
+        is_whole = (part.start_s, part.stop_s) == (self.record.start_s, self.record.stop_s)
+        return self._rescore(part, is_whole)
+
+    def score_phases(self, phases: Iterable[Phase], calibration: Record | None = None) -> list[Score | None]:
+        """Return the score of each of the recording's phases.
+
+        Parameters
+        ----------
+        phases : iterable of Phase
+            As `manifests.read_phases` gives them.
+        calibration : Recording or IBISeries, optional
+            The same person at rest.
+
+        Returns
+        -------
+        list of Score or None
+            None for a phase that is a calibration.
+        """
+        parts = (PhaseRecord(self.part(phase.start_s, phase.stop_s), bool(phase.role)) for phase in phases)
+        return score_phases(parts, calibration, self._score_part)
 
     def view(self, start_s: float, stop_s: float, n_pixels: int = 1000) -> dict[str, Any]:
         """Return what there is to draw between two times, reduced to what so many pixels can show.

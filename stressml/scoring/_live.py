@@ -1,7 +1,6 @@
 """`LiveScorer`."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.base import clone
 
 from stressml._support.options import spell
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
+from stressml.quality._signal_check import CHECKED_S, SignalCheck, check_recent_beats
 from stressml.quality._windows import exclusion_reason
 from stressml.records import IBISeries, Record, Recording
 from stressml.scoring._batch import Dispatcher
@@ -18,24 +18,6 @@ from stressml.scoring._movement_buffer import MovementBuffer
 from stressml.scoring._results import Window
 
 _KINDS = ("ecg", "pcg", "ppg", "ibi")
-_CHECKED_S = 8.0
-
-
-@dataclass(frozen=True)
-class SignalCheck:
-    """The state of the last few seconds.
-
-    Attributes
-    ----------
-    is_usable : bool
-    heart_rate_bpm : float or None
-    reason : str or None
-        Why the signal is not usable.
-    """
-
-    is_usable: bool
-    heart_rate_bpm: float | None = None
-    reason: str | None = None
 
 
 class LiveScorer:
@@ -171,7 +153,7 @@ class LiveScorer:
             self._n_done += 1
         if found or windows:
             # `finish` goes on from the last window, and `check_signal` looks back too.
-            self._buffer.forget_before(min(self._start_s(max(0, self._n_done - 1)), reached_s - _CHECKED_S))
+            self._buffer.forget_before(min(self._start_s(max(0, self._n_done - 1)), reached_s - CHECKED_S))
         if windows:
             return found + self._scored(windows)
         return found
@@ -245,15 +227,6 @@ class LiveScorer:
 
     def check_signal(self) -> SignalCheck | None:
         """Say whether the last 8 s are usable; None before there are so many."""
-        if self.elapsed_s < _CHECKED_S:
+        if self.elapsed_s < CHECKED_S:
             return None
-        series = self._buffer.series(self._stop_s - _CHECKED_S, self._stop_s)
-        if series.covered_s < 0.4 * _CHECKED_S:
-            return SignalCheck(
-                False,
-                reason=next(
-                    (p.reason for p in series.stretches if p.reason), Reason("no beats", "no_rhythm")
-                ),
-            )
-        untimed = series.why_untimed()
-        return SignalCheck(untimed is None, series.heart_rate_bpm, untimed and Reason(untimed, "poor_timing"))
+        return check_recent_beats(self._buffer.series(self._stop_s - CHECKED_S, self._stop_s))

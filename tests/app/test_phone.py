@@ -121,7 +121,7 @@ def test_an_error_tells_the_phone_of_no_file(paired, tmp_path, monkeypatch, caps
     def refuse(*_, **__):
         raise StressMLError(f"{tmp_path / 'P07.csv'}: cannot be used.")
 
-    monkeypatch.setattr(stressml.capture, "Take", refuse)
+    monkeypatch.setattr(stressml.capture, "Recorder", refuse)
     phone.get(pairing.address)
     told, owner = (
         client.post("/api/record/takes", json={}).json()["error"] for client in (phone, app.client)

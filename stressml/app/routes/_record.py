@@ -1,4 +1,4 @@
-"""A take is begun, sent piece by piece, and stopped. A phone's answers hold no path and no other person's code."""
+"""A recording is begun, sent piece by piece, and stopped. A phone's answers hold no path and no other person's code."""
 
 import base64
 import secrets
@@ -23,13 +23,13 @@ from stressml.errors import StressMLError
 
 MOST_RUNNING, _MOST_ENDED = 8, 32
 _IDLE_S, _PREVIEW_IDLE_S = 600.0, 30.0
-# When there is no room, a take that has been silent so long gives way.
-_GIVES_WAY_S = 30.0
+# When there is no room, a recorder that has been silent so long gives way.
+_EVICT_AFTER_S = 30.0
 
 
 @dataclass
-class _Held:
-    take: Any
+class _OpenRecorder:
+    recorder: Any
     # Only what was open at its start lists it.
     opened: Path | None
     manifest: Path | None
@@ -38,19 +38,21 @@ class _Held:
 
 
 class Takes:
+    """The recorders that are running, and the last that ended, by their ids."""
+
     def __init__(self) -> None:
-        self.held: dict[str, _Held] = {}
+        self.held: dict[str, _OpenRecorder] = {}
         self.lock = threading.Lock()
 
     def make_room(self) -> None:
-        for key in [key for key, each in self.held.items() if each.take.is_ended][:-_MOST_ENDED]:
+        for key in [key for key, each in self.held.items() if each.recorder.is_ended][:-_MOST_ENDED]:
             del self.held[key]
-        running = [each for each in self.held.values() if not each.take.is_ended]
+        running = [each for each in self.held.values() if not each.recorder.is_ended]
         if len(running) >= MOST_RUNNING:
             quietest = min(running, key=lambda each: each.heard_at)
-            if time.monotonic() - quietest.heard_at < _GIVES_WAY_S:
+            if time.monotonic() - quietest.heard_at < _EVICT_AFTER_S:
                 raise Refused(429, f"{MOST_RUNNING} readings are running already. Stop one, and try again.")
-            quietest.take.close()
+            quietest.recorder.close()
 
 
 def _folder(workspace: Workspace) -> Path:
@@ -112,7 +114,8 @@ def _plan(request: Request, body: dict[str, Any]) -> Any:
         phases, problem = capture.read_plan(), str(error)
     manifest = _manifest(workspace)
     if not request.state.key.is_owner:
-        problem = problem and "The laboratory's plan cannot be read, so this is the usual test."
+        if problem:
+            problem = "The laboratory's plan cannot be read, so this is the usual test."
         return {"subject": None, "phases": phases, "problem": problem}
     return {
         "folder": str(folder),
@@ -137,36 +140,36 @@ def _save_plan(request: Request, body: dict[str, Any]) -> Any:
 
 
 def _begin(request: Request, body: dict[str, Any]) -> Any:
-    workspace, takes = request.app.state.workspace, request.app.state.takes
+    workspace = request.app.state.workspace
+    recorders = request.app.state.takes
     if not isinstance(is_saved := body.get("save", True), bool):
         raise StressMLError("save must be true or false.")
     given = {name: body.get(name) for name in ("fs", "subject", "label", "phases", "settings")}
-    with takes.lock:
-        takes.make_room()
+    with recorders.lock:
+        recorders.make_room()
+        folder, manifest, idle_s = None, None, _PREVIEW_IDLE_S
         if is_saved:
             folder = _open_folder(request)
-        else:
-            folder = None
-        if is_saved:
             _check_unlocked(workspace)
-        opened, manifest = workspace.path, _manifest(workspace) if is_saved else None
+            manifest = _manifest(workspace)
+            idle_s = _IDLE_S
+        opened = workspace.path
 
         def check(path: Path) -> None:
-            # A take goes on where it began, even if something else is opened meanwhile.
+            # A recording goes on where it began, even if something else is opened meanwhile.
             if workspace.path == opened:
                 workspace.inside(path)
 
-        if is_saved:
-            idle_s = _IDLE_S
-        else:
-            idle_s = _PREVIEW_IDLE_S
         source: Any = body.get("source")
-        take = stressml.capture.Take(folder, source, manifest=manifest, idle_s=idle_s, check=check, **given)
-        takes.held[key := secrets.token_urlsafe(18)] = _Held(take, opened, manifest)
-    return {"id": key, "subject": take.subject}
+        recorder = stressml.capture.Recorder(
+            folder, source, manifest=manifest, idle_s=idle_s, check=check, **given
+        )
+        key = secrets.token_urlsafe(18)
+        recorders.held[key] = _OpenRecorder(recorder, opened, manifest)
+    return {"id": key, "subject": recorder.subject}
 
 
-def _held(request: Request) -> _Held:
+def _find_recorder(request: Request) -> _OpenRecorder:
     if (held := request.app.state.takes.held.get(request.path_params["id"])) is None:
         raise Refused(404, "The app does not know this reading. What it had saved is kept. Start again.")
     held.heard_at = time.monotonic()
@@ -182,60 +185,67 @@ def _samples(text: Any) -> np.ndarray | None:
         raise StressMLError("The samples must be little-endian float32, in base64.") from None
 
 
-def _list(workspace: Workspace, held: _Held) -> bool:
-    if is_listed := held.take.path is not None and workspace.path == held.opened:
-        workspace.refresh() if workspace.is_folder else workspace.add(held.take.path)
-    return is_listed
+def _add_to_workspace(workspace: Workspace, held: _OpenRecorder) -> bool:
+    """List the new file, if what was open at its start still is. Return whether it was listed."""
+    if held.recorder.path is None or workspace.path != held.opened:
+        return False
+    if workspace.is_folder:
+        workspace.refresh()
+    else:
+        workspace.add(held.recorder.path)
+    return True
 
 
 def _data(request: Request, body: dict[str, Any]) -> Any:
-    take = (held := _held(request)).take
-    if take.is_ended:
+    held = _find_recorder(request)
+    recorder = held.recorder
+    if recorder.is_ended:
         raise Refused(410, "This reading has ended. What had arrived is saved.")
-    for name in "number", *["first_sample"] * (body.get("samples") is not None):
-        if body.get(name) is None:
-            raise StressMLError(f"The piece has no {name}.")
+    if body.get("number") is None:
+        raise StressMLError("The piece has no number.")
+    if body.get("samples") is not None and body.get("first_sample") is None:
+        raise StressMLError("The piece has no first_sample.")
     given = {
         name: body.get(name) for name in ("number", "first_sample", "frames", "beats", "settings", "time_s")
     }
     try:
-        take.add(samples=_samples(body.get("samples")), events=body.get("events") or (), **given)
+        recorder.add(samples=_samples(body.get("samples")), events=body.get("events") or (), **given)
     except stressml.capture.WriteError as error:
         raise Refused(507, str(error)) from None
-    if take.path and not held.is_listed:
+    if recorder.path and not held.is_listed:
         held.is_listed = True
         # Listing waits for any scan of the folder, and the next piece must not.
-        threading.Thread(target=_list, args=[request.app.state.workspace, held], daemon=True).start()
-    return take.feedback()
+        threading.Thread(
+            target=_add_to_workspace, args=[request.app.state.workspace, held], daemon=True
+        ).start()
+    return recorder.feedback()
 
 
 def _stop(request: Request, body: dict[str, Any]) -> Any:
-    take, workspace = (held := _held(request)).take, request.app.state.workspace
+    held = _find_recorder(request)
+    recorder = held.recorder
+    workspace = request.app.state.workspace
     # A tab that closes has one request left, for the piece under way, its last piece and the end.
     for piece in body.get("pending"), body:
         if isinstance(piece, dict) and "number" in piece:
             with suppress(Refused, StressMLError):
                 _data(request, piece)
-    result = take.stop(body.get("events") or ())
-    result = result | {"is_saved": take.path is not None, "file": None, "entry_id": None, "commands": []}
-    if _list(workspace, held):
+    result = recorder.stop(body.get("events") or ())
+    result = result | {"is_saved": recorder.path is not None, "file": None, "entry_id": None, "commands": []}
+    if _add_to_workspace(workspace, held):
         entries = workspace.entries()
     else:
         entries = []
-    if take.path and request.state.key.is_owner:
-        file, manifest = workspace.shown(take.path), workspace.shown(held.manifest)
-        commands = [
-            ("score", file),
-            ("events", file),
-            ("score", "--manifest", manifest),
-            ("evaluate", manifest),
-        ]
-        is_in_manifest = not (take.manifest_problem or result["lacks_beats"])
+    if recorder.path and request.state.key.is_owner:
+        file, manifest = workspace.shown(recorder.path), workspace.shown(held.manifest)
+        commands: list[tuple[str, ...]] = [("score", file), ("events", file)]
+        if not (recorder.manifest_problem or result["lacks_beats"]):
+            commands += [("score", "--manifest", manifest), ("evaluate", manifest)]
         result |= {
             "file": file,
-            "entry_id": next((entry.id for entry in entries if entry.path == take.path), None),
-            "notes": [*filter(None, [take.manifest_problem]), *result["notes"]],
-            "commands": [command("stressml", *words) for words in commands[: 4 if is_in_manifest else 2]],
+            "entry_id": next((entry.id for entry in entries if entry.path == recorder.path), None),
+            "notes": [*filter(None, [recorder.manifest_problem]), *result["notes"]],
+            "commands": [command("stressml", *words) for words in commands],
         }
     return result
 

@@ -61,19 +61,20 @@ def _plain(opened: Opened, message: str) -> str:
 def _figures(opened: Opened, span: Span) -> dict[str, Any]:
     table = opened.review.figures(*span, _FEATURES)
     row = table.rows[0]
-    changed = row["changed_share"]
+    figures = {name: row[name] for name in (*_FEATURES, "n_intervals")} | {"changed_percent": None}
+    if row["changed_share"] is not None:
+        figures["changed_percent"] = 100 * row["changed_share"]
+    undefined = row["undefined"]
+    if row["reason"]:
+        undefined = {"mean_hr_bpm": _plain(opened, row["reason"])}
     return {
-        "figures": {name: row[name] for name in (*_FEATURES, "n_intervals")}
-        | {"changed_percent": None if changed is None else 100 * changed},
-        "undefined_because": {"mean_hr_bpm": _plain(opened, row["reason"])}
-        if row["reason"]
-        else row["undefined"],
+        "figures": figures,
+        "undefined_because": undefined,
         "warnings": [_plain(opened, words) for words in table.warnings()],
     }
 
 
-def _score(opened: Opened, span: Span, calibration: Any) -> dict[str, Any]:
-    score = opened.review.score(*span, _read_calibration(opened, calibration))
+def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
     windows = ("start_s", "stop_s", "label", "verdict", "p_stress")
     return {name: getattr(score, name) for name in windows[2:]} | {
         "summary": score.summary() if score.label else _plain(opened, score.reason or ""),
@@ -118,12 +119,24 @@ def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         _read_calibration(opened, calibration := _calibration_among(_phases(opened)))
     except StressMLError as error:
         calibration, troubles = None, [f"The manifest's calibration is not used. {error}"]
-    found, score = _figures(opened, span), _score(opened, span, calibration)
+    found = _figures(opened, span)
+    score = _score_fields(opened, opened.review.score(*span, _read_calibration(opened, calibration)))
     return found | {
         "score": score,
         "warnings": list(dict.fromkeys([*troubles, *score["warnings"], *found["warnings"]])),
         "commands": _commands(opened, span, calibration),
     }
+
+
+def _phase_score(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any] | None:
+    """Score one phase by itself, so that an error costs only its own row."""
+    baseline = None
+    if not phase.role:
+        baseline = _read_calibration(opened, calibration)
+    (score,) = opened.review.score_phases([phase], baseline)
+    if score is None:
+        return None
+    return _score_fields(opened, score) | {"timeline": []}
 
 
 def _phase_row(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any]:
@@ -136,8 +149,7 @@ def _phase_row(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any]:
         "stop_s": record.stop_s if phase.stop_s is None else phase.stop_s,
     }
     try:
-        score: Any = None if phase.role else _score(opened, span, calibration) | {"timeline": []}
-        return row | _figures(opened, span) | {"score": score}
+        return row | _figures(opened, span) | {"score": _phase_score(opened, phase, calibration)}
     except StressMLError as error:
         return row | {"figures": {}, "score": {"label": None, "summary": _plain(opened, str(error))}}
 

@@ -1,0 +1,83 @@
+"""Scores as a table: a row for each recording, or for each window."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from stressml._support.table import Table
+from stressml.scoring._results import Score
+
+_FIGURES = ("label", "p_stress", "heart_rate_bpm", "duration_s", "quality", "stressed_share")
+_DETAILS = ("subject", "model", "reason", "warnings", "verdict", "unsure_reason", "baseline")
+_WINDOW_SPAN = ("start_s", "stop_s")
+_WINDOW_FIGURES = ("label", "p_stress", "heart_rate_bpm")
+# What a person reads of each window.
+WINDOW_COLUMNS = (*_WINDOW_SPAN, "verdict", *_WINDOW_FIGURES, "rested_on", "reason")
+
+
+def _flatten(row: dict[str, Any]) -> dict[str, Any]:
+    """Put the signals into one cell, and each label's probability into a cell of its own."""
+    flat = row | {"rested_on": "+".join(row["rested_on"]) or None}
+    for label, probability in (row["probabilities"] or {}).items():
+        flat[f"probability_{label}"] = probability
+    return flat
+
+
+def _rows(scores: Sequence[Score], timeline: bool) -> list[dict[str, Any]]:
+    rows = []
+    for score in scores:
+        row = score.to_dict()
+        if timeline and row["timeline"]:
+            rows += [_flatten(row | window) for window in row["timeline"]]
+        else:
+            rows.append(_flatten(row))
+    return rows
+
+
+def _probability_columns(scores: Sequence[Score]) -> list[str]:
+    """Name a column for each of three or more labels. Two labels have `p_stress`."""
+    for score in scores:
+        if score.probabilities and len(score.probabilities) > 2:
+            return [f"probability_{label}" for label in score.probabilities]
+    return []
+
+
+def _manifest_columns(scores: Sequence[Score]) -> list[str]:
+    return list(dict.fromkeys(name for score in scores for name in score.carried_columns()))
+
+
+def score_table(scores: Sequence[Score], *, timeline: bool = False) -> Table:
+    """Return the rows and columns that `stressml score` writes as CSV.
+
+    Parameters
+    ----------
+    scores : sequence of Score
+    timeline : bool, default=False
+        Give a row for each window. A recording without windows keeps one row.
+
+    Returns
+    -------
+    Table
+    """
+    probabilities = _probability_columns(scores)
+    from_manifest = _manifest_columns(scores)
+    # Programs may count columns, so new ones go last.
+    if timeline:
+        columns = ["path", *_WINDOW_SPAN, *_WINDOW_FIGURES, "reason", "verdict", *probabilities]
+        columns += from_manifest
+    else:
+        columns = ["path", *_FIGURES, *_DETAILS, *probabilities]
+        columns += [name for name in from_manifest if name != "subject"]
+    return Table(_rows(scores, timeline), [*columns, "reason_kind", "rested_on"])
+
+
+def readable_score_table(scores: Sequence[Score], *, timeline: bool = False) -> Table:
+    """Return the rows of `score_table` with fewer columns, the phase and the verdict first."""
+    rows = _rows(scores, timeline)
+    probabilities = _probability_columns(scores)
+    from_manifest = [name for name in _manifest_columns(scores) if any(row.get(name) for row in rows)]
+    if timeline:
+        return Table(rows, ["path", *from_manifest, *WINDOW_COLUMNS, *probabilities])
+    columns = ["path", *from_manifest, "verdict", *_FIGURES, *probabilities, "rested_on"]
+    if any(score.reason for score in scores):
+        columns.append("reason")
+    return Table(rows, columns)
