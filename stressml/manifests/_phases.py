@@ -4,12 +4,12 @@ import math
 import re
 import threading
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stressml._support.columns import COLUMNS, GROUPS, SESSIONS, phase_of
+from stressml._support.columns import COLUMNS, GROUPS, SESSIONS
 from stressml._support.files import PathLike
 from stressml._support.paths import is_same_path
 from stressml._support.words import composed, normalize_name
@@ -18,17 +18,17 @@ from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import OPTION_NAMES, ReadOptions, given_options
 from stressml.io.readers._registry import files_of, locate
 from stressml.manifests._calibrations import calibration_numbers
+from stressml.manifests._cells import encode_cell, format_number
 from stressml.manifests._overlaps import Problem, overlapping
 from stressml.manifests._rows import Row, read_rows
-from stressml.manifests._text import NEW_HEADER, ManifestText
+from stressml.manifests._text import ManifestText
+from stressml.manifests._writing import STANDARD_COLUMNS, path_cell, row_values, separator_for
 from stressml.manifests.builder._finding import without_suffix
 from stressml.manifests.builder._splitting import fields_of
-from stressml.manifests.builder._words import seconds
-from stressml.manifests.builder._writing import written_cell, written_path
 
 _CODE = re.compile(r"(?:s|p|pp|vp|id|sub|subj|subject|participant)[-_]?\d+(?![^\W_])", re.I)
 # The app's threads may change one manifest at once.
-_changing = threading.Lock()
+_write_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -61,32 +61,45 @@ class Phase:
     is_elsewhere: bool = False
 
 
-def _name(row: Row) -> str:
-    return phase_of(row.columns) or ""
+def _as_phase(row: Row, is_elsewhere: bool) -> Phase:
+    role = None
+    if row.is_calibration:
+        role = "calibration"
+    return Phase(
+        name=row.name,
+        label=row.label or None,
+        role=role,
+        start_s=row.start_s,
+        stop_s=row.stop_s,
+        subject=row.subject,
+        path=row.path,
+        options=given_options(row.options),
+        is_elsewhere=is_elsewhere,
+    )
 
 
-def _described(row: Row) -> str:
+def _describe(row: Row) -> str:
     if row.stop_s is None:
         stop = "the end"
     else:
-        stop = f"{seconds(row.stop_s)} s"
-    return f"{_name(row) or 'the row'} ({seconds(row.start_s or 0)} s to {stop})"
+        stop = f"{format_number(row.stop_s)} s"
+    return f"{row.name or 'the row'} ({format_number(row.start_s or 0)} s to {stop})"
 
 
-def _options(options: Mapping[str, Any] | None) -> ReadOptions:
+def _parse_options(options: Mapping[str, Any] | None) -> ReadOptions:
     for name in options or ():
         check_choice("option", name, OPTION_NAMES)
     return ReadOptions(**(options or {}))
 
 
-def _rows(manifest: Path) -> list[Row]:
+def _existing_rows(manifest: Path) -> list[Row]:
     if not manifest.exists():
         return []
     check_file(manifest)
     return read_rows(manifest, ReadOptions(), labelled=False)
 
 
-def _own(rows: list[Row], path: PathLike, options: ReadOptions) -> list[Row]:
+def _rows_of_recording(rows: list[Row], path: PathLike, options: ReadOptions) -> list[Row]:
     """Pick the rows of one recording. A file may hold several, in its channels or in a long table."""
     file = locate(Path(path))
     in_file = [
@@ -95,19 +108,24 @@ def _own(rows: list[Row], path: PathLike, options: ReadOptions) -> list[Row]:
         if not row.problem and set(row.options.rows) == set(options.rows) and is_same_path(row.path, file)
     ]
     alike = [row for row in in_file if (row.options.kind == "eda") == (options.kind == "eda")]
-    channels = defaultdict(list)
+    channels: dict[str | None, list[Row]] = defaultdict(list)
     for row in alike:
-        channels[None if row.options.channel is None else normalize_name(str(row.options.channel))].append(
-            row
-        )
+        if row.options.channel is None:
+            channels[None].append(row)
+        else:
+            channels[normalize_name(str(row.options.channel))].append(row)
     if options.channel is not None:
         return channels.get(normalize_name(str(options.channel))) or channels[None]
     if None not in channels and len(channels) > 1:
-        raise StressMLError(f"lists several channels of {path}. Say which is meant, with the option channel.")
+        raise StressMLError(
+            f"lists several channels of {path}. Say which is meant, with the option channel.",
+            option="channel",
+            choices=[rows[0].options.channel for rows in channels.values()],
+        )
     return channels.get(None, alike)
 
 
-def _subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
+def _guess_subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
     """Name a person after a table's cell or a code such as P01. Other files are never taken for one person's."""
     if in_table := fields_of(options.rows, {}).get("subject"):
         return in_table
@@ -120,57 +138,61 @@ def _subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
     return parts[-1]
 
 
-def _lasting_cells(text: ManifestText, rows: list[Row], own: list[Row]) -> list[str]:
+def _constant_cells(text: ManifestText, rows: list[Row], own: list[Row]) -> list[str]:
     """Return the cells that hold for a whole recording, such as age or session. A phase's rating does not."""
     cells = []
     for place, name in enumerate(text.names):
         found = defaultdict(list)
         for row in rows:
-            found[row.path, row.subject, row.options].append(
-                "".join(text.cells[row.number][place : place + 1])
-            )
+            found[row.path, row.subject, row.options].append(text.cell(row.number, place))
         repeats = [set(values) for values in found.values() if len(values) > 1 and any(values)]
-        is_lasting = name in (*GROUPS, *SESSIONS, "age") or (repeats and all(len(r) == 1 for r in repeats))
-        values = {"".join(text.cells[row.number][place : place + 1]) for row in own}
-        cells.append(values.pop() if is_lasting and name not in COLUMNS and len(values) == 1 else "")
+        never_varies = bool(repeats) and all(len(values) == 1 for values in repeats)
+        is_constant = name in (*GROUPS, *SESSIONS, "age") or never_varies
+        values = {text.cell(row.number, place) for row in own}
+        if is_constant and name not in COLUMNS and len(values) == 1:
+            cells.append(values.pop())
+        else:
+            cells.append("")
     return cells
 
 
-def _hearts(rows: list[Row]) -> list[Row]:
+def _heart_rows(rows: list[Row]) -> list[Row]:
     return [row for row in rows if not row.problem and row.options.kind != "eda"]
 
 
 def _n_calibration_problems(rows: list[Row]) -> int:
     problems: list[Problem] = []
-    calibration_numbers(_hearts(rows), problems)
+    calibration_numbers(_heart_rows(rows), problems)
     return len(problems)
 
 
-def _as_spelled_in(rows: list[Row], subject: str) -> str:
-    return next(
-        (
-            row.subject
-            for row in rows
-            if row.subject and normalize_name(row.subject) == normalize_name(subject)
-        ),
-        subject,
-    )
+def _existing_spelling(rows: list[Row], subject: str) -> str:
+    for row in rows:
+        if row.subject and normalize_name(row.subject) == normalize_name(subject):
+            return row.subject
+    return subject
 
 
-def _check_fit(new: Row, own: list[Row], before: list[Row], others: list[Row]) -> None:
+def _insertion_point(text: ManifestText, rows: list[Row], own: list[Row]) -> int:
+    """Return the line that a new row follows: the recording's last, or else the manifest's."""
+    return max([text.header_number, *(row.number for row in own or rows)])
+
+
+def _check_scorable(new: Row, own: list[Row], before: list[Row], others: list[Row]) -> None:
     """Refuse a row that would keep `score --manifest` from running."""
     for pair in overlapping([new, *(row for row in own if row.subject == new.subject)]):
         if new in pair:
+            other = next(row for row in pair if row is not new)
             raise StressMLError(
-                f"{_described(new)} overlaps {_described(pair[pair[0] is new])}, but a calibration must be "
+                f"{_describe(new)} overlaps {_describe(other)}, but a calibration must be "
                 "separate from the other phases. Choose another span, or remove that phase first."
             )
     if _n_calibration_problems([*others, new]) > _n_calibration_problems(before):
-        rests = ", ".join(
+        files = ", ".join(
             row.path.name for row in others if row.is_calibration and row.subject == new.subject
         )
         raise StressMLError(
-            f"{new.subject} has a calibration in {rests}, and it would be unclear which one some phases take. "
+            f"{new.subject} has a calibration in {files}, and it would be unclear which one some phases take. "
             "Keep one calibration for the person, or give each recording its own before its phases."
         )
     alike = [
@@ -179,21 +201,22 @@ def _check_fit(new: Row, own: list[Row], before: list[Row], others: list[Row]) -
         if (row.subject, normalize_name(row.label), row.is_calibration)
         == (new.subject, normalize_name(new.label), new.is_calibration)
     ]
-    if 0 < sum(alike) < len(alike) != 2 * sum(alike):
+    n_conductance = sum(alike)
+    n_heart = len(alike) - n_conductance
+    if n_conductance and n_heart and n_conductance != n_heart:
         raise StressMLError(
             f"pairs the rows of {new.subject} that are labelled {new.label!r} with rows of skin conductance. "
             "Give this phase another label, or add both rows in a spreadsheet."
         )
 
 
-def _text_of(manifest: Path) -> ManifestText:
+def _read_text(manifest: Path) -> ManifestText:
     if manifest.suffix.lower() in (".xlsx", ".xlsm"):
         raise StressMLError("is an Excel workbook, which is only read. Save it as CSV UTF-8, and open that.")
-    if manifest.suffix.lower() == ".tsv":
-        header = NEW_HEADER.replace(",", "\t")
-    else:
-        header = NEW_HEADER
-    return ManifestText(manifest.read_bytes() if manifest.exists() else header.encode())
+    if manifest.exists():
+        return ManifestText(manifest.read_bytes())
+    header = separator_for(manifest).join(STANDARD_COLUMNS)
+    return ManifestText(f"{header}\n".encode())
 
 
 def read_phases(
@@ -213,24 +236,12 @@ def read_phases(
         in another, that comes last.
     """
     with wrap_read_errors(manifest):
-        rows = _rows(Path(manifest))
-        own = _own(rows, path, _options(options))
-    numbers = calibration_numbers(_hearts(rows), [])
-    rests = {numbers.get(row.number) for row in own if row.subject} - {row.number for row in own}
-    return [
-        Phase(
-            _name(row),
-            row.label or None,
-            "calibration" if row.is_calibration else None,
-            row.start_s,
-            row.stop_s,
-            row.subject,
-            row.path,
-            given_options(row.options),
-            row.number in rests,
-        )
-        for row in [*own, *(row for row in rows if row.number in rests)]
-    ]
+        rows = _existing_rows(Path(manifest))
+        own = _rows_of_recording(rows, path, _parse_options(options))
+    numbers = calibration_numbers(_heart_rows(rows), [])
+    elsewhere = {numbers.get(row.number) for row in own if row.subject} - {row.number for row in own}
+    phases = [_as_phase(row, is_elsewhere=False) for row in own]
+    return phases + [_as_phase(row, is_elsewhere=True) for row in rows if row.number in elsewhere]
 
 
 def add_phase(
@@ -271,12 +282,13 @@ def add_phase(
     StressMLError
         Also if the manifest could no longer be scored, as when a calibration overlaps a phase.
     """
-    manifest, name = Path(manifest), " ".join(name.split())
-    with _changing, wrap_read_errors(manifest):
-        check_choice("role", role or "sample", ("calibration", "sample"))
-        is_calibration, given = role == "calibration", _options(options)
+    manifest = Path(manifest)
+    name = " ".join(name.split())
+    with _write_lock, wrap_read_errors(manifest):
+        check_choice("role", role or "sample", ("calibration", "sample"), option="role")
+        given = _parse_options(options)
         if not name:
-            raise StressMLError("the phase has no name. Give it one, such as rest.")
+            raise StressMLError("the phase has no name. Give it one, such as rest.", option="name")
         start_s, stop_s = round(float(start_s), 6), round(float(stop_s), 6)
         if not -math.inf < start_s < stop_s < math.inf:
             raise StressMLError(
@@ -284,58 +296,70 @@ def add_phase(
             )
         if not files_of(path := locate(Path(path))):
             raise StressMLError(f"{path} is no recording. Check the path.")
-        rows, text = _rows(manifest), _text_of(manifest)
-        own = _own(rows, path, given)
-        named = [row for row in own if normalize_name(_name(row)) == normalize_name(name)]
+        rows, text = _existing_rows(manifest), _read_text(manifest)
+        own = _rows_of_recording(rows, path, given)
+        named = [row for row in own if normalize_name(row.name) == normalize_name(name)]
         if len(named) > 1:
             raise StressMLError(
                 f"has {len(named)} phases named {name!r} in {path.name}. Choose another name."
             )
-        old = named + [row for row in own if is_calibration and row.is_calibration and row not in named]
-        like = next(iter(old + own), None)
-        if like:
-            written = text.row(like.number)["path"]
+        replaced = list(named)
+        if role == "calibration":
+            replaced += [row for row in own if row.is_calibration and row not in named]
+        siblings = replaced + own
+        if siblings:
+            path = siblings[0].path
+            written = text.row(siblings[0].number)["path"]
+            given = ReadOptions(**given_options(siblings[0].options) | given_options(given))
         else:
-            written = written_path(path, manifest)
-        known = next((row.subject for row in old + own if row.subject), None)
-        subject = " ".join((subject or "").split()) or known or _subject(written, given, rows)
-        subject = _as_spelled_in(rows, subject)
-        label = " ".join((label or "").split()) or (named and named[0].label) or name
-        given = ReadOptions(**(given_options(like.options) if like else {}) | given_options(given))
-        values = {
-            "path": written,
-            "subject": subject,
-            "label": label,
-            "role": role if is_calibration else None,
-        }
-        cells = {
-            column: written_cell(column, value)
-            for column, value in (
-                values | {"start": start_s, "stop": stop_s, "task": name} | given_options(given)
-            ).items()
-        }
+            written = path_cell(path, manifest)
+        subject = " ".join((subject or "").split())
+        if not subject:
+            known = [row.subject for row in siblings if row.subject]
+            subject = next(iter(known), None) or _guess_subject(written, given, rows)
+        label = " ".join((label or "").split())
+        if named and not label:
+            label = named[0].label
+        new = Row.create(
+            path,
+            _existing_spelling(rows, subject),
+            task=name,
+            label=label or name,
+            role=role,
+            start_s=start_s,
+            stop_s=stop_s,
+            options=given,
+        )
+
+        values = row_values(new, manifest) | {"path": written}
         if any("," in text.row(row.number).get(column, "") for row in rows for column in ("start", "stop")):
-            cells |= {column: cells[column].replace(".", ",") for column in ("start", "stop")}
-        text.add_columns([column for column in cells if cells[column]], [row.number for row in rows])
+            for column in "start", "stop":
+                values[column] = format_number(values[column]).replace(".", ",")
+        used_columns = [column for column, value in values.items() if encode_cell(column, value)]
+        text.add_columns(used_columns, [row.number for row in rows])
         if named:
-            kept = text.cells[named[0].number]
+            cells = text.lay_out(values, text.cells[named[0].number])
         else:
-            kept = _lasting_cells(text, rows, own)
-        filled = text.filled(cells, kept)
-        if old:
-            number = old[0].number
+            cells = text.lay_out(values, _constant_cells(text, rows, own))
+        if replaced:
+            number, after = replaced[0].number, None
         else:
-            number = max(text.cells) + 1
-        new = Row(number, path, subject, label, is_calibration, start_s, stop_s, given)
-        new = replace(new, path=like.path if like else path, columns=text.values(filled))
-        _check_fit(new, [row for row in own if row not in old], rows, [row for row in rows if row not in old])
-        for row in old[1:]:
+            number, after = max(text.cells) + 1, _insertion_point(text, rows, own)
+        _check_scorable(
+            replace(new, number=number, columns=text.values(cells)),
+            own=[row for row in own if row not in replaced],
+            before=rows,
+            others=[row for row in rows if row not in replaced],
+        )
+        for row in replaced[1:]:
             text.remove(row.number)
-        text.put(number, filled, None if old else max([text.top, *(row.number for row in own or rows)]))
+        text.put(number, cells, after)
         text.write(manifest)
 
 
 class NewRow(NamedTuple):
+    """A phase that is being recorded, and has no file or subject yet. `replace_rows` makes a `Row` of it."""
+
     task: str
     label: str | None
     role: str | None
@@ -345,28 +369,41 @@ class NewRow(NamedTuple):
 
 def subjects_in(manifest: Path) -> list[str]:
     with wrap_read_errors(manifest):
-        return [row.subject for row in _rows(manifest) if row.subject]
+        return [row.subject for row in _existing_rows(manifest) if row.subject]
 
 
-def replace_rows(manifest: Path, path: Path, subject: str, new: list[NewRow]) -> None:
-    """Give a file these rows in place of those that it has, all at once or not at all."""
-    with _changing, wrap_read_errors(manifest):
-        rows, text = _rows(manifest), _text_of(manifest)
-        own = _own(rows, path, ReadOptions())
-        others, added = [row for row in rows if row not in own], []
-        subject = _as_spelled_in(rows, subject)
-        shared = {"path": written_path(path, manifest), "subject": subject}
-        listed = [
-            {name: written_cell(name, v) for name, v in (shared | row._asdict()).items()} for row in new
+def replace_rows(manifest: Path, path: Path, subject: str, new: Sequence[NewRow]) -> None:
+    """Call `replace_recording_rows` with a row for each of these phases."""
+    rows = [
+        Row.create(path, subject, task=task, label=label, role=role, start_s=start_s, stop_s=stop_s)
+        for task, label, role, start_s, stop_s in new
+    ]
+    replace_recording_rows(manifest, rows)
+
+
+def replace_recording_rows(manifest: Path, new: Sequence[Row]) -> None:
+    """Give one recording of one subject these rows in place of those that it has, all at once or not at all."""
+    with _write_lock, wrap_read_errors(manifest):
+        rows, text = _existing_rows(manifest), _read_text(manifest)
+        own = _rows_of_recording(rows, new[0].path, new[0].options)
+        others = [row for row in rows if row not in own]
+        subject = _existing_spelling(rows, new[0].subject or "")
+        new = [replace(row, subject=subject) for row in new]
+        table = [row_values(row, manifest) for row in new]
+        used_columns = [
+            name
+            for name in dict.fromkeys(["subject", "task", *table[0]])
+            if name == "label" or any(encode_cell(name, values.get(name)) for values in table)
         ]
-        needed = [name for name in listed[0] if name == "label" or any(cells[name] for cells in listed)]
-        text.add_columns(needed, [row.number for row in rows])
-        kept, after = _lasting_cells(text, rows, own), max([text.top, *(row.number for row in own or rows)])
-        for number, (row, cells) in enumerate(zip(new, listed), max(text.cells) + 1):
-            text.put(number, filled := text.filled(cells, kept), after)
-            known = row.label or "", row.role == "calibration", row.start, row.stop, ReadOptions()
-            columns, after = text.values(filled), number
-            added.append(Row(number, path, subject, *known, columns, is_unlabelled=row.role == "unlabelled"))
+        text.add_columns(used_columns, [row.number for row in rows])
+        template = _constant_cells(text, rows, own)
+        after = _insertion_point(text, rows, own)
+        added = []
+        for number, (row, values) in enumerate(zip(new, table), max(text.cells) + 1):
+            cells = text.lay_out(values, template)
+            text.put(number, cells, after)
+            added.append(replace(row, number=number, columns=text.values(cells)))
+            after = number
         if _n_calibration_problems(others + added) > _n_calibration_problems(others):
             raise StressMLError(
                 f"it would be unclear which calibration some rows of {subject} take. "
@@ -390,15 +427,16 @@ def set_options(
         The options from now on. One that is left out is emptied.
     """
     manifest = Path(manifest)
-    with _changing, wrap_read_errors(manifest):
-        rows, given = _rows(manifest), given_options(_options(values))
-        if not (own := _own(rows, path, _options(options))):
+    with _write_lock, wrap_read_errors(manifest):
+        rows = _existing_rows(manifest)
+        given = given_options(_parse_options(values))
+        if not (own := _rows_of_recording(rows, path, _parse_options(options))):
             raise StressMLError(f"has no row for {Path(path).name}. Add one.")
-        text = _text_of(manifest)
+        text = _read_text(manifest)
         text.add_columns(list(given), [row.number for row in rows])
         for row in own:
-            cells = {name: written_cell(name, given.get(name)) for name in given_options(row.options) | given}
-            text.put(row.number, text.filled(cells, text.cells[row.number]))
+            changed = dict.fromkeys(given_options(row.options)) | given
+            text.put(row.number, text.lay_out(changed, text.cells[row.number]))
         text.write(manifest)
 
 
@@ -422,17 +460,19 @@ def remove_phase(
         Picks one of several rows of that name.
     """
     manifest = Path(manifest)
-    with _changing, wrap_read_errors(manifest):
+    with _write_lock, wrap_read_errors(manifest):
         check_file(manifest)
-        own = _own(_rows(manifest), path, _options(options))
-        named = [row for row in own if normalize_name(_name(row)) == normalize_name(name)]
+        own = _rows_of_recording(_existing_rows(manifest), path, _parse_options(options))
+        named = [row for row in own if normalize_name(row.name) == normalize_name(name)]
         if start_s is not None:
             named = [row for row in named if math.isclose(row.start_s or 0, start_s, abs_tol=1e-6)][:1]
         if len(named) != 1:
             raise StressMLError(
                 f"has {len(named) or 'no'} phases named {name!r} in {Path(path).name}. "
-                f"Give the name and start of one of these: {', '.join(map(_described, own)) or 'none'}."
+                f"Give the name and start of one of these: {', '.join(map(_describe, own)) or 'none'}.",
+                option="name",
+                choices=dict.fromkeys(row.name for row in own),
             )
-        text = _text_of(manifest)
+        text = _read_text(manifest)
         text.remove(named[0].number)
         text.write(manifest)

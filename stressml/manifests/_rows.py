@@ -1,4 +1,4 @@
-"""The rows of a manifest, checked one by one."""
+"""`Row`, and reading the rows of a manifest."""
 
 import csv
 import io
@@ -6,13 +6,13 @@ import math
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache, partial
 from pathlib import Path, PureWindowsPath
 
-from stressml._support.columns import COLUMNS, column_key, column_meanings
+from stressml._support.columns import COLUMNS, column_key, column_meanings, phase_of
 from stressml._support.paths import as_on_disk, names_in
 from stressml._support.words import composed, normalize_name
 from stressml.errors import StressMLError, StressMLWarning, check_choice
@@ -22,7 +22,7 @@ from stressml.io.readers._registry import files_of, locate
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import clean_cell, is_comment
-from stressml.manifests._formulas import unguarded
+from stressml.manifests._cells import decode_cell
 
 # Words of their own, however close to a column's name.
 _NOT_MISSPELT = ("state", "step", "stroop", "startle", "kid", "fss")
@@ -33,22 +33,74 @@ MAX_MANIFEST_BYTES = 2**28
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a manifest, as it was read or as it is to be written."""
+
+    # Its last line in the file, or 0 if it is in no file yet.
     number: int
     path: Path
     subject: str | None
     label: str
     is_calibration: bool
+    # None stands for the edge of the recording.
     start_s: float | None
     stop_s: float | None
     options: ReadOptions
-    # Rows that were stored before these fields fall back on the default.
+    # Rows that were stored before the fields below fall back on their defaults.
+    # Cells as text, by header. A row that was read has all but its path. In writing, the fields above win.
     columns: dict[str, str] | None = None
+    # Why a row that was read cannot be used.
     problem: str | None = None
     # It may lack a label and a calibration. Without a label, whatever needs one leaves it out.
     is_unlabelled: bool = False
 
+    @classmethod
+    def create(
+        cls,
+        path: Path,
+        subject: str,
+        *,
+        task: str = "",
+        label: str | None = None,
+        role: str | None = None,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        options: ReadOptions | None = None,
+        columns: Mapping[str, str] | None = None,
+    ) -> "Row":
+        """Make a row that is yet to be written."""
+        return cls(
+            number=0,
+            path=path,
+            subject=subject,
+            label=label or "",
+            is_calibration=role == "calibration",
+            start_s=start_s,
+            stop_s=stop_s,
+            options=options or ReadOptions(),
+            columns={**(columns or {}), "task": task},
+            is_unlabelled=role == "unlabelled",
+        )
 
-Listing = Callable[[Path], dict[str, list[Path]]]
+    @property
+    def role(self) -> str | None:
+        """The cell in the column role. A sample leaves it empty."""
+        if self.is_calibration:
+            return "calibration"
+        if self.is_unlabelled:
+            return "unlabelled"
+        return None
+
+    @property
+    def task(self) -> str:
+        return phase_of(self.columns, ["task"]) or ""
+
+    @property
+    def name(self) -> str:
+        """The first of the cells task, label and role that is filled in."""
+        return phase_of(self.columns) or ""
+
+
+_FolderIndex = Callable[[Path], dict[str, list[Path]]]
 
 
 def _warn_if_garbled(path: Path, text: str) -> None:
@@ -76,7 +128,7 @@ def split_text(text: str) -> tuple[str | None, list[tuple[int, list[str]]]]:
     return None, [(number, [line.strip('"')]) for number, line in enumerate(text.split("\n"), 1)]
 
 
-def _cells(path: Path) -> list[tuple[int, list[str]]]:
+def _read_cells(path: Path) -> list[tuple[int, list[str]]]:
     """Return the numbered rows of the file."""
     if path.suffix.lower() in (".xlsx", ".xlsm"):
         from stressml.io.readers._excel import read_sheets
@@ -86,7 +138,9 @@ def _cells(path: Path) -> list[tuple[int, list[str]]]:
         ]
         if len(sheets) > 1:
             raise StressMLError("has a column 'path' on several sheets. Keep one.")
-        return list(enumerate(sheets[0] if sheets else [], 1))
+        if not sheets:
+            return []
+        return list(enumerate(sheets[0], 1))
     with open_text(path) as file:
         text = file.read()
     if file.encoding == "cp1252":
@@ -94,14 +148,16 @@ def _cells(path: Path) -> list[tuple[int, list[str]]]:
     return split_text(text)[1]
 
 
-def _entries(folder: Path) -> dict[str, list[Path]]:
+def _index_folder(folder: Path) -> dict[str, list[Path]]:
     entries = defaultdict(list)
     for entry in folder.iterdir():
         entries[normalize_name(entry.name)].append(entry)
     return entries
 
 
-def _find_file(written: str, folder: Path, entries: Listing, names: Callable[[Path], frozenset[str]]) -> Path:
+def _find_file(
+    written: str, folder: Path, entries: _FolderIndex, names: Callable[[Path], frozenset[str]]
+) -> Path:
     """Resolve a path as typed on any system: backslashes, and letter case where it is the only difference."""
     if files_of(exact := locate(folder / written)):
         return as_on_disk(exact, folder, names)
@@ -120,12 +176,14 @@ def _find_file(written: str, folder: Path, entries: Listing, names: Callable[[Pa
     if not files_of(path := locate(path)):
         if path.is_dir():
             raise StressMLError(f"{written}: is a folder, and no device's download. Name a file in it.")
-        hint = " If the name looks garbled, save the manifest as UTF-8." * (not written.isascii())
-        raise StressMLError(f"{written}: no such file in {folder}. Paths are relative to the manifest.{hint}")
+        message = f"{written}: no such file in {folder}. Paths are relative to the manifest."
+        if not written.isascii():
+            message += " If the name looks garbled, save the manifest as UTF-8."
+        raise StressMLError(message)
     return as_on_disk(path, folder, names)
 
 
-def _number(cells: dict[str, str], column: str) -> float | None:
+def _parse_number_cell(cells: dict[str, str], column: str) -> float | None:
     text = cells.get(column, "")
     value = parse_number(text)
     if value is None or (column == "fs" and re.fullmatch(r"\d\d?[.,]\d{3}", text)):
@@ -142,31 +200,33 @@ def _parse_row(
     if role:
         check_choice("role", role, ("calibration", "sample", "unlabelled"))
     is_calibration = role == "calibration"
-    needed = [
-        "path",
-        *["subject"] * (labelled or is_calibration),
-        *["label"] * (labelled and not is_calibration),
-    ]
+    needed = ["path"]
+    if labelled or is_calibration:
+        needed.append("subject")
+    if labelled and not is_calibration:
+        needed.append("label")
     if empty := [column for column in needed if not cells.get(column)]:
         raise StressMLError(f"has no {' and no '.join(empty)}. Fill it in.")
     given = {column: cells[column] for column in ("kind", "channel", "unit", "rows") if cells.get(column)}
-    fs = _number(cells, "fs")
-    options = replace(defaults, fs=defaults.fs if fs is None else fs, **given)
-    start_s, stop_s = _number(cells, "start"), _number(cells, "stop")
-    path = find(cells["path"])
+    fs = _parse_number_cell(cells, "fs")
+    if fs is None:
+        fs = defaults.fs
+    options = replace(defaults, fs=fs, **given)
+    start_s, stop_s = _parse_number_cell(cells, "start"), _parse_number_cell(cells, "stop")
     return Row(
-        number,
-        path,
-        cells.get("subject") or None,
-        cells.get("label", ""),
-        is_calibration,
-        start_s,
-        stop_s,
-        options,
+        number=number,
+        path=find(cells["path"]),
+        subject=cells.get("subject") or None,
+        label=cells.get("label", ""),
+        is_calibration=is_calibration,
+        start_s=start_s,
+        stop_s=stop_s,
+        options=options,
     )
 
 
-def _header(cells: list[str], labelled: bool) -> list[str]:
+def parse_header(cells: list[str], labelled: bool) -> list[str]:
+    """Return the meaning of each column. Refuse one that is misspelt, doubled or missing."""
     names = column_meanings(cells)
     for name in names:
         close = get_close_matches(name, [column for column in COLUMNS if column not in names], 1, 0.8)
@@ -181,7 +241,7 @@ def _header(cells: list[str], labelled: bool) -> list[str]:
     return names
 
 
-def _own_names(header: list[str], names: list[str], body: list[list[str]]) -> dict[int, str]:
+def _result_names(header: list[str], names: list[str], body: list[list[str]]) -> dict[int, str]:
     """Name the columns that results carry, by position: as written, but none twice and none blank."""
     own: dict[int, str] = {}
     for i, (written, name) in enumerate(zip(header, names)):
@@ -195,55 +255,71 @@ def _own_names(header: list[str], names: list[str], body: list[list[str]]) -> di
 
 
 def _bad_row(number: int, cells: dict[str, str], folder: Path, problem: str) -> Row:
-    options = ReadOptions("eda" if normalize_name(cells.get("kind", "")) == "eda" else None)
-    who = (
-        cells.get("subject") or None,
-        cells.get("label", ""),
-        normalize_name(cells.get("role", "")) == "calibration",
+    """Keep enough of a row that cannot be parsed to pair it and to report it."""
+    options = ReadOptions()
+    if normalize_name(cells.get("kind", "")) == "eda":
+        options = ReadOptions("eda")
+    return Row(
+        number=number,
+        path=folder / cells.get("path", ""),
+        subject=cells.get("subject") or None,
+        label=cells.get("label", ""),
+        is_calibration=normalize_name(cells.get("role", "")) == "calibration",
+        start_s=None,
+        stop_s=None,
+        options=options,
+        problem=problem,
     )
-    return Row(number, folder / cells.get("path", ""), *who, None, None, options, problem=problem)
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a line is neither blank nor a comment."""
+    if not any(cells) or cells[0].startswith("# "):
+        return False
+    return any(cells[1:2]) or not is_comment(cells[0])
+
+
+def _selection_column(names: list[str], body: list[list[str]]) -> int | None:
+    """Find the column rows. One without any COLUMN=VALUE is the user's own, such as a count."""
+    found = [
+        i
+        for i, name in enumerate(names)
+        if name == "rows" and any(i < len(cells) and "=" in cells[i] for cells in body)
+    ]
+    if len(found) > 1:
+        raise StressMLError("has two columns named 'rows'. Keep one.")
+    return next(iter(found), None)
 
 
 def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: str = "label") -> list[Row]:
     """Return every row. A bad one has a `problem`."""
     check_limit(path.stat().st_size, MAX_MANIFEST_BYTES, "bytes")
-    table = [(number, [clean_cell(cell) for cell in cells]) for number, cells in _cells(path)]
+    table = [(number, [clean_cell(cell) for cell in cells]) for number, cells in _read_cells(path)]
     top = next((i for i, (_, cells) in enumerate(table) if "path" in column_meanings(cells)), None)
     if top is None:
         raise StressMLError("has no header row with a column 'path'. Start it with: path,subject,label")
-    written_header = [unguarded("", cell) for cell in table[top][1]]
+    written_header = [decode_cell("", cell) for cell in table[top][1]]
     written_names = column_meanings(written_header)
     header, label_column = list(map(composed, written_header)), composed(label_column)
     if has_other_labels := column_key(label_column) != "label":
-        check_choice("column", column_key(label_column), list(map(column_key, header)))
+        check_choice("column", column_key(label_column), list(map(column_key, header)), option="label_column")
         header = [
             {"label": "unused", column_key(label_column): "label"}.get(column_key(cell), cell)
             for cell in header
         ]
-    names = _header(header, labelled)
-    body = [
-        (number, cells)
-        for number, cells in table[top + 1 :]
-        if any(cells) and not (is_comment(cells[0]) and not any(cells[1:2])) and not cells[0].startswith("# ")
-    ]
-    own_names = _own_names(written_header, names, [cells for _, cells in body])
-    # A column rows without any COLUMN=VALUE is the user's own, such as a count.
-    selects = [
-        i
-        for i, name in enumerate(names)
-        if name == "rows" and any("=" in "".join(cells[i : i + 1]) for _, cells in body)
-    ]
-    if len(selects) > 1:
-        raise StressMLError("has two columns named 'rows'. Keep one.")
-    rows, find = (
-        [],
-        cache(partial(_find_file, folder=path.parent, entries=cache(_entries), names=cache(names_in))),
-    )
+    names = parse_header(header, labelled)
+    body = {number: cells for number, cells in table[top + 1 :] if _is_data(cells)}
+    result_names = _result_names(written_header, names, list(body.values()))
+    selection = _selection_column(names, list(body.values()))
+    find = cache(partial(_find_file, folder=path.parent, entries=cache(_index_folder), names=cache(names_in)))
+    rows = []
     spellings: dict[tuple[str, str], str] = {}
-    for number, cells in body:
+    for number, cells in body.items():
         cells = cells + [""] * (len(names) - len(cells))
-        cells[: len(names)] = map(unguarded, written_names, cells)
-        named = dict(zip(names, cells)) | {"rows": cells[selects[0]] if selects else ""}
+        cells[: len(names)] = map(decode_cell, written_names, cells)
+        named = dict(zip(names, cells)) | {"rows": ""}
+        if selection is not None:
+            named["rows"] = cells[selection]
         if has_other_labels and "label" in named:
             named["label"] = named["label"].removeprefix("'") or named["label"]
         # "S01" and "s01", or 7 and 7.0, are one person: taking them for two would leak across folds.
@@ -261,9 +337,11 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
             row = _parse_row(number, named, find, defaults, labelled)
         except StressMLError as error:
             row = _bad_row(number, named, path.parent, str(error))
-        columns = {
-            own: named[names[i]] if names[i] in ("subject", "label") else cells[i]
-            for i, own in own_names.items()
-        }
+        columns = {}
+        for i, result_name in result_names.items():
+            if names[i] in ("subject", "label"):
+                columns[result_name] = named[names[i]]
+            else:
+                columns[result_name] = cells[i]
         rows.append(replace(row, columns=columns, is_unlabelled=is_unlabelled))
     return rows

@@ -11,18 +11,18 @@ from stressml._support.files import atomic_write
 from stressml.errors import StressMLError
 from stressml.io.text._decoding import encoding_of
 from stressml.io.text._lines import clean_cell
-from stressml.manifests._formulas import guarded, unguarded
+from stressml.manifests._cells import decode_cell, encode_cell
 from stressml.manifests._rows import split_text
-
-NEW_HEADER = "path,subject,label,role,start,stop,task\n"
 
 
 def _encoding(content: bytes) -> str:
     """Name the encoding with its byte order, so that a byte order mark stays a character of the text."""
     name = encoding_of(content[: 2**20]).removesuffix("-sig")
-    if name in ("utf-16", "utf-32"):
-        return f"{name}-{'le' if content.startswith(codecs.BOM_UTF16_LE) else 'be'}"
-    return name
+    if name not in ("utf-16", "utf-32"):
+        return name
+    if content.startswith(codecs.BOM_UTF16_LE):
+        return f"{name}-le"
+    return f"{name}-be"
 
 
 class ManifestText:
@@ -31,49 +31,66 @@ class ManifestText:
     def __init__(self, content: bytes) -> None:
         self.encoding = _encoding(content)
         text = content.decode(self.encoding, "surrogateescape")
-        self.mark, text = "\ufeff" * text.startswith("\ufeff"), text.removeprefix("\ufeff")
+        self.byte_order_mark = ""
+        if text.startswith("\ufeff"):
+            self.byte_order_mark, text = text[0], text[1:]
         lines = re.findall(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+", text)
         if found := re.search(r"\r\n|\r|\n", text):
             self.newline = found[0]
         else:
             self.newline = "\n"
         separator, rows = split_text(re.sub(r"\r\n?", "\n", text))
-        self.separator, self.is_one_column = separator or ",", separator is None
+        self.separator = separator or ","
+        self.is_one_column = separator is None
         self.cells = {number: list(map(clean_cell, cells)) for number, cells in rows}
         self.texts = {last: "".join(lines[before:last]) for before, last in pairwise([0, *self.cells])}
-        self.top = next(number for number, cells in self.cells.items() if "path" in column_meanings(cells))
-        self.names = column_meanings(self.cells[self.top])
+        self.header_number = next(
+            number for number, cells in self.cells.items() if "path" in column_meanings(cells)
+        )
+        self.names = column_meanings(self.cells[self.header_number])
 
     def row(self, number: int) -> dict[str, str]:
         return self.values(self.cells[number])
 
     def values(self, cells: Iterable[str]) -> dict[str, str]:
         """Return what the cells of a row say, by column."""
-        return {name: unguarded(name, cell) for name, cell in zip(self.names, cells)}
+        return {name: decode_cell(name, cell) for name, cell in zip(self.names, cells)}
 
-    def _joined(self, cells: Iterable[str]) -> str:
-        def quoted(cell: str) -> str:
+    def cell(self, number: int, place: int) -> str:
+        """Return a cell as it is written. A short row ends in empty cells."""
+        cells = self.cells[number]
+        if place < len(cells):
+            return cells[place]
+        return ""
+
+    def _join(self, cells: Iterable[str]) -> str:
+        def quote(cell: str) -> str:
             is_plain = not re.search(f'["\r\n{self.separator}]', cell) and (cell or self.separator != " ")
             if is_plain:
                 return cell
             return '"' + cell.replace('"', '""') + '"'
 
-        return self.separator.join(map(quoted, cells))
+        return self.separator.join(map(quote, cells))
 
     def add_columns(self, names: list[str], numbers: Iterable[int]) -> None:
         """Widen the header and these rows by the names that the header lacks."""
         if not (missing := [name for name in names if name not in self.names]):
             return
         width = len(self.names) + len(missing)
-        for number in self.top, *numbers:
+        for number in self.header_number, *numbers:
             cells, text = self.cells[number], self.texts[number].rstrip("\r\n")
             ending = self.texts[number][len(text) :]
-            if more := (missing if number == self.top else [""] * (width - len(cells))):
+            if number == self.header_number:
+                more = missing
+            else:
+                more = [""] * (width - len(cells))
+            if more:
                 if self.is_one_column:
-                    text = self._joined(cells)
-                self.texts[number] = text + self.separator + self._joined(more) + ending
+                    text = self._join(cells)
+                self.texts[number] = text + self.separator + self._join(more) + ending
                 cells += more
-        self.names, self.is_one_column = column_meanings(self.cells[self.top]), False
+        self.names = column_meanings(self.cells[self.header_number])
+        self.is_one_column = False
 
     def put(self, number: int, cells: list[str], after: int | None = None) -> None:
         """Replace a row, or insert it after another."""
@@ -85,17 +102,17 @@ class ManifestText:
             texts = list(self.texts.items())
             texts.insert(list(self.texts).index(after) + 1, (number, ""))
             self.texts = dict(texts)
-        self.texts[number] = self._joined(cells) + self.newline
+        self.texts[number] = self._join(cells) + self.newline
 
-    def filled(self, values: Mapping[str, str], like: Iterable[str]) -> list[str]:
+    def lay_out(self, values: Mapping[str, object], template: Iterable[str]) -> list[str]:
         """Lay values out by the header, over the cells of another row."""
-        cells = [*like, *[""] * len(self.names)][: len(self.names)]
+        cells = [*template, *[""] * len(self.names)][: len(self.names)]
         for place, (name, cell) in enumerate(zip(self.names, cells)):
             if not cell.startswith("'"):
-                cells[place] = guarded(name, unguarded(name, cell))
+                cells[place] = encode_cell(name, decode_cell(name, cell))
         for name, value in values.items():
             if name in self.names:
-                cells[self.names.index(name)] = guarded(name, value)
+                cells[self.names.index(name)] = encode_cell(name, value)
         return cells
 
     def remove(self, number: int) -> None:
@@ -103,7 +120,9 @@ class ManifestText:
 
     def write(self, path: Path) -> None:
         try:
-            content = (self.mark + "".join(self.texts.values())).encode(self.encoding, "surrogateescape")
+            content = (self.byte_order_mark + "".join(self.texts.values())).encode(
+                self.encoding, "surrogateescape"
+            )
         except UnicodeEncodeError as error:
             raise StressMLError(
                 f"its encoding has no {error.object[error.start]!r}. Save it as CSV UTF-8 first."

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from stressml import StressMLError, make_manifest, read_manifest
 from stressml.app._workspace import Workspace
 from stressml.manifests import add_phase, list_recordings, read_phases, read_samples, set_options
-from stressml.manifests._formulas import guarded, unguarded
+from stressml.manifests._cells import decode_cell, encode_cell
 from stressml.manifests._phases import NewRow, replace_rows
 
 
@@ -109,7 +109,7 @@ def test_a_file_that_the_share_refuses_stops_no_other(tmp_path, monkeypatch):
 
 @given(st.sampled_from(["label", "task"]), st.text("=+-@' ;\t\n\"1a"))
 def test_any_cell_reads_back(column, text):
-    assert unguarded(column, guarded(column, text)) == text
+    assert decode_cell(column, encode_cell(column, text)) == text
 
 
 @pytest.mark.parametrize("text", ["=1+1", "@a", "-2+3", "a;=1+1", "'=1+1", "'tis"])

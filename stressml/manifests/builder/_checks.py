@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from stressml._support.columns import GROUPS
-from stressml.manifests.builder._entry import Entry, Span
+from stressml.manifests.builder._scanned import Entry, Span
 from stressml.records import MAX_INTERVAL_MS
 
 # A length is odd if it is off by a factor of two, or by both a quarter and four robust standard deviations.

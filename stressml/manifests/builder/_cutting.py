@@ -11,17 +11,17 @@ from statistics import median
 from stressml._support.options import spell
 from stressml._support.words import composed, format_count, format_list, normalize_name
 from stressml.errors import StressMLError
-from stressml.manifests.builder._entry import Entry, Span
+from stressml.manifests._cells import format_number
 from stressml.manifests.builder._rules import (
     RECORDING_END,
     RECORDING_START,
     Correction,
     Moment,
-    Phase,
+    PhaseRule,
     Rules,
-    readings_of,
+    interpretations_of,
 )
-from stressml.manifests.builder._words import seconds
+from stressml.manifests.builder._scanned import Entry, Span
 from stressml.records import Event
 
 # Two presses closer than this may be one press that bounced or was repeated.
@@ -45,14 +45,14 @@ class _Names:
         return normalize_name(name)
 
     def moment(self, rule: str | float) -> Moment:
-        readings = readings_of(rule)
-        for moment in readings:
+        interpretations = interpretations_of(rule)
+        for moment in interpretations:
             if moment.event is None or self.key(moment.event) in self.known:
                 name = moment.event and self.known[self.key(moment.event)]
                 return Moment(name, moment.occurrence, moment.offset_s)
             if moment.event in (RECORDING_START, RECORDING_END):
                 return moment
-        name = str(readings[-1].event)
+        name = str(interpretations[-1].event)
         close = get_close_matches(name, list(self.known.values()), 1)
         if close:
             hint = f" Did you mean {close[0]!r}?"
@@ -74,13 +74,13 @@ class _Names:
     def events(self, entry: Entry, name: str) -> list[Event]:
         return [event for event in entry.events if self.key(event.name) == self.key(name)]
 
-    def needs(self, phase: Phase) -> list[Moment]:
+    def needs(self, phase: PhaseRule) -> list[Moment]:
         moments = [self.moment(rule) for rule in (phase.start, phase.stop) if rule is not None]
         return [moment for moment in moments if moment.event not in (None, RECORDING_START, RECORDING_END)]
 
 
 def _found(events: Sequence[Event], name: str) -> str:
-    times = format_list((seconds(round(event.time_s, 1)) for event in events), 30)
+    times = format_list((format_number(round(event.time_s, 1)) for event in events), 30)
     if events:
         return f"has {format_count(len(events), f'{name!r} event')}, at {times} s"
     return f"has no {name!r} event"
@@ -186,7 +186,7 @@ def _time(entry: Entry, moment: Moment, names: _Names) -> tuple[float, Event | N
     return event.time_s + moment.offset_s, event
 
 
-def _span(entry: Entry, phase: Phase, names: _Names) -> Span:
+def _span(entry: Entry, phase: PhaseRule, names: _Names) -> Span:
     start_s, event = _time(entry, names.moment(phase.start), names)
     if phase.duration_s is None:
         stop_s = math.inf
@@ -203,7 +203,7 @@ def _span(entry: Entry, phase: Phase, names: _Names) -> Span:
 
 def _cut_alike(
     peers: list[Entry],
-    phases: Sequence[Phase],
+    phases: Sequence[PhaseRule],
     names: _Names,
     accepted: set[Entry],
     warn: Callable[[str], None],

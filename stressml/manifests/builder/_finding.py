@@ -11,8 +11,8 @@ from stressml._support.words import composed, format_count, format_list
 from stressml.errors import StressMLError
 from stressml.io.readers._downloads import downloads_among
 from stressml.io.readers._registry import locate
-from stressml.manifests.builder._entry import Entry
-from stressml.manifests.builder._log import table_rows
+from stressml.manifests.builder._log import NoTableError, table_rows
+from stressml.manifests.builder._scanned import Entry
 from stressml.manifests.builder._words import PERSON, header_key, natural_order
 
 Tell = Callable[[str], None]
@@ -194,9 +194,12 @@ def _add_participants(entries: list[Entry], path: Path, warn: Tell) -> None:
     """Give each entry its person's columns from a BIDS participants.tsv."""
     try:
         (_, header), *rows = table_rows(path)
+    except NoTableError:
+        # It may list the codes alone.
+        return
     except StressMLError as error:
-        # The file is optional, and may list the codes alone.
-        if path.is_file() and "has no table" not in str(error):
+        # The file is optional.
+        if path.is_file():
             warn(f"{path}: its columns are left out: {error}")
         return
     people = {cells[0].removeprefix("sub-"): cells[1:] for _, cells in rows}

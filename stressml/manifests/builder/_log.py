@@ -36,6 +36,10 @@ _UNIT = re.compile(r"[\s_(\[]+(ms|s|secs?|seconds|min|mins|minutes|(?:h?h:)?mm(?
 _RANGE = re.compile(r"(\d[\d:.]*)\s*(?:-|–|to)\s*(\d[\d:.]*)")
 
 
+class NoTableError(StressMLError):
+    """A file has no header with rows below it."""
+
+
 @dataclass(frozen=True)
 class Logged:
     """One event, as written. `keys` holds the cells that say whose it is."""
@@ -80,9 +84,7 @@ def table_rows(path: Path) -> list[tuple[int, list[str]]]:
     rows = [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith("# ")]
     rows = rows[next((i for i, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1), len(rows)) :]
     if len(rows) < 2:
-        raise StressMLError(
-            "has no table. It needs a header, such as subject,event,time, and a row an event."
-        )
+        raise NoTableError("has no table. It needs a header, such as subject,event,time, and a row an event.")
     return rows
 
 

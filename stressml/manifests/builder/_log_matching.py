@@ -13,8 +13,8 @@ from stressml._support.paths import as_on_disk
 from stressml._support.words import format_count, format_list, normalize_name
 from stressml.errors import StressMLError
 from stressml.io._guards import wrap_read_errors
-from stressml.manifests.builder._entry import Entry, Span
 from stressml.manifests.builder._log import Logged, read_log
+from stressml.manifests.builder._scanned import Entry, Span
 from stressml.manifests.builder._times import OpenQuestionError, Stamp, as_zero, parse_time, seconds_after
 from stressml.manifests.builder._words import header_key
 from stressml.records import Event

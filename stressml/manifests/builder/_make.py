@@ -14,18 +14,19 @@ from stressml._support.paths import as_on_disk, is_same_path
 from stressml._support.phases import study_order
 from stressml._support.words import composed, format_count, format_list
 from stressml.errors import StressMLError, StressMLWarning
-from stressml.io._guards import wrap_read_errors
+from stressml.io._guards import with_message, wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike
+from stressml.manifests._writing import as_table, write_manifest
 from stressml.manifests.builder._checks import drop_impossible, in_several_groups, odd_lengths, odd_units
 from stressml.manifests.builder._cutting import cut_by_rules
-from stressml.manifests.builder._entry import Entry
 from stressml.manifests.builder._finding import find_recordings, is_manifest, likely_pattern
 from stressml.manifests.builder._log_matching import LogOptions, add_log, check_logged_spans
 from stressml.manifests.builder._preview import permission
+from stressml.manifests.builder._rows import build_rows, check_fields
 from stressml.manifests.builder._rules import Rules, read_rules
+from stressml.manifests.builder._scanned import Entry
 from stressml.manifests.builder._splitting import look_inside, split_long_table
 from stressml.manifests.builder._times import parse_zone
-from stressml.manifests.builder._writing import check_fields, rows_of, write_rows
 
 _REMEDY = (
     "stressml events FILE lists someone's events. A [[correction]] in the phases file removes a double press, "
@@ -72,16 +73,17 @@ def _check_out(out: Path, overwrite: bool) -> None:
         )
     if out.exists() and not overwrite:
         raise StressMLError(
-            f"{out}: exists. Choose another name, or give {spell('overwrite', True)} to replace it.", path=out
+            f"{out}: exists. Choose another name, or give {spell('overwrite', True)} to replace it.",
+            path=out,
+            option="overwrite",
         )
 
 
 def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
     """Return a test for the files that `events` names, with its fields as wildcards."""
     if events is None:
-        places = []
-    else:
-        places = [os.path.realpath(place) for place in (events, folder / events)]
+        return lambda path: False
+    places = [os.path.realpath(place) for place in (events, folder / events)]
     templates = [re.split(r"\{\w+\}", composed(place)) for place in places]
 
     def is_log(path: Path) -> bool:
@@ -97,7 +99,7 @@ def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
     return is_log
 
 
-def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[Entry]:
+def _split_recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[Entry]:
     entries = []
     for entry in found:
         with wrap_read_errors(entry.path):
@@ -118,11 +120,12 @@ def _recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[E
     return entries
 
 
-def _listed(entries: Sequence[Entry]) -> str:
+def _format_problems(entries: Sequence[Entry]) -> str:
+    """Give each recording that has problems a line of its own."""
     return "".join(f"\n  {entry}: {'; '.join(entry.problems)}." for entry in entries if entry.problems)
 
 
-def _cut(
+def _cut_into_phases(
     entries: list[Entry],
     rules: Rules | None,
     events: str | None,
@@ -141,7 +144,7 @@ def _cut(
         try:
             cut_by_rules(usable, rules, warn)
         except StressMLError as error:
-            raise StressMLError(f"{error}{_listed(entries)}") from None
+            raise with_message(error, f"{error}{_format_problems(entries)}") from None
     for entry in entries:
         drop_impossible(entry)
     if odd := odd_lengths(entries):
@@ -227,20 +230,26 @@ def make_manifest(
     StressMLError
         If something would have to be guessed, or nobody gets a row. Nothing is written then.
     """
-    folder, out, log_name = Path(folder), Path(out), None if events is None else os.fspath(events)
+    folder, out = Path(folder), Path(out)
+    log_name = None
+    if events is not None:
+        log_name = os.fspath(events)
     _check_out(out, overwrite or not write)
     if events is None and (timezone or recording_start or elapsed):
         raise StressMLError(
             f"{spell('timezone')}, {spell('recording_start')} and {spell('elapsed', True)} describe a "
             f"log. Give it with {spell('events')}.",
-            option="timezone",
+            option="events",
         )
-    log = LogOptions(parse_zone(timezone) if timezone else None, recording_start, elapsed)
-    if phases is None:
-        rules = None
-    else:
+    zone = None
+    if timezone:
+        zone = parse_zone(timezone)
+    log = LogOptions(zone, recording_start, elapsed)
+    rules = None
+    if phases is not None:
         rules = read_rules(phases)
-    is_log, is_cut = _log_finder(log_name, folder), phases is not None or events is not None
+    is_log = _log_finder(log_name, folder)
+    is_cut = phases is not None or events is not None
     if out.exists() and is_log(out):
         raise StressMLError(
             f"{out}: is an input of this run, and is never overwritten. Choose another name.", path=out
@@ -255,7 +264,7 @@ def make_manifest(
             entry.options = replace(options, **options_of(entry.path))
         else:
             entry.options = options
-    entries = _recordings(found, pattern, is_cut)
+    entries = _split_recordings(found, pattern, is_cut)
     if recurring := in_several_groups(entries):
         cautions.append(
             f"{format_list(recurring)}: each is in several groups, and is taken for one person. If the groups are "
@@ -267,32 +276,39 @@ def make_manifest(
     else:
         to_open = list({entry.path: entry for entry in entries}.values())
     for done, entry in enumerate(to_open, 1):
-        if why := look_inside(entry):
-            entry.problems.append(why)
+        if reason := look_inside(entry):
+            entry.problems.append(reason)
         if progress:
             progress("reading", done, len(to_open))
     if is_cut:
-        _cut(entries, rules, log_name, folder, log, cautions.append)
-    table, unfit = rows_of(entries, out, is_cut, cautions.append), [e for e in entries if e.problems]
+        _cut_into_phases(entries, rules, log_name, folder, log, cautions.append)
+    new_rows = build_rows(entries, is_cut, cautions.append)
+    unfit = [entry for entry in entries if entry.problems]
     if rules and any(entry.events for entry in unfit):
         remedy = f"\n{_REMEDY}"
     else:
         remedy = ""
-    if not table:
+    if not new_rows:
         clues = "".join(f"\n{caution}" for caution in cautions)
-        raise StressMLError(f"no recording fits, so nothing was written:{_listed(entries)}{clues}{remedy}")
+        raise StressMLError(
+            f"no recording fits, so nothing was written:{_format_problems(entries)}{clues}{remedy}",
+            path=folder,
+        )
     if write:
-        write_rows(table, out)
+        write_manifest(new_rows, out)
     problems: dict[str, list[str]] = {}
     if unfit and is_cut:
         cautions.append(
             f"{format_count(len(unfit), 'recording does', 'recordings do')} not fit. "
-            f"The phases that this touches have no row:{_listed(unfit)}{remedy}"
+            f"The phases that this touches have no row:{_format_problems(unfit)}{remedy}"
         )
         for entry in unfit:
             problems.setdefault(entry.subject, []).extend(entry.problems)
     elif unfit:
-        cautions.append(f"listed, but not readable as they are. Mend or delete their rows:{_listed(unfit)}")
-    for caution in cautions if write else ():
-        warnings.warn(caution, StressMLWarning, stacklevel=2)
-    return MadeManifest(out, table, problems, tuple(notes), tuple(cautions))
+        cautions.append(
+            f"listed, but not readable as they are. Mend or delete their rows:{_format_problems(unfit)}"
+        )
+    if write:
+        for caution in cautions:
+            warnings.warn(caution, StressMLWarning, stacklevel=2)
+    return MadeManifest(out, as_table(new_rows, out), problems, tuple(notes), tuple(cautions))

@@ -9,7 +9,7 @@ from stressml._support.files import PathLike
 from stressml.errors import StressMLError
 from stressml.manifests._listing import files_behind
 from stressml.manifests.builder._finding import find_recordings, guess_pattern
-from stressml.manifests.builder._writing import check_fields
+from stressml.manifests.builder._rows import check_fields
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Moment:
     offset_s: float = 0.0
 
 
-def readings_of(rule: str | float) -> list[Moment]:
+def interpretations_of(rule: str | float) -> list[Moment]:
     """Return each way to read a rule, the longest name first: a name may itself hold #, + or -."""
     if not isinstance(rule, str):
         return [Moment(None, None, rule)]
@@ -62,7 +62,7 @@ class Subjects:
 
 
 @dataclass(frozen=True)
-class Phase:
+class PhaseRule:
     name: str
     label: str
     is_calibration: bool
@@ -86,12 +86,12 @@ class Correction:
 @dataclass(frozen=True)
 class Rules:
     path: Path
-    phases: tuple[Phase, ...]
+    phases: tuple[PhaseRule, ...]
     corrections: tuple[Correction, ...]
 
-    def phases_of(self, subject: str) -> tuple[Phase, ...]:
+    def phases_of(self, subject: str) -> tuple[PhaseRule, ...]:
         """Of phases with one name, that which names the subject most closely applies."""
-        chosen: dict[str, Phase] = {}
+        chosen: dict[str, PhaseRule] = {}
         for phase in sorted(self.phases, key=lambda phase: -phase.subjects.closeness(subject)):
             if closeness := phase.subjects.closeness(subject):
                 first = chosen.setdefault(normalize_name(phase.name), phase)
@@ -141,7 +141,7 @@ def _rule(key: str, value: Any) -> str | float:
     return " ".join(value.split())
 
 
-def _phase(table: dict[str, Any]) -> Phase:
+def _phase(table: dict[str, Any]) -> PhaseRule:
     _check_keys(table, ("name", "label", "role", "start", "stop", "duration", "subjects"), ("name", "start"))
     check_choice(
         "role", role := normalize_name(_text("role", table.get("role", "sample"))), ("calibration", "sample")
@@ -149,7 +149,7 @@ def _phase(table: dict[str, Any]) -> Phase:
     duration_s = table.get("duration")
     if duration_s is not None and not (_is_number(duration_s) and duration_s > 0):
         raise StressMLError(f"duration is {duration_s!r}. Write seconds above zero, without quotes.")
-    return Phase(
+    return PhaseRule(
         _text("name", table["name"]),
         _text("label", table.get("label", "")),
         role == "calibration",

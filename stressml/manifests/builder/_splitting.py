@@ -9,9 +9,9 @@ from stressml.io._recording import open_recording, row_groups
 from stressml.io.inference._categories import HEART, named_as
 from stressml.io.inference._long_tables import EVERY_VALUE
 from stressml.io.inference._names import meaning_of
-from stressml.manifests.builder._entry import Entry
+from stressml.manifests.builder._rows import is_free_column
+from stressml.manifests.builder._scanned import Entry
 from stressml.manifests.builder._words import PERSON, header_key
-from stressml.manifests.builder._writing import is_free_column
 from stressml.records import Recording
 
 _TASK = re.compile(r"(cond(ition)?|task|phase|activity|state|stage|block|segment|period)(name|id)?")

@@ -1,4 +1,4 @@
-"""How names are compared, and how seconds are written."""
+"""How names are compared and sorted."""
 
 import re
 
@@ -15,8 +15,6 @@ def header_key(text: str) -> str:
 
 def natural_order(text: str) -> list[str | int]:
     """Sort P2 before P10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", text.casefold()))]
-
-
-def seconds(value: float) -> str:
-    return f"{round(value, 6) + 0:.6f}".rstrip("0").rstrip(".")
+    parts: list[str | int] = list(re.split(r"(\d+)", text.casefold()))
+    parts[1::2] = map(int, parts[1::2])
+    return parts

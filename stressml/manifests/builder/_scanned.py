@@ -5,13 +5,16 @@ from datetime import datetime
 from pathlib import Path
 
 from stressml.io._options import ReadOptions
-from stressml.manifests.builder._words import seconds
+from stressml.manifests._cells import format_number
 from stressml.records import Event
 
 
 @dataclass(frozen=True)
 class Span:
-    """A phase of one recording. Spans of the same `peers` should be of about the same length."""
+    """Where a phase was found in one recording. It gets a row if it passes the checks.
+
+    Spans of the same `peers` should be of about the same length.
+    """
 
     task: str
     start_s: float
@@ -22,12 +25,12 @@ class Span:
     columns: tuple[tuple[str, str], ...] = ()
 
     def __str__(self) -> str:
-        return f"{self.task} ({seconds(round(self.start_s, 1))} to {seconds(round(self.stop_s, 1))} s)"
+        return f"{self.task} ({format_number(round(self.start_s, 1))} to {format_number(round(self.stop_s, 1))} s)"
 
 
 @dataclass(eq=False)
 class Entry:
-    """A recording without its samples, so that a study of any size fits in memory."""
+    """A recording that is being scanned for phases. It holds no samples, so any study fits in memory."""
 
     path: Path
     name: str
