@@ -26,7 +26,14 @@ def column_key(cell: str) -> str:
 def column_meanings(header: Iterable[str]) -> list[str]:
     """Reduce each name to the one that the code knows, such as "Participant ID" to "subject"."""
     keys = [column_key(cell) for cell in header]
-    return [key if _SYNONYMS.get(key, key) in keys else _SYNONYMS[key] for key in keys]
+    meanings = []
+    for key in keys:
+        # Beside a column "path", a column "file" is the user's own.
+        if key in _SYNONYMS and _SYNONYMS[key] not in keys:
+            meanings.append(_SYNONYMS[key])
+        else:
+            meanings.append(key)
+    return meanings
 
 
 def manifest_columns(columns: Mapping[str, str] | None, taken: Collection[str]) -> dict[str, str]:
@@ -50,8 +57,8 @@ def phase_of(
 
 def row_name(path: str | None, subject: str | None, columns: Mapping[str, str] | None) -> str:
     """Tell the rows of one file apart in messages."""
-    if columns:
-        details = ", ".join(filter(None, (subject, phase_of(columns))))
-    else:
-        details = ""
-    return (path or "recording") + (f" ({details})" if details else "")
+    name = path or "recording"
+    details = ", ".join(filter(None, (subject, phase_of(columns))))
+    if columns and details:
+        return f"{name} ({details})"
+    return name

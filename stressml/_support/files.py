@@ -25,7 +25,8 @@ class LockedError(StressMLError):
     def of(cls, path: PathLike) -> "LockedError":
         return cls(
             f"{path}: cannot be written, since it is locked or read-only. "
-            "Close it in Excel, or whichever program has it open, and try again."
+            "Close it in Excel, or whichever program has it open, and try again.",
+            path=path,
         )
 
 

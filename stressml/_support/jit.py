@@ -14,7 +14,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 # Compiling a loop takes about a second, so running it in Python for a part of that is never much lost.
-_MOST_PLAIN_S = 0.3
+_MOST_INTERPRETED_S = 0.3
 
 
 class _CompileLog(event.Listener):
@@ -45,8 +45,10 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
 class _CompiledLate:
     def __init__(self, function: Callable[..., Any], most_values: int) -> None:
         update_wrapper(self, function)
-        self.py_func, self.compiled, self.most_values = function, compiled(function), most_values
-        self.plain_s: float | None = None
+        self.py_func = function
+        self.compiled = compiled(function)
+        self.most_values = most_values
+        self.interpreted_s: float | None = None
 
     def _is_on_disk(self) -> bool:
         source = Path(self.py_func.__code__.co_filename)
@@ -57,18 +59,18 @@ class _CompiledLate:
         return False
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.plain_s is None:
+        if self.interpreted_s is None:
             if self._is_on_disk():
-                self.plain_s = _MOST_PLAIN_S
+                self.interpreted_s = _MOST_INTERPRETED_S
             else:
-                self.plain_s = 0.0
-        if self.plain_s >= _MOST_PLAIN_S or arguments[0].size > self.most_values:
-            self.plain_s = _MOST_PLAIN_S
+                self.interpreted_s = 0.0
+        if self.interpreted_s >= _MOST_INTERPRETED_S or arguments[0].size > self.most_values:
+            self.interpreted_s = _MOST_INTERPRETED_S
             return self.compiled(*arguments)
         started_s = time.thread_time()
         with np.errstate(all="ignore"):
             result = self.py_func(*arguments)
-        self.plain_s += time.thread_time() - started_s
+        self.interpreted_s += time.thread_time() - started_s
         return result
 
 

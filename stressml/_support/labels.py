@@ -24,16 +24,16 @@ _REST = re.compile(
 )
 
 
-def _plain(label: Any) -> str:
+def _normalize_label(label: Any) -> str:
     return re.sub(r"[\s_-]", "", re.sub(r"^-", "minus", composed(str(label)).strip().casefold()))
 
 
 def means_stress(label: Any) -> bool:
-    return bool(_STRESS.fullmatch(_plain(label)))
+    return bool(_STRESS.fullmatch(_normalize_label(label)))
 
 
 def is_named(label: Any, name: Any) -> bool:
-    return name is not None and _plain(label) == _plain(name)
+    return name is not None and _normalize_label(label) == _normalize_label(name)
 
 
 def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = False) -> tuple[Any, Any]:
@@ -45,19 +45,26 @@ def order_labels(labels: Iterable[Any], positive: Any = None, as_listed: bool = 
     if positive is not None:
         stressed = [label for label in found if is_named(label, positive)]
         if len(stressed) != 1:
-            raise StressMLError(f"the positive label {positive!r} is not one of {listed}. Name one of them.")
+            raise StressMLError(
+                f"the positive label {positive!r} is not one of {listed}. Name one of them.",
+                option="positive",
+                choices=found,
+            )
     else:
         stressed = [label for label in found if means_stress(label)]
         if not stressed:
-            stressed = [label for label in found if not _REST.fullmatch(_plain(label))]
+            stressed = [label for label in found if not _REST.fullmatch(_normalize_label(label))]
         # Of "1" and "2", either may be the stressed one.
-        numbered = any(_plain(label).isdigit() and int(_plain(label)) > 1 for label in found)
+        numbered = any(
+            _normalize_label(label).isdigit() and int(_normalize_label(label)) > 1 for label in found
+        )
         if len(stressed) != 1 or numbered:
             if as_listed:
                 return found[0], found[1]
             raise StressMLError(
                 f"cannot tell which of the labels {listed} means stress. Name it with {spell('positive')}.",
                 option="positive",
+                choices=found,
             )
     return found[1 - found.index(stressed[0])], stressed[0]
 
@@ -97,11 +104,14 @@ class Classes(NamedTuple):
 
 def classes_of(labels: Iterable[Any], positive: Any = None, as_listed: bool = False) -> Classes:
     """Order the labels, and find those that mean stress. Three or more keep their order."""
-    found, named = list(dict.fromkeys(labels)), as_list(positive)
+    found = list(dict.fromkeys(labels))
+    named = as_list(positive)
     if len(found) <= 2 or as_listed:
         if len(named) > 1 and len(found) == 2:
             raise StressMLError(
-                f"of two labels, only one can mean stress. Give {spell('positive')} once.", option="positive"
+                f"of two labels, only one can mean stress. Give {spell('positive')} once.",
+                option="positive",
+                choices=found,
             )
         pair = order_labels(found, next(iter(named), None), as_listed)
         return Classes(pair, pair[1:])
@@ -112,20 +122,25 @@ def classes_of(labels: Iterable[Any], positive: Any = None, as_listed: bool = Fa
         )
     for name in named:
         if not any(is_named(label, name) for label in found):
-            raise StressMLError(f"the positive label {name!r} is not one of {listed}. Name one of them.")
+            raise StressMLError(
+                f"the positive label {name!r} is not one of {listed}. Name one of them.",
+                option="positive",
+                choices=found,
+            )
     stressed = [label for label in found if any(is_named(label, name) for name in named)]
     if len(stressed) == len(found):
         raise StressMLError(
             f"every label is given as {spell('positive')}. Leave out those that do not mean stress.",
             option="positive",
+            choices=found,
         )
     if positive is None:
-        stressed = [label for label in found if _PLAINLY_STRESS.fullmatch(_plain(label))]
+        stressed = [label for label in found if _PLAINLY_STRESS.fullmatch(_normalize_label(label))]
     return Classes(tuple(found), tuple(stressed))
 
 
 def _is_typo(rare: str, common: str, counts: Counter[str]) -> bool:
-    a, b = (re.sub(r"[\W_]+(?!\d)|(?<!\d)[^\w-]+", "", _plain(label)) for label in (rare, common))
+    a, b = (re.sub(r"[\W_]+(?!\d)|(?<!\d)[^\w-]+", "", _normalize_label(label)) for label in (rare, common))
     if a == b:
         return counts[rare] <= counts[common]
     # Numbered tasks, such as relax1 and relax2, are alike on purpose.
@@ -136,7 +151,9 @@ def _is_typo(rare: str, common: str, counts: Counter[str]) -> bool:
 def check_spelling(labels: Iterable[str], picked: Iterable[str] | None = None) -> None:
     """Refuse a mistyped label, which must never become a class of its own, or be left out unseen."""
     counts = Counter(labels)
-    kept = set(counts if picked is None else picked)
+    kept = set(counts)
+    if picked is not None:
+        kept = set(picked)
     if not 2 < len(counts) <= _MOST_LABELS:
         return
     for rare, common in permutations(counts, 2):
@@ -146,9 +163,11 @@ def check_spelling(labels: Iterable[str], picked: Iterable[str] | None = None) -
                 f"the label {rare!r} looks like {common!r} mistyped. Mend it or, if it is meant, give "
                 f"{spell('labels')}.",
                 option="labels",
+                choices=counts,
             )
     if len(kept) > 2 and (lone := [label for label in counts if label in kept and counts[label] == 1]):
         raise StressMLError(
             f"the label {lone[0]!r} is on a single row. Mend it, or pick the others with {spell('labels')}.",
             option="labels",
+            choices=counts,
         )

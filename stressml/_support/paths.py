@@ -37,7 +37,8 @@ def as_on_disk(
         start = Path(path.anchor)
     found = start
     for part in path.relative_to(start).parts:
-        names, alike = listing(found), []
+        names = listing(found)
+        alike = []
         if part != ".." and part not in names:
             alike = [name for name in names if composed(name) == composed(part)]
             # A folder that finds a name which it does not list ignores letter case.

@@ -28,5 +28,5 @@ def find_reference(reference: Any, labels: Sequence[Any]) -> int:
         return 0
     if reference not in labels:
         reference = next((label for label in labels if is_named(label, reference)), reference)
-    check_choice("reference", reference, labels)
+    check_choice("reference", reference, labels, option="reference")
     return labels.index(reference)

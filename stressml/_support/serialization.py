@@ -49,7 +49,11 @@ def cell_text(value: Any) -> str:
         size = abs(value)
         if 0 < size < 0.01:
             return f"{value:.2g}"
-        return f"{value:.{3 if size < 10 else 2 if size < 100 else 1}f}"
+        if size < 10:
+            return f"{value:.3f}"
+        if size < 100:
+            return f"{value:.2f}"
+        return f"{value:.1f}"
     if value is None:
         return "-"
     return str(value)
@@ -74,5 +78,8 @@ def _csv_cell(value: Any) -> Any:
 def write_csv(
     file: TextIO, rows: Sequence[Mapping[str, Any]], columns: Sequence[str], with_header: bool = True
 ) -> None:
-    lines = [columns] * with_header + [[to_jsonable(row.get(column)) for column in columns] for row in rows]
-    csv.writer(file, lineterminator="\n").writerows([_csv_cell(value) for value in line] for line in lines)
+    writer = csv.writer(file, lineterminator="\n")
+    if with_header:
+        writer.writerow(map(_csv_cell, columns))
+    for row in rows:
+        writer.writerow(_csv_cell(to_jsonable(row.get(column))) for column in columns)

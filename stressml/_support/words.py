@@ -14,12 +14,18 @@ def normalize_name(text: str) -> str:
 
 
 def format_count(number: int, one: str, several: str = "") -> str:
-    return f"{number} {one if number == 1 else several or one + 's'}"
+    """Write a count with its noun, as in "1 row" and "2 rows"."""
+    if number == 1:
+        return f"{number} {one}"
+    return f"{number} {several or one + 's'}"
 
 
-def format_list(items: Iterable[object], most: int = 8) -> str:
+def format_list(items: Iterable[object], most: int | None = 8) -> str:
+    """Join as in "a, b and 3 more". With `most=None`, all are named."""
     texts = list(map(str, items))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if len(texts) > most else "")
+    if most is None or len(texts) <= most:
+        return ", ".join(texts)
+    return f"{', '.join(texts[:most])} and {len(texts) - most} more"
 
 
 def format_alternatives(texts: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ from stressml.comparison._statistics import CHANGE, across_labels, against_refer
 from stressml.quality._drop_log import DropLog
 
 
-def _joined(row: dict[str, Any], first: str, between: str, second: str) -> str | None:
+def _join_cells(row: dict[str, Any], first: str, between: str, second: str) -> str | None:
     if row.get(first) is None:
         return None
     return between.join(cell_text(row[key]) for key in (first, second))
@@ -42,8 +42,17 @@ class Comparison:
         The warnings of `compare_recordings`.
     reference : label
         By default the first of `labels`.
-    ledger
+    drop_log : DropLog or None
         The settings and what was lost, for `reports.describe_study`.
+
+    Examples
+    --------
+    >>> from stressml.comparison import compare
+    >>> table = {"heart_rate": [62, 71, 68, 75, 70, 78, 77, 81]}
+    >>> result = compare(table, ["rest"] * 4 + ["task"] * 4, groups=["a", "b", "c", "d"] * 2)
+    >>> print(result.summary())
+    4 subjects in both rest and task. Effect: Cohen's d_z of task less rest.
+    Tests: paired t and Wilcoxon signed-rank, Holm-corrected.
     """
 
     labels: tuple[Any, ...]
@@ -64,6 +73,11 @@ class Comparison:
         if "reference" not in state:  # stored before there were changes and their intervals
             changes = against_reference(self.values, self.labels, 0, self.paired)[list(CHANGE)]
             vars(self).update(reference=self.labels[0], statistics=self.statistics.join(changes))
+
+    @property
+    def drop_log(self) -> DropLog | None:
+        """The settings and what was lost. Stored results hold it as `ledger`."""
+        return self.ledger
 
     @cached_property
     def overall(self) -> pd.DataFrame:
@@ -97,9 +111,14 @@ class Comparison:
 
     def summary(self) -> str:
         """Say in words what was compared, and how."""
-        effect, tests = "Cohen's d_z" if self.paired else "Hedges' g", " and ".join(self.tests)
+        if self.paired:
+            design, effect, overall_effect = "within", "Cohen's d_z", "partial eta squared"
+        else:
+            design, effect, overall_effect = "between", "Hedges' g", "eta squared"
+        tests = " and ".join(self.tests)
         if len(self.labels) == 2:
-            (a, b), (n_a, n_b) = self.labels, map(len, self.values)
+            a, b = self.labels
+            n_a, n_b = map(len, self.values)
             if self.paired:
                 who = f"{n_a} subjects in both {a} and {b}"
             else:
@@ -109,31 +128,33 @@ class Comparison:
         sizes = ", ".join(f"{label} ({len(part)})" for label, part in zip(self.labels, self.values))
         n_features, n_pairs = (rows["p_rank"].count() for rows in (self.overall, self.statistics))
         return (
-            f"{n_subjects} subjects, compared {'within' if self.paired else 'between'} people: {sizes}. "
+            f"{n_subjects} subjects, compared {design} people: {sizes}. "
             f"The reference is {self.reference}.\n"
             f"Across all labels: {' and '.join(self.overall_tests)}, Holm-corrected over "
-            f"{format_count(n_features, 'feature')}. Effect: {'partial ' * self.paired}eta squared.\n"
+            f"{format_count(n_features, 'feature')}. Effect: {overall_effect}.\n"
             f"Each label less {self.reference}: {tests}, Holm-corrected over {n_pairs} comparisons "
             f"(features times labels). Effect: {effect}. The 95% intervals are not corrected."
         )
 
     def _pairs(self) -> list[dict[str, Any]]:
         rows = self.statistics.reset_index().to_dict("records")
-        if rows:
-            released = [key for key in rows[0] if key not in ("b", *CHANGE)]
-        else:
-            released = []
+        if not rows:
+            return []
+        # These keys come first, since programs may read a CSV file's columns by position.
+        leading = [key for key in rows[0] if key not in ("b", *CHANGE)]
         names = {"a": self.reference, "b": self.labels[-1], "paired": self.paired}
-        return to_jsonable([{key: row[key] for key in released} | names | row for row in rows])
+        return to_jsonable([{key: row[key] for key in leading} | names | row for row in rows])
 
     def readable(self) -> tuple[list[str], list[list[Any]]]:
         """Return the header and rows of a short table for people: each label against the reference."""
-        shown = ["effect_size", "p_t_holm", "p_rank_holm", *("share_up", "share_down") * self.paired]
+        shown = ["effect_size", "p_t_holm", "p_rank_holm"]
+        if self.paired:
+            shown += ["share_up", "share_down"]
         if len(self.labels) == 2:
             header = ["feature", *map(str, self.labels), *shown, "change", "95% interval", "n"]
             keys = ["feature", "spread_a", "spread_b", *shown, "change", "interval", "n"]
         else:
-            rest = ["t", "df", *shown[:3]]
+            test_columns = ["t", "df", *shown[:3]]
             header = [
                 "feature",
                 "label",
@@ -142,18 +163,18 @@ class Comparison:
                 "at label",
                 "change",
                 "95% interval",
-                *rest,
+                *test_columns,
             ]
-            keys = ["feature", "b", "n", "spread_a", "spread_b", "change", "interval", *rest]
+            keys = ["feature", "b", "n", "spread_a", "spread_b", "change", "interval", *test_columns]
         rows = []
         for row in self._pairs():
             for side in "ab":
                 row[f"spread_{side}"] = " ± ".join(cell_text(row[f"{key}_{side}"]) for key in ("mean", "sd"))
-            row["interval"] = _joined(row, "change_low", " to ", "change_high")
+            row["interval"] = _join_cells(row, "change_low", " to ", "change_high")
             if self.paired:
                 row["n"] = row["n_a"]
             else:
-                row["n"] = _joined(row, "n_a", " + ", "n_b")
+                row["n"] = _join_cells(row, "n_a", " + ", "n_b")
             if self.paired and row.get("df"):
                 row["df"] = int(row["df"])
             rows.append([row.get(key) for key in keys])
@@ -182,5 +203,7 @@ class Comparison:
         )
 
     def __repr__(self) -> str:
-        reference = f", reference={self.reference!r}" * (len(self.labels) > 2)
-        return f"Comparison({self.labels}, paired={self.paired}{reference})\n{self.statistics}"
+        details = f"{self.labels}, paired={self.paired}"
+        if len(self.labels) > 2:
+            details += f", reference={self.reference!r}"
+        return f"Comparison({details})\n{self.statistics}"

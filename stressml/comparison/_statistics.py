@@ -24,7 +24,8 @@ def holm(p_values: pd.Series) -> pd.Series:
 
 
 def _t_test(change: float, error: float, df: float) -> dict[str, float]:
-    t, margin = change / error, stats.t.ppf(0.975, df) * error
+    t = change / error
+    margin = stats.t.ppf(0.975, df) * error
     interval = {"change_low": change - margin, "change_high": change + margin}
     return interval | {"t": t, "df": df, "p_t": 2 * stats.t.sf(abs(t), df)}
 
@@ -33,11 +34,12 @@ def signed_rank_test(change: np.ndarray) -> tuple[float, float]:
     """Return Wilcoxon's W and p, as SciPy does. With ties, it tries each choice of signs in turn, for seconds."""
     if len(change) > _MOST_ENUMERATED:
         return tuple(stats.wilcoxon(change))
-    moved = change[change != 0]
-    ranks, sums = stats.rankdata(np.abs(moved)), np.zeros(1)
+    nonzero = change[change != 0]
+    ranks = stats.rankdata(np.abs(nonzero))
+    sums = np.zeros(1)
     for rank in ranks:
         sums = np.r_[sums, sums + rank]
-    smaller = min(ranks[moved > 0].sum(), ranks[moved < 0].sum())
+    smaller = min(ranks[nonzero > 0].sum(), ranks[nonzero < 0].sum())
     return smaller, min(1.0, 2 * np.mean(sums <= smaller))
 
 
@@ -56,9 +58,10 @@ def _unpaired_tests(a: np.ndarray, b: np.ndarray) -> dict[str, float]:
     if np.ptp(np.r_[a, b]):
         found["rank_statistic"], found["p_rank"] = stats.kruskal(a, b)
     if np.ptp(a) or np.ptp(b):
-        change, freedom = b.mean() - a.mean(), len(a) + len(b) - 2
-        pooled = np.sqrt((len(a) * a.var() + len(b) * b.var()) / freedom)
-        found["effect_size"] = change / pooled * (1 - 3 / (4 * freedom - 1))
+        change = b.mean() - a.mean()
+        df = len(a) + len(b) - 2
+        pooled = np.sqrt((len(a) * a.var() + len(b) * b.var()) / df)
+        found["effect_size"] = change / pooled * (1 - 3 / (4 * df - 1))
         n = np.array([len(a), len(b)])
         squared_errors = np.array([a.var(ddof=1), b.var(ddof=1)]) / n
         shares = squared_errors / squared_errors.sum()
@@ -66,7 +69,7 @@ def _unpaired_tests(a: np.ndarray, b: np.ndarray) -> dict[str, float]:
     return found
 
 
-def _pair(a: pd.Series, b: pd.Series, paired: bool) -> dict[str, float]:
+def _test_pair(a: pd.Series, b: pd.Series, paired: bool) -> dict[str, float]:
     a, b = a.dropna(), b.dropna()
     if paired:
         a, b = a.align(b, join="inner")
@@ -82,22 +85,25 @@ def _pair(a: pd.Series, b: pd.Series, paired: bool) -> dict[str, float]:
     row["change"] = b.mean() - a.mean()
     if min(len(a), len(b)) < FEWEST_SUBJECTS:
         return row
-    return row | (
-        _paired_tests((b - a).to_numpy()) if paired else _unpaired_tests(a.to_numpy(), b.to_numpy())
-    )
+    if paired:
+        return row | _paired_tests((b - a).to_numpy())
+    return row | _unpaired_tests(a.to_numpy(), b.to_numpy())
 
 
 def against_reference(
     values: Sequence[pd.DataFrame], labels: Sequence[Any], reference: int, paired: bool
 ) -> pd.DataFrame:
     """Test each other label against the one at `reference`, with Holm's correction over the whole table."""
-    base, others = values[reference], [i for i in range(len(values)) if i != reference]
+    base = values[reference]
+    others = [i for i in range(len(values)) if i != reference]
     index = pd.Index(base.columns, name="feature")
     if len(others) > 1:
         index = pd.MultiIndex.from_tuples(
             [(name, labels[i]) for name in base for i in others], names=["feature", "b"]
         )
-    rows = pd.DataFrame([_pair(base[name], values[i][name], paired) for name in base for i in others], index)
+    rows = pd.DataFrame(
+        [_test_pair(base[name], values[i][name], paired) for name in base for i in others], index
+    )
     return rows.assign(p_t_holm=holm(rows["p_t"]), p_rank_holm=holm(rows["p_rank"]))
 
 
@@ -107,11 +113,12 @@ def _f_test(f: float, df1: float, df2: float) -> dict[str, float]:
 
 def _within_people(table: np.ndarray) -> dict[str, float]:
     """Test a table with a row a subject and a column a label."""
-    (n, k), found = table.shape, {}
-    own = table - table.mean(axis=1, keepdims=True)
-    residuals = own - own.mean(axis=0)
+    n, k = table.shape
+    found = {}
+    centred = table - table.mean(axis=1, keepdims=True)
+    residuals = centred - centred.mean(axis=0)
     if np.abs(residuals).max() > 1e-12 * np.abs(table).max():
-        effect, error = n * np.sum(own.mean(axis=0) ** 2), np.sum(residuals**2)
+        effect, error = n * np.sum(centred.mean(axis=0) ** 2), np.sum(residuals**2)
         # Greenhouse and Geisser's, from the double-centred covariance. Its trace is the error.
         epsilon = error**2 / ((k - 1) * np.sum((residuals.T @ residuals) ** 2))
         found = _f_test((n - 1) * effect / error, epsilon * (k - 1), epsilon * (k - 1) * (n - 1))
@@ -125,7 +132,8 @@ def _within_people(table: np.ndarray) -> dict[str, float]:
 
 
 def _between_people(groups: list[np.ndarray]) -> dict[str, float]:
-    everyone, k = np.concatenate(groups), len(groups)
+    everyone = np.concatenate(groups)
+    k = len(groups)
     if not np.ptp(everyone):
         return {}
     h, p_value = stats.kruskal(*groups)
@@ -135,24 +143,29 @@ def _between_people(groups: list[np.ndarray]) -> dict[str, float]:
         n, means, variances = np.array([(len(x), x.mean(), x.var(ddof=1)) for x in groups]).T
         weights = n / variances
         spread = np.sum(weights * (means - np.average(means, weights=weights)) ** 2) / (k - 1)
-        doubt = np.sum((1 - weights / weights.sum()) ** 2 / (n - 1)) / (k**2 - 1)
-        found |= _f_test(spread / (1 + 2 * (k - 2) * doubt), k - 1, 1 / (3 * doubt))
+        correction = np.sum((1 - weights / weights.sum()) ** 2 / (n - 1)) / (k**2 - 1)
+        found |= _f_test(spread / (1 + 2 * (k - 2) * correction), k - 1, 1 / (3 * correction))
         found["effect_size"] = np.average((means - everyone.mean()) ** 2, weights=n) / everyone.var()
     return found
 
 
-def _across(columns: list[pd.Series], paired: bool) -> dict[str, float]:
+def _test_across(columns: list[pd.Series], paired: bool) -> dict[str, float]:
     row = dict.fromkeys(("n", *_ANOVA, *_RANKS), np.nan)
     if paired:
         table = pd.concat(columns, axis=1).dropna().to_numpy()
-        return row | {"n": len(table)} | (_within_people(table) if len(table) >= FEWEST_SUBJECTS else {})
-    groups = [column.dropna().to_numpy() for column in columns]
-    sizes = [len(group) for group in groups]
-    return row | {"n": sum(sizes)} | (_between_people(groups) if min(sizes) >= FEWEST_SUBJECTS else {})
+        row["n"] = len(table)
+        if len(table) >= FEWEST_SUBJECTS:
+            row |= _within_people(table)
+    else:
+        groups = [column.dropna().to_numpy() for column in columns]
+        row["n"] = sum(map(len, groups))
+        if min(map(len, groups)) >= FEWEST_SUBJECTS:
+            row |= _between_people(groups)
+    return row
 
 
 def across_labels(values: Sequence[pd.DataFrame], paired: bool) -> pd.DataFrame:
     """Test each feature across all labels, with Holm's correction over the features."""
     names = pd.Index(values[0].columns, name="feature")
-    rows = pd.DataFrame([_across([part[name] for part in values], paired) for name in names], names)
+    rows = pd.DataFrame([_test_across([part[name] for part in values], paired) for name in names], names)
     return rows.assign(p_f_holm=holm(rows["p_f"]), p_rank_holm=holm(rows["p_rank"]))

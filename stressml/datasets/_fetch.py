@@ -21,9 +21,12 @@ class _Source:
     """One data set's files."""
 
     def __init__(self, name: str, url: str, data_home: PathLike | None) -> None:
-        self.name, self.url = name, url.rstrip("/") + "/"
+        self.name = name
+        self.url = url.rstrip("/") + "/"
         home = data_home or os.environ.get("STRESSML_DATA")
-        self.local = Path(home) / name if home else None
+        self.local: Path | None = None
+        if home:
+            self.local = Path(home) / name
         # STRESSML_DATA may be shared or read-only, so downloads go elsewhere.
         self.downloads = Path(data_home or pooch.os_cache("stressml")) / "downloads" / name
 
@@ -33,8 +36,10 @@ class _Source:
         return None
 
     def download(self, file: str, sha256: str | None) -> Path:
-        target, logger = self.downloads / file, pooch.get_logger()
-        was_disabled, logger.disabled = logger.disabled, True
+        target = self.downloads / file
+        logger = pooch.get_logger()
+        was_disabled = logger.disabled
+        logger.disabled = True
         try:
             downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_S)
             return Path(pooch.retrieve(self.url + file, sha256, target.name, target.parent, None, downloader))
@@ -42,7 +47,8 @@ class _Source:
             raise StressMLError(
                 f"cannot download {self.url}{file} ({type(error).__name__}). Get the files from {self.url} "
                 f"another way, and put them in {self.local or f'$STRESSML_DATA/{self.name}'}, keeping "
-                f"their layout, such as {file}. The variable STRESSML_DATA names the folder above it."
+                f"their layout, such as {file}. The variable STRESSML_DATA names the folder above it.",
+                option="data_home",
             ) from error
         except ValueError as error:
             raise StressMLError(
@@ -52,15 +58,17 @@ class _Source:
             logger.disabled = was_disabled
 
 
-def _checksums(listing: Path) -> dict[str, str]:
+def _read_checksums(listing: Path) -> dict[str, str]:
     lines = [line.split() for line in listing.read_text(errors="replace").splitlines()]
     return {line[1].lstrip("*"): line[0] for line in lines if len(line) == 2}
 
 
-def _numbers(subjects: Iterable[int] | None, n_subjects: int) -> list[int]:
-    numbers = list(range(n_subjects) if subjects is None else subjects)
+def _subject_numbers(subjects: Iterable[int] | None, n_subjects: int) -> list[int]:
+    if subjects is None:
+        return list(range(n_subjects))
+    numbers = list(subjects)
     for number in numbers:
-        check_choice("subject", number, range(n_subjects))
+        check_choice("subject", number, range(n_subjects), option="subjects")
     return numbers
 
 
@@ -73,7 +81,7 @@ def fetch_gudb(
 ) -> Dataset:
     """Load the Glasgow University database: 25 people sitting and in a maths test, 120 s each.
 
-    The beats were marked by Howell and Porr, doi:10.5525/gla.researchdata.716, CC BY 3.0.
+    The beats are those that its authors marked.
 
     Parameters
     ----------
@@ -90,10 +98,15 @@ def fetch_gudb(
     Returns
     -------
     Dataset
+
+    References
+    ----------
+    Howell and Porr, doi:10.5525/gla.researchdata.716. The licence is CC BY 3.0.
     """
-    source, checksums = _Source("gudb", url, data_home), _checksums(_GUDB_CHECKSUMS)
+    source = _Source("gudb", url, data_home)
+    checksums = _read_checksums(_GUDB_CHECKSUMS)
     records: list[Record] = []
-    for number in _numbers(subjects, 25):
+    for number in _subject_numbers(subjects, 25):
         subject = f"subject_{number:02}"
         files = [f"{subject}/{task}/annotation_cs.tsv" for task in ("sitting", "maths")]
         paths = [source.local_copy(file) or source.download(file, checksums[file]) for file in files]
@@ -110,7 +123,7 @@ def fetch_eegmat(
     """Load the ECG of PhysioNet's eegmat: a minute of rest and a minute of mental arithmetic.
 
     The rest sample is the third minute of the rest recording, or its last if it is shorter. What
-    comes before is the calibration. By Zyma et al. 2019, doi:10.13026/C2JQ1P, ODC-By.
+    comes before is the calibration.
 
     Parameters
     ----------
@@ -125,6 +138,10 @@ def fetch_eegmat(
     Returns
     -------
     Dataset
+
+    References
+    ----------
+    Zyma et al. (2019), doi:10.13026/C2JQ1P. The licence is ODC-By.
     """
     source = _Source("eegmat", url, data_home)
 
@@ -132,24 +149,25 @@ def fetch_eegmat(
         if path := source.local_copy(file):
             return path
         listing = source.download("SHA256SUMS.txt", None)
-        if file not in (checksums := _checksums(listing)):
+        if file not in (checksums := _read_checksums(listing)):
             remove_file(listing)
-            raise StressMLError(f"{source.url}SHA256SUMS.txt has no checksum for {file}. Check the address.")
+            raise StressMLError(
+                f"{source.url}SHA256SUMS.txt has no checksum for {file}. Check the address.", option="url"
+            )
         return source.download(file, checksums[file])
 
     if subjects is None:
         subjects = [n for n in range(36) if source.local_copy(f"Subject{n:02}_1.edf")] or None
     records: list[Record] = []
-    for number in _numbers(subjects, 36):
+    for number in _subject_numbers(subjects, 36):
         subject = f"Subject{number:02}"
         rest, task = (
             read_recording(path_of(f"{subject}_{i}.edf"), kind="ecg", subject=subject) for i in "12"
         )
         split_s = min(120, rest.stop_s - 60)
+        calibration = None
         if split_s > 0:
             calibration = rest.crop(0, split_s)
-        else:
-            calibration = None
         samples = rest.crop(split_s, split_s + 60), task.crop(0, 60)
         records += [sample.replace(calibration=calibration) for sample in samples]
     return Dataset.from_records(records, [0, 1] * (len(records) // 2))

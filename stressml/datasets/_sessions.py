@@ -35,7 +35,8 @@ duration = 120
 def _write_session(path: Path, rng: np.random.Generator) -> None:
     import edfio
 
-    person, response = simulate_person(rng), rng.normal(1, 0.3)
+    person = simulate_person(rng)
+    response = rng.normal(1, 0.3)
     baseline_s = round(rng.uniform(5, 20), 1)
     task_s = round(baseline_s + 120 + rng.uniform(5, 20), 1)
     recovery_s = round(task_s + rng.uniform(120, 130), 1)
@@ -68,8 +69,16 @@ def write_simulated_sessions(folder: PathLike, n_subjects: int = 12, random_stat
     -------
     Path
         The phases file, for `make_manifest`.
+
+    Examples
+    --------
+    >>> from stressml.datasets import write_simulated_sessions
+    >>> phases = write_simulated_sessions("sessions", n_subjects=2)
+    >>> sorted(path.name for path in phases.parent.iterdir())
+    ['P01.edf', 'P02.edf', 'phases.toml']
     """
-    check_new_folder(folder := Path(folder))
+    folder = Path(folder)
+    check_new_folder(folder)
     for number, rng in enumerate(np.random.default_rng(random_state).spawn(n_subjects), 1):
         _write_session(folder / f"P{number:02}.edf", rng)
     with atomic_write(folder / "phases.toml") as scratch:

@@ -10,7 +10,7 @@ Seed = int | np.random.Generator | None
 _GRID_HZ = 8
 
 
-def _rhythm(n: int, centre_hz: float, width_hz: float, rng: np.random.Generator) -> np.ndarray:
+def _band_noise(n: int, centre_hz: float, width_hz: float, rng: np.random.Generator) -> np.ndarray:
     """Return noise of unit variance around one frequency."""
     # A short record is cut from a longer one, so that it need not hold whole cycles.
     length = max(n, 300 * _GRID_HZ)
@@ -44,13 +44,20 @@ def simulate_beats(
     -------
     ndarray
         Beat times, s.
+
+    Examples
+    --------
+    >>> from stressml.datasets import simulate_beats
+    >>> simulate_beats(4, heart_rate_bpm=60, lf_ms=0, hf_ms=0).round(1).tolist()
+    [0.5, 1.5, 2.5, 3.5]
     """
     if not (duration_s > 0 and heart_rate_bpm > 0):
         raise StressMLError("duration_s and heart_rate_bpm must be above zero.")
     rng = np.random.default_rng(random_state)
-    n, mean_ms = int(duration_s * _GRID_HZ) + 2, 60000 / heart_rate_bpm
-    swing_ms = lf_ms * (_rhythm(n, 0.1, 0.02, rng) + 0.7 * _rhythm(n, 0.0, 0.02, rng))
-    swing_ms += hf_ms * (_rhythm(n, breathing_hz, 0.02, rng) + 0.5 * rng.normal(size=n))
+    n = int(duration_s * _GRID_HZ) + 2
+    mean_ms = 60000 / heart_rate_bpm
+    swing_ms = lf_ms * (_band_noise(n, 0.1, 0.02, rng) + 0.7 * _band_noise(n, 0.0, 0.02, rng))
+    swing_ms += hf_ms * (_band_noise(n, breathing_hz, 0.02, rng) + 0.5 * rng.normal(size=n))
     phase = np.cumsum(1000 / _GRID_HZ / (mean_ms * np.exp(swing_ms / mean_ms)))
     beats_s = np.interp(np.arange(0.5, phase[-1]), phase, np.arange(1, n + 1) / _GRID_HZ)
     return beats_s[beats_s < duration_s]
@@ -110,9 +117,19 @@ def simulate_ecg(
     -------
     ndarray
         In mV, with baseline wander.
+
+    Examples
+    --------
+    >>> from stressml import Recording
+    >>> from stressml.datasets import simulate_beats, simulate_ecg
+    >>> signal = simulate_ecg(simulate_beats(10), duration_s=10, fs=250)
+    >>> Recording(signal, 250, "ecg").duration_s
+    10.0
     """
-    rng, beats_s = np.random.default_rng(random_state), np.asarray(beat_times_s, float)
-    n, tempo = round(duration_s * fs), _tempo(beats_s)
+    rng = np.random.default_rng(random_state)
+    beats_s = np.asarray(beat_times_s, float)
+    n = round(duration_s * fs)
+    tempo = _tempo(beats_s)
     ecg = noise * rng.normal(size=n) + 0.1 * np.sin(2 * np.pi * (0.2 * np.arange(n) / fs + rng.random()))
     p_wave, t_wave = (-0.17 * tempo, 0.12, 0.025 * tempo), (0.27 * tempo, 0.3, 0.05 * tempo)
     sizes = _breathing_sizes(beats_s, breathing_depth, breathing_hz)
@@ -149,8 +166,17 @@ def simulate_pcg(
     Returns
     -------
     ndarray
+
+    Examples
+    --------
+    >>> from stressml import Recording
+    >>> from stressml.datasets import simulate_beats, simulate_pcg
+    >>> signal = simulate_pcg(simulate_beats(10), duration_s=10, fs=1000)
+    >>> Recording(signal, 1000, "pcg").duration_s
+    10.0
     """
-    rng, s1_s = np.random.default_rng(random_state), np.asarray(beat_times_s, float) + 0.06
+    rng = np.random.default_rng(random_state)
+    s1_s = np.asarray(beat_times_s, float) + 0.06
     pcg = noise * rng.normal(size=round(duration_s * fs))
     s2_s = s1_s + 0.33 * _tempo(s1_s) + rng.normal(0, 0.003, len(s1_s))
     pitch = rng.uniform(0.9, 1.1)
@@ -187,9 +213,19 @@ def simulate_ppg(
     Returns
     -------
     ndarray
+
+    Examples
+    --------
+    >>> from stressml import Recording
+    >>> from stressml.datasets import simulate_beats, simulate_ppg
+    >>> signal = simulate_ppg(simulate_beats(10), duration_s=10, fs=64)
+    >>> Recording(signal, 64, "ppg").duration_s
+    10.0
     """
-    rng, beats_s = np.random.default_rng(random_state), np.asarray(beat_times_s, float)
-    times_s, tempo = np.arange(round(duration_s * fs)) / fs, _tempo(beats_s)
+    rng = np.random.default_rng(random_state)
+    beats_s = np.asarray(beat_times_s, float)
+    times_s = np.arange(round(duration_s * fs)) / fs
+    tempo = _tempo(beats_s)
     ppg = noise * rng.normal(size=len(times_s)) + 0.1 * np.sin(2 * np.pi * 0.25 * times_s + rng.uniform(0, 6))
     sizes = rng.normal(1, 0.05, len(beats_s))
     for delay_s, height, width_s in (
@@ -214,7 +250,7 @@ def simulate_state(person: np.ndarray, arousal: float, rng: np.random.Generator)
     return dict(zip(("heart_rate_bpm", "lf_ms", "hf_ms", "breathing_hz"), values))
 
 
-def _session(
+def _simulate_recording(
     person: np.ndarray, arousal: float, duration_s: float, fs: float, kind: str, rng: np.random.Generator
 ) -> Recording:
     """Record a person once."""
@@ -261,17 +297,23 @@ def simulate_cohort(
     -------
     Dataset
         Each sample is a PCG `Recording` that carries its ECG, or the pulse wave of the same heart.
+
+    Examples
+    --------
+    >>> from stressml.datasets import simulate_cohort
+    >>> data = simulate_cohort(n_subjects=2, duration_s=20)
+    >>> data.y.tolist(), data.groups.tolist()
+    ([0, 1, 0, 1], ['sim01', 'sim01', 'sim02', 'sim02'])
     """
-    check_choice("kind", kind, ("pcg", "ppg"))
+    check_choice("kind", kind, ("pcg", "ppg"), option="kind")
     records = []
     for number, rng in enumerate(np.random.default_rng(random_state).spawn(n_subjects), 1):
         person = simulate_person(rng)
         arousals = [0, effect * rng.normal(1, 0.55)]
-        sessions = [_session(person, arousal, duration_s, fs, kind, rng) for arousal in arousals]
+        sessions = [_simulate_recording(person, arousal, duration_s, fs, kind, rng) for arousal in arousals]
+        calibration = None
         if calibrated:
-            calibration = _session(person, 0, duration_s, fs, kind, rng)
-        else:
-            calibration = None
+            calibration = _simulate_recording(person, 0, duration_s, fs, kind, rng)
         records += [
             session.replace(subject=f"sim{number:02}", calibration=calibration) for session in sessions
         ]

@@ -17,10 +17,9 @@ def _write_edf(recording: Any, pulse: Any, path: Path) -> None:
     import edfio
 
     parts = {"PCG": recording, "ECG": recording.ecg, "PPG": pulse}
+    signals = [edfio.EdfSignal(part.signal, part.fs, label=name) for name, part in parts.items()]
     with atomic_write(path) as scratch:
-        edfio.Edf([edfio.EdfSignal(part.signal, part.fs, label=name) for name, part in parts.items()]).write(
-            scratch
-        )
+        edfio.Edf(signals).write(scratch)
 
 
 def write_simulated_study(
@@ -39,19 +38,28 @@ def write_simulated_study(
     -------
     list of Path
         The files of one more person, at rest and under stress, whom the manifest does not list.
+
+    Examples
+    --------
+    >>> from stressml.datasets import write_simulated_study
+    >>> [path.name for path in write_simulated_study("study", n_subjects=2, duration_s=20)]
+    ['new_rest.edf', 'new_stress.edf']
     """
-    check_new_folder(folder := Path(folder))
+    folder = Path(folder)
+    check_new_folder(folder)
     cohort = simulate_cohort(n_subjects + 1, duration_s, random_state=random_state)
     pulses = simulate_cohort(n_subjects + 1, duration_s, random_state=random_state, kind="ppg").X
-    lines, unseen = ["path,subject,label"], []
+    lines = ["path,subject,label"]
+    unseen = []
     for recording, pulse, stressed in zip(cohort.X, pulses, cohort.y):
-        is_unseen, label = recording.subject == cohort.groups[-1], cohort.labels[stressed]
-        name = f"{'new' if is_unseen else recording.subject}_{label}.edf"
-        _write_edf(recording, pulse, folder / name)
-        if is_unseen:
+        label = cohort.labels[stressed]
+        if recording.subject == cohort.groups[-1]:
+            name = f"new_{label}.edf"
             unseen.append(folder / name)
         else:
+            name = f"{recording.subject}_{label}.edf"
             lines.append(f"{name},{recording.subject},{label}")
+        _write_edf(recording, pulse, folder / name)
     with atomic_write(folder / "recordings.csv") as scratch:
         scratch.write_text("\n".join(lines) + "\n")
     return unseen

@@ -16,24 +16,30 @@ def _recording(row: Row) -> Hashable:
     return row.path, frozenset(row.options.rows)
 
 
-def _of_one_person(rows: Sequence[Row], problems: list[Problem]) -> dict[int, int]:
-    rests = [row for row in rows if row.is_calibration]
+def _match_one_person(rows: Sequence[Row], problems: list[Problem]) -> dict[int, int]:
+    calibrations = [row for row in rows if row.is_calibration]
     samples = [row for row in rows if not row.is_calibration]
-    if len(rests) < 2:
-        return {row.number: rest.number for rest in rests for row in samples}
-    lacking: list[Problem] = []
+    if not calibrations:
+        return {}
+    if len(calibrations) == 1:
+        return {row.number: calibrations[0].number for row in samples}
+    found: list[Problem] = []
     for what, key in ("session", _session), ("file", _recording):
-        if len(numbers := {key(rest): rest.number for rest in rests}) < len(rests):
+        numbers = {key(row): row.number for row in calibrations}
+        if len(numbers) < len(calibrations):
             continue
-        if not (alone := [row for row in samples if key(row) not in numbers and not row.is_unlabelled]):
+        unmatched = [row for row in samples if key(row) not in numbers and not row.is_unlabelled]
+        if not unmatched:
             return {row.number: numbers[key(row)] for row in samples if key(row) in numbers}
-        if not lacking and len(alone) < len(samples):
-            why = f"{rows[0].subject} has {len(rests)} calibrations, but none in this row's {what}."
-            lacking = [(row.number, f"{why} Add one, or keep one for all.") for row in alone]
-    remedy = "Keep one, or add a column session that says which rows go with which."
-    problems += lacking or [
-        (r.number, f"is a second calibration of {r.subject}. {remedy}") for r in rests[1:]
-    ]
+        if not found and len(unmatched) < len(samples):
+            reason = f"{rows[0].subject} has {len(calibrations)} calibrations, but none in this row's {what}."
+            found = [(row.number, f"{reason} Add one, or keep one for all.") for row in unmatched]
+    if not found:
+        remedy = "Keep one, or add a column session that says which rows go with which."
+        found = [
+            (row.number, f"is a second calibration of {row.subject}. {remedy}") for row in calibrations[1:]
+        ]
+    problems += found
     return {}
 
 
@@ -42,4 +48,7 @@ def calibration_numbers(rows: Sequence[Row], problems: list[Problem]) -> dict[in
     by_subject = defaultdict(list)
     for row in rows:
         by_subject[row.subject].append(row)
-    return {a: b for own in by_subject.values() for a, b in _of_one_person(own, problems).items()}
+    numbers: dict[int, int] = {}
+    for own in by_subject.values():
+        numbers |= _match_one_person(own, problems)
+    return numbers

@@ -1,16 +1,17 @@
 """From the labels in the rows of one or more manifests to classes."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from stressml._support.columns import phase_of
 from stressml._support.files import PathLike
 from stressml._support.labels import as_list, check_spelling, classes_of, is_named, means_stress
 from stressml._support.options import spell
 from stressml._support.phases import find_reference, study_order
 from stressml.errors import StressMLError, StressMLWarning, check_choice
-from stressml.io._guards import wrap_read_errors
+from stressml.io._guards import with_message, wrap_read_errors
 from stressml.manifests._rows import Row
 from stressml.records import Record
 
@@ -23,22 +24,40 @@ class Coding(NamedTuple):
     positive: tuple[int, ...] | None = None
 
 
-def _picked(path: PathLike, labels: list[str], wanted: list[str]) -> list[str]:
-    kept = [label for label in dict.fromkeys(labels) if not wanted or any(is_named(label, w) for w in wanted)]
+@contextmanager
+def _naming_manifests(paths: Sequence[PathLike]) -> Iterator[None]:
+    """Start an error with the names of all the manifests. It has a `path` if there is only one."""
+    try:
+        yield
+    except StressMLError as error:
+        named = with_message(error, f"{', '.join(map(str, paths))}: {error}")
+        if len(paths) == 1:
+            named.path = Path(paths[0])
+        raise named from None
+
+
+def _select_labels(path: PathLike, labels: list[str], wanted: list[str]) -> list[str]:
+    """Return the labels that are wanted, in that order, or else all."""
+    found = list(dict.fromkeys(labels))
     with wrap_read_errors(path):
-        check_spelling(labels, kept if wanted else None)
-    if wanted:
-        return sorted(kept, key=lambda label: [is_named(label, name) for name in wanted], reverse=True)
-    return kept
+        if not wanted:
+            check_spelling(labels)
+            return found
+        kept = [label for label in found if any(is_named(label, name) for name in wanted)]
+        check_spelling(labels, kept)
+    return sorted(kept, key=lambda label: [is_named(label, name) for name in wanted], reverse=True)
 
 
-def _two_each(paths: Sequence[PathLike], kept: list[list[str]], positive: Any, any_labels: bool) -> Coding:
+def _code_as_two_classes(
+    paths: Sequence[PathLike], kept: list[list[str]], positive: Any, any_labels: bool
+) -> Coding:
     pairs = []
     for path, labels in zip(paths, kept):
         # Laboratories name their labels differently, so a name need not be among those of each.
         named = [name for name in as_list(positive) if any(is_named(label, name) for label in labels)]
         with wrap_read_errors(path):
-            pairs.append(pair := classes_of(labels, named or None, as_listed=any_labels).values)
+            pair = classes_of(labels, named or None, as_listed=any_labels).values
+        pairs.append(pair)
         if not named and not any_labels and not means_stress(pair[1]):
             message = f"{path}: taking {pair[1]!r} as stress, since {pair[0]!r} is not. {spell('positive')} settles it."
             warnings.warn(message, StressMLWarning, stacklevel=4)
@@ -56,7 +75,8 @@ def phases_of(
 
     Two labels of samples stay a comparison of those two, unless a calibration's label is asked for.
     """
-    sampled, wanted = {(row.subject, row.label) for row in rows if not row.is_calibration}, as_list(wanted)
+    wanted = as_list(wanted)
+    sampled = {(row.subject, row.label) for row in rows if not row.is_calibration}
     labels = {label for _, label in sampled}
     n_picked = sum(not wanted or any(is_named(label, name) for name in wanted) for label in labels)
     is_asked = any(name and not any(is_named(x, name) for x in labels) for name in (*wanted, reference))
@@ -70,7 +90,7 @@ def phases_of(
     return [records[i] for i in kept], [rows[i] for i in kept]
 
 
-def _column(rows: list[Row], as_phases: bool) -> list[str]:
+def _row_labels(rows: list[Row], as_phases: bool) -> list[str]:
     """Return the rows' labels. Three or more phases are sorted in the order of the study."""
     labels = [row.label for row in rows]
     if not as_phases or len(set(labels)) <= 2:
@@ -78,9 +98,9 @@ def _column(rows: list[Row], as_phases: bool) -> list[str]:
     return sorted(labels, key=study_order(labels, [row.subject for row in rows]).index)
 
 
-def _check_comparable(names: list[str], everything: list[str], positive: Any, reference: str | None) -> None:
+def _check_comparable(names: list[str], all_labels: list[str], positive: Any, reference: str | None) -> None:
     if reference is not None:
-        find_reference(reference, list(dict.fromkeys(everything)))
+        find_reference(reference, list(dict.fromkeys(all_labels)))
         if not any(is_named(name, reference) for name in names):
             raise StressMLError(
                 f"the reference {reference!r} is not among {spell('labels')}. Add it there.", option="labels"
@@ -102,11 +122,12 @@ def check_reference_is_no_task(reference: str | None, rows: list[Row]) -> None:
     if (
         reference
         and not any(is_named(row.label, reference) for row in rows)
-        and any(is_named(phase_of(row.columns, ["task"]) or "", reference) for row in rows)
+        and any(is_named(row.task, reference) for row in rows)
     ):
         raise StressMLError(
             f"the reference {reference!r} is a task, not a label. Add {spell('label_column', 'task')}.",
             option="label_column",
+            choices=["task"],
         )
 
 
@@ -119,30 +140,35 @@ def code_labels(
     reference: str | None = None,
 ) -> Coding:
     """If each manifest has two labels, they are rest and stress, whatever their names. More go by name."""
-    columns = [_column(rows, any_labels) for rows in tables]
-    wanted, everything = as_list(wanted), [label for labels in columns for label in labels]
-    with wrap_read_errors(", ".join(map(str, paths))):
+    columns = [_row_labels(rows, any_labels) for rows in tables]
+    wanted = as_list(wanted)
+    all_labels = [label for labels in columns for label in labels]
+    with _naming_manifests(paths):
         for name in wanted:
-            if not any(is_named(label, name) for label in everything):
-                check_choice("label", name, dict.fromkeys(everything))
-    kept = [_picked(path, labels, wanted) for path, labels in zip(paths, columns)]
+            if not any(is_named(label, name) for label in all_labels):
+                check_choice("label", name, dict.fromkeys(all_labels), option="labels")
+    kept = [_select_labels(path, labels, wanted) for path, labels in zip(paths, columns)]
     names: list[str] = []
     for label in (label for labels in kept for label in labels):
         if not any(is_named(label, name) for name in names):
-            names += [label]
-    with wrap_read_errors(", ".join(map(str, paths))):
+            names.append(label)
+    with _naming_manifests(paths):
         for name in as_list(positive):
             if not any(is_named(label, name) for label in names):
                 listed = ", ".join(map(repr, names[:8]))
-                raise StressMLError(f"the positive label {name!r} is not one of {listed}. Name one of them.")
+                raise StressMLError(
+                    f"the positive label {name!r} is not one of {listed}. Name one of them.",
+                    option="positive",
+                    choices=names,
+                )
         if any_labels:
-            _check_comparable(names, everything, positive, reference)
+            _check_comparable(names, all_labels, positive, reference)
     if max(map(len, kept)) <= 2:
-        return _two_each(paths, kept, positive, any_labels)
+        return _code_as_two_classes(paths, kept, positive, any_labels)
     if any_labels:
         stressed = tuple(name for name in names if any(is_named(name, p) for p in as_list(positive)))
     else:
-        with wrap_read_errors(", ".join(map(str, paths))):
+        with _naming_manifests(paths):
             stressed = classes_of(names, positive).stressed
     codes = [
         {label: i for label in labels for i, name in enumerate(names) if is_named(label, name)}

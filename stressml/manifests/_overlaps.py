@@ -12,6 +12,7 @@ from stressml.errors import StressMLWarning
 from stressml.io.readers._registry import files_of
 from stressml.manifests._rows import Row
 
+# A row's number, and what is wrong with it.
 Problem = tuple[int, str]
 
 
@@ -31,7 +32,8 @@ def file_fingerprint(path: Path) -> bytes:
 def contents_of(paths: Iterable[Path]) -> dict[Path, Hashable]:
     """Give files with the same content the same value. Only those that share their size are opened."""
     sizes = {path: sum(file.stat().st_size for file in files_of(path)) for path in set(paths)}
-    counts, contents = Counter(sizes.values()), dict[Path, Hashable](sizes)
+    counts = Counter(sizes.values())
+    contents: dict[Path, Hashable] = {}
     for path, size in sizes.items():
         try:
             if counts[size] > 1:
@@ -57,10 +59,14 @@ def overlapping(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
     for row in sorted(rows, key=lambda row: row.start_s or 0):
         if (start_s := row.start_s or 0) >= _stop_s(row):
             continue
-        stranger = next((other for other in last_of_subjects if other.subject != row.subject), None)
-        for other in stranger, last_of_role.get((row.subject, not row.is_calibration)):
-            if other and start_s < _stop_s(other):
-                yield (other, row) if other.number < row.number else (row, other)
+        other_subject = next((other for other in last_of_subjects if other.subject != row.subject), None)
+        for other in other_subject, last_of_role.get((row.subject, not row.is_calibration)):
+            if other is None or start_s >= _stop_s(other):
+                continue
+            if other.number < row.number:
+                yield other, row
+            else:
+                yield row, other
         role = row.subject, row.is_calibration
         last_of_role[role] = max(last_of_role.get(role, row), row, key=_stop_s)
         last, *others = sorted([*last_of_subjects, row], key=_stop_s, reverse=True)
@@ -69,7 +75,8 @@ def overlapping(rows: list[Row]) -> Iterator[tuple[Row, Row]]:
 
 def shared_data(rows: list[Row], manifest: PathLike) -> list[Problem]:
     """Warn of data listed under two subjects, and return samples that overlap their calibration."""
-    contents, by_content = contents_of(row.path for row in rows), defaultdict(list)
+    contents = contents_of(row.path for row in rows)
+    by_content = defaultdict(list)
     for row in rows:
         by_content[contents[row.path], row.options.channel, frozenset(row.options.rows)].append(row)
     pairs = [pair for same in by_content.values() for pair in overlapping(same)]

@@ -48,6 +48,16 @@ class Phase:
         What the row gives of `kind`, `channel`, `fs`, `unit` and `rows`, for `read_recording`.
     is_elsewhere : bool
         It is the person's calibration, and lies in another recording.
+
+    Examples
+    --------
+    >>> from stressml.manifests import add_phase, read_phases
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> add_phase("manifest.csv", "P01.txt", "baseline", 0, 120, role="calibration")
+    >>> (phase,) = read_phases("manifest.csv", "P01.txt")
+    >>> phase.name, phase.subject, phase.role
+    ('baseline', 'P01', 'calibration')
     """
 
     name: str
@@ -234,6 +244,15 @@ def read_phases(
     list of Phase
         In the manifest's order, without rows that are at fault. If the recording's calibration lies
         in another, that comes last.
+
+    Examples
+    --------
+    >>> from stressml.manifests import add_phase, read_phases
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> add_phase("manifest.csv", "P01.txt", "rest", 0, 120)
+    >>> [(phase.name, phase.start_s, phase.stop_s) for phase in read_phases("manifest.csv", "P01.txt")]
+    [('rest', 0.0, 120.0)]
     """
     with wrap_read_errors(manifest):
         rows = _existing_rows(Path(manifest))
@@ -281,6 +300,16 @@ def add_phase(
     ------
     StressMLError
         Also if the manifest could no longer be scored, as when a calibration overlaps a phase.
+
+    Examples
+    --------
+    >>> from stressml.manifests import add_phase
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> add_phase("manifest.csv", "P01.txt", "stroop", 120, 240, label="stress")
+    >>> print(Path("manifest.csv").read_text())
+    path,subject,label,role,start,stop,task
+    P01.txt,P01,stress,,120,240,stroop
     """
     manifest = Path(manifest)
     name = " ".join(name.split())
@@ -333,8 +362,8 @@ def add_phase(
 
         values = row_values(new, manifest) | {"path": written}
         if any("," in text.row(row.number).get(column, "") for row in rows for column in ("start", "stop")):
-            for column in "start", "stop":
-                values[column] = format_number(values[column]).replace(".", ",")
+            values["start"] = format_number(start_s).replace(".", ",")
+            values["stop"] = format_number(stop_s).replace(".", ",")
         used_columns = [column for column, value in values.items() if encode_cell(column, value)]
         text.add_columns(used_columns, [row.number for row in rows])
         if named:
@@ -425,6 +454,16 @@ def set_options(
         See `add_phase`. The options are those that the rows have now.
     values : dict
         The options from now on. One that is left out is emptied.
+
+    Examples
+    --------
+    >>> from stressml.manifests import add_phase, read_phases, set_options
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> add_phase("manifest.csv", "P01.txt", "rest", 0, 120)
+    >>> set_options("manifest.csv", "P01.txt", {"unit": "ms"})
+    >>> read_phases("manifest.csv", "P01.txt")[0].options
+    {'unit': 'ms'}
     """
     manifest = Path(manifest)
     with _write_lock, wrap_read_errors(manifest):
@@ -458,6 +497,16 @@ def remove_phase(
         As `read_phases` gives it.
     start_s : float, optional
         Picks one of several rows of that name.
+
+    Examples
+    --------
+    >>> from stressml.manifests import add_phase, read_phases, remove_phase
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> add_phase("manifest.csv", "P01.txt", "rest", 0, 120)
+    >>> remove_phase("manifest.csv", "P01.txt", "rest")
+    >>> read_phases("manifest.csv", "P01.txt")
+    []
     """
     manifest = Path(manifest)
     with _write_lock, wrap_read_errors(manifest):

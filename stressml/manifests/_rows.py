@@ -68,6 +68,7 @@ class Row:
         columns: Mapping[str, str] | None = None,
     ) -> "Row":
         """Make a row that is yet to be written."""
+        other_columns = {name: cell for name, cell in (columns or {}).items() if name != "task"}
         return cls(
             number=0,
             path=path,
@@ -77,7 +78,7 @@ class Row:
             start_s=start_s,
             stop_s=stop_s,
             options=options or ReadOptions(),
-            columns={**(columns or {}), "task": task},
+            columns={"task": task} | other_columns,
             is_unlabelled=role == "unlabelled",
         )
 

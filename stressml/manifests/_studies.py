@@ -110,11 +110,23 @@ def read_manifest(
     ------
     StressMLError
         One error that lists every bad row.
+
+    Examples
+    --------
+    >>> from stressml import read_manifest
+    >>> from stressml.datasets import write_simulated_study
+    >>> _ = write_simulated_study("study", n_subjects=2, duration_s=20)
+    >>> data = read_manifest("study/recordings.csv", channel="ECG")
+    >>> data.labels, data.y.tolist(), data.groups.tolist()
+    (('rest', 'stress'), [0, 1, 0, 1], ['sim01', 'sim01', 'sim02', 'sim02'])
     """
-    paths = [manifest_in(one) for one in ([path] if isinstance(path, str | os.PathLike) else path)]
+    if isinstance(path, str | os.PathLike):
+        path = [path]
+    paths = [manifest_in(one) for one in path]
     if not paths:
         raise StressMLError("no manifest is given. Give at least one.")
-    names, options = _study_names(paths), ReadOptions(kind, channel, fs, unit, rows, edits)
+    names = _study_names(paths)
+    options = ReadOptions(kind, channel, fs, unit, rows, edits)
     read = [
         read_sample_rows(
             one, options, labelled=True, lazy=lazy, label_column=label_column, calibrations_too=any_labels

@@ -6,7 +6,7 @@ import pytest
 import stressml
 from stressml import StressMLError
 
-FIXTURES = Path(__file__).parents[2] / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 TWO = """
 [[phase]]
 name = "rest"

@@ -12,10 +12,10 @@ from stressml.errors import StressMLError
 from stressml.io.readers._downloads import downloads_among
 from stressml.io.readers._registry import locate
 from stressml.manifests.builder._log import NoTableError, table_rows
-from stressml.manifests.builder._scanned import Entry
+from stressml.manifests.builder._scanned import ScannedRecording
 from stressml.manifests.builder._words import PERSON, header_key, natural_order
 
-Tell = Callable[[str], None]
+_Report = Callable[[str], None]
 
 # What systems and file servers leave in folders. Finder's "Icon\r" gets another last letter when it is copied.
 _HIDDEN = re.compile(
@@ -81,117 +81,134 @@ def without_suffix(name: str) -> str:
     return re.sub(r"(\.[A-Za-z]\w{0,4})?(\.gz)?$", "", name, count=1)
 
 
-def _one_each(entries: list[Entry]) -> list[Entry]:
-    """Keep one entry for a record of several files: that of its header."""
-    listed = {entry.path for entry in entries}
+def _drop_companions(recordings: list[ScannedRecording]) -> list[ScannedRecording]:
+    """Of a record that has several files, keep only the header."""
+    listed = {recording.path for recording in recordings}
     kept = []
-    for entry in entries:
-        if locate(entry.path) != entry.path:
-            is_part = locate(entry.path) in listed
+    for recording in recordings:
+        if locate(recording.path) != recording.path:
+            is_part = locate(recording.path) in listed
         else:
             is_own = (
-                entry.path.suffix.lower() in (".hea", ".csv", ".tsv", ".txt", ".edf") or entry.path.is_dir()
+                recording.path.suffix.lower() in (".hea", ".csv", ".tsv", ".txt", ".edf")
+                or recording.path.is_dir()
             )
-            is_part = not is_own and entry.path.with_suffix(".hea") in listed
+            is_part = not is_own and recording.path.with_suffix(".hea") in listed
         if not is_part:
-            entry.path = locate(entry.path)
-            kept.append(entry)
+            recording.path = locate(recording.path)
+            kept.append(recording)
     return kept
 
 
-def _expression(pattern: str, field: str) -> re.Pattern[str]:
+def _compile_pattern(pattern: str, field: str) -> re.Pattern[str]:
     parts, names = [], set()
     for i, part in enumerate(_PATTERN_PART.split(pattern)):
         name = part[1:-1].strip().lower()
         if i % 2 and part[0] != "{":
             parts.append(_WILDCARDS.get(part, "[^/]*"))
         elif i % 2 and name.isidentifier():
-            parts.append(f"(?P={name})" if name in names else f"(?P<{name}>{field})")
+            if name in names:
+                parts.append(f"(?P={name})")
+            else:
+                parts.append(f"(?P<{name}>{field})")
             names.add(name)
         elif "{" in part or "}" in part:
             raise StressMLError(
                 f"the pattern {pattern!r} has a brace without a column's name in it. "
-                'Write it like "{subject}/{task}.csv".'
+                'Write it like "{subject}/{task}.csv".',
+                option="pattern",
             )
         else:
             parts.append(re.escape(part))
     return re.compile("".join(parts), re.I)
 
 
-def _by_pattern(
-    entries: list[Entry], parts: list[Entry], pattern: str, note: Tell, warn: Tell
-) -> list[Entry]:
+def _fields_of_match(match: re.Match[str]) -> dict[str, str]:
+    """Return the fields of a pattern. Without a {subject}, one such as {participant} stands for it."""
+    names = list(match.groupdict())
+    values = [value.strip() for value in match.groupdict().values()]
+    people = [name for name in names if PERSON.fullmatch(header_key(name))]
+    if people and "subject" not in names:
+        names[names.index(people[0])] = "subject"
+    return dict(zip(names, values))
+
+
+def _find_by_pattern(
+    recordings: list[ScannedRecording],
+    parts: list[ScannedRecording],
+    pattern: str,
+    note: _Report,
+    warn: _Report,
+) -> list[ScannedRecording]:
     pattern = composed(pattern).replace("\\", "/").removeprefix("./").rstrip("/")
-    shortest, longest = _expression(pattern, "[^/]+?"), _expression(pattern, "[^/]+")
+    shortest, longest = _compile_pattern(pattern, "[^/]+?"), _compile_pattern(pattern, "[^/]+")
     # A download's own files count only where the pattern spells out their name.
     if re.search(r"[{*?]", pattern.rpartition("/")[2]):
         named = []
     else:
         named = parts
     has_suffix = bool(re.search(r"\.[^/{}]*$|\.\{\w+\}$", pattern))
-    found, doubtful = [], []
-    for entry in entries + named:
-        if has_suffix or entry.path.is_dir():
-            text = entry.name
+    found, ambiguous = [], []
+    for recording in recordings + named:
+        if has_suffix or recording.path.is_dir():
+            text = recording.name
         else:
-            text = without_suffix(entry.name)
+            text = without_suffix(recording.name)
         if match := shortest.fullmatch(text):
-            values = {name: value.strip() for name, value in match.groupdict().items()}
-            person = "subject" if "subject" in values else next(filter(_names_person, values), None)
-            entry.fields = {"subject" if name == person else name: value for name, value in values.items()}
-            found.append(entry)
+            recording.fields = _fields_of_match(match)
+            found.append(recording)
             if (other := longest.fullmatch(text)) and other.groupdict() != match.groupdict():
-                doubtful.append(entry)
+                ambiguous.append(recording)
     if not found:
         raise StressMLError(
             f"no recording matches the pattern {pattern!r}. It must match the whole path inside the folder, "
-            f"such as {format_list((entry.name for entry in entries), 3)}."
+            f"such as {format_list((recording.name for recording in recordings), 3)}.",
+            option="pattern",
         )
-    if doubtful:
-        taken = ", ".join(f"{name} {value!r}" for name, value in doubtful[0].fields.items())
+    if ambiguous:
+        taken = ", ".join(f"{name} {value!r}" for name, value in ambiguous[0].fields.items())
         warn(
-            f"the pattern fits {format_count(len(doubtful), 'name')} in more than one way. {doubtful[0].name} was "
+            f"the pattern fits {format_count(len(ambiguous), 'name')} in more than one way. {ambiguous[0].name} was "
             f"read as {taken}. If that is wrong, spell out more of the name in the pattern."
         )
-    suffixes, paths = {entry.path.suffix.lower() for entry in found}, {entry.path for entry in found}
-    if missed := [e.name for e in entries if e.path not in paths and e.path.suffix.lower() in suffixes]:
+    suffixes, paths = (
+        {recording.path.suffix.lower() for recording in found},
+        {recording.path for recording in found},
+    )
+    if missed := [e.name for e in recordings if e.path not in paths and e.path.suffix.lower() in suffixes]:
         note(f"not listed, as the pattern does not match: {format_list(missed, 5)}")
-    return _one_each(found)
+    return _drop_companions(found)
 
 
-def _names_person(name: str) -> bool:
-    return bool(PERSON.fullmatch(header_key(name)))
-
-
-def _in_bids(entries: list[Entry], note: Tell) -> list[Entry]:
+def _find_bids_runs(recordings: list[ScannedRecording], note: _Report) -> list[ScannedRecording]:
     """Take each run's physiology or, where it has none, its EEG, which may have a heart channel."""
-    runs: dict[tuple[tuple[str, str], ...], list[Entry]] = {}
+    runs: dict[tuple[tuple[str, str], ...], list[ScannedRecording]] = {}
     skipped = []
-    for entry in entries:
-        if entry.name.startswith("sub-") and (match := _BIDS_RECORDING.fullmatch(entry.path.name)):
+    for recording in recordings:
+        if recording.name.startswith("sub-") and (match := _BIDS_RECORDING.fullmatch(recording.path.name)):
             pairs = (entity.partition("-") for entity in match[1].split("_"))
-            entry.fields = {_BIDS_COLUMNS.get(key, key): value for key, _, value in pairs}
-            if _BIDS_NO_HEART.match(entry.fields.get("recording", "")):
-                skipped.append(entry)
+            recording.fields = {_BIDS_COLUMNS.get(key, key): value for key, _, value in pairs}
+            if _BIDS_NO_HEART.match(recording.fields.get("recording", "")):
+                skipped.append(recording)
             else:
-                runs.setdefault(tuple(p for p in entry.fields.items() if p[0] != "recording"), []).append(
-                    entry
-                )
+                key = tuple(pair for pair in recording.fields.items() if pair[0] != "recording")
+                runs.setdefault(key, []).append(recording)
     found = []
     for run in runs.values():
-        chosen = [entry for entry in run if "_physio." in entry.path.name] or run
+        chosen = [recording for recording in run if "_physio." in recording.path.name] or run
         found += chosen
-        skipped += [entry for entry in run if entry not in chosen]
-    if found:
+        skipped += [recording for recording in run if recording not in chosen]
+    if found and skipped:
         note(
-            "read as a BIDS data set"
-            + f", without {format_list((e.path.name for e in skipped), 3)}" * bool(skipped)
+            f"read as a BIDS data set, without {format_list((recording.path.name for recording in skipped), 3)}"
         )
+    elif found:
+        note("read as a BIDS data set")
     return found
 
 
-def _add_participants(entries: list[Entry], path: Path, warn: Tell) -> None:
-    """Give each entry its person's columns from a BIDS participants.tsv."""
+def _add_participants(recordings: list[ScannedRecording], path: Path, warn: _Report) -> None:
+    """Give each recording its person's columns from a BIDS participants.tsv."""
     try:
         (_, header), *rows = table_rows(path)
     except NoTableError:
@@ -203,15 +220,17 @@ def _add_participants(entries: list[Entry], path: Path, warn: Tell) -> None:
             warn(f"{path}: its columns are left out: {error}")
         return
     people = {cells[0].removeprefix("sub-"): cells[1:] for _, cells in rows}
-    for entry in entries:
-        cells = zip(header[1:], people.get(entry.subject, ()))
-        entry.columns = {name: cell for name, cell in cells if cell not in ("", "n/a")}
-    if missing := dict.fromkeys(entry.subject for entry in entries if entry.subject not in people):
+    for recording in recordings:
+        cells = zip(header[1:], people.get(recording.subject, ()))
+        recording.columns = {name: cell for name, cell in cells if cell not in ("", "n/a")}
+    if missing := dict.fromkeys(
+        recording.subject for recording in recordings if recording.subject not in people
+    ):
         warn(f"{path}: has no row for {format_list(missing)}, whose cells in its columns stay empty.")
 
 
 def _varying_words(names: Sequence[str]) -> tuple[list[list[str]], list[int]]:
-    """Split names of one build into words, and give the places at which they differ, each way once."""
+    """Split names of one form into words, and give the places at which they differ, each way once."""
     words = [_BETWEEN_WORDS.split(without_suffix(name)) for name in names]
     if len(set(map(len, words))) > 1:
         return words, []
@@ -230,34 +249,43 @@ def _are_codes(words: Sequence[str]) -> bool:
     return all(matches) and not is_task and (len(starts) == 1 or max(map(len, starts)) <= 2)
 
 
-def _by_name(entries: list[Entry], note: Tell) -> list[Entry]:
+def _find_by_name(recordings: list[ScannedRecording], note: _Report) -> list[ScannedRecording]:
     """Take the recordings at the top of the folder or, if it has none there, all."""
-    found = _one_each([entry for entry in entries if "/" not in entry.name] or entries)
-    if deeper := [entry.name for entry in entries if "/" in entry.name and "/" not in found[0].name]:
+    found = _drop_companions(
+        [recording for recording in recordings if "/" not in recording.name] or recordings
+    )
+    if deeper := [
+        recording.name for recording in recordings if "/" in recording.name and "/" not in found[0].name
+    ]:
         note(
             f"not listed, as they lie in subfolders: {format_list(deeper, 3)}. {spell('pattern')} takes them"
         )
-    return _named_by_code(found)
+    return _name_subjects_by_code(found)
 
 
-def _named_by_code(found: list[Entry]) -> list[Entry]:
+def _name_subjects_by_code(found: list[ScannedRecording]) -> list[ScannedRecording]:
     """Name the subjects if the paths differ in nothing but a code. Otherwise leave that open."""
-    words, places = _varying_words([entry.name for entry in found])
+    words, places = _varying_words([recording.name for recording in found])
     if len(found) == 1:
         places = [place for place, word in enumerate(words[0]) if _are_codes([word])]
     if len(places) == 1 and _are_codes([each[places[0]] for each in words]):
-        for entry, each in zip(found, words):
+        for recording, each in zip(found, words):
             is_numbered = each[places[0]].isdigit() and places[0] == 2 and each[1] != "/"
-            entry.fields = {"subject": "".join(each[:3]) if is_numbered else each[places[0]]}
+            if is_numbered:
+                recording.fields = {"subject": "".join(each[:3])}
+            else:
+                recording.fields = {"subject": each[places[0]]}
     return found
 
 
-def likely_pattern(entries: Sequence[Entry]) -> str:
+def likely_pattern(recordings: Sequence[ScannedRecording]) -> str:
     """Suggest a pattern, for the user to judge."""
-    names = [(stem := without_suffix(entry.name), entry.name[len(stem) :]) for entry in entries]
+    names = [
+        (stem := without_suffix(recording.name), recording.name[len(stem) :]) for recording in recordings
+    ]
     suffix = mode(end for _, end in names)
     stems = [stem for stem, end in names if end == suffix]
-    # Names of unlike build may still agree in their folders, or in a code at the start.
+    # Names of different forms may still agree in their folders, or in a code at the start.
     for between in _BETWEEN_WORDS.pattern, r"(/|(?<=\d)[_-](?=[^/]*$))", "(/)":
         words = [re.split(between, stem) for stem in stems]
         if len(set(map(len, words))) == 1:
@@ -267,68 +295,95 @@ def likely_pattern(entries: Sequence[Entry]) -> str:
     columns = list(zip(*words))
     varying = sorted(dict.fromkeys(c for c in columns if len(set(c)) > 1), key=lambda c: not _are_codes(c))
     fields = dict(zip(varying or columns[-1:], ("{subject}", "{task}")))
-    return "".join(fields.get(column, "*" if column in varying else column[0]) for column in columns) + suffix
+    pattern = ""
+    for column in columns:
+        if column in fields:
+            pattern += fields[column]
+        elif column in varying:
+            pattern += "*"
+        else:
+            pattern += column[0]
+    return pattern + suffix
 
 
 def find_recordings(
     folder: Path,
     pattern: str | None,
-    others: Callable[[Path], bool],
-    note: Tell,
-    warn: Tell,
+    is_excluded: Callable[[Path], bool],
+    note: _Report,
+    warn: _Report,
     may_read: Callable[[Path], bool] | None = None,
-) -> list[Entry]:
-    """List the recordings in a folder, but no `others`, with the fields that their paths give."""
-    entries, parts = _candidates(folder, others, may_read)
+) -> list[ScannedRecording]:
+    """List the recordings in a folder, but none that `is_excluded`, with the fields that their paths give."""
+    recordings, parts = _candidates(folder, is_excluded, may_read)
     if pattern:
-        found = _by_pattern(entries, parts, pattern, note, warn)
+        found = _find_by_pattern(recordings, parts, pattern, note, warn)
         if found[0].fields:
             return found
-        return _named_by_code(found)
-    people = folder / "participants.tsv"
-    if (found := _in_bids(entries, note)) and not (may_read and people.exists() and not may_read(people)):
-        _add_participants(found, people, warn)
-    return found or _by_name(entries, note)
+        return _name_subjects_by_code(found)
+    found = _find_bids_runs(recordings, note)
+    if not found:
+        return _find_by_name(recordings, note)
+    participants = folder / "participants.tsv"
+    if may_read is None or not participants.exists() or may_read(participants):
+        _add_participants(found, participants, warn)
+    return found
 
 
 def guess_pattern(folder: Path, may_read: Callable[[Path], bool] | None) -> str | None:
     """Suggest a pattern for a folder. A BIDS data set needs none."""
-    entries, _ = _candidates(folder, lambda _: False, may_read)
-    if _in_bids(entries, lambda _: None):
+    recordings, _ = _candidates(folder, lambda _: False, may_read)
+    if _find_bids_runs(recordings, lambda _: None):
         return None
-    return likely_pattern(_one_each(entries))
+    return likely_pattern(_drop_companions(recordings))
 
 
 def _candidates(
-    folder: Path, others: Callable[[Path], bool], may_read: Callable[[Path], bool] | None
-) -> tuple[list[Entry], list[Entry]]:
+    folder: Path, is_excluded: Callable[[Path], bool], may_read: Callable[[Path], bool] | None
+) -> tuple[list[ScannedRecording], list[ScannedRecording]]:
     """Return what may be a recording, and what is a part of a download."""
     if not folder.exists():
         raise StressMLError(f"{folder}: no such folder. Check the path.", path=folder)
-    walked = [(folder, False)] if folder.is_file() else _walk(folder, set(), may_read)
-    entries: list[Entry] = []
-    parts: list[Entry] = []
+    if folder.is_file():
+        walked = [(folder, False)]
+    else:
+        walked = list(_walk(folder, set(), may_read))
+    recordings: list[ScannedRecording] = []
+    parts: list[ScannedRecording] = []
     for path, is_part in sorted(walked, key=lambda pair: natural_order(pair[0].as_posix())):
         if may_read and not may_read(path):
             continue
-        if path.is_dir() or not (others(path) or is_manifest(path)):
+        if path.is_dir() or not (is_excluded(path) or is_manifest(path)):
             if path == folder:
                 name = path.absolute().name
             else:
                 name = path.relative_to(folder).as_posix()
-            (parts if is_part else entries).append(Entry(path, composed(name), {}))
-    if not entries:
+            recording = ScannedRecording(path, composed(name), {})
+            if is_part:
+                parts.append(recording)
+            else:
+                recordings.append(recording)
+    if not recordings:
         raise StressMLError(f"{folder}: holds no recordings. Name the folder that does.", path=folder)
-    return entries, parts
+    return recordings, parts
 
 
 def every_file(folder: Path, may_enter: Callable[[Path], bool]) -> list[Path]:
     """List what may be a recording or a manifest, at any depth. A folder that is not entered stands for itself."""
     paths = [path for path, is_part in _walk(folder, set(), may_enter) if not is_part]
     paths.sort(key=lambda path: natural_order(path.as_posix()))
-    entries = [Entry(path, path.relative_to(folder).as_posix(), {}) for path in paths]
-    if runs := _in_bids(entries, lambda note: None):
-        entries = [entry for entry in entries if entry in runs or not _BIDS_FOLDER.match(entry.name)]
+    recordings = [ScannedRecording(path, path.relative_to(folder).as_posix(), {}) for path in paths]
+    if runs := _find_bids_runs(recordings, lambda note: None):
+        recordings = [
+            recording
+            for recording in recordings
+            if recording in runs or not _BIDS_FOLDER.match(recording.name)
+        ]
     closed = {path for path in paths if path.is_dir() and not may_enter(path)}
-    kept = {entry.path for entry in _one_each([entry for entry in entries if entry.path not in closed])}
-    return [*sorted(kept | closed, key=lambda path: natural_order(path.as_posix()))]
+    kept = {
+        recording.path
+        for recording in _drop_companions(
+            [recording for recording in recordings if recording.path not in closed]
+        )
+    }
+    return sorted(kept | closed, key=lambda path: natural_order(path.as_posix()))

@@ -41,10 +41,10 @@ class NoTableError(StressMLError):
 
 
 @dataclass(frozen=True)
-class Logged:
-    """One event, as written. `keys` holds the cells that say whose it is."""
+class LogLine:
+    """One event of a log, as it is written there. `keys` holds the cells that say whose it is."""
 
-    row: int
+    number: int
     keys: dict[str, str]
     name: str
     start: Time
@@ -54,7 +54,7 @@ class Logged:
     label: str = ""
     role: str = ""
     written: str = ""
-    fault: str = ""
+    problem: str = ""
     columns: tuple[tuple[str, str], ...] = ()
 
 
@@ -88,17 +88,26 @@ def table_rows(path: Path) -> list[tuple[int, list[str]]]:
     return rows
 
 
+def _cell(cells: list[str], column: int | None) -> str:
+    if column is None:
+        return ""
+    return cells[column]
+
+
 class _Table:
+    """A log's table. `free` holds the columns that have no meaning yet."""
+
     def __init__(self, path: Path, elapsed: bool) -> None:
         (_, self.header), *rows = table_rows(path)
-        width, self.elapsed = len(self.header), elapsed
+        self.elapsed = elapsed
+        width = len(self.header)
         for number, cells in rows:
             if any(cells[width:]):
                 raise StressMLError(f"row {number} has more cells than the header. Quote cells with a comma.")
         self.rows = [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
         self.names = [_UNIT.sub("", cell) for cell in self.header]
         self.free = [i for i, cell in enumerate(self.header) if cell]
-        self.date = self.take("date|day|datum", lambda cells: any(map(parse_days, cells)))
+        self.date = self.claim("date|day|datum", lambda cells: any(map(parse_days, cells)))
 
     def cells(self, column: int) -> list[str]:
         return [cells[column] for _, cells in self.rows if cell_type(cells[column]) != "missing"]
@@ -107,7 +116,8 @@ class _Table:
         named = (i for i in self.free if re.fullmatch(expression, header_key(self.names[i])))
         return next((i for i in named if fits(self.cells(i))), None)
 
-    def take(self, expression: str, fits: Callable[[list[str]], bool] = lambda _: True) -> int | None:
+    def claim(self, expression: str, fits: Callable[[list[str]], bool] = lambda _: True) -> int | None:
+        """Find a free column, and mark it as used."""
         if (column := self.find(expression, fits)) is not None:
             self.free.remove(column)
         return column
@@ -119,7 +129,12 @@ class _Table:
             unit = match[1].lower()
         else:
             unit = "s"
-        unit_s = 60 if unit.startswith("min") else 0.001 if unit == "ms" else 1
+        if unit.startswith("min"):
+            unit_s = 60.0
+        elif unit == "ms":
+            unit_s = 0.001
+        else:
+            unit_s = 1.0
         elapsed |= self.elapsed or unit == "mm:ss" or "elapsed" in normalize_name(self.header[column])
         if (value := parse_time(cell, unit_s, elapsed)) is None:
             raise StressMLError(f"{cell!r} is no time. Write seconds, or a time like 14:05:30")
@@ -130,27 +145,25 @@ class _Table:
             )
         return value
 
-    def logged(
-        self, base: Logged, cells: list[str], start: int, stop: int | None, length: int | None
-    ) -> Logged:
-        first, last = cells[start], "" if stop is None else cells[stop]
+    def parse_line(
+        self, base: LogLine, cells: list[str], start: int, stop: int | None, length: int | None
+    ) -> LogLine:
+        first, last = cells[start], _cell(cells, stop)
         if stop is None and (match := _RANGE.fullmatch(first)):
-            first, last, stop = match[1], match[2], start
+            first, last = match[1], match[2]
+            stop = start
         base = replace(base, written=first, has_end=stop is not None or length is not None)
         try:
-            if length is None:
-                duration_s = None
-            else:
+            duration_s, stop_time = None, None
+            if length is not None:
                 duration_s = self.time(cells[length], length, cells, elapsed=True)
             if isinstance(duration_s, Stamp):
                 raise StressMLError("its duration is a date. Write seconds")
-            if stop is None:
-                stop_time = None
-            else:
+            if stop is not None:
                 stop_time = self.time(last, stop, cells)
             return replace(base, start=self.time(first, start, cells), stop=stop_time, duration_s=duration_s)
         except StressMLError as error:
-            return replace(base, fault=str(error))
+            return replace(base, problem=str(error))
 
 
 def _are_times(cells: list[str]) -> bool:
@@ -160,7 +173,7 @@ def _are_times(cells: list[str]) -> bool:
 
 def _key_columns(table: _Table, subjects: Collection[str], fields: Collection[str]) -> dict[str, int]:
     known = set(map(normalize_name, subjects))
-    subject = table.take(PERSON.pattern)
+    subject = table.claim(PERSON.pattern)
     if subject is None:
         # Under any header, a column of the subjects' codes. Numbers could be times, unless they come first.
         hits = Counter(
@@ -170,28 +183,30 @@ def _key_columns(table: _Table, subjects: Collection[str], fields: Collection[st
             if normalize_name(cell) in known and (not i or not cell.isdigit())
         )
         if hits:
-            table.free.remove(subject := hits.most_common(1)[0][0])
-    found = {"subject": subject, "path": table.take("path|file(name|path)?")}
+            subject = hits.most_common(1)[0][0]
+            table.free.remove(subject)
+    found = {"subject": subject, "path": table.claim("path|file(name|path)?")}
     found |= {
-        name: table.take(re.escape(header_key(name))) for name in set(fields) - {"subject", "task", "label"}
+        name: table.claim(re.escape(header_key(name))) for name in set(fields) - {"subject", "task", "label"}
     }
     return {name: column for name, column in found.items() if column is not None}
 
 
-def read_log(path: Path, subjects: Collection[str], fields: Collection[str], elapsed: bool) -> list[Logged]:
+def read_log(path: Path, subjects: Collection[str], fields: Collection[str], elapsed: bool) -> list[LogLine]:
     """Return the events of a log. `fields` are the columns by which recordings differ."""
     table = _Table(path, elapsed)
     keys = _key_columns(table, subjects, fields)
     people = [tuple(cells[column] for column in keys.values()) for _, cells in table.rows]
     repeats = len(set(people)) < len(people)
-    start, name = table.find(_START, _are_times), None
+    start = table.find(_START, _are_times)
+    name = None
     if start is not None:
         # With a row a person, a column "task" holds times. With a row an event, it may hold codes.
-        names = (table.take(each, lambda cells: repeats or not _are_times(cells)) for each in _NAME)
+        names = (table.claim(each, lambda cells: repeats or not _are_times(cells)) for each in _NAME)
         name = next((column for column in names if column is not None), None)
-    if "task" in fields and (task := table.take("task", lambda cells: not _are_times(cells))) is not None:
+    if "task" in fields and (task := table.claim("task", lambda cells: not _are_times(cells))) is not None:
         keys["task"] = task
-    label, role = table.take("label", lambda cells: name is not None), table.take("role")
+    label, role = table.claim("label", lambda cells: name is not None), table.claim("role")
     stop, length = table.find(_STOP), table.find(_DURATION)
     columns = [column for column in table.free if _are_times(table.cells(column))]
     if not columns and (named := table.find(_START)) is not None and table.cells(named):
@@ -204,24 +219,31 @@ def read_log(path: Path, subjects: Collection[str], fields: Collection[str], ela
             f"has the columns {format_list(filter(None, table.header))}. A log needs subject, event and time; "
             "or subject, phase, start and stop; or subject and a column of times for each phase."
         )
-    timed = [i for i in columns if not _TRAITS.fullmatch(header_key(table.names[i]))]
-    used = timed if name is None or start is None else (start, stop, length)
+    used: Collection[int | None]
+    if name is None or start is None:
+        used = [i for i in columns if not _TRAITS.fullmatch(header_key(table.names[i]))]
+    else:
+        used = (start, stop, length)
     others = [i for i in table.free if i not in used]
-    found, above = [], dict.fromkeys(keys, "")
+    found = []
+    above = dict.fromkeys(keys, "")
     for number, cells in table.rows:
-        # Merged cells, or a person named on the first of their rows only.
-        if "subject" in keys and cells[keys["subject"]]:
+        # With a row an event, empty cells repeat those above: they were merged, or name a person only once.
+        if name is None or ("subject" in keys and cells[keys["subject"]]):
             above = dict.fromkeys(keys, "")
-        above = {key: cells[column] or above[key] * (name is not None) for key, column in keys.items()}
+        above = {key: cells[column] or above[key] for key, column in keys.items()}
         extra = tuple((table.header[i], cells[i]) for i in others if cell_type(cells[i]) != "missing")
-        base = Logged(number, above, "", None, columns=extra)
+        base = LogLine(number, above, "", None, columns=extra)
         if name is None or start is None:
-            found += [table.logged(replace(base, name=table.names[i]), cells, i, None, None) for i in columns]
+            found += [
+                table.parse_line(replace(base, name=table.names[i]), cells, i, None, None) for i in columns
+            ]
         else:
-            texts = ["" if column is None else cells[column] for column in (name, label, role)]
-            base = replace(base, name=texts[0], label=texts[1], role=normalize_name(texts[2]))
+            base = replace(
+                base, name=cells[name], label=_cell(cells, label), role=normalize_name(_cell(cells, role))
+            )
             if not base.name and cells[start]:
-                found.append(replace(base, fault="has no name"))
+                found.append(replace(base, problem="has no name"))
             elif base.name:
-                found.append(table.logged(base, cells, start, stop, length))
+                found.append(table.parse_line(base, cells, start, stop, length))
     return found

@@ -13,9 +13,9 @@ from stressml._support.paths import as_on_disk
 from stressml._support.words import format_count, format_list, normalize_name
 from stressml.errors import StressMLError
 from stressml.io._guards import wrap_read_errors
-from stressml.manifests.builder._log import Logged, read_log
-from stressml.manifests.builder._scanned import Entry, Span
-from stressml.manifests.builder._times import OpenQuestionError, Stamp, as_zero, parse_time, seconds_after
+from stressml.manifests.builder._log import LogLine, read_log
+from stressml.manifests.builder._scanned import PhaseSpan, ScannedRecording
+from stressml.manifests.builder._times import AmbiguousTimeError, Stamp, as_zero, parse_time, seconds_after
 from stressml.manifests.builder._words import header_key
 from stressml.records import Event
 
@@ -41,24 +41,27 @@ class LogOptions:
     elapsed: bool
 
 
-def log_of(entry: Entry, events: str, folder: Path) -> Path:
+def log_of(recording: ScannedRecording, events: str, folder: Path) -> Path:
     """Fill in a name such as {subject}_log.csv, which may lie in the folder of the recordings."""
-    name = re.sub(r"\{(\w+)\}", lambda match: entry.fields.get(match[1], match[0]), events)
+    name = re.sub(r"\{(\w+)\}", lambda match: recording.fields.get(match[1], match[0]), events)
     for path in as_on_disk(Path(name)), as_on_disk(folder / name, folder):
         if path.exists():
             return path
     return Path(name)
 
 
-def _loosely(text: str) -> str:
+def _normalize_code(text: str) -> str:
     """Undo what spreadsheets do to a code: 007 becomes 7, or 7.0."""
     return re.sub(
         r"^0+(?=\d+$)", "", normalize_name(text).removeprefix("'").removeprefix("sub-").removesuffix(".0")
     )
 
 
-def _owners(keys: dict[str, str], entries: Sequence[Entry]) -> list[Entry]:
-    found = list(entries)
+def _matching_recordings(
+    keys: dict[str, str], recordings: Sequence[ScannedRecording]
+) -> list[ScannedRecording]:
+    """Return the recordings that a line with these key cells is about."""
+    found = list(recordings)
     for key, value in keys.items():
         if key == "path":
             wanted = normalize_name(value.replace("\\", "/"))
@@ -69,15 +72,19 @@ def _owners(keys: dict[str, str], entries: Sequence[Entry]) -> list[Entry]:
             ]
         elif value or key == "subject":
             exact = [
-                entry for entry in found if normalize_name(entry.fields.get(key, "")) == normalize_name(value)
+                recording
+                for recording in found
+                if normalize_name(recording.fields.get(key, "")) == normalize_name(value)
             ]
-            found = exact or [e for e in found if _loosely(e.fields.get(key, "")) == _loosely(value)]
+            found = exact or [
+                e for e in found if _normalize_code(e.fields.get(key, "")) == _normalize_code(value)
+            ]
     return found
 
 
-def _with_pairs(rows: list[Logged]) -> list[Logged]:
+def _add_paired_events(rows: list[LogLine]) -> list[LogLine]:
     """Add an event "stroop" for stroop_start with stroop_stop or stroop_duration."""
-    edges: dict[str, dict[str, list[Logged]]] = defaultdict(lambda: defaultdict(list))
+    edges: dict[str, dict[str, list[LogLine]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
         if not row.has_end and (match := _EDGE.fullmatch(row.name)):
             name, edge = match["name"] or match["name_last"], match["edge"] or match["edge_first"]
@@ -89,31 +96,33 @@ def _with_pairs(rows: list[Logged]) -> list[Logged]:
             continue
         if starts and len(starts) == len(ends):
             for first, last in zip(starts, ends):
-                first = replace(first, has_end=True, fault="")
+                first = replace(first, has_end=True, problem="")
                 if found["stop"]:
                     pairs.append(replace(first, stop=last.start))
+                elif isinstance(last.start, float):
+                    pairs.append(replace(first, duration_s=last.start))
                 else:
-                    pairs.append(
-                        replace(first, duration_s=last.start if isinstance(last.start, float) else None)
-                    )
+                    pairs.append(replace(first, duration_s=None))
         elif starts and ends:
-            fault = f"starts {len(starts)} and stops {len(ends)} times"
-            pairs.append(replace(starts[0], has_end=True, fault=fault))
+            problem = f"starts {len(starts)} and stops {len(ends)} times"
+            pairs.append(replace(starts[0], has_end=True, problem=problem))
     return rows + pairs
 
 
-def _is_recording_start(row: Logged, options: LogOptions) -> bool:
+def _is_recording_start(row: LogLine, options: LogOptions) -> bool:
     key, named = header_key(row.name), options.recording_start
     if named:
         return key == header_key(named)
     return bool(_RECORDING_START.fullmatch(key))
 
 
-def _zero(entry: Entry, rows: list[Logged], options: LogOptions) -> tuple[datetime | None, float, float]:
+def _time_origin(
+    recording: ScannedRecording, rows: list[LogLine], options: LogOptions
+) -> tuple[datetime | None, float, float]:
     """Return a clock time, its place in the recording, and what to add to the log's seconds."""
     named = options.recording_start
-    if entry.is_waveform:
-        first_s = entry.start_s
+    if recording.is_waveform:
+        first_s = recording.start_s
     else:
         first_s = 0.0
     starts = [row.start for row in rows if _is_recording_start(row, options) and row.start is not None]
@@ -124,35 +133,37 @@ def _zero(entry: Entry, rows: list[Logged], options: LogOptions) -> tuple[dateti
             f"the log gives {named or 'the start of the recording'} {len(starts)} times, not once"
         )
     if not starts:
-        return entry.clock_zero, 0.0, 0.0
+        return recording.clock_zero, 0.0, 0.0
     if isinstance(starts[0], Stamp):
         return as_zero(starts[0], [row.start for row in rows if isinstance(row.start, Stamp)]), first_s, 0.0
-    return entry.clock_zero, 0.0, first_s - starts[0]
+    return recording.clock_zero, 0.0, first_s - starts[0]
 
 
-def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
-    zero, zero_s, shift_s = _zero(entry, rows, options)
+def _place_events(recording: ScannedRecording, rows: list[LogLine], options: LogOptions) -> None:
+    """Put the lines of a log on a recording's time axis, as its events and spans."""
+    zero, zero_s, shift_s = _time_origin(recording, rows, options)
     # What the first row says holds for all, as in merged cells, unless another row says otherwise.
     cells = Counter(name for name, _ in {pair for row in rows for pair in row.columns})
-    entry.columns |= {name: cell for name, cell in rows[0].columns if cells[name] == 1}
+    recording.columns |= {name: cell for name, cell in rows[0].columns if cells[name] == 1}
 
     def on_axis(value: float | Stamp) -> float:
         if not isinstance(value, Stamp):
             return value + shift_s
         if zero is None:
-            raise OpenQuestionError(
-                f"has clock times, but {entry.name} does not say when it began. Add that time to the log as "
+            raise AmbiguousTimeError(
+                f"has clock times, but {recording.name} does not say when it began. Add that time to the log as "
                 "recording_start, or name the log's event or column that holds it with "
                 f"{spell('recording_start')}. "
-                f"If the times count from the start of the recording, give {spell('elapsed', True)}."
+                f"If the times count from the start of the recording, give {spell('elapsed', True)}.",
+                option="recording_start",
             )
-        return zero_s + seconds_after(zero, value, options.zone, entry.stop_s - zero_s)
+        return zero_s + seconds_after(zero, value, options.zone, recording.stop_s - zero_s)
 
-    events, clock_times_s, unsure = [], [], entry.misread
-    for row in _with_pairs(rows):
+    events, clock_times_s = [], []
+    for row in _add_paired_events(rows):
         try:
-            if row.fault or (row.start is None and row.stop is not None):
-                raise StressMLError(row.fault or "has no start")
+            if row.problem or (row.start is None and row.stop is not None):
+                raise StressMLError(row.problem or "has no start")
             if row.start is None:
                 continue
             start_s = on_axis(row.start)
@@ -162,18 +173,21 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
                 stop_s = on_axis(row.stop)
             if stop_s < start_s:
                 raise StressMLError(f"runs backwards, from {start_s:.1f} to {stop_s:.1f} s")
-        except OpenQuestionError:
+        except AmbiguousTimeError:
             raise
         except StressMLError as error:
-            where = f"row {row.row} of the log" + f", {row.name}" * bool(row.name)
-            unsure.setdefault(normalize_name(row.name), f"{where}: {error}")
+            where = f"row {row.number} of the log"
+            if row.name:
+                where += f", {row.name}"
+            recording.log_problems.setdefault(normalize_name(row.name), f"{where}: {error}")
             continue
         events.append(Event(start_s, row.name, stop_s - start_s))
-        clock_times_s += [start_s] * isinstance(row.start, Stamp)
+        if isinstance(row.start, Stamp):
+            clock_times_s.append(start_s)
         if stop_s > start_s or row.stop is not None:
             is_calibration = row.role == "calibration"
-            entry.spans.append(
-                Span(
+            recording.spans.append(
+                PhaseSpan(
                     row.name,
                     start_s,
                     stop_s,
@@ -183,7 +197,7 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
                     row.columns,
                 )
             )
-    if zero and clock_times_s and not any(entry.start_s <= s <= entry.stop_s for s in clock_times_s):
+    if zero and clock_times_s and not any(recording.start_s <= s <= recording.stop_s for s in clock_times_s):
         began = zero.isoformat(" ", "seconds").removeprefix("1900-01-01 ")
         if zero.tzinfo:
             zone = f"Check {spell('timezone')}"
@@ -191,126 +205,145 @@ def _place(entry: Entry, rows: list[Logged], options: LogOptions) -> None:
             zone = "It states no time zone, so write times as its clock showed them"
         raise StressMLError(
             f"none of the log's times, such as {next(r.written for r in rows if isinstance(r.start, Stamp))}, lies "
-            f"in the recording, which began at {began} and lasts {entry.stop_s:.0f} s. {zone}, or give "
+            f"in the recording, which began at {began} and lasts {recording.stop_s:.0f} s. {zone}, or give "
             f"{spell('recording_start')} if the clocks differ, or {spell('elapsed', True)} if the times "
             "count from the start",
             option="recording_start",
         )
     # The log replaces the file's own events of the same name, and does not double them.
-    logged = {normalize_name(row.name) for row in rows if row.start is not None} | unsure.keys()
-    own = [event for event in entry.events if normalize_name(event.name) not in logged]
+    logged = {
+        normalize_name(row.name) for row in rows if row.start is not None
+    } | recording.log_problems.keys()
+    own = [event for event in recording.events if normalize_name(event.name) not in logged]
     # Without one occurrence of a name, the others would bear wrong numbers.
-    events = [event for event in events if normalize_name(event.name) not in unsure]
-    entry.events = sorted(own + events, key=lambda event: event.time_s)
+    events = [event for event in events if normalize_name(event.name) not in recording.log_problems]
+    recording.events = sorted(own + events, key=lambda event: event.time_s)
 
 
-def _rows_of_each(
-    path: Path, entries: list[Entry], rows: list[Logged], options: LogOptions, warn: Callable[[str], None]
-) -> dict[Entry, list[Logged]]:
-    if len(entries) > 1 and not any(row.keys.keys() & {"subject", "path"} for row in rows):
+def _lines_by_recording(
+    path: Path,
+    recordings: list[ScannedRecording],
+    rows: list[LogLine],
+    options: LogOptions,
+    warn: Callable[[str], None],
+) -> dict[ScannedRecording, list[LogLine]]:
+    if len(recordings) > 1 and not any(row.keys.keys() & {"subject", "path"} for row in rows):
         raise StressMLError("has no column that says whose each row is. Name that column subject.")
     by_keys, by_subject = defaultdict(list), defaultdict(list)
     for row in rows:
         by_keys[tuple(row.keys.items())].append(row)
-    for entry in entries:
-        by_subject[_loosely(entry.subject)].append(entry)
-    found: dict[Entry, list[Logged]] = defaultdict(list)
-    strangers = []
+    for recording in recordings:
+        by_subject[_normalize_code(recording.subject)].append(recording)
+    found: dict[ScannedRecording, list[LogLine]] = defaultdict(list)
+    unmatched = []
     for pairs, own in by_keys.items():
         keys = dict(pairs)
-        owners = _owners(keys, by_subject[_loosely(keys["subject"])] if "subject" in keys else entries)
-        if not owners:
-            strangers.append(" ".join(keys.values()).strip() or f"row {own[0].row}")
+        if "subject" in keys:
+            matches = _matching_recordings(keys, by_subject[_normalize_code(keys["subject"])])
+        else:
+            matches = _matching_recordings(keys, recordings)
+        if not matches:
+            unmatched.append(" ".join(keys.values()).strip() or f"row {own[0].number}")
         # Clock times hold for every device that was running, but seconds for one recording only.
         by_clock = all(
             isinstance(row.start, Stamp | None) and not _is_recording_start(row, options) for row in own
         )
-        if len(owners) > 1 and not (by_clock and all(owner.clock_zero for owner in owners)):
-            differing = [key for key in owners[0].fields if len({o.fields.get(key) for o in owners}) > 1]
-            if differing or len({owner.options.kind for owner in owners}) < len(owners):
+        if len(matches) > 1 and not (by_clock and all(match.clock_zero for match in matches)):
+            differing = [key for key in matches[0].fields if len({o.fields.get(key) for o in matches}) > 1]
+            if differing or len({match.options.kind for match in matches}) < len(matches):
                 raise StressMLError(
-                    f"row {own[0].row} fits {format_list(entry.name for entry in owners)}. "
+                    f"row {own[0].number} fits {format_list(recording.name for recording in matches)}. "
                     f"Add a column {next(iter(differing), 'path')} that says which."
                 )
-        for owner in owners:
-            found[owner] += own
-    if strangers:
-        warn(f"{path}: has rows for {format_list(strangers, 20)}, of whom there is no recording.")
+        for match in matches:
+            found[match] += own
+    if unmatched:
+        warn(f"{path}: has rows for {format_list(unmatched, 20)}, of whom there is no recording.")
     return found
 
 
 def add_log(
-    entries: Sequence[Entry], events: str, folder: Path, options: LogOptions, warn: Callable[[str], None]
-) -> list[Entry]:
-    """Give entries the log's events, and a span for each that has an end. Return those that it serves."""
+    recordings: Sequence[ScannedRecording],
+    events: str,
+    folder: Path,
+    options: LogOptions,
+    warn: Callable[[str], None],
+) -> list[ScannedRecording]:
+    """Give recordings the log's events, and a span for each that has an end. Return those that it serves."""
     by_log = defaultdict(list)
-    for entry in entries:
-        by_log[log_of(entry, events, folder)].append(entry)
+    for recording in recordings:
+        by_log[log_of(recording, events, folder)].append(recording)
     served = []
     for path, alike in by_log.items():
         if len(by_log) > 1 and not path.exists():
-            for entry in alike:
-                entry.problems.append(f"has no log {path}")
+            for recording in alike:
+                recording.problems.append(f"has no log {path}")
             continue
         with wrap_read_errors(path):
-            fields = {name for entry in alike for name in entry.fields}
-            rows = read_log(path, [entry.subject for entry in alike], fields, options.elapsed)
-            owned = _rows_of_each(path, alike, rows, options, warn)
-            for entry in (entry for entry in alike if not entry.problems):
+            fields = {name for recording in alike for name in recording.fields}
+            rows = read_log(path, [recording.subject for recording in alike], fields, options.elapsed)
+            owned = _lines_by_recording(path, alike, rows, options, warn)
+            for recording in (recording for recording in alike if not recording.problems):
                 try:
-                    if not owned[entry]:
+                    if not owned[recording]:
                         raise StressMLError(f"has no row in {path.name}")
-                    _place(entry, sorted(owned[entry], key=lambda row: row.row), options)
-                    served.append(entry)
-                except OpenQuestionError:
+                    _place_events(recording, sorted(owned[recording], key=lambda row: row.number), options)
+                    served.append(recording)
+                except AmbiguousTimeError:
                     raise
                 except StressMLError as error:
-                    entry.problems.append(str(error))
-                    entry.spans = []
+                    recording.problems.append(str(error))
+                    recording.spans = []
     return served
 
 
-def check_logged_spans(entries: Sequence[Entry], events: str) -> None:
+def check_logged_spans(recordings: Sequence[ScannedRecording], events: str) -> None:
     """Where the log alone gives the phases, name those that someone lacks or has too often."""
-    for entry in entries:
-        entry.problems += entry.misread.values()
-    counts = {entry: Counter(normalize_name(span.task) for span in entry.spans) for entry in entries}
-    names = {normalize_name(span.task): span.task for entry in entries for span in entry.spans}
-    if entries and not names and not any(entry.problems for entry in entries):
+    for recording in recordings:
+        recording.problems += recording.log_problems.values()
+    counts = {
+        recording: Counter(normalize_name(span.task) for span in recording.spans) for recording in recordings
+    }
+    names = {normalize_name(span.task): span.task for recording in recordings for span in recording.spans}
+    if recordings and not names and not any(recording.problems for recording in recordings):
+        event_names = dict.fromkeys(repr(event.name) for event in recordings[0].events)
         raise StressMLError(
             f"{events}: says when things began, but not when they ended. Give {spell('phases')}, or add "
-            "a column stop "
-            "or duration; with a column per phase, name them like stroop_start and stroop_stop. "
-            f"A phases file can use the events {format_list(dict.fromkeys(repr(e.name) for e in entries[0].events))}.",
+            "a column stop or duration; with a column per phase, name them like stroop_start and stroop_stop. "
+            f"A phases file can use the events {format_list(event_names)}.",
             path=events,
+            option="phases",
         )
     logged = {
-        e: {*counts[e], *e.misread, *(normalize_name(event.name) for event in e.events)} for e in entries
+        e: {*counts[e], *e.log_problems, *(normalize_name(event.name) for event in e.events)}
+        for e in recordings
     }
     for key, name in names.items():
-        holders = [entry for entry in entries if key in logged[entry]]
+        holders = [recording for recording in recordings if key in logged[recording]]
         usual = min(multimode(count[key] for count in counts.values() if count[key]))
-        for entry, count in counts.items():
-            starts_s = {span.start_s for span in entry.spans if normalize_name(span.task) == key}
-            endless = [e for e in entry.events if normalize_name(e.name) == key and e.time_s not in starts_s]
-            if key in entry.misread or (count[key] == usual and not endless):
+        for recording, count in counts.items():
+            starts_s = {span.start_s for span in recording.spans if normalize_name(span.task) == key}
+            without_stop = [
+                e for e in recording.events if normalize_name(e.name) == key and e.time_s not in starts_s
+            ]
+            if key in recording.log_problems or (count[key] == usual and not without_stop):
                 continue
-            if endless:
-                entry.problems.append(
-                    f"{name} starts at {endless[0].time_s:.1f} s, but has no stop in the log"
+            if without_stop:
+                recording.problems.append(
+                    f"{name} starts at {without_stop[0].time_s:.1f} s, but has no stop in the log"
                 )
             elif count[key]:
-                entry.problems.append(
+                recording.problems.append(
                     f"the log has {name} {format_count(count[key], 'time')}, and most have {usual}"
                 )
-                entry.spans = [
-                    span for span in entry.spans if count[key] < usual or normalize_name(span.task) != key
+                recording.spans = [
+                    span for span in recording.spans if count[key] < usual or normalize_name(span.task) != key
                 ]
             # Two groups may each have a phase of their own.
-            elif 2 * len(holders) > len(entries) or (
-                2 * len(holders) == len(entries) and count.keys() < counts[holders[0]].keys()
+            elif 2 * len(holders) > len(recordings) or (
+                2 * len(holders) == len(recordings) and count.keys() < counts[holders[0]].keys()
             ):
-                entry.problems.append(f"the log has no {name}")
-    for entry in entries:
-        if not entry.spans and not entry.problems:
-            entry.problems.append("has no phase with a start and a stop in the log")
+                recording.problems.append(f"the log has no {name}")
+    for recording in recordings:
+        if not recording.spans and not recording.problems:
+            recording.problems.append("has no phase with a start and a stop in the log")

@@ -17,15 +17,20 @@ from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import with_message, wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike
 from stressml.manifests._writing import as_table, write_manifest
-from stressml.manifests.builder._checks import drop_impossible, in_several_groups, odd_lengths, odd_units
+from stressml.manifests.builder._checks import (
+    drop_impossible,
+    in_several_groups,
+    odd_lengths,
+    too_short_phases,
+)
 from stressml.manifests.builder._cutting import cut_by_rules
 from stressml.manifests.builder._finding import find_recordings, is_manifest, likely_pattern
 from stressml.manifests.builder._log_matching import LogOptions, add_log, check_logged_spans
-from stressml.manifests.builder._preview import permission
+from stressml.manifests.builder._preview import read_permission
 from stressml.manifests.builder._rows import build_rows, check_fields
 from stressml.manifests.builder._rules import Rules, read_rules
-from stressml.manifests.builder._scanned import Entry
-from stressml.manifests.builder._splitting import look_inside, split_long_table
+from stressml.manifests.builder._scanned import ScannedRecording
+from stressml.manifests.builder._splitting import scan_recording, split_long_table
 from stressml.manifests.builder._times import parse_zone
 
 _REMEDY = (
@@ -99,62 +104,69 @@ def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
     return is_log
 
 
-def _split_recordings(found: list[Entry], pattern: str | None, is_cut: bool) -> list[Entry]:
-    entries = []
-    for entry in found:
-        with wrap_read_errors(entry.path):
-            entry.options = replace(entry.options, kind=entry.fields.pop("kind", entry.options.kind))
-        entries += split_long_table(entry, keep_phases=is_cut)
-    if nameless := [entry for entry in entries if not entry.subject]:
-        paths = list(dict.fromkeys(entry.name for entry in nameless))
+def _split_recordings(
+    found: list[ScannedRecording], pattern: str | None, is_cut: bool
+) -> list[ScannedRecording]:
+    recordings = []
+    for recording in found:
+        with wrap_read_errors(recording.path):
+            recording.options = replace(
+                recording.options, kind=recording.fields.pop("kind", recording.options.kind)
+            )
+        recordings += split_long_table(recording, keep_phases=is_cut)
+    if nameless := [recording for recording in recordings if not recording.subject]:
+        paths = list(dict.fromkeys(recording.name for recording in nameless))
         if pattern:
             problem = f"the pattern {pattern!r} has no {{subject}}. "
         else:
             problem = ""
         raise StressMLError(
             f"{problem}Which part of {format_list(paths, 4)} names the person? Say it with "
-            f"{spell('pattern')}, "
-            f"such as {spell('pattern', likely_pattern(nameless))}.",
+            f"{spell('pattern')}, such as {spell('pattern', likely_pattern(nameless))}.",
             option="pattern",
         )
-    return entries
+    return recordings
 
 
-def _format_problems(entries: Sequence[Entry]) -> str:
+def _format_problems(recordings: Sequence[ScannedRecording]) -> str:
     """Give each recording that has problems a line of its own."""
-    return "".join(f"\n  {entry}: {'; '.join(entry.problems)}." for entry in entries if entry.problems)
+    return "".join(
+        f"\n  {recording}: {'; '.join(recording.problems)}." for recording in recordings if recording.problems
+    )
 
 
 def _cut_into_phases(
-    entries: list[Entry],
+    recordings: list[ScannedRecording],
     rules: Rules | None,
     events: str | None,
     folder: Path,
     log: LogOptions,
     warn: Callable[[str], None],
 ) -> None:
-    usable = [entry for entry in entries if not entry.problems]
+    usable = [recording for recording in recordings if not recording.problems]
     if events is not None:
         usable = add_log(usable, events, folder, log, warn)
         if rules is None:
             check_logged_spans(usable, events)
     if rules and usable:
-        for entry in usable:
-            entry.spans = []
+        for recording in usable:
+            recording.spans = []
         try:
             cut_by_rules(usable, rules, warn)
         except StressMLError as error:
-            raise with_message(error, f"{error}{_format_problems(entries)}") from None
-    for entry in entries:
-        drop_impossible(entry)
-    if odd := odd_lengths(entries):
+            raise with_message(error, f"{error}{_format_problems(recordings)}") from None
+    for recording in recordings:
+        drop_impossible(recording)
+    if odd := odd_lengths(recordings):
         warn("these phases are far from the others' length. They have their rows:\n  " + "\n  ".join(odd))
-    if events is not None and (brief := odd_units(entries)):
+    if events is not None and (brief := too_short_phases(recordings)):
         warn(
             f"these phases are too short to analyse: {format_list(brief)}. Numbers in a log are seconds. "
             "If they are minutes, end the header in _min, and write clock times like 10:05."
         )
-    if twice := [entry for entry in entries if sum(span.is_calibration for span in entry.spans) > 1]:
+    if twice := [
+        recording for recording in recordings if sum(span.is_calibration for span in recording.spans) > 1
+    ]:
         warn(
             f"{format_list(twice)}: more than one calibration, but a manifest takes one a recording. "
             "Give the role to one phase only."
@@ -229,6 +241,17 @@ def make_manifest(
     ------
     StressMLError
         If something would have to be guessed, or nobody gets a row. Nothing is written then.
+
+    Examples
+    --------
+    >>> from stressml import make_manifest
+    >>> from stressml.datasets import write_simulated_sessions
+    >>> phases = write_simulated_sessions("study", n_subjects=2)
+    >>> made = make_manifest("study", "study/manifest.csv", phases=phases)
+    >>> made.tasks
+    ['baseline', 'task', 'recovery']
+    >>> [(row["subject"], row["label"]) for row in made.rows[:3]]
+    [('P01', 'rest'), ('P01', 'stress'), ('P01', 'rest')]
     """
     folder, out = Path(folder), Path(out)
     log_name = None
@@ -255,60 +278,61 @@ def make_manifest(
             f"{out}: is an input of this run, and is never overwritten. Choose another name.", path=out
         )
     notes: list[str] = []
-    cautions: list[str] = []
-    found = find_recordings(folder, pattern, is_log, notes.append, cautions.append, permission(check, notes))
+    warning_texts: list[str] = []
+    found = find_recordings(
+        folder, pattern, is_log, notes.append, warning_texts.append, read_permission(check, notes)
+    )
     check_fields(list(found[0].fields))
     options = ReadOptions(kind, channel, fs, unit, rows, edits=False)
-    for entry in found:
+    for recording in found:
+        recording.options = options
         if options_of:
-            entry.options = replace(options, **options_of(entry.path))
-        else:
-            entry.options = options
-    entries = _split_recordings(found, pattern, is_cut)
-    if recurring := in_several_groups(entries):
-        cautions.append(
+            recording.options = replace(options, **options_of(recording.path))
+    recordings = _split_recordings(found, pattern, is_cut)
+    if recurring := in_several_groups(recordings):
+        warning_texts.append(
             f"{format_list(recurring)}: each is in several groups, and is taken for one person. If the groups are "
             "different people, give them codes of their own, in the file names or in the column subject."
         )
     # Where nothing is cut, opening is only a check, and one part of a long table stands for all.
     if is_cut:
-        to_open = entries
+        to_open = recordings
     else:
-        to_open = list({entry.path: entry for entry in entries}.values())
-    for done, entry in enumerate(to_open, 1):
-        if reason := look_inside(entry):
-            entry.problems.append(reason)
+        to_open = list({recording.path: recording for recording in recordings}.values())
+    for done, recording in enumerate(to_open, 1):
+        if reason := scan_recording(recording):
+            recording.problems.append(reason)
         if progress:
             progress("reading", done, len(to_open))
     if is_cut:
-        _cut_into_phases(entries, rules, log_name, folder, log, cautions.append)
-    new_rows = build_rows(entries, is_cut, cautions.append)
-    unfit = [entry for entry in entries if entry.problems]
-    if rules and any(entry.events for entry in unfit):
+        _cut_into_phases(recordings, rules, log_name, folder, log, warning_texts.append)
+    new_rows = build_rows(recordings, is_cut, warning_texts.append)
+    unfit = [recording for recording in recordings if recording.problems]
+    if rules and any(recording.events for recording in unfit):
         remedy = f"\n{_REMEDY}"
     else:
         remedy = ""
     if not new_rows:
-        clues = "".join(f"\n{caution}" for caution in cautions)
+        clues = "".join(f"\n{text}" for text in warning_texts)
         raise StressMLError(
-            f"no recording fits, so nothing was written:{_format_problems(entries)}{clues}{remedy}",
+            f"no recording fits, so nothing was written:{_format_problems(recordings)}{clues}{remedy}",
             path=folder,
         )
     if write:
         write_manifest(new_rows, out)
     problems: dict[str, list[str]] = {}
     if unfit and is_cut:
-        cautions.append(
+        warning_texts.append(
             f"{format_count(len(unfit), 'recording does', 'recordings do')} not fit. "
             f"The phases that this touches have no row:{_format_problems(unfit)}{remedy}"
         )
-        for entry in unfit:
-            problems.setdefault(entry.subject, []).extend(entry.problems)
+        for recording in unfit:
+            problems.setdefault(recording.subject, []).extend(recording.problems)
     elif unfit:
-        cautions.append(
+        warning_texts.append(
             f"listed, but not readable as they are. Mend or delete their rows:{_format_problems(unfit)}"
         )
     if write:
-        for caution in cautions:
-            warnings.warn(caution, StressMLWarning, stacklevel=2)
-    return MadeManifest(out, as_table(new_rows, out), problems, tuple(notes), tuple(cautions))
+        for text in warning_texts:
+            warnings.warn(text, StressMLWarning, stacklevel=2)
+    return MadeManifest(out, as_table(new_rows, out), problems, tuple(notes), tuple(warning_texts))

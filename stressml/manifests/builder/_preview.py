@@ -21,7 +21,9 @@ class PatternPreview:
     notes: tuple[str, ...]
 
 
-def permission(check: Callable[[Path], object] | None, notes: list[str]) -> Callable[[Path], bool] | None:
+def read_permission(
+    check: Callable[[Path], object] | None, notes: list[str]
+) -> Callable[[Path], bool] | None:
     """Turn a check that raises into a test of whether a recording, with all its files, may be read."""
 
     @cache
@@ -54,11 +56,26 @@ def preview_pattern(
     -------
     PatternPreview
         With the `pattern`, `notes`, and `rows` that hold each recording's path and fields.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from stressml.manifests import preview_pattern
+    >>> Path("study").mkdir()
+    >>> for name in "P01_rest", "P01_stroop", "P02_rest", "P02_stroop":
+    ...     Path(f"study/{name}.csv").touch()
+    >>> preview = preview_pattern("study")
+    >>> preview.pattern
+    '{subject}_{task}.csv'
+    >>> preview.rows[0]
+    {'path': 'P01_rest.csv', 'subject': 'P01', 'task': 'rest'}
     """
     notes: list[str] = []
-    may_read = permission(check, notes)
+    may_read = read_permission(check, notes)
     if pattern is None:
         pattern = guess_pattern(Path(folder), may_read)
     found = find_recordings(Path(folder), pattern, lambda _: False, notes.append, notes.append, may_read)
     check_fields(list(found[0].fields))
-    return PatternPreview(pattern, [{"path": entry.name} | entry.fields for entry in found], tuple(notes))
+    return PatternPreview(
+        pattern, [{"path": recording.name} | recording.fields for recording in found], tuple(notes)
+    )

@@ -10,7 +10,7 @@ from stressml._support.words import format_list
 from stressml.errors import StressMLError
 from stressml.io._options import given_options
 from stressml.manifests._rows import Row, parse_header
-from stressml.manifests.builder._scanned import Entry
+from stressml.manifests.builder._scanned import ScannedRecording
 from stressml.manifests.builder._words import header_key
 
 
@@ -32,9 +32,11 @@ def check_fields(names: Sequence[str]) -> None:
             )
 
 
-def _columns(entry: Entry, fields: dict[str, str], lab_columns: dict[str, str]) -> dict[str, str]:
+def _columns(
+    recording: ScannedRecording, fields: dict[str, str], lab_columns: dict[str, str]
+) -> dict[str, str]:
     """Return the path's fields, the options, and then those of the lab's columns whose names are free."""
-    columns = fields | {name: str(value) for name, value in given_options(entry.options).items()}
+    columns = fields | {name: str(value) for name, value in given_options(recording.options).items()}
     taken = {*map(header_key, fields), "task", ""}
     for name, cell in lab_columns.items():
         if header_key(name) not in taken and is_free_column(name):
@@ -42,33 +44,33 @@ def _columns(entry: Entry, fields: dict[str, str], lab_columns: dict[str, str]) 
     return columns
 
 
-def _whole_row(entry: Entry) -> Row:
-    label = entry.fields.get("label", "")
+def _whole_row(recording: ScannedRecording) -> Row:
+    label = recording.fields.get("label", "")
     return Row.create(
-        entry.path,
-        entry.subject,
-        task=entry.fields.get("task", label),
+        recording.path,
+        recording.subject,
+        task=recording.fields.get("task", label),
         label=label,
-        options=entry.options,
-        columns=_columns(entry, entry.fields, entry.columns),
+        options=recording.options,
+        columns=_columns(recording, recording.fields, recording.columns),
     )
 
 
-def _phase_rows(entry: Entry) -> list[Row]:
-    fields = dict(entry.fields)
+def _phase_rows(recording: ScannedRecording) -> list[Row]:
+    fields = dict(recording.fields)
     if "task" in fields:
         fields["file_task"] = fields.pop("task")
     rows = []
-    for span in entry.spans:
+    for span in recording.spans:
         row = Row.create(
-            entry.path,
-            entry.subject,
+            recording.path,
+            recording.subject,
             task=span.task,
             label=span.label or fields.get("label"),
             start_s=round(span.start_s, 6),
             stop_s=round(span.stop_s, 6),
-            options=entry.options,
-            columns=_columns(entry, fields, entry.columns | dict(span.columns)),
+            options=recording.options,
+            columns=_columns(recording, fields, recording.columns | dict(span.columns)),
         )
         rows.append(replace(row, is_calibration=span.is_calibration))
     return rows
@@ -92,10 +94,12 @@ def _label_by_task(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
     return labelled
 
 
-def build_rows(entries: Sequence[Entry], is_cut: bool, warn: Callable[[str], None]) -> list[Row]:
+def build_rows(
+    recordings: Sequence[ScannedRecording], is_cut: bool, warn: Callable[[str], None]
+) -> list[Row]:
     """Return a row for each phase or, if nothing is cut, for each recording."""
     if is_cut:
-        rows = [row for entry in entries for row in _phase_rows(entry)]
+        rows = [row for recording in recordings for row in _phase_rows(recording)]
     else:
-        rows = [_whole_row(entry) for entry in entries]
+        rows = [_whole_row(recording) for recording in recordings]
     return _label_by_task(rows, warn)

@@ -12,7 +12,7 @@ from typing import Any
 from stressml._support.files import PathLike
 from stressml._support.words import normalize_name
 from stressml.errors import StressMLError, check_choice
-from stressml.io._guards import check_file, wrap_read_errors
+from stressml.io._guards import check_file, with_message, wrap_read_errors
 from stressml.io.text._decoding import open_text
 from stressml.records import Event
 
@@ -37,7 +37,10 @@ def interpretations_of(rule: str | float) -> list[Moment]:
         return [Moment(None, None, rule)]
     heads = [(rule, 0.0)]
     if match := _OFFSET.fullmatch(rule):
-        heads.append((match[1], float(match[3]) * (1 if match[2] == "+" else -1)))
+        offset_s = float(match[3])
+        if match[2] != "+":
+            offset_s = -offset_s
+        heads.append((match[1], offset_s))
     found = []
     for head, offset_s in heads:
         found.append(Moment(head, None, offset_s))
@@ -52,17 +55,24 @@ class Subjects:
 
     def closeness(self, subject: str) -> int:
         """Return 3 if the subject is named, 2 if a wildcard fits, 1 if everyone is meant, and else 0."""
-        patterns, subject = [normalize_name(pattern) for pattern in self.patterns], normalize_name(subject)
+        patterns = [normalize_name(pattern) for pattern in self.patterns]
+        subject = normalize_name(subject)
         if subject in patterns or f"sub-{subject}" in patterns:
             return 3
         fitting = [
             p for p in patterns if fnmatchcase(subject, p.removeprefix("sub-")) or fnmatchcase(subject, p)
         ]
-        return max((1 if pattern == "*" else 2 for pattern in fitting), default=0)
+        if any(pattern != "*" for pattern in fitting):
+            return 2
+        if fitting:
+            return 1
+        return 0
 
 
 @dataclass(frozen=True)
 class PhaseRule:
+    """One [[phase]] of a phases file."""
+
     name: str
     label: str
     is_calibration: bool
@@ -85,9 +95,16 @@ class Correction:
 
 @dataclass(frozen=True)
 class Rules:
-    path: Path
+    """What a phases file says. Rules that were given as a dict have no `file`."""
+
+    file: Path | None
     phases: tuple[PhaseRule, ...]
     corrections: tuple[Correction, ...]
+
+    @property
+    def source(self) -> str:
+        """The name that messages start with."""
+        return str(self.file or "phases")
 
     def phases_of(self, subject: str) -> tuple[PhaseRule, ...]:
         """Of phases with one name, that which names the subject most closely applies."""
@@ -97,9 +114,9 @@ class Rules:
                 first = chosen.setdefault(normalize_name(phase.name), phase)
                 if first is not phase and first.subjects.closeness(subject) == closeness:
                     raise StressMLError(
-                        f"{self.path}: two phases named {phase.name!r} apply to {subject}. "
+                        f"{self.source}: two phases named {phase.name!r} apply to {subject}. "
                         "Give them different names, or different subjects.",
-                        path=self.path,
+                        path=self.file,
                     )
         return tuple(phase for phase in self.phases if chosen.get(normalize_name(phase.name)) is phase)
 
@@ -123,7 +140,9 @@ def _text(key: str, value: Any) -> str:
 
 def _texts(table: dict[str, Any], key: str, default: Any) -> tuple[str, ...]:
     value = table.get(key, default)
-    return tuple(_text(key, item) for item in (value if isinstance(value, list) else [value]))
+    if isinstance(value, list):
+        return tuple(_text(key, item) for item in value)
+    return (_text(key, value),)
 
 
 def _tables(table: dict[str, Any], key: str, example: str) -> list[dict[str, Any]]:
@@ -133,7 +152,7 @@ def _tables(table: dict[str, Any], key: str, example: str) -> list[dict[str, Any
     return value
 
 
-def _rule(key: str, value: Any) -> str | float:
+def _parse_time_rule(key: str, value: Any) -> str | float:
     if _is_number(value):
         return float(value)
     if not isinstance(value, str) or not value.strip():
@@ -141,26 +160,24 @@ def _rule(key: str, value: Any) -> str | float:
     return " ".join(value.split())
 
 
-def _phase(table: dict[str, Any]) -> PhaseRule:
+def _parse_phase(table: dict[str, Any]) -> PhaseRule:
     _check_keys(table, ("name", "label", "role", "start", "stop", "duration", "subjects"), ("name", "start"))
-    check_choice(
-        "role", role := normalize_name(_text("role", table.get("role", "sample"))), ("calibration", "sample")
-    )
+    role = normalize_name(_text("role", table.get("role", "sample")))
+    check_choice("role", role, ("calibration", "sample"))
     duration_s = table.get("duration")
     if duration_s is not None and not (_is_number(duration_s) and duration_s > 0):
         raise StressMLError(f"duration is {duration_s!r}. Write seconds above zero, without quotes.")
-    return PhaseRule(
-        _text("name", table["name"]),
-        _text("label", table.get("label", "")),
-        role == "calibration",
-        _rule("start", table["start"]),
-        _rule("stop", table["stop"]) if "stop" in table else None,
-        duration_s,
-        Subjects(_texts(table, "subjects", "*")),
-    )
+    name = _text("name", table["name"])
+    label = _text("label", table.get("label", ""))
+    start = _parse_time_rule("start", table["start"])
+    stop = None
+    if "stop" in table:
+        stop = _parse_time_rule("stop", table["stop"])
+    subjects = Subjects(_texts(table, "subjects", "*"))
+    return PhaseRule(name, label, role == "calibration", start, stop, duration_s, subjects)
 
 
-def _correction(table: dict[str, Any]) -> Correction:
+def _parse_correction(table: dict[str, Any]) -> Correction:
     _check_keys(table, ("subjects", "path", "remove", "add", "accept"), ("subjects",))
     added = []
     for event in _tables(table, "add", '[{ name = "tag", time_s = 812 }]'):
@@ -170,11 +187,12 @@ def _correction(table: dict[str, Any]) -> Correction:
         added.append(Event(event["time_s"], _text("name", event["name"]), event.get("duration_s", 0)))
     if not isinstance(accept := table.get("accept", False), bool):
         raise StressMLError(f"accept is {accept!r}. Write true or false, without quotes.")
-    subjects, path = Subjects(_texts(table, "subjects", [])), _text("path", table.get("path", "*"))
+    subjects = Subjects(_texts(table, "subjects", []))
+    path = _text("path", table.get("path", "*"))
     return Correction(subjects, path, _texts(table, "remove", []), tuple(added), accept)
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, Any]:
     check_file(path)
     with open_text(path) as file:
         try:
@@ -185,23 +203,37 @@ def _document(path: Path) -> dict[str, Any]:
             ) from None
 
 
+def _parse_rules(document: dict[str, Any], file: Path | None) -> Rules:
+    if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise StressMLError(
+            f"has format_version {version!r}, but this stressml reads {FORMAT_VERSION}. Update stressml."
+        )
+    _check_keys(document, ("format_version", "phase", "correction"))
+    found: dict[str, list[Any]] = {"phase": [], "correction": []}
+    for key, parse in ("phase", _parse_phase), ("correction", _parse_correction):
+        for number, table in enumerate(_tables(document, key, f"[[{key}]], in double brackets"), 1):
+            where = f"{key} {number}"
+            if "name" in table:
+                where += f" ({table['name']})"
+            try:
+                found[key].append(parse(table))
+            except StressMLError as error:
+                raise with_message(error, f"{where}: {error}") from None
+    if not found["phase"]:
+        raise StressMLError("has no phases. Add a [[phase]] with a name and a start.")
+    return Rules(file, tuple(found["phase"]), tuple(found["correction"]))
+
+
 def read_rules(phases: PathLike | dict[str, Any]) -> Rules:
-    path = Path("phases" if isinstance(phases, dict) else phases)
-    with wrap_read_errors(path):
-        if isinstance(phases, dict):
-            document = phases
-        else:
-            document = _document(path)
-        if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
-            raise StressMLError(
-                f"has format_version {version!r}, but this stressml reads {FORMAT_VERSION}. Update stressml."
-            )
-        _check_keys(document, ("format_version", "phase", "correction"))
-        found: dict[str, list[Any]] = {"phase": [], "correction": []}
-        for key, parse in ("phase", _phase), ("correction", _correction):
-            for number, table in enumerate(_tables(document, key, f"[[{key}]], in double brackets"), 1):
-                with wrap_read_errors(f"{key} {number}" + (f" ({table['name']})" if "name" in table else "")):
-                    found[key].append(parse(table))
-        if not found["phase"]:
-            raise StressMLError("has no phases. Add a [[phase]] with a name and a start.")
-        return Rules(path, tuple(found["phase"]), tuple(found["correction"]))
+    """Read a phases file, or what `tomllib` makes of one."""
+    if not isinstance(phases, dict):
+        path = Path(phases)
+        with wrap_read_errors(path):
+            return _parse_rules(_read_toml(path), path)
+    try:
+        with wrap_read_errors("phases"):
+            return _parse_rules(phases, None)
+    except StressMLError as error:
+        # A dict is no file.
+        error.path, error.option = None, "phases"
+        raise

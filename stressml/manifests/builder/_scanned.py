@@ -10,7 +10,7 @@ from stressml.records import Event
 
 
 @dataclass(frozen=True)
-class Span:
+class PhaseSpan:
     """Where a phase was found in one recording. It gets a row if it passes the checks.
 
     Spans of the same `peers` should be of about the same length.
@@ -29,7 +29,7 @@ class Span:
 
 
 @dataclass(eq=False)
-class Entry:
+class ScannedRecording:
     """A recording that is being scanned for phases. It holds no samples, so any study fits in memory."""
 
     path: Path
@@ -42,10 +42,10 @@ class Entry:
     clock_zero: datetime | None = None
     events: list[Event] = field(default_factory=list)
     # What is wrong with the log, by the name of the event. It matters only if that event is used.
-    misread: dict[str, str] = field(default_factory=dict)
+    log_problems: dict[str, str] = field(default_factory=dict)
     # What a log or participants.tsv says of the person, such as group or age.
     columns: dict[str, str] = field(default_factory=dict)
-    spans: list[Span] = field(default_factory=list)
+    spans: list[PhaseSpan] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
     @property

@@ -10,7 +10,7 @@ from stressml.io.inference._categories import HEART, named_as
 from stressml.io.inference._long_tables import EVERY_VALUE
 from stressml.io.inference._names import meaning_of
 from stressml.manifests.builder._rows import is_free_column
-from stressml.manifests.builder._scanned import Entry
+from stressml.manifests.builder._scanned import ScannedRecording
 from stressml.manifests.builder._words import PERSON, header_key
 from stressml.records import Recording
 
@@ -25,45 +25,59 @@ def fields_of(pairs: Rows, known: dict[str, str]) -> dict[str, str]:
     conditions += [c for c in cells if named_as(c) is None and meaning_of(cells[c]) not in HEART]
     roles: dict[str, str] = {}
     # A column such as "device" or "session" stands in only where nothing says it better.
-    for role, columns, plainly in ("subject", people, PERSON), ("task", conditions, _TASK):
-        best = [column for column in columns if plainly.fullmatch(header_key(column))]
-        roles |= dict.fromkeys((best or columns * (role not in known))[:1], role)
+    for role, columns, usual_names in ("subject", people, PERSON), ("task", conditions, _TASK):
+        best = [column for column in columns if usual_names.fullmatch(header_key(column))]
+        if best:
+            roles[best[0]] = role
+        elif columns and role not in known:
+            roles[columns[0]] = role
     found = {}
     for column, value in cells.items():
         key = header_key(column)
         is_own = key == "label" or (key not in ("subject", "task", *known) and is_free_column(key))
-        found[roles.get(column) or (key if is_own else f"table_{key}")] = value
+        if column in roles:
+            found[roles[column]] = value
+        elif is_own:
+            found[key] = value
+        else:
+            found[f"table_{key}"] = value
     if "label" in map(header_key, cells):
         found["label"] = next(value for column, value in cells.items() if header_key(column) == "label")
     # The table knows best what is in it, and what the path said is kept beside that.
-    return {f"file_{n}" if found.get(n, value) != value else n: value for n, value in known.items()} | found
+    from_path = {}
+    for name, value in known.items():
+        if found.get(name, value) == value:
+            from_path[name] = value
+        else:
+            from_path[f"file_{name}"] = value
+    return from_path | found
 
 
-def split_long_table(entry: Entry, keep_phases: bool) -> list[Entry]:
-    """Return an entry for each recording in a file."""
+def split_long_table(recording: ScannedRecording, keep_phases: bool) -> list[ScannedRecording]:
+    """Return each recording in a file."""
     try:
-        groups = row_groups(entry.path, entry.options, keep_phases)
+        groups = row_groups(recording.path, recording.options, keep_phases)
     except StressMLError:
         # Opening it will tell what is wrong.
         groups = []
-    entries = []
-    for group in groups or [entry.options.rows]:
-        options = replace(entry.options, rows=group)
-        fields = fields_of(options.rows, entry.fields)
-        entries.append(Entry(entry.path, entry.name, fields, options, columns=dict(entry.columns)))
-    return entries
+    recordings = []
+    for group in groups or [recording.options.rows]:
+        options = replace(recording.options, rows=group)
+        fields = fields_of(options.rows, recording.fields)
+        recordings.append(
+            ScannedRecording(recording.path, recording.name, fields, options, columns=dict(recording.columns))
+        )
+    return recordings
 
 
-def look_inside(entry: Entry) -> str | None:
+def scan_recording(recording: ScannedRecording) -> str | None:
     """Note a recording's extent, events and clock. Return why it cannot be read, if so."""
     try:
-        record = open_recording(entry.path, entry.options)
+        record = open_recording(recording.path, recording.options)
     except StressMLError as error:
-        return str(error).removeprefix(f"{entry.path}: ").rstrip(".")
-    entry.start_s, entry.stop_s, entry.is_waveform = (
-        record.start_s,
-        record.stop_s,
-        isinstance(record, Recording),
-    )
-    entry.events, entry.clock_zero = list(record.events), record.clock_zero
+        return str(error).removeprefix(f"{recording.path}: ").rstrip(".")
+    recording.start_s, recording.stop_s = record.start_s, record.stop_s
+    recording.is_waveform = isinstance(record, Recording)
+    recording.events = list(record.events)
+    recording.clock_zero = record.clock_zero
     return None

@@ -25,7 +25,7 @@ _NO_YEAR = UNKNOWN_DAY.year
 _FIRST_UNIX_S = 1e9
 
 
-class OpenQuestionError(StressMLError):
+class AmbiguousTimeError(StressMLError):
     """Only the user can say what a log's times mean."""
 
 
@@ -44,7 +44,9 @@ def parse_zone(text: str) -> tzinfo:
         if match := _OFFSET.fullmatch(text.strip()):
             return timezone(int(f"{match[1]}1") * timedelta(hours=int(match[2]), minutes=int(match[3] or 0)))
         return ZoneInfo(text)
-    raise StressMLError(f"unknown time zone {text!r}. Write it like Europe/Berlin, UTC or +01:00.")
+    raise StressMLError(
+        f"unknown time zone {text!r}. Write it like Europe/Berlin, UTC or +01:00.", option="timezone"
+    )
 
 
 def parse_days(text: str) -> tuple[date, ...]:
@@ -52,9 +54,15 @@ def parse_days(text: str) -> tuple[date, ...]:
     if not (match := re.match(_DATE, text)):
         return ()
     a, b, c = map(int, match.groups())
-    year = c + 2000 * (c < 100)
+    if len(match[1]) == 4:
+        orders = [(a, b, c)]
+    else:
+        year = c
+        if year < 100:
+            year += 2000
+        orders = [(year, b, a), (year, a, b)]
     days = []
-    for parts in [(a, b, c)] if len(match[1]) == 4 else [(year, b, a), (year, a, b)]:
+    for parts in orders:
         with suppress(ValueError):
             days.append(date(*parts))
     return tuple(day for day in dict.fromkeys(days) if day.year > _NO_YEAR)
@@ -67,7 +75,9 @@ def parse_time(cell: str, unit_s: float, elapsed: bool) -> float | Stamp | None:
             return None
         if number < _FIRST_UNIX_S:
             return number * unit_s
-        moment = datetime.fromtimestamp(number / (1000 if number > 100 * _FIRST_UNIX_S else 1), UTC)
+        if number > 100 * _FIRST_UNIX_S:
+            number /= 1000  # Unix time in ms.
+        moment = datetime.fromtimestamp(number, UTC)
         return Stamp(moment.timetz(), (moment.date(),))
     if not (match := _STAMP.fullmatch(cell)):
         return elapsed_seconds(cell)
@@ -75,36 +85,43 @@ def parse_time(cell: str, unit_s: float, elapsed: bool) -> float | Stamp | None:
     part_s = float((match["part"] or "0").replace(",", "."))
     days = parse_days(match["date"] or "")
     if (elapsed or (match["part"] and not match["s"])) and not (days or match["half"] or match["zone"]):
-        return (3600 * hour + 60 * minute + second if match["s"] else 60 * hour + minute) + part_s
+        if match["s"]:
+            return 3600 * hour + 60 * minute + second + part_s
+        return 60 * hour + minute + part_s
     if match["half"]:
-        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+        hour %= 12
+        if match["half"].lower() == "p":
+            hour += 12
     if hour > 24:
         return None
+    zone = None
     if match["zone"]:
         zone = parse_zone(match["zone"])
-    else:
-        zone = None
     days = tuple(day + timedelta(hour // 24) for day in days)
     return Stamp(time(hour % 24, minute, second, min(round(part_s * 1e6), 999_999), zone), days)
 
 
 def _since(zero: datetime, moment: datetime) -> float:
     # Within one zone, Python subtracts what the wall clock shows, which is wrong where summer time ends.
-    return (moment.astimezone(UTC) - zero.astimezone(UTC) if zero.tzinfo else moment - zero).total_seconds()
+    if zero.tzinfo:
+        zero, moment = zero.astimezone(UTC), moment.astimezone(UTC)
+    return (moment - zero).total_seconds()
 
 
 def seconds_after(zero: datetime, stamp: Stamp, zone: tzinfo | None, stop_s: float) -> float:
     """Place a clock time in a recording that runs from `zero` for `stop_s`, on the day that fits it."""
-    clock, is_dated = stamp.clock, zero.year > _NO_YEAR
+    clock = stamp.clock
+    is_dated = zero.year > _NO_YEAR
     if zone is None and (zero.tzinfo is None) != (clock.tzinfo is None):
         if zero.tzinfo:
             has, lacks = "recording", "log"
         else:
             has, lacks = "log", "recording"
-        raise OpenQuestionError(
+        raise AmbiguousTimeError(
             f"the {has} states its time zone, {zero.tzinfo or clock.tzinfo}, but the {lacks} does not. "
             f"In which zone was the {lacks}'s clock? Give it like "
-            f"{spell('timezone', 'Europe/Berlin')} or {spell('timezone', 'UTC')}."
+            f"{spell('timezone', 'Europe/Berlin')} or {spell('timezone', 'UTC')}.",
+            option="timezone",
         )
     if is_dated or zero.tzinfo or clock.tzinfo:
         zero, clock = zero.replace(tzinfo=zero.tzinfo or zone), clock.replace(tzinfo=clock.tzinfo or zone)
@@ -112,12 +129,15 @@ def seconds_after(zero: datetime, stamp: Stamp, zone: tzinfo | None, stop_s: flo
         # A zone's offset depends on the date.
         zero = datetime.combine(stamp.days[0], zero.timetz())
     elif not is_dated and isinstance(zone, ZoneInfo) and zero.tzinfo:
-        raise OpenQuestionError(
+        raise AmbiguousTimeError(
             "neither the log nor the recording has a date, so summer time is unknown. "
-            f"Give the zone as an offset, like {spell('timezone', '+01:00')}."
+            f"Give the zone as an offset, like {spell('timezone', '+01:00')}.",
+            option="timezone",
         )
-    around = [zero.date() + timedelta(n) for n in range(-2, int(stop_s // 86400) + 3)]
-    days = stamp.days if is_dated and stamp.days else around
+    if is_dated and stamp.days:
+        days = list(stamp.days)
+    else:
+        days = [zero.date() + timedelta(n) for n in range(-2, int(stop_s // 86400) + 3)]
     times_s = {_since(zero, datetime.combine(day, clock.replace(fold=f))) for day in days for f in (0, 1)}
     if len(inside := sorted(time_s for time_s in times_s if 0 <= time_s <= stop_s)) > 1:
         raise StressMLError(
@@ -130,5 +150,5 @@ def seconds_after(zero: datetime, stamp: Stamp, zone: tzinfo | None, stop_s: flo
 def as_zero(stamp: Stamp, later: list[Stamp]) -> datetime:
     """Take a log's time for the start of a recording, on the date nearest before the log's other times."""
     others = [day for each in later for day in each.days]
-    day = min(stamp.days, key=lambda d: sum(d in (o, o - timedelta(1)) for o in others) * -1, default=None)
+    day = max(stamp.days, key=lambda d: sum(d in (o, o - timedelta(1)) for o in others), default=None)
     return datetime.combine(day or date(_NO_YEAR, 1, 1), stamp.clock)
