@@ -3,9 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from stressml.io._content import list_channels
 from stressml.io._recording import read_recording
 from stressml.io.edits._finding import check_edits_folder
 from stressml.io.edits._saving import EditsFile, read_edits
+from stressml.io.readers._channel_info import ChannelInfo
 from stressml.io.streams._numbers import NumberStream
 from stressml.io.streams._records import RecordStream
 
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "ChannelInfo",
     "EditsFile",
     "NumberStream",
     "Phase",
@@ -32,6 +35,7 @@ __all__ = [
     "add_phase",
     "check_edits_folder",
     "files_behind",
+    "list_channels",
     "list_recordings",
     "make_manifest",
     "preview_pattern",

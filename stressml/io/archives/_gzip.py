@@ -8,10 +8,10 @@ from pathlib import Path
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED
 from stressml.io.archives._scratch import UNPACK, allowance_bytes, check_unpacked
+from stressml.io.readers._registry import formats, headers
 
 _BLOCK_BYTES = 2**20
 _ARCHIVES = (".gz", ".zip", ".tar", ".tgz")
-_RECORD_PARTS = (".hea", ".dat", ".mat", ".wav", ".vhdr", ".vmrk", ".eeg")
 _HAS_EXTRA, _HAS_NAME = 4, 8
 
 
@@ -24,7 +24,9 @@ def _inner_name(path: Path) -> str:
     if Path(path.stem).suffix or len(head) < 10 or head[3] & (_HAS_EXTRA | _HAS_NAME) != _HAS_NAME:
         return path.stem
     stored = re.search(rb"\.\w{1,8}$", head[10:].split(b"\0")[0])
-    return path.stem + (stored[0].decode() if stored else "")
+    if stored is None:
+        return path.stem
+    return path.stem + stored[0].decode()
 
 
 def inflate(path: Path, target: Path, allowed_bytes: int) -> int:
@@ -44,14 +46,18 @@ def inflate(path: Path, target: Path, allowed_bytes: int) -> int:
 
 
 def _companions(folder: Path, inner: Path) -> list[Path]:
-    """Find the other files of a WFDB or BrainVision record, packed or not."""
+    """Find the other files of a record that has a header, packed or not."""
+    declared = headers()
+    suffixes = [suffix for header in declared.values() for suffix in header.suffixes]
+    if inner.suffix not in suffixes:
+        # An annotation file needs its header alone.
+        suffixes = [header.suffix for header in declared.values() if header.has_annotations]
     found = {}
-    # An annotation file needs its header alone.
-    for suffix in _RECORD_PARTS if inner.suffix in _RECORD_PARTS else (".hea",):
+    for suffix in suffixes:
         for candidate in folder / f"{inner.stem}{suffix}.gz", folder / f"{inner.stem}{suffix}":
             if candidate.is_file():
                 found[suffix] = candidate
-    has_header = ".hea" in found or ".vhdr" in found
+    has_header = any(suffix in found for suffix in declared)
     return [path for suffix, path in found.items() if has_header and suffix != inner.suffix]
 
 
@@ -70,4 +76,12 @@ def unpack_gzip(path: Path, folder: Path) -> Path:
             check_unpacked(part.stat().st_size, left_bytes)
             left_bytes -= part.stat().st_size
             shutil.copyfile(part, folder / part.name)
+    return target
+
+
+def unpack_own_gzip(path: Path, folder: Path) -> Path:
+    """Unpack a format's own gzipped form, such as .xdfz, and return it under the format's plain suffix."""
+    suffix = next(each.suffixes[0] for each in formats() if each.gzip_suffix == path.suffix.lower())
+    target = folder / f"{path.stem}{suffix}"
+    inflate(path, target, allowance_bytes(path.stat().st_size))
     return target

@@ -13,6 +13,7 @@ from stressml.io._options import ReadOptions
 from stressml.io.archives._gzip import inflate
 from stressml.io.archives._scratch import UNPACK, allowance_bytes, check_unpacked
 from stressml.io.readers._downloads import downloads_among
+from stressml.io.readers._registry import formats, headers
 
 Members = dict[PurePosixPath, ZipInfo]
 
@@ -26,9 +27,8 @@ _PAPERWORK = re.compile(
     r"|(participants|(sub|task)-.*_(events|channels|scans|sessions|electrodes|stim))\.tsv(\.gz)?",
     re.I,
 )
-_ARCHIVE = re.compile(r".*\.(zip|tar|tgz|7z|rar|bz2|xz|xdfz|(zip|tar|gz)\.gz)", re.I)
-# Beside a WFDB header of the same name, any other suffix is taken for annotations.
-_STANDS_ALONE = re.compile(r"\.(csv|tsv|txt|xls[xm]|[eb]df|acq|fit|npy|xdf|vhdr|flac|mp3|m4a|gz|zip)", re.I)
+_ARCHIVE = re.compile(r".*\.(zip|tar|tgz|7z|rar|bz2|xz|(zip|tar|gz)\.gz)", re.I)
+_TEXT_AND_ARCHIVE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".zip")
 
 
 def _members(archive: ZipFile) -> Members:
@@ -54,37 +54,47 @@ def _check_readable(info: ZipInfo) -> None:
         raise StressMLError(f"is packed by a method other than deflate. {UNPACK}")
 
 
-def _named_by(header: PurePosixPath, archive: ZipFile, members: Members) -> set[PurePosixPath]:
-    """Return the members that a WFDB or BrainVision header refers to."""
-    _check_readable(members[header])
-    with archive.open(members[header]) as file:
-        text = file.read(_MOST_HEADER_BYTES).decode(errors="replace")
-    if header.suffix.lower() == ".vhdr":
-        names = re.findall(r"^(?:Data|Marker)File=(?:\$b)?(.*?)\s*$", text, re.M | re.I)
-        names += [header.stem + suffix for suffix in (".eeg", ".dat", ".vmrk")]
-    else:
-        words = re.findall(r"^[ \t]*([^#\s]+)", text, re.M)[1:]
-        names = [*words, *(f"{word}.hea" for word in words), f"{header.stem}.dat"]
-    return {header.parent / name for name in names} & members.keys() - {header}
+def _named_by(member: PurePosixPath, archive: ZipFile, members: Members) -> set[PurePosixPath]:
+    """Return the members that a header refers to, or that have its name and the suffix of a part."""
+    header = headers()[member.suffix.lower()]
+    names = [member.stem + suffix for suffix in header.parts]
+    _check_readable(members[member])
+    if header.names_in:
+        with archive.open(members[member]) as file:
+            names += header.names_in(file.read(_MOST_HEADER_BYTES), member.stem)
+    return {member.parent / name for name in names} & (members.keys() - {member})
+
+
+def _annotations_of(header: PurePosixPath, others: set[PurePosixPath]) -> set[PurePosixPath]:
+    """Return the members of the header's name whose suffix is not that of a recording of its own."""
+    declared = headers()[header.suffix.lower()]
+    if not declared.has_annotations:
+        return set()
+    stands_alone = set(_TEXT_AND_ARCHIVE_SUFFIXES)
+    for each in formats():
+        stands_alone |= set(each.suffixes) - set(each.shared_suffixes)
+    namesakes = {name for name in others if name.with_suffix(declared.suffix) == header}
+    return {name for name in namesakes if name.suffix.lower() not in stands_alone}
 
 
 def _recordings(
     archive: ZipFile, members: Members, options: ReadOptions
 ) -> dict[PurePosixPath, set[PurePosixPath]]:
     """Return the file or folder to open for each recording, with the other files that it needs."""
-    headers = [name for name in members if name.suffix.lower() in (".hea", ".vhdr")]
-    named = {header: _named_by(header, archive, members) for header in headers}
+    header_suffixes = headers().keys()
+    named = {
+        name: _named_by(name, archive, members) for name in members if name.suffix.lower() in header_suffixes
+    }
     parts = set().union(*named.values())
-    loose = {name for name in members.keys() - parts - set(headers) if not _PAPERWORK.fullmatch(name.name)}
+    loose = {name for name in members.keys() - parts - named.keys() if not _PAPERWORK.fullmatch(name.name)}
     found: dict[PurePosixPath, set[PurePosixPath]] = {}
-    for header in set(headers) - parts:
-        marks = {name for name in loose if name.with_suffix(".hea") == header}
-        marks = {name for name in marks if not _STANDS_ALONE.fullmatch(name.suffix)}
-        loose -= marks
-        if marks and (not named[header] or options.kind in ("ibi", "beats")):
-            found |= {name: {header} for name in marks}
+    for header in named.keys() - parts:
+        annotations = _annotations_of(header, loose)
+        loose -= annotations
+        if annotations and (not named[header] or options.kind in ("ibi", "beats")):
+            found |= {name: {header} for name in annotations}
         else:
-            # The segments of a WFDB record have headers of their own.
+            # The segments of a record have headers of their own.
             found[header] = named[header].union(*(named.get(part, ()) for part in named[header]))
     folders = defaultdict(list)
     for name in members.keys() - parts:
@@ -94,21 +104,19 @@ def _recordings(
             if download.is_certain:
                 loose -= {folder / name for name in download.parts}
                 found[folder / download.opened] = {folder / name for name in download.needed}
-    sidecars = {name for name in members if name.name.endswith(("physio.json", "dataset_description.json"))}
-    found |= {name: sidecars if "physio.tsv" in name.name else set() for name in loose}
-    events = {name for name in members if name.name.endswith("_events.tsv")}
-    return {
-        name: needed | events if name.name.startswith("sub-") else needed for name, needed in found.items()
-    }
+    return found | {name: set() for name in loose}
 
 
 def _only_recording(names: list[PurePosixPath]) -> PurePosixPath:
     if not names:
         raise StressMLError("holds no recording. Check what was packed.")
     if len(names) > 1:
-        listed = ", ".join(map(str, names[:_MOST_LISTED])) + ", ..." * (len(names) > _MOST_LISTED)
+        listed = ", ".join(map(str, names[:_MOST_LISTED]))
+        if len(names) > _MOST_LISTED:
+            listed += ", ..."
         raise StressMLError(f"holds {len(names)} recordings: {listed}. Unpack it, and name one.")
-    if _ARCHIVE.fullmatch(names[0].name):
+    is_own_gzip = any(names[0].suffix.lower() == each.gzip_suffix for each in formats())
+    if is_own_gzip or _ARCHIVE.fullmatch(names[0].name):
         raise StressMLError(f"holds another archive, {names[0]}. {UNPACK}")
     return names[0]
 
@@ -139,6 +147,9 @@ def unpack_zip(path: Path, folder: Path, options: ReadOptions) -> Path:
         recordings = _recordings(archive, members, options)
         chosen = _only_recording(sorted(recordings))
         needed = {chosen, *recordings[chosen]} & members.keys()
+        for each in formats():
+            if each.companions_in_zip:
+                needed |= each.companions_in_zip(chosen, members)
         # zipfile stops at the stated size, and a size that is too small then fails the checksum.
         n_bytes = sum(members[name].file_size for name in needed)
         check_unpacked(n_bytes, allowed_bytes)

@@ -8,11 +8,14 @@ import numpy as np
 from stressml.io._guards import MAX_LOADED_BYTES, LineError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
+from stressml.io.readers._channel_info import ChannelInfo
+from stressml.io.readers._format import Format, Opening
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._timestamps import clock_time
 from stressml.records import Recording
 
+_CHANNEL = "Apple Watch ECG"
 _HEADER_LINES = 20
 _KEY = r'^"?[^\W\d][^,;\t\n]*[,;\t]"?'
 # A number and then a word, which is hertz in some script.
@@ -40,8 +43,14 @@ def _with_decimal_comma(cells: str) -> str:
     return re.sub(r'"?[,;\t]"?', ",", cells.strip(' \t",;'))
 
 
-def is_watch_ecg(opening: str) -> bool:
-    header = _header(opening)
+def _rate_hz(header: str) -> float:
+    rate = _rate(header)
+    assert rate is not None
+    return float(_with_decimal_comma(rate[1]).replace(",", "."))
+
+
+def is_watch_ecg(opening: Opening) -> bool:
+    header = _header(opening.text)
     names_watch = _DEVICE.search(header) or (
         _UNIT.search(header) and len(re.findall(r"^[,;\t]*\n", header, re.M)) > 1
     )
@@ -65,6 +74,15 @@ def read_watch_ecg(path: Path, options: ReadOptions) -> Recording:
                 f"line {number + 1} holds {cells[number][:40]!r} where a number belongs. Mend it.", number + 1
             )
     signal = np.array([value for value in values[first:] if value is not None], float)
-    channel = Channel("Apple Watch ECG", signal, float(_with_decimal_comma(rate[1]).replace(",", ".")), "µV")
+    channel = Channel(_CHANNEL, signal, _rate_hz(_header(text)), "µV")
     start = _START.search(_header(text))
     return to_recording([channel], options).replace(clock_zero=start and clock_time(start[0]))
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    with open_text(path) as file:
+        header = _header(file.read(4096))
+    return [ChannelInfo(_CHANNEL, 0, "µV", _rate_hz(header), "ecg")]
+
+
+FORMAT = Format("Apple Watch ECG", read_watch_ecg, list_channels, matches_text=is_watch_ecg)

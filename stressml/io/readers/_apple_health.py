@@ -12,7 +12,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TextIO
-from zipfile import ZipFile
+from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
@@ -22,10 +22,11 @@ from stressml.io._guards import DAMAGED, MAX_SPAN_S, check_limit
 from stressml.io._options import ReadOptions, Rows
 from stressml.io.archives._zip import streamed_member
 from stressml.io.inference._intervals import build_series
-from stressml.io.readers._registry import APPLE_HEALTH_OPENING, OPENING_BYTES, opening_in
+from stressml.io.readers._format import OPENING_BYTES, Download, Format, Opening, names_matching, opening_in
 from stressml.io.text._decoding import encoding_of, open_text
 from stressml.records import Event, IBISeries
 
+_ROOT_TAG = r"<(!DOCTYPE )?HealthData[\s>\[]"
 _BLOCK_CHARACTERS = 2**20
 _WANTED = re.compile(
     r"<(?:HeartRateVariabilityMetadataList|InstantaneousBeatsPerMinute|/HealthData|!ENTITY)[^<]*"
@@ -194,21 +195,54 @@ class HealthExport(NamedTuple):
         return series.replace(notes=(*series.notes, *notes), events=tuple(events), clock_zero=zero)
 
 
-def read_apple_health(path: Path, options: ReadOptions) -> HealthExport:
-    with open_text(path) as file:
-        return HealthExport(_lists(file))
+def _is_export(opening: Opening) -> bool:
+    return opening.contains(_ROOT_TAG)
 
 
-def read_zipped_export(path: Path) -> HealthExport | None:
-    """Read the export in a zip without unpacking it. Return None for a zip of something else."""
-
+def _export_in(archive: ZipFile, path: Path) -> ZipInfo | None:
     def is_export(head: bytes) -> bool:
-        return bool(re.search(APPLE_HEALTH_OPENING, opening_in(head) or ""))
+        return bool(re.search(_ROOT_TAG, opening_in(head) or ""))
 
+    return streamed_member(archive, path, ".xml", is_export)
+
+
+def _is_zipped_export(path: Path) -> bool:
+    if path.suffix.lower() != ".zip":
+        return False
     with ZipFile(path) as archive:
-        if (member := streamed_member(archive, path, ".xml", is_export)) is None:
-            return None
+        return _export_in(archive, path) is not None
+
+
+def read_apple_health(path: Path, options: ReadOptions) -> HealthExport:
+    """Read the XML. In its zip, it is read without being unpacked."""
+    if path.suffix.lower() != ".zip":
+        with open_text(path) as file:
+            return HealthExport(_lists(file))
+    with ZipFile(path) as archive:
+        member = _export_in(archive, path)
+        assert member is not None
         with archive.open(member) as packed:
             encoding = encoding_of(packed.read(OPENING_BYTES))
         with io.TextIOWrapper(archive.open(member), encoding, "replace") as file:
             return HealthExport(_lists(file))
+
+
+def _find_downloads(names: set[str]) -> Iterator[Download]:
+    # The export's name is translated. That of the clinical document beside it is not.
+    documents = names_matching(r"export_cda\.xml", names)
+    if documents:
+        exports = names_matching(r".*\.xml", names) - documents
+    else:
+        exports = names_matching(r"export\.xml", names)
+    if len(exports) == 1:
+        folders = {"electrocardiograms", "workout-routes", "clinical-records"}
+        yield Download(exports, exports | documents | folders, opened=min(exports))
+
+
+FORMAT = Format(
+    "Apple Health",
+    read_apple_health,
+    matches_bytes=_is_export,
+    matches_packed=_is_zipped_export,
+    find_downloads=_find_downloads,
+)

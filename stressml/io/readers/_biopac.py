@@ -12,6 +12,8 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._events import Marker, to_events, unless_placeholder
 from stressml.io.inference._triggers import trigger_markers
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._format import Format
 from stressml.records import Recording
 
 # What zlib can do at most.
@@ -35,7 +37,7 @@ def _markers_and_start(datafile: Any) -> tuple[list[Marker], datetime | None]:
     return markers, unless_placeholder(first.date_created_utc) if first and is_unbroken else None
 
 
-def read_acq(path: Path, options: ReadOptions) -> Recording:
+def _load(path: Path) -> Any:
     reader = import_extra("bioread.reader", "biopac").Reader
     # bioread logs a fault and goes on. Here it becomes an error.
     logger = logging.getLogger("bioread")
@@ -54,9 +56,27 @@ def read_acq(path: Path, options: ReadOptions) -> Recording:
         logger.setLevel(level)
     if any(channel.data is None or len(channel.data) != channel.point_count for channel in datafile.channels):
         raise StressMLError(f"is truncated: a channel holds fewer samples than its header says. {DAMAGED}")
-    channels = [Channel(c.name, c.data, c.samples_per_second, c.units) for c in datafile.channels]
+    return datafile
+
+
+def _channels(datafile: Any) -> list[Channel]:
+    return [Channel(c.name, c.data, c.samples_per_second, c.units) for c in datafile.channels]
+
+
+def read_acq(path: Path, options: ReadOptions) -> Recording:
+    datafile = _load(path)
+    channels = _channels(datafile)
     recording = to_recording(channels, options)
-    notes = ["its markers are damaged, so events are missing"] * (datafile.event_markers is None)
+    notes = []
+    if datafile.event_markers is None:
+        notes.append("its markers are damaged, so events are missing")
     markers, start = _markers_and_start(datafile)
     events = to_events(markers + trigger_markers(channels, notes), notes)
     return recording.replace(notes=(*recording.notes, *notes), events=events, clock_zero=start)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    return describe_channels(_channels(_load(path)))
+
+
+FORMAT = Format("AcqKnowledge", read_acq, list_channels, suffixes=(".acq",))

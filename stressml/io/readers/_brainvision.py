@@ -28,7 +28,9 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._events import Marker, number_or_nan, to_events, unless_placeholder
 from stressml.io.inference._triggers import trigger_markers
-from stressml.io.readers.bids._events import events_file_of, listed_markers
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._format import Format, Header
+from stressml.io.readers.bids._events import events_file_of, events_files, listed_markers
 from stressml.records import LazySignal, Recording
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
@@ -93,6 +95,17 @@ def _entries(path: Path) -> dict[str, str]:
             key, value = line.split("=", 1)
             entries[key.strip().lower()] = value.strip()
     return entries
+
+
+def _is_part(path: Path) -> bool:
+    return path.suffix.lower() in (".eeg", ".vmrk")
+
+
+def _read_header(path: Path) -> dict[str, str]:
+    # A part that has its header beside it never comes here.
+    if _is_part(path):
+        raise StressMLError(f"has no {path.stem}.vhdr beside it. Name the BrainVision header.")
+    return _entries(path)
 
 
 def _beside(header: Path, written: str, suffix: str, notes: list[str]) -> Path:
@@ -209,8 +222,31 @@ def _setting(header: dict[str, str], key: str, choices: list[str]) -> str:
     return value
 
 
+def _count_channels(header: dict[str, str]) -> int:
+    return stated_count(header.get("numberofchannels"), "NumberOfChannels", least=1)
+
+
+def _rate_hz(header: dict[str, str]) -> float:
+    step_us = stated_number(header.get("samplinginterval"), "SamplingInterval")
+    if step_us <= 0:
+        raise StressMLError(f"its header gives {step_us:g} as SamplingInterval, which cannot be. {DAMAGED}")
+    return 1e6 / step_us
+
+
+def _channel_entry(header: dict[str, str], number: int) -> tuple[str, float, str]:
+    """Return a channel's name, resolution and unit."""
+    key = f"ch{number + 1}"
+    if key not in header:
+        raise StressMLError(
+            f"its header lacks Ch{number + 1}, of {_count_channels(header)} channels. {DAMAGED}"
+        )
+    name, _, written, unit, *_ = [*header[key].split(","), "", "", ""]
+    resolution = stated_number(written or 1, f"the resolution of {name}")
+    return name.replace("\\1", ","), resolution, unit or "µV"
+
+
 def read_brainvision(path: Path, options: ReadOptions) -> Recording:
-    header = _entries(path)
+    header = _read_header(path)
     is_plain = header.get("datatype", "TIMEDOMAIN").upper() == "TIMEDOMAIN" and not any(
         stated_count(header.get(key.lower()) or 0, key)
         for key in ("DataOffset", "SegmentHeaderSize", "TrailerSize")
@@ -222,11 +258,8 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
     else:
         byte_order = "<"
     dtype = byte_order + _TYPES[_setting(header, "BinaryFormat", list(_TYPES))]
-    n_channels = stated_count(header.get("numberofchannels"), "NumberOfChannels", least=1)
-    step_us = stated_number(header.get("samplinginterval"), "SamplingInterval")
-    if step_us <= 0:
-        raise StressMLError(f"its header gives {step_us:g} as SamplingInterval, which cannot be. {DAMAGED}")
-    fs = options.rate_hz(1e6 / step_us)
+    n_channels = _count_channels(header)
+    fs = options.rate_hz(_rate_hz(header))
     n_stated = stated_count(header.get("datapoints") or 0, "DataPoints")
     notes: list[str] = []
     data = _beside(path, header.get("datafile", ""), ".eeg", notes)
@@ -247,14 +280,9 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
         _check_not_cut(samples, marks, fs)
     channels = []
     for number in range(n_channels):
-        if f"ch{number + 1}" not in header:
-            raise StressMLError(f"its header lacks Ch{number + 1}, of {n_channels} channels. {DAMAGED}")
-        name, _, resolution, unit, *_ = [*header[f"ch{number + 1}"].split(","), "", "", ""]
-        read = partial(
-            _read_part, samples, number, stated_number(resolution or 1, f"the resolution of {name}")
-        )
-        signal = LazySignal(read, 0, targets[-1] + lengths[-1])
-        channels.append(Channel(name.replace("\\1", ","), signal, fs, unit or "µV"))
+        name, resolution, unit = _channel_entry(header, number)
+        read = partial(_read_part, samples, number, resolution)
+        channels.append(Channel(name, LazySignal(read, 0, targets[-1] + lengths[-1]), fs, unit))
 
     notes += [f"has {len(segments)} segments, with the time between them as gaps"] * (len(segments) > 1)
     if n_undated:
@@ -274,3 +302,29 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
         start = unless_placeholder(dates[0])
     events = to_events(found, notes)
     return recording.replace(notes=(*recording.notes, *notes), events=events, clock_zero=start)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    header = _read_header(path)
+    channels = []
+    for number in range(_count_channels(header)):
+        name, _, unit = _channel_entry(header, number)
+        channels.append(Channel(name, np.empty(0), _rate_hz(header), unit))
+    return describe_channels(channels)
+
+
+def _names_in_header(content: bytes, stem: str) -> list[str]:
+    texts = [content.decode(encoding, "ignore") for encoding in ("utf-8", "cp1252", "utf-16")]
+    written = re.findall(r"(?im)^\s*(?:data|marker)file\s*=(.*)$", "\n".join(texts).replace("\r", "\n"))
+    return [PureWindowsPath(name.strip().replace("$b", stem)).name for name in written]
+
+
+FORMAT = Format(
+    "BrainVision",
+    read_brainvision,
+    list_channels,
+    suffixes=(".vhdr",),
+    matches_name=_is_part,
+    header=Header(".vhdr", parts=(".eeg", ".dat", ".vmrk"), names_in=_names_in_header),
+    companions=events_files,
+)

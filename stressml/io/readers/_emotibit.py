@@ -4,6 +4,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
@@ -19,7 +20,9 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._clock_fit import apply_given_rate, fit_clock
 from stressml.io.inference._intervals import read_intervals
-from stressml.io.readers._downloads import EMOTIBIT_PART
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._downloads import names_in
+from stressml.io.readers._format import Download, Format, Opening
 from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
@@ -36,6 +39,13 @@ _SENSORS = {
 _NAMES = {tag: name for _, _, names in _SENSORS.values() for tag, name in names.items()}
 _INTERVALS, _NOTE = "BI", "UN"
 _MEASURED = (*_NAMES, _INTERVALS)
+_PARSED_FILE = re.compile(
+    r"(?P<stem>.+)_(?P<tag>P[GIR]|E[AILMR]|[AGM][XYZ]|T[01HLUX]|S[AFR]|B[IV%]|D[CO%]|R[BDE]|H[R0]|UN|AK|LM"
+    r"|timesyncs|timeSyncMap)\.csv"
+)
+_START_IN_NAME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d-\d+")
+# Time, packet number, count of values, type, version and reliability.
+_PACKET = r'[ "]*(\d[\d.eE+]*[ ",;\t|]+){3}[A-Z][A-Z\d%][ ",;\t|]+1(\.0)?[ ",;\t|]+[\d.]+[ ",;\t|]'
 _MOMENT = re.compile(r"(\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d)(?:-(\d{1,6}))?")
 _FIRST_UNIX_S = 1e9
 _MOST_BROKEN_SHARE = 0.05
@@ -207,7 +217,7 @@ def _read_parsed(path: Path) -> tuple[_Session, str]:
     """Read a parsed file, and those of its session. A fault in another file does not cost the recording."""
     session = _Session()
     own_tag, time_name = _add_parsed(path, session)
-    match = EMOTIBIT_PART.fullmatch(path.name)
+    match = _PARSED_FILE.fullmatch(path.name)
     for tag in (*_MEASURED, _NOTE) if match else ():
         other = path.with_name(f"{match and match['stem']}_{tag}.csv")
         if tag == own_tag or not other.is_file() or not other.stat().st_size:
@@ -302,3 +312,69 @@ def read_parsed(path: Path, options: ReadOptions) -> Recording | IBISeries:
             )
         options = replace(options, kind="eda" if tag == "EA" else "ibi")
     return _to_record(session, options)
+
+
+def _describe(session: _Session) -> list[ChannelInfo]:
+    channels = []
+    for sensor in _SENSORS:
+        # Reading leaves such a sensor out too, so the numbers agree.
+        with suppress(StressMLError):
+            channels += _sensor(session, sensor, None, is_wanted=False)
+    return describe_channels(channels) or [ChannelInfo("IBI", 0, "ms", kind="ibi")]
+
+
+def list_raw_channels(path: Path) -> list[ChannelInfo]:
+    return _describe(_read_raw(path))
+
+
+def list_parsed_channels(path: Path) -> list[ChannelInfo]:
+    return _describe(_read_parsed(path)[0])
+
+
+def _is_raw(opening: Opening) -> bool:
+    return opening.contains(rf"(?m)^{_PACKET}.*[\r\n]+{_PACKET}")
+
+
+def _is_parsed(opening: Opening) -> bool:
+    return opening.contains(r"(?im)^(?=.*Packet ?Number)(?=.*Data ?Length)(?=.*Type ?Tag)")
+
+
+def _find_downloads(names: set[str]) -> Iterator[Download]:
+    sessions: dict[str, dict[str, str]] = defaultdict(dict)
+    for name in sorted(names):
+        if match := _PARSED_FILE.fullmatch(name):
+            sessions[match["stem"]][match["tag"]] = name
+    for name in names:
+        stem = name.removesuffix("_info.json")
+        if stem != name and f"{stem}.csv" in names:
+            sessions.setdefault(stem, {})
+    for stem, files in sessions.items():
+        raw = f"{stem}.csv"
+        parsed = set(files.values())
+        pulse = [files[tag] for tag in ("PG", "PI", "PR") if tag in files]
+        # Two letters may also stand for a study's conditions.
+        is_session = _START_IN_NAME.search(stem) or (pulse and len(files) > 2)
+        if is_session and raw in names:
+            yield Download({raw}, {raw, *parsed}, opened=raw)
+        elif is_session and pulse:
+            yield Download(parsed, parsed, opened=pulse[0])
+
+
+def _files_of_session(path: Path) -> Iterator[Path]:
+    own = _PARSED_FILE.fullmatch(path.name)
+    if own is None:
+        return
+    for name in names_in(path.parent):
+        other = _PARSED_FILE.fullmatch(name)
+        if other and other["stem"] == own["stem"]:
+            yield path.with_name(name)
+
+
+RAW = Format("EmotiBit", read_raw, list_raw_channels, matches_bytes=_is_raw, find_downloads=_find_downloads)
+PARSED = Format(
+    "EmotiBit, parsed",
+    read_parsed,
+    list_parsed_channels,
+    matches_bytes=_is_parsed,
+    companions=_files_of_session,
+)

@@ -4,17 +4,18 @@ import datetime
 import re
 import warnings
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import openpyxl
-
 from stressml._support.options import spell
 from stressml.errors import StressMLError
-from stressml.io._columns import Sheet
+from stressml.io._columns import Sheet, Table
 from stressml.io._guards import DAMAGED, GIB, check_limit
 from stressml.io._options import ReadOptions
+from stressml.io.readers._channel_info import ChannelInfo, describe_columns
+from stressml.io.readers._format import Format
 from stressml.io.text._parsing import parse_lines
 
 _MOST_ROWS = 2**20
@@ -34,6 +35,8 @@ def _text(cell: Any) -> str:
 
 def read_sheets(path: Path) -> dict[str, list[list[str]]]:
     """Return the rows of each visible sheet that holds anything."""
+    import openpyxl
+
     if not zipfile.is_zipfile(path):
         raise StressMLError(f"is truncated or not an .xlsx workbook. {DAMAGED}")
     with zipfile.ZipFile(path) as archive:
@@ -58,22 +61,56 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]]:
     return sheets
 
 
+def _numeric_sheets(sheets: dict[str, list[list[str]]]) -> list[str]:
+    """Return the names of the sheets that have numbers in more than one row."""
+    names = []
+    for name, rows in sheets.items():
+        n_numeric_rows = sum(any(re.match(r"-?\d", cell) for cell in row) for row in rows)
+        if n_numeric_rows > 1:
+            names.append(name)
+    return names
+
+
+def _table(rows: list[list[str]]) -> Table:
+    width = max(map(len, rows))
+    lines = ["\t".join(row + [""] * (width - len(row))) for row in rows]
+    return parse_lines([lines], "\t")
+
+
 def read_xlsx(path: Path, options: ReadOptions) -> Sheet:
     sheets = read_sheets(path)
     wanted, _, column = str(options.channel).partition("!")
     if wanted in sheets and (column or len(sheets) > 1):
-        sheets, options = {wanted: sheets[wanted]}, replace(options, channel=column or None)
-    numeric = [
-        name
-        for name, rows in sheets.items()
-        if sum(any(re.match(r"-?\d", c) for c in row) for row in rows) > 1
-    ]
+        return Sheet(_table(sheets[wanted]), column or None)
+    numeric = _numeric_sheets(sheets)
     if len(numeric) > 1:
         raise StressMLError(
             f"has numbers on the sheets {', '.join(numeric)}. Give {spell('channel')} SHEET or SHEET!COLUMN.",
             option="channel",
+            choices=numeric,
         )
-    rows = sheets[numeric[0] if numeric else next(iter(sheets))]
-    width = max(map(len, rows))
-    lines = ["\t".join(row + [""] * (width - len(row))) for row in rows]
-    return Sheet(parse_lines([lines], "\t"), options.channel)
+    name = (numeric or list(sheets))[0]
+    return Sheet(_table(sheets[name]), options.channel)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    sheets = read_sheets(path)
+    numeric = _numeric_sheets(sheets)
+    if len(numeric) < 2:
+        name = (numeric or list(sheets))[0]
+        return describe_columns(_table(sheets[name]))
+    found = []
+    for sheet in numeric:
+        # A sheet of remarks may have numbers, and still be no table.
+        with suppress(StressMLError):
+            columns = describe_columns(_table(sheets[sheet]))
+            names = [column.name.casefold() for column in columns]
+            for column in columns:
+                if column.name and names.count(column.name.casefold()) == 1:
+                    found.append(replace(column, name=f"{sheet}!{column.name}", number=None))
+                else:
+                    found.append(replace(column, name=f"{sheet}!{column.number}", number=None))
+    return found
+
+
+FORMAT = Format("Excel", read_xlsx, list_channels, suffixes=(".xlsx", ".xlsm"), may_be_long=True)

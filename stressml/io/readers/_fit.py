@@ -12,6 +12,7 @@ from stressml.io._guards import check_complete
 from stressml.io._options import ReadOptions
 from stressml.io.inference._events import Marker, to_events
 from stressml.io.inference._intervals import build_series
+from stressml.io.readers._format import Format
 from stressml.records import IBISeries
 
 # Time stamps are whole seconds, and intervals are written in batches.
@@ -128,3 +129,6 @@ def read_fit(path: Path, options: ReadOptions) -> IBISeries:
     notes = list(series.notes)
     events = to_events([(stamp_s - zero_s, name, span_s) for stamp_s, name, span_s in laps], notes)
     return series.replace(notes=tuple(notes), events=events, clock_zero=_clock_at(zero_s, summaries))
+
+
+FORMAT = Format("FIT", read_fit, suffixes=(".fit",), signatures={".fit": rb"[\x0c\x0e].{7}\.FIT"})

@@ -1,6 +1,8 @@
 """Hexoskin's binary download: a WAV file for each sampled channel, and a CSV file for each list."""
 
 import json
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -14,11 +16,20 @@ from stressml.io._guards import DAMAGED, check_file, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._intervals import build_series, check_order
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._downloads import download_files_beside, download_in, names_in
+from stressml.io.readers._format import Download, Format, names_matching
 from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
-from stressml.io.readers.sound._audio import read_audio
+from stressml.io.readers.sound import FORMAT as SOUND
 from stressml.io.text._parsing import read_table
 from stressml.records import IBISeries, LazySignal, Recording, Signal
 
+_LEAD_FILE = r"ecg_i{1,3}\.wav"
+_READ_FILES = rf"{_LEAD_FILE}|acceleration_[xyz]\.wav|rr_interval(_quality)?\.csv|info\.json"
+# Beside an ECG or intervals, any of these shows that a folder is a Hexoskin's.
+_TELLING_FILES = (
+    r"(respiration_\w+|breathing_rate|heart_rate|acceleration_[xyz])\.wav|rr_interval_quality\.csv|info\.json"
+)
 _LEADS = ("ECG_I", "ECG_II", "ECG_III")
 _AXES = ("acceleration_X", "acceleration_Y", "acceleration_Z")
 # Sound is read with 2**15 counts as 1, and a count is 1/256 g.
@@ -37,7 +48,8 @@ def _scaled(signal: Signal, factor: float, first: int, stop: int) -> np.ndarray:
 def _channel(path: Path, factor: float = 1.0, unit: str = "") -> Channel:
     with wrap_read_errors(path.name):
         check_file(path)
-        sound = read_audio(path, ReadOptions("ecg"))
+        sound = SOUND.read(path, ReadOptions("ecg"))
+    assert isinstance(sound, Recording)
     signal = LazySignal(partial(_scaled, sound.signal, factor), 0, len(sound.signal))
     return Channel(path.stem, signal, sound.fs, unit)
 
@@ -91,19 +103,42 @@ def _start(path: Path | None, notes: list[str]) -> datetime | None:
     return datetime.fromtimestamp(unix_s, UTC)
 
 
+def _files_by_name(path: Path) -> dict[str, Path]:
+    """Return the files of the download that a path is, or is in, by their names in lower case."""
+    if path.is_dir():
+        folder = path
+    else:
+        folder = path.parent
+    return {file.name.lower(): file for file in folder.iterdir()}
+
+
+def _wav_files(names: tuple[str, ...], files: dict[str, Path]) -> list[Path]:
+    wanted = [f"{name.lower()}.wav" for name in names]
+    return [files[name] for name in wanted if name in files]
+
+
+def _lead_files(path: Path, files: dict[str, Path]) -> list[Path]:
+    if not path.is_file():
+        return _wav_files(_LEADS, files)
+    if path.suffix.lower() == ".wav":
+        return [path]
+    return []
+
+
+def _axes(files: dict[str, Path], notes: list[str]) -> list[Channel]:
+    try:
+        return [_channel(file, _G_PER_FULL_SCALE, "g") for file in _wav_files(_AXES, files)]
+    except StressMLError as error:
+        notes.append(f"movement was left out: {error}".rstrip("."))
+        return []
+
+
 def read_hexoskin(path: Path, options: ReadOptions) -> Recording | IBISeries:
     """Read a download's folder, or its ECG or its intervals with what lies beside them."""
-    files = {file.name.lower(): file for file in (path if path.is_dir() else path.parent).iterdir()}
-    leads = [files[name] for lead in _LEADS if (name := f"{lead.lower()}.wav") in files]
-    if path.is_file():
-        leads = [path] * (path.suffix.lower() == ".wav")
+    files = _files_by_name(path)
+    leads = _lead_files(path, files)
     notes: list[str] = []
-    try:
-        names = [name for axis in _AXES if (name := f"{axis.lower()}.wav") in files]
-        axes = [_channel(files[name], _G_PER_FULL_SCALE, "g") for name in names]
-    except StressMLError as error:
-        axes = []
-        notes.append(f"movement was left out: {error}".rstrip("."))
+    axes = _axes(files, notes)
     record: Recording | IBISeries
     if leads and options.kind not in BEAT_KINDS:
         if options.kind not in (None, "ecg"):
@@ -120,3 +155,43 @@ def read_hexoskin(path: Path, options: ReadOptions) -> Recording | IBISeries:
         )
     zero = _start(files.get("info.json"), notes)
     return completed(record, "Hexoskin", zero, notes=notes)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    files = _files_by_name(path)
+    leads = _lead_files(path, files)
+    if not leads:
+        return [ChannelInfo("RR_interval", 0, kind="ibi")]
+    return describe_channels([*map(_channel, leads), *_axes(files, [])])
+
+
+def _find_downloads(names: set[str]) -> Iterator[Download]:
+    heart = names_matching(r"ecg_i\.wav|rr_interval\.csv", names)
+    if len(heart) == 2 or (heart and names_matching(_TELLING_FILES, names)):
+        yield Download(names_matching(_READ_FILES, names), names_matching(r".*\.(wav|csv|hxd)", names))
+
+
+def _is_heart_file(path: Path) -> bool:
+    """Alone, its ECG would be taken for a heart sound, and its intervals would lack their unit."""
+    if path.name.lower() == "rr_interval.csv":
+        download = download_in(path.parent)
+        return download is not None and download.reader is FORMAT
+    return bool(re.fullmatch(_LEAD_FILE, path.name, re.I))
+
+
+def _companions(path: Path) -> list[Path]:
+    if not re.fullmatch(rf"{_LEAD_FILE}|rr_interval\.csv", path.name, re.I):
+        return []
+    # These are read even where the folder is no whole download.
+    names = names_matching(_READ_FILES, names_in(path.parent))
+    return sorted({*download_files_beside(path), *map(path.with_name, names)})
+
+
+FORMAT = Format(
+    "Hexoskin",
+    read_hexoskin,
+    list_channels,
+    matches_name=_is_heart_file,
+    find_downloads=_find_downloads,
+    companions=_companions,
+)

@@ -12,6 +12,8 @@ from stressml.io._guards import GIB, LineError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, find_channel
 from stressml.io.inference._intervals import read_intervals
+from stressml.io.readers._channel_info import ChannelInfo
+from stressml.io.readers._format import Format, Opening
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import split_line
@@ -23,10 +25,12 @@ _HEADER = re.compile(r'^[ "]*([,;\t|])[ "]*Time[ "]*\1[ "]*RR interval[ "]*(?:\1
 _UNITS = re.compile(r".*\n(\W*\n)*\W*\(m?s\)\W+\(m?s\)")
 
 
-def is_report(opening: str) -> bool:
-    if header := _HEADER.search(opening):
-        return bool(_UNITS.match(opening, header.start()))
-    return bool(re.search(r"^\W*HRV ANALYSIS RESULTS", opening, re.M) and "Kubios" in opening)
+def is_report(opening: Opening) -> bool:
+    # A report has its table below its results.
+    text = opening.long_text
+    if header := _HEADER.search(text):
+        return bool(_UNITS.match(text, header.start()))
+    return bool(re.search(r"^\W*HRV ANALYSIS RESULTS", text, re.M) and "Kubios" in text)
 
 
 def _sample(rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:
@@ -54,7 +58,8 @@ def _stated(label: str, text: str) -> str:
     return ""
 
 
-def read_report(path: Path, options: ReadOptions) -> IBISeries:
+def _parse_report(path: Path) -> tuple[list[Channel], tuple[str, str], str]:
+    """Return the samples, the units of their times and intervals, and the text above their table."""
     check_limit(path.stat().st_size, GIB // 4, "bytes")
     with open_text(path) as file:
         text = file.read()
@@ -71,6 +76,11 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
     rows = rows[: next((i for i, (_, cells) in enumerate(rows) if cells[0]), len(rows))]
     places = [i - 1 for i, name in enumerate(names) if name.lower() == "rr interval"]
     found = [Channel(f"sample {n}", _sample(rows, place), None) for n, place in enumerate(places, 1)]
+    return found, (units[places[0]], units[places[0] + 1]), above
+
+
+def read_report(path: Path, options: ReadOptions) -> IBISeries:
+    found, (time_unit, interval_unit), above = _parse_report(path)
     if options.channel is not None:
         found = [find_channel(found, options.channel)]
     samples = {sample.name: np.asarray(sample.signal) for sample in found if len(sample.signal)}
@@ -80,8 +90,8 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
     if len(samples) > 1:
         # Samples may overlap, and come in any order.
         beats = beats[np.unique(beats[:, 1], return_index=True)[1]]
-    time = Column(f"Time {units[places[0]]}", beats[:, 1])
-    column = Column(f"RR interval {units[places[0] + 1]}", beats[:, 2])
+    time = Column(f"Time {time_unit}", beats[:, 1])
+    column = Column(f"RR interval {interval_unit}", beats[:, 2])
     series = read_intervals(column, Table([time, column], beats[:, 0].astype(int)), options, time)
     notes = [f"Kubios report: {series.notes[0]}", *series.notes[1:]]
     events = []
@@ -101,3 +111,13 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
     else:
         zero = None
     return series.replace(notes=tuple(notes), events=tuple(events), clock_zero=zero)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    samples, (_, unit), _ = _parse_report(path)
+    return [
+        ChannelInfo(each.name, number, unit.strip("()"), kind="ibi") for number, each in enumerate(samples)
+    ]
+
+
+FORMAT = Format("Kubios report", read_report, list_channels, matches_text=is_report)

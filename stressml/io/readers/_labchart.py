@@ -7,17 +7,22 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, MAX_LOADED_SAMPLES, LineError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._format import Format, Opening
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.records import Event, Recording
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _INTERVAL = re.compile(r"^\ufeff?Interval=\s*(\.?\d[\d.,eE+-]*) ?(s|ms|[µμu]s|min)\b", re.M)
 _HEADER_LINE = re.compile(r"\ufeff?(\w+)=[\t ]?([^\n]*)\n+")
@@ -38,13 +43,30 @@ class _Block:
     # Each with the number of its sample.
     comments: list[tuple[int, str]]
 
+    @property
+    def fs(self) -> float:
+        return round(1 / self.interval_s, 6)
 
-def is_labchart(opening: str) -> bool:
-    return bool(_INTERVAL.search(opening) and re.search(r"^(ChannelTitle|TimeFormat)=", opening, re.M))
+    def channels(self, samples: np.ndarray) -> list[Channel]:
+        """Return columns of samples as channels, under this block's header."""
+        described = zip(self.titles, samples.T, self.units)
+        return [Channel(title, signal, self.fs, unit) for title, signal, unit in described]
 
 
-def _numbers(column: pd.Series, first_line: int) -> np.ndarray:
-    values = pd.to_numeric(column, errors="coerce").to_numpy(float)
+def is_labchart(opening: Opening) -> bool:
+    return bool(
+        _INTERVAL.search(opening.text) and re.search(r"^(ChannelTitle|TimeFormat)=", opening.text, re.M)
+    )
+
+
+def _floats_or_nan(column: "pd.Series") -> np.ndarray:
+    import pandas as pd
+
+    return pd.to_numeric(column, errors="coerce").to_numpy(float)
+
+
+def _numbers(column: "pd.Series", first_line: int) -> np.ndarray:
+    values = _floats_or_nan(column)
     if len(odd := np.flatnonzero(~np.isfinite(values) & column.notna().to_numpy())):
         raise LineError(
             f"line {first_line + odd[0]} holds {str(column.iloc[odd[0]])[:40]!r} where a number belongs. Mend it.",
@@ -62,19 +84,19 @@ def _time_scale(stamps: np.ndarray, interval_s: float) -> float | None:
     return next((scale for scale in (1, 1000, 1 / 60) if abs(usual / scale - 1) < 0.02), None)
 
 
-def _count_leading(table: pd.DataFrame, interval_s: float) -> int:
+def _count_leading(table: "pd.DataFrame", interval_s: float) -> int:
     """Count the columns of times and dates by their content, since channels may be empty or lack a title."""
     for place in range(min(2, table.shape[1])):
         is_written_out = re.match(r"\d+(:|([-/.])\w+\2)\d", str(table[place].iloc[0]))
-        stamps = pd.to_numeric(table[place], errors="coerce").to_numpy(float)
+        stamps = _floats_or_nan(table[place])
         if not is_written_out and not _time_scale(stamps, interval_s):
             return place
     return min(2, table.shape[1])
 
 
-def _sample_numbers(times: pd.Series, interval_s: float, n_channels: int) -> tuple[np.ndarray, float]:
+def _sample_numbers(times: "pd.Series", interval_s: float, n_channels: int) -> tuple[np.ndarray, float]:
     """Return each row's sample number, and the time of the first, s. A time of day is not used."""
-    stamps = pd.to_numeric(times, errors="coerce").to_numpy(float)
+    stamps = _floats_or_nan(times)
     if len(stamps) < 3 or np.isnan(stamps).any():
         return np.arange(len(stamps)), 0.0
     steps = np.diff(stamps) / interval_s
@@ -96,6 +118,8 @@ def _comments(body: str, n_channels: int) -> Iterator[tuple[int, str]]:
 
 
 def _read_block(text: str, first_line: int) -> _Block:
+    import pandas as pd
+
     header, end = {}, 0
     while line := _HEADER_LINE.match(text, end):
         header[line[1]], end = [cell.strip() for cell in line[2].rstrip().split("\t")], line.end()
@@ -141,7 +165,8 @@ def _read_block(text: str, first_line: int) -> _Block:
     )
 
 
-def read_labchart(path: Path, options: ReadOptions) -> Recording:
+def _read_blocks(path: Path) -> tuple[list[_Block], int]:
+    """Return the blocks, and the number of characters in the file."""
     check_limit(path.stat().st_size, MAX_LOADED_BYTES // 8, "bytes")
     with open_text(path) as file:
         text = file.read()
@@ -149,7 +174,13 @@ def read_labchart(path: Path, options: ReadOptions) -> Recording:
     blocks = [
         _read_block(text[a:b], 1 + text.count("\n", 0, a)) for a, b in zip(starts, [*starts[1:], len(text)])
     ]
-    first, parts = blocks[0], [blocks[0].samples]
+    return blocks, len(text)
+
+
+def read_labchart(path: Path, options: ReadOptions) -> Recording:
+    blocks, n_characters = _read_blocks(path)
+    first = blocks[0]
+    parts = [first.samples]
     comments = list(first.comments)
     for earlier, block in pairwise(blocks):
         if (block.interval_s, block.titles, block.units) != (first.interval_s, first.titles, first.units):
@@ -159,16 +190,11 @@ def read_labchart(path: Path, options: ReadOptions) -> Recording:
         pause_s = block.clock_s - earlier.clock_s - len(earlier.samples) * first.interval_s
         n_missing = round((max(pause_s, 0.5) if pause_s > 0 else _UNKNOWN_PAUSE_S) / first.interval_s)
         n_values = (n_missing + sum(map(len, parts))) * len(first.titles)
-        check_limit(n_values, min(MAX_LOADED_SAMPLES, 10 * len(text) + 10**8), "samples with its pauses")
+        check_limit(n_values, min(MAX_LOADED_SAMPLES, 10 * n_characters + 10**8), "samples with its pauses")
         comments += [(n_values // len(first.titles) + number, name) for number, name in block.comments]
         parts += [np.full((n_missing, len(first.titles)), np.nan), block.samples]
-    fs = round(1 / first.interval_s, 6)
-    signals = np.vstack(parts).T
-    recording = to_recording(
-        [Channel(title, signal, fs, unit) for title, signal, unit in zip(first.titles, signals, first.units)],
-        options,
-        start_s=first.start_s,
-    )
+    fs = first.fs
+    recording = to_recording(first.channels(np.vstack(parts)), options, start_s=first.start_s)
     events = tuple(Event(round(first.start_s + number / fs, 6), name) for number, name in comments)
     # Where a selection was exported, the header does not say whether its date is that of the block.
     is_dated = first.start_s == 0 and 0 < first.clock_s < _LATEST_CLOCK_S
@@ -177,3 +203,11 @@ def read_labchart(path: Path, options: ReadOptions) -> Recording:
     else:
         zero = None
     return recording.replace(events=events, clock_zero=zero)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    blocks, _ = _read_blocks(path)
+    return describe_channels(blocks[0].channels(blocks[0].samples))
+
+
+FORMAT = Format("LabChart text", read_labchart, list_channels, matches_text=is_labchart)

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 
 from stressml._support.extras import import_extra
 from stressml._support.options import spell
@@ -18,6 +19,8 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import find_channel, format_channels
 from stressml.io.inference._interpret import by_name
 from stressml.io.inference._names import meaning_of
+from stressml.io.readers._channel_info import ChannelInfo, describe_columns
+from stressml.io.readers._format import Format
 from stressml.io.readers._numpy import array_columns
 from stressml.records import WAVEFORM_KINDS
 
@@ -57,6 +60,8 @@ def _hdf5_variables(path: Path) -> dict[str, np.ndarray]:
 
 
 def _variables(path: Path) -> dict[str, np.ndarray]:
+    import scipy.io
+
     if scipy.io.matlab.matfile_version(path)[0] == 2:
         return _hdf5_variables(path)
     check_limit(sum(math.prod(shape) for _, shape, _ in scipy.io.whosmat(path)), MAX_LOADED_SAMPLES, "values")
@@ -131,13 +136,19 @@ def _rate_hz(
     return None
 
 
+def _columns(variables: dict[str, np.ndarray]) -> list[Column]:
+    columns = []
+    for name, value in variables.items():
+        if value.size > 1:
+            columns += array_columns(name, value)
+    if not columns:
+        raise StressMLError(f"holds no vector or matrix of real numbers. {DAMAGED}")
+    return columns
+
+
 def read_mat(path: Path, options: ReadOptions) -> Sheet:
     variables = _variables(path)
-    everything = [
-        column for name, value in variables.items() if value.size > 1 for column in array_columns(name, value)
-    ]
-    if not everything:
-        raise StressMLError(f"holds no vector or matrix of real numbers. {DAMAGED}")
+    everything = _columns(variables)
     if options.channel is None:
         named = by_name(everything, options.kind)
     else:
@@ -160,3 +171,25 @@ def read_mat(path: Path, options: ReadOptions) -> Sheet:
     ]
     table = Table(columns, stated_hz=stated_hz, notes=tuple(notes))
     return Sheet(table, None if options.channel is None else columns.index(main))
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    variables = _variables(path)
+    columns = _columns(variables)
+    rates = _rates(variables)
+    found = describe_columns(Table(columns))
+    for number, column in enumerate(columns):
+        # A rate that may be another variable's is not known.
+        with suppress(StressMLError):
+            found[number] = replace(found[number], fs=_rate_hz(column, columns, rates, ReadOptions()))
+    return found
+
+
+FORMAT = Format(
+    "MATLAB",
+    read_mat,
+    list_channels,
+    suffixes=(".mat",),
+    signatures={".mat": rb"MATLAB \d\.\d MAT-file"},
+    may_be_long=True,
+)

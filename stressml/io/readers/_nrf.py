@@ -8,6 +8,7 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Sheet
 from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
+from stressml.io.readers._format import Format, Opening
 from stressml.io.text._decoding import open_text
 from stressml.io.text._parsing import parse_lines
 
@@ -19,8 +20,8 @@ _MESSAGE = re.compile(
 _WIDE_RATE, _HAS_ENERGY, _HAS_INTERVALS = 0x01, 0x08, 0x10
 
 
-def is_nrf_log(opening: str) -> bool:
-    return opening.lstrip().startswith("nRF Connect") or bool(_MESSAGE.search(opening))
+def is_nrf_log(opening: Opening) -> bool:
+    return opening.text.lstrip().startswith("nRF Connect") or bool(_MESSAGE.search(opening.text))
 
 
 def _row(line: str) -> str:
@@ -48,3 +49,6 @@ def read_nrf_log(path: Path, options: ReadOptions) -> Sheet:
     # The header takes the place of the title, so that messages count lines as the file does.
     rows[: int(rows[0] == "#")] = ["time\tRR (1/1024 s)"]
     return Sheet(parse_lines([rows], "\t"), options.channel)
+
+
+FORMAT = Format("nRF Connect log", read_nrf_log, matches_text=is_nrf_log)

@@ -9,6 +9,7 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Column, Sheet, Table
 from stressml.io._guards import MAX_LOADED_SAMPLES, check_complete, check_limit
 from stressml.io._options import ReadOptions
+from stressml.io.readers._format import Format
 
 _MOST_COLUMNS = 1000
 
@@ -45,3 +46,6 @@ def read_npy(path: Path, options: ReadOptions) -> Sheet:
     if not (columns := array_columns("", np.load(path, allow_pickle=False))):
         raise StressMLError(f"holds {dtype} of shape {shape}. Save real numbers, as a vector or a matrix.")
     return Sheet(Table(columns), options.channel)
+
+
+FORMAT = Format("NumPy", read_npy, suffixes=(".npy",), signatures={".npy": rb"\x93NUMPY"}, may_be_long=True)

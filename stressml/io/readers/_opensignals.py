@@ -14,6 +14,8 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._clock import counted_clock
 from stressml.io.inference._names import meaning_of
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._format import Format, Opening
 from stressml.io.text._parsing import read_table
 from stressml.io.text._timestamps import clock_time
 from stressml.records import Recording
@@ -43,8 +45,8 @@ def _unwrapped(counter: np.ndarray) -> np.ndarray:
     return np.r_[0, np.cumsum(steps)]
 
 
-def is_opensignals(opening: str) -> bool:
-    return "OpenSignals Text File" in opening
+def is_opensignals(opening: Opening) -> bool:
+    return "OpenSignals Text File" in opening.text
 
 
 def _check_device(device: dict[str, Any]) -> None:
@@ -72,7 +74,8 @@ def _devices(preamble: Sequence[str]) -> list[dict[str, Any]]:
     return sorted(devices, key=lambda device: stated_number(device.get("position", 0), "a device's position"))
 
 
-def read_opensignals(path: Path, options: ReadOptions) -> Recording:
+def _load(path: Path) -> tuple[list[Channel], list[dict[str, Any]]]:
+    """Return the channels of all devices, and the descriptions of the devices."""
     table = read_table(path)
     devices = _devices(table.preamble)
     if sum(len(device["column"]) for device in devices) != len(table.columns):
@@ -89,7 +92,20 @@ def read_opensignals(path: Path, options: ReadOptions) -> Recording:
                 name, values[column], stated_count(bits, "a resolution"), device
             )
             channels.append(Channel(name, clock.place(signal), clock.fs, unit))
+    return channels, devices
+
+
+def read_opensignals(path: Path, options: ReadOptions) -> Recording:
+    channels, devices = _load(path)
     # It writes 10:0:7 for 10:00:07.
     time = re.sub(r":(\d)\b", r":0\1", str(devices[0].get("time")))
     start = clock_time(f"{devices[0].get('date')} {time}")
     return to_recording(channels, options).replace(clock_zero=start)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    channels, _ = _load(path)
+    return describe_channels(channels)
+
+
+FORMAT = Format("OpenSignals", read_opensignals, list_channels, matches_text=is_opensignals)

@@ -15,6 +15,7 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._intervals import build_series, read_intervals
 from stressml.io.inference._long_tables import is_long
 from stressml.io.inference._sample_loss import lost_before
+from stressml.io.readers._format import Format, Opening
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import clean_cell
 from stressml.io.text._parsing import parse_lines
@@ -28,8 +29,8 @@ _LAG_ROWS = 20
 _SHORTEST_DROPOUT_S = 2.0
 
 
-def is_hrm(opening: str) -> bool:
-    return "[params]" in opening.lower()
+def is_hrm(opening: Opening) -> bool:
+    return opening.path.suffix.lower() == ".hrm" or "[params]" in opening.text.lower()
 
 
 def read_hrm(path: Path, options: ReadOptions) -> IBISeries:
@@ -62,8 +63,8 @@ def read_hrm(path: Path, options: ReadOptions) -> IBISeries:
     return series.replace(clock_zero=clock_time(day + settings.get("starttime", "")))
 
 
-def is_sensor_log(opening: str) -> bool:
-    lines = (line for line in opening.splitlines()[:20] if _LOGGED_INTERVAL.search(line))
+def is_sensor_log(opening: Opening) -> bool:
+    lines = (line for line in opening.text.splitlines()[:20] if _LOGGED_INTERVAL.search(line))
     return any(re.search("blocker|phone.*timestamp", line, re.I) for line in lines)
 
 
@@ -123,3 +124,7 @@ def read_sensor_log(path: Path, options: ReadOptions) -> IBISeries | Sheet:
         # The last beat of a batch waited least.
         series = series.replace(clock_zero=clock.zero + timedelta(seconds=np.nanmin(lags_s)))
     return build_series(series, f"read {intervals.name!r} as intervals in ms, in row order{contact_note}")
+
+
+HRM = Format("Polar HRM", read_hrm, matches_text=is_hrm)
+SENSOR_LOG = Format("Polar sensor log", read_sensor_log, matches_text=is_sensor_log)

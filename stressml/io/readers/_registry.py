@@ -1,64 +1,103 @@
-"""From a path to the function that reads it. Readers are imported on demand: their libraries are slow to load."""
+"""The list of formats, and the choice of the one that reads a path."""
 
-import re
-from collections.abc import Callable
-from importlib import import_module
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
 
-from stressml.errors import StressMLError
+from stressml.io._columns import Sheet
 from stressml.io._guards import check_file
 from stressml.io._options import ReadOptions
-from stressml.io.readers._downloads import EMBRACE, HEXOSKIN, UNISENS, Reader, download_in
+from stressml.io.readers._channel_info import ChannelInfo, describe_columns
+from stressml.io.readers._downloads import download_in
+from stressml.io.readers._format import OPENING_BYTES as OPENING_BYTES
+from stressml.io.readers._format import Format, Header, Opening
+from stressml.io.readers._format import opening_in as opening_in
 from stressml.io.readers._unsupported import check_format, check_table
-from stressml.io.text._decoding import encoding_of
+from stressml.records import Recording
 
-_SOUND_SUFFIXES = (
-    *(".wav", ".rf64", ".flac", ".mp3", ".ogg", ".aif", ".aiff", ".aifc"),
-    *(".m4a", ".aac", ".opus", ".webm", ".3gp", ".mp4", ".mov"),
-    *(".m4v", ".3g2", ".mkv", ".avi"),
-)
-_ANNOTATIONS = ("readers.wfdb._annotations", "read_annotations")
-_TEXT = ("readers._table", "read_text")
-_BY_SUFFIX: dict[str, Reader] = {
-    **dict.fromkeys((".edf", ".bdf", ".rec"), ("readers.edf._signals", "read_edf")),
-    **dict.fromkeys(_SOUND_SUFFIXES, ("readers.sound._audio", "read_audio")),
-    **dict.fromkeys((".atr", ".qrs", ".wqrs", ".gqrs", ".sqrs"), _ANNOTATIONS),
-    ".hea": ("readers.wfdb._signals", "read_signals"),
-    ".vhdr": ("readers._brainvision", "read_brainvision"),
-    ".xdf": ("readers._xdf", "read_xdf"),
-    ".acq": ("readers._biopac", "read_acq"),
-    ".fit": ("readers._fit", "read_fit"),
-    ".mat": ("readers._matlab", "read_mat"),
-    ".npy": ("readers._numpy", "read_npy"),
-    **dict.fromkeys((".xlsx", ".xlsm"), ("readers._excel", "read_xlsx")),
-    ".avro": EMBRACE,
-}
-_EMOTIBIT = "readers._emotibit"
-# Time, packet number, count of values, type, version and reliability.
-_PACKET = r'[ "]*(\d[\d.eE+]*[ ",;\t|]+){3}[A-Z][A-Z\d%][ ",;\t|]+1(\.0)?[ ",;\t|]+[\d.]+[ ",;\t|]'
-APPLE_HEALTH_OPENING = r"<(!DOCTYPE )?HealthData[\s>\[]"
-UNISENS_OPENING = r"<(\w+:)?unisens[\s>]"
-_BY_OPENING: dict[str, Reader] = {
-    APPLE_HEALTH_OPENING: ("readers._apple_health", "read_apple_health"),
-    UNISENS_OPENING: UNISENS,
-    rf"(?m)^{_PACKET}.*[\r\n]+{_PACKET}": (_EMOTIBIT, "read_raw"),
-    r"(?im)^(?=.*Packet ?Number)(?=.*Data ?Length)(?=.*Type ?Tag)": (_EMOTIBIT, "read_parsed"),
-}
-_TABLE_READERS = (_TEXT[0], "readers._excel", "readers._matlab", "readers._numpy")
-HEADERS = {".hea": (".dat", ".mat"), ".vhdr": (".eeg", ".dat", ".vmrk")}
-OPENING_BYTES = 2**14
+# Each is a `Format`, as "module:name" in this package. Of two that recognise a file in the same way, the
+# earlier one reads it. They are imported when the first file is looked at, and not with stressml.
+FORMATS = [
+    "bids:FORMAT",
+    "recorder:FORMAT",
+    "wfdb:SIGNALS",
+    "wfdb:ANNOTATIONS",
+    "_unisens:FORMAT",
+    "_hexoskin:FORMAT",
+    "empatica._e4_download:DOWNLOAD",
+    "empatica._embrace:FORMAT",
+    "_apple_health:FORMAT",
+    "_emotibit:RAW",
+    "_emotibit:PARSED",
+    "edf:FORMAT",
+    "sound:FORMAT",
+    "_brainvision:FORMAT",
+    "_xdf:FORMAT",
+    "_biopac:FORMAT",
+    "_fit:FORMAT",
+    "_matlab:FORMAT",
+    "_numpy:FORMAT",
+    "_excel:FORMAT",
+    "_kubios:FORMAT",
+    "_nrf:FORMAT",
+    "_polar:HRM",
+    "_polar:SENSOR_LOG",
+    "_opensignals:FORMAT",
+    "_labchart:FORMAT",
+    "_suunto:FORMAT",
+    "_apple_ecg:FORMAT",
+    "empatica._e4_download:SINGLE_FILE",
+]
+# It takes any text that no format recognises.
+_PLAIN_TABLE = "_table:FORMAT"
+_imported: dict[str, Format] = {}
+
+
+def _import(entry: str) -> Format:
+    if entry not in _imported:
+        _imported[entry] = resolve_name(f"{__package__}.{entry}")
+    return _imported[entry]
+
+
+def formats() -> list[Format]:
+    """Return the declarations, in the order in which they are asked."""
+    return [_import(entry) for entry in FORMATS]
+
+
+def headers() -> dict[str, Header]:
+    """Return the declared headers by their suffix."""
+    return {each.header.suffix: each.header for each in formats() if each.header}
+
+
+class _PartsByHeader(Mapping[str, tuple[str, ...]]):
+    """For a header's suffix, the suffixes of its parts. The formats are not imported until it is asked."""
+
+    def __getitem__(self, suffix: str) -> tuple[str, ...]:
+        return headers()[suffix].parts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(headers())
+
+    def __len__(self) -> int:
+        return len(headers())
+
+
+HEADERS = _PartsByHeader()
 
 
 def locate(path: Path) -> Path:
     """Resolve a record's name, a file of a record or its folder to the file that is opened."""
-    if not path.exists() and (header := Path(f"{path}.hea")).is_file():
-        return header
+    if not path.exists():
+        for header in headers().values():
+            file = Path(f"{path}{header.suffix}")
+            if header.is_named_by_stem and file.is_file():
+                return file
     if download := download_in(path):
         return path / download.opened
-    for suffix, parts in HEADERS.items():
-        if path.suffix.lower() in parts and path.is_file() and path.with_suffix(suffix).is_file():
-            return path.with_suffix(suffix)
+    for header in headers().values():
+        is_part = path.suffix.lower() in header.parts and path.is_file()
+        if is_part and path.with_suffix(header.suffix).is_file():
+            return path.with_suffix(header.suffix)
     return path
 
 
@@ -72,63 +111,47 @@ def files_of(path: Path) -> list[Path]:
 
 
 def may_hold_several(path: Path) -> bool:
-    """Whether a file may be one that --rows picks from."""
-    return not path.is_dir() and _BY_SUFFIX.get(path.suffix.lower(), _TEXT)[0] in _TABLE_READERS
+    """Whether a file may be one that `rows` picks from, as far as its suffix tells."""
+    if path.is_dir():
+        return False
+    suffix = path.suffix.lower()
+    return all(each.may_be_long for each in formats() if suffix in each.suffixes)
 
 
-def _is_annotations(path: Path) -> bool:
-    """WFDB annotations take any suffix. They end in two zero bytes, as text does not."""
-    if path.suffix.lower() in (".ecg", ".ann") and path.with_suffix(".hea").is_file():
-        return True
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 2))
-        if file.read() != b"\0\0":
-            return False
-    return import_module("stressml.io.readers.wfdb._annotations").holds_annotations(path)
+def format_of(path: Path, besides: Format | None = None) -> Format:
+    """Return the format of a file that is not packed, or of a download's folder.
 
-
-def opening_in(head: bytes) -> str | None:
-    """Return a file's first bytes as text, or None if they are binary data."""
-    try:
-        return head.decode(encoding_of(head), "replace")
-    except StressMLError:
-        return None
-
-
-def _by_name(path: Path) -> Reader | None:
-    """Return the reader of a download's file that would be misread alone."""
-    name = path.name.lower()
-    if re.fullmatch(r"ecg_i{1,3}\.wav", name):
-        return HEXOSKIN
-    if name == "rr_interval.csv" or name.endswith(".bin"):
-        download = download_in(path.parent)
-        if download and download.reader == (UNISENS if name.endswith(".bin") else HEXOSKIN):
-            return download.reader
-    return None
-
-
-def _choose(path: Path) -> Reader:
-    if (download := download_in(path)) and download.reader:
+    Names count first, then the opening bytes, then the text. A format that passes a file on gives itself
+    as `besides`.
+    """
+    download = download_in(path)
+    if download and download.reader:
         return download.reader
     check_file(path)
-    with path.open("rb") as file:
-        head = file.read(OPENING_BYTES)
-    check_format(path, head)
-    if reader := _by_name(path) or _BY_SUFFIX.get(path.suffix.lower()):
-        return reader
-    if path.suffix.lower() in (".eeg", ".vmrk"):
-        raise StressMLError(f"has no {path.stem}.vhdr beside it. Name the BrainVision header.")
-    if _is_annotations(path):
-        return _ANNOTATIONS
-    opening = opening_in(head)
-    for pattern, reader in _BY_OPENING.items():
-        if re.search(pattern, opening or ""):
-            return reader
-    check_table(path, head, opening)
-    return _TEXT
+    opening = Opening(path)
+    check_format(opening)
+    candidates = [each for each in formats() if each is not besides]
+    for each in candidates:
+        if path.suffix.lower() in each.suffixes or (each.matches_name and each.matches_name(path)):
+            return each
+    for each in candidates:
+        if each.matches_bytes and each.matches_bytes(opening):
+            return each
+    check_table(opening, candidates)
+    for each in candidates:
+        if each.matches_text and each.matches_text(opening):
+            return each
+    return _import(_PLAIN_TABLE)
 
 
-def reader_for(path: Path) -> Callable[[Path, ReadOptions], Any]:
-    """Return the function that reads a file that is not packed, or the folder of a download."""
-    module, function = _choose(path)
-    return getattr(import_module(f"stressml.io.{module}"), function)
+def channels_in(path: Path, file_format: Format) -> list[ChannelInfo]:
+    """List a file's channels by its format's own function, or else by what reading it gives."""
+    if file_format.list_channels:
+        return file_format.list_channels(path)
+    # A comma may part columns or decimals. Columns are counted as they are for anyone who picks one.
+    content = file_format.read(path, ReadOptions(channel=0))
+    if isinstance(content, Sheet):
+        return describe_columns(content.table)
+    if isinstance(content, Recording):
+        return [ChannelInfo("", 0, fs=content.fs, kind=content.kind)]
+    return [ChannelInfo("intervals", 0, kind="ibi")]

@@ -10,13 +10,14 @@ from stressml.io._columns import Column, Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._intervals import read_intervals
+from stressml.io.readers._format import Format, Opening
 from stressml.io.text._decoding import open_text
 from stressml.io.text._timestamps import clock_time
 from stressml.records import IBISeries
 
 
-def is_sml(opening: str) -> bool:
-    return bool(re.search(r"<sml[\s>]", opening))
+def is_sml(opening: Opening) -> bool:
+    return opening.path.suffix.lower() == ".sml" or bool(re.search(r"<sml[\s>]", opening.text))
 
 
 def read_sml(path: Path, options: ReadOptions) -> IBISeries:
@@ -35,3 +36,6 @@ def read_sml(path: Path, options: ReadOptions) -> IBISeries:
     column = Column("Suunto R-R (ms)", np.array(cells, float))
     start = re.search(r"<DateTime>([^<]*)<", text)
     return read_intervals(column, Table([column]), options).replace(clock_zero=start and clock_time(start[1]))
+
+
+FORMAT = Format("Suunto SML", read_sml, matches_text=is_sml)

@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, fromstring
 
 import numpy as np
 
 from stressml._support.options import spell
+from stressml._support.paths import can_read
 from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import DAMAGED, GIB, check_limit, stated_number, wrap_read_errors
@@ -18,6 +21,9 @@ from stressml.io.inference._channels import Channel, kind_named, to_recording
 from stressml.io.inference._events import Marker, number_or_nan
 from stressml.io.inference._intervals import read_intervals, series_from_beats
 from stressml.io.inference._names import meaning_of
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._downloads import download_files_beside, download_in, names_in
+from stressml.io.readers._format import Download, Format, Opening, names_matching
 from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import split_line
@@ -184,7 +190,7 @@ def _description(path: Path) -> Element:
     return fromstring(text.lstrip())
 
 
-def files_named(header: Path) -> list[Path]:
+def _files_named(header: Path) -> list[Path]:
     """Return the files that a description names. A bad description names none, since reading stops at it."""
     try:
         with wrap_read_errors(header):
@@ -199,9 +205,24 @@ def files_named(header: Path) -> list[Path]:
         return []
 
 
-def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
-    """Read a data set by its folder, its XML or one of its binary files."""
-    folder, is_binary = path if path.is_dir() else path.parent, path.suffix.lower() == ".bin"
+class _DataSet(NamedTuple):
+    channels: list[Channel]
+    # Entries of beats with their marks, and entries of intervals with None.
+    lists: dict[_Entry, list[Marker] | None]
+    markers: list[Marker]
+    notes: list[str]
+    start: str
+    # What the binary file that the user named holds, if they named one.
+    named_meaning: str | None
+
+
+def _load(path: Path) -> _DataSet:
+    """Open a data set by its folder, its XML or one of its binary files."""
+    if path.is_dir():
+        folder = path
+    else:
+        folder = path.parent
+    is_binary = path.suffix.lower() == ".bin"
     header = path
     if path.is_dir() or is_binary:
         header = next(file for file in folder.iterdir() if file.name.lower() == "unisens.xml")
@@ -211,6 +232,7 @@ def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
         for kind in ("signal", "values", "event")
     )
     notes: list[str] = []
+    named_meaning = None
     if is_binary and path.is_file():
         named = [entry for entry in signals if entry.path.name == path.name]
         if not named:
@@ -218,8 +240,7 @@ def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
         signals = named + [
             entry for entry in signals if entry not in named and meaning_of(entry.content) not in _HEART
         ]
-        if options.channel is None and options.kind is None and meaning_of(named[0].content) == "eda":
-            options = replace(options, kind="eda")
+        named_meaning = meaning_of(named[0].content)
     channels = _channels(signals, notes)
     lists: dict[_Entry, list[Marker] | None] = {e: None for e in values if _holds_intervals(e)}
     markers: list[Marker] = []
@@ -234,6 +255,13 @@ def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
             lists[entry] = marks
         else:
             markers += marks
+    return _DataSet(channels, lists, markers, notes, root.get("timestampStart", ""), named_meaning)
+
+
+def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    channels, lists, markers, notes, start, named_meaning = _load(path)
+    if options.channel is None and options.kind is None and named_meaning == "eda":
+        options = replace(options, kind="eda")
     has_heart = any(kind_named(channel) in _HEART for channel in channels)
     record: Recording | IBISeries
     if lists and (options.kind in BEAT_KINDS or not (has_heart or options.kind)):
@@ -247,4 +275,56 @@ def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
         )
     else:
         record = to_recording(channels, options)
-    return completed(record, "Unisens", clock_time(root.get("timestampStart", "")), markers, notes)
+    return completed(record, "Unisens", clock_time(start), markers, notes)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    data_set = _load(path)
+    found = describe_channels(data_set.channels)
+    for entry, marks in data_set.lists.items():
+        if marks is None:
+            found.append(ChannelInfo(entry.id, None, entry.unit, kind="ibi"))
+        else:
+            found.append(ChannelInfo(entry.id, None, kind="beats"))
+    return found
+
+
+def _is_description(opening: Opening) -> bool:
+    return opening.contains(r"<(\w+:)?unisens[\s>]")
+
+
+def _is_binary_entry(path: Path) -> bool:
+    if not path.name.lower().endswith(".bin"):
+        return False
+    download = download_in(path.parent)
+    return download is not None and download.reader is FORMAT
+
+
+def _find_downloads(names: set[str]) -> Iterator[Download]:
+    if names_matching(r"unisens\.xml", names):
+        yield Download(names_matching(r".*\.(bin|csv|xml)", names), names_matching(r".*\.\w+", names))
+
+
+def _companions(path: Path) -> Iterator[Path]:
+    """Yield the files of the data set's folder, and those that a description names, whatever it is called."""
+    files = [path]
+    if path.is_dir():
+        files += [path / name for name in names_matching(r"unisens\.xml", names_in(path))]
+    elif path.name.lower().endswith((".bin", ".xml")):
+        files += download_files_beside(path)
+    yield from files
+    for file in files:
+        may_describe = file == path or file.suffix.lower() == ".xml"
+        if may_describe and file.is_file() and can_read(file) and _is_description(Opening(file)):
+            yield from _files_named(file)
+
+
+FORMAT = Format(
+    "Unisens",
+    read_unisens,
+    list_channels,
+    matches_name=_is_binary_entry,
+    matches_bytes=_is_description,
+    find_downloads=_find_downloads,
+    companions=_companions,
+)

@@ -34,6 +34,8 @@ from stressml.io.inference._interpret import interpret
 from stressml.io.inference._lights import light_numbers
 from stressml.io.inference._names import meaning_of
 from stressml.io.inference._triggers import code_name, onsets
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._format import Format
 from stressml.records import IBISeries, Recording
 
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES = b"\1\0", b"\2\0", b"\3\0"
@@ -203,14 +205,18 @@ def _on_clock(channel: Channel, clock: Clock) -> Channel:
     return replace(channel, signal=signal, fs=clock.fs, offset_s=clock.start_s)
 
 
-def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
-    notes: list[str] = []
-    streams, header = _streams(path, notes)
+def _channels_with_streams(streams: list[Any]) -> list[tuple[Channel, Any]]:
     numeric = [stream for stream in streams if isinstance(stream["time_series"], np.ndarray)]
     if not numeric:
         raise StressMLError("holds no stream of numbers. Record it again with the heart's stream selected.")
+    return [(channel, stream) for stream in numeric for channel in _channels(stream)]
+
+
+def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    notes: list[str] = []
+    streams, header = _streams(path, notes)
+    owned = _channels_with_streams(streams)
     zero_s = min(stream["time_stamps"][0] for stream in streams)
-    owned = [(channel, stream) for stream in numeric for channel in _channels(stream)]
     channels, options = _told_apart(owned, options)
     owned = [(channel, stream) for channel, (_, stream) in zip(channels, owned)]
     kinds = set(map(kind_named, channels))
@@ -267,3 +273,19 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
             notes.append(f"its stream states {chosen.fs:g} Hz, but the rate of its time stamps was taken")
     events = to_events([marker for stream in streams for marker in _markers(stream, notes)], notes)
     return record.replace(notes=(*record.notes, *notes), events=events, clock_zero=_start(header))
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    streams, _ = _streams(path, [])
+    channels, _ = _told_apart(_channels_with_streams(streams), ReadOptions())
+    return describe_channels(channels)
+
+
+FORMAT = Format(
+    "XDF",
+    read_xdf,
+    list_channels,
+    suffixes=(".xdf",),
+    signatures={".xdf": rb"XDF:[\x01\x04\x08]"},
+    gzip_suffix=".xdfz",
+)

@@ -51,6 +51,13 @@ def events_file_of(path: Path) -> Path | None:
     return next(reversed(inherited(path, "events.tsv")), None)
 
 
+def events_files(path: Path) -> list[Path]:
+    """Return the table of events as a format declares its companions: in a list, which may be empty."""
+    if table := events_file_of(path):
+        return [table]
+    return []
+
+
 def _marker(cells: dict[str, str], decimal: str) -> Marker:
     time_s, duration_s = (
         number_or_nan(cells.get(key, "").replace(decimal, ".")) for key in ("onset", "duration")

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,24 +13,22 @@ import pandas as pd
 
 from stressml._support.options import spell
 from stressml.errors import StressMLError
-from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_limit, stated_number
+from stressml.io._guards import DAMAGED, MAX_LOADED_BYTES, check_file, check_limit, stated_number
 from stressml.io._options import ReadOptions
+from stressml.io.archives._gzip import unpack_gzip
+from stressml.io.archives._scratch import scratch_folder
 from stressml.io.inference._channels import Channel, choose_channel, kind_named, to_recording
 from stressml.io.inference._events import to_events
 from stressml.io.inference._pulse import ecg_or_pulse, is_plainly_pulse
 from stressml.io.inference._triggers import trigger_markers
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._format import Content
+from stressml.io.readers._registry import channels_in, format_of
+from stressml.io.readers.bids import FORMAT
 from stressml.io.readers.bids._events import events_file_of, inherited, listed_markers
 from stressml.records import WAVEFORM_KINDS, Recording
 
 _MOST_JSON_BYTES = 2**24
-
-
-def find_sidecars(path: Path) -> list[Path]:
-    """Return the JSON files that apply, the most general first. The table of events, if any, follows them."""
-    found = inherited(path, "physio.json")
-    if found and (events := events_file_of(path)):
-        return [*found, events]
-    return found
 
 
 def _description(sidecars: list[Path]) -> dict[str, Any]:
@@ -83,8 +83,9 @@ def _judge_cardiac(channel: Channel, options: ReadOptions) -> str:
     )
 
 
-def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recording:
-    described = _description([file for file in sidecars if file.suffix == ".json"])
+def _load_channels(path: Path, sidecars: list[Path]) -> tuple[list[Channel], dict[str, Any]]:
+    """Return the columns as channels, and what the JSON files say."""
+    described = _description(sidecars)
     names = [str(name) for name in described["Columns"]]
     fs = described.get("SamplingFrequency")
     if fs is not None:
@@ -96,6 +97,14 @@ def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recor
         else:
             unit = ""
         channels.append(Channel(name, values, fs, str(unit)))
+    return channels, described
+
+
+def _read_described(
+    path: Path, options: ReadOptions, sidecars: list[Path], events_file: Path | None
+) -> Recording:
+    channels, described = _load_channels(path, sidecars)
+    names = [channel.name for channel in channels]
     cardiac = [c for c in channels if "cardiac" in c.name.lower() and kind_named(c) not in WAVEFORM_KINDS]
     # Beside it may lie a column such as cardiac_trigger.
     likeliest = [channel for channel in cardiac if channel.name.lower() == "cardiac"] or cardiac
@@ -120,7 +129,40 @@ def read_physio(path: Path, options: ReadOptions, sidecars: list[Path]) -> Recor
     if start_s := stated_number(described.get("StartTime") or 0, "StartTime"):
         notes.append(f"starts at {start_s:g} s, by its StartTime")
     recording = to_recording(channels, options, start_s=start_s)
-    markers = listed_markers(next((file for file in sidecars if file.suffix == ".tsv"), None), notes)
+    markers = listed_markers(events_file, notes)
     placed = [replace(channel, fs=recording.fs, offset_s=start_s) for channel in channels]
     events = to_events(markers or trigger_markers(placed, notes), notes)
     return recording.replace(notes=(*recording.notes, *notes), events=events)
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[Path]:
+    if path.suffix.lower() != ".gz":
+        yield path
+        return
+    with scratch_folder() as folder:
+        file = unpack_gzip(path, folder)
+        check_file(file)
+        yield file
+
+
+def read_physio(path: Path, options: ReadOptions) -> Content:
+    """Read the table, gzipped or not. Without its JSON, it is a plain table."""
+    with _unpacked(path) as file:
+        if sidecars := inherited(path, "physio.json"):
+            return _read_described(file, options, sidecars, events_file_of(path))
+        if options.fs is None:
+            raise StressMLError(
+                f"is BIDS physiology, but {file.stem}.json, which gives its rate and columns, is missing. "
+                f"Put it beside the file, or give {spell('fs')}, {spell('channel')} and {spell('kind')}.",
+                option="fs",
+            )
+        return format_of(file, besides=FORMAT).read(file, options)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    with _unpacked(path) as file:
+        if sidecars := inherited(path, "physio.json"):
+            channels, _ = _load_channels(file, sidecars)
+            return describe_channels(channels)
+        return channels_in(file, format_of(file, besides=FORMAT))

@@ -25,6 +25,7 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, is_named_trigger, to_recording
 from stressml.io.inference._events import to_events
 from stressml.io.inference._triggers import trigger_markers
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers.bids._events import events_file_of, listed_markers
 from stressml.io.readers.edf._annotations import annotations_in, first_onset_s, start_of
 from stressml.records import LazySignal, Recording
@@ -85,7 +86,8 @@ def _trigger(channel: Channel, signal: Any, onsets_s: np.ndarray | None, is_bdf:
     return replace(channel, signal=codes if onsets_s is None else _spread(signal, codes, onsets_s))
 
 
-def read_edf(path: Path, options: ReadOptions) -> Recording:
+def _read_header(path: Path) -> tuple[bytes, bytes, list[int], bool]:
+    """Check the header. Return its fixed part, the signals' fields, their bytes per block, and whether it is BDF."""
     with path.open("rb") as file:
         header = file.read(256)
         is_bdf = header.startswith(b"\xffBIOSEMI")
@@ -104,7 +106,11 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     check_complete(256 + len(fields) + n_blocks * sum(widths), path)
     if is_bdf:
         check_limit(path.stat().st_size, MAX_LOADED_BYTES // 4, "bytes")
+    return header, fields, widths, is_bdf
 
+
+def read_edf(path: Path, options: ReadOptions) -> Recording:
+    header, fields, widths, is_bdf = _read_header(path)
     edf = _open(path, is_bdf)
     discontinuous = header[195:197] == b"+D"
     annotations = _annotation_signals(path, fields, widths, edf.num_data_records)
@@ -138,4 +144,15 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     events = to_events(markers, notes)
     return recording.replace(
         notes=(*recording.notes, *notes), events=events, clock_zero=start_of(header, zero_s)
+    )
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    *_, is_bdf = _read_header(path)
+    signals = _open(path, is_bdf).signals
+    return describe_channels(
+        [
+            Channel(each.label, np.empty(0), each.sampling_frequency, each.physical_dimension)
+            for each in signals
+        ]
     )

@@ -1,5 +1,7 @@
 """An Empatica E4 download: a file per sensor, put on one clock."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,10 +10,19 @@ from stressml.errors import StressMLError
 from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import find_channel
+from stressml.io.readers._channel_info import ChannelInfo
+from stressml.io.readers._downloads import download_files_beside, names_in
+from stressml.io.readers._format import Download, Format, Opening, names_matching
 from stressml.io.readers.empatica import _e4_files as _empatica
 from stressml.io.readers.empatica._names import FILE_OF_KIND, TAGS_FILE
 from stressml.records import IBISeries, Recording
 
+_SENSOR_FILE = r"(acc|bvp|eda|hr|ibi|temp)\.csv"
+_CHANNELS = (
+    ChannelInfo("BVP", 0, None, 64.0, "ppg"),
+    ChannelInfo("EDA", 1, "µS", 4.0, "eda"),
+    ChannelInfo("IBI", 2, "s", None, "ibi"),
+)
 _COMPANIONS = {"eda": ("eda", "skin conductance"), "acc": ("movement", "movement")}
 
 
@@ -24,8 +35,7 @@ def _files_in(folder: Path) -> dict[str, Path]:
 def _kind_wanted(options: ReadOptions) -> str:
     kind = options.kind or "ppg"
     if options.channel is not None:
-        kinds = {Path(Path(FILE_OF_KIND[each]).stem): each for each in ("ppg", "eda", "ibi")}
-        kind = kinds[find_channel(list(kinds), options.channel)]
+        kind = str(find_channel(_CHANNELS, options.channel).kind)
     if kind not in FILE_OF_KIND or options.kind not in (None, kind):
         raise StressMLError(
             "is an Empatica download, which holds a pulse wave, skin conductance and intervals. "
@@ -71,8 +81,8 @@ def _on_clock(record: Recording | IBISeries, zero: str, folder: Path | None) -> 
     return record
 
 
-def is_e4_file(opening: str) -> bool:
-    return _empatica.is_e4_intervals(opening) or _empatica.is_e4_signal(opening)
+def is_e4_file(opening: Opening) -> bool:
+    return _empatica.is_e4_intervals(opening.text) or _empatica.is_e4_signal(opening.text)
 
 
 def read_e4_file(path: Path, options: ReadOptions) -> Recording | IBISeries:
@@ -117,3 +127,45 @@ def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
         else:
             notes.append(f"{name} was left out: by its start time, it is of another session")
     return record.replace(notes=(note, *notes), **companions)
+
+
+def list_download_channels(path: Path) -> list[ChannelInfo]:
+    files = _files_in(path)
+    return [channel for channel in _CHANNELS if channel.kind in files]
+
+
+def list_file_channels(path: Path) -> list[ChannelInfo]:
+    opening = _empatica.opening_of(path)
+    if _empatica.is_e4_intervals(opening):
+        return [replace(_CHANNELS[2], number=0)]
+    fs = _empatica.signal_rate_hz(opening)
+    # Skin temperature has the rate of skin conductance, and other sensors are not read.
+    if fs == _CHANNELS[1].fs and "eda" not in path.stem.lower():
+        return [ChannelInfo("", 0, fs=fs)]
+    known = [replace(channel, number=0) for channel in _CHANNELS if channel.fs == fs]
+    return known or [ChannelInfo("", 0, fs=fs)]
+
+
+def _find_downloads(names: set[str]) -> Iterator[Download]:
+    if not names_matching(r"(bvp|eda|ibi)\.csv", names):
+        return
+    sensors = names_matching(_SENSOR_FILE, names)
+    tags = names_matching(TAGS_FILE.pattern, names)
+    needed = names_matching("|".join(map(re.escape, FILE_OF_KIND.values())), names)
+    has_pulse = bool(names_matching(r"bvp\.csv", names))
+    is_certain = len(sensors) > 2 or (len(sensors) == 2 and has_pulse)
+    yield Download(needed | tags, sensors | tags, is_certain=is_certain)
+
+
+def _companions(path: Path) -> list[Path]:
+    if not re.fullmatch(_SENSOR_FILE, path.name, re.I):
+        return []
+    # The tags are read even where the folder is no whole download.
+    tags = names_matching(TAGS_FILE.pattern, names_in(path.parent))
+    return sorted({*download_files_beside(path), *map(path.with_name, tags)})
+
+
+DOWNLOAD = Format("Empatica E4", read_download, list_download_channels, find_downloads=_find_downloads)
+SINGLE_FILE = Format(
+    "Empatica E4 file", read_e4_file, list_file_channels, matches_text=is_e4_file, companions=_companions
+)

@@ -52,6 +52,13 @@ def _rate_hz(header: re.Match[str]) -> int:
     return round(float(header[1].replace(",", ".")))
 
 
+def signal_rate_hz(opening: str) -> float:
+    """Return the sampling rate in the header of a sensor's file."""
+    if (header := _SIGNAL_HEADER.match(opening)) is None:
+        raise StressMLError(_NO_HEADER)
+    return float(_rate_hz(header))
+
+
 def _without_exponent(time: str) -> str:
     """Write out a Unix time that has kept its seconds."""
     is_whole = re.fullmatch(r"1[.,]\d{9,}E.*", time, re.I)

@@ -1,5 +1,6 @@
 """Empatica EmbracePlus: Avro files that each hold some minutes of every sensor."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -15,6 +16,8 @@ from stressml.io._guards import DAMAGED, GIB, MAX_LOADED_SAMPLES, check_file, ch
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._intervals import build_series
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
+from stressml.io.readers._format import Download, Format, names_matching
 from stressml.io.readers._registry import files_of
 from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
 from stressml.records import IBISeries, Recording
@@ -93,8 +96,16 @@ def _joined(name: str, pieces: list[_Piece], zero_us: int) -> Channel:
     return Channel(name, np.concatenate(parts), fs, _CHANNELS[name][2], (first_us - zero_us) / 1e6)
 
 
-def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
-    """Read one file, or a folder of one person's files."""
+class _Contents(NamedTuple):
+    channels: list[Channel]
+    zero_us: int
+    tags_us: set[int]
+    peaks_ns: set[int]
+    n_files: int
+
+
+def _load(path: Path) -> _Contents:
+    """Join one file, or a folder of one person's files."""
     pieces: dict[str, list[_Piece]] = defaultdict(list)
     people, tags_us, peaks_ns = set(), set(), set()
     files = files_of(path)
@@ -113,10 +124,16 @@ def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
     # Whatever is read, start and stop mean the same moments.
     zero_us = min(piece.start_us for piece in pieces.get("BVP") or next(iter(pieces.values())))
     channels = [_joined(name, pieces[name], zero_us) for name in _CHANNELS if name in pieces]
+    return _Contents(channels, zero_us, tags_us, peaks_ns, len(files))
+
+
+def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
+    channels, zero_us, tags_us, peaks_ns, n_files = _load(path)
+    names = [channel.name for channel in channels]
     wants_pulse = options.channel is None and options.kind in (None, "ppg")
     record: Recording | IBISeries
     if options.kind in BEAT_KINDS or (
-        options.kind is None and wants_pulse and "BVP" not in pieces and peaks_ns
+        options.kind is None and wants_pulse and "BVP" not in names and peaks_ns
     ):
         series = IBISeries.from_beats([(peak_ns - 1000 * zero_us) / 1e9 for peak_ns in sorted(peaks_ns)])
         record = with_companions(build_series(series, "read as the band's own systolic peaks"), channels)
@@ -125,14 +142,37 @@ def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
             f"is of an EmbracePlus, which records no {options.kind.upper()}. Leave out {spell('kind')}.",
             option="kind",
         )
-    elif (wants_pulse and "BVP" not in pieces) or (options.kind == "eda" and "EDA" not in pieces):
+    elif (wants_pulse and "BVP" not in names) or (options.kind == "eda" and "EDA" not in names):
         raise StressMLError(
-            f"has no {'pulse wave' if wants_pulse else 'skin conductance'}, only {', '.join(pieces)}. "
+            f"has no {'pulse wave' if wants_pulse else 'skin conductance'}, only {', '.join(names)}. "
             f"Check which sensors the study has switched on, and {spell('kind')}.",
             option="kind",
         )
     else:
         record = to_recording(channels, options)
     tags = [((tag_us - zero_us) / 1e6, "tag", 0.0) for tag_us in tags_us]
-    notes = [f"its {len(files)} files were joined by their start times"] * (len(files) > 1)
+    notes = []
+    if n_files > 1:
+        notes.append(f"its {n_files} files were joined by their start times")
     return completed(record, "EmbracePlus", datetime.fromtimestamp(zero_us / 1e6, UTC), tags, notes)
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    return describe_channels(_load(path).channels)
+
+
+def _find_downloads(names: set[str]) -> Iterator[Download]:
+    if files := names_matching(r".*\.avro", names):
+        # Empatica names each file by its participant and its start.
+        people = {re.sub(r"_\d{10}\.avro", "", name) for name in files}
+        yield Download(files, files, is_certain=len(people) == 1 and not people & files)
+
+
+FORMAT = Format(
+    "EmbracePlus",
+    read_embrace,
+    list_channels,
+    suffixes=(".avro",),
+    signatures={".avro": rb"Obj\x01"},
+    find_downloads=_find_downloads,
+)

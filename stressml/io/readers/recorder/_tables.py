@@ -18,6 +18,7 @@ from stressml.io.text import _parsing
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
 
 FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n"
+COLOURS = FRAMES_HEADER.strip().split(",")[1:]
 GRID_HZ, FEWEST_FRAMES_HZ = 100, 20
 LONGEST_TAKE_S = 86_400
 _FIRST_BEATS, _FEWEST_FITTED = 60, 50
@@ -152,8 +153,7 @@ def _is_sound(header: str, rows: np.ndarray) -> bool:
 
 
 def _camera(frames: np.ndarray, options: ReadOptions, file_notes: tuple[str, ...]) -> Recording:
-    names = FRAMES_HEADER.strip().split(",")[1:]
-    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(names, on_grid(steadied(frames), 0))]
+    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(COLOURS, on_grid(steadied(frames), 0))]
     recording, rate_hz = to_recording(channels, replace(options, kind="ppg")), frames_hz(frames[:, 0])
     notes = [f"its frames, about {rate_hz:.0f} a second, were interpolated"] * (len(frames) > 1)
     notes += ["they are too few to time a pulse, so trust only its heart rate"] * (rate_hz < FEWEST_FRAMES_HZ)

@@ -12,6 +12,7 @@ from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
+from stressml.io.readers._channel_info import ChannelInfo
 from stressml.io.readers.sound._containers import FILMS, check_whole, container_of
 from stressml.records import LazySignal, Recording
 
@@ -55,6 +56,12 @@ def _only_sound(frames: np.ndarray) -> int | None:
     return loudest
 
 
+def _channel_names(n_channels: int) -> list[str]:
+    if n_channels == 2:
+        return ["left", "right"]
+    return [""] * n_channels
+
+
 def _to_recording(
     signals: list[LazySignal],
     fs: int,
@@ -62,14 +69,10 @@ def _to_recording(
     options: ReadOptions,
     start_s: float = 0.0,
 ) -> Recording:
-    if len(signals) == 2:
-        names = ["left", "right"]
-    else:
-        names = [""] * len(signals)
     if len(signals) > 1 and options.channel is None and len(signals[0]):
         opening = read_frames(0, min(len(signals[0]), 60 * fs, 2**22))
         options = replace(options, channel=_only_sound(np.nan_to_num(opening)))
-    channels = [Channel(name, signal, fs) for name, signal in zip(names, signals)]
+    channels = [Channel(name, signal, fs) for name, signal in zip(_channel_names(len(signals)), signals)]
     return to_recording(channels, options, default_kind="pcg", start_s=start_s)
 
 
@@ -105,17 +108,25 @@ def _read_with_av(path: Path, container: str, options: ReadOptions) -> Recording
     return recording.replace(notes=(*recording.notes, *notes))
 
 
-def read_audio(path: Path, options: ReadOptions) -> Recording:
+def _container(path: Path) -> str | None:
+    """Return the container of a file that PyAV reads, or None for one that soundfile reads."""
     container = container_of(path)
-    notes = check_whole(path, container)
-    if container in ("chunks", "flac") or (
-        container in (None, "ogg") and path.suffix.lower() in _SOUNDFILE_SUFFIXES
-    ):
-        recording = _read_with_soundfile(path, options, is_open_ended=bool(notes))
-    elif container is None:
+    if container in ("chunks", "flac"):
+        return None
+    if container in (None, "ogg") and path.suffix.lower() in _SOUNDFILE_SUFFIXES:
+        return None
+    if container is None:
         raise StressMLError(
             f"is not a sound file or a film. A playlist is never followed: name the recording itself. {DAMAGED}"
         )
+    return container
+
+
+def read_audio(path: Path, options: ReadOptions) -> Recording:
+    notes = check_whole(path, container_of(path))
+    container = _container(path)
+    if container is None:
+        recording = _read_with_soundfile(path, options, is_open_ended=bool(notes))
     elif container in FILMS:
         from stressml.io.readers.video._choice import read_film
 
@@ -123,3 +134,28 @@ def read_audio(path: Path, options: ReadOptions) -> Recording:
     else:
         recording = _read_with_av(path, container, options)
     return recording.replace(notes=(*recording.notes, *notes))
+
+
+def _describe_sound(n_channels: int, fs: int) -> list[ChannelInfo]:
+    return [ChannelInfo(name, number, fs=float(fs)) for number, name in enumerate(_channel_names(n_channels))]
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    container = _container(path)
+    if container is None:
+        info = soundfile.info(path)
+        return _describe_sound(info.channels, info.samplerate)
+
+    from stressml.io.readers.sound._decoding import open_track
+    from stressml.io.readers.video._frames import tracks_of
+    from stressml.io.readers.video._wave import COLOURS
+
+    has_picture, has_sound = tracks_of(path, container)
+    has_picture = has_picture and container in FILMS
+    found = []
+    if has_sound or not has_picture:
+        track = open_track(path, container)
+        found += _describe_sound(track.n_channels, track.fs)
+    if has_picture:
+        found += [ChannelInfo(colour, None, kind="ppg") for colour in COLOURS]
+    return found

@@ -9,6 +9,7 @@ import numpy as np
 from stressml._support.options import spell
 from stressml.errors import InternalError, StressMLError
 from stressml.io._options import ReadOptions
+from stressml.io.readers._notes import with_notes
 from stressml.io.readers.video._frames import Frames, may_show_fingertip, read_frames, tracks_of
 from stressml.io.readers.video._wave import COLOURS, beats_of, rhythm_of, wave_of
 from stressml.records import Recording
@@ -28,10 +29,6 @@ def _anyway() -> str:
 
 def _which() -> str:
     return f"Give {spell('kind', 'ppg')} for the picture, or {spell('kind', 'pcg')} for the sound."
-
-
-def _noted(recording: Recording, note: str) -> Recording:
-    return recording.replace(notes=(*recording.notes, note))
 
 
 def _lasts(frames: Frames, is_kept: np.ndarray, least_s: float = _LEAST_COVERED_S) -> bool:
@@ -60,18 +57,18 @@ def _asked_picture(frames: Frames, options: ReadOptions) -> Recording:
     is_named = options.channel is not None
     if _lasts(frames, frames.is_fingertip):
         if (rhythm := rhythm_of(frames, frames.is_fingertip)) == "pulse":
-            return _noted(wave_of(frames, frames.is_fingertip, options), "its picture was read, as asked")
+            return with_notes(wave_of(frames, frames.is_fingertip, options), "its picture was read, as asked")
         if rhythm in _FALSE_PULSES and not is_named:
             raise _false_pulse(rhythm)
         wave = wave_of(frames, frames.is_fingertip, options)
-        return _noted(wave, "its picture was read as asked, but no clear pulse shows in it")
+        return with_notes(wave, "its picture was read as asked, but no clear pulse shows in it")
     if is_named:
         wave = wave_of(frames, np.ones(len(frames.times_s), bool), options)
     elif _lasts(frames, frames.is_covered) and rhythm_of(frames, frames.is_covered) == "pulse":
         wave = wave_of(frames, frames.is_covered, options)
     else:
         raise _no_fingertip(frames)
-    return _noted(wave, "its picture was read as asked, but does not look like a fingertip")
+    return with_notes(wave, "its picture was read as asked, but does not look like a fingertip")
 
 
 def _silent_film(frames: Frames | None, options: ReadOptions) -> Recording:
@@ -85,7 +82,9 @@ def _silent_film(frames: Frames | None, options: ReadOptions) -> Recording:
             f"{_HOW}, pressing lightly; or, to search it all the same, give {spell('kind', 'ppg')}.",
             option="kind",
         )
-    return _noted(wave_of(frames, frames.is_fingertip, options), "its picture shows a fingertip with a pulse")
+    return with_notes(
+        wave_of(frames, frames.is_fingertip, options), "its picture shows a fingertip with a pulse"
+    )
 
 
 def _either(frames: Frames, sound: Recording, options: ReadOptions) -> Recording:
@@ -103,16 +102,18 @@ def _either(frames: Frames, sound: Recording, options: ReadOptions) -> Recording
                 f"its picture is red all over but shows no clear pulse, and its sound has no clear beats. "
                 f"{_which()}"
             )
-        return _noted(sound, "its sound was read, since no pulse shows in its picture")
+        return with_notes(sound, "its sound was read, since no pulse shows in its picture")
     wave = wave_of(frames, frames.is_fingertip, options)
     if heard_bpm is None:
-        return _noted(wave, "its picture shows a fingertip with a pulse, and its sound has no heart beats")
+        return with_notes(
+            wave, "its picture shows a fingertip with a pulse, and its sound has no heart beats"
+        )
     seen_bpm = _heart_rate_bpm(wave)
     if seen_bpm and abs(seen_bpm - heard_bpm) > _SAME_RATE * heard_bpm:
         raise StressMLError(
             f"its picture pulses at {seen_bpm:.0f} bpm, but its sound beats at {heard_bpm:.0f}. {_which()}"
         )
-    return _noted(
+    return with_notes(
         sound,
         f"its sound was read, since it has heart beats; {spell('kind', 'ppg')} reads its picture's pulse",
     )
@@ -143,11 +144,13 @@ def read_film(
     except StressMLError:
         if not has_sound:
             raise
-        return _noted(read_sound(), "its sound was read, since its picture cannot be decoded")
+        return with_notes(read_sound(), "its sound was read, since its picture cannot be decoded")
     if not has_sound:
         return _silent_film(frames, options)
     if frames is None or not _lasts(frames, frames.is_fingertip):
-        return _noted(read_sound(), "its sound was read, since its picture shows no fingertip on the lens")
+        return with_notes(
+            read_sound(), "its sound was read, since its picture shows no fingertip on the lens"
+        )
     try:
         sound = read_sound()
     except InternalError:
@@ -155,6 +158,6 @@ def read_film(
     except StressMLError as error:
         # Phones that record sound from all around give channels to choose from.
         with suppress(StressMLError):
-            return _noted(_silent_film(frames, options), "its sound could not be read as one heart sound")
+            return with_notes(_silent_film(frames, options), "its sound could not be read as one heart sound")
         raise error
     return _either(frames, sound, options)

@@ -15,6 +15,7 @@ from stressml.io._guards import DAMAGED, GIB, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._events import to_events
 from stressml.io.inference._intervals import build_series
+from stressml.io.readers._channel_info import ChannelInfo
 from stressml.io.readers.wfdb._signals import record_name, start_of
 from stressml.records import IBISeries
 
@@ -83,10 +84,14 @@ def holds_annotations(path: Path) -> bool:
         return False
 
 
+def _has_repeated_marks(beats: list[_Beat], fs: float) -> bool:
+    steps_s = np.diff(np.unique([beat.sample for beat in beats])) / fs
+    return bool(np.count_nonzero(steps_s < _SAME_BEAT_S) > 0.1 * len(steps_s))
+
+
 def _of_one_lead(beats: list[_Beat], fs: float, options: ReadOptions) -> list[_Beat]:
     """Some annotators mark each beat once per lead, and tell the leads by channel or by number."""
-    steps_s = np.diff(np.unique([beat.sample for beat in beats])) / fs
-    if np.count_nonzero(steps_s < _SAME_BEAT_S) <= 0.1 * len(steps_s):
+    if not _has_repeated_marks(beats, fs):
         return beats
     leads = sorted({beat[2:] for beat in beats})
     if len(leads) == 1:
@@ -97,6 +102,7 @@ def _of_one_lead(beats: list[_Beat], fs: float, options: ReadOptions) -> list[_B
         raise StressMLError(
             f"marks its beats in {len(leads)} leads. Give {spell('channel')}, from 0 to {len(leads) - 1}.",
             option="channel",
+            choices=range(len(leads)),
         )
     return [beat for beat in beats if beat[2:] == leads[int(str(options.channel))]]
 
@@ -108,12 +114,18 @@ def _start_in_header(path: Path) -> datetime | None:
         return None
 
 
-def read_annotations(path: Path, options: ReadOptions) -> IBISeries:
+def _load(path: Path) -> tuple[list[_Beat], int, float | None, list[tuple[int, str]]]:
+    """Decode a file, and take the rate from its header if it states none."""
     check_limit(path.stat().st_size, _MOST_BYTES, "bytes")
     beats, n_others, fs, comments = _decode(path.read_bytes())
     if fs is None and path.with_suffix(".hea").is_file():
         fs = wfdb.rdheader(record_name(path)).fs
-    fs = options.rate_hz(fs)
+    return beats, n_others, fs, comments
+
+
+def read_annotations(path: Path, options: ReadOptions) -> IBISeries:
+    beats, n_others, stated_hz, comments = _load(path)
+    fs = options.rate_hz(stated_hz)
     beats = _of_one_lead(beats, fs, options)
     samples, rows = np.unique([beat.sample for beat in beats], return_index=True)
     labels = [beats[row].label for row in rows]
@@ -131,3 +143,11 @@ def read_annotations(path: Path, options: ReadOptions) -> IBISeries:
         note = f"by its labels, {n_abnormal} intervals are not normal-to-normal, and cleaning leaves them out"
         return series.replace(notes=(*series.notes, note))
     return series
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    beats, _, fs, _ = _load(path)
+    n_leads = len({beat[2:] for beat in beats})
+    if n_leads < 2 or (fs and not _has_repeated_marks(beats, fs)):
+        return [ChannelInfo("beats", 0, "samples", fs, "beats")]
+    return [ChannelInfo("", number, "samples", fs, "beats") for number in range(n_leads)]

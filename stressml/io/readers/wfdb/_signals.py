@@ -13,6 +13,7 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._events import to_events, unless_placeholder
 from stressml.io.inference._triggers import trigger_markers
+from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.records import LazySignal, Recording
 
 _BITS = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32, "212": 12, "310": 10, "311": 10}
@@ -54,11 +55,16 @@ def _check_signal_files(header: wfdb.Record, folder: Path) -> None:
         check_complete(claimed_bytes, folder / name)
 
 
-def read_signals(path: Path, options: ReadOptions) -> Recording:
+def _read_header(path: Path) -> tuple[wfdb.Record, list[wfdb.Record]]:
+    """Return the header, and those of its segments. The first segment lists the channels."""
     header = wfdb.rdheader(record_name(path), rd_segments=True)
     if not header.n_sig:
         raise StressMLError("lists no signals. Name the annotation file instead.")
-    segments = [part for part in getattr(header, "segments", [header]) if part is not None]
+    return header, [part for part in getattr(header, "segments", [header]) if part is not None]
+
+
+def read_signals(path: Path, options: ReadOptions) -> Recording:
+    header, segments = _read_header(path)
     for segment in segments:
         _check_signal_files(segment, path.parent)
     layout, notes = segments[0], []
@@ -83,3 +89,12 @@ def read_signals(path: Path, options: ReadOptions) -> Recording:
     notes = [*recording.notes, *notes]
     events = to_events(trigger_markers(channels, notes), notes)
     return recording.replace(notes=tuple(notes), events=events, clock_zero=start_of(header))
+
+
+def list_channels(path: Path) -> list[ChannelInfo]:
+    header, segments = _read_header(path)
+    layout = segments[0]
+    described = zip(layout.sig_name or (), layout.samps_per_frame or (), layout.units or ())
+    return describe_channels(
+        [Channel(name or "", np.empty(0), header.fs * per_frame, unit) for name, per_frame, unit in described]
+    )
