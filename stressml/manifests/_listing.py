@@ -32,7 +32,7 @@ Check = Callable[[Path], object]
 
 @dataclass(frozen=True)
 class Listed:
-    """One recording: `read_recording(path, **options)` reads it, unless it has a `problem`."""
+    """One recording that was found: `read_recording(path, **options)` reads it, unless it has a `problem`."""
 
     path: Path
     options: dict[str, Any]
@@ -64,6 +64,14 @@ def files_behind(
     -------
     list of Path
         The recording, then such files as its samples, markers, sidecars and edits. Links are not resolved.
+
+    Examples
+    --------
+    >>> from stressml.manifests import files_behind
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> [file.name for file in files_behind("P01.txt", edits=False)]
+    ['P01.txt']
     """
     found = []
     for file in companions(Path(os.path.abspath(path))):
@@ -71,11 +79,13 @@ def files_behind(
             check(file)
         found.append(file)
     if edits:
-        file, folder = opened_file(path), None if edits is True else os.path.abspath(edits)
-        if folder:
-            beside = []
-        else:
+        file = opened_file(path)
+        if edits is True:
+            folder = None
             beside = places(file, None)
+        else:
+            folder = os.path.abspath(edits)
+            beside = []
         for each in (*beside, *(each for paths in existing(file, folder) for each in paths)):
             if check:
                 check(each)
@@ -83,12 +93,12 @@ def files_behind(
     return list(dict.fromkeys(found))
 
 
-def _listed(path: Path, options: ReadOptions, problem: str | None = None) -> Listed:
+def _as_listed(path: Path, options: ReadOptions, problem: str | None = None) -> Listed:
     return Listed(path, given_options(options), problem)
 
 
 @contextmanager
-def _unless_bad_content(path: Path) -> Iterator[None]:
+def _suppress_content_errors(path: Path) -> Iterator[None]:
     """Leave a fault in the content to be reported when the recording is read.
 
     A lock, or a fault of stressml, says nothing of what the file is. It is raised, and so never cached.
@@ -102,9 +112,9 @@ def _unless_bad_content(path: Path) -> Iterator[None]:
 
 
 @lru_cache(2**12)
-def _role(path: Path, state: Hashable) -> Literal["recording", "manifest", "results"]:
+def _classify_file(path: Path, state: Hashable) -> Literal["recording", "manifest", "results"]:
     suffix = path.suffix.lower()
-    with _unless_bad_content(path):
+    with _suppress_content_errors(path):
         if suffix in (".csv", ".tsv", ".txt"):
             with path.open("rb") as file:
                 lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[:50]
@@ -135,24 +145,24 @@ def _is_no_long_table(path: Path) -> bool:
 
 
 @lru_cache(2**12)
-def _groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
-    with _unless_bad_content(path):
+def _cached_row_groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
+    with _suppress_content_errors(path):
         if _is_no_long_table(path):
             return []
         return row_groups(path, options)
     return []
 
 
-def _of_manifest(path: Path, defaults: ReadOptions) -> list[Listed]:
+def _list_manifest(path: Path, defaults: ReadOptions) -> list[Listed]:
     try:
         with wrap_read_errors(path):
             rows = read_rows(path, defaults, labelled=False)
     except StressMLError as error:
-        return [_listed(path, defaults, str(error))]
-    firsts = {(row.path, row.options, row.problem): row for row in reversed(rows)}
+        return [_as_listed(path, defaults, str(error))]
+    first_rows = {(row.path, row.options, row.problem): row for row in reversed(rows)}
     return [
-        _listed(row.path, row.options, row.problem and f"{path}: row {row.number}: {row.problem}")
-        for row in sorted(firsts.values(), key=lambda row: row.number)
+        _as_listed(row.path, row.options, row.problem and f"{path}: row {row.number}: {row.problem}")
+        for row in sorted(first_rows.values(), key=lambda row: row.number)
     ]
 
 
@@ -164,17 +174,20 @@ def manifest_in(path: PathLike) -> PathLike:
         return usual
     with wrap_read_errors(path):
         files = sorted(file for file in folder.iterdir() if file.is_file() and not file.name.startswith("."))
-        found = [file for file in files if _role(file.absolute(), files_state([file])) == "manifest"]
+        found = [file for file in files if _classify_file(file.absolute(), files_state([file])) == "manifest"]
         if not found:
             raise StressMLError("is a folder without a manifest. Write one with stressml manifest.")
         if len(found) > 1:
             raise StressMLError(
-                f"holds several manifests, such as {found[0].name} and {found[1].name}. Name one."
+                f"holds several manifests, such as {found[0].name} and {found[1].name}. Name one.",
+                option="path",
+                choices=found,
             )
     return found[0]
 
 
-def _refusal(check: Check, path: Path) -> str | None:
+def _refusal_reason(check: Check, path: Path) -> str | None:
+    """Return why a file or folder may not be read, if so."""
     try:
         check(path)
         if path.is_dir():
@@ -215,34 +228,45 @@ def list_recordings(
     Listing
         Its `recordings` each have a `path`, `options` and a `problem`. Its `manifests` are those
         that lie in the folder, whose rows are not followed, or the one that was given.
+
+    Examples
+    --------
+    >>> from stressml.manifests import list_recordings
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> [recording.path.name for recording in list_recordings(".").recordings]
+    ['P01.txt']
     """
-    given, defaults = Path(path), ReadOptions(kind, channel, fs, unit, rows, edits=False)
+    given = Path(path)
+    defaults = ReadOptions(kind, channel, fs, unit, rows, edits=False)
     guard: Check = check or (lambda _: None)
     if given.is_dir():
-        files = every_file(given, lambda each: not _refusal(guard, each))
+        files = every_file(given, lambda each: not _refusal_reason(guard, each))
     else:
         files = [locate(given)]
     found = Listing([], [])
     for done, file in enumerate(files):
         if progress:
             progress("looking for recordings", done, len(files))
-        problem = _refusal(guard, file) or _refusal(lambda f: files_behind(f, edits=False, check=guard), file)
+        problem = _refusal_reason(guard, file) or _refusal_reason(
+            lambda f: files_behind(f, edits=False, check=guard), file
+        )
         if problem or not file.is_file():
-            found.recordings.append(_listed(file, defaults, problem))
+            found.recordings.append(_as_listed(file, defaults, problem))
             continue
         state = files_state([file])
         try:
-            role = _role(file.absolute(), state)
-            is_listed = role == "recording" or (role == "results" and not given.is_dir())
+            file_type = _classify_file(file.absolute(), state)
+            is_listed = file_type == "recording" or (file_type == "results" and not given.is_dir())
             groups = []
             if is_listed:
-                groups = _groups(file, defaults, state) or [defaults.rows]
+                groups = _cached_row_groups(file, defaults, state) or [defaults.rows]
         except StressMLError as error:
-            found.recordings.append(_listed(file, defaults, str(error)))
+            found.recordings.append(_as_listed(file, defaults, str(error)))
             continue
-        if role == "manifest":
+        if file_type == "manifest":
             found.manifests.append(file)
             if not given.is_dir():
-                found.recordings.extend(_of_manifest(file, defaults))
-        found.recordings.extend(_listed(file, replace(defaults, rows=group)) for group in groups)
+                found.recordings.extend(_list_manifest(file, defaults))
+        found.recordings.extend(_as_listed(file, replace(defaults, rows=group)) for group in groups)
     return found

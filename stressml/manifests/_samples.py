@@ -3,11 +3,10 @@
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from stressml._support.files import PathLike
 from stressml._support.sharing import sharing
@@ -39,7 +38,21 @@ def _deferred(row: Row) -> Deferred:
     return Deferred(loader, (os.path.abspath(row.path), row.options))
 
 
-def _with_records(rows: list[Row], lazy: bool) -> list[tuple[Record, Row]]:
+def _read_record(row: Row, lazy: bool) -> tuple[Record, Row]:
+    """Return a row's record, and the row with any problem that reading it has shown."""
+    record: Record
+    try:
+        if lazy or row.problem:
+            record = _deferred(row)
+        else:
+            record = _load(row)
+    except StressMLError as error:
+        row = replace(row, problem=str(error))
+        record = _deferred(row)
+    return record.replace(source=str(row.path), subject=row.subject, columns=row.columns), row
+
+
+def _read_records(rows: list[Row], lazy: bool) -> list[tuple[Record, Row]]:
     """Give each row its record, reading a file's rows together. A bad row's record raises its problem."""
     by_file: dict[str, dict[ReadOptions, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in rows:
@@ -48,39 +61,37 @@ def _with_records(rows: list[Row], lazy: bool) -> list[tuple[Record, Row]]:
     for reads in by_file.values():
         with sharing():
             for row in (row for same in reads.values() for row in same):
-                try:
-                    record = _deferred(row) if lazy or row.problem else _load(row)
-                except StressMLError as error:
-                    record = _deferred(row := replace(row, problem=str(error)))
-                known = {"source": str(row.path), "subject": row.subject, "columns": row.columns}
-                loaded.append((record.replace(**known), row))
+                loaded.append(_read_record(row, lazy))
     return sorted(loaded, key=lambda pair: pair[1].number)
 
 
-def _with_conductance(loaded: list[tuple[Record, Row]], problems: list[Problem]) -> list[tuple[Record, Row]]:
+def _join_conductance(loaded: list[tuple[Record, Row]], problems: list[Problem]) -> list[tuple[Record, Row]]:
     """Join each skin conductance row to the heart row of the same subject, label and role, in order."""
-    sessions: dict[Any, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    sessions: dict[Hashable, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for i, (record, row) in enumerate(loaded):
-        sessions[row.subject, row.label, row.is_calibration][
-            getattr(record, "kind", row.options.kind) == "eda"
-        ].append(i)
+        hearts, skins = sessions[row.subject, row.label, row.is_calibration]
+        if getattr(record, "kind", row.options.kind) == "eda":
+            skins.append(i)
+        else:
+            hearts.append(i)
     joined = dict(enumerate(loaded))
     for hearts, skins in sessions.values():
         if hearts and len(skins) not in (0, len(hearts)):
+            _, first = loaded[skins[0]]
             problems.append(
-                (
-                    loaded[skins[0]][1].number,
-                    "needs one skin conductance row per heart row of its subject and label.",
-                )
+                (first.number, "needs one skin conductance row per heart row of its subject and label.")
             )
             continue
         for heart, skin in zip(hearts, skins):
-            if not loaded[heart][1].problem and not loaded[skin][1].problem:
-                joined[heart] = loaded[heart][0].replace(eda=joined.pop(skin)[0]), loaded[heart][1]
+            heart_record, heart_row = loaded[heart]
+            skin_record, skin_row = loaded[skin]
+            if not heart_row.problem and not skin_row.problem:
+                joined[heart] = heart_record.replace(eda=skin_record), heart_row
+                del joined[skin]
     return list(joined.values())
 
 
-def _checked_rows(
+def _read_and_check_rows(
     path: PathLike, defaults: ReadOptions, labelled: bool, label_column: str = "label"
 ) -> tuple[list[Row], list[Problem]]:
     with wrap_read_errors(path):
@@ -91,17 +102,16 @@ def _checked_rows(
         return rows, shared_data([row for row in rows if not row.problem], path)
 
 
-def _every_row(path: PathLike, defaults: ReadOptions, lazy: bool) -> list[Record]:
+def _read_every_row(path: PathLike, defaults: ReadOptions, lazy: bool) -> list[Record]:
     # No row is measured against a calibration here, so they may overlap, and a person may have several.
-    rows, _ = _checked_rows(path, defaults, labelled=False)
+    rows, _ = _read_and_check_rows(path, defaults, labelled=False)
     if not rows:
         raise StressMLError(f"{path}: lists no recordings. Add a row for each.", path=path)
-    rows = [
-        replace(row, problem=f"{path}: row {row.number}: {row.problem}") if row.problem else row
-        for row in rows
-    ]
+    for i, row in enumerate(rows):
+        if row.problem:
+            rows[i] = replace(row, problem=f"{path}: row {row.number}: {row.problem}")
     unpaired: list[Problem] = []
-    records = [record for record, _ in _with_conductance(_with_records(rows, lazy), unpaired)]
+    records = [record for record, _ in _join_conductance(_read_records(rows, lazy), unpaired)]
     for number, problem in unpaired:
         warnings.warn(f"{path}: row {number} stands alone. It {problem}", StressMLWarning, stacklevel=3)
     return records
@@ -117,10 +127,10 @@ def read_sample_rows(
     calibrations_too: bool = False,
 ) -> tuple[list[Record], list[Row]]:
     """Return each sample row of a manifest with its record, calibration attached, and if asked the calibrations."""
-    rows, problems = _checked_rows(path, defaults, labelled, label_column)
-    loaded = _with_conductance(_with_records(rows, lazy), problems)
+    rows, problems = _read_and_check_rows(path, defaults, labelled, label_column)
+    loaded = _join_conductance(_read_records(rows, lazy), problems)
     problems += [(row.number, row.problem) for _, row in loaded if row.problem]
-    rests = {row.number: record for record, row in loaded if row.is_calibration}
+    calibrations = {row.number: record for record, row in loaded if row.is_calibration}
     numbers = calibration_numbers([row for _, row in loaded if not row.problem], problems)
     samples = [(record, row) for record, row in loaded if calibrations_too or not row.is_calibration]
     if problems:
@@ -128,10 +138,12 @@ def read_sample_rows(
         raise StressMLError(f"{path}: {format_count(len(problems), 'problem')} to mend:{listed}", path=path)
     if all(row.is_calibration for _, row in samples):
         raise StressMLError(f"{path}: lists no samples. Add a row for each recording.", path=path)
-    records = [
-        record.replace(calibration=rests[numbers[row.number]] if row.number in numbers else None)
-        for record, row in samples
-    ]
+    records = []
+    for record, row in samples:
+        calibration = None
+        if row.number in numbers:
+            calibration = calibrations[numbers[row.number]]
+        records.append(record.replace(calibration=calibration))
     return records, [row for _, row in samples]
 
 
@@ -161,8 +173,19 @@ def read_samples(
     -------
     list of records
         One per sample row, in order, with its subject, calibration and `columns`.
+
+    Examples
+    --------
+    >>> from stressml.manifests import read_samples
+    >>> from pathlib import Path
+    >>> _ = Path("P01.txt").write_text("800\\n820\\n" * 200)
+    >>> _ = Path("manifest.csv").write_text("path,subject,task\\nP01.txt,P01,rest\\n")
+    >>> (record,) = read_samples("manifest.csv")
+    >>> record.subject, record.columns["task"]
+    ('P01', 'rest')
     """
-    path, options = manifest_in(path), ReadOptions(kind, channel, fs, unit, rows, edits)
+    path = manifest_in(path)
+    options = ReadOptions(kind, channel, fs, unit, rows, edits)
     if every_row:
-        return _every_row(path, options, lazy)
+        return _read_every_row(path, options, lazy)
     return read_sample_rows(path, options, labelled=False, lazy=lazy)[0]
