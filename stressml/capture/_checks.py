@@ -1,4 +1,4 @@
-"""What a page or a program may hand to a take."""
+"""What a page or a program may hand to a recording."""
 
 import json
 import unicodedata
@@ -16,12 +16,12 @@ def as_text(value: Any, what: str, most: int = 60) -> str | None:
     """Return one tidy line, or None for none."""
     if value is None:
         return None
-    if isinstance(value, str):
-        text = " ".join(value.split())
-    else:
-        text = "\0"
+    message = f"{what} must be plain text of at most {most} characters."
+    if not isinstance(value, str):
+        raise StressMLError(message)
+    text = " ".join(value.split())
     if len(text) > most or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
-        raise StressMLError(f"{what} must be plain text of at most {most} characters.")
+        raise StressMLError(message)
     return text or None
 
 

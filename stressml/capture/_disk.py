@@ -19,12 +19,15 @@ class WriteError(StressMLError):
 
 
 @contextmanager
-def writing() -> Iterator[None]:
+def wrap_write_errors() -> Iterator[None]:
     """Word a failure without any path, since a phone may be told of it."""
     try:
         yield
     except (OSError, StressMLError) as error:
-        if not isinstance(cause := error if isinstance(error, OSError) else error.__cause__, OSError):
+        cause: BaseException | None = error
+        if not isinstance(error, OSError):
+            cause = error.__cause__
+        if not isinstance(cause, OSError):
             raise
         if cause.errno in _FULL:
             what, remedy = "The disk is full", "Free some space"
@@ -46,9 +49,9 @@ def wav_header(fs: int, n_bytes: int) -> bytes:
 
 
 def _write_all(file: FileIO, data: bytes) -> None:
-    rest = memoryview(data)
-    while rest:
-        rest = rest[file.write(rest) :]
+    unwritten = memoryview(data)
+    while unwritten:
+        unwritten = unwritten[file.write(unwritten) :]
     os.fsync(file.fileno())
 
 

@@ -50,16 +50,15 @@ def _strap_fault(rows: np.ndarray) -> str | None:
     return None
 
 
-def plain_fault(source: Source) -> str | None:
+def sensor_fault(source: Source) -> str | None:
     """Name a fault that shows without looking for beats."""
     if isinstance(source, Microphone):
         if source.is_clipped:
             return "The sound is too loud. Press more lightly, or turn the microphone's level down."
         samples = np.asarray(source.since(source.stop_s - 1).signal)
-        is_silent = source.stop_s >= 1 and np.ptp(samples) < 1e-6
-        if not is_silent:
-            return None
-        return "The microphone is silent. Check that it is not muted, or choose another."
+        if source.stop_s >= 1 and np.ptp(samples) < 1e-6:
+            return "The microphone is silent. Check that it is not muted, or choose another."
+        return None
     rows = source.rows
     if isinstance(source, Camera):
         return _camera_fault(rows[rows[:, 0] >= rows[-1, 0] - 1])
@@ -70,7 +69,7 @@ def plain_fault(source: Source) -> str | None:
     return _strap_fault(rows[rows[:, 0] >= rows[-1, 0] - 8])
 
 
-def _filtered(signal: Any, fs: float, band_hz: tuple[float, float]) -> np.ndarray:
+def _bandpass(signal: Any, fs: float, band_hz: tuple[float, float]) -> np.ndarray:
     values = np.asarray(signal, float)
     if not (is_known := np.isfinite(values)).any():
         return values
@@ -97,15 +96,16 @@ def trace_of(source: Source) -> dict[str, Any] | None:
     else:
         record = source.since(start_s)
     parts = [
-        _filtered(part.signal, record.fs, _BANDS_HZ[source.kind]) for part in (record, *record.alternatives)
+        _bandpass(part.signal, record.fs, _BANDS_HZ[source.kind]) for part in (record, *record.alternatives)
     ]
-    # More blood lets less light through.
     if source.kind == "pcg":
         values = parts[0]
     else:
+        # More blood lets less light through.
         values = -max(parts, key=lambda part: np.nansum(part**2))
     size = round(_STEP_S * record.fs)
-    if not len(steps := values[: len(values) // size * size].reshape(-1, size)):
+    steps = values[: len(values) // size * size].reshape(-1, size)
+    if not len(steps):
         return None
     low, high = steps.min(axis=1).round(7), steps.max(axis=1).round(7)
     return {"start_s": record.start_s, "step_s": size / record.fs, "low": low, "high": high}

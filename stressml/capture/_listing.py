@@ -1,4 +1,4 @@
-"""A take's rows in the manifest. While that cannot be written, they wait in the take's details."""
+"""A recording's rows in the manifest. While that cannot be written, they wait in the recording's details."""
 
 import json
 import threading
@@ -14,13 +14,13 @@ from stressml.io.readers.recorder._details import details_file, encoded
 from stressml.manifests._phases import NewRow, read_phases, remove_phase, replace_rows
 
 WAITING = "waiting_rows"
-# The files of takes that are running, which see to their rows themselves.
+# The files of recordings that are running, which see to their rows themselves.
 running: set[Path] = set()
 _adding = threading.Lock()
 
 
 class Outcome(NamedTuple):
-    """The rows that the manifest took, if it took any, and why they are not those that were meant."""
+    """The rows that the manifest accepted, if any, and why they are not those that were meant."""
 
     rows: list[NewRow] | None
     problem: StressMLError | None = None
@@ -37,6 +37,11 @@ def check_readable(manifest: PathLike) -> None:
     ----------
     manifest : path-like
         It need not exist.
+
+    Examples
+    --------
+    >>> from stressml.capture import check_readable
+    >>> check_readable("manifest.csv")
     """
     if not Path(manifest).is_file():
         return
@@ -71,7 +76,8 @@ def put_rows(
                 locked = LockedError.of(manifest)
                 locked.__cause__ = error.__cause__
                 return Outcome(None, locked)
-            if (failed := Outcome(None, error)).may_succeed_later:
+            failed = Outcome(None, error)
+            if failed.may_succeed_later:
                 return failed
             problem = problem or error
         else:
@@ -84,12 +90,12 @@ def _details_of(path: Path) -> dict[str, Any]:
 
 
 def waiting_readings(folder: PathLike) -> list[Path]:
-    """List the ended readings whose rows a manifest could not take, as when it was open in Excel.
+    """List the ended recordings whose rows a manifest could not take, as when it was open in Excel.
 
     Parameters
     ----------
     folder : path-like
-        Where the readings were saved.
+        Where the recordings were saved.
 
     Returns
     -------
@@ -97,13 +103,15 @@ def waiting_readings(folder: PathLike) -> list[Path]:
 
     Examples
     --------
+    >>> from stressml.capture import waiting_readings
     >>> waiting_readings("readings")
     []
     """
-    found, ending = [], details_file(Path("_")).name[1:]
+    found = []
+    ending = details_file(Path("_")).name[1:]
     for file in sorted(Path(folder).resolve().glob(f"*{ending}")):
         path = file.with_name(file.name.removesuffix(ending))
-        # Damaged details are named when their reading is opened.
+        # Damaged details are named when their recording is opened.
         with suppress(OSError, ValueError, TypeError):
             if path not in running and path.is_file() and WAITING in _details_of(path):
                 found.append(path)
@@ -116,14 +124,14 @@ def add_waiting_rows(folder: PathLike, *, check: Callable[[Path], object] | None
     Parameters
     ----------
     folder : path-like
-        Where the readings were saved.
+        Where the recordings were saved.
     check : callable, optional
         Called with each path before it is written. It may raise.
 
     Returns
     -------
     list of str
-        For each reading whose labels conflict with the manifest, and so were left out, the reason.
+        For each recording whose labels conflict with the manifest, and so were left out, the reason.
 
     Raises
     ------
@@ -132,17 +140,22 @@ def add_waiting_rows(folder: PathLike, *, check: Callable[[Path], object] | None
 
     Examples
     --------
+    >>> from stressml.capture import add_waiting_rows
     >>> add_waiting_rows("readings")
     []
     """
-    notes, guard = [], check or (lambda path: None)
+    notes = []
+    guard = check or (lambda path: None)
     with _adding:
         for path in waiting_readings(folder):
-            guard(file := details_file(path))
+            file = details_file(path)
+            guard(file)
             with wrap_read_errors(file):
                 details = _details_of(path)
-                waiting, subject = details.pop(WAITING), details["subject"]
-                manifest, rows = path.parent / waiting["manifest"], [NewRow(**row) for row in waiting["rows"]]
+                waiting = details.pop(WAITING)
+                subject = details["subject"]
+                manifest = path.parent / waiting["manifest"]
+                rows = [NewRow(**row) for row in waiting["rows"]]
             outcome = put_rows(manifest, path, subject, rows, guard)
             if outcome.problem and outcome.rows is None:
                 raise outcome.problem

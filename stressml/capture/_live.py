@@ -1,4 +1,4 @@
-"""Beats and verdicts while a take runs. The slow imports wait until they are needed."""
+"""Beats and verdicts while a recording runs. The slow imports wait until they are needed."""
 
 import threading
 from functools import cache
@@ -23,9 +23,10 @@ _STEP_S = 10.0
 
 
 @cache
-def _warming() -> threading.Thread:
+def _model_loader() -> threading.Thread:
     """Load the models beside the signal check, which they would hold up for seconds."""
-    (thread := threading.Thread(target=warm_up, name="models", daemon=True)).start()
+    thread = threading.Thread(target=warm_up, name="models", daemon=True)
+    thread.start()
     return thread
 
 
@@ -70,7 +71,7 @@ def _signal_state(source: Source) -> dict[str, Any]:
     }
 
 
-class Live:
+class LiveAnalysis:
     """Looks at whatever a source holds by now. If it falls behind, it skips ahead."""
 
     def __init__(self, source: Source) -> None:
@@ -78,9 +79,9 @@ class Live:
         self.check = _without_beats(None, SEARCHING)
         self.window: dict[str, Any] | None = None
         self._scorer: Any = None
-        self._rest: Any = None
+        self._calibration: Any = None
         self._from_s = self._pushed_s = 0.0
-        self._has_tried_rest = False
+        self._has_tried_calibration = False
 
     def warm_up(self) -> None:
         if self.source.kind != "ibi":
@@ -91,7 +92,7 @@ class Live:
         fs = getattr(self.source, "fs", 100)
         return stressml.LiveScorer(kind=self.source.kind, fs=fs, step_s=_STEP_S, calibration=rest)
 
-    def _use_rest(self, path: Path, spans: list[Span]) -> None:
+    def _start_calibrated(self, path: Path, spans: list[Span]) -> None:
         """Once the rest has ended, start again, so that no window holds any of it."""
         candidates = calibration_candidates(spans)
         if not candidates:
@@ -99,7 +100,7 @@ class Live:
         rest_stop_s = candidates[-1].stop_s
         if rest_stop_s is None:
             return
-        self._has_tried_rest = True
+        self._has_tried_calibration = True
         for span in candidates:
             try:
                 rest = stressml.read_recording(path, start_s=span.start_s, stop_s=span.end_s)
@@ -107,18 +108,20 @@ class Live:
                 self._scorer = self._new_scorer(rest)
             except StressMLError:
                 continue
-            self._rest, self.window = rest, None
+            self._calibration, self.window = rest, None
             self._from_s = self._pushed_s = rest_stop_s
             return
 
     def _score(self) -> None:
         if self._scorer is None or self.source.stop_s - self._pushed_s > KEPT_S:
-            self._scorer, self.window = self._new_scorer(self._rest), None
+            self._scorer, self.window = self._new_scorer(self._calibration), None
         # Beats and frames are placed anew as more come, so all that is kept is pushed, and no window has a seam.
         record = self.source.since(self._from_s)
         self._pushed_s = record.stop_s
-        for window in self._scorer.push(record)[-1:]:
-            is_against_rest = self._rest is not None
+        windows = self._scorer.push(record)
+        if windows:
+            window = windows[-1]
+            is_against_rest = self._calibration is not None
             self.window = window.to_dict() | {
                 "against_rest": is_against_rest,
                 "words": verdict_words(window.verdict, is_against_rest),
@@ -128,9 +131,9 @@ class Live:
         if self.source.stop_s < _FIRST_CHECK_S:
             return
         self.check = _signal_state(self.source)
-        if _warming().is_alive():
+        if _model_loader().is_alive():
             return
-        if path and not self._has_tried_rest:
-            self._use_rest(path, spans)
+        if path and not self._has_tried_calibration:
+            self._start_calibrated(path, spans)
         if self.source.stop_s >= self._pushed_s + 2:
             self._score()

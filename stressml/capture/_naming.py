@@ -17,24 +17,30 @@ from stressml.io.readers.recorder._details import details_file
 from stressml.manifests._phases import subjects_in
 
 _NUMBERED = re.compile(r"p[-_]?(\d{1,6})(?!\d)", re.I)
-# The codes of takes that are running, and may have no file yet.
+# The codes of recordings that are running, and may have no file yet.
 _claimed: list[tuple[Path, str]] = []
 _claiming = threading.Lock()
 
 
 def new_subject(folder: PathLike, manifest: PathLike | None = None) -> str:
-    """Return a code such as P007 that no file in the folder, no row of its manifest and no running take has.
+    """Return a code such as P007 that no file in the folder, no row of its manifest and no running recording has.
 
     Parameters
     ----------
     folder : path-like
-        Where the readings are saved.
+        Where the recordings are saved.
     manifest : path-like, optional
         The manifest that lists them.
 
     Returns
     -------
     str
+
+    Examples
+    --------
+    >>> from stressml.capture import new_subject
+    >>> new_subject("readings")
+    'P001'
     """
     place = Path(folder).resolve()
     names = [code for where, code in _claimed if where == place]
@@ -51,7 +57,8 @@ def claim(folder: Path, manifest: Path, subject: str | None) -> str:
         # A new code must not be that of somebody whom only the manifest knows.
         check_readable(manifest)
     with _claiming:
-        _claimed.append((folder, subject := subject or new_subject(folder, manifest)))
+        subject = subject or new_subject(folder, manifest)
+        _claimed.append((folder, subject))
         return subject
 
 
@@ -66,6 +73,9 @@ def free_paths(folder: Path, subject: str, started: datetime, ending: str) -> It
     # The app has a link of that name, and lists files as links.
     code = re.sub(r"(?i)record|[^a-z0-9]+", "-", letters).strip("-") or "person"
     for number in count(1):
-        path = folder / f"{code}_{started:%Y%m%d-%H%M%S}{f'-{number}' * (number > 1)}_{ending}"
+        stem = f"{code}_{started:%Y%m%d-%H%M%S}"
+        if number > 1:
+            stem += f"-{number}"
+        path = folder / f"{stem}_{ending}"
         if not os.path.lexists(path) and not os.path.lexists(details_file(path)):
             yield path

@@ -29,8 +29,9 @@ _DEFAULT = (
 )
 
 
-def _phase(value: Any, number: int) -> dict[str, Any]:
-    given = as_object(value, what := f"Phase {number}")
+def _check_phase(value: Any, number: int) -> dict[str, Any]:
+    what = f"Phase {number}"
+    given = as_object(value, what)
     for key in given:
         check_choice("key of a phase", key, _KEYS)
     if not (name := as_name(given.get("name"), f"{what}'s name")):
@@ -49,10 +50,11 @@ def _phase(value: Any, number: int) -> dict[str, Any]:
     }
 
 
-def checked_plan(phases: Any) -> list[dict[str, Any]]:
-    if not 0 < len(listed := as_list(phases, "The phases")) <= MOST_PHASES:
+def check_plan(phases: Any) -> list[dict[str, Any]]:
+    listed = as_list(phases, "The phases")
+    if not 0 < len(listed) <= MOST_PHASES:
         raise StressMLError(f"A plan needs from 1 to {MOST_PHASES} phases.")
-    plan = [_phase(each, number) for number, each in enumerate(listed, 1)]
+    plan = [_check_phase(each, number) for number, each in enumerate(listed, 1)]
     if len({normalize_name(phase["name"]) for phase in plan}) < len(plan):
         raise StressMLError("Two phases have the same name. Give each its own.")
     if sum(bool(phase["role"]) for phase in plan) > 1:
@@ -72,9 +74,18 @@ def read_plan(folder: PathLike | None = None) -> list[dict[str, Any]]:
     -------
     list of dict
         Each has `name`, `duration_s`, `task`, `text`, `label` and `role`. See docs/reference/saved-readings.md.
+
+    Examples
+    --------
+    >>> from stressml.capture import read_plan
+    >>> [phase["name"] for phase in read_plan()]
+    ['rest', 'arithmetic', 'recovery']
     """
-    if folder is None or not (file := Path(folder, PLAN_FILE)).exists():
-        return checked_plan(_DEFAULT)
+    if folder is None:
+        return check_plan(_DEFAULT)
+    file = Path(folder, PLAN_FILE)
+    if not file.exists():
+        return check_plan(_DEFAULT)
     with wrap_read_errors(file):
         check_file(file)
         check_limit(file.stat().st_size, 2**20, "bytes")
@@ -88,7 +99,7 @@ def read_plan(folder: PathLike | None = None) -> list[dict[str, Any]]:
             )
         for key in content:
             check_choice("key", key, ("format_version", "phase"))
-        return checked_plan(content.get("phase", []))
+        return check_plan(content.get("phase", []))
 
 
 def write_plan(folder: PathLike, phases: Sequence[Mapping[str, Any]] | None) -> None:
@@ -99,7 +110,16 @@ def write_plan(folder: PathLike, phases: Sequence[Mapping[str, Any]] | None) -> 
     folder : path-like
     phases : sequence of dict or None
         None stands for the default.
+
+    Examples
+    --------
+    >>> from stressml.capture import read_plan, write_plan
+    >>> write_plan(".", [{"name": "rest", "duration_s": 240, "task": "rest"}])
+    >>> read_plan(".")[0]["duration_s"]
+    240.0
     """
-    text = phases_toml(_FORMAT_VERSION, checked_plan(_DEFAULT if phases is None else phases))
+    if phases is None:
+        phases = _DEFAULT
+    text = phases_toml(_FORMAT_VERSION, check_plan(phases))
     with atomic_write(Path(folder, PLAN_FILE)) as scratch:
         scratch.write_text(text, "utf-8")

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 # In samples of the lower rate, on each side. All up to 0.4 of that rate passes unchanged.
 _REACH = 24
 _CUTOFF, _KAISER_BETA = 0.45, 7.5
+_BLOCK = 512
 
 
 @lru_cache(4)
@@ -38,22 +39,31 @@ class Resampler(NamedTuple):
     def _count(self, n_in: int) -> int:
         return max(self.n_out, -(-n_in * self.to_fs // self.fs))
 
-    def fed(self, samples: np.ndarray) -> tuple["Resampler", np.ndarray]:
+    def feed(self, samples: np.ndarray) -> tuple["Resampler", np.ndarray]:
         n_in = self.n_in + len(samples)
         if self.fs == self.to_fs or not len(samples):
             return self._replace(n_in=n_in, n_out=self.n_out + len(samples)), samples
         taps, reach = _taps(self.fs, self.to_fs), self._reach
-        known = np.r_[np.full(2 * reach, samples[0]) if self.tail is None else self.tail, samples]
-        n_out, windows = self._count(n_in - reach), sliding_window_view(known, 2 * reach + 1)
+        tail = self.tail
+        if tail is None:
+            tail = np.full(2 * reach, samples[0])
+        known = np.r_[tail, samples]
+        n_out = self._count(n_in - reach)
+        windows = sliding_window_view(known, 2 * reach + 1)
         wholes, parts = np.divmod(np.arange(self.n_out, n_out) * self.fs, self.to_fs)
         firsts, places = wholes - self.n_in + reach, parts * len(taps) // self.to_fs
         out = np.empty(len(firsts), np.float32)
-        for block in (slice(i, i + 512) for i in range(0, len(out), 512)):
+        for first in range(0, len(out), _BLOCK):
+            block = slice(first, first + _BLOCK)
             out[block] = np.einsum("ij,ij->i", windows[firsts[block]], taps[places[block]])
         return self._replace(n_in=n_in, n_out=n_out, tail=known[-2 * reach :].copy()), out
 
-    def skipped_to(self, n_in: int) -> tuple["Resampler", np.ndarray]:
+    def skip_to(self, n_in: int) -> tuple["Resampler", np.ndarray]:
         """End the run of samples, and give NaN up to where the next begins."""
-        state, last = self.fed(np.empty(0) if self.tail is None else np.full(self._reach, self.tail[-1]))
-        gap = np.full((n_out := self._count(n_in)) - state.n_out, np.nan)
+        padding = np.empty(0)
+        if self.tail is not None:
+            padding = np.full(self._reach, self.tail[-1])
+        state, last = self.feed(padding)
+        n_out = self._count(n_in)
+        gap = np.full(n_out - state.n_out, np.nan)
         return self._replace(n_in=n_in, n_out=n_out, tail=None), np.r_[last, gap].astype(np.float32)

@@ -1,4 +1,4 @@
-"""A take's result, read back from its file as any recording is."""
+"""A recording's result, read back from its file as any recording is."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -133,7 +133,7 @@ def _has_beats(record: Any) -> bool:
 
 
 def lacks_beats(path: Path, spans: list[Span]) -> bool:
-    """Whether neither a take nor any phase of it has beats. A file that cannot be read may have some."""
+    """Whether neither a recording nor any phase of it has beats. A file that cannot be read may have some."""
     try:
         record = stressml.read_recording(path)
         parts = (record.crop(span.start_s, min(span.end_s, record.stop_s)) for span in spans)

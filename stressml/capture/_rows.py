@@ -1,4 +1,4 @@
-"""From a take's marks to its phases, and to its rows in a manifest."""
+"""From a recording's marks to its phases, and to its rows in a manifest."""
 
 from collections import Counter
 from typing import Any, NamedTuple
@@ -36,26 +36,36 @@ class Span(NamedTuple):
 def spans_of(
     events: list[dict[str, Any]], plan: list[dict[str, Any]], end_s: float, label: str | None
 ) -> list[Span]:
-    planned, uses, spans = {normalize_name(phase["name"]): phase for phase in plan}, Counter[str](), []
+    """Return the phases that the events mark. Without any, the whole recording is one."""
+    planned = {normalize_name(phase["name"]): phase for phase in plan}
+    uses: Counter[str] = Counter()
+    spans = []
     for name, start_s, stop_s in phase_spans(events):
         if stop_s is None or stop_s > end_s:
             stop_s = None
-        if (length_s := round((end_s if stop_s is None else stop_s) - start_s, 6)) < _LEAST_ROW_S:
+            length_s = round(end_s - start_s, 6)
+        else:
+            length_s = round(stop_s - start_s, 6)
+        if length_s < _LEAST_ROW_S:
             continue
-        uses[key := normalize_name(name)] += 1
-        span = Span(name if uses[key] == 1 else f"{name} ({uses[key]})", start_s, stop_s, length_s)
+        key = normalize_name(name)
+        uses[key] += 1
+        span = Span(name, start_s, stop_s, length_s)
         if phase := planned.get(key):
-            if uses[key] == 1:
-                role = phase["role"]
-            else:
-                role = None
-            span = span._replace(planned_s=phase["duration_s"], label=phase["label"], role=role)
+            span = span._replace(planned_s=phase["duration_s"], label=phase["label"], role=phase["role"])
+        if uses[key] > 1:
+            span = span._replace(name=f"{name} ({uses[key]})", role=None)
         spans.append(span)
-    return spans or [Span(_PLAIN, 0.0, None, end_s, label=None if plan else label)]
+    if spans:
+        return spans
+    if plan:
+        # A guided test has its labels from its phases.
+        label = None
+    return [Span(_PLAIN, 0.0, None, end_s, label=label)]
 
 
-def _parts(span: Span) -> list[Span]:
-    """Halve a calibration that has a label too: no second may be both the yardstick and a sample."""
+def _halve_calibration(span: Span) -> list[Span]:
+    """Halve a calibration that has a label too: no second may be both the baseline and a sample."""
     if not span.role or not span.label:
         return [span]
     half_s = span.planned_s / 2
@@ -69,7 +79,7 @@ def _parts(span: Span) -> list[Span]:
 
 
 def calibration_of(spans: list[Span]) -> Span | None:
-    parts = [part for span in spans for part in _parts(span)]
+    parts = [part for span in spans for part in _halve_calibration(span)]
     return next((part for part in parts if part.role and part.is_long_enough and len(parts) > 1), None)
 
 
@@ -81,9 +91,12 @@ def calibration_candidates(spans: list[Span]) -> list[Span]:
     return [calibration, next(span for span in spans if span.role)]
 
 
-def _pieces(part: Span, piece_s: float | None) -> list[Span]:
+def _cut_to_length(part: Span, piece_s: float | None) -> list[Span]:
     """Cut a labelled phase to the length of the labelled rest, or length alone would give the label away."""
-    if not piece_s or not part.label or (n_planned := round(part.planned_s / piece_s)) < 2:
+    if not piece_s or not part.label:
+        return [part]
+    n_planned = round(part.planned_s / piece_s)
+    if n_planned < 2:
         return [part]
     n_begun = min(n_planned, int((part.length_s - _LEAST_ROW_S) // piece_s) + 1)
     starts_s = [round(part.start_s + number * piece_s, 6) for number in range(n_begun)]
@@ -95,14 +108,17 @@ def _pieces(part: Span, piece_s: float | None) -> list[Span]:
 
 def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
     """Label only what `evaluate` can use with any config: without its calibration, a test has no labels."""
-    calibration, rows = calibration_of(spans), []
+    calibration = calibration_of(spans)
+    rows = []
     may_label = calibration is not None or not any(phase["role"] for phase in plan)
     half_s = next((phase["duration_s"] / 2 for phase in plan if phase["role"] and phase["label"]), 0)
     if half_s >= _LEAST_LABELLED_S:
         piece_s = half_s
     else:
         piece_s = None
-    for part in (piece for span in spans for half in _parts(span) for piece in _pieces(half, piece_s)):
+    halves = [half for span in spans for half in _halve_calibration(span)]
+    pieces = [piece for half in halves for piece in _cut_to_length(half, piece_s)]
+    for part in pieces:
         if may_label and part.is_long_enough:
             label = part.label
         else:
@@ -113,10 +129,17 @@ def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
             role = None
         else:
             role = "unlabelled"
-        # A plain reading is no task, and would otherwise be compared with the phases as one.
+        # A recording without phases is no task, and would otherwise be compared with the phases as one.
         if part.name == _PLAIN and len(spans) == 1:
             task = label or ""
         else:
             task = part.name
         rows.append(NewRow(task, label, role, part.start_s or None, part.stop_s))
     return rows
+
+
+def has_lost_labels(spans: list[Span], plan: list[dict[str, Any]]) -> bool:
+    """Whether any part of a labelled phase is unlabelled in the manifest."""
+    starts_s = [row.start or 0 for row in rows_of(spans, plan) if row.role == "unlabelled"]
+    labelled = [span for span in spans if span.label]
+    return any(span.start_s <= start_s < span.end_s for start_s in starts_s for span in labelled)

@@ -1,4 +1,4 @@
-"""All that one take leaves on disk: its signal, its details and its rows."""
+"""All that one recording leaves on disk: its signal, its details and its rows."""
 
 import time
 from collections.abc import Callable
@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import LockedError, atomic_write, remove_file
-from stressml.capture._disk import WriteError, append, create, writing
+from stressml.capture._disk import WriteError, append, create, wrap_write_errors
 from stressml.capture._listing import WAITING, put_rows, running
 from stressml.capture._naming import free_paths
 from stressml.capture._sources import Source
 from stressml.io.readers.recorder._details import details_file, encoded
 from stressml.manifests._phases import NewRow
 
-# Each try of a locked manifest holds the take up for a second or two.
+# Each try of a locked manifest holds the recording up for a second or two.
 _TRY_AGAIN_S = 20.0
 
 
-class Saved:
-    """Nothing is made before the first data."""
+class RecordingWriter:
+    """Writes the signal, the details and the rows. Nothing is made before the first data."""
 
     def __init__(
         self,
@@ -30,28 +30,30 @@ class Saved:
         details: dict[str, Any],
         check: Callable[[Path], object],
     ) -> None:
-        self.folder, self.manifest, self.source, self.details, self.check = (
-            folder,
-            manifest,
-            source,
-            details,
-            check,
-        )
+        self.folder = folder
+        self.manifest = manifest
+        self.source = source
+        self.details = details
+        self.check = check
         self.path: Path | None = None
         self.are_details_saved = True
         self.rows: list[NewRow] = []
         self.manifest_problem: str | None = None
         self.is_locked = False
-        self._n_bytes, self._asked_rows, self._tried_at = 0, self.rows, time.monotonic()
+        self._n_bytes = 0
+        self._asked_rows = self.rows
+        self._tried_at = time.monotonic()
 
     def _create(self, data: bytes) -> Path:
         self.folder.mkdir(parents=True, exist_ok=True)
         started = datetime.fromisoformat(self.details["started"])
         paths = free_paths(self.folder, self.details["subject"], started, self.source.ending)
         while True:
-            self.check(path := next(paths))
-            self.check(beside := details_file(path))
-            # Another take may claim the name first.
+            path = next(paths)
+            beside = details_file(path)
+            self.check(path)
+            self.check(beside)
+            # Another recording may claim the name first.
             with suppress(FileExistsError):
                 create(beside, encoded(self.details))
                 try:
@@ -65,16 +67,17 @@ class Saved:
     def write(self, data: bytes) -> None:
         if not data:
             return
-        with writing():
+        with wrap_write_errors():
             if self.path is None:
-                self.path, self.are_details_saved = self._create(data), True
+                self.path = self._create(data)
+                self.are_details_saved = True
             else:
                 append(self.path, self._n_bytes, data, self.source.header(self._n_bytes + len(data)))
         self._n_bytes += len(data)
 
     def save_details(self) -> None:
         if self.path and not self.are_details_saved:
-            with writing(), atomic_write(details_file(self.path)) as scratch:
+            with wrap_write_errors(), atomic_write(details_file(self.path)) as scratch:
                 scratch.write_bytes(encoded(self.details))
             self.are_details_saved = True
 
@@ -87,7 +90,7 @@ class Saved:
         self.are_details_saved = False
 
     def save_rows(self, rows: list[NewRow], is_last: bool = False) -> None:
-        """Put the rows into the manifest, if they are new. A manifest that refuses them stops no take."""
+        """Put the rows into the manifest, if they are new. A manifest that refuses them stops no recording."""
         if self.path is None:
             return
         is_due = is_last or time.monotonic() - self._tried_at > _TRY_AGAIN_S
@@ -99,7 +102,9 @@ class Saved:
             with suppress(WriteError):
                 self.save_details()
         outcome = put_rows(self.manifest, self.path, self.details["subject"], rows, self.check)
-        self._asked_rows, self._tried_at, self.rows = rows, time.monotonic(), outcome.rows or []
+        self._asked_rows = rows
+        self._tried_at = time.monotonic()
+        self.rows = outcome.rows or []
         if outcome.problem:
             self.manifest_problem = str(outcome.problem)
         else:

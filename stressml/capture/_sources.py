@@ -38,17 +38,19 @@ def _as_array(values: Any, message: str) -> np.ndarray:
     raise StressMLError(message)
 
 
-def _check_reach(first_s: float, last_s: float, stop_s: float) -> None:
+def _check_times(first_s: float, last_s: float, stop_s: float) -> None:
     if first_s > stop_s + _LONGEST_GAP_S:
         raise StressMLError(
-            f"This data is from {first_s:.0f} s, over an hour after the last. Count time from the take's start."
+            f"This data is from {first_s:.0f} s, over an hour after the last. Count time from the recording's start."
         )
     if last_s > LONGEST_TAKE_S:
-        raise StressMLError("A take lasts at most 24 hours. Stop it, and begin another.")
+        raise StressMLError("A recording lasts at most 24 hours. Stop it, and begin another.")
 
 
 class Microphone:
-    kind, field, ending = "pcg", "samples", "microphone.wav"
+    kind = "pcg"
+    field = "samples"
+    ending = "microphone.wav"
 
     def __init__(self, fs: Any) -> None:
         rate = as_count(fs, "The sampling rate, fs,", 1000, 384_000)
@@ -67,12 +69,14 @@ class Microphone:
 
     def _keep(self, state: Resampler, samples: np.ndarray, write: Write) -> None:
         write(samples.astype("<f4").tobytes())
-        self._resampler, n_kept = state, KEPT_S * self.fs
+        self._resampler = state
+        n_kept = KEPT_S * self.fs
         self._recent = state.n_out, np.r_[self._recent[1], samples[-n_kept:]][-n_kept:]
 
     def add(self, values: Any, first_sample: Any, follows_loss: bool, write: Write) -> None:
         message = "The samples must be finite numbers of one channel. Leave out those that were lost."
-        samples, state = _as_array(values, message).astype(np.float32), self._resampler
+        samples = _as_array(values, message).astype(np.float32)
+        state = self._resampler
         if samples.ndim != 1:
             raise StressMLError(message)
         if first_sample is None and follows_loss:
@@ -81,20 +85,22 @@ class Microphone:
             first = state.n_in
         else:
             first = as_count(first_sample, "first_sample", 0, 2**40)
-        _check_reach(first / state.fs, (first + len(samples)) / state.fs, self.stop_s)
-        if not len(samples := samples[max(0, state.n_in - first) :]):
+        _check_times(first / state.fs, (first + len(samples)) / state.fs, self.stop_s)
+        # Samples that came before are left out.
+        samples = samples[max(0, state.n_in - first) :]
+        if not len(samples):
             return
         if first > state.n_in:
-            state, gap = state.skipped_to(first)
+            state, gap = state.skip_to(first)
         else:
-            state, gap = state, samples[:0]
-        state, new = state.fed(samples)
+            gap = samples[:0]
+        state, new = state.feed(samples)
         self._keep(state, np.r_[gap, new], write)
         # Resampling rounds the flat tops off.
         self.is_clipped = bool(np.mean((np.abs(samples) > 0.999) & (np.abs(samples) <= 1)) > 0.005)
 
     def finish(self, write: Write) -> None:
-        self._keep(*self._resampler.skipped_to(self._resampler.n_in), write)
+        self._keep(*self._resampler.skip_to(self._resampler.n_in), write)
 
     def forget(self) -> None:
         self._recent = self._recent[0], np.empty(0, np.float32)
@@ -118,7 +124,7 @@ class _Table:
 
     def _keep(self, rows: np.ndarray, write: Write) -> None:
         if len(rows):
-            _check_reach(rows[0, 0], rows[-1, 0], self.stop_s)
+            _check_times(rows[0, 0], rows[-1, 0], self.stop_s)
             lines = (",".join(f"{value:.12g}" for value in row) + "\n" for row in rows.tolist())
             write("".join(lines).replace("nan", "").encode())
             rows = np.r_[self.rows, rows][-_MOST_ROWS_KEPT:]
@@ -132,18 +138,25 @@ class _Table:
 
 
 class Camera(_Table):
-    kind, field, ending, HEADER = "ppg", "frames", "camera.csv", FRAMES_HEADER
+    kind = "ppg"
+    field = "frames"
+    ending = "camera.csv"
+    HEADER = FRAMES_HEADER
 
     def add(self, values: Any, first_sample: Any, follows_loss: bool, write: Write) -> None:
         message = "Each frame must be four finite numbers: time_s, red, green and blue."
-        if (frames := _as_array(values, message)).shape == (0,):
+        frames = _as_array(values, message)
+        if frames.shape == (0,):
             return
         if frames.shape[1:] != (4,):
             raise StressMLError(message)
         frames = frames.astype(float).round(5)
         if np.any(np.diff(frames[:, 0]) < 0):
             raise StressMLError("The frames' times go back. Send them in order.")
-        frames = frames[frames[:, 0] > self.stop_s if len(self.rows) else frames[:, 0] >= 0]
+        if len(self.rows):
+            frames = frames[frames[:, 0] > self.stop_s]
+        else:
+            frames = frames[frames[:, 0] >= 0]
         self._keep(frames[np.diff(frames[:, 0], prepend=-1) > 0], write)
 
     def since(self, start_s: float) -> Recording:
@@ -158,21 +171,31 @@ class Camera(_Table):
 
 
 class Strap(_Table):
-    kind, field, ending, HEADER = "ibi", "beats", "strap.csv", BEATS_HEADER
+    kind = "ibi"
+    field = "beats"
+    ending = "strap.csv"
+    HEADER = BEATS_HEADER
 
     def add(self, values: Any, first_sample: Any, follows_loss: bool, write: Write) -> None:
         rows: list[tuple[float, float, float]] = []
+        previous_s = self.stop_s
         for message in as_list(values, "The beats"):
             if len(as_list(message, "A message")) != 3 or message[2] not in (None, True, False):
                 raise StressMLError("A strap's message must be [arrival_s, [rr_ms, ...], contact or null].")
             time_s = round(as_number(message[0], "A message's arrival_s", 0, LONGEST_TAKE_S), 3)
-            if time_s < (rows[-1][0] if rows else self.stop_s):
+            if time_s < previous_s:
                 raise StressMLError("The messages' times go back. Send them in order.")
+            previous_s = time_s
             found = [as_number(ms, "An interval", 0, 64_000) for ms in as_list(message[1], "Its intervals")]
             if found and all(0 < ms < 3 for ms in found):
                 raise StressMLError("The intervals look like seconds. Send them in ms.")
-            found = [0.0] * (follows_loss and not rows) + found
-            rows += [(time_s, ms, np.nan if message[2] is None else message[2]) for ms in found or [np.nan]]
+            if follows_loss and not rows:
+                # An interval of 0 marks lost messages.
+                found.insert(0, 0.0)
+            contact = message[2]
+            if contact is None:
+                contact = np.nan
+            rows += [(time_s, ms, contact) for ms in found or [np.nan]]
         rows_array = np.array(rows, float).reshape(-1, 3).round(4)
         self._keep(rows_array, write)
 

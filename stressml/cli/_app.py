@@ -35,11 +35,13 @@ def app(
         str | None,
         Option(metavar="IP", help="This computer's address on the phone's network. Implies --phone."),
     ] = None,
-    reading: flags.Reading,
+    read_flags: flags.ReadFlags,
 ) -> None:
     """See recordings in the browser, correct their beats, and review a study."""
     from stressml.app import serve
 
-    wanted = phone_address or phone
-    announce = partial(_announce, bool(wanted))
-    serve(path, port=port, browser=not no_browser, on_ready=announce, phone=wanted, **reading.options())
+    phone_option = phone_address or phone
+    announce = partial(_announce, bool(phone_option))
+    serve(
+        path, port=port, browser=not no_browser, on_ready=announce, phone=phone_option, **read_flags.options()
+    )

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 
 from stressml._support.files import atomic_write
 from stressml.cli import _flags as flags
-from stressml.cli._cluster import working
+from stressml.cli._cluster import parallel_options
 from stressml.cli._inputs import deferred_files
 from stressml.cli._output import BAD_INPUT, check_output, print_json, print_rows, tell
 from stressml.errors import StressMLError, UnusableRecordingError
@@ -87,15 +87,15 @@ def beats(
     plot: Annotated[
         Path | None, Option(help="Draw signal, beats and rejected stretches: PNG, SVG or PDF.")
     ] = None,
-    part: flags.Part,
+    span: flags.SpanFlags,
     output_format: flags.Format = "table",
-    reading: flags.Reading,
+    read_flags: flags.ReadFlags,
 ) -> None:
     """List beat times and intervals. An interval is empty where beats are missing."""
     from stressml.beats import BeatDetector, why_unusable
 
     check_output(plot, [file], (".png", ".svg", ".pdf"))
-    record = deferred_files([file], reading, part)[0].load()
+    record = deferred_files([file], read_flags, span)[0].load()
     is_waveform = record.kind != "ibi"
     if plot and not is_waveform:
         raise StressMLError(
@@ -126,13 +126,13 @@ def _refuse(problem: str, path: Path) -> Any:
     raise StressMLError(problem, path=path)
 
 
-def _whole_recordings(paths: list[str], reading: flags.Reading) -> tuple[list[Any], list[str | None]]:
+def _whole_recordings(paths: list[str], read_flags: flags.ReadFlags) -> tuple[list[Any], list[str | None]]:
     """Return every recording behind files, folders and manifests, and the rows of a long table that each is."""
     from stressml.io import read_recording
     from stressml.manifests import list_recordings
     from stressml.records import Deferred
 
-    options = reading.options()
+    options = read_flags.options()
     edits = options.pop("edits")
     found = [each for path in paths for each in list_recordings(path, **options).recordings]
     if not found:
@@ -164,16 +164,16 @@ def _print_overview(rows: list[dict[str, Any]], output_format: str) -> None:
 def review(
     *,
     paths: Annotated[list[str], Argument(help="Files, folders or manifests.", show_default=False)],
-    work: flags.Work,
+    parallel: flags.ParallelFlags,
     output_format: flags.Format = "table",
-    reading: flags.Reading,
+    read_flags: flags.ReadFlags,
 ) -> None:
     """List whole recordings with their quality, losses and edits, the worst first."""
     from stressml.review import review_study
 
-    records, row_filters = _whole_recordings(paths, reading)
-    with working(work) as running:
-        rows = review_study(records, **running)
+    records, row_filters = _whole_recordings(paths, read_flags)
+    with parallel_options(parallel) as run_options:
+        rows = review_study(records, **run_options)
     for row in rows:
         row["rows"] = row_filters[row.pop("position")]
         if row["is_error"]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from stressml.cli._flags import Work
+from stressml.cli._flags import ParallelFlags
 from stressml.cli._output import progress_bars
 from stressml.errors import StressMLError
 
@@ -39,7 +39,7 @@ def _workers(scheduler: str | None, jobs: int) -> Iterator[int]:
 
 
 @contextmanager
-def working(work: Work) -> Iterator[dict[str, Any]]:
+def parallel_options(parallel: ParallelFlags) -> Iterator[dict[str, Any]]:
     """Yield the arguments that spread a function's work and show its progress."""
-    with _workers(work.scheduler, work.jobs) as n_jobs, progress_bars() as progress:
+    with _workers(parallel.scheduler, parallel.jobs) as n_jobs, progress_bars() as progress:
         yield {"n_jobs": n_jobs, "progress": progress}

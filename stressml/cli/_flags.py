@@ -37,34 +37,40 @@ Window = Annotated[float | None, Option(help="Cut recordings into windows of thi
 Step = Annotated[float | None, Option(help="From one window's start to the next, s. By default, its length.")]
 
 
-def listed(items: list[str] | None) -> list[str]:
+def split_commas(items: list[str] | None) -> list[str]:
     """Take a flag that is repeated, or that has commas."""
     return [name.strip() for item in items or [] for name in item.split(",") if name.strip()]
 
 
-def _if_unsaid(text: str) -> Any:
+def _layout_option(text: str) -> Any:
     return Option(help=text, rich_help_panel="Where the file does not say")
 
 
 @dataclass(frozen=True)
-class Layout:
-    kind: Annotated[str | None, _if_unsaid("ecg, pcg, ppg, ibi, beats or eda.")] = None
-    channel: Annotated[str | None, _if_unsaid("A channel's name, or its number from 0.")] = None
-    fs: Annotated[float | None, _if_unsaid("Sampling rate, Hz.")] = None
+class LayoutFlags:
+    """What a file may not say of itself."""
+
+    kind: Annotated[str | None, _layout_option("ecg, pcg, ppg, ibi, beats or eda.")] = None
+    channel: Annotated[str | None, _layout_option("A channel's name, or its number from 0.")] = None
+    fs: Annotated[float | None, _layout_option("Sampling rate, Hz.")] = None
     unit: Annotated[
-        str | None, _if_unsaid("Of intervals or beats: s, ms, 1/1024s, 1/256s, samples or bpm.")
+        str | None, _layout_option("Of intervals or beats: s, ms, 1/1024s, 1/256s, samples or bpm.")
     ] = None
     rows: Annotated[
-        list[str] | None, _if_unsaid("COLUMN=VALUE picks one recording out of a long table. Repeatable.")
+        list[str] | None, _layout_option("COLUMN=VALUE picks one recording out of a long table. Repeatable.")
     ] = None
 
     def options(self) -> dict[str, Any]:
-        given = {field.name: getattr(self, field.name) for field in fields(Layout)}
-        return {name: value for name, value in given.items() if name != "rows" or value}
+        given = {field.name: getattr(self, field.name) for field in fields(LayoutFlags)}
+        if not self.rows:
+            del given["rows"]
+        return given
 
 
 @dataclass(frozen=True)
-class Reading(Layout):
+class ReadFlags(LayoutFlags):
+    """How to read a file, and where its edits are."""
+
     edits: Annotated[
         Path | None,
         Option(metavar="FOLDER", help="Take edits files from this folder, not from beside the data."),
@@ -80,13 +86,17 @@ class Reading(Layout):
 
 
 @dataclass(frozen=True)
-class Part:
+class SpanFlags:
+    """The span of a recording to use."""
+
     start: Annotated[float | None, Option(help="Start of the part to use, s.")] = None
     stop: Annotated[float | None, Option(help="End of the part to use, s.")] = None
 
 
 @dataclass(frozen=True)
-class Work:
+class ParallelFlags:
+    """Where the work runs."""
+
     jobs: Annotated[int, Option(min=-1, help="Processes to use; -1 for one per core.")] = 1
     scheduler: Annotated[
         str | None, Option(help="A Dask scheduler's address. Its workers read the files themselves.")
@@ -94,7 +104,9 @@ class Work:
 
 
 @dataclass(frozen=True)
-class Validation:
+class ValidationFlags:
+    """What `evaluate` and `train` share."""
+
     config: Config = "general"
     window: Window = None
     step: Step = None
@@ -141,7 +153,9 @@ class Validation:
 
 
 @dataclass(frozen=True)
-class Variability:
+class HRVFlags:
+    """What `hrv` and `compare` share."""
+
     features: Annotated[
         list[str] | None, Option(help="Names or groups, with commas, or 'all'. By default 'standard'.")
     ] = None
@@ -170,11 +184,13 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
         }
         command(**values, **grouped)
 
-    flat = [
-        p.replace(kind=p.KEYWORD_ONLY)
-        for name, own in declared.items()
-        for p in members.get(name, {name: own}).values()
-    ]
+    flat: list[inspect.Parameter] = []
+    for name, parameter in declared.items():
+        if name in members:
+            flat += members[name].values()
+        else:
+            flat.append(parameter)
+    flat = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in flat]
     vars(call)["__signature__"] = inspect.Signature(flat)
     call.__annotations__ = {p.name: p.annotation for p in flat}
     return call

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from stressml.cli import _flags as flags
-from stressml.cli._cluster import working
+from stressml.cli._cluster import parallel_options
 from stressml.cli._inputs import deferred_files, input_paths, manifest_records, with_eda
 from stressml.cli._output import (
     BAD_INPUT,
@@ -34,28 +34,28 @@ def _parse_bands(bands: str) -> Any:
         ) from None
 
 
-def make_steps(variability: flags.Variability, *, has_eda: bool = False, **settings: Any) -> tuple[Any, Any]:
+def make_steps(hrv_flags: flags.HRVFlags, *, has_eda: bool = False, **settings: Any) -> tuple[Any, Any]:
     """Build the features and the cleaner that the flags ask for."""
     from stressml import HRVFeatures, IBICleaner
 
-    settings |= {"detrend": variability.detrend, "smoothing": variability.smoothing}
+    settings |= {"detrend": hrv_flags.detrend, "smoothing": hrv_flags.smoothing}
 
     def given(*names: str) -> dict[str, Any]:
         return {name: settings[name] for name in names if settings.get(name) is not None}
 
-    if given("smoothing") and variability.detrend != "smoothness":
+    if given("smoothing") and hrv_flags.detrend != "smoothness":
         raise StressMLError(
             "--smoothing needs --detrend smoothness.", option="detrend", choices=["smoothness"]
         )
-    if variability.features:
-        names = flags.listed(variability.features)
+    if hrv_flags.features:
+        names = flags.split_commas(hrv_flags.features)
     elif has_eda:
         names = ["standard", "eda"]
     else:
         names = ["standard"]
     return (
-        HRVFeatures(names, bands=_parse_bands(variability.bands), **given("segment_s", "dfa_break")),
-        IBICleaner(variability.clean, **given("correction", "threshold", "detrend", "smoothing")),
+        HRVFeatures(names, bands=_parse_bands(hrv_flags.bands), **given("segment_s", "dfa_break")),
+        IBICleaner(hrv_flags.clean, **given("correction", "threshold", "detrend", "smoothing")),
     )
 
 
@@ -94,9 +94,9 @@ def _print_wide(results: list[Any], output_format: str) -> None:
         print_rows(rows, list(rows[0]), output_format)
 
 
-def _study_records(manifest: Path, reading: flags.Reading, wide: bool, trend: bool) -> list[Any]:
+def _study_records(manifest: Path, read_flags: flags.ReadFlags, wide: bool, trend: bool) -> list[Any]:
     """Read a manifest, and refuse before any work what cannot be made of it."""
-    records = manifest_records(manifest, reading, every_row=True)
+    records = manifest_records(manifest, read_flags, every_row=True)
     if wide and (nameless := [record.source for record in records if record.subject is None]):
         raise StressMLError(
             f"{manifest}: --wide gives a row for each subject, but {nameless[0]} has none. "
@@ -138,7 +138,7 @@ def hrv(
     wide: Annotated[
         bool, Option("--wide", help="With --manifest, a row for each subject, for SPSS and jamovi.")
     ] = False,
-    variability: flags.Variability,
+    hrv_flags: flags.HRVFlags,
     eda: flags.Eda = None,
     correction: Annotated[
         str | None, Option(help="spline, remove, mean or median. By default spline.")
@@ -148,19 +148,19 @@ def hrv(
     dfa_break: Annotated[int | None, Option(help="The largest box of α1, in beats. By default 11.")] = None,
     window: flags.Window = None,
     step: flags.Step = None,
-    part: flags.Part,
+    span: flags.SpanFlags,
     report: flags.Report = None,
     trend: Annotated[
         bool, Option("--trend", help="The files are one person's, in order: report the change.")
     ] = False,
-    work: flags.Work,
+    parallel: flags.ParallelFlags,
     output_format: flags.Format = "table",
-    reading: flags.Reading,
+    read_flags: flags.ReadFlags,
 ) -> None:
     """Compute heart rate variability features, of whole files or in sliding windows."""
     if bool(files) == bool(manifest):
         raise StressMLError("give either files or --manifest.")
-    if manifest and (eda or part != flags.Part()):
+    if manifest and (eda or span != flags.SpanFlags()):
         raise StressMLError(
             "with --manifest, give start, stop and skin conductance in its rows, not as flags."
         )
@@ -178,14 +178,16 @@ def hrv(
         "dfa_break": dfa_break,
     }
     if manifest:
-        records = _study_records(manifest, reading, wide, trend)
+        records = _study_records(manifest, read_flags, wide, trend)
     else:
-        records = with_eda(deferred_files(files or [], reading, part), eda)
+        records = with_eda(deferred_files(files or [], read_flags, span), eda)
     check_report(report, [manifest, eda, *input_paths(records)])
-    has_eda = reading.kind == "eda" or any(record.eda is not None for record in records)
-    features, cleaner = make_steps(variability, has_eda=has_eda, **settings)
-    with working(work) as running:
-        results = stressml.tabulate_hrv(records, features, cleaner, window_s=window, step_s=step, **running)
+    has_eda = read_flags.kind == "eda" or any(record.eda is not None for record in records)
+    features, cleaner = make_steps(hrv_flags, has_eda=has_eda, **settings)
+    with parallel_options(parallel) as run_options:
+        results = stressml.tabulate_hrv(
+            records, features, cleaner, window_s=window, step_s=step, **run_options
+        )
     _tell_problems(results)
     if wide:
         _print_wide(results, output_format)

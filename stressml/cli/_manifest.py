@@ -12,11 +12,11 @@ from stressml.cli import _flags as flags
 from stressml.cli._output import BAD_INPUT, print_json, print_rows, print_table, progress_bars, tell
 
 
-def _of_log(text: str, *names: str) -> Any:
+def _log_option(text: str, *names: str) -> Any:
     return Option(*names, help=text, rich_help_panel="A lab's log")
 
 
-def _people(subjects: Sequence[str]) -> str:
+def _format_people(subjects: Sequence[str]) -> str:
     if len(subjects) <= 4:
         shown = subjects
     else:
@@ -31,8 +31,10 @@ def _print_tasks(rows: Sequence[dict[str, Any]]) -> None:
     lines = []
     for names, own in tasks.items():
         lengths_s = [row["stop"] - row["start"] for row in own if row["stop"] is not None]
-        extent = [round(pick(lengths_s)) for pick in (min, median, max) if lengths_s]
-        lines.append([*names, len({row["subject"] for row in own}), *extent])
+        line = [*names, len({row["subject"] for row in own})]
+        if lengths_s:
+            line += [round(min(lengths_s)), round(median(lengths_s)), round(max(lengths_s))]
+        lines.append(line)
     print_table(["task", "label", "people", "shortest_s", "median_s", "longest_s"][: len(lines[0])], lines)
 
 
@@ -48,19 +50,20 @@ def manifest(
     phases: Annotated[Path | None, Option(help="A TOML file that cuts each recording by its events.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing manifest.")] = False,
     events: Annotated[
-        str | None, _of_log('Events in a CSV or Excel table; "{subject}_log.csv" for one a person.')
+        str | None, _log_option('Events in a CSV or Excel table; "{subject}_log.csv" for one a person.')
     ] = None,
     timezone: Annotated[
-        str | None, _of_log("Of clock times that state none, such as Europe/Berlin or +01:00.")
+        str | None, _log_option("Of clock times that state none, such as Europe/Berlin or +01:00.")
     ] = None,
     recording_start: Annotated[
-        str | None, _of_log("The log's event or column that says when the recording began, or a clock time.")
+        str | None,
+        _log_option("The log's event or column that says when the recording began, or a clock time."),
     ] = None,
     elapsed: Annotated[
-        bool, _of_log("Times such as 5:30 count from the start of the recording.", "--elapsed")
+        bool, _log_option("Times such as 5:30 count from the start of the recording.", "--elapsed")
     ] = False,
     output_format: flags.Format = "table",
-    reading: flags.Layout,
+    read_flags: flags.LayoutFlags,
 ) -> None:
     """List a folder's recordings in a manifest, cut into phases by their events."""
     import stressml
@@ -77,7 +80,7 @@ def manifest(
             elapsed=elapsed,
             overwrite=overwrite,
             progress=progress,
-            **reading.options(),
+            **read_flags.options(),
         )
     for note in made.notes:
         tell(note)
@@ -87,7 +90,7 @@ def manifest(
     elif output_format == "csv":
         print_rows(made.rows, list(made.rows[0]), "csv")
     else:
-        print(f"Wrote {format_count(len(made.rows), 'row')} to {out}, for {_people(subjects)}.")
+        print(f"Wrote {format_count(len(made.rows), 'row')} to {out}, for {_format_people(subjects)}.")
         if made.rows[0]["task"]:
             order = {task: place for place, task in enumerate(made.tasks)}
             print()

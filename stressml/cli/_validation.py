@@ -5,14 +5,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stressml.cli._flags import Reading, Validation, Work, listed
-from stressml.cli._inputs import input_paths, tell_readings
+from stressml.cli._flags import ParallelFlags, ReadFlags, ValidationFlags, split_commas
+from stressml.cli._inputs import input_paths, tell_read_notes
 from stressml.cli._output import print_json, print_rows, print_table
 from stressml.errors import StressMLError
 
 
 def read_study(
-    manifests: Sequence[Path], trials: int | None, validation: Validation, work: Work, reading: Reading
+    manifests: Sequence[Path],
+    trials: int | None,
+    validation: ValidationFlags,
+    parallel: ParallelFlags,
+    read_flags: ReadFlags,
 ) -> tuple[Any, Any, list[Any]]:
     """Return the estimator, the data, and the paths that no output may overwrite."""
     from stressml import read_manifest
@@ -24,13 +28,13 @@ def read_study(
     data = read_manifest(
         manifests,
         positive=validation.positive,
-        labels=listed(validation.labels),
+        labels=split_commas(validation.labels),
         label_column=validation.label_column,
         same_people=validation.same_people,
-        lazy=bool(work.scheduler),
-        **reading.options(),
+        lazy=bool(parallel.scheduler),
+        **read_flags.options(),
     )
-    tell_readings(data.X)
+    tell_read_notes(data.X)
     in_folders = [file for path in manifests if path.is_dir() for file in path.glob("*.[ct]sv")]
     return estimator, data, [*manifests, *in_folders, validation.config, *input_paths(data.X)]
 
@@ -44,19 +48,12 @@ def wrap_fit_errors(config: str) -> Iterator[None]:
         raise
     except (ValueError, TypeError) as error:
         raise StressMLError(
-            f"{config}: a step cannot be fitted to this data ({error}). Mend the config."
+            f"{config}: a step cannot be fitted to this data ({error}). Mend the config.",
+            option="config",
         ) from error
 
 
-def flat_breakdown(result: Any, prefix: str = "") -> dict[str, Any]:
-    return {
-        f"{prefix}{row['study']}_per_{row['per']}_{name}": value
-        for row in result.breakdown()
-        for name, value in list(row.items())[2:]
-    } | {f"{prefix}study_mean": result.study_mean}
-
-
-def print_breakdown(result: Any) -> None:
+def _print_breakdown(result: Any) -> None:
     rows = result.breakdown()
     print_rows(rows, list(rows[0]), "table")
     if result.per_study:
@@ -65,47 +62,40 @@ def print_breakdown(result: Any) -> None:
 
 
 def print_evaluation(result: Any, output_format: str, new_study: Any = None, **more: Any) -> None:
+    """Print the figures. In JSON and CSV, the fields in `more` come first."""
+    from stressml.evaluation import evaluation_row
+
     if output_format == "json":
-        print_json(more | result.to_dict() | ({"new_study": new_study.to_dict()} if new_study else {}))
-        return
-    figures = result.figures()
-    intervals = figures.pop("intervals")
-    if output_format == "csv":
-        ends = {
-            f"{name}_{end}": value
-            for name, pair in intervals.items()
-            for end, value in zip(("low", "high"), pair)
-        }
-        row = more | figures | ends | flat_breakdown(result)
+        content = more | result.to_dict()
         if new_study:
-            row |= flat_breakdown(new_study, "new_study_")
-        else:
-            row |= {}
-        row |= {f"recall_{label}": recall for label, recall in result.recall.items()} | {
-            "p_value": result.p_value
-        }
-        # The balanced columns come last, so that the others keep their places.
-        for prefix, start in ("", 0), ("balanced_", 4):
-            for contrast in result.contrasts():
-                name, *values = contrast.values()
-                row |= {
-                    f"against_{name}_{prefix}{key}": v
-                    for key, v in zip(("accuracy", "difference", "low", "high"), values[start:])
-                }
+            content["new_study"] = new_study.to_dict()
+        print_json(content)
+    elif output_format == "csv":
+        row = more | evaluation_row(result, new_study)
         print_rows([row], list(row), "csv")
-        return
+    else:
+        _print_tables(result, new_study)
+
+
+def _print_figures(result: Any) -> None:
+    figures = result.figures()
+    heading = "figure"
+    if result.per_window:
+        heading = "figure per window"
+    rows = [[name, figures[name], *interval] for name, interval in figures["intervals"].items()]
+    print_table([heading, "value", "95% from", "to"], rows)
+
+
+def _print_tables(result: Any, new_study: Any) -> None:
     if new_study:
         print(f"{new_study.summary()}\n")
-        print_breakdown(new_study)
+        _print_breakdown(new_study)
         if contrasts := new_study.contrasts(balanced_first=True):
             print_rows(contrasts, list(contrasts[0]), "table")
             print()
     print(f"{result.summary()}\n")
-    print_breakdown(result)
-    print_table(
-        ["figure per window" if result.per_window else "figure", "value", "95% from", "to"],
-        [[name, figures[name], *intervals[name]] for name in intervals],
-    )
+    _print_breakdown(result)
+    _print_figures(result)
     if contrasts := result.contrasts(balanced_first=True):
         print()
         print_rows(contrasts, list(contrasts[0]), "table")

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 from stressml._support.serialization import cell_text, to_jsonable
@@ -21,20 +22,47 @@ def _clock(time_s: float) -> str:
 def signal_text(check: Any) -> str:
     if check is None:
         return "listening"
-    if check.heart_rate_bpm is None:
-        rate = ""
-    else:
+    rate = ""
+    if check.heart_rate_bpm is not None:
         rate = f", {check.heart_rate_bpm:.0f} bpm"
     if check.is_usable:
         return f"usable{rate}"
     return f"NOT usable: {check.reason}{rate}"
 
 
+def _print_cells(cells: Iterable[str]) -> None:
+    padded = [cell.ljust(max(8, len(name))) for cell, name in zip(cells, _COLUMNS)]
+    print("  ".join(padded).rstrip())
+
+
+def _bar(window: Any) -> tuple[str, str]:
+    """Return a window's bar and its style. Height shows the probability, so that colour is not needed."""
+    if window.p_stress is None:
+        bar = "·"
+    else:
+        bar = _BARS[min(7, int(8 * window.p_stress))]
+    if window.verdict in (None, "unsure"):
+        return bar, "dim"
+    if window.p_stress is not None and window.p_stress > 0.5:
+        return bar, "dark_orange"
+    return bar, "blue"
+
+
+def _verdict_text(window: Any) -> str:
+    text = window.verdict or f"no score: it {window.reason}"
+    if window.p_stress is not None:
+        text += f", probability of stress {window.p_stress:.0%}"
+    return text
+
+
 class Lines:
+    """Prints a line for each window."""
+
     def __init__(self, output_format: str) -> None:
-        self.output_format, self.has_header = output_format, False
+        self.output_format = output_format
+        self.has_header = False
         self.was_usable: bool | None = None
-        self.told: set[str] = set()
+        self.reported_doubts: set[str] = set()
 
     def window(self, window: Any) -> None:
         row = to_jsonable(window.to_dict())
@@ -44,18 +72,16 @@ class Lines:
             row["rested_on"] = "+".join(window.rested_on) or None
             print_rows([row], (*_COLUMNS, "rested_on"), "csv", with_header=not self.has_header)
         else:
-            if self.has_header:
-                lines = []
-            else:
-                lines = [_COLUMNS]
-            for cells in (*lines, [cell_text(row[name]) for name in _COLUMNS]):
-                print(
-                    "  ".join(cell.ljust(max(8, len(name))) for cell, name in zip(cells, _COLUMNS)).rstrip()
-                )
+            if not self.has_header:
+                _print_cells(_COLUMNS)
+            _print_cells(cell_text(row[name]) for name in _COLUMNS)
         self.has_header = True
         # A doubt is told once, whatever its figures.
-        if window.unsure_reason and (words := re.sub(r"\d", "", window.unsure_reason)) not in self.told:
-            self.told.add(words)
+        if (
+            window.unsure_reason
+            and (words := re.sub(r"\d", "", window.unsure_reason)) not in self.reported_doubts
+        ):
+            self.reported_doubts.add(words)
             tell(f"unsure at {_clock(window.start_s)}: {window.unsure_reason}")
         sys.stdout.flush()
 
@@ -88,23 +114,11 @@ class Panel(Lines):
         from rich.panel import Panel as Frame
         from rich.text import Text
 
-        text, last = Text.assemble((self.heading, self.style)), self.recent[-1] if self.recent else None
-        if last is not None:
-            if last.p_stress is None:
-                chance = ""
-            else:
-                chance = f", probability of stress {last.p_stress:.0%}"
-            text.append(f"\nnow: {last.verdict or f'no score: it {last.reason}'}{chance}\n", "bold")
+        text = Text.assemble((self.heading, self.style))
+        if self.recent:
+            text.append(f"\nnow: {_verdict_text(self.recent[-1])}\n", "bold")
         for window in self.recent:
-            # Height shows the probability, so that colour is not needed.
-            if window.p_stress is None:
-                bar = "·"
-            else:
-                bar = _BARS[min(7, int(8 * window.p_stress))]
-            is_sure = window.verdict not in (None, "unsure")
-            text.append(
-                bar, ("dark_orange" if (window.p_stress or 0) > 0.5 else "blue") if is_sure else "dim"
-            )
+            text.append(*_bar(window))
         self.live.update(Frame(text, title="stressml watch", subtitle="Ctrl-C ends it"), refresh=True)
 
     def window(self, window: Any) -> None:
@@ -113,8 +127,9 @@ class Panel(Lines):
         self._draw()
 
     def state(self, elapsed_s: float, check: Any, is_calibrating: bool) -> None:
-        doing = "; calibrating, so sit still" * is_calibrating
-        self.heading = f"{_clock(elapsed_s)}  signal: {signal_text(check)}{doing}"
+        self.heading = f"{_clock(elapsed_s)}  signal: {signal_text(check)}"
+        if is_calibrating:
+            self.heading += "; calibrating, so sit still"
         if check is not None and not check.is_usable:
             self.style = "red"
         else:

@@ -47,7 +47,11 @@ def _from_device(path: str | None, stopping: threading.Event) -> Iterator[bytes]
     threading.Thread(target=read, daemon=True).start()
     # After a stop, what has arrived is still taken, but a busy source cannot keep it going.
     n_left = pieces.maxsize + 2
-    while n_left := n_left - stopping.is_set():
+    while True:
+        if stopping.is_set():
+            n_left -= 1
+        if n_left == 0:
+            return
         try:
             if (piece := pieces.get(timeout=_POLL_S)) is None:
                 return
@@ -56,7 +60,7 @@ def _from_device(path: str | None, stopping: threading.Event) -> Iterator[bytes]
                 return
             piece = b""
         if isinstance(piece, OSError):
-            raise StressMLError(f"cannot be opened: {piece.strerror or piece}. Check the device.")
+            raise StressMLError(f"cannot be opened: {piece.strerror or piece}. Check the device.", path=path)
         yield piece
 
 
@@ -74,7 +78,9 @@ def _holds(file: BinaryIO, place: int, expected: bytes) -> bool:
 
 def _from_growing_file(path: Path, stopping: threading.Event) -> Iterator[bytes]:
     with path.open("rb", buffering=0) as file:
-        last_byte, n_read, head, tail = None, 0, b"", b""
+        last_byte = None
+        n_read = 0
+        head = tail = b""
         while last_byte is None or n_read < last_byte:
             if stopping.is_set() and last_byte is None:
                 last_byte = os.fstat(file.fileno()).st_size
@@ -86,7 +92,7 @@ def _from_growing_file(path: Path, stopping: threading.Event) -> Iterator[bytes]
                 return
             if not is_same or (not piece and _is_replaced(path, file)):
                 raise SourceLostError(
-                    "was cut or replaced while it was watched. Start again on the new file."
+                    "was cut or replaced while it was watched. Start again on the new file.", path=path
                 )
             if not piece:
                 time.sleep(_POLL_S)

@@ -2,5 +2,6 @@
 
 from stressml.evaluation._evaluate import evaluate
 from stressml.evaluation._result import Evaluation
+from stressml.evaluation._table import evaluation_row as evaluation_row
 
 __all__ = ["Evaluation", "evaluate"]

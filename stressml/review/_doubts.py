@@ -19,7 +19,7 @@ _ONE_INTERVAL, _TWO_INTERVALS = 1.3, 2.25
 # Chosen on the design half of `python -m benchmarks.doubts`.
 _LEAST_CERTAINTY = 0.9
 # So long a time without a beat probably hides one.
-_EMPTY = 1.75
+_LONGEST_GAP = 1.75
 _REJECTIONS = {
     "noisy": "the signal is too noisy",
     "no_rhythm": "no heart rhythm was found",
@@ -40,6 +40,16 @@ class Doubt:
         Where to look.
     reason : str
         A few plain words, such as "a beat may be missing".
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from stressml.review import Review
+    >>> intervals_ms = [800, 820, 840, 810] * 10
+    >>> intervals_ms[20] = 1620
+    >>> _ = Path("rest.txt").write_text("\\n".join(map(str, intervals_ms)))
+    >>> Review("rest.txt").doubts[0].reason
+    'a beat may be missing'
     """
 
     start_s: float
@@ -48,7 +58,7 @@ class Doubt:
     reason: str
 
 
-class _Signs(NamedTuple):
+class _Candidates(NamedTuple):
     """Places that are in doubt for one reason."""
 
     starts_s: np.ndarray
@@ -57,12 +67,14 @@ class _Signs(NamedTuple):
     reason: str
 
 
-def _gap_signs(found: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray) -> Iterator[_Signs]:
+def _gap_candidates(found: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray) -> Iterator[_Candidates]:
     """Find the time that has no intervals, and that nobody has rejected or accepted."""
-    settled_s = np.reshape(found.edits.spans_s("reject", "accept") if found.edits else [], (-1, 2))
-    firsts_s = np.r_[-np.inf, starts_s, settled_s[:, 0], found.stop_s]
+    edited_s = np.empty((0, 2))
+    if found.edits:
+        edited_s = np.reshape(found.edits.spans_s("reject", "accept"), (-1, 2))
+    firsts_s = np.r_[-np.inf, starts_s, edited_s[:, 0], found.stop_s]
     order = np.argsort(firsts_s, kind="stable")
-    lasts_s = np.r_[found.start_s, found.times_s, settled_s[:, 1], np.inf][order]
+    lasts_s = np.r_[found.start_s, found.times_s, edited_s[:, 1], np.inf][order]
     from_s, to_s = np.maximum.accumulate(lasts_s)[:-1], firsts_s[order][1:]
     is_open = to_s - from_s > SAME_S
     from_s, to_s = from_s[is_open], to_s[is_open]
@@ -70,18 +82,18 @@ def _gap_signs(found: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray) -> I
     for kind, reason in _REJECTIONS.items():
         spans_s = [part[:2] for part in rejected if reason_kind(part.reason) == kind]
         at = overlapping(from_s, to_s, spans_s, -SAME_S)
-        yield _Signs(from_s[at], to_s[at], (from_s + to_s)[at] / 2, reason)
-    # At an end, or beside a settled span, part of an interval is always left over.
+        yield _Candidates(from_s[at], to_s[at], (from_s + to_s)[at] / 2, reason)
+    # At an end, or beside an edited span, part of an interval is always left over.
     is_whole = np.isin(from_s, found.times_s) & np.isin(to_s, starts_s)
     if found.n_intervals:
         near_s = np.interp(from_s, found.times_s, usual_s)
     else:
         near_s = 1.0
-    at = to_s - from_s > np.where(is_whole, 0.5, _EMPTY) * near_s
-    yield _Signs(from_s[at], to_s[at], (from_s + to_s)[at] / 2, "there are no beats here")
+    at = to_s - from_s > np.where(is_whole, 0.5, _LONGEST_GAP) * near_s
+    yield _Candidates(from_s[at], to_s[at], (from_s + to_s)[at] / 2, "there are no beats here")
 
 
-def _changed(found: IBISeries, cleaned: IBISeries) -> np.ndarray:
+def _changed_intervals(found: IBISeries, cleaned: IBISeries) -> np.ndarray:
     """Mark the intervals that cleaning did not leave as they were."""
     if not cleaned.n_intervals:
         return np.ones(found.n_intervals, bool)
@@ -90,47 +102,49 @@ def _changed(found: IBISeries, cleaned: IBISeries) -> np.ndarray:
     return is_moved | (np.abs(cleaned.intervals_ms[same] - found.intervals_ms) > 1000 * SAME_S)
 
 
-def _interval_signs(
+def _interval_candidates(
     found: IBISeries, cleaned: IBISeries, starts_s: np.ndarray, usual_s: np.ndarray
-) -> Iterator[_Signs]:
+) -> Iterator[_Candidates]:
     stops_s, ratios = found.times_s, found.intervals_ms / 1000 / usual_s
     is_open = found.is_normal & ~found._touching("accept", "ectopic")
     middles_s = (starts_s + stops_s) / 2
 
-    def signs(marks: np.ndarray, times_s: np.ndarray, reason: str) -> _Signs:
+    def candidates(marks: np.ndarray, times_s: np.ndarray, reason: str) -> _Candidates:
         at = marks & is_open
-        return _Signs(starts_s[at], stops_s[at], times_s[at], reason)
+        return _Candidates(starts_s[at], stops_s[at], times_s[at], reason)
 
     pairs = np.where(found.gap_before[1:], np.nan, ratios[:-1] + ratios[1:])
-    yield signs(np.r_[pairs < _ONE_INTERVAL, False], stops_s, "a beat may be extra")
+    yield candidates(np.r_[pairs < _ONE_INTERVAL, False], stops_s, "a beat may be extra")
     # The pause after an early beat is long too, but the two add up to two intervals.
     is_pause = np.r_[False, pairs < _TWO_INTERVALS]
-    yield signs((ratios > _LONG) & ~is_pause, middles_s, "a beat may be missing")
-    yield signs(ratios < _SHORT, stops_s, "a beat comes early")
+    yield candidates((ratios > _LONG) & ~is_pause, middles_s, "a beat may be missing")
+    yield candidates(ratios < _SHORT, stops_s, "a beat comes early")
     if found.details is not None and len(found.details.times_s):
         first, last = found.details.at(starts_s), found.details.at(stops_s)
         # What the detector could not decide, a person has.
-        is_mended = found._touching("add", "remove")
-        yield signs((first.certainty < _LEAST_CERTAINTY) & ~is_mended, starts_s, "a beat is hard to make out")
+        is_edited = found._touching("add", "remove")
+        yield candidates(
+            (first.certainty < _LEAST_CERTAINTY) & ~is_edited, starts_s, "a beat is hard to make out"
+        )
         unsure_s = np.where(first.is_doubtful, starts_s, stops_s)
-        yield signs(first.is_doubtful | last.is_doubtful, unsure_s, "a beat's time is unsure")
-    yield signs(_changed(found, cleaned), stops_s, "the cleaner changed an interval")
+        yield candidates(first.is_doubtful | last.is_doubtful, unsure_s, "a beat's time is unsure")
+    yield candidates(_changed_intervals(found, cleaned), stops_s, "the cleaner changed an interval")
 
 
-def _merged(signs: list[_Signs]) -> list[Doubt]:
+def _merge(candidates: list[_Candidates]) -> list[Doubt]:
     """Join the places that touch. Of their reasons, the one that is listed first stands."""
-    ranks = np.repeat(np.arange(len(signs)), [len(each.times_s) for each in signs])
+    ranks = np.repeat(np.arange(len(candidates)), [len(each.times_s) for each in candidates])
     if not len(ranks):
         return []
-    table = np.hstack([each[:3] for each in signs])
+    table = np.hstack([each[:3] for each in candidates])
     order = np.argsort(table[0], kind="stable")
     (starts_s, stops_s, times_s), ranks = table[:, order], ranks[order]
     is_first = np.r_[True, starts_s[1:] > np.maximum.accumulate(stops_s)[:-1] + SAME_S]
     firsts = np.flatnonzero(is_first)
-    chief = np.lexsort((ranks, is_first.cumsum()))[firsts]
-    columns = starts_s[firsts], np.maximum.reduceat(stops_s, firsts), times_s[chief], ranks[chief]
+    leading = np.lexsort((ranks, is_first.cumsum()))[firsts]
+    columns = starts_s[firsts], np.maximum.reduceat(stops_s, firsts), times_s[leading], ranks[leading]
     return [
-        Doubt(start_s, stop_s, time_s, signs[rank].reason)
+        Doubt(start_s, stop_s, time_s, candidates[rank].reason)
         for start_s, stop_s, time_s, rank in zip(*(column.tolist() for column in columns))
     ]
 
@@ -154,7 +168,7 @@ def doubtful_places(found: IBISeries, cleaned: IBISeries) -> list[Doubt]:
         raise StressMLError("resampled intervals have no beats to doubt. Clean them without resample_hz.")
     starts_s = found._starts_s()
     usual_s = median_filter(found.intervals_ms, _LOCAL_BEATS, mode="mirror") / 1000
-    signs = list(_gap_signs(found, starts_s, usual_s))
+    candidates = list(_gap_candidates(found, starts_s, usual_s))
     if found.n_intervals:
-        signs += _interval_signs(found, cleaned, starts_s, usual_s)
-    return _merged(signs)
+        candidates += _interval_candidates(found, cleaned, starts_s, usual_s)
+    return _merge(candidates)

@@ -36,13 +36,13 @@ class Page:
             np.concatenate([page.beats_s for page in pages]),
             np.vstack([page.unedited for page in pages]),
             np.vstack([page.corrected for page in pages]),
-            _merged([part for page in pages for part in page.rejected]),
+            _merge_stretches([part for page in pages for part in page.rejected]),
             list(dict.fromkeys(edit for page in pages for edit in page.edits)),
             [doubt for page in pages for doubt in page.doubts],
         )
 
 
-def _merged(stretches: list[Stretch]) -> list[Stretch]:
+def _merge_stretches(stretches: list[Stretch]) -> list[Stretch]:
     merged: list[Stretch] = []
     for part in stretches:
         if merged and merged[-1].reason == part.reason and part.start_s <= merged[-1].stop_s + 1e-6:
@@ -62,11 +62,10 @@ def _page(unedited: IBISeries, found: IBISeries, start_s: float, stop_s: float) 
     edits = found.edits or Edits()
     # A beat that was added in a gap has no interval yet, but must show.
     beats_s = np.unique(np.round([*found.beat_times_s, *(t for t, _ in edits.spans_s("add"))], 5))
-    by_hand = [Stretch(*span_s, 0.0, REJECTED) for span_s in edits.spans_s("reject")]
     if found.stretches:
         rejected = [part for part in found.stretches if part.reason]
     else:
-        rejected = by_hand
+        rejected = [Stretch(*span_s, 0.0, REJECTED) for span_s in edits.spans_s("reject")]
     return Page(
         beats_s[slice(*np.searchsorted(beats_s, [start_s, stop_s]))],
         _rows(unedited, start_s, stop_s),
@@ -85,30 +84,33 @@ class Pages:
     """Each page is kept for as long as the edits that bear on it stay the same."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.unedited = source, beats_of(source)
+        self.source = source
+        self.unedited = beats_of(source)
         edges_s = np.linspace(source.start_s, source.stop_s, max(1, int(source.duration_s / _PAGE_S)) + 1)
         self.spans_s = list(pairwise([-np.inf, *edges_s[1:-1].tolist(), np.inf]))
-        self._kept: dict[int, tuple[Edits | None, Page]] = {}
+        self._cache: dict[int, tuple[Edits | None, Page]] = {}
         self._last: tuple[Edits, Page] | None = None
 
     def _page(self, place: int, edits: Edits) -> Page:
         start_s, stop_s = self.spans_s[place]
         first_s, last_s = start_s - _MARGIN_S, stop_s + _MARGIN_S
         near = edits.between(first_s + _EDGE_S, last_s - _EDGE_S)
-        if (kept := self._kept.get(place)) is None or kept[0] != near:
+        cached = self._cache.get(place)
+        if cached is None or cached[0] != near:
             if len(self.spans_s) == 1:
                 found = beats_of(with_edits(self.source, edits))
             else:
                 inside_s = max(first_s, self.source.start_s), min(last_s, self.source.stop_s)
                 found = beats_between(self.source, near, *inside_s)
-            kept = self._kept[place] = near, _page(self.unedited, found, start_s, stop_s)
-        return kept[1]
+            cached = self._cache[place] = near, _page(self.unedited, found, start_s, stop_s)
+        return cached[1]
 
     def each(self, edits: Edits) -> Iterator[Page]:
         edits = replace(edits, reviewed=False)
         return (self._page(place, edits) for place in range(len(self.spans_s)))
 
     def whole(self, edits: Edits) -> Page:
-        if (last := self._last) is None or last[0] != edits:
+        last = self._last
+        if last is None or last[0] != edits:
             last = self._last = edits, Page.joined(list(self.each(edits)))
         return last[1]

@@ -1,17 +1,19 @@
 """`Review`: one recording, open for looking at and correcting."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
-from functools import lru_cache
+from functools import lru_cache, partial
 from threading import RLock
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
 from stressml._support.options import spell
 from stressml.errors import EditsChangedError, StressMLError
+from stressml.features import HRVFeatures
 from stressml.io import EditsFile
 from stressml.io._options import ReadOptions, RowsLike
 from stressml.io._recording import crop_record, open_unedited
@@ -29,6 +31,7 @@ from stressml.scoring._phases import PhaseRecord, score_phases
 from stressml.tabulation import Tabulated, tabulate_hrv
 
 _MOST_PARTS_KEPT = 32
+_PIXELS_PER_BEAT = 3
 
 
 class Review:
@@ -43,7 +46,7 @@ class Review:
         See `read_recording`.
     edits : bool or path-like, default=True
         Where edits are kept: beside the recording, or in this folder. With False, none are read or made.
-    model : optional
+    model : Pipeline, str or path-like, optional
         See `score_recordings`.
     progress : callable, optional
         Called with a stage's name, the work done and the work in all.
@@ -54,6 +57,21 @@ class Review:
         The recording without its edits.
     joins_conditions : bool
         It holds several conditions of a long table, so `read_recording` needs a span or `across_conditions`.
+
+    Examples
+    --------
+    One interval is twice as long as the others, so a beat is added in its middle.
+
+    >>> from pathlib import Path
+    >>> from stressml.records import Edit
+    >>> from stressml.review import Review
+    >>> intervals_ms = [800, 820, 840, 810] * 10
+    >>> intervals_ms[20] = 1620
+    >>> _ = Path("rest.txt").write_text("\\n".join(map(str, intervals_ms)))
+    >>> review = Review("rest.txt")
+    >>> review.edit(Edit("add", review.snap(review.doubts[0].time_s)))
+    >>> review.doubts
+    []
     """
 
     def __init__(
@@ -66,34 +84,31 @@ class Review:
         unit: str | None = None,
         rows: RowsLike = None,
         edits: bool | PathLike = True,
-        model: Any = None,
+        model: BaseEstimator | PathLike | None = None,
         progress: Progress | None = None,
     ) -> None:
-        tell = progress or (lambda *_: None)
-        tell("Reading", 0, 1)
+        report = progress or (lambda *_: None)
+        report("Reading", 0, 1)
         options = ReadOptions(kind, channel, fs, unit, rows, edits)
         whole, table = open_unedited(path, options)
         self.record = crop_record(whole, None, None, across_conditions=True)
         self.joins_conditions = len(self.record.notes) < len(whole.notes)
-        self._read_edits: Callable[[], EditsFile | None] = lambda: (
-            None
-            if edits is False or self.record.kind == "eda"
-            else edits_file_of(path, self.record.kind, options, table)
-        )
-        self._file, self._lock = self._read_edits(), RLock()
+        self._read_edits: Callable[[], EditsFile | None] = lambda: None
+        if edits is not False and self.record.kind != "eda":
+            self._read_edits = partial(edits_file_of, path, self.record.kind, options, table)
+        self._file = self._read_edits()
+        self._lock = RLock()
         self._undone: list[tuple[Edit, ...]] = []
         self._earlier: list[tuple[Edit, ...]] = []
-        self._source = analyse(self.record, lambda share: tell("Finding beats", round(100 * share), 100))
+        self._source = analyse(self.record, lambda share: report("Finding beats", round(100 * share), 100))
+        self._pages: Pages | None = None
         if self.record.kind == "eda":
-            self._pages = None
+            signals = {"eda": self.record, "movement": self.record.movement}
         else:
+            signals = {"signal": self._source, "eda": self.record.eda, "movement": self.record.movement}
             self._pages = Pages(self._source)
-        if self._pages:
             for done, _ in enumerate(self._pages.each(self._edits)):
-                tell("Looking for doubtful places", done, len(self._pages.spans_s))
-        signals = {"signal": self._source, "eda": self.record.eda, "movement": self.record.movement}
-        if self.record.kind == "eda":
-            signals = signals | {"signal": None, "eda": self.record}
+                report("Looking for doubtful places", done, len(self._pages.spans_s))
         self._traces = {name: Trace(each) for name, each in signals.items() if isinstance(each, Recording)}
         self._rescore = Rescorer(model)
         self._analysed_part = lru_cache(_MOST_PARTS_KEPT)(
@@ -142,10 +157,14 @@ class Review:
     def _save(self, edits: Iterable[Edit] | None = None, reviewed: bool | None = None) -> None:
         if self._file is None:
             if self.record.kind == "eda":
-                cause = "has no beats"
-            else:
-                cause = f"was opened with {spell('edits', False)}"
-            raise StressMLError(f"{self.record.name}: {cause}, so no edit can be made.")
+                raise StressMLError(
+                    f"{self.record.name}: has no beats, so no edit can be made.", path=self.record.source
+                )
+            raise StressMLError(
+                f"{self.record.name}: was opened with {spell('edits', False)}, so no edit can be made.",
+                path=self.record.source,
+                option="edits",
+            )
         try:
             self._file = self._file.save(edits, reviewed=reviewed)
         except EditsChangedError:
@@ -162,7 +181,8 @@ class Review:
     def reload(self) -> None:
         """Take up what someone else has saved since. Undo then goes back through their edits."""
         with self._lock:
-            before, self._file = self._edits, self._read_edits()
+            before = self._edits
+            self._file = self._read_edits()
             if self._edits.items != before.items:
                 self._earlier.clear()
                 self._undone.clear()
@@ -205,8 +225,11 @@ class Review:
         with self._lock:
             if self.can_undo:
                 present = self._edits.items
-                self._save(self._earlier[-1] if self._earlier else present[:-1])
-                del self._earlier[-1:]
+                if self._earlier:
+                    self._save(self._earlier[-1])
+                    self._earlier.pop()
+                else:
+                    self._save(present[:-1])
                 self._undone.append(present)
 
     def redo(self) -> None:
@@ -244,7 +267,7 @@ class Review:
             reach_s = REACH_S[self._source.kind]
         return round(snap_to_signal(self._source, self.beats_s, time_s, reach_s), 5)
 
-    def part(self, start_s: float | None = None, stop_s: float | None = None) -> Any:
+    def part(self, start_s: float | None = None, stop_s: float | None = None) -> Recording | IBISeries:
         """Return the recording, or a span of it, with its edits, as `read_recording` would.
 
         Its beats are not searched for again when it goes through a pipeline.
@@ -267,7 +290,10 @@ class Review:
         return self._analysed_part(part.start_s, part.stop_s).replace(edits=part.edits)
 
     def figures(
-        self, start_s: float | None = None, stop_s: float | None = None, features: Any = None
+        self,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        features: HRVFeatures | str | Sequence[str] | None = None,
     ) -> Tabulated:
         """Return the HRV of the recording or a span, as `tabulate_hrv` would.
 
@@ -275,7 +301,7 @@ class Review:
         ----------
         start_s, stop_s : float, optional
             The span, on the recording's time axis. By default, all of it.
-        features : optional
+        features : HRVFeatures, str or sequence of str, optional
             See `tabulate_hrv`.
 
         Returns
@@ -342,8 +368,12 @@ class Review:
         """
         if not (start_s < stop_s and np.isfinite(stop_s - start_s) and n_pixels > 0):
             raise StressMLError(f"cannot show {start_s:g} to {stop_s:g} s. Give a start before the stop.")
-        page, where = self._page, (start_s, stop_s, n_pixels)
-        beats_s = page.beats_s[slice(*np.searchsorted(page.beats_s, [start_s, stop_s]))]
+        page = self._page
+        where = start_s, stop_s, n_pixels
+        first, stop = np.searchsorted(page.beats_s, [start_s, stop_s])
+        beats_s = None
+        if stop - first <= n_pixels / _PIXELS_PER_BEAT:
+            beats_s = page.beats_s[first:stop]
 
         def shown(first_s: float, last_s: float) -> bool:
             return last_s >= start_s and first_s <= stop_s
@@ -351,7 +381,7 @@ class Review:
         return {name: trace.between(*where) for name, trace in self._traces.items()} | {
             "unedited": intervals_between(page.unedited, *where),
             "corrected": intervals_between(page.corrected, *where),
-            "beats_s": beats_s if len(beats_s) <= n_pixels / 3 else None,
+            "beats_s": beats_s,
             "rejected": [[*part[:2], part.reason] for part in page.rejected if shown(*part[:2])],
             "edits": [asdict(edit) for edit in page.edits if shown(*edit.span_s)],
             "doubts": spans_between(page.doubts, *where),

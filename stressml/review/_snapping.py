@@ -24,7 +24,7 @@ def _r_peak_s(samples: np.ndarray, fs: float, beats_s: np.ndarray, rough_s: floa
     return float(_r_times(*_extremes(wide, positions))[-1] / WORK_HZ)
 
 
-def _telling(samples: np.ndarray, fs: float, kind: str) -> np.ndarray:
+def _beat_envelope(samples: np.ndarray, fs: float, kind: str) -> np.ndarray:
     """Return what marks a beat, at `_FINE_HZ`: the loudness of a sound, or the slope of a pulse."""
     if kind == "ppg":
         even = resample(samples, fs, _FINE_HZ, min(8.0, 0.3 * fs), 4.0).astype(float)
@@ -34,20 +34,22 @@ def _telling(samples: np.ndarray, fs: float, kind: str) -> np.ndarray:
     return np.sqrt(ndimage.gaussian_filter1d(sounds**2, 10))
 
 
-def _likest_s(curve: np.ndarray, beats_s: np.ndarray, rough_s: float, reach_s: float, half_s: float) -> float:
+def _best_match_s(
+    curve: np.ndarray, beats_s: np.ndarray, rough_s: float, reach_s: float, half_s: float
+) -> float:
     """Return where the curve looks most as it does at the other beats. Without any, where it is largest."""
     half, reach = round(half_s * _FINE_HZ), max(1, round(reach_s * _FINE_HZ))
     centre, *others = np.clip(np.round(np.r_[rough_s, beats_s] * _FINE_HZ), 0, len(curve) - 1).astype(int)
     around = snippets(curve, np.array([centre]), reach + half + 1)[0]
     if others:
-        shape = np.median(snippets(curve, np.array(others), half), axis=0)
-        likeness = np.correlate(around, shape - shape.mean())
+        template = np.median(snippets(curve, np.array(others), half), axis=0)
+        similarity = np.correlate(around, template - template.mean())
     else:
-        likeness = np.abs(around[half:-half])
-    if not np.ptp(likeness):
+        similarity = np.abs(around[half:-half])
+    if not np.ptp(similarity):
         return rough_s
-    best = likeness[1:-1].argmax() + 1
-    offset = vertex_offset(*(likeness[[best + k]] for k in (-1, 0, 1)))[0]
+    best = similarity[1:-1].argmax() + 1
+    offset = vertex_offset(*(similarity[[best + k]] for k in (-1, 0, 1)))[0]
     return float((centre - reach - 1 + best + np.clip(offset, -1, 1)) / _FINE_HZ)
 
 
@@ -64,8 +66,8 @@ def snap_to_signal(recording: Recording, beats_s: np.ndarray, rough_s: float, re
     if part.kind == "ecg":
         found_s = _r_peak_s(samples, part.fs, near_s, rough_s - part.start_s, reach_s)
     else:
-        curve = _telling(samples, part.fs, part.kind)
-        found_s = _likest_s(curve, near_s, rough_s - part.start_s, reach_s, _SHAPE_S[part.kind])
+        curve = _beat_envelope(samples, part.fs, part.kind)
+        found_s = _best_match_s(curve, near_s, rough_s - part.start_s, reach_s, _SHAPE_S[part.kind])
     return float(np.clip(part.start_s + found_s, part.start_s, part.stop_s))
 
 

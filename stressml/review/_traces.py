@@ -23,7 +23,8 @@ class Trace:
     """One signal, at any zoom."""
 
     def __init__(self, recording: Recording) -> None:
-        self.recording, step = recording, _BUCKET * _BUCKETS_AT_ONCE
+        self.recording = recording
+        step = _BUCKET * _BUCKETS_AT_ONCE
         blocks = (self._samples(first, first + step) for first in range(0, len(recording.signal), step))
         self.buckets = np.hstack([np.empty((2, 0)), *(_extremes(x, x, _BUCKET) for x in blocks)])
 
@@ -38,9 +39,7 @@ class Trace:
         size = max(1, int((stop_s - start_s) * fs / n_pixels))
         if size < _POINTS_PER_PIXEL:
             size = 1
-        elif size < _BUCKET:
-            size = size
-        else:
+        elif size >= _BUCKET:
             size = size // _BUCKET * _BUCKET
         # Whole steps from the first sample keep the picture still while it is panned.
         first -= first % size
@@ -51,7 +50,10 @@ class Trace:
             samples = self._samples(first, stop)
             low, high = _extremes(samples, samples, size)
         centre_s = zero_s + (first + (size - 1) / 2) / fs
-        return {"start_s": centre_s, "step_s": size / fs, "low": low, "high": high if size > 1 else None}
+        trace = {"start_s": centre_s, "step_s": size / fs, "low": low, "high": None}
+        if size > 1:
+            trace["high"] = high
+        return trace
 
 
 def intervals_between(rows: np.ndarray, start_s: float, stop_s: float, n_pixels: int) -> dict[str, Any]:
@@ -72,7 +74,8 @@ def intervals_between(rows: np.ndarray, start_s: float, stop_s: float, n_pixels:
 
 def spans_between(spans: Sequence[Any], start_s: float, stop_s: float, n_pixels: int) -> list[list[float]]:
     """Return the start and stop of the spans in view. Those that are under a pixel apart become one."""
-    pixel_s, shown = (stop_s - start_s) / n_pixels, list[list[float]]()
+    pixel_s = (stop_s - start_s) / n_pixels
+    shown: list[list[float]] = []
     for span in spans:
         if span.stop_s < start_s or span.start_s > stop_s:
             continue

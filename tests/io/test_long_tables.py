@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from stressml import StressMLError, read_recording
-from stressml.cli._flags import Reading
+from stressml.cli._flags import ReadFlags
 from stressml.cli._inputs import calibration_in
 from stressml.io._options import ReadOptions
 from stressml.io._recording import row_groups
@@ -147,7 +147,7 @@ def test_a_calibration_takes_the_rows_that_it_has_columns_for(write, tmp_path):
         (tmp_path / "rest.csv").write_text("\n".join(text))
         series = read_recording(path, rows="id=1;task=b", calibration=tmp_path / "rest.csv")
         assert series.calibration.intervals_ms.tolist() == C
-        rest = calibration_in(str(tmp_path / "rest.csv"), Reading(rows=["id=1", "task=b"]))
+        rest = calibration_in(str(tmp_path / "rest.csv"), ReadFlags(rows=["id=1", "task=b"]))
         assert rest.intervals_ms.tolist() == C
 
 

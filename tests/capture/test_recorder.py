@@ -16,7 +16,7 @@ import pytest
 import soundfile
 
 import stressml
-from stressml.capture import PLAN_FILE, Take, WriteError, new_subject, read_plan, write_plan
+from stressml.capture import PLAN_FILE, Recorder, WriteError, new_subject, read_plan, write_plan
 from stressml.capture._checks import as_event
 from stressml.capture._rows import spans_of
 from stressml.datasets import simulate_beats, simulate_ppg
@@ -44,10 +44,10 @@ def stressed_beats(seed):
 
 
 def guided(folder, seed, length_s=363, **options):
-    take = Take(folder, "strap", phases=read_plan(), **options)
+    recorder = Recorder(folder, "strap", phases=read_plan(), **options)
     marks = [mark for mark in MARKS if mark["time_s"] < length_s]
-    take.add(beats=messages(stressed_beats(seed))[:length_s], events=marks)
-    return take
+    recorder.add(beats=messages(stressed_beats(seed))[:length_s], events=marks)
+    return recorder
 
 
 def rows(folder):
@@ -57,11 +57,11 @@ def rows(folder):
         ]
 
 
-def until(take, is_there):
+def until(recorder, is_there):
     for _ in range(3000):
-        if is_there(found := take.feedback()):
+        if is_there(found := recorder.feedback()):
             return found
-        take.add()
+        recorder.add()
         time.sleep(0.02)
     raise AssertionError(found)
 
@@ -73,13 +73,13 @@ def test_sound_keeps_its_low_band_and_its_gaps_whatever_the_pieces(tmp_path, rng
 
     times_s = np.arange(3 * fs) / fs
     sound = low(times_s) + 0.2 * np.sin(2 * np.pi * 3960 * times_s) * (fs > 8000)
-    take = Take(tmp_path, "microphone", fs=fs, settings={"autoGainControl": False})
+    recorder = Recorder(tmp_path, "microphone", fs=fs, settings={"autoGainControl": False})
     for first, stop in pairwise(sorted({0, 1, fs, 2 * fs, 3 * fs, *rng.integers(0, 3 * fs, 12).tolist()})):
         if not fs <= first < 2 * fs:
             first = first if first == 2 * fs else max(0, first - 5)
-            take.add(samples=sound[first:stop], first_sample=first)
-    take.close()
-    saved, rate = soundfile.read(take.path)
+            recorder.add(samples=sound[first:stop], first_sample=first)
+    recorder.close()
+    saved, rate = soundfile.read(recorder.path)
     assert rate == min(fs, 4000) and len(saved) == 3 * rate
     assert np.array_equal(np.flatnonzero(np.isnan(saved)), np.arange(rate, 2 * rate))
     errors = (saved - low(np.arange(len(saved)) / rate)).reshape(3, -1)[::2, 30:-30]
@@ -92,17 +92,17 @@ def test_frames_keep_their_times_and_a_half_written_row_is_left_out(tmp_path, rn
     beats_s = simulate_beats(30, random_state=rng)
     wave, places = simulate_ppg(beats_s, 30, 300, random_state=rng), np.cumsum(rng.integers(7, 14, 850))
     frames = np.c_[places / 300, 200 - wave[places], 40 - wave[places], 0 * places]
-    take = Take(tmp_path, "camera")
-    take.add(frames=frames[:1])
-    assert stressml.read_recording(take.path).kind == "ppg"
-    take.add(frames=frames[:400])
-    take.add(frames=frames[460:], events=[{"time_s": 20, "name": "cough"}])
-    live = until(take, lambda found: found["is_usable"])
+    recorder = Recorder(tmp_path, "camera")
+    recorder.add(frames=frames[:1])
+    assert stressml.read_recording(recorder.path).kind == "ppg"
+    recorder.add(frames=frames[:400])
+    recorder.add(frames=frames[460:], events=[{"time_s": 20, "name": "cough"}])
+    live = until(recorder, lambda found: found["is_usable"])
     assert live["heart_rate_bpm"] == pytest.approx(60 / np.diff(live["beats_s"]).mean(), abs=1)
-    take.close()
-    with take.path.open("a") as file:
+    recorder.close()
+    with recorder.path.open("a") as file:
         file.write("29.9,20")
-    record = stressml.read_recording(take.path)
+    record = stressml.read_recording(recorder.path)
     lost_s = np.flatnonzero(np.isnan(record.signal))[-1] / record.fs
     assert lost_s == pytest.approx(frames[460, 0], abs=0.011) and record.events[0].time_s == 20
     series = stressml.BeatDetector().detect(record)
@@ -112,10 +112,10 @@ def test_frames_keep_their_times_and_a_half_written_row_is_left_out(tmp_path, rn
 
 def test_frames_that_were_only_stamped_unevenly_keep_their_steady_clock(tmp_path, rng):
     wave = simulate_ppg(simulate_beats(20, random_state=rng), 20, 30, random_state=rng)
-    times_s, take = 1 + np.arange(600) / 30 + rng.uniform(0, 0.02, 600), Take(tmp_path, "camera")
-    take.add(frames=np.c_[times_s, 200 - wave, 0 * wave, 0 * wave])
-    take.close()
-    record = stressml.read_recording(take.path)
+    times_s, recorder = 1 + np.arange(600) / 30 + rng.uniform(0, 0.02, 600), Recorder(tmp_path, "camera")
+    recorder.add(frames=np.c_[times_s, 200 - wave, 0 * wave, 0 * wave])
+    recorder.close()
+    record = stressml.read_recording(recorder.path)
     grid_s = np.arange(len(record.signal)) / record.fs
     errors = [
         np.std(np.interp(1 + late_s + np.arange(9, 590) / 30, grid_s, record.signal) + wave[9:590])
@@ -126,12 +126,12 @@ def test_frames_that_were_only_stamped_unevenly_keep_their_steady_clock(tmp_path
 
 def test_a_straps_losses_are_gaps_on_the_takes_clock(tmp_path):
     beats_s = 20 + simulate_beats(120, random_state=0)
-    sent, take = messages(beats_s), Take(tmp_path, "strap")
+    sent, recorder = messages(beats_s), Recorder(tmp_path, "strap")
     sent[110][2] = False
     for number, first, stop in (0, 0, 50), (0, 0, 50), (2, 51, 80), (3, 90, None):
-        take.add(beats=sent[first:stop], number=number)
-    take.close()
-    series = stressml.read_recording(take.path)
+        recorder.add(beats=sent[first:stop], number=number)
+    recorder.close()
+    series = stressml.read_recording(recorder.path)
     assert series.times_s[series.gap_before] == pytest.approx([51.5, 90.5, 111.5], abs=0.8)
     is_kept = ~np.isin(beats_s[1:].astype(int), [50, *range(80, 90), 110])
     assert series.intervals_ms == pytest.approx(1000 * np.diff(beats_s)[is_kept], abs=1e-3)
@@ -140,12 +140,12 @@ def test_a_straps_losses_are_gaps_on_the_takes_clock(tmp_path):
 
 
 def test_a_guided_test_is_scored_against_its_rest_live_and_from_the_file(tmp_path):
-    take, sent = guided(tmp_path, 0, 124), messages(stressed_beats(0))
-    take.add(beats=sent[124:190])
-    window = until(take, lambda found: found["window"] and found["window"]["against_rest"])["window"]
+    recorder, sent = guided(tmp_path, 0, 124), messages(stressed_beats(0))
+    recorder.add(beats=sent[124:190])
+    window = until(recorder, lambda found: found["window"] and found["window"]["against_rest"])["window"]
     assert (window["start_s"], window["verdict"]) == (122, "stress")
-    take.add(beats=sent[190:363], events=MARKS)
-    rest, task, recovery = (result := take.stop())["phases"]
+    recorder.add(beats=sent[190:363], events=MARKS)
+    rest, task, recovery = (result := recorder.stop())["phases"]
     assert rest["is_rest"] and task["verdict"] == "stress" != recovery["verdict"]
     beats_s = stressed_beats(0)
     before, during = (60 / np.diff(beats_s[(beats_s > s) & (beats_s < s + 120)]).mean() for s in (2, 122))
@@ -160,7 +160,7 @@ def test_a_guided_test_is_scored_against_its_rest_live_and_from_the_file(tmp_pat
     ]
     scores = stressml.score_recordings(None, stressml.manifests.read_samples(tmp_path))
     assert task["p_stress"] == pytest.approx((scores[1].p_stress + scores[2].p_stress) / 2)
-    events = stressml.read_recording(take.path).events
+    events = stressml.read_recording(recorder.path).events
     assert [(e.name, e.duration_s) for e in events] == [("rest", 120), ("arithmetic", 120), ("recovery", 120)]
 
 
@@ -171,7 +171,7 @@ def test_a_folder_of_whole_and_broken_off_takes_is_a_study(tmp_path):
         guided(tmp_path, seed, length_s).close()
     guided(tmp_path, 20, subject="p011").close()
     for label in None, "rest":
-        plain = Take(tmp_path, "strap", subject="P011", label=label)
+        plain = Recorder(tmp_path, "strap", subject="P011", label=label)
         plain.add(beats=messages(simulate_beats(70, random_state=len(label or ""))))
         plain.close()
         assert bool(plain.manifest_problem) == bool(label)
@@ -186,19 +186,19 @@ def test_a_folder_of_whole_and_broken_off_takes_is_a_study(tmp_path):
 
 def test_names_stay_in_the_folder_and_nothing_is_overwritten(tmp_path):
     folder, codes = tmp_path / "lab", ["a/../../Record", "a/../../Record", "名", None, None]
-    takes = [Take(folder, "strap", subject=code) for code in codes]
-    assert [take.subject for take in takes[3:]] == ["P001", "P002"] and not folder.exists()
-    for number, take in enumerate(takes[:4]):
-        take.add(beats=[[1, [800 + number], None]])
-    assert takes[4].stop()["phases"] == [] and new_subject(folder) == "P002"
+    recorders = [Recorder(folder, "strap", subject=code) for code in codes]
+    assert [recorder.subject for recorder in recorders[3:]] == ["P001", "P002"] and not folder.exists()
+    for number, recorder in enumerate(recorders[:4]):
+        recorder.add(beats=[[1, [800 + number], None]])
+    assert recorders[4].stop()["phases"] == [] and new_subject(folder) == "P002"
     assert [each.subject for each in stressml.manifests.read_samples(folder)] == [*codes[:3], "P001"]
     assert len(os.listdir(folder)) == 9 and os.listdir(tmp_path) == ["lab"]
     assert "record" not in str(os.listdir(folder)).lower()
-    for take in takes:
-        take.close()
+    for recorder in recorders:
+        recorder.close()
     for code in "=1+1", "a\0", "x" * 61, 7:
         with pytest.raises(StressMLError, match="code must"):
-            Take(folder, "strap", subject=code)
+            Recorder(folder, "strap", subject=code)
 
 
 @pytest.mark.parametrize(
@@ -216,10 +216,10 @@ def test_names_stay_in_the_folder_and_nothing_is_overwritten(tmp_path):
     ],
 )
 def test_a_bad_piece_is_refused_and_leaves_nothing(tmp_path, source, piece, cause):
-    take = Take(tmp_path, source, fs=8000)
+    recorder = Recorder(tmp_path, source, fs=8000)
     with pytest.raises(StressMLError, match=cause):
-        take.add(**piece)
-    take.close()
+        recorder.add(**piece)
+    recorder.close()
     assert not os.listdir(tmp_path)
 
 
@@ -236,10 +236,10 @@ def test_a_bad_piece_is_refused_and_leaves_nothing(tmp_path, source, piece, caus
     ],
 )
 def test_a_plain_fault_is_named_at_once(source, piece, advice):
-    take = Take(None, source, fs=8000)
-    take.add(**piece)
-    assert advice in take.feedback()["advice"] and take.feedback()["is_usable"] is False
-    take.close()
+    recorder = Recorder(None, source, fs=8000)
+    recorder.add(**piece)
+    assert advice in recorder.feedback()["advice"] and recorder.feedback()["is_usable"] is False
+    recorder.close()
 
 
 @contextmanager
@@ -253,41 +253,41 @@ def files_of_at_most(n_bytes):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-def test_a_full_disk_is_said_and_the_take_can_go_on(tmp_path, rng):
-    take, sound = Take(tmp_path, "microphone", fs=4000), rng.normal(size=(2, 4000)).astype("f4")
+def test_a_full_disk_is_said_and_the_recording_can_go_on(tmp_path, rng):
+    recorder, sound = Recorder(tmp_path, "microphone", fs=4000), rng.normal(size=(2, 4000)).astype("f4")
     with files_of_at_most(5000), pytest.raises(WriteError, match="disk is full"):
-        take.add(samples=sound[0], number=0)
+        recorder.add(samples=sound[0], number=0)
     assert not os.listdir(tmp_path)
-    take.add(samples=sound[0], number=0)
+    recorder.add(samples=sound[0], number=0)
     with files_of_at_most(20_001), pytest.raises(WriteError, match="disk is full"):
-        take.add(samples=sound[1], number=1)
-    assert np.array_equal(stressml.read_recording(take.path).signal, sound[0])
-    take.add(samples=sound[1], number=1)
-    take.close()
-    assert np.array_equal(stressml.read_recording(take.path).signal, sound.ravel())
+        recorder.add(samples=sound[1], number=1)
+    assert np.array_equal(stressml.read_recording(recorder.path).signal, sound[0])
+    recorder.add(samples=sound[1], number=1)
+    recorder.close()
+    assert np.array_equal(stressml.read_recording(recorder.path).signal, sound.ravel())
 
 
-def test_a_take_that_is_left_ends_by_itself(tmp_path, monkeypatch):
+def test_a_recording_that_is_left_ends_by_itself(tmp_path, monkeypatch):
     clock = SimpleNamespace(now_s=0, monotonic=lambda: clock.now_s, sleep=time.sleep)
     monkeypatch.setattr("stressml.capture._recorder.time", clock)
-    take = Take(tmp_path, "strap", idle_s=0.3)
-    take.add(beats=[[1, [800], None]])
+    recorder = Recorder(tmp_path, "strap", idle_s=0.3)
+    recorder.add(beats=[[1, [800], None]])
     clock.now_s = 0.4
     for _ in range(3000):
-        if take.is_ended:
+        if recorder.is_ended:
             break
         time.sleep(0.01)
     with pytest.raises(StressMLError, match="has ended"):
-        take.add()
-    assert stressml.read_recording(take.path).n_intervals == 1
+        recorder.add()
+    assert stressml.read_recording(recorder.path).n_intervals == 1
 
 
 _ENDLESS = """
 import sys, numpy, stressml
-take = stressml.capture.Take(sys.argv[1], "microphone", fs=4000, phases=stressml.capture.read_plan())
+recorder = stressml.capture.Recorder(sys.argv[1], "microphone", fs=4000, phases=stressml.capture.read_plan())
 for second in range(3000):
     marks = [{"time_s": 2, "name": "rest", "phase": "start"}] * (second == 2)
-    take.add(samples=numpy.full(4000, second), events=marks)
+    recorder.add(samples=numpy.full(4000, second), events=marks)
     print(second + 1, flush=True)
 """
 
@@ -323,30 +323,30 @@ def test_a_laboratorys_plan_is_kept_and_checked(tmp_path):
 
 @pytest.mark.parametrize("kind", ["strap", "strap without contact", "camera"])
 def test_a_table_saved_again_keeps_its_gaps_and_events(tmp_path, kind):
-    take = Take(tmp_path, kind.split()[0])
+    recorder = Recorder(tmp_path, kind.split()[0])
     if kind == "camera":
         times_s = np.delete(np.arange(300), range(100, 130)) / 30
         red = 200 + np.sin(7.5 * times_s)
-        take.add(frames=np.c_[times_s, red, red / 10, 0 * red], events=MARKS[:1])
+        recorder.add(frames=np.c_[times_s, red, red / 10, 0 * red], events=MARKS[:1])
     else:
         contacts = [not 10 < i < 15 if kind == "strap" else None for i in range(30)]
         sent = [[0.8 * i + 1, [800.25 + i % 3], contact] for i, contact in enumerate(contacts)]
-        take.add(beats=[*sent, [25, [], contacts[-1]]], events=MARKS[:1])
-    take.close()
-    text, original = take.path.read_text(), stressml.read_recording(take.path)
+        recorder.add(beats=[*sent, [25, [], contacts[-1]]], events=MARKS[:1])
+    recorder.close()
+    text, original = recorder.path.read_text(), stressml.read_recording(recorder.path)
     assert original.events
     for saved in (
         text.replace("\n", "\r\n").encode("utf-8-sig"),
         text.replace(",", ";").replace(".", ",").encode(),
         text.replace(",", "\t").upper().encode("utf-16"),
     ):
-        take.path.write_bytes(saved)
-        again = stressml.read_recording(take.path)
+        recorder.path.write_bytes(saved)
+        again = stressml.read_recording(recorder.path)
         assert (again.events, again.notes) == (original.events, original.notes)
         for name in ["signal"] if kind == "camera" else ["intervals_ms", "times_s", "gap_before"]:
             np.testing.assert_allclose(getattr(again, name), getattr(original, name))
-    take.path.write_text(text + "26,8")
-    cut = stressml.read_recording(take.path)
+    recorder.path.write_text(text + "26,8")
+    cut = stressml.read_recording(recorder.path)
     assert (cut.stop_s, cut.notes[:-1]) == (original.stop_s, original.notes) and "last line" in cut.notes[-1]
 
 
@@ -388,28 +388,28 @@ def whole_rows(tmp_path):
 
 @pytest.mark.parametrize(("how", "n_times"), [("writing", 1), ("writing", 8), ("reading", 2)])
 def test_a_brief_lock_costs_no_label(tmp_path, whole_rows, how, n_times):
-    take = guided(tmp_path, 0, 130)
+    recorder = guided(tmp_path, 0, 130)
     with locked(tmp_path / "manifest.csv", how, n_times):
-        take.add(beats=messages(stressed_beats(0))[130:363], events=MARKS)
-        take.close()
-    assert rows(tmp_path) == whole_rows and take.manifest_problem is None
+        recorder.add(beats=messages(stressed_beats(0))[130:363], events=MARKS)
+        recorder.close()
+    assert rows(tmp_path) == whole_rows and recorder.manifest_problem is None
     assert stressml.capture.waiting_readings(tmp_path) == []
 
 
 @pytest.mark.parametrize("how", ["writing", "reading"])
 def test_rows_wait_with_their_labels_while_the_manifest_is_locked(tmp_path, whole_rows, how):
-    capture, take = stressml.capture, guided(folder := tmp_path / "lab", 0, 130)
+    capture, recorder = stressml.capture, guided(folder := tmp_path / "lab", 0, 130)
     before = rows(folder)
     with locked(folder / "manifest.csv", how):
-        take.add(beats=messages(stressed_beats(0))[130:363], events=MARKS)
+        recorder.add(beats=messages(stressed_beats(0))[130:363], events=MARKS)
         # This is all that a program leaves that is ended now.
         shutil.copytree(folder, left := tmp_path / "left")
         assert capture.waiting_readings(folder) == []
-        assert "Close it in Excel" in take.stop()["notes"][0]
+        assert "Close it in Excel" in recorder.stop()["notes"][0]
         with pytest.raises(StressMLError, match=r"manifest\.csv.*Close it in Excel"):
             capture.add_waiting_rows(folder)
     for place in folder, left:
-        assert rows(place) == before and capture.waiting_readings(place) == [place / take.path.name]
+        assert rows(place) == before and capture.waiting_readings(place) == [place / recorder.path.name]
         assert capture.add_waiting_rows(place) == []
         assert rows(place) == whole_rows and capture.waiting_readings(place) == []
 
@@ -417,7 +417,7 @@ def test_rows_wait_with_their_labels_while_the_manifest_is_locked(tmp_path, whol
 def test_no_code_is_made_up_while_the_manifest_cannot_be_read(tmp_path):
     (manifest := tmp_path / "manifest.csv").write_text("path,subject,label\na.txt,P001,rest\n")
     with locked(manifest, "reading"), pytest.raises(StressMLError, match="Close it in Excel"):
-        Take(tmp_path, "strap")
+        Recorder(tmp_path, "strap")
 
 
 @pytest.mark.parametrize("source", ["strap", "camera", "microphone"])
@@ -427,9 +427,9 @@ def test_a_reading_without_beats_keeps_its_file_and_is_no_person(tmp_path, rng, 
         "camera": {"frames": np.c_[np.arange(3900) / 30, rng.normal(100, 1, (3900, 3))]},
         "microphone": {"samples": rng.normal(0, 0.01, 130_000)},
     }
-    take = Take(tmp_path, source, fs=1000, phases=read_plan())
-    take.add(**pieces[source], events=MARKS[:2])
-    assert take.stop()["lacks_beats"] and take.path.is_file() and rows(tmp_path) == []
+    recorder = Recorder(tmp_path, source, fs=1000, phases=read_plan())
+    recorder.add(**pieces[source], events=MARKS[:2])
+    assert recorder.stop()["lacks_beats"] and recorder.path.is_file() and rows(tmp_path) == []
     assert not guided(tmp_path, 0).stop()["lacks_beats"]
     assert set(stressml.read_manifest(tmp_path).groups) == {"P002"}
 
@@ -438,38 +438,48 @@ def test_a_strap_that_fills_empty_messages_with_its_last_interval_is_not_believe
     sent = messages(beats_s := simulate_beats(298, 52, random_state=0))
     for before, message in pairwise(sent):
         message[1] = message[1] or before[1][-1:]
-    take = Take(tmp_path, "strap")
-    take.add(beats=sent)
-    live = until(take, lambda found: found["is_usable"])
+    recorder = Recorder(tmp_path, "strap")
+    recorder.add(beats=sent)
+    live = until(recorder, lambda found: found["is_usable"])
     assert live["beats_s"][-1] == pytest.approx(beats_s[-1], abs=1)
-    assert "Repeated intervals left out" in str(take.stop()["notes"])
-    series = stressml.read_recording(take.path)
+    assert "Repeated intervals left out" in str(recorder.stop()["notes"])
+    series = stressml.read_recording(recorder.path)
     assert series.intervals_ms == pytest.approx(1000 * np.diff(beats_s), abs=1e-3)
     assert series.stop_s < 299 and not series.gap_before.any()
 
 
 @pytest.mark.parametrize("stuck_ms", [800, 1000, 1200])
 def test_a_stuck_strap_leaves_a_gap(tmp_path, stuck_ms):
-    sent, take = messages(simulate_beats(160, 60_000 / stuck_ms, random_state=0)), Take(tmp_path, "strap")
+    sent, recorder = (
+        messages(simulate_beats(160, 60_000 / stuck_ms, random_state=0)),
+        Recorder(tmp_path, "strap"),
+    )
     for message in sent[60:100]:
         message[1] = [stuck_ms]
-    take.add(beats=sent)
-    take.close()
-    series = stressml.read_recording(take.path)
+    recorder.add(beats=sent)
+    recorder.close()
+    series = stressml.read_recording(recorder.path)
     assert not np.any((series.times_s > 63) & (series.times_s < 99)) and series.stop_s < 162
     assert series.gap_before[series.times_s > 99][0] and series.notes[-1].endswith(": 39")
 
 
 def test_more_intervals_than_there_is_time_for_are_refused(tmp_path):
-    take, intervals_ms = Take(tmp_path, "strap"), 1000 * np.diff(simulate_beats(150, 50, random_state=0))
-    take.add(beats=[[second + 1, [ms], True] for second, ms in enumerate(intervals_ms)])
-    assert "another strap" in take.feedback()["advice"] and "another strap" in take.stop()["summary"]
+    recorder, intervals_ms = (
+        Recorder(tmp_path, "strap"),
+        1000 * np.diff(simulate_beats(150, 50, random_state=0)),
+    )
+    recorder.add(beats=[[second + 1, [ms], True] for second, ms in enumerate(intervals_ms)])
+    assert "another strap" in recorder.feedback()["advice"] and "another strap" in recorder.stop()["summary"]
     assert rows(tmp_path) == []
     with pytest.raises(StressMLError, match=r"strap\.csv.*more time than passed"):
-        stressml.read_recording(take.path)
+        stressml.read_recording(recorder.path)
 
 
 def test_an_irregular_heart_is_still_a_person(tmp_path, rng):
-    take = Take(tmp_path, "strap", label="rest")
-    take.add(beats=messages(np.cumsum(rng.uniform(0.4, 1.2, 100))))
-    assert not take.stop()["lacks_beats"] and rows(tmp_path)[0][1] == "rest"
+    recorder = Recorder(tmp_path, "strap", label="rest")
+    recorder.add(beats=messages(np.cumsum(rng.uniform(0.4, 1.2, 100))))
+    assert not recorder.stop()["lacks_beats"] and rows(tmp_path)[0][1] == "rest"
+
+
+def test_the_former_name_is_the_same_class():
+    assert stressml.capture.Take is Recorder
