@@ -79,9 +79,9 @@ class _CompileNotice(logging.Handler):
 
 def run(arguments: list[str] | None = None) -> None:
     """Run a command, with errors and warnings as plain lines on stderr."""
-    if arguments is None:
-        arguments = with_wildcards_filled(sys.argv[1:])
     with warnings.catch_warnings(), use_spelling(as_flag):
+        if arguments is None:
+            arguments = with_wildcards_filled(sys.argv[1:])
         warnings.simplefilter("always", StressMLWarning)
         warnings.showwarning = _show_warning
         try:

@@ -51,8 +51,8 @@ def test_garbled_and_half_written_lines_are_gaps():
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("1 5 9\n4 2 3\n" * 4, {}, "--channel"),
-        ("3\n4\n" * 4, {"fs": 250}, "--kind"),
+        ("1 5 9\n4 2 3\n" * 4, {}, "channel="),
+        ("3\n4\n" * 4, {"fs": 250}, "kind="),
         ("71\n72\n" * 4, {}, "not intervals"),
     ],
 )

@@ -69,11 +69,10 @@ def test_quotes_are_those_that_powershell_takes_too(windows):
     assert line == r'''hrv C:\a\b.csv "R&D.csv" "50%.csv" "a,b" "@a" "{subject}" "it's"'''
 
 
-def test_hints_have_no_single_quotes(windows, tmp_path):
+def test_hints_have_no_single_quotes(windows, cli, tmp_path):
     rows = [f"{name},{800 + n % 7}" for name in ("Ann B", "Cy D") for n in range(60)]
     (tmp_path / "long.csv").write_text("\n".join(["subject,rr_ms", *rows]))
-    with pytest.raises(StressMLError, match='--rows "subject=Ann B"'):
-        stressml.read_recording(tmp_path / "long.csv")
+    assert '--rows "subject=Ann B"' in cli("beats", tmp_path / "long.csv", code=2).err
     assert "%A%" not in _next_steps(tmp_path / "%A%")
 
 

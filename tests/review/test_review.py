@@ -119,3 +119,16 @@ def test_a_view_keeps_every_peak_at_its_time(tmp_path, start_s, stop_s, n_pixels
     place = round((part.start_s + part.signal.argmax() / part.fs - trace["start_s"]) / trace["step_s"])
     assert highs[place] == part.signal.max()
     assert len(highs) <= 3 * n_pixels
+
+
+def test_phases_are_scored_against_the_calibration(tmp_path):
+    path, manifest = tmp_path / "rr.txt", tmp_path / "manifest.csv"
+    np.savetxt(path, 1000 * np.diff(stressml.datasets.simulate_beats(250)), "%.0f")
+    stressml.manifests.add_phase(manifest, path, "rest", 0, 120, role="calibration")
+    stressml.manifests.add_phase(manifest, path, "task", 120, 240)
+    review = Review(path)
+    calibration = review.part(0, 120)
+    rest, task = review.score_phases(stressml.manifests.read_phases(manifest, path), calibration)
+    (expected,) = stressml.score_recordings(None, [review.part(120, 240).replace(calibration=calibration)])
+    assert rest is None
+    assert (task.baseline, task.p_stress) == ("calibration", expected.p_stress)
