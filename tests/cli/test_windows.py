@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import stressml
 from stressml import StressMLError
 from stressml._support import shell
 from stressml.cli import main_app, run
