@@ -26,12 +26,14 @@ def _is_in(module: str, packages: tuple[str, ...]) -> bool:
 
 def _last_own_call(error: BaseException) -> tuple[str, list[str]]:
     """Return the last line of stressml that ran, and the module of each call below it."""
-    place, below = "", []
+    place = ""
+    below = []
     for frame, line in traceback.walk_tb(error.__traceback__):
         module = str(frame.f_globals.get("__name__"))
         below.append(module)
         if _is_in(module, ("stressml",)):
-            place, below = f"{module}, line {line}", []
+            place = f"{module}, line {line}"
+            below = []
     return place, below
 
 
@@ -57,6 +59,7 @@ def is_own_fault(error: BaseException) -> bool:
 
 
 def described(error: BaseException) -> str:
+    """Return an exception's type and the start of its message."""
     return f"{type(error).__name__}: {str(error)[:200]}"
 
 

@@ -40,8 +40,10 @@ def with_message(error: StressMLError, message: str) -> StressMLError:
     return other
 
 
-def _explained(error: Exception) -> StressMLError:
-    """Lay an exception with the computer, with stressml or with the file."""
+def as_read_error(error: Exception) -> StressMLError:
+    """Word an exception as a fault of the computer, of stressml or of the file, which it does not name yet."""
+    if isinstance(error, FileNotFoundError | PermissionError):
+        return StressMLError(f"{error.strerror} ({error.filename}). Check the path.")
     if isinstance(error, MemoryError):
         return StressMLError("needs more memory than is free. Close other programs, or split it into parts.")
     if isinstance(error, ImportError):
@@ -76,12 +78,8 @@ def wrap_read_errors(path: PathLike) -> Iterator[None]:
         if error.path == Path(path):
             raise
         raise naming_file(error, path) from error.__cause__
-    except (FileNotFoundError, PermissionError) as error:
-        raise StressMLError(
-            f"{path}: {error.strerror} ({error.filename}). Check the path.", path=path
-        ) from error
     except Exception as error:
-        raise naming_file(_explained(error), path) from error
+        raise naming_file(as_read_error(error), path) from error
 
 
 def check_file(path: Path) -> None:
@@ -144,4 +142,6 @@ def check_own_part(header: Path, named: Path) -> list[str]:
         )
     other = named.with_suffix(header.suffix)
     is_shared = other.is_file() and not other.samefile(header) and not own.is_file()
-    return [f"{named.name} was read, as its header says, but may belong to {other.name}"] * is_shared
+    if is_shared:
+        return [f"{named.name} was read, as its header says, but may belong to {other.name}"]
+    return []

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from stressml.errors import StressMLError
-from stressml.io._guards import GIB, with_message, wrap_read_errors
+from stressml.io._guards import GIB, as_read_error, with_message
 
 MAX_UNPACKED_BYTES = GIB
 # Signals shrink by a factor of 2 to 20. Small files may shrink by any.
@@ -18,6 +18,7 @@ UNPACK = "Unpack it yourself, and name the recording."
 
 
 def allowance_bytes(packed_bytes: int, most_bytes: int = MAX_UNPACKED_BYTES) -> int:
+    """Return how much a packed file of this size may unpack to."""
     return min(most_bytes, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * packed_bytes))
 
 
@@ -28,16 +29,20 @@ def check_unpacked(n_bytes: int, allowed_bytes: int) -> None:
         )
 
 
+def _without_folder(error: StressMLError, folder: Path, cause: BaseException | None) -> StressMLError:
+    if isinstance(cause, OSError) and cause.errno == errno.ENOSPC:
+        return with_message(error, "there is no room to unpack it. Free some disk space, or set TMPDIR.")
+    return with_message(error, str(error).replace(f"{folder}{os.sep}", ""))
+
+
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """Yield a folder that is removed afterwards, and that no error mentions."""
     with tempfile.TemporaryDirectory(prefix="stressml-", ignore_cleanup_errors=True) as name:
         folder = Path(name).resolve()
         try:
-            with wrap_read_errors(folder):
-                yield folder
+            yield folder
         except StressMLError as error:
-            message = str(error).removeprefix(f"{folder}: ").replace(f"{folder}{os.sep}", "")
-            if getattr(error.__cause__, "errno", None) == errno.ENOSPC:
-                message = "there is no room to unpack it. Free some disk space, or set TMPDIR."
-            raise with_message(error, message) from error.__cause__
+            raise _without_folder(error, folder, error.__cause__) from error.__cause__
+        except Exception as error:
+            raise _without_folder(as_read_error(error), folder, error) from error

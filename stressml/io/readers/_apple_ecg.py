@@ -61,21 +61,22 @@ def read_watch_ecg(path: Path, options: ReadOptions) -> Recording:
     check_limit(path.stat().st_size, MAX_LOADED_BYTES // 256, "bytes")
     with open_text(path) as file:
         text = file.read().translate(_PLAIN)
-    rate = _rate(_header(text))
+    header = _header(text)
+    rate = _rate(header)
     assert rate is not None
     cells = [_with_decimal_comma(line) for line in text.split("\n")]
     values = [parse_number(cell) if cell else None for cell in cells]
-    first = next(
-        (i for i in range(text.count("\n", 0, rate.end()), len(cells)) if values[i] is not None), len(cells)
-    )
+    first = text.count("\n", 0, rate.end())
+    while first < len(cells) and values[first] is None:
+        first += 1
     for number in range(first, len(cells)):
         if cells[number] and values[number] is None:
             raise LineError(
                 f"line {number + 1} holds {cells[number][:40]!r} where a number belongs. Mend it.", number + 1
             )
     signal = np.array([value for value in values[first:] if value is not None], float)
-    channel = Channel(_CHANNEL, signal, _rate_hz(_header(text)), "µV")
-    start = _START.search(_header(text))
+    channel = Channel(_CHANNEL, signal, _rate_hz(header), "µV")
+    start = _START.search(header)
     return to_recording([channel], options).replace(clock_zero=start and clock_time(start[0]))
 
 

@@ -23,6 +23,7 @@ from stressml.io._options import ReadOptions, Rows
 from stressml.io.archives._zip import streamed_member
 from stressml.io.inference._intervals import build_series
 from stressml.io.readers._format import OPENING_BYTES, Download, Format, Opening, names_matching, opening_in
+from stressml.io.readers._notes import with_notes
 from stressml.io.text._decoding import encoding_of, open_text
 from stressml.records import Event, IBISeries
 
@@ -40,7 +41,7 @@ _ZONE_STEP_S, _HOUR_S = 900, 3600
 _MOST_MISFIT = 0.15
 
 
-class _List(NamedTuple):
+class _BeatList(NamedTuple):
     start: datetime
     # From the start, with the interval that each beat ends, or NaN.
     times_s: np.ndarray
@@ -51,27 +52,32 @@ class _List(NamedTuple):
         return f"{self.start:%Y-%m-%d %H:%M:%S}"
 
 
+def _last_record(text: str, start: int, stop: int) -> str:
+    """Return the last tag that opens a record within a part of the text, or nothing."""
+    at = text.rfind("<Record", start, stop)
+    if at < 0:
+        return ""
+    return text[at : text.find("<", at + 1)]
+
+
 def _tags(file: TextIO) -> Iterator[str]:
     """Yield the tags of beats, each list of them after that of its record."""
-    rest, record = "", ""
+    leftover = record = ""
     for block in iter(partial(file.read, _BLOCK_CHARACTERS), ""):
-        text = rest + block
+        text = leftover + block
         end = max(0, text.rfind("<"))
         searched = 0
-        for match in [*_WANTED.finditer(text, 0, end), None]:
-            if match is None or match[0].startswith("<Heart"):
-                if match is None:
-                    until = end
-                else:
-                    until = match.start()
-                if (at := text.rfind("<Record", searched, until)) >= 0:
-                    record = text[at : text.find("<", at + 1)]
-                searched = until
-            if match:
-                yield record if match[0].startswith("<Heart") else match[0]
-        rest = text[end:]
-        check_limit(len(rest), 4 * _BLOCK_CHARACTERS, "characters in one tag")
-    yield from _WANTED.findall(rest)
+        for match in _WANTED.finditer(text, 0, end):
+            if match[0].startswith("<Heart"):
+                record = _last_record(text, searched, match.start()) or record
+                searched = match.start()
+                yield record
+            else:
+                yield match[0]
+        record = _last_record(text, searched, end) or record
+        leftover = text[end:]
+        check_limit(len(leftover), 4 * _BLOCK_CHARACTERS, "characters in one tag")
+    yield from _WANTED.findall(leftover)
 
 
 def _start_of(record: str) -> datetime:
@@ -97,18 +103,20 @@ def _beat(tag: str) -> tuple[float, float]:
     return 60 * int(parts[1]) + float(f"{parts[2]}.{parts[3]}"), float(bpm[1].replace(",", "."))
 
 
-def _placed(start: datetime, beats: "array[float]") -> _List:
+def _time_beats(start: datetime, beats: "array[float]") -> _BeatList:
     past_hour_s, bpm = np.array(beats).reshape(-1, 2).T
     steps_s = (np.diff(past_hour_s, prepend=past_hour_s[0]) + _HOUR_S / 2) % _HOUR_S - _HOUR_S / 2
     first_s = (past_hour_s[0] - 60 * start.minute - start.second + 60) % _ZONE_STEP_S - 60
     times_s = np.round(first_s + np.cumsum(steps_s), 3)
     intervals_ms = np.where(np.abs(steps_s * bpm / 60 - 1) <= _MOST_MISFIT, np.round(1000 * steps_s), np.nan)
     advances = times_s > np.r_[-np.inf, np.maximum.accumulate(times_s)[:-1]]
-    return _List(start, times_s[advances], intervals_ms[advances])
+    return _BeatList(start, times_s[advances], intervals_ms[advances])
 
 
-def _lists(file: TextIO) -> list[_List]:
-    lists, beats, record = [], array("d"), ""
+def _read_lists(file: TextIO) -> list[_BeatList]:
+    lists = []
+    beats = array("d")
+    record = ""
     for tag in _tags(file):
         if tag.startswith("<!ENTITY"):
             raise StressMLError("defines XML entities, as no Apple Health export does. Export it again.")
@@ -116,11 +124,13 @@ def _lists(file: TextIO) -> list[_List]:
             beats.extend(_beat(tag))
             continue
         if beats:
-            lists.append(_placed(_start_of(record), beats))
-        beats, record = array("d"), tag
+            lists.append(_time_beats(_start_of(record), beats))
+        beats = array("d")
+        record = tag
     if not record.startswith("</HealthData"):
         raise StressMLError(f"is truncated: it does not end with </HealthData>. {DAMAGED}")
-    if not (lists := [each for each in lists if np.isfinite(each.intervals_ms).any()]):
+    lists = [each for each in lists if np.isfinite(each.intervals_ms).any()]
+    if not lists:
         raise StressMLError(
             "is an Apple Health export without beat-to-beat lists, and an averaged heart rate has no variability. "
             "Record with the watch's Mindfulness app, or name an ECG in the folder electrocardiograms."
@@ -128,12 +138,17 @@ def _lists(file: TextIO) -> list[_List]:
     return sorted(lists, key=lambda each: each.start)
 
 
+def _months(lists: list[_BeatList]) -> list[str]:
+    """Return each month that has a list, as `rows` takes it."""
+    return list(dict.fromkeys(f"date={each.date[:7]}" for each in lists))
+
+
 class HealthExport(NamedTuple):
-    """All the lists of an export, which may span years. --rows picks from them by date."""
+    """All the lists of an export, which may span years. `rows` picks from them by date."""
 
-    lists: list[_List]
+    lists: list[_BeatList]
 
-    def _picked(self, rows: Rows) -> list[_List]:
+    def _select(self, rows: Rows) -> list[_BeatList]:
         lists = self.lists
         for column, value in rows:
             if column.lower() != "date" or not re.fullmatch(
@@ -145,20 +160,25 @@ class HealthExport(NamedTuple):
                     'for a month, date=2024-03-05 for a day, or "date=2024-03-05 14:10" for one list.',
                     option="rows",
                 )
-            if not (lists := [each for each in lists if each.date.startswith(value.replace("T", " "))]):
+            lists = [each for each in lists if each.date.startswith(value.replace("T", " "))]
+            if not lists:
                 raise StressMLError(
-                    f"has no list of {value}. Give a date from {self.lists[0].date} to {self.lists[-1].date}."
+                    f"has no list of {value}. Give a date from {self.lists[0].date} to {self.lists[-1].date}.",
+                    option="rows",
+                    choices=_months(self.lists),
                 )
         return lists
 
     @staticmethod
-    def _is_too_long(lists: list[_List]) -> bool:
+    def _is_too_long(lists: list[_BeatList]) -> bool:
         return (lists[-1].start - lists[0].start).total_seconds() + lists[-1].times_s[-1] > MAX_SPAN_S
 
     def groups(self, rows: Rows) -> list[Rows]:
         """Return a selection for each month, if there is too much for one recording."""
-        lists = self._picked(rows)
-        months = dict.fromkeys(each.date[:7] for each in lists) if self._is_too_long(lists) else ()
+        lists = self._select(rows)
+        if not self._is_too_long(lists):
+            return []
+        months = dict.fromkeys(each.date[:7] for each in lists)
         return [(("date", month),) for month in months]
 
     def series(self, options: ReadOptions) -> IBISeries:
@@ -167,12 +187,13 @@ class HealthExport(NamedTuple):
                 f"is an Apple Health export, which states its units. Leave out {spell('unit')}.",
                 option="unit",
             )
-        lists = self._picked(options.rows)
+        lists = self._select(options.rows)
         if self._is_too_long(lists):
             raise StressMLError(
                 f"has lists of beats from {lists[0].date[:10]} to {lists[-1].date[:10]}, too long a span for one "
                 f"recording. Pick a month or a day, as with {spell('rows', 'date=' + lists[-1].date[:7])}.",
                 option="rows",
+                choices=_months(lists),
             )
         zero = lists[0].start
         times_s: list[np.ndarray] = []
@@ -190,9 +211,11 @@ class HealthExport(NamedTuple):
         series = build_series(
             series, f"read as {len(events)} of Apple Health's beat-to-beat lists, timed to 10 ms"
         )
-        n_repeated = len(lists) - len(events)
-        notes = [f"{n_repeated} of its lists overlap an earlier one, and were left out"] * bool(n_repeated)
-        return series.replace(notes=(*series.notes, *notes), events=tuple(events), clock_zero=zero)
+        if n_repeated := len(lists) - len(events):
+            series = with_notes(
+                series, f"{n_repeated} of its lists overlap an earlier one, and were left out"
+            )
+        return series.replace(events=tuple(events), clock_zero=zero)
 
 
 def _is_export(opening: Opening) -> bool:
@@ -217,14 +240,14 @@ def read_apple_health(path: Path, options: ReadOptions) -> HealthExport:
     """Read the XML. In its zip, it is read without being unpacked."""
     if path.suffix.lower() != ".zip":
         with open_text(path) as file:
-            return HealthExport(_lists(file))
+            return HealthExport(_read_lists(file))
     with ZipFile(path) as archive:
         member = _export_in(archive, path)
         assert member is not None
         with archive.open(member) as packed:
             encoding = encoding_of(packed.read(OPENING_BYTES))
         with io.TextIOWrapper(archive.open(member), encoding, "replace") as file:
-            return HealthExport(_lists(file))
+            return HealthExport(_read_lists(file))
 
 
 def _find_downloads(names: set[str]) -> Iterator[Download]:

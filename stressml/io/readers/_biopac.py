@@ -27,14 +27,18 @@ def _markers_and_start(datafile: Any) -> tuple[list[Marker], datetime | None]:
     segments = [(sample, mark) for sample, mark in zip(samples, marks) if mark.type_code == "apnd"]
     opening, first = min(segments, key=lambda pair: pair[0], default=(0, None))
     # In an edited file all positions may be shifted below zero. The first segment still opens the data.
-    zero, fs = min(opening, 0), datafile.samples_per_second
-    markers = [
-        ((sample - zero) / fs, mark.text.strip() or (mark.type if mark.type_code else ""), 0.0)
-        for sample, mark in zip(samples, marks)
-    ]
+    zero = min(opening, 0)
+    markers = []
+    for sample, mark in zip(samples, marks):
+        name = mark.text.strip()
+        if not name and mark.type_code:
+            name = mark.type
+        markers.append(((sample - zero) / datafile.samples_per_second, name, 0.0))
     # Segments are joined without the time between them, and an edit may have cut the start.
     is_unbroken = len(segments) == 1 and opening == 0
-    return markers, unless_placeholder(first.date_created_utc) if first and is_unbroken else None
+    if first and is_unbroken:
+        return markers, unless_placeholder(first.date_created_utc)
+    return markers, None
 
 
 def _load(path: Path) -> Any:
@@ -50,7 +54,9 @@ def _load(path: Path) -> Any:
         listed = headers.datafile.channels
         check_limit(sum(abs(channel.point_count) for channel in listed), MAX_LOADED_SAMPLES, "samples")
         n_bytes = sum(channel.data_length for channel in listed)
-        check_complete(n_bytes / _MOST_COMPRESSION if headers.is_compressed else n_bytes, path)
+        if headers.is_compressed:
+            n_bytes /= _MOST_COMPRESSION
+        check_complete(n_bytes, path)
         datafile = reader.read(str(path)).datafile
     finally:
         logger.setLevel(level)

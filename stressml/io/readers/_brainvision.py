@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from bisect import bisect_right
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -87,7 +88,8 @@ def _entries(path: Path) -> dict[str, str]:
         text = content.decode("cp1252", "replace")
     if not re.match(r"\s*Brain ?Vision", text, re.I):
         raise StressMLError(f"{path.name} does not start as a BrainVision file does. {DAMAGED}")
-    entries, section = {}, ""
+    entries = {}
+    section = ""
     for line in map(str.strip, text.splitlines()):
         if line.startswith("["):
             section = line.lower()
@@ -108,10 +110,12 @@ def _read_header(path: Path) -> dict[str, str]:
     return _entries(path)
 
 
-def _beside(header: Path, written: str, suffix: str, notes: list[str]) -> Path:
+def _find_part(header: Path, written: str, suffix: str, notes: list[str]) -> Path:
     """Find a file of the record, never outside its folder. Renaming a record leaves old names in its header."""
     named = header.parent / PureWindowsPath(written.replace("$b", header.stem)).name
-    renamed = header.with_suffix(named.suffix if written else suffix)
+    if written:
+        suffix = named.suffix
+    renamed = header.with_suffix(suffix)
     if not named.is_file():
         if renamed.is_file():
             return renamed
@@ -122,14 +126,12 @@ def _beside(header: Path, written: str, suffix: str, notes: list[str]) -> Path:
 
 def _mark(line: str) -> _Mark:
     kind, text, position, size, _, date, *_ = [*map(str.strip, line.split(",")), *[""] * 5]
-    try:
-        if date:
-            when = datetime.strptime(date, "%Y%m%d%H%M%S%f")
-        else:
-            when = None
-    except ValueError:
-        when = None
-    first = max(int(position) - 1, 0) if position.isdecimal() else math.nan
+    when = None
+    with suppress(ValueError):
+        when = datetime.strptime(date, "%Y%m%d%H%M%S%f")
+    first = math.nan
+    if position.isdecimal():
+        first = max(int(position) - 1, 0)
     name = (text or kind).replace("\\1", ",")
     return _Mark(name, first, number_or_nan(size), kind.lower() == "new segment", when)
 
@@ -184,9 +186,11 @@ def _markers(marks: list[_Mark], firsts: list[int], targets: list[int], fs: floa
     return [(time_s(mark.first), mark.name, duration_s(mark)) for mark in kept]
 
 
-def _place(dates: dict[int, datetime | None], n_samples: int, fs: float) -> tuple[list[int], int]:
+def _place_segments(dates: dict[int, datetime | None], n_samples: int, fs: float) -> tuple[list[int], int]:
     """Return where in time each segment starts, and how many breaks are of unknown length."""
-    firsts, targets, n_undated = list(dates), [0], 0
+    firsts = list(dates)
+    targets = [0]
+    n_undated = 0
     for earlier, later in pairwise(firsts):
         before, after = dates[earlier], dates[later]
         if before and after:
@@ -194,7 +198,8 @@ def _place(dates: dict[int, datetime | None], n_samples: int, fs: float) -> tupl
         else:
             step = -1
         if step < later - earlier - 1:
-            step, n_undated = later - earlier + round(_UNDATED_BREAK_S * fs), n_undated + 1
+            step = later - earlier + round(_UNDATED_BREAK_S * fs)
+            n_undated += 1
         targets.append(targets[-1] + max(step, later - earlier))
     check_limit(targets[-1] + n_samples - firsts[-1], MAX_SAMPLES, "samples with its gaps")
     return targets, n_undated
@@ -262,16 +267,16 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
     fs = options.rate_hz(_rate_hz(header))
     n_stated = stated_count(header.get("datapoints") or 0, "DataPoints")
     notes: list[str] = []
-    data = _beside(path, header.get("datafile", ""), ".eeg", notes)
+    data = _find_part(path, header.get("datafile", ""), ".eeg", notes)
     n_samples = _count_samples(data, n_stated, n_channels * np.dtype(dtype).itemsize)
 
-    markers = _beside(path, header.get("markerfile", ""), ".vmrk", notes)
+    markers = _find_part(path, header.get("markerfile", ""), ".vmrk", notes)
     if header.get("markerfile") or markers.is_file():
         marks = _marks(markers, notes)
     else:
         marks = []
     dates = _segment_dates(marks, n_samples)
-    targets, n_undated = _place(dates, n_samples, fs)
+    targets, n_undated = _place_segments(dates, n_samples, fs)
     lengths = np.diff([*dates, n_samples]).tolist()
     is_multiplexed = _setting(header, "DataOrientation", ["MULTIPLEXED", "VECTORIZED"]) == "MULTIPLEXED"
     segments = tuple(zip(dates, targets, lengths))
@@ -284,21 +289,22 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
         read = partial(_read_part, samples, number, resolution)
         channels.append(Channel(name, LazySignal(read, 0, targets[-1] + lengths[-1]), fs, unit))
 
-    notes += [f"has {len(segments)} segments, with the time between them as gaps"] * (len(segments) > 1)
+    if len(segments) > 1:
+        notes.append(f"has {len(segments)} segments, with the time between them as gaps")
     if n_undated:
         notes.append(
             f"breaks of unknown length count as {_UNDATED_BREAK_S:g} s, so later times are not exact"
         )
     recording = to_recording(channels, options)
     listed = listed_markers(events_file_of(path), notes)
-    # Onsets count stored samples, as the positions in the marker file do.
-    marks = [
-        _Mark(name, round(at_s * fs, 6), span_s * fs, False, None) for at_s, name, span_s in listed
-    ] or marks
-    found = _markers(marks, list(dates), targets, fs) + ([] if listed else trigger_markers(channels, notes))
-    if n_undated:
-        start = None
-    else:
+    if listed:
+        # Onsets count stored samples, as the positions in the marker file do.
+        marks = [_Mark(name, round(at_s * fs, 6), span_s * fs, False, None) for at_s, name, span_s in listed]
+    found = _markers(marks, list(dates), targets, fs)
+    if not listed:
+        found += trigger_markers(channels, notes)
+    start = None
+    if not n_undated:
         start = unless_placeholder(dates[0])
     events = to_events(found, notes)
     return recording.replace(notes=(*recording.notes, *notes), events=events, clock_zero=start)

@@ -23,12 +23,13 @@ from stressml.io.inference._intervals import read_intervals
 from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers._downloads import names_in
 from stressml.io.readers._format import Download, Format, Opening
-from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
+from stressml.io.readers._wearables import BEAT_KINDS, with_device_details, with_skin_and_movement
 from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import clean_cell, find_separator, split_line
 from stressml.io.text._parsing import read_table
 from stressml.records import IBISeries, Recording
+from stressml.records._base import UNIX_TIME_S
 
 # Each sensor's usual rate and unit, and its channels by their tags.
 _SENSORS = {
@@ -38,6 +39,7 @@ _SENSORS = {
 }
 _NAMES = {tag: name for _, _, names in _SENSORS.values() for tag, name in names.items()}
 _INTERVALS, _NOTE = "BI", "UN"
+_KIND_OF_TAG = {"EA": "eda", _INTERVALS: "ibi"}
 _MEASURED = (*_NAMES, _INTERVALS)
 _PARSED_FILE = re.compile(
     r"(?P<stem>.+)_(?P<tag>P[GIR]|E[AILMR]|[AGM][XYZ]|T[01HLUX]|S[AFR]|B[IV%]|D[CO%]|R[BDE]|H[R0]|UN|AK|LM"
@@ -47,7 +49,6 @@ _START_IN_NAME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d-\d+")
 # Time, packet number, count of values, type, version and reliability.
 _PACKET = r'[ "]*(\d[\d.eE+]*[ ",;\t|]+){3}[A-Z][A-Z\d%][ ",;\t|]+1(\.0)?[ ",;\t|]+[\d.]+[ ",;\t|]'
 _MOMENT = re.compile(r"(\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d)(?:-(\d{1,6}))?")
-_FIRST_UNIX_S = 1e9
 _MOST_BROKEN_SHARE = 0.05
 _LONGEST_SET_BACK_S = 10.0
 
@@ -70,7 +71,10 @@ def _rows(path: Path) -> Iterator[list[str]]:
         head = list(islice(file, 200))
         separator = find_separator(head)
         for line in chain(head, file):
-            yield split_line(line, separator) if '"' in line else line.strip().split(separator)
+            if '"' in line:
+                yield split_line(line, separator)
+            else:
+                yield line.strip().split(separator)
 
 
 def _note_in(cells: list[str]) -> str:
@@ -96,14 +100,16 @@ def _origin(cell: str, stamp_s: float) -> list[datetime]:
 
 
 def _read_raw(path: Path) -> _Session:
-    session, n_packets, broken, latest_s = _Session(), 0, [], 0.0
+    session = _Session()
+    n_packets = 0
+    broken = []
+    latest_s = 0.0
     packets = {tag: (array("d"), array("d")) for tag in _MEASURED}
     origins: dict[str, list[datetime]] = defaultdict(list)
     for line, cells in enumerate(_rows(path), 1):
-        if len(cells) > 3:
-            tag = cells[3].strip()
-        else:
-            tag = ""
+        if len(cells) < 4:
+            continue
+        tag = cells[3].strip()
         if tag not in packets and tag not in (_NOTE, "TL", "RB"):
             continue
         n_packets += 1
@@ -155,7 +161,7 @@ def _packet_stamps(stamps_s: np.ndarray, columns: dict[str, np.ndarray]) -> np.n
     return stamps_s
 
 
-def _as_written(path: Path) -> Table | None:
+def _read_unchanged(path: Path) -> Table | None:
     """Read a file as the parser writes it, many times faster than a table of unknown layout."""
     check_limit(path.stat().st_size, MAX_LOADED_BYTES // 4, "bytes")
     with open_text(path) as file:
@@ -179,7 +185,7 @@ def _as_written(path: Path) -> Table | None:
 
 def _add_parsed(path: Path, session: _Session, time_name: str = "") -> tuple[str, str]:
     """Add one of the parser's files. Return its tag, and the column that it is timed by."""
-    table = _as_written(path) or read_table(path)
+    table = _read_unchanged(path) or read_table(path)
     columns = {re.sub(r"\(.*|\W", "", column.name.lower()): column.values for column in table.columns}
     if (tag := next((tag for tag in _MEASURED if tag.lower() in columns), None)) is None:
         raise StressMLError(
@@ -187,11 +193,15 @@ def _add_parsed(path: Path, session: _Session, time_name: str = "") -> tuple[str
             "Name the raw file, or the one that ends in _PG, _PI, _PR, _EA or _BI."
         )
     unix_name = next((name for name in ("localtimestamp", "epochtimestamp") if name in columns), "")
-    time_name = time_name or ("emotibittimestamp" if "emotibittimestamp" in columns else unix_name)
+    if not time_name and "emotibittimestamp" in columns:
+        time_name = "emotibittimestamp"
+    time_name = time_name or unix_name
     if time_name not in columns:
         raise StressMLError("has not the time stamps of EmotiBit's parser. Parse the raw file again.")
-    stamps_s = columns[time_name] / (1 if time_name == unix_name else 1000)
-    if session.origin is None and unix_name and np.nanmedian(columns[unix_name]) > _FIRST_UNIX_S:
+    stamps_s = columns[time_name]
+    if time_name != unix_name:
+        stamps_s = stamps_s / 1000
+    if session.origin is None and unix_name and np.nanmedian(columns[unix_name]) > UNIX_TIME_S[0]:
         ahead_s = float(np.nanmedian((columns[unix_name] - stamps_s)[:1000]))
         session.origin = datetime.fromtimestamp(ahead_s, UTC)
     session.streams[tag] = _packet_stamps(stamps_s, columns), columns[tag.lower()]
@@ -218,13 +228,18 @@ def _read_parsed(path: Path) -> tuple[_Session, str]:
     session = _Session()
     own_tag, time_name = _add_parsed(path, session)
     match = _PARSED_FILE.fullmatch(path.name)
-    for tag in (*_MEASURED, _NOTE) if match else ():
-        other = path.with_name(f"{match and match['stem']}_{tag}.csv")
+    if match is None:
+        return session, own_tag
+    for tag in (*_MEASURED, _NOTE):
+        other = path.with_name(f"{match['stem']}_{tag}.csv")
         if tag == own_tag or not other.is_file() or not other.stat().st_size:
             continue
         try:
             with wrap_read_errors(other.name):
-                (_add_parsed_notes if tag == _NOTE else _add_parsed)(other, session, time_name)
+                if tag == _NOTE:
+                    _add_parsed_notes(other, session, time_name)
+                else:
+                    _add_parsed(other, session, time_name)
         except StressMLError as error:
             session.notes.append(f"left out {error}".rstrip("."))
     return session, own_tag
@@ -238,18 +253,22 @@ def _on_grid_of(first: Channel, other: Channel) -> Channel:
     return replace(first, name=other.name, signal=np.r_[other.signal, np.nan][rows])
 
 
-def _sensor(session: _Session, sensor: str, fs: float | None, is_wanted: bool) -> list[Channel]:
+def _sensor_channels(session: _Session, sensor: str, fs: float | None, is_wanted: bool) -> list[Channel]:
     usual_hz, unit, names = _SENSORS[sensor]
     channels: list[Channel] = []
-    for tag in (tag for tag in names if tag in session.streams):
+    for tag in names:
+        if tag not in session.streams:
+            continue
         stamps_s, values = session.streams[tag]
         clock = apply_given_rate(fit_clock(stamps_s, values, usual_hz), fs)
         if clock.restart is not None:
             raise StressMLError("its clock starts again. Keep one recording per file.")
         channel = Channel(names[tag], clock.place(values), clock.fs, unit, clock.start_s)
-        if is_wanted and not channels:
+        if channels:
+            channel = _on_grid_of(channels[0], channel)
+        elif is_wanted:
             session.notes += clock.notes
-        channels.append(_on_grid_of(channels[0], channel) if channels else channel)
+        channels.append(channel)
     return channels
 
 
@@ -267,19 +286,23 @@ def _to_record(session: _Session, options: ReadOptions) -> Recording | IBISeries
         wanted = "skin conductance"
     else:
         wanted = "pulse wave"
-    if not session.streams.keys() & (_SENSORS[wanted][2] if wanted in _SENSORS else [_INTERVALS]):
+    needed_tags = {_INTERVALS}
+    if wanted in _SENSORS:
+        needed_tags = set(_SENSORS[wanted][2])
+    if not needed_tags & session.streams.keys():
         raise StressMLError(
             f"is of an EmotiBit, but has no {wanted}. Check the recording, and {spell('kind')}.",
             option="kind",
         )
     channels = []
     for sensor in _SENSORS:
+        if sensor == wanted:
+            channels += _sensor_channels(session, sensor, options.fs, is_wanted=True)
+            continue
         try:
-            channels += _sensor(session, sensor, options.fs if sensor == wanted else None, sensor == wanted)
+            channels += _sensor_channels(session, sensor, None, is_wanted=False)
         except StressMLError as error:
-            if sensor == wanted:
-                raise
-            session.notes.append(f"its {sensor} was left out: {str(error).split('. ')[0]}")
+            session.notes.append(f"its {sensor} was left out: {error}".rstrip("."))
     # Whatever is read, start and stop mean the same moments.
     if channels:
         zero_s = channels[0].offset_s
@@ -290,13 +313,15 @@ def _to_record(session: _Session, options: ReadOptions) -> Recording | IBISeries
     if wanted == "intervals":
         stamps_s, values = session.streams[_INTERVALS]
         time, column = Column("time (s)", stamps_s - zero_s), Column("IBI (ms)", values)
-        record = with_companions(read_intervals(column, Table([time, column]), options, time), channels)
+        record = with_skin_and_movement(
+            read_intervals(column, Table([time, column]), options, time), channels
+        )
         session.notes.append("the board times beats only to a sample. Its pulse wave gives finer intervals")
     else:
         record = to_recording(channels, options)
     markers = [(stamp_s - zero_s, text or "note", 0.0) for stamp_s, text in session.user_notes]
     zero = session.origin and session.origin + timedelta(seconds=zero_s)
-    return completed(record, "EmotiBit", zero, markers, session.notes)
+    return with_device_details(record, "EmotiBit", zero, markers, session.notes)
 
 
 def read_raw(path: Path, options: ReadOptions) -> Recording | IBISeries:
@@ -306,11 +331,11 @@ def read_raw(path: Path, options: ReadOptions) -> Recording | IBISeries:
 def read_parsed(path: Path, options: ReadOptions) -> Recording | IBISeries:
     session, tag = _read_parsed(path)
     if options.kind is None and options.channel is None and tag not in _SENSORS["pulse wave"][2]:
-        if tag not in ("EA", _INTERVALS):
+        if tag not in _KIND_OF_TAG:
             raise StressMLError(
                 "is an EmotiBit's acceleration. Name the raw file, or the one that ends in _PG."
             )
-        options = replace(options, kind="eda" if tag == "EA" else "ibi")
+        options = replace(options, kind=_KIND_OF_TAG[tag])
     return _to_record(session, options)
 
 
@@ -319,7 +344,7 @@ def _describe(session: _Session) -> list[ChannelInfo]:
     for sensor in _SENSORS:
         # Reading leaves such a sensor out too, so the numbers agree.
         with suppress(StressMLError):
-            channels += _sensor(session, sensor, None, is_wanted=False)
+            channels += _sensor_channels(session, sensor, None, is_wanted=False)
     return describe_channels(channels) or [ChannelInfo("IBI", 0, "ms", kind="ibi")]
 
 

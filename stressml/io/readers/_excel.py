@@ -27,7 +27,9 @@ def _text(cell: Any) -> str:
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool) and value % 1 == 0:
         # An id that is shown as 007 is stored as 7.
-        return str(int(value)).zfill(len(cell.number_format) if re.fullmatch("0+", cell.number_format) else 0)
+        if re.fullmatch("0+", cell.number_format):
+            return str(int(value)).zfill(len(cell.number_format))
+        return str(int(value))
     if value is None:
         return ""
     return " ".join(str(value).replace('"', "'").splitlines()).replace("\t", " ")

@@ -43,7 +43,9 @@ def _intervals_and_stamps(path: Path) -> tuple[np.ndarray, float, list[Any]]:
     Intervals have no time of their own, so each gets that of the record before it.
     """
     fit = import_extra("fitdecode", "garmin")
-    rows, stamp_s, start_s, n_invalid, n_empty = [], np.nan, np.nan, 0, 0
+    rows = []
+    stamp_s = start_s = np.nan
+    n_invalid = n_empty = 0
     summaries = []
     with fit.FitReader(path, check_crc=fit.CrcCheck.RAISE, error_handling=fit.ErrorHandling.IGNORE) as frames:
         for frame in frames:
@@ -56,19 +58,23 @@ def _intervals_and_stamps(path: Path) -> tuple[np.ndarray, float, list[Any]]:
                 values = _without_padding(frame.get_value("time"))
                 # An array of one value needs no padding.
                 is_lone = frame.get_field("time").field_def.size == 2
-                n_invalid += not values and is_lone
-                n_empty += not values and not is_lone
+                if not values and is_lone:
+                    n_invalid += 1
+                elif not values:
+                    n_empty += 1
                 for value in values:
                     if value is None:
                         n_invalid += 1
                         continue
                     # A watch that writes every second has nothing to write while a long interval lasts.
-                    rows.append((value, stamp_s, n_invalid + (n_empty if n_empty > value + _LATE_S else 0)))
+                    if n_empty > value + _LATE_S:
+                        n_invalid += n_empty
+                    rows.append((value, stamp_s, n_invalid))
                     n_invalid = n_empty = 0
     return np.array(rows, float).reshape(-1, 3), start_s, summaries
 
 
-def _stored(frame: Any, field: str) -> float:
+def _raw_field(frame: Any, field: str) -> float:
     value = frame.get_raw_value(field, fallback=None)
     if isinstance(value, int | float):
         return value
@@ -77,15 +83,18 @@ def _stored(frame: Any, field: str) -> float:
 
 def _lap(frame: Any) -> Marker:
     """Return a lap by its stamp. Its message is written at its end, or later."""
-    start_s, duration_s = _stored(frame, "start_time"), _stored(frame, "total_elapsed_time") / 1000
-    return _stored(frame, "timestamp") - duration_s if np.isnan(start_s) else start_s, "lap", duration_s
+    start_s = _raw_field(frame, "start_time")
+    duration_s = _raw_field(frame, "total_elapsed_time") / 1000
+    if np.isnan(start_s):
+        start_s = _raw_field(frame, "timestamp") - duration_s
+    return start_s, "lap", duration_s
 
 
 def _clock_at(stamp_s: float, summaries: list[Any]) -> datetime | None:
     """Return a stamp's time, in the watch's time zone if the file has it, or else in UTC."""
     if not stamp_s >= _FIRST_DATED_STAMP:
         return None
-    ahead_s = (_stored(frame, "local_timestamp") - _stored(frame, "timestamp") for frame in summaries)
+    ahead_s = (_raw_field(frame, "local_timestamp") - _raw_field(frame, "timestamp") for frame in summaries)
     minutes = next((round(seconds / 60) for seconds in ahead_s if abs(seconds) <= 14 * 3600), 0)
     return (_EPOCH + timedelta(seconds=stamp_s)).astimezone(timezone(timedelta(minutes=minutes)))
 
@@ -94,11 +103,10 @@ def _late_start_s(stamps_s: np.ndarray, times_s: np.ndarray) -> float:
     """Return how long after the watch the strap started."""
     # Only the last of a batch is stamped near its time. Intervals stored after all records have no such stamp.
     rows = np.flatnonzero(np.diff(stamps_s) > 0)[:_FIRST_BATCHES]
+    if not len(rows):
+        return 0.0
     # A stamp is rounded down, by half a second on average.
-    if len(rows):
-        late_s = float(np.median(stamps_s[rows] - times_s[rows])) + 0.5
-    else:
-        late_s = 0.0
+    late_s = float(np.median(stamps_s[rows] - times_s[rows])) + 0.5
     if late_s >= _SHORTEST_DROPOUT_S:
         return late_s
     return 0.0
@@ -124,8 +132,10 @@ def read_fit(path: Path, options: ReadOptions) -> IBISeries:
     series = IBISeries(np.round(intervals_s * 1000, 6), times_s, (lost_s > 0) | (n_lost > 0), start_s=0)
     series = build_series(series, "read as FIT intervals")
     laps = [_lap(frame) for frame in summaries if frame.name == "lap"]
-    # Without records, the intervals start with the first lap.
-    zero_s = float(laps[0][0] if laps and np.isnan(start_s) else start_s)
+    zero_s = float(start_s)
+    if laps and np.isnan(zero_s):
+        # Without records, the intervals start with the first lap.
+        zero_s = float(laps[0][0])
     notes = list(series.notes)
     events = to_events([(stamp_s - zero_s, name, span_s) for stamp_s, name, span_s in laps], notes)
     return series.replace(notes=tuple(notes), events=events, clock_zero=_clock_at(zero_s, summaries))

@@ -14,15 +14,17 @@ from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, check_file, wrap_read_errors
 from stressml.io._options import ReadOptions
+from stressml.io.inference._acceleration import _scaled
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._intervals import build_series, check_order
 from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers._downloads import download_files_beside, download_in, names_in
 from stressml.io.readers._format import Download, Format, names_matching
-from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
+from stressml.io.readers._wearables import BEAT_KINDS, with_device_details, with_skin_and_movement
 from stressml.io.readers.sound import FORMAT as SOUND
 from stressml.io.text._parsing import read_table
-from stressml.records import IBISeries, LazySignal, Recording, Signal
+from stressml.records import IBISeries, LazySignal, Recording
+from stressml.records._base import UNIX_TIME_S
 
 _LEAD_FILE = r"ecg_i{1,3}\.wav"
 _READ_FILES = rf"{_LEAD_FILE}|acceleration_[xyz]\.wav|rr_interval(_quality)?\.csv|info\.json"
@@ -36,13 +38,8 @@ _AXES = ("acceleration_X", "acceleration_Y", "acceleration_Z")
 _G_PER_FULL_SCALE = 2**15 / 256
 # A Hexoskin counts time in 1/256 s and an Astroskin in ms. Converted files are in s.
 _TICKS_PER_S = (256, 1000, 1)
-_UNIX_S = (1.2e9, 2.6e9)
 _UNRELIABLE = 128
 _MOST_MISFIT_S = 0.02
-
-
-def _scaled(signal: Signal, factor: float, first: int, stop: int) -> np.ndarray:
-    return factor * np.asarray(signal[first:stop])
 
 
 def _channel(path: Path, factor: float = 1.0, unit: str = "") -> Channel:
@@ -50,6 +47,7 @@ def _channel(path: Path, factor: float = 1.0, unit: str = "") -> Channel:
         check_file(path)
         sound = SOUND.read(path, ReadOptions("ecg"))
     assert isinstance(sound, Recording)
+    # Stored records name `_scaled` in this module too.
     signal = LazySignal(partial(_scaled, sound.signal, factor), 0, len(sound.signal))
     return Channel(path.stem, signal, sound.fs, unit)
 
@@ -85,7 +83,7 @@ def _intervals(files: dict[str, Path], options: ReadOptions, notes: list[str]) -
             notes.append(f"{is_unreliable.sum()} intervals that the shirt marks as unreliable are gaps")
     unit = {256: "1/256 s", 1000: "ms", 1: "s"}[ticks]
     series = build_series(IBISeries(intervals_ms, times_s, ~follows), f"read as intervals in {unit}")
-    if series.start_s < _UNIX_S[0]:
+    if series.start_s < UNIX_TIME_S[0]:
         return series.replace(start_s=min(0.0, series.start_s))
     return series
 
@@ -96,7 +94,9 @@ def _start(path: Path | None, notes: list[str]) -> datetime | None:
     try:
         info = json.loads(path.read_bytes())
         stamp = float(info.get("start", info.get("start_timestamp")))
-        unix_s = next(stamp / ticks for ticks in _TICKS_PER_S if _UNIX_S[0] < stamp / ticks < _UNIX_S[1])
+        unix_s = next(
+            stamp / ticks for ticks in _TICKS_PER_S if UNIX_TIME_S[0] < stamp / ticks < UNIX_TIME_S[1]
+        )
     except (ValueError, TypeError, AttributeError, StopIteration):
         notes.append("info.json gives no start time")
         return None
@@ -145,16 +145,17 @@ def read_hexoskin(path: Path, options: ReadOptions) -> Recording | IBISeries:
             raise StressMLError(
                 f"is a Hexoskin's ECG, not {options.kind}. Leave out {spell('kind')}.", option="kind"
             )
-        chosen = leads[0].stem if options.channel is None else options.channel
-        record = to_recording([*map(_channel, leads), *axes], replace(options, channel=chosen))
+        if options.channel is None:
+            options = replace(options, channel=leads[0].stem)
+        record = to_recording([*map(_channel, leads), *axes], options)
     elif "rr_interval.csv" in files:
-        record = with_companions(_intervals(files, options, notes), axes)
+        record = with_skin_and_movement(_intervals(files, options, notes), axes)
     else:
         raise StressMLError(
             f"is of a Hexoskin download without RR_interval.csv. Leave out {spell('kind')}.", option="kind"
         )
     zero = _start(files.get("info.json"), notes)
-    return completed(record, "Hexoskin", zero, notes=notes)
+    return with_device_details(record, "Hexoskin", zero, notes=notes)
 
 
 def list_channels(path: Path) -> list[ChannelInfo]:

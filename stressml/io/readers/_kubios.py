@@ -7,7 +7,7 @@ import numpy as np
 
 from stressml._support.options import spell
 from stressml.errors import StressMLError
-from stressml.io._columns import Column, Table
+from stressml.io._columns import Column, Table, with_device
 from stressml.io._guards import GIB, LineError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, find_channel
@@ -51,7 +51,7 @@ def _sample(rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:
     return np.array(beats, float).reshape(-1, 3)
 
 
-def _stated(label: str, text: str) -> str:
+def _report_field(label: str, text: str) -> str:
     match = re.search(rf"^\W*{label}: *([^,;\t\n\"(]*)", text, re.M)
     if match:
         return match[1].strip()
@@ -93,7 +93,7 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
     time = Column(f"Time {time_unit}", beats[:, 1])
     column = Column(f"RR interval {interval_unit}", beats[:, 2])
     series = read_intervals(column, Table([time, column], beats[:, 0].astype(int)), options, time)
-    notes = [f"Kubios report: {series.notes[0]}", *series.notes[1:]]
+    notes = [with_device(series.notes[0], "Kubios report"), *series.notes[1:]]
     events = []
     if len(samples) > 1:
         notes.append(
@@ -102,12 +102,13 @@ def read_report(path: Path, options: ReadOptions) -> IBISeries:
         for name, sample in samples.items():
             start_s = round(sample[0, 1] - sample[0, 2], 6)
             events.append(Event(start_s, name, round(sample[-1, 1] - start_s, 6)))
-    if (correction := _stated("(?:Beat|Artifact) correction", above)).lower() not in ("", "none"):
+    correction = _report_field("(?:Beat|Artifact) correction", above)
+    if correction.lower() not in ("", "none"):
         notes.append(f"Kubios has corrected its beats ({correction})")
     # Times that run past the end of the data do not count from its start.
-    length_s = clock_seconds(_stated("Data length", above))
+    length_s = clock_seconds(_report_field("Data length", above))
     if series.stop_s <= (length_s or 0) + 2:
-        zero = clock_time(_stated("Measurement date", above))
+        zero = clock_time(_report_field("Measurement date", above))
     else:
         zero = None
     return series.replace(notes=tuple(notes), events=tuple(events), clock_zero=zero)

@@ -112,17 +112,35 @@ def _comments(body: str, n_channels: int) -> Iterator[tuple[int, str]]:
     between = re.compile(rf"\s#(?:\*|{'|'.join(map(str, range(1, n_channels + 1)))})\s+(?=\S)")
     row, end = 0, 0
     for match in re.finditer(r"#(?<=[\t ]#)(?:\*|\d+)?([^\n]*)", body):
-        row += len(re.findall(r"\S[\t ]*\n|^\n", body[end : match.start()].lstrip("\n" * (not end))))
+        passed = body[end : match.start()]
+        if end == 0:
+            passed = passed.lstrip("\n")
+        row += len(re.findall(r"\S[\t ]*\n|^\n", passed))
         end = match.end()
         yield from ((row, text.strip() or "comment") for text in between.split(match[1]))
+
+
+def _units(header: dict[str, list[str]], n_channels: int) -> list[str]:
+    """Return each channel's unit. One that is given as * has the unit of its range."""
+    stated = [*header.get("UnitName", []), *["*"] * n_channels]
+    ranges = [*header.get("Range", []), *[""] * n_channels]
+    units = []
+    for unit, span in zip(stated[:n_channels], ranges):
+        if unit == "*":
+            units.append(span.partition(" ")[2])
+        else:
+            units.append(unit)
+    return units
 
 
 def _read_block(text: str, first_line: int) -> _Block:
     import pandas as pd
 
-    header, end = {}, 0
+    header = {}
+    end = 0
     while line := _HEADER_LINE.match(text, end):
-        header[line[1]], end = [cell.strip() for cell in line[2].rstrip().split("\t")], line.end()
+        header[line[1]] = [cell.strip() for cell in line[2].rstrip().split("\t")]
+        end = line.end()
     stated = _INTERVAL.match(text)
     assert stated is not None
     interval_s = float(stated[1].replace(",", ".")) * _SECONDS.get(stated[2], 1e-6)
@@ -149,20 +167,16 @@ def _read_block(text: str, first_line: int) -> _Block:
     if n_leading:
         numbers, start_s = _sample_numbers(table[0], interval_s, len(titles))
     if numbers[-1] >= len(numbers):
-        samples, written = np.full((numbers[-1] + 1, len(titles)), np.nan), samples
+        written = samples
+        samples = np.full((numbers[-1] + 1, len(titles)), np.nan)
         samples[numbers] = written
     comments = [
         (int(numbers[min(row, len(numbers) - 1)]), name) for row, name in _comments(text[end:], len(titles))
     ]
-    stated_units = [*header.get("UnitName", []), *["*"] * len(titles)]
-    ranges = [*header.get("Range", []), *[""] * len(titles)]
-    units = [
-        span.partition(" ")[2] if unit == "*" else unit for unit, span, _ in zip(stated_units, ranges, titles)
-    ]
     days = parse_number(header.get("ExcelDateTime", [""])[0])
-    return _Block(
-        interval_s, 86400 * (np.nan if days is None else days), titles, units, samples, start_s, comments
-    )
+    if days is None:
+        days = np.nan
+    return _Block(interval_s, 86400 * days, titles, _units(header, len(titles)), samples, start_s, comments)
 
 
 def _read_blocks(path: Path) -> tuple[list[_Block], int]:
@@ -188,7 +202,11 @@ def read_labchart(path: Path, options: ReadOptions) -> Recording:
                 "its blocks differ in rate, channels or units. Export each to a file of its own."
             )
         pause_s = block.clock_s - earlier.clock_s - len(earlier.samples) * first.interval_s
-        n_missing = round((max(pause_s, 0.5) if pause_s > 0 else _UNKNOWN_PAUSE_S) / first.interval_s)
+        if pause_s > 0:
+            pause_s = max(pause_s, 0.5)
+        else:
+            pause_s = _UNKNOWN_PAUSE_S
+        n_missing = round(pause_s / first.interval_s)
         n_values = (n_missing + sum(map(len, parts))) * len(first.titles)
         check_limit(n_values, min(MAX_LOADED_SAMPLES, 10 * n_characters + 10**8), "samples with its pauses")
         comments += [(n_values // len(first.titles) + number, name) for number, name in block.comments]

@@ -16,7 +16,7 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Column, Sheet, Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_SAMPLES, check_limit
 from stressml.io._options import ReadOptions
-from stressml.io.inference._channels import find_channel, format_channels
+from stressml.io.inference._channels import channel_choices, find_channel, format_channels
 from stressml.io.inference._interpret import by_name
 from stressml.io.inference._names import meaning_of
 from stressml.io.readers._channel_info import ChannelInfo, describe_columns
@@ -43,18 +43,16 @@ def _flatten(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
 def _hdf5_variables(path: Path) -> dict[str, np.ndarray]:
     h5py = import_extra("h5py", "matlab")
     found = {}
-    with h5py.File(path, "r") as file:
-        file.visititems(
-            lambda name, item: found.update({name: item} if isinstance(item, h5py.Dataset) else {})
-        )
+
+    def collect(name: str, item: Any) -> None:
+        if not isinstance(item, h5py.Dataset) or name.startswith("#"):
+            return
         # Text is stored as numbers too, and a data set may point into other files.
-        found = {
-            name.replace("/", "."): item
-            for name, item in found.items()
-            if name[0] != "#"
-            and item.attrs.get("MATLAB_class") != b"char"
-            and not (item.external or item.is_virtual)
-        }
+        if item.attrs.get("MATLAB_class") != b"char" and not (item.external or item.is_virtual):
+            found[name.replace("/", ".")] = item
+
+    with h5py.File(path, "r") as file:
+        file.visititems(collect)
         check_limit(sum(item.size for item in found.values()), MAX_LOADED_SAMPLES, "values")
         return {name: np.asarray(item[()]).T for name, item in found.items()}
 
@@ -158,6 +156,7 @@ def read_mat(path: Path, options: ReadOptions) -> Sheet:
             f"has several variables: {format_channels(everything, named or None)}. Pick one with "
             f"{spell('channel')}.",
             option="channel",
+            choices=channel_choices(everything, named or None),
         )
     # Variables of different lengths cannot be one table.
     main = (named or [column for column in everything if _is_signal(column)] or everything)[0]
@@ -170,7 +169,9 @@ def read_mat(path: Path, options: ReadOptions) -> Sheet:
         if column not in columns and meaning_of(column.name) == "eda"
     ]
     table = Table(columns, stated_hz=stated_hz, notes=tuple(notes))
-    return Sheet(table, None if options.channel is None else columns.index(main))
+    if options.channel is None:
+        return Sheet(table, None)
+    return Sheet(table, columns.index(main))
 
 
 def list_channels(path: Path) -> list[ChannelInfo]:

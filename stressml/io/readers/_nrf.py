@@ -29,12 +29,18 @@ def _row(line: str) -> str:
     if not (match := _MESSAGE.search(line)):
         return "#"
     message = bytes.fromhex(match[2].replace("-", ""))
-    first = 2 + bool(message[0] & _WIDE_RATE) + 2 * bool(message[0] & _HAS_ENERGY)
-    if message[0] & _HAS_INTERVALS:
+    flags = message[0]
+    # The intervals follow the flags, a rate of one byte or two, and perhaps the energy.
+    first = 2
+    if flags & _WIDE_RATE:
+        first += 1
+    if flags & _HAS_ENERGY:
+        first += 2
+    n_intervals = 0
+    if flags & _HAS_INTERVALS:
         n_intervals = max(0, len(message) - first) // 2
-    else:
-        n_intervals = 0
-    return f"{match[1]}\t{list(struct.unpack(f'<{n_intervals}H', message[first : first + 2 * n_intervals]))}"
+    intervals = struct.unpack(f"<{n_intervals}H", message[first : first + 2 * n_intervals])
+    return f"{match[1]}\t{list(intervals)}"
 
 
 def read_nrf_log(path: Path, options: ReadOptions) -> Sheet:
@@ -47,7 +53,9 @@ def read_nrf_log(path: Path, options: ReadOptions) -> Sheet:
             "notifications of Heart Rate Measurement, and save the log at the level Info."
         )
     # The header takes the place of the title, so that messages count lines as the file does.
-    rows[: int(rows[0] == "#")] = ["time\tRR (1/1024 s)"]
+    if rows[0] == "#":
+        del rows[0]
+    rows.insert(0, "time\tRR (1/1024 s)")
     return Sheet(parse_lines([rows], "\t"), options.channel)
 
 

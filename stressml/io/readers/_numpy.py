@@ -21,12 +21,16 @@ def array_columns(name: str, array: np.ndarray) -> list[Column]:
     array = np.atleast_1d(array.squeeze())
     if array.dtype.kind not in "iuf" or array.ndim > 2 or not array.size:
         return []
-    rows = np.atleast_2d(array.T if array.shape[0] > array.shape[-1] else array)
+    if array.shape[0] > array.shape[-1]:
+        array = array.T
+    rows = np.atleast_2d(array)
     check_limit(len(rows), _MOST_COLUMNS, "channels")
     with np.errstate(invalid="ignore"):
         rows = np.array(rows, float, order="C")
     rows[np.isinf(rows)] = np.nan
-    return [Column(f"{name}[{i}]" if name and len(rows) > 1 else name, row) for i, row in enumerate(rows)]
+    if name and len(rows) > 1:
+        return [Column(f"{name}[{i}]", row) for i, row in enumerate(rows)]
+    return [Column(name, row) for row in rows]
 
 
 def read_npy(path: Path, options: ReadOptions) -> Sheet:

@@ -24,9 +24,12 @@ from stressml.records import Recording
 def _in_physical_units(
     name: str, counts: np.ndarray, bits: int, device: dict[str, Any]
 ) -> tuple[np.ndarray, str]:
-    model, meaning = str(device.get("device", "")), meaning_of(name)
+    model = str(device.get("device", ""))
+    meaning = meaning_of(name)
     if device.get("convertedValues"):
-        return counts, "µS" if meaning == "eda" else ""
+        if meaning == "eda":
+            return counts, "µS"
+        return counts, ""
     # The makers' transfer functions: 3 mV and 25 µS at full scale.
     if meaning == "ecg" and model.startswith("bitalino"):
         return (counts / 2**bits - 0.5) * 3, "mV"
@@ -35,7 +38,7 @@ def _in_physical_units(
     return counts, "converter counts"
 
 
-def _unwrapped(counter: np.ndarray) -> np.ndarray:
+def _unwrap_counter(counter: np.ndarray) -> np.ndarray:
     """A sequence number has 4 bits, or 16, or runs on."""
     steps = np.nan_to_num(np.diff(counter), nan=1)
     if bits := next((bits for bits in (4, 16) if np.nanmax(counter) < 2**bits), None):
@@ -80,11 +83,12 @@ def _load(path: Path) -> tuple[list[Channel], list[dict[str, Any]]]:
     devices = _devices(table.preamble)
     if sum(len(device["column"]) for device in devices) != len(table.columns):
         raise StressMLError(f"has other columns than its OpenSignals header lists. {DAMAGED}")
-    channels, columns = [], iter(table.columns)
+    channels = []
+    columns = iter(table.columns)
     for device in devices:
         values = {name: next(columns).values for name in device["column"]}
         n_sensors = len(device["sensor"])
-        clock = counted_clock(_unwrapped(values["nSeq"]), float(device["sampling rate"]))
+        clock = counted_clock(_unwrap_counter(values["nSeq"]), float(device["sampling rate"]))
         described = device["sensor"], device["column"][-n_sensors:], device["resolution"][-n_sensors:]
         for sensor, column, bits in zip(*described):
             name = f"{re.sub('BIT(REV)?$', '', sensor)} {column}"

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -78,7 +77,9 @@ def _off_skin(table: Table) -> tuple[np.ndarray, str]:
     if not columns[0].values.any():
         return is_off, "; the sensor never reports skin contact, so that was ignored"
     is_off = columns[0].values == 0
-    return is_off, f", less {is_off.sum()} without skin contact" * bool(is_off.any())
+    if is_off.any():
+        return is_off, f", less {is_off.sum()} without skin contact"
+    return is_off, ""
 
 
 def read_sensor_log(path: Path, options: ReadOptions) -> IBISeries | Sheet:
@@ -88,7 +89,7 @@ def read_sensor_log(path: Path, options: ReadOptions) -> IBISeries | Sheet:
         text = re.sub(r"\b(true|false)\b", lambda word: str(int(len(word[0]) == 4)), file.read(), flags=re.I)
     table = parse_lines([text.split("\n")])
 
-    def named(pattern: Any) -> Column | None:
+    def named(pattern: str | re.Pattern[str]) -> Column | None:
         return next((column for column in table.columns if re.search(pattern, column.name.lower())), None)
 
     intervals, blocker = named(_LOGGED_INTERVAL), named("blocker")
@@ -114,15 +115,17 @@ def read_sensor_log(path: Path, options: ReadOptions) -> IBISeries | Sheet:
     read_intervals(Column("intervals (ms)", values_ms), table, options)
     # A blocked interval is no use, but it still took its time.
     lengths_s = np.maximum(np.nan_to_num(intervals.values), 0) / 1000
-    lost_s = 0 * lengths_s
+    lost_s = np.zeros_like(lengths_s)
     if clock is not None:
         late_s = np.nan_to_num(np.fmax.accumulate(clock.values)) - np.cumsum(lengths_s)
         lost_s = lost_before(late_s, _SHORTEST_DROPOUT_S, _LAG_ROWS)
     ends_s = np.cumsum(lengths_s + lost_s)
     series = IBISeries(values_ms, ends_s, lost_s > 0)
-    if clock and clock.zero and np.isfinite(lags_s := (clock.values - ends_s)[:_LAG_ROWS]).any():
-        # The last beat of a batch waited least.
-        series = series.replace(clock_zero=clock.zero + timedelta(seconds=np.nanmin(lags_s)))
+    if clock and clock.zero:
+        lags_s = (clock.values - ends_s)[:_LAG_ROWS]
+        if np.isfinite(lags_s).any():
+            # The last beat of a batch waited least.
+            series = series.replace(clock_zero=clock.zero + timedelta(seconds=np.nanmin(lags_s)))
     return build_series(series, f"read {intervals.name!r} as intervals in ms, in row order{contact_note}")
 
 

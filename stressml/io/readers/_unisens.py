@@ -17,14 +17,14 @@ from stressml.errors import StressMLError
 from stressml.io._columns import Column, Table
 from stressml.io._guards import DAMAGED, GIB, check_limit, stated_number, wrap_read_errors
 from stressml.io._options import ReadOptions
-from stressml.io.inference._channels import Channel, kind_named, to_recording
+from stressml.io.inference._channels import Channel, channel_choices, kind_named, to_recording
 from stressml.io.inference._events import Marker, number_or_nan
 from stressml.io.inference._intervals import read_intervals, series_from_beats
 from stressml.io.inference._names import meaning_of
 from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers._downloads import download_files_beside, download_in, names_in
 from stressml.io.readers._format import Download, Format, Opening, names_matching
-from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
+from stressml.io.readers._wearables import BEAT_KINDS, with_device_details, with_skin_and_movement
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import split_line
 from stressml.io.text._timestamps import clock_time
@@ -41,7 +41,8 @@ class _Entry:
     """One file of the data set, as the XML describes it."""
 
     def __init__(self, element: Element, folder: Path) -> None:
-        self.element, self.id = element, element.get("id", "")
+        self.element = element
+        self.id = element.get("id", "")
         self.path = folder / self.id.replace("\\", "/")
         if Path(self.id).is_absolute() or ".." in re.split(r"[\\/]", self.id):
             raise StressMLError(f"names {self.id!r}, which is outside its folder. Move it there.")
@@ -104,7 +105,9 @@ def _read_samples(
 def _signals(entry: _Entry) -> list[Signal]:
     if entry.element.find("{*}binFileFormat") is None and entry.path.suffix.lower() != ".bin":
         return list((entry.columns(len(entry.names)) - entry.scale[0]) * entry.scale[1])
-    if (code := _TYPES.get(written := entry.element.get("dataType", "").lower())) is None:
+    written = entry.element.get("dataType", "").lower()
+    code = _TYPES.get(written)
+    if code is None:
         raise StressMLError(f"has the dataType {written!r}, which is not read. Export it as int16 or double.")
     if entry.setting("binFileFormat", "endianess", "").upper() == "BIG":
         order = ">"
@@ -118,6 +121,12 @@ def _signals(entry: _Entry) -> list[Signal]:
     return [LazySignal(partial(read, i, entry.scale), 0, n_samples) for i in range(len(entry.names))]
 
 
+def _channel_name(title: str, name: str) -> str:
+    if name.lower().startswith(title.lower()):
+        return name
+    return f"{title} {name}".strip()
+
+
 def _channels(entries: list[_Entry], notes: list[str]) -> list[Channel]:
     """Return the channels of all signals. Only a fault in a heart signal costs the recording."""
     channels = []
@@ -129,20 +138,24 @@ def _channels(entries: list[_Entry], notes: list[str]) -> list[Channel]:
                 title = entry.path.stem
             else:
                 title = f"{title} {entry.path.stem}"
-        names = [n if n.lower().startswith(title.lower()) else f"{title} {n}".strip() for n in entry.names]
+        names = [_channel_name(title, name) for name in entry.names]
         try:
             with wrap_read_errors(entry.id):
                 channels += [Channel(n, x, entry.fs, entry.unit) for n, x in zip(names, _signals(entry))]
         except StressMLError as error:
-            if meaning_of(names[0]) in _HEART and entry.path.exists():
+            if not entry.path.exists():
+                notes.append(f"{entry.id} is missing")
+            elif meaning_of(names[0]) in _HEART:
                 raise
-            notes.append(f"left out {error}".rstrip(".") if entry.path.exists() else f"{entry.id} is missing")
+            else:
+                notes.append(f"left out {error}".rstrip("."))
     return channels
 
 
 def _marks(entry: _Entry) -> list[Marker]:
     """Return the rows of sample, type and comment. The comment is the better name."""
-    rows, fs = [split_line(line, entry.separator) for line in entry.lines()], entry.fs
+    rows = [split_line(line, entry.separator) for line in entry.lines()]
+    fs = entry.fs
     return [(number_or_nan(row[0]) / fs, next(filter(None, row[2:0:-1]), ""), 0.0) for row in rows]
 
 
@@ -168,6 +181,7 @@ def _series(lists: dict[_Entry, list[Marker] | None], options: ReadOptions) -> I
         raise StressMLError(
             f"lists beats in {', '.join(e.id for e in lists)}. Pick one with {spell('channel')}.",
             option="channel",
+            choices=[entry.id for entry in lists],
         )
     entry, marks = chosen[0], lists[chosen[0]]
     with wrap_read_errors(entry.id):
@@ -265,17 +279,18 @@ def read_unisens(path: Path, options: ReadOptions) -> Recording | IBISeries:
     has_heart = any(kind_named(channel) in _HEART for channel in channels)
     record: Recording | IBISeries
     if lists and (options.kind in BEAT_KINDS or not (has_heart or options.kind)):
-        record = with_companions(_series(lists, options), channels)
+        record = with_skin_and_movement(_series(lists, options), channels)
     elif not has_heart and options.kind is None and options.channel is None:
         raise StressMLError(
             f"has no signal that is named as a heart's{''.join(f'; {note}' for note in notes)}. It holds "
             f"{', '.join(c.name for c in channels[:30]) or 'no other'}. To read another, give "
             f"{spell('channel')} and {spell('kind')}.",
             option="channel",
+            choices=channel_choices(channels),
         )
     else:
         record = to_recording(channels, options)
-    return completed(record, "Unisens", clock_time(start), markers, notes)
+    return with_device_details(record, "Unisens", clock_time(start), markers, notes)
 
 
 def list_channels(path: Path) -> list[ChannelInfo]:

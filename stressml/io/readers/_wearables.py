@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from stressml.io._columns import with_device
 from stressml.io.inference._channels import Channel, kind_named, movement_of
 from stressml.io.inference._conductance import in_microsiemens
 from stressml.io.inference._events import Marker, to_events
@@ -11,26 +12,29 @@ from stressml.records import IBISeries, Recording
 BEAT_KINDS = ("ibi", "beats")
 
 
-def with_companions(series: IBISeries, channels: Sequence[Channel]) -> IBISeries:
+def with_skin_and_movement(series: IBISeries, channels: Sequence[Channel]) -> IBISeries:
     """Give a device's own intervals the skin conductance and the movement that it recorded with them."""
-    notes, eda = list(series.notes), None
+    notes = list(series.notes)
+    eda = None
     for channel in channels:
-        converted = kind_named(channel) == "eda" and in_microsiemens(channel.signal, channel.unit)
-        if converted and channel.fs and eda is None:
+        if kind_named(channel) != "eda" or not channel.fs:
+            continue
+        if converted := in_microsiemens(channel.signal, channel.unit):
             eda = Recording(converted[0], channel.fs, "eda", start_s=channel.offset_s)
             notes[0] += ", with skin conductance"
+            break
     movement = movement_of(channels, None, 0.0, notes)
     return series.replace(eda=eda, movement=movement, notes=tuple(notes))
 
 
-def completed(
+def with_device_details(
     record: Recording | IBISeries,
     device: str,
     zero: datetime | None,
     markers: Sequence[Marker] = (),
     notes: Sequence[str] = (),
 ) -> Recording | IBISeries:
-    """Add the device's name, its clock, its markers and what else there is to say."""
-    said = [f"{device}: {record.notes[0]}", *record.notes[1:], *notes]
-    events = to_events(markers, said)
-    return record.replace(notes=tuple(said), events=events, clock_zero=zero)
+    """Add the device's name, its clock, its markers and further notes."""
+    all_notes = [with_device(record.notes[0], device), *record.notes[1:], *notes]
+    events = to_events(markers, all_notes)
+    return record.replace(notes=tuple(all_notes), events=events, clock_zero=zero)

@@ -79,7 +79,8 @@ def _load(pyxdf: Any, path: Path, ids: list[int] | None = None) -> tuple[list[An
     faults: list[str] = []
 
     def keep_faults(entry: logging.LogRecord) -> bool:
-        faults.extend([entry.getMessage()] * (entry.levelno >= logging.ERROR))
+        if entry.levelno >= logging.ERROR:
+            faults.append(entry.getMessage())
         return False
 
     # pyxdf logs a fault and goes on. Here it becomes an error.
@@ -102,7 +103,8 @@ def _streams(path: Path, notes: list[str]) -> tuple[list[Any], Any]:
     if cut is not None:
         notes.append("its end is cut off, after the last samples that it holds")
         with tempfile.TemporaryDirectory() as folder:
-            os.truncate(whole := shutil.copyfile(path, Path(folder, "whole.xdf")), cut)
+            whole = shutil.copyfile(path, Path(folder, "whole.xdf"))
+            os.truncate(whole, cut)
             return _streams(whole, notes)
     try:
         return _load(pyxdf, path)
@@ -143,16 +145,22 @@ def _channels(stream: Any) -> list[Channel]:
     return channels
 
 
-def _told_apart(owned: list[tuple[Channel, Any]], options: ReadOptions) -> tuple[list[Channel], ReadOptions]:
-    """Add its stream's name to a channel that has a namesake, and let --channel name a stream."""
-    names, channels, wanted = Counter(channel.name for channel, _ in owned), [], []
+def _disambiguate(
+    owned: list[tuple[Channel, Any]], options: ReadOptions
+) -> tuple[list[Channel], ReadOptions]:
+    """Add its stream's name to a channel that has a namesake, and let `channel` name a stream."""
+    names = Counter(channel.name for channel, _ in owned)
+    channels = []
+    wanted = []
     for number, (channel, stream) in enumerate(owned):
         title = _child(stream["info"], "name") or ""
         longer = f"{channel.name} of {title}"
         # Axes are found by their names.
         is_shared = names[channel.name] > 1 and title not in channel.name
         is_heart = meaning_of(longer) == meaning_of(channel.name) != "other"
-        channels.append(replace(channel, name=longer) if is_shared and is_heart else channel)
+        if is_shared and is_heart:
+            channel = replace(channel, name=longer)
+        channels.append(channel)
         if isinstance(options.channel, str) and options.channel.strip().casefold() == title.casefold():
             wanted.append(number)
     if wanted and not any(str(options.channel).casefold() == name.casefold() for name in names):
@@ -217,13 +225,17 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
     streams, header = _streams(path, notes)
     owned = _channels_with_streams(streams)
     zero_s = min(stream["time_stamps"][0] for stream in streams)
-    channels, options = _told_apart(owned, options)
+    channels, options = _disambiguate(owned, options)
     owned = [(channel, stream) for channel, (_, stream) in zip(channels, owned)]
     kinds = set(map(kind_named, channels))
     wants_intervals = options.kind is None and "ibi" in kinds and not kinds & {"ecg", "pcg"}
-    chosen = choose_channel(channels, replace(options, kind="ibi") if wants_intervals else options)
+    if wants_intervals:
+        chosen = choose_channel(channels, replace(options, kind="ibi"))
+    else:
+        chosen = choose_channel(channels, options)
     source = next(stream for channel, stream in owned if channel is chosen)
-    notes += ["its stream has no closing part, so the recording may be cut short"] * ("footer" not in source)
+    if "footer" not in source:
+        notes.append("its stream has no closing part, so the recording may be cut short")
     names = [channel.name for channel in channels]
     axes = [number for number in axis_numbers(names) if channels[number] is not chosen]
     is_intervals = (options.kind or kind_named(chosen)) == "ibi"
@@ -233,7 +245,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
     else:
         fitted = _clock(chosen, source["time_stamps"] - zero_s, options.fs)
     clock = apply_given_rate(fitted, options.fs)
-    # Where --fs overrules the stamps, the other streams and the markers keep their place among the samples.
+    # Where `fs` overrules the stamps, the other streams and the markers keep their place among the samples.
     if fitted.fs and clock.fs:
         stretch = fitted.fs / clock.fs
     else:
@@ -243,11 +255,11 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
     for number, (channel, stream) in enumerate(owned):
         is_used = channel is chosen or number in lights or kind_named(channel) in ("ecg", "eda")
         if (number in axes or (is_used and not is_intervals)) and len(channel.signal) > 1:
-            is_own = stream is source and not is_intervals
             try:
-                channels[number] = _on_clock(
-                    channel, clock if is_own else _clock(channel, stream["time_stamps"])
-                )
+                if stream is source and not is_intervals:
+                    channels[number] = _on_clock(channel, clock)
+                else:
+                    channels[number] = _on_clock(channel, _clock(channel, stream["time_stamps"]))
             except StressMLError:
                 notes.append(f"{channel.name!r} was left out: no steady clock fits its time stamps")
                 channels[number] = replace(channel, name="", unit="")
@@ -263,7 +275,10 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
         record = interpret(Table(columns), replace(options, kind="ibi", channel=1))
         record = record.replace(movement=movement_of([channels[i] for i in axes], None, 0.0, notes))
     else:
-        record = to_recording(channels, replace(options, fs=None) if clock.is_estimate else options)
+        if clock.is_estimate:
+            record = to_recording(channels, replace(options, fs=None))
+        else:
+            record = to_recording(channels, options)
         notes += clock.notes
         if clock.numbers is not None:
             notes.append(
@@ -277,7 +292,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording | IBISeries:
 
 def list_channels(path: Path) -> list[ChannelInfo]:
     streams, _ = _streams(path, [])
-    channels, _ = _told_apart(_channels_with_streams(streams), ReadOptions())
+    channels, _ = _disambiguate(_channels_with_streams(streams), ReadOptions())
     return describe_channels(channels)
 
 

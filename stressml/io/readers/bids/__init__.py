@@ -5,19 +5,19 @@ from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
 from stressml.io.readers._format import Format, imported_on_call
-from stressml.io.readers.bids._events import events_files, inherited
+from stressml.io.readers.bids._events import events_files, inherited_files
 
 
 def _is_physio(path: Path) -> bool:
     if not re.fullmatch(r".*_physio\.tsv(\.gz)?", path.name, re.I):
         return False
     has_standard_name = path.name.startswith("sub-") and path.suffix.lower() == ".gz"
-    return has_standard_name or bool(inherited(path, "physio.json"))
+    return has_standard_name or bool(inherited_files(path, "physio.json"))
 
 
 def _sidecars(path: Path) -> list[Path]:
     if "_physio." in path.name.lower() and not path.is_dir():
-        return inherited(path, "physio.json") + events_files(path)
+        return inherited_files(path, "physio.json") + events_files(path)
     return []
 
 

@@ -26,15 +26,17 @@ def _folders(path: Path) -> list[Path]:
     return above[:1]
 
 
-def inherited(path: Path, ending: str) -> list[Path]:
+def inherited_files(path: Path, ending: str) -> list[Path]:
     """Return the files that apply, the most general first: those whose entities the recording has too."""
     # A link may lead into a data set or out of it. A linked file's own folder comes first, as in DataLad.
     places = list(dict.fromkeys([Path(os.path.abspath(path)), path.parent.resolve() / path.name]))
-    found = [_applying(place, ending) for place in places if place.parent.resolve() == places[-1].parent]
-    return max(found, key=len) or _applying(path.resolve(), ending)
+    found = [
+        _find_applicable(place, ending) for place in places if place.parent.resolve() == places[-1].parent
+    ]
+    return max(found, key=len) or _find_applicable(path.resolve(), ending)
 
 
-def _applying(path: Path, ending: str) -> list[Path]:
+def _find_applicable(path: Path, ending: str) -> list[Path]:
     entities = {*path.name.split("_")[:-1], Path(ending).stem}
     found = []
     for folder in _folders(path):
@@ -48,7 +50,7 @@ def events_file_of(path: Path) -> Path | None:
     is_bids = re.fullmatch(r"(sub-.*_(i?eeg|emg)|.*_physio)\.[\w.]+", path.name, re.I)
     if not is_bids:
         return None
-    return next(reversed(inherited(path, "events.tsv")), None)
+    return next(reversed(inherited_files(path, "events.tsv")), None)
 
 
 def events_files(path: Path) -> list[Path]:
@@ -85,7 +87,11 @@ def _table(path: Path) -> list[Marker]:
     listed = [dict(zip(header, row)) for row in rows[1:] if any(row)]
     # Beside decimal points, a comma would part thousands.
     has_points = any("." in cells.get(key, "") for cells in listed for key in ("onset", "duration"))
-    return [_marker(cells, "." if has_points else ",") for cells in listed]
+    if has_points:
+        decimal = "."
+    else:
+        decimal = ","
+    return [_marker(cells, decimal) for cells in listed]
 
 
 def listed_markers(table: Path | None, notes: list[str]) -> list[Marker]:

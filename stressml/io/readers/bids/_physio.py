@@ -25,7 +25,7 @@ from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers._format import Content
 from stressml.io.readers._registry import channels_in, format_of
 from stressml.io.readers.bids import FORMAT
-from stressml.io.readers.bids._events import events_file_of, inherited, listed_markers
+from stressml.io.readers.bids._events import events_file_of, inherited_files, listed_markers
 from stressml.records import WAVEFORM_KINDS, Recording
 
 _MOST_JSON_BYTES = 2**24
@@ -80,6 +80,7 @@ def _judge_cardiac(channel: Channel, options: ReadOptions) -> str:
         f"column {channel.name!r} may be an ECG or a pulse wave (PPG), and is plainly neither. "
         f"Give {spell('kind', 'ecg')} or {spell('kind', 'ppg')}.",
         option="kind",
+        choices=["ecg", "ppg"],
     )
 
 
@@ -108,7 +109,10 @@ def _read_described(
     cardiac = [c for c in channels if "cardiac" in c.name.lower() and kind_named(c) not in WAVEFORM_KINDS]
     # Beside it may lie a column such as cardiac_trigger.
     likeliest = [channel for channel in cardiac if channel.name.lower() == "cardiac"] or cardiac
-    hearts = ("ppg",) if options.kind == "ppg" else ("ecg", "pcg")
+    if options.kind == "ppg":
+        hearts = ["ppg"]
+    else:
+        hearts = ["ecg", "pcg"]
     has_named_heart = any(kind_named(channel) in hearts for channel in channels)
     if len(likeliest) == 1 and not has_named_heart and options.channel is None and options.kind != "eda":
         options = replace(options, channel=names.index(likeliest[0].name))
@@ -149,7 +153,7 @@ def _unpacked(path: Path) -> Iterator[Path]:
 def read_physio(path: Path, options: ReadOptions) -> Content:
     """Read the table, gzipped or not. Without its JSON, it is a plain table."""
     with _unpacked(path) as file:
-        if sidecars := inherited(path, "physio.json"):
+        if sidecars := inherited_files(path, "physio.json"):
             return _read_described(file, options, sidecars, events_file_of(path))
         if options.fs is None:
             raise StressMLError(
@@ -162,7 +166,7 @@ def read_physio(path: Path, options: ReadOptions) -> Content:
 
 def list_channels(path: Path) -> list[ChannelInfo]:
     with _unpacked(path) as file:
-        if sidecars := inherited(path, "physio.json"):
+        if sidecars := inherited_files(path, "physio.json"):
             channels, _ = _load_channels(file, sidecars)
             return describe_channels(channels)
         return channels_in(file, format_of(file, besides=FORMAT))

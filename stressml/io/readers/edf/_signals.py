@@ -38,7 +38,9 @@ def _open(path: Path, is_bdf: bool) -> Any:
     with warnings.catch_warnings():
         # Its warnings about length are covered by `check_complete`.
         warnings.simplefilter("ignore")
-        return (edfio.read_bdf if is_bdf else edfio.read_edf)(path, header_encoding="latin-1")
+        if is_bdf:
+            return edfio.read_bdf(path, header_encoding="latin-1")
+        return edfio.read_edf(path, header_encoding="latin-1")
 
 
 def _read_part(path: Path, number: int, first: int, stop: int) -> np.ndarray:
@@ -80,10 +82,14 @@ def _trigger(channel: Channel, signal: Any, onsets_s: np.ndarray | None, is_bdf:
     if not is_bdf or channel.name.strip().lower() != "status":
         return channel
     # The stored numbers are the codes, unless the writer scaled them.
-    whole = np.round(values := signal.data)
-    are_stored = np.abs(values - whole).max() > 0.1
-    codes = (signal.digital if are_stored else whole).astype(np.int32) & _TRIGGER_BITS
-    return replace(channel, signal=codes if onsets_s is None else _spread(signal, codes, onsets_s))
+    values = signal.data
+    numbers = np.round(values)
+    if np.abs(values - numbers).max() > 0.1:
+        numbers = signal.digital
+    codes = numbers.astype(np.int32) & _TRIGGER_BITS
+    if onsets_s is not None:
+        codes = _spread(signal, codes, onsets_s)
+    return replace(channel, signal=codes)
 
 
 def _read_header(path: Path) -> tuple[bytes, bytes, list[int], bool]:
@@ -97,8 +103,12 @@ def _read_header(path: Path) -> tuple[bytes, bytes, list[int], bool]:
         check_complete(256 * (n_signals + 1), path)
         fields = file.read(256 * n_signals)
     counts = fields[216 * n_signals : 224 * n_signals].decode("latin-1")
+    if is_bdf:
+        sample_bytes = 3
+    else:
+        sample_bytes = 2
     widths = [
-        stated_count(counts[8 * i : 8 * i + 8], "the samples in a data block") * (3 if is_bdf else 2)
+        stated_count(counts[8 * i : 8 * i + 8], "the samples in a data block") * sample_bytes
         for i in range(n_signals)
     ]
     # A recorder that was still writing leaves -1 as the number of blocks.

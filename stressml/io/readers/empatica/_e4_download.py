@@ -13,6 +13,7 @@ from stressml.io.inference._channels import find_channel
 from stressml.io.readers._channel_info import ChannelInfo
 from stressml.io.readers._downloads import download_files_beside, names_in
 from stressml.io.readers._format import Download, Format, Opening, names_matching
+from stressml.io.readers._notes import with_notes
 from stressml.io.readers.empatica import _e4_files as _empatica
 from stressml.io.readers.empatica._names import FILE_OF_KIND, TAGS_FILE
 from stressml.records import IBISeries, Recording
@@ -23,7 +24,7 @@ _CHANNELS = (
     ChannelInfo("EDA", 1, "µS", 4.0, "eda"),
     ChannelInfo("IBI", 2, "s", None, "ibi"),
 )
-_COMPANIONS = {"eda": ("eda", "skin conductance"), "acc": ("movement", "movement")}
+_OTHER_SENSORS = {"eda": ("eda", "skin conductance"), "acc": ("movement", "movement")}
 
 
 def _files_in(folder: Path) -> dict[str, Path]:
@@ -41,6 +42,7 @@ def _kind_wanted(options: ReadOptions) -> str:
             "is an Empatica download, which holds a pulse wave, skin conductance and intervals. "
             f"Leave out {spell('kind')} and {spell('channel')}, or give {spell('kind', 'ppg', 'eda', 'ibi')}.",
             option="kind",
+            choices=["ppg", "eda", "ibi"],
         )
     return kind
 
@@ -77,7 +79,7 @@ def _on_clock(record: Recording | IBISeries, zero: str, folder: Path | None) -> 
             with wrap_read_errors(path.name):
                 record = record.replace(events=_empatica.read_tags(path, zero))
     except StressMLError as error:
-        return record.replace(notes=(*record.notes, f"its tags were left out: {error}".rstrip(".")))
+        return with_notes(record, f"its tags were left out: {error}".rstrip("."))
     return record
 
 
@@ -87,20 +89,31 @@ def is_e4_file(opening: Opening) -> bool:
 
 def read_e4_file(path: Path, options: ReadOptions) -> Recording | IBISeries:
     """Read one file of a download. A renamed one may lie beside the tags of another session."""
-    is_intervals = _empatica.is_e4_intervals(_empatica.opening_of(path))
-    record = (_empatica.read_e4_intervals if is_intervals else _empatica.read_e4_signal)(path, options)
-    has_own_name = path.name.lower() in map(str.lower, FILE_OF_KIND.values())
-    return _on_clock(record, _empatica.start_time(path), path.parent if has_own_name else None)
+    record: Recording | IBISeries
+    if _empatica.is_e4_intervals(_empatica.opening_of(path)):
+        record = _empatica.read_e4_intervals(path, options)
+    else:
+        record = _empatica.read_e4_signal(path, options)
+    folder = None
+    if path.name.lower() in map(str.lower, FILE_OF_KIND.values()):
+        folder = path.parent
+    return _on_clock(record, _empatica.start_time(path), folder)
+
+
+def _missing_file_error(kind: str, files: dict[str, Path]) -> StressMLError:
+    message = f"is an Empatica download without {FILE_OF_KIND[kind]}. Download it again"
+    others = [other for other in files if other != "acc"]
+    if not others:
+        return StressMLError(f"{message}.")
+    hints = " or ".join(f"{spell('kind', other)} for {files[other].name}" for other in others)
+    return StressMLError(f"{message}, or give {hints}.", option="kind", choices=others)
 
 
 def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
-    files, kind = _files_in(folder), _kind_wanted(options)
+    files = _files_in(folder)
+    kind = _kind_wanted(options)
     if kind not in files:
-        others = [f"{spell('kind', other)} for {files[other].name}" for other in files if other != "acc"]
-        raise StressMLError(
-            f"is an Empatica download without {FILE_OF_KIND[kind]}. "
-            f"Download it again{', or give ' * bool(others)}{' or '.join(others)}."
-        )
+        raise _missing_file_error(kind, files)
     # Whichever file is read, start and stop mean the same moments.
     if "ppg" in files and _empatica.has_rows(files["ppg"]):
         clock = files["ppg"]
@@ -112,21 +125,24 @@ def read_download(folder: Path, options: ReadOptions) -> Recording | IBISeries:
     record = _read_file(kind, files[kind], replace(options, kind=kind, channel=None), zero)
     record = _on_clock(record, zero, folder)
     note, *notes = record.notes
-    companions: dict[str, Recording | IBISeries] = {}
-    for other, (field, what) in _COMPANIONS.items():
+    sensors: dict[str, Recording | IBISeries] = {}
+    for other, (field, what) in _OTHER_SENSORS.items():
         if other == kind:
             continue
         name = FILE_OF_KIND[other]
-        if other not in files or not _empatica.has_rows(files[other]):
-            notes.append(f"{name} is {'empty' if other in files else 'missing'}, so there is no {what}")
+        if other not in files:
+            notes.append(f"{name} is missing, so there is no {what}")
             continue
-        companion = _read_file(other, files[other], ReadOptions("eda"), zero)
-        if companion.start_s < record.stop_s and companion.stop_s > record.start_s:
-            companions[field] = companion.replace(notes=())
+        if not _empatica.has_rows(files[other]):
+            notes.append(f"{name} is empty, so there is no {what}")
+            continue
+        sensor = _read_file(other, files[other], ReadOptions("eda"), zero)
+        if sensor.start_s < record.stop_s and sensor.stop_s > record.start_s:
+            sensors[field] = sensor.replace(notes=())
             note += f", with {what}"
         else:
             notes.append(f"{name} was left out: by its start time, it is of another session")
-    return record.replace(notes=(note, *notes), **companions)
+    return record.replace(notes=(note, *notes), **sensors)
 
 
 def list_download_channels(path: Path) -> list[ChannelInfo]:

@@ -114,7 +114,10 @@ def read_tags(path: Path, zero: str) -> tuple[Event, ...]:
     for number, line in enumerate(lines, 1):
         if not line:
             continue
-        if not re.fullmatch(_START, line, re.I) or moment_of(line := _without_exponent(line)) is None:
+        is_time = re.fullmatch(_START, line, re.I)
+        if is_time:
+            line = _without_exponent(line)
+        if not is_time or moment_of(line) is None:
             raise LineError(
                 f"line {number} holds {line[:40]!r}, which is no time to the second. Download it again.",
                 number,
@@ -217,6 +220,7 @@ def read_e4_signal(path: Path, options: ReadOptions) -> Recording:
             "is an Empatica E4 export, but not named as skin conductance. For a renamed EDA.csv, give "
             f"{spell('kind', 'eda')}.",
             option="kind",
+            choices=["eda"],
         )
     if options.kind not in (None, "eda"):
         raise StressMLError(

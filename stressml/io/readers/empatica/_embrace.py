@@ -19,7 +19,7 @@ from stressml.io.inference._intervals import build_series
 from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers._format import Download, Format, names_matching
 from stressml.io.readers._registry import files_of
-from stressml.io.readers._wearables import BEAT_KINDS, completed, with_companions
+from stressml.io.readers._wearables import BEAT_KINDS, with_device_details, with_skin_and_movement
 from stressml.records import IBISeries, Recording
 
 # Each channel's sensor, the field of its values, and its unit.
@@ -68,11 +68,13 @@ def _pieces(session: dict[str, Any]) -> Iterator[tuple[str, _Piece]]:
         if stream and stream[field]:
             if not stream["samplingFrequency"] > 0:
                 raise StressMLError(f"gives no sampling rate for {name}. {DAMAGED}")
-            values = np.array(stream[field], float) * (_g_per_count(session) if unit == "g" else 1)
+            values = np.array(stream[field], float)
+            if unit == "g":
+                values = values * _g_per_count(session)
             yield name, _Piece(stream["timestampStart"], stream["samplingFrequency"], values)
 
 
-def _joined(name: str, pieces: list[_Piece], zero_us: int) -> Channel:
+def _join_pieces(name: str, pieces: list[_Piece], zero_us: int) -> Channel:
     """Lay a sensor's pieces on one grid, with NaN where it recorded nothing."""
     pieces = sorted(pieces, key=lambda piece: piece.start_us)
     n_samples = sum(len(piece.values) for piece in pieces)
@@ -83,14 +85,19 @@ def _joined(name: str, pieces: list[_Piece], zero_us: int) -> Channel:
     span = (pieces[-1].stop_us - first_us) * fs / 1e6
     if span > min(MAX_LOADED_SAMPLES, 10 * n_samples + 10**8):
         raise StressMLError("its files lie too far apart for one recording. Keep a folder for each session.")
-    parts, n_placed, stop_us = [], 0, float(first_us)
+    parts = []
+    n_placed = 0
+    stop_us = float(first_us)
     for piece in pieces:
         n_lost = round((piece.start_us - stop_us) * fs / 1e6)
         if n_lost > _SEAM_SAMPLES:
             parts.append(np.full(max(1, round((piece.start_us - first_us) * fs / 1e6) - n_placed), np.nan))
             n_placed += len(parts[-1])
-        # A file that was downloaded twice adds nothing.
-        parts.append(piece.values[-n_lost if n_lost < -_SEAM_SAMPLES else 0 :])
+        if n_lost < -_SEAM_SAMPLES:
+            # A file that was downloaded twice adds nothing.
+            parts.append(piece.values[-n_lost:])
+        else:
+            parts.append(piece.values)
         n_placed += len(parts[-1])
         stop_us = max(stop_us, piece.stop_us)
     return Channel(name, np.concatenate(parts), fs, _CHANNELS[name][2], (first_us - zero_us) / 1e6)
@@ -110,7 +117,10 @@ def _load(path: Path) -> _Contents:
     people, tags_us, peaks_ns = set(), set(), set()
     files = files_of(path)
     for file in files:
-        with wrap_read_errors(file.name if path.is_dir() else path):
+        shown = path
+        if path.is_dir():
+            shown = Path(file.name)
+        with wrap_read_errors(shown):
             for session in _sessions(file):
                 people.add(str((session.get("enrollment") or {}).get("participantID", "")))
                 tags_us.update((session["rawData"].get("tags") or {}).get("tagsTimeMicros", ()))
@@ -123,8 +133,16 @@ def _load(path: Path) -> _Contents:
         raise StressMLError("holds no samples of the pulse, the skin or movement. Name a file that does.")
     # Whatever is read, start and stop mean the same moments.
     zero_us = min(piece.start_us for piece in pieces.get("BVP") or next(iter(pieces.values())))
-    channels = [_joined(name, pieces[name], zero_us) for name in _CHANNELS if name in pieces]
+    channels = [_join_pieces(name, pieces[name], zero_us) for name in _CHANNELS if name in pieces]
     return _Contents(channels, zero_us, tags_us, peaks_ns, len(files))
+
+
+def _missing_sensor_error(what: str, names: list[str]) -> StressMLError:
+    return StressMLError(
+        f"has no {what}, only {', '.join(names)}. "
+        f"Check which sensors the study has switched on, and {spell('kind')}.",
+        option="kind",
+    )
 
 
 def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
@@ -136,25 +154,25 @@ def read_embrace(path: Path, options: ReadOptions) -> Recording | IBISeries:
         options.kind is None and wants_pulse and "BVP" not in names and peaks_ns
     ):
         series = IBISeries.from_beats([(peak_ns - 1000 * zero_us) / 1e9 for peak_ns in sorted(peaks_ns)])
-        record = with_companions(build_series(series, "read as the band's own systolic peaks"), channels)
+        record = with_skin_and_movement(
+            build_series(series, "read as the band's own systolic peaks"), channels
+        )
     elif options.kind in ("ecg", "pcg"):
         raise StressMLError(
             f"is of an EmbracePlus, which records no {options.kind.upper()}. Leave out {spell('kind')}.",
             option="kind",
         )
-    elif (wants_pulse and "BVP" not in names) or (options.kind == "eda" and "EDA" not in names):
-        raise StressMLError(
-            f"has no {'pulse wave' if wants_pulse else 'skin conductance'}, only {', '.join(names)}. "
-            f"Check which sensors the study has switched on, and {spell('kind')}.",
-            option="kind",
-        )
+    elif wants_pulse and "BVP" not in names:
+        raise _missing_sensor_error("pulse wave", names)
+    elif options.kind == "eda" and "EDA" not in names:
+        raise _missing_sensor_error("skin conductance", names)
     else:
         record = to_recording(channels, options)
     tags = [((tag_us - zero_us) / 1e6, "tag", 0.0) for tag_us in tags_us]
     notes = []
     if n_files > 1:
         notes.append(f"its {n_files} files were joined by their start times")
-    return completed(record, "EmbracePlus", datetime.fromtimestamp(zero_us / 1e6, UTC), tags, notes)
+    return with_device_details(record, "EmbracePlus", datetime.fromtimestamp(zero_us / 1e6, UTC), tags, notes)
 
 
 def list_channels(path: Path) -> list[ChannelInfo]:

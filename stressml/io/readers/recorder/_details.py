@@ -1,4 +1,4 @@
-"""The file beside a take, which holds its events and the device's settings."""
+"""The file beside what the recorder wrote, which holds its events and the device's settings."""
 
 import json
 from datetime import datetime
@@ -7,6 +7,7 @@ from typing import Any
 
 from stressml.errors import StressMLError
 from stressml.io._guards import check_limit
+from stressml.io.readers._notes import with_notes
 from stressml.records import Event
 
 FORMAT_VERSION = 1
@@ -36,7 +37,7 @@ def _is_event(event: Any) -> bool:
     )
 
 
-def _context(details: Any, end_s: float) -> dict[str, Any]:
+def _events_and_start(details: Any, end_s: float) -> dict[str, Any]:
     if not isinstance(details, dict) or "format_version" not in details:
         raise StressMLError("it lacks its format_version")
     if details["format_version"] != FORMAT_VERSION:
@@ -46,18 +47,19 @@ def _context(details: Any, end_s: float) -> dict[str, Any]:
     if not isinstance(details.get("started"), str):
         raise StressMLError("it lacks the time when it started")
     moments = [Event(e["time_s"], e["name"]) for e in details["events"] if not e.get("phase")]
-    phases = [
-        Event(start_s, name, round(max(0, (end_s if stop_s is None else stop_s) - start_s), 6))
-        for name, start_s, stop_s in phase_spans(details["events"])
-    ]
+    phases = []
+    for name, start_s, stop_s in phase_spans(details["events"]):
+        if stop_s is None:
+            stop_s = end_s
+        phases.append(Event(start_s, name, round(max(0, stop_s - start_s), 6)))
     return {"events": (*phases, *moments), "clock_zero": datetime.fromisoformat(details["started"])}
 
 
 def with_details(record: Any, path: Path) -> Any:
-    """Give a take its events and its time of day. If their file is damaged, the signal is still read."""
+    """Give a record its events and its time of day. If their file is damaged, the signal is still read."""
     file = details_file(path)
     try:
         check_limit(file.stat().st_size, _MOST_BYTES, "bytes")
-        return record.replace(**_context(json.loads(file.read_bytes()), record.stop_s))
+        return record.replace(**_events_and_start(json.loads(file.read_bytes()), record.stop_s))
     except (OSError, ValueError, RecursionError) as error:
-        return record.replace(notes=(*record.notes, f"the events in {file.name} were left out ({error})"))
+        return with_notes(record, f"the events in {file.name} were left out ({error})")

@@ -1,4 +1,4 @@
-"""A take's frames and intervals, on the take's own clock. Nothing has to be guessed, so any length opens."""
+"""The recorder's frames and intervals, on its own clock. Nothing has to be guessed, so any length opens."""
 
 import io
 from dataclasses import replace
@@ -14,6 +14,7 @@ from stressml.io.inference._arrivals import are_stuck, fall_behind, lost_before,
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._clock import LONGEST_BRIDGE_S
 from stressml.io.inference._clock_fit import fit_clock
+from stressml.io.readers._notes import with_notes
 from stressml.io.text import _parsing
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
 
@@ -76,7 +77,8 @@ def _without_copies(rows: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
     if not len(places := np.flatnonzero(is_interval)):
         return rows, ()
     is_stuck = are_stuck(rows[places, 0], rows[places, 1] / 1000)
-    rows[places[is_stuck], 1], places = 0, places[~is_stuck]
+    rows[places[is_stuck], 1] = 0
+    places = places[~is_stuck]
     repeats = np.delete(places, without_repeats(rows[places, 0], rows[places, 1] / 1000, None))
     counts = {
         "repeated intervals left out, as the stamps leave no time for them": len(repeats),
@@ -96,7 +98,8 @@ def as_intervals(rows: np.ndarray, start_s: float = 0.0) -> IBISeries:
     is_interval = (rows[:, 1] > 0) & (rows[:, 1] <= MAX_INTERVAL_MS)
     is_kept = is_interval & (rows[:, 2] != 0)
     follows_loss = np.r_[False, ~is_kept[:-1]][: len(rows)][is_interval]
-    (arrivals_s, intervals_ms, _), is_kept = rows[is_interval].T, is_kept[is_interval]
+    arrivals_s, intervals_ms, _ = rows[is_interval].T
+    is_kept = is_kept[is_interval]
     if not is_kept.any():
         return IBISeries([], [], start_s=start_s, stop_s=max(stop_s, start_s))
     lost_s = lost_before(arrivals_s, intervals_ms / 1000)
@@ -113,11 +116,14 @@ def as_intervals(rows: np.ndarray, start_s: float = 0.0) -> IBISeries:
     return series.replace(notes=notes)
 
 
-def _as_written(path: Path) -> _Table | None:
+def _read_unchanged(path: Path) -> _Table | None:
     with path.open("rb") as file:
-        header, text = file.readline(99).decode("latin-1"), file.read()
+        header = file.readline(99).decode("latin-1")
+        text = file.read()
     n_whole = text.rfind(b"\n") + 1
-    notes = (_UNFINISHED,) * bool(text[n_whole:].strip())
+    notes: tuple[str, ...] = ()
+    if text[n_whole:].strip():
+        notes = (_UNFINISHED,)
     lines = text[:n_whole].replace(b",,", b",nan,").replace(b",\n", b",nan\n")
     if header not in (FRAMES_HEADER, BEATS_HEADER) or not lines.strip():
         return None
@@ -127,7 +133,7 @@ def _as_written(path: Path) -> _Table | None:
         return None
 
 
-def _as_saved_again(path: Path, options: ReadOptions) -> _Table | None:
+def _read_resaved(path: Path, options: ReadOptions) -> _Table | None:
     """Read the same columns after a spreadsheet or an editor changed line ends, separators or the encoding."""
     try:
         table = _parsing.read_table(path, options)
@@ -146,18 +152,22 @@ def _as_saved_again(path: Path, options: ReadOptions) -> _Table | None:
     return None
 
 
-def _is_sound(header: str, rows: np.ndarray) -> bool:
+def _has_valid_times(header: str, rows: np.ndarray) -> bool:
     if not len(rows) or rows.shape[1] != len(header.split(",")):
         return False
     return bool(np.all(np.diff(rows[:, 0], prepend=0) >= 0) and rows[-1, 0] <= LONGEST_TAKE_S)
 
 
-def _camera(frames: np.ndarray, options: ReadOptions, file_notes: tuple[str, ...]) -> Recording:
+def _read_camera(frames: np.ndarray, options: ReadOptions, file_notes: tuple[str, ...]) -> Recording:
     channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(COLOURS, on_grid(steadied(frames), 0))]
-    recording, rate_hz = to_recording(channels, replace(options, kind="ppg")), frames_hz(frames[:, 0])
-    notes = [f"its frames, about {rate_hz:.0f} a second, were interpolated"] * (len(frames) > 1)
-    notes += ["they are too few to time a pulse, so trust only its heart rate"] * (rate_hz < FEWEST_FRAMES_HZ)
-    return recording.replace(notes=(*recording.notes, *notes, *file_notes))
+    recording = to_recording(channels, replace(options, kind="ppg"))
+    rate_hz = frames_hz(frames[:, 0])
+    notes = []
+    if len(frames) > 1:
+        notes.append(f"its frames, about {rate_hz:.0f} a second, were interpolated")
+    if rate_hz < FEWEST_FRAMES_HZ:
+        notes.append("they are too few to time a pulse, so trust only its heart rate")
+    return with_notes(recording, *notes, *file_notes)
 
 
 def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None:
@@ -165,13 +175,13 @@ def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None
     if path.suffix != ".csv" or options.fs or options.unit not in (None, "ms"):
         return None
     check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
-    found = _as_written(path) or _as_saved_again(path, options)
-    if found is None or not _is_sound(*found[:2]):
+    found = _read_unchanged(path) or _read_resaved(path, options)
+    if found is None or not _has_valid_times(*found[:2]):
         return None
     header, rows, notes = found
     if header == FRAMES_HEADER and options.kind in (None, "ppg"):
         if np.isfinite(rows).all() and np.diff(rows[:, 0]).all():
-            return _camera(rows, options, notes)
+            return _read_camera(rows, options, notes)
         return None
     if header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None:
         series = as_intervals(rows)

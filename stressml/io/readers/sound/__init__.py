@@ -1,4 +1,4 @@
-"""What reading audio needs: telling containers apart, checking that they are whole, and decoding."""
+"""Sound files and films: telling containers apart, checking that they are whole, and decoding."""
 
 from stressml.io.readers._format import Format, imported_on_call
 

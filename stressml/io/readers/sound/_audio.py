@@ -13,6 +13,7 @@ from stressml.io._guards import DAMAGED, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.readers._channel_info import ChannelInfo
+from stressml.io.readers._notes import with_notes
 from stressml.io.readers.sound._containers import FILMS, check_whole, container_of
 from stressml.records import LazySignal, Recording
 
@@ -36,7 +37,8 @@ def _read_frames(path: Path, first: int, stop: int) -> np.ndarray:
         frames = file.read(stop - first + run_in, always_2d=True)[run_in:]
         missing = stop - first - len(frames)
         # An MP3's length is an estimate.
-        if missing > (0.02 * file.frames if is_mp3 else 0):
+        is_within_estimate = is_mp3 and missing <= 0.02 * file.frames
+        if missing > 0 and not is_within_estimate:
             raise StressMLError(f"is truncated: it ends before the length in its header. {DAMAGED}")
         return np.pad(frames, ((0, missing), (0, 0)), constant_values=np.nan)
 
@@ -102,10 +104,12 @@ def _read_with_av(path: Path, container: str, options: ReadOptions) -> Recording
         LazySignal(partial(read_channel, track, i), 0, track.n_samples) for i in range(track.n_channels)
     ]
     recording = _to_recording(signals, track.fs, partial(read_frames, track), options, track.start_s)
-    notes = [f"of its {track.n_tracks} sound tracks, the main one was read"] * (track.n_tracks > 1)
+    notes = []
+    if track.n_tracks > 1:
+        notes.append(f"of its {track.n_tracks} sound tracks, the main one was read")
     if (lost_s := (track.n_samples - track.lengths.sum()) / track.fs) > 0:
         notes.append(f"its time stamps skip {lost_s:.3g} s, which are gaps")
-    return recording.replace(notes=(*recording.notes, *notes))
+    return with_notes(recording, *notes)
 
 
 def _container(path: Path) -> str | None:
@@ -133,7 +137,7 @@ def read_audio(path: Path, options: ReadOptions) -> Recording:
         recording = read_film(path, container, options, partial(_read_with_av, path, container, options))
     else:
         recording = _read_with_av(path, container, options)
-    return recording.replace(notes=(*recording.notes, *notes))
+    return with_notes(recording, *notes)
 
 
 def _describe_sound(n_channels: int, fs: int) -> list[ChannelInfo]:

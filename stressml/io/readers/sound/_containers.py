@@ -33,7 +33,10 @@ def _opening(path: Path) -> bytes:
         start = 0
         while len(head := file.read(4096)) >= 10 and head.startswith(b"ID3"):
             size = sum((byte & 127) << shift for byte, shift in zip(head[6:10], (21, 14, 7, 0)))
-            start += 10 + size + 10 * bool(head[5] & 16)
+            start += 10 + size
+            has_footer = head[5] & 16
+            if has_footer:
+                start += 10
             check_complete(start, path)
             file.seek(start)
         return head
@@ -42,14 +45,20 @@ def _opening(path: Path) -> bytes:
 def container_of(path: Path) -> str | None:
     """Tell by the content: phones give any of these any suffix."""
     head = _opening(path)
-    found = next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, head, re.S)), None)
+    for name, pattern in _SIGNATURES.items():
+        if re.match(pattern, head, re.S):
+            return name
     # An MP3 may start with padding, or within a frame.
-    return found or ("mp3" if path.suffix.lower() == ".mp3" else None)
+    if path.suffix.lower() == ".mp3":
+        return "mp3"
+    return None
 
 
 def _chunks_end(file: BinaryIO, n_bytes: int) -> int | None:
     """Return where the samples of a WAV, RF64 or AIFF file claim to end, or None if it does not say."""
-    order: Literal["big", "little"] = "big" if file.read(12)[:4] in (b"FORM", b"RIFX") else "little"
+    order: Literal["big", "little"] = "little"
+    if file.read(12)[:4] in (b"FORM", b"RIFX"):
+        order = "big"
     long_size = None
     while len(chunk := file.read(8)) == 8:
         start, size = file.tell(), int.from_bytes(chunk[4:], order)
@@ -75,12 +84,14 @@ def _riffs_end(file: BinaryIO) -> int:
         # One that was written to a pipe states no size.
         if size == 2**32 - 1:
             break
-        file.seek((end := file.tell() + size) + size % 2)
+        end = file.tell() + size
+        file.seek(end + size % 2)
     return end
 
 
 def _boxes_end(file: BinaryIO, n_bytes: int) -> int:
-    end, names = 0, set()
+    end = 0
+    names = set()
     while end < n_bytes:
         file.seek(end)
         box = file.read(16)
@@ -88,7 +99,12 @@ def _boxes_end(file: BinaryIO, n_bytes: int) -> int:
             break  # Some phones append data of their own.
         size = int.from_bytes(box[:4])
         names.add(box[4:8])
-        end += max(8, int.from_bytes(box[8:]) if size == 1 else size or n_bytes - end)
+        # A size of 1 stands for a longer one behind the name, and 0 for the rest of the file.
+        if size == 1:
+            size = int.from_bytes(box[8:])
+        elif size == 0:
+            size = n_bytes - end
+        end += max(8, size)
     if end <= n_bytes and b"moov" not in names:
         raise StressMLError(f"is truncated, or its recorder never finished it: it has no index. {DAMAGED}")
     return end
@@ -106,7 +122,9 @@ def _elements_end(file: BinaryIO, n_bytes: int) -> int:
             break
         all_ones = 2 ** (7 * width) - 1
         size = int.from_bytes(head[id_width : id_width + width]) & all_ones
-        end += id_width + width + (0 if size == all_ones else size)
+        end += id_width + width
+        if size != all_ones:
+            end += size
         if head.startswith(b"\x18\x53\x80\x67") and size != all_ones:
             break  # The segment holds everything.
     return end
@@ -126,7 +144,8 @@ def _pages_end(file: BinaryIO) -> tuple[int, bool]:
 
 def check_whole(path: Path, container: str | None) -> tuple[str, ...]:
     """Refuse a file that ends before its structure does. Return a note where that cannot be told."""
-    n_bytes, is_closed = path.stat().st_size, True
+    n_bytes = path.stat().st_size
+    is_closed = True
     with path.open("rb") as file:
         if container == "chunks":
             stated = _chunks_end(file, n_bytes)
@@ -135,14 +154,18 @@ def check_whole(path: Path, container: str | None) -> tuple[str, ...]:
             end = _riffs_end(file)
         elif container == "ogg":
             end, is_closed = _pages_end(file)
-        elif container in ("mov", "matroska"):
-            end = (_boxes_end if container == "mov" else _elements_end)(file, n_bytes)
+        elif container == "mov":
+            end = _boxes_end(file, n_bytes)
+        elif container == "matroska":
+            end = _elements_end(file, n_bytes)
         else:
             end = 0
     check_complete(end, path)
     if is_closed:
         return ()
-    return (f"it has no {'end mark' if container == 'ogg' else 'stated length'}, so it may be cut short",)
+    if container == "ogg":
+        return ("it has no end mark, so it may be cut short",)
+    return ("it has no stated length, so it may be cut short",)
 
 
 def stated_mp3_frames(path: Path) -> int:
@@ -163,6 +186,10 @@ def is_cut_frame(frame: bytes, container: str, fs: int) -> bool:
         return True
     if container == "aac":
         return len(frame) < (int.from_bytes(frame[3:6]) >> 5) % 2**13
-    is_layer_3, is_mpeg1 = frame[1] & 6 == 2, frame[1] & 24 == 24
-    kbps = (_MPEG1_KBPS if is_mpeg1 else _MPEG2_KBPS)[frame[2] >> 4]
-    return is_layer_3 and len(frame) < (144_000 if is_mpeg1 else 72_000) * kbps // fs
+    is_layer_3 = frame[1] & 6 == 2
+    is_mpeg1 = frame[1] & 24 == 24
+    if is_mpeg1:
+        n_bytes = 144_000 * _MPEG1_KBPS[frame[2] >> 4] // fs
+    else:
+        n_bytes = 72_000 * _MPEG2_KBPS[frame[2] >> 4] // fs
+    return is_layer_3 and len(frame) < n_bytes

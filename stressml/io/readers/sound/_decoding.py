@@ -43,7 +43,7 @@ class Track:
 
 
 @contextmanager
-def opened(path: Path, container: str) -> Iterator[Any]:
+def open_media(path: Path, container: str) -> Iterator[Any]:
     # With an open file, a fixed format and no protocol, FFmpeg can reach nothing else.
     closed_off = {"protocol_whitelist": "none"}
     # Only this container can refer to other files, and PyAV warns of an option that goes unused.
@@ -69,25 +69,36 @@ def _main_stream(media: Any) -> Any:
 
 
 def _key(packet: Any) -> tuple[int, int]:
-    return _NO_STAMP if packet.pts is None else packet.pts, -1 if packet.pos is None else packet.pos
+    """Return a packet's stamp and its place in the file, by which it is found again."""
+    stamp, offset = packet.pts, packet.pos
+    if stamp is None:
+        stamp = _NO_STAMP
+    if offset is None:
+        offset = -1
+    return stamp, offset
 
 
 def _scan(media: Any, stream: Any, container: str) -> tuple[np.ndarray, np.ndarray, int, int]:
     """Return each packet's (stamp, offset, samples) and its time in s, then the rate and the channels."""
     rows, times_s, shapes = array("q"), array("d"), set()
-    n_samples, last, has_failed = 0, b"", False
+    n_samples = 0
+    last = b""
+    has_failed = False
     for packet in media.demux(stream):
         if has_failed and packet.size:
             break
         try:
             frames = packet.decode()
         except av.FFmpegError:
-            frames, has_failed = [], True
+            frames = []
+            has_failed = True
         last = bytes(packet) or last
         shapes |= {(frame.sample_rate, frame.layout.nb_channels) for frame in frames}
         rows.extend((*_key(packet), sum(frame.samples for frame in frames)))
-        is_timed = frames and frames[0].pts is not None
-        times_s.append(frames[0].pts * float(stream.time_base) if is_timed else np.nan)
+        if frames and frames[0].pts is not None:
+            times_s.append(frames[0].pts * float(stream.time_base))
+        else:
+            times_s.append(np.nan)
         n_samples += rows[-1]
         check_limit(n_samples, MAX_SAMPLES, "samples")
     else:
@@ -116,7 +127,7 @@ def _firsts(lengths: np.ndarray, times_s: np.ndarray, fs: int, tick_s: float) ->
 
 
 def open_track(path: Path, container: str) -> Track:
-    with opened(path, container) as media:
+    with open_media(path, container) as media:
         stream = _main_stream(media)
         # Only this container's duration is a statement. That of others may be a guess from the bit rate.
         if container == "mov" and stream.duration:
@@ -146,11 +157,12 @@ def open_track(path: Path, container: str) -> Track:
 def _packets_from(track: Track, wanted: int) -> Iterator[tuple[int, Any]]:
     """Yield numbered packets from `wanted` on. Where a seek lands is checked, not trusted."""
     if wanted and track.stamps[wanted] != _NO_STAMP:
-        with opened(track.path, track.container) as media:
+        with open_media(track.path, track.container) as media:
             stream = media.streams[track.number]
             try:
                 media.seek(int(track.stamps[wanted]), stream=stream)
-                landed = next(packets := media.demux(stream))
+                packets = media.demux(stream)
+                landed = next(packets)
             except (av.FFmpegError, StopIteration):
                 pass
             else:
@@ -159,7 +171,7 @@ def _packets_from(track: Track, wanted: int) -> Iterator[tuple[int, Any]]:
                 if len(hits) == 1 and hits[0] <= wanted:
                     yield from enumerate(chain([landed], packets), int(hits[0]))
                     return
-    with opened(track.path, track.container) as media:
+    with open_media(track.path, track.container) as media:
         yield from enumerate(media.demux(media.streams[track.number]))
 
 
@@ -171,7 +183,10 @@ def _as_floats(frame: Any) -> np.ndarray:
         values = values.reshape(frame.samples, -1)
     if values.dtype.kind == "f":
         return values
-    return values / 2.0 ** (8 * values.itemsize - 1) - (values.dtype.kind == "u")
+    scaled = values / 2.0 ** (8 * values.itemsize - 1)
+    if values.dtype.kind == "u":
+        return scaled - 1
+    return scaled
 
 
 def read_frames(track: Track, first: int, stop: int) -> np.ndarray:

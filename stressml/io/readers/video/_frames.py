@@ -12,7 +12,7 @@ import numpy as np
 from stressml._support.files import file_state
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, check_limit
-from stressml.io.readers.sound._decoding import opened
+from stressml.io.readers.sound._decoding import open_media
 from stressml.io.readers.video._pictures import is_covered, is_fingertip, measure
 
 _MOST_PIXELS, _MOST_FRAMES = 2**26, 2**23
@@ -49,15 +49,17 @@ def _decoder(stream: Any) -> Any:
 
 def tracks_of(path: Path, container: str) -> tuple[bool, bool]:
     """Return whether a file has moving pictures, and whether it has sound."""
-    with opened(path, container) as media:
+    with open_media(path, container) as media:
         return _picture(media) is not None, bool(media.streams.audio)
 
 
 def may_show_fingertip(path: Path, container: str) -> bool:
     """Glance at key frames alone, so that a long film of something else is not decoded."""
-    seen, last_s = [], -np.inf
-    with opened(path, container) as media:
-        decoder = _decoder(stream := _picture(media))
+    seen = []
+    last_s = -np.inf
+    with open_media(path, container) as media:
+        stream = _picture(media)
+        decoder = _decoder(stream)
         for packet in media.demux(stream):
             time_s = float((packet.pts or packet.dts or 0) * stream.time_base)
             if not packet.is_keyframe or time_s < last_s + _GLANCE_STEP_S:
@@ -77,10 +79,13 @@ def may_show_fingertip(path: Path, container: str) -> bool:
 @lru_cache(maxsize=8)
 def _read_frames(path: Path, container: str, state: tuple[int, ...]) -> Frames:
     rows = array("d")
-    with opened(path, container) as media:
-        decoder = _decoder(stream := _picture(media))
+    with open_media(path, container) as media:
+        stream = _picture(media)
+        decoder = _decoder(stream)
         decoder.thread_type, decoder.thread_count = "AUTO", _THREADS
-        zero_s, n_frames, is_damaged = (media.start_time or 0) / av.time_base, 0, False
+        zero_s = (media.start_time or 0) / av.time_base
+        n_frames = 0
+        is_damaged = False
         try:
             for n_frames, frame in enumerate(media.decode(stream), 1):
                 check_limit(n_frames, _MOST_FRAMES, "frames")

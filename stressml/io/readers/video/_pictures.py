@@ -26,7 +26,11 @@ def _some_rows(pixels: np.ndarray) -> np.ndarray:
 
 
 def _pixels(plane: Any, n_bits: int) -> np.ndarray:
-    values = np.frombuffer(plane, "<u2" if n_bits > 8 else "u1")
+    if n_bits > 8:
+        dtype = "<u2"
+    else:
+        dtype = "u1"
+    values = np.frombuffer(plane, dtype)
     return _some_rows(values.reshape(plane.height, -1)[:, : plane.width])
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._columns import Column, Table
+from stressml.io._columns import Column, ReadNote, Table
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import find_channel
 from stressml.io.inference._pulse import shows_pulse
@@ -25,6 +25,14 @@ _LOCKED, _FEWEST_LOCKED_BEATS = 0.8, 5
 _PULSE_BAND_HZ, _TONE_SHARE, _FAINTEST_OVERTONE = (0.5, 8.0), 0.9, 0.01
 
 
+def _about_frames(note: str) -> str:
+    """Reword a note on a table's rows for a film."""
+    text = note.replace("rows", "frames")
+    if isinstance(note, ReadNote):
+        return ReadNote(text, note.summary)
+    return text
+
+
 def wave_of(frames: Frames, is_kept: np.ndarray, options: ReadOptions) -> Recording:
     """Return the colours as a pulse wave, with gaps for the frames that are not kept."""
     if len(frames.times_s) < 2:
@@ -40,7 +48,7 @@ def wave_of(frames: Frames, is_kept: np.ndarray, options: ReadOptions) -> Record
         columns, options = [find_channel(columns, options.channel)], replace(options, channel=0)
     time = Column("time (s)", frames.times_s)
     wave = read_waveform(columns, Table([time, *columns]), replace(options, kind="ppg"), time, None)
-    notes = [note.replace("rows", "frames") for note in wave.notes]
+    notes = [_about_frames(note) for note in wave.notes]
     if not is_kept.all():
         notes.append(f"{np.sum(~is_kept) * step_s:.1f} s without a fingertip on the lens are gaps")
     return wave.replace(notes=tuple(notes))
@@ -56,7 +64,7 @@ def _without_key_steps(frames: Frames) -> Frames:
     return replace(frames, colours=frames.colours[0] + steps.cumsum(axis=0))
 
 
-def _joined(part: Recording) -> Recording:
+def _close_gaps(part: Recording) -> Recording:
     """Close the gaps, each of which would cost a whole window of the search for a pulse."""
     steps = np.diff(np.asarray(part.signal))
     return Recording(np.r_[0, steps[np.isfinite(steps)].cumsum()], part.fs, "ppg")
@@ -111,8 +119,14 @@ def rhythm_of(frames: Frames, is_kept: np.ndarray) -> Literal["pulse", "lamp", "
     if beats is not None and _keeps_time_with_keys(beats, frames):
         return "codec"
     wave = wave_of(_without_key_steps(frames), is_kept, ReadOptions())
-    pulsing = [part for part in map(_joined, (wave, *wave.alternatives)) if shows_pulse(part.signal, part.fs)]
-    if not pulsing or (swing := _swing(strongest := max(pulsing, key=_swing))) < _FAINTEST_PULSE:
+    pulsing = [
+        part for part in map(_close_gaps, (wave, *wave.alternatives)) if shows_pulse(part.signal, part.fs)
+    ]
+    if not pulsing:
+        return None
+    strongest = max(pulsing, key=_swing)
+    swing = _swing(strongest)
+    if swing < _FAINTEST_PULSE:
         return None
     if swing > _DEEPEST_PULSE * np.median(frames.colours[is_kept].max(axis=1)) or _is_one_tone(strongest):
         return "lamp"

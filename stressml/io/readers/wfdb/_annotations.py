@@ -16,6 +16,7 @@ from stressml.io._options import ReadOptions
 from stressml.io.inference._events import to_events
 from stressml.io.inference._intervals import build_series
 from stressml.io.readers._channel_info import ChannelInfo
+from stressml.io.readers._notes import with_notes
 from stressml.io.readers.wfdb._signals import record_name, start_of
 from stressml.records import IBISeries
 
@@ -39,8 +40,10 @@ def _decode(content: bytes) -> tuple[list[_Beat], int, float | None, list[tuple[
     """Return the beats, the count of other marks, the rate if the file states one, and the comments."""
     words = np.frombuffer(content, "<u2", len(content) // 2).tolist()
     beats: list[_Beat] = []
-    n_others, fs, sample, i, is_beat = 0, None, 0, 0, False
-    comments, is_comment, is_defining = [], False, False
+    comments = []
+    fs = None
+    n_others = sample = i = 0
+    is_beat = is_comment = is_defining = False
     # These two hold from the mark before them until they change.
     lasting = {_CHANNEL: 0, _NUMBER: 0}
     while i < len(words) - 1 and words[i]:
@@ -68,9 +71,11 @@ def _decode(content: bytes) -> tuple[list[_Beat], int, float | None, list[tuple[
         elif code < _SKIP:
             sample += amount
             is_comment = code == _COMMENT
-            if is_beat := code in _BEAT_LABELS:
+            is_beat = code in _BEAT_LABELS
+            if is_beat:
                 beats.append(_Beat(sample, _BEAT_LABELS[code], lasting[_CHANNEL], lasting[_NUMBER]))
-            n_others += not is_beat and code > 0 and sample > 0
+            elif code > 0 and sample > 0:
+                n_others += 1
     if content[2 * i :].strip(b"\0") or len(content) < 2 * i + 2:
         raise StressMLError(f"is truncated or damaged: it does not end with WFDB's end mark. {DAMAGED}")
     return beats, n_others, fs, comments
@@ -141,7 +146,7 @@ def read_annotations(path: Path, options: ReadOptions) -> IBISeries:
     series = series.replace(events=events, clock_zero=_start_in_header(path))
     if n_abnormal := np.count_nonzero(~series.is_normal):
         note = f"by its labels, {n_abnormal} intervals are not normal-to-normal, and cleaning leaves them out"
-        return series.replace(notes=(*series.notes, note))
+        return with_notes(series, note)
     return series
 
 

@@ -67,7 +67,8 @@ def read_signals(path: Path, options: ReadOptions) -> Recording:
     header, segments = _read_header(path)
     for segment in segments:
         _check_signal_files(segment, path.parent)
-    layout, notes = segments[0], []
+    layout = segments[0]
+    notes = []
     names = {name for segment in segments for name in segment.file_name} - {"~"}
     if layout is header and not any(Path(name).stem == path.stem for name in names):
         notes = [note for name in sorted(names) for note in check_own_part(path, path.parent / name)]
