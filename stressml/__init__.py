@@ -51,6 +51,7 @@ _EXPORTS = {
     "scoring": ["LiveScorer", "score_recordings"],
     "search": ["OptunaSearchCV"],
     "selection": ["DeviationSelector", "RankSelector"],
+    "study": [],
     "tabulation": ["tabulate_hrv"],
     "training": ["train"],
     "windows": ["cut_windows"],

@@ -44,12 +44,12 @@ class Bounds:
         )
 
     def add_recording(self, path: Path, edits: bool | Path, home: Path | None = None) -> None:
-        """Take in a recording with the files that go with it, but not the places that their links lead to.
+        """Let in a recording with the files that go with it, but not the places that their links lead to.
 
         A link may stay within `home`. Without one, the person named `path`, so its own link is followed.
         """
 
-        def take(file: Path) -> None:
+        def admit(file: Path) -> None:
             target = real(file)
             if home is None:
                 is_meant = not _is_link(file) or target in (real(path), real(path).parent / file.name)
@@ -62,4 +62,4 @@ class Bounds:
             self.check(file)
 
         with suppress(StressMLError):  # said when the recording is read
-            stressml.manifests.files_behind(path, edits=edits is True, check=take)
+            stressml.manifests.files_behind(path, edits=edits is True, check=admit)

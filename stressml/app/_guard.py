@@ -61,8 +61,10 @@ class Guard:
     """Who may ask what. The first of the `keys` is the owner's, and may ask anything."""
 
     def __init__(self, port: int) -> None:
+        ports = [f":{port}"]
         # Browsers leave out the usual port.
-        ports = [f":{port}", *[""] * (port == 80)]
+        if port == 80:
+            ports.append("")
         origins = tuple(f"http://{host}{p}" for p in ports for host in (LOOPBACK, "localhost"))
         self.keys = [Key(origins, is_owner=True)]
         # Cookies do not tell ports apart, and two apps may run at once.
@@ -145,15 +147,17 @@ class Guard:
                 scope = scope | {"state": scope.get("state", {}) | {"key": key}}
                 if is_in_address:
                     cookie = f"{self._cookie_name(scope)}={key.token}; Path=/; HttpOnly; SameSite=Strict"
-                    added[b"set-cookie"] = cookie.encode() + b"; Secure" * (scope["scheme"] == "https")
+                    if scope["scheme"] == "https":
+                        cookie += "; Secure"
+                    added[b"set-cookie"] = cookie.encode()
                 await app(scope, self._limited(scope, headers, receive), sending)
             except Refused as refusal:
                 is_page = scope["path"] == "/" and headers.get("sec-fetch-dest") == "document"
-                body = (str(refusal) if is_page else json.dumps({"error": str(refusal)})).encode()
-                stated = {
-                    b"content-type": b"text/plain" if is_page else b"application/json",
-                    b"content-length": b"%d" % len(body),
-                }
+                if is_page:
+                    content_type, body = b"text/plain", str(refusal).encode()
+                else:
+                    content_type, body = b"application/json", json.dumps({"error": str(refusal)}).encode()
+                stated = {b"content-type": content_type, b"content-length": b"%d" % len(body)}
                 await sending(
                     {"type": "http.response.start", "status": refusal.status, "headers": [*stated.items()]}
                 )

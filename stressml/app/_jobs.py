@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
+from stressml._support.options import keep_spelling
+
 Progress = Callable[[float | None, str], None]
 _QUICK_S = 0.2
 
@@ -38,7 +40,7 @@ class Jobs:
         with self._lock:
             if (job := self._jobs.get(key)) is None:
                 job = self._jobs[key] = _Job()
-                threading.Thread(target=job.run, args=[work], daemon=True).start()
+                threading.Thread(target=keep_spelling(job.run), args=[work], daemon=True).start()
         if not job.ended.wait(_QUICK_S):
             return {"done": False, "share": job.share, "text": job.text}
         if job.error:

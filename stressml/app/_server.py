@@ -8,12 +8,14 @@ from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.requests import Request
-from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from stressml._support.sharing import FileCache
 from stressml.app._guard import Guard
 from stressml.app._jobs import Jobs
+from stressml.app._pages import render_page
 from stressml.app._workspace import Workspace
 from stressml.app.routes import _opening, _phone, _questions, _record, _uploads, recording, study
 from stressml.app.routes.recording._open import Reviews
@@ -23,7 +25,9 @@ _MODULES = _opening, _phone, _questions, _uploads, recording, study, _record
 
 
 def _page(request: Request) -> Response:
-    return FileResponse(_STATIC / ("index.html" if request.state.key.is_owner else "phone.html"))
+    if request.state.key.is_owner:
+        return HTMLResponse(render_page("index.html"))
+    return HTMLResponse(render_page("phone.html"))
 
 
 def _no_such_route(request: Request, error: Any) -> Response:
@@ -43,8 +47,13 @@ def create_app(workspace: Workspace, guard: Guard) -> Starlette:
         middleware=[Middleware(guard.around)],
         exception_handlers={HTTPException: _no_such_route},
     )
-    app.state.workspace, app.state.guard, app.state.jobs = workspace, guard, Jobs()
-    app.state.reviews, app.state.uploads = Reviews(), {}
+    app.state.workspace = workspace
+    app.state.guard = guard
+    app.state.jobs = Jobs()
+    app.state.reviews = Reviews(workspace)
+    app.state.uploads = {}
+    app.state.study_rows = FileCache()
+    app.state.last_table = FileCache(max_size=1)
     app.state.takes = _record.Takes()
     app.state.pairing = None
     return app

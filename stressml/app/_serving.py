@@ -4,12 +4,13 @@ import os
 import socket
 import threading
 import webbrowser
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike
+from stressml._support.options import spell
 from stressml.app._guard import LOOPBACK, Guard
 from stressml.app._workspace import Workspace
 from stressml.app.phone._address import choose_address
@@ -20,14 +21,19 @@ _PHONE_SHUTDOWN_S = 3
 
 
 def listen(port: int | None, host: str = LOOPBACK) -> socket.socket:
+    if port is None:
+        with suppress(StressMLError):
+            return listen(DEFAULT_PORT, host)
+        port = 0
     try:
-        listener = socket.create_server((host, DEFAULT_PORT if port is None else port))
+        listener = socket.create_server((host, port))
     except (OSError, OverflowError) as error:
-        if port is None:
-            return listen(0, host)
-        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
+        cause = str(error)
+        if isinstance(error, OSError) and error.errno:
+            cause = os.strerror(error.errno)
         raise StressMLError(
-            f"port {port} cannot be used ({cause}). Give another, or --port 0 for any free one."
+            f"port {port} cannot be used ({cause}). Give another, or {spell('port', 0)} for any free one.",
+            option="port",
         ) from None
     # Otherwise the body of each answer waits 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -42,7 +48,9 @@ def _listen_for_phone(host: str, port: int) -> socket.socket:
         return listen(0, host)
     except StressMLError as error:
         raise StressMLError(
-            f"--phone cannot listen on {host}. Check the network, or give another with --phone-address."
+            f"{spell('phone', True)} cannot listen on {host}. "
+            f"Check the network, or give another with {spell('phone', 'IP')}.",
+            option="phone",
         ) from error
 
 
@@ -99,7 +107,7 @@ def serve(
     channel: str | int | None = None,
     fs: float | None = None,
     unit: str | None = None,
-    rows: Any = None,
+    rows: Mapping[str, object] | str | Iterable[str] | None = None,
     edits: bool | PathLike = True,
     phone: bool | str = False,
     on_phone: Callable[[str], None] | None = None,
@@ -126,17 +134,27 @@ def serve(
     """
     options = {"kind": kind, "channel": channel, "fs": fs, "unit": unit, "rows": rows}
     given = {name: value for name, value in options.items() if value is not None}
-    workspace = Workspace(None if path is None else Path(path), given, edits)
+    opened_path = None
+    if path is not None:
+        opened_path = Path(path)
+    workspace = Workspace(opened_path, given, edits)
+    has_phone = phone not in (False, None)
     with listen(port) as listener, suppress(KeyboardInterrupt), ExitStack() as stack:
-        if has_phone := phone not in (False, None):
-            host, others = choose_address(phone if isinstance(phone, str) else None)
+        if has_phone:
+            if isinstance(phone, str):
+                host, others = choose_address(phone)
+            else:
+                host, others = choose_address()
             if port == 0:
                 next_port = 0
             else:
                 next_port = listener.getsockname()[1] + 1
             second = stack.enter_context(_listen_for_phone(host, next_port))
         guard = Guard(listener.getsockname()[1])
-        (on_ready or (lambda address: print(address, flush=True)))(guard.address)
+        if on_ready:
+            on_ready(guard.address)
+        else:
+            print(guard.address, flush=True)
         if browser:
             # Some browsers return only when they are closed.
             threading.Thread(target=webbrowser.open, args=[guard.address], daemon=True).start()

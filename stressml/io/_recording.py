@@ -119,7 +119,7 @@ def open_unedited(path: PathLike, options: ReadOptions) -> tuple[Recording | IBI
 
 def is_transient(error: StressMLError) -> bool:
     """Whether an error says nothing about the file's content, as a lock or a lack of memory does not."""
-    return isinstance(error, InternalError) or isinstance(error.__cause__, PermissionError | MemoryError)
+    return isinstance(error, InternalError) or isinstance(error.__cause__, OSError | MemoryError)
 
 
 def open_with_answers(path: PathLike, options: ReadOptions) -> tuple[Recording | IBISeries, Any, ReadOptions]:

@@ -1,1 +1,5 @@
-"""An open study: its files, their options, and each recording's beats."""
+"""An open study, whose files are read once however many results are made of them."""
+
+from stressml.study._study import Study
+
+__all__ = ["Study"]

@@ -5,6 +5,7 @@ import socket
 from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 
 _PRIVATE = [IPv4Network(text) for text in ("10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16")]
@@ -44,7 +45,7 @@ def _is_in(address: str, networks: list[IPv4Network]) -> bool:
     return any(IPv4Address(address) in network for network in networks)
 
 
-def _listed(found: list[Interface]) -> str:
+def _format_interfaces(found: list[Interface]) -> str:
     return ", ".join(map(str, found)) or "none"
 
 
@@ -57,7 +58,9 @@ def _check_wanted(wanted: str, found: list[Interface]) -> None:
         else:
             fault = "is not an IPv4 address of this computer"
         raise StressMLError(
-            f"--phone-address {wanted} {fault}. Give one of its private ones: {_listed(own)}."
+            f"{spell('phone', wanted)} {fault}. Give one of its private ones: {_format_interfaces(own)}.",
+            option="phone",
+            choices=[each.address for each in own],
         )
 
 
@@ -73,11 +76,14 @@ def choose_address(wanted: str | None = None) -> tuple[str, list[Interface]]:
         return first.address, others
     if public := [each for each in found if not _is_in(each.address, _PRIVATE + _ON_REQUEST)]:
         raise StressMLError(
-            f"--phone needs a private network, and this computer is on a public one: {_listed(public)}. "
-            f"Anyone on the internet could reach it there. {_REMEDY}."
+            f"{spell('phone', True)} needs a private network, and this computer is on a public one: "
+            f"{_format_interfaces(public)}. Anyone on the internet could reach it there. {_REMEDY}.",
+            option="phone",
         )
-    unlikely = [each for each in found if not IPv4Address(each.address).is_loopback]
-    choice = f"; or, if the phone can reach {_listed(unlikely)}, name it with --phone-address"
+    remedy = _REMEDY
+    if unlikely := [each for each in found if not IPv4Address(each.address).is_loopback]:
+        remedy += f"; or, if the phone can reach {_format_interfaces(unlikely)}, name it with {spell('phone', 'IP')}"
     raise StressMLError(
-        f"--phone needs a private network, and this computer is on none. {_REMEDY}{choice * bool(unlikely)}."
+        f"{spell('phone', True)} needs a private network, and this computer is on none. {remedy}.",
+        option="phone",
     )

@@ -10,7 +10,9 @@ from urllib.parse import urljoin
 import segno
 from rich.console import Console
 
+from stressml._support.options import spell
 from stressml.app._guard import Key
+from stressml.app._pages import render_page
 from stressml.app.phone._address import Interface
 from stressml.app.phone._certificate import make_context
 
@@ -24,12 +26,15 @@ _ROUTES = re.compile(r"GET /|GET /api/record/plan|POST /api/record/takes(/[\w-]+
 def _page_files() -> set[str]:
     """Return the files that the phone's page names, and those that they name in turn."""
     found: set[str] = set()
-    waiting = ["/static/phone.html"]
+    waiting = [("/", render_page("phone.html"))]
     while waiting:
-        if (file := _STATIC / (path := waiting.pop()).removeprefix("/static/")).is_file():
-            named = {urljoin(path, name) for name in _NAMED_FILE.findall(file.read_text("utf-8"))}
-            waiting += (new := {each for each in named - found if each.startswith("/static/")})
-            found |= new
+        address, text = waiting.pop()
+        for name in _NAMED_FILE.findall(text):
+            path = urljoin(address, name)
+            if path.startswith("/static/") and path not in found:
+                found.add(path)
+                if (file := _STATIC / path.removeprefix("/static/")).is_file():
+                    waiting.append((path, file.read_text("utf-8")))
     return found
 
 
@@ -41,8 +46,11 @@ class Pairing:
     """The key and the certificate of a listener. `others` are addresses that could have been chosen."""
 
     def __init__(self, host: str, port: int, others: Sequence[Interface] = ()) -> None:
+        origin = f"https://{host}"
         # Browsers leave out the usual port.
-        self.key = Key((f"https://{host}" + f":{port}" * (port != 443),), _allows)
+        if port != 443:
+            origin += f":{port}"
+        self.key = Key((origin,), _allows)
         self.address = f"{self.key.origins[0]}/?token={self.key.token}"
         self.context, self.fingerprint = make_context(host)
         self.code = segno.make_qr(self.address)
@@ -55,7 +63,7 @@ class Pairing:
         self.advice = "If the page does not open, let stressml through this computer's firewall."
         if others:
             listed = " or ".join(map(str, others))
-            self.advice += f" If the phone is on the network of {listed}, give that with --phone-address."
+            self.advice += f" If the phone is on the network of {listed}, give that with {spell('phone', 'IP')}."
 
     def show(self) -> None:
         """Print the code and the steps on stderr."""

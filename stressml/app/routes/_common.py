@@ -1,10 +1,12 @@
 """What every route shares: JSON in and out, and errors as messages."""
 
+import errno
 import json
 import re
 import sys
 import traceback
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
@@ -12,8 +14,11 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
+from stressml._support.files import LockedError
+from stressml._support.options import use_spelling
 from stressml._support.serialization import to_jsonable
 from stressml.app._guard import Refused
+from stressml.app._wording import as_field, error_facts
 from stressml.errors import EditsChangedError, StressMLError
 
 Handler = Callable[[Request], Awaitable[Response]]
@@ -33,12 +38,18 @@ def with_messages(handler: Handler) -> Handler:
 
     @wraps(handler)
     async def respond(request: Request) -> Response:
+        facts: dict[str, Any] = {}
         try:
-            return await handler(request)
+            with use_spelling(as_field):
+                return await handler(request)
         except Refused as error:
             status, message = error.status, str(error)
+        except EditsChangedError as error:
+            status, message = 409, str(error)
         except StressMLError as error:
-            status, message = 409 if isinstance(error, EditsChangedError) else 400, str(error)
+            status, message = 400, str(error)
+            if request.state.key.is_owner and error.option:
+                facts = error_facts(error)
         except ClientDisconnect:
             status, message = 400, "The request broke off."
         except MemoryError:
@@ -49,9 +60,26 @@ def with_messages(handler: Handler) -> Handler:
         if not request.state.key.is_owner and _PATH.search(message):
             print(message, file=sys.stderr)
             message = "The computer could not do this. The app's terminal says why."
-        return as_json({"error": message}, status)
+        return as_json({"error": message} | facts, status)
 
     return respond
+
+
+@contextmanager
+def advise_on_read_only() -> Iterator[None]:
+    """Where a folder may not be written to, add a remedy that needs no terminal."""
+    try:
+        yield
+    except StressMLError as error:
+        cause = error.__cause__
+        is_denied = isinstance(cause, OSError) and cause.errno in (errno.EACCES, errno.EPERM, errno.EROFS)
+        if not is_denied or isinstance(error, LockedError):
+            raise
+        raise StressMLError(
+            f"{error} Or copy the folder to a place of your own, and open the copy.",
+            path=error.path,
+            option=error.option,
+        ) from cause
 
 
 async def _body(request: Request) -> dict[str, Any]:

@@ -27,13 +27,19 @@ def _state(request: Request, body: dict[str, Any]) -> Any:
     def describe(progress: Progress) -> dict[str, Any]:
         progress(None, "Opening…")
         entries = workspace.entries(lambda _, done, total: progress(done / total, "Looking for recordings…"))
-        is_one = len(entries) == 1 and not workspace.is_folder and workspace.path != workspace.manifest
+        if not workspace.path:
+            start = "#/"
+        elif len(entries) == 1 and not workspace.is_folder and workspace.path != workspace.manifest:
+            start = f"#/recording/{entries[0].id}"
+        else:
+            start = "#/study"
         earlier = own_folder("uploads")
+        name = workspace.path and workspace.path.name
+        if workspace.folder.parent == earlier:
+            name = "uploads"
         return {
-            "start": "#/" if not workspace.path else f"#/recording/{entries[0].id}" if is_one else "#/study",
-            "name": "uploads"
-            if workspace.folder.parent == earlier
-            else workspace.path and workspace.path.name,
+            "start": start,
+            "name": name,
             "path": workspace.path,
             "n_recordings": len(entries),
             "is_demo": workspace.is_demo,

@@ -4,182 +4,218 @@ import gzip
 import os
 import re
 import zlib
+from collections import Counter
+from collections.abc import Hashable
 from contextlib import suppress
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from starlette.requests import Request
 from starlette.routing import Route
 
 import stressml
+from stressml._support.display import as_sentence
 from stressml._support.files import replace_file
-from stressml.app._answers import OPTIONS, cleaned
 from stressml.app._jobs import Progress
-from stressml.app._workspace import Entry
+from stressml.app._wording import READ_FIELDS, describe_refusal
 from stressml.app.opening._uploading import is_uploaded
 from stressml.app.routes._common import endpoint
-from stressml.errors import StressMLError
+from stressml.errors import StaleEditsError, StressMLError
 
-_MOST_ROWS, _MOST_LETTERS, _HEAD_BYTES = 12, 240, 2**14
+if TYPE_CHECKING:
+    from stressml.study import Study
+    from stressml.study._recordings import StudyRecording
+
+_MOST_ROWS = 12
+_MOST_LETTERS = 240
+_HEAD_BYTES = 2**14
 # Larger text takes too long to be read just for the names of its columns.
 _MOST_TEXT_BYTES = 2**25
-_CHANNELS = re.compile(r"(?:--channel one of|possible channels|several variables): (.*)\.", re.S)
-_CHANNEL = re.compile(r"(\d+)(?: \((.*?)\))?(?:, (?=\d)|$|\. Pick)")
+
+
+def _head_of(path: Path) -> bytes:
+    with suppress(OSError, EOFError, zlib.error):
+        if path.is_file():
+            opener: Any = open
+            if path.suffix.lower() == ".gz":
+                opener = gzip.open
+            with opener(path, "rb") as file:
+                return file.read(_HEAD_BYTES)
+    return b""
 
 
 def _first_rows(path: Path) -> list[str]:
     """Return the start of a text file, and nothing of any other."""
-    head = b""
-    opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
-    with suppress(OSError, EOFError, zlib.error):
-        if path.is_file():
-            with opener(path, "rb") as file:
-                head = file.read(_HEAD_BYTES)
-    text = head.decode("utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    head = _head_of(path)
+    if head[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        text = head.decode("utf-16", "replace")
+    else:
+        text = head.decode("utf-8-sig", "replace")
     if re.search(r"[\0-\x08]", text):
         return []
     if "\ufffd" in text[:-1]:
         text = head.decode("cp1252", "replace")
-    rows = text.splitlines()[:_MOST_ROWS]
-    return [row[:_MOST_LETTERS] + "…" * (len(row) > _MOST_LETTERS) for row in rows]
+    rows = []
+    for row in text.splitlines()[:_MOST_ROWS]:
+        if len(row) > _MOST_LETTERS:
+            row = row[:_MOST_LETTERS] + "…"
+        rows.append(row)
+    return rows
 
 
-def _objection(entry: Entry, options: dict[str, Any]) -> str | None:
-    """Return what the reader says against these options, without the file's name."""
-    try:
-        replace(entry, answer=options).read(edits=False, across_conditions=True)
-    except StressMLError as error:
-        return str(error).removeprefix(f"{entry.path}: ")
-    return None
-
-
-def _stale_edits(entry: Entry) -> str | None:
-    """Return the reader's words if the recording's edits were made for other content."""
-    if not _edits_files(entry):
+def _stale_edits_error(recording: "StudyRecording") -> StaleEditsError | None:
+    """Return the reader's error if the recording's edits were made for other content."""
+    own_files = stressml.manifests.files_behind(recording.path, edits=False)
+    all_files = stressml.manifests.files_behind(recording.path, edits=recording.edits)
+    if not any(file not in own_files and file.is_file() for file in all_files):
         return None
     try:
-        entry.read(across_conditions=True)
-    except StressMLError as error:
-        if "for other content" not in str(error):
-            return None
-        return str(error).removeprefix(f"{entry.path}: ")
+        recording.read(across_conditions=True)
+    except StaleEditsError as error:
+        return error
+    except StressMLError:
+        return None
     return None
-
-
-def _edits_files(entry: Entry) -> list[Path]:
-    own = stressml.manifests.files_behind(entry.path, edits=False)
-    found = stressml.manifests.files_behind(entry.path, edits=entry.workspace.edits)
-    return [file for file in found if file not in own and file.is_file()]
 
 
 def _set_aside(request: Request, body: dict[str, Any]) -> Any:
     """Rename edits that no longer fit, so that the review can start afresh and nothing is lost."""
     workspace = request.app.state.workspace
-    entry = workspace.entry(request.path_params["id"])
-    message = _stale_edits(entry) or ""
-    if not (file := next((each for each in _edits_files(entry) if str(each) in message), None)):
+    stale = _stale_edits_error(workspace.entry(request.path_params["id"]))
+    if stale is None or stale.edits_path is None:
         raise StressMLError("No edits are in the way any more. Reload the page.")
+    file = stale.edits_path
     names = (file.with_name(f"{file.name}.{number}.bak") for number in count(1))
-    kept = next(name for name in names if not os.path.lexists(name))
+    backup = next(name for name in names if not os.path.lexists(name))
     try:
-        replace_file(file, kept)
+        replace_file(file, backup)
     except OSError as error:
         raise StressMLError(
             f"{file}: cannot be renamed ({error.strerror}). Move it by hand.", path=file
         ) from error
-    return {"kept_as": workspace.shown(kept)}
+    return {"kept_as": workspace.shown(backup)}
 
 
-def _asks(message: str | None) -> bool:
-    return any(f"--{name}" in (message or "") for name in OPTIONS)
+def _asks_for_option(refusal: StressMLError | None) -> bool:
+    return refusal is not None and refusal.option in READ_FIELDS
 
 
-def _channels(message: str | None) -> list[dict[str, str]]:
-    listed = _CHANNELS.search(message or "")
-    if listed:
-        found = _CHANNEL.findall(listed[1])
-    else:
-        found = []
-    names = [name.casefold() for _, name in found]
-    # A name also fits files whose columns are in another order.
-    return [
-        {
-            "value": name if name and names.count(name.casefold()) == 1 else number,
-            "name": name or f"Column {int(number) + 1}",
-        }
-        for number, name in found
-    ]
+def _channel_choice(value: str | int) -> dict[str, str]:
+    if isinstance(value, int):
+        return {"value": str(value), "name": f"Column {value + 1}"}
+    return {"value": value, "name": value}
+
+
+def _all_channels(path: Path) -> list[dict[str, str]]:
+    try:
+        channels = stressml.io.list_channels(path)
+    except StressMLError:
+        return []
+    counts = Counter(channel.name.casefold() for channel in channels)
+    choices = []
+    for channel in channels:
+        # A name also fits files whose columns are in another order.
+        if channel.name and (counts[channel.name.casefold()] == 1 or channel.number is None):
+            choices.append(_channel_choice(channel.name))
+        elif channel.name:
+            choices.append({"value": str(channel.number), "name": channel.name})
+        elif channel.number is not None:
+            choices.append(_channel_choice(channel.number))
+    return choices
+
+
+def _channels_to_choose(path: Path, refusal: StressMLError | None) -> list[dict[str, str]]:
+    """List the channels that the reader asks to choose from, or else all."""
+    if refusal is not None and refusal.option == "channel" and refusal.choices:
+        return [_channel_choice(value) for value in refusal.choices]
+    if _first_rows(path) and path.stat().st_size > _MOST_TEXT_BYTES:
+        return []
+    return _all_channels(path)
 
 
 def _question(request: Request, body: dict[str, Any]) -> Any:
     workspace = request.app.state.workspace
-    entry = workspace.entry(request.path_params["id"], checked=False)
-    about = {"name": entry.name, "options": entry.options}
+    recording = workspace.entry(request.path_params["id"], checked=False)
+    about = {"name": recording.name, "options": recording.options}
     try:
-        entry.check()
+        recording.check()
     except StressMLError as error:
         return about | {"message": str(error), "is_answerable": False}
-    rows, message = _first_rows(entry.path), _objection(entry, entry.options)
-    channels = _channels(message)
-    if not channels and not (rows and entry.path.stat().st_size > _MOST_TEXT_BYTES):
-        # Asked for a channel that it lacks, a reader lists those that it has.
-        channels = _channels(_objection(entry, entry.options | {"channel": "\0"}))
+    refusal = recording.refusal(recording.options)
+    refusal_without_answer = refusal
+    if recording.answer is not None:
+        refusal_without_answer = recording.refusal(recording.listed_options)
     parts = []
-    if "rows" in entry.options or "--rows" in (message or ""):
-        parts = [
-            each.options.get("rows") for each in stressml.manifests.list_recordings(entry.path).recordings
-        ]
-    if entry.answer is None:
-        first = message
-    else:
-        first = _objection(entry, entry.listed_options)
-    return about | {
-        "message": message,
+    if "rows" in recording.options or (refusal is not None and refusal.option == "rows"):
+        listing = stressml.manifests.list_recordings(recording.path)
+        parts = [listed.options["rows"] for listed in listing.recordings if listed.options.get("rows")]
+    stale_edits = None
+    if refusal is None and (stale := _stale_edits_error(recording)):
+        stale_edits = as_sentence(str(stale), recording.path)
+    return {
+        **about,
+        **describe_refusal(refusal, recording.path),
         "is_answerable": True,
-        "is_copy": is_uploaded(entry.path, workspace),
-        "stale_edits": None if message else _stale_edits(entry),
-        "first_rows": rows,
-        "channels": channels,
-        "parts": list(filter(None, parts)),
-        "may_share": _asks(first) and len(workspace.entries()) > 1,
+        "is_copy": is_uploaded(recording.path, workspace),
+        "stale_edits": stale_edits,
+        "first_rows": _first_rows(recording.path),
+        "fields": READ_FIELDS,
+        "channels": _channels_to_choose(recording.path, refusal),
+        "parts": parts,
+        "may_share": _asks_for_option(refusal_without_answer) and len(workspace.entries()) > 1,
     }
 
 
-def _gist(entry: Entry) -> tuple[str, str] | None:
-    """Reduce an entry's question to what files of one kind have in common."""
-    message = _objection(entry, entry.listed_options)
-    if not _asks(message):
+def _question_key(recording: "StudyRecording") -> Hashable | None:
+    """Return a value that files share if they ask the same question, or None if a file asks none."""
+    refusal = recording.refusal(recording.listed_options)
+    if refusal is None or not _asks_for_option(refusal):
         return None
-    return entry.path.suffix.lower(), re.sub(r"-?\d[\d.,e+-]*", "", message or "")
+    channels = [channel["name"] for channel in _channels_to_choose(recording.path, refusal)]
+    return recording.path.suffix.lower(), refusal.option, tuple(refusal.choices or ()), tuple(channels)
+
+
+def _share_answer(
+    study: "Study", recording: "StudyRecording", answer: dict[str, Any], progress: Progress
+) -> list[bool]:
+    """Give a new answer to the files that ask the same. Return for each whether it could be saved."""
+    if (question := _question_key(recording)) is None:
+        return []
+    changed = {name: value for name, value in answer.items() if value != recording.listed_options.get(name)}
+    # A file that was answered in its own way stays so.
+    others = [
+        other for other in study.recordings() if other.id != recording.id and other.answer in (None, recording.answer)
+    ]
+    are_saved = []
+    for done, other in enumerate(others):
+        progress(done / len(others), f"Looking at {other.name}…")
+        options = other.listed_options | changed
+        if _question_key(other) == question and other.refusal(options) is None:
+            are_saved.append(study.answer(other, options))
+    return are_saved
 
 
 def _answer(request: Request, body: dict[str, Any]) -> Any:
-    workspace, options = request.app.state.workspace, cleaned(body.get("options"))
-    entry = workspace.entry(request.path_params["id"])
+    workspace, is_shared = request.app.state.workspace, bool(body.get("share"))
+    recording, options = workspace.entry(request.path_params["id"]), body.get("options")
+    if not isinstance(options, dict):
+        raise StressMLError("The answers must be a JSON object.")
 
     def apply(progress: Progress) -> dict[str, Any]:
-        if message := _objection(entry, options):
-            return {"message": message, "channels": _channels(message)}
-        is_kept, n_others = workspace.answer(entry, options), 0
-        if body.get("share"):
-            gist = _gist(entry)
-        else:
-            gist = None
-        changed = {name: value for name, value in options.items() if value != entry.listed_options.get(name)}
-        # A file that was answered in its own way stays so.
-        others = [
-            e for e in workspace.entries() if gist and e.id != entry.id and e.answer in (None, entry.answer)
-        ]
-        for done, other in enumerate(others):
-            progress(done / len(others), f"Looking at {other.name}…")
-            if _gist(other) == gist and not _objection(other, shared := other.listed_options | changed):
-                is_kept &= workspace.answer(other, shared)
-                n_others += 1
-        return {"message": None, "is_kept": is_kept, "n_others": n_others}
+        if refusal := recording.refusal(options):
+            channels = []
+            if refusal.option == "channel":
+                channels = _channels_to_choose(recording.path, refusal)
+            return describe_refusal(refusal, recording.path) | {"channels": channels}
+        is_saved = workspace.study.answer(recording, options)
+        others_saved = []
+        if is_shared:
+            answer = workspace.entry(recording.id).options
+            others_saved = _share_answer(workspace.study, recording, answer, progress)
+        return {"message": None, "is_kept": is_saved and all(others_saved), "n_others": len(others_saved)}
 
-    return request.app.state.jobs.once(("answer", entry.id, repr(options), bool(body.get("share"))), apply)
+    return request.app.state.jobs.once(("answer", recording.id, repr(options), is_shared), apply)
 
 
 routes = [

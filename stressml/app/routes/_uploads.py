@@ -77,7 +77,9 @@ def _finish(request: Request, body: dict[str, Any]) -> Any:
             f"{workspace.shown(folder)}: the files were copied here, but none is a recording."
         )
     own = [entry for entry in new if entry.path.name in dropped] or new
-    return {"start": f"#/recording/{own[0].id}" if len(own) == 1 else "#/study"}
+    if len(own) == 1:
+        return {"start": f"#/recording/{own[0].id}"}
+    return {"start": "#/study"}
 
 
 routes = [

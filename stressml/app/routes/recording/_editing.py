@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from starlette.requests import Request
 
 import stressml
-from stressml.app.routes._common import as_json
+from stressml.app.routes._common import advise_on_read_only, as_json
 from stressml.app.routes.recording._open import Opened, how_read, number, opened_by
 from stressml.errors import EditsChangedError, StressMLError, check_choice
 
@@ -26,13 +26,16 @@ def _version(opened: Opened) -> str:
     return hashlib.sha256(repr((opened.read_as, file and file.edits)).encode()).hexdigest()[:16]
 
 
-def state_of(opened: Opened) -> dict[str, Any]:
+def describe_edits(opened: Opened) -> dict[str, Any]:
     review = opened.review
     file, record, doubts = review.file, review.record, review.doubts
     steps = {round(_MAP_STEPS * (doubt.time_s - record.start_s) / record.duration_s) for doubt in doubts}
+    n_edits = 0
+    if file:
+        n_edits = len(file.edits)
     return {
         "version": _version(opened),
-        "n_edits": len(file.edits) if file else 0,
+        "n_edits": n_edits,
         "reviewed": bool(file and file.reviewed),
         "can_undo": review.can_undo,
         "can_redo": review.can_redo,
@@ -42,7 +45,7 @@ def state_of(opened: Opened) -> dict[str, Any]:
 
 
 def state(request: Request, body: dict[str, Any]) -> dict[str, Any]:
-    return state_of(opened_by(request))
+    return describe_edits(opened_by(request))
 
 
 def _new_time_s(review: "Review", body: dict[str, Any], name: str, reach_s: float | None) -> float:
@@ -55,9 +58,10 @@ def _new_time_s(review: "Review", body: dict[str, Any], name: str, reach_s: floa
     return round(time_s, 5)
 
 
-def _do(review: "Review", body: dict[str, Any]) -> float | None:
+def _apply_edit(review: "Review", body: dict[str, Any]) -> float | None:
     """Do what the request says, and return the time of the beat that it placed, if any."""
-    Edit, action = stressml.records.Edit, body.get("do")
+    Edit = stressml.records.Edit
+    action = body.get("do")
     check_choice("edit", action, _ACTIONS)
     placed_s = None
     if action == "add":
@@ -78,8 +82,10 @@ def _do(review: "Review", body: dict[str, Any]) -> float | None:
         review.discard(number(body, "start_s"), number(body, "stop_s"))
     elif action == "review":
         review.mark_reviewed(bool(body.get("reviewed")))
+    elif action == "undo":
+        review.undo()
     else:
-        (review.undo if action == "undo" else review.redo)()
+        review.redo()
     return placed_s
 
 
@@ -91,10 +97,11 @@ def edit(request: Request, body: dict[str, Any]) -> Any:
                 "This recording was changed in another tab. That now shows here: look, and then repeat your edit."
             )
         try:
-            placed_s = _do(opened.review, body)
+            with advise_on_read_only():
+                placed_s = _apply_edit(opened.review, body)
         except StressMLError:
             if how_read(opened.entry) == opened.read_as:
                 raise
             words = "The file has changed on disk, so your last edit was not made. It was opened again."
             return as_json({"error": words}, HTTPStatus.GONE)
-        return {"time_s": placed_s, "state": state_of(opened)}
+        return {"time_s": placed_s, "state": describe_edits(opened)}

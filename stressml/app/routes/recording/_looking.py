@@ -8,17 +8,11 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import stressml
-from stressml.app.routes.recording._editing import state_of
+from stressml.app._wording import SIGNAL_NAMES
+from stressml.app.routes.recording._editing import describe_edits
 from stressml.app.routes.recording._open import how_read, number, opened_by
 from stressml.errors import StressMLError
 
-_SIGNALS = {
-    "ecg": "ECG",
-    "pcg": "Heart sound",
-    "ppg": "Pulse wave",
-    "ibi": "Beat intervals",
-    "eda": "Skin conductance",
-}
 # The share of the whole wait at which each stage starts and ends.
 _STAGES = {"Finding beats": (0.05, 0.8), "Looking for doubtful places": (0.8, 1.0)}
 _MOST_PIXELS = 8000
@@ -43,23 +37,23 @@ def about(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         return job
     review = job["result"].review
     record = review.record
+    notes = list(record.notes)
+    if review.file:
+        notes.append(f"Edits are kept in {state.workspace.shown(review.file.path)}.")
     facts = {
         "name": entry.name,
         "kind": record.kind,
-        "signal": _SIGNALS[record.kind],
+        "signal": SIGNAL_NAMES[record.kind],
         "fs": getattr(record, "fs", None),
         "start_s": record.start_s,
         "stop_s": record.stop_s,
         "has_eda": record.kind == "eda" or record.eda is not None,
         "has_movement": record.movement is not None,
         "events": [asdict(event) for event in record.events],
-        "notes": [
-            *record.notes,
-            *([f"Edits are kept in {state.workspace.shown(review.file.path)}."] if review.file else []),
-        ],
+        "notes": notes,
         "can_edit": review.file is not None,
         "has_others": len(state.workspace.entries()) > 1,
-        "state": state_of(job["result"]),
+        "state": describe_edits(job["result"]),
     }
     return job | {"result": facts}
 
@@ -71,16 +65,20 @@ def view(request: Request, body: dict[str, Any]) -> dict[str, Any]:
 
 def doubt(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     """Find the next doubtful place in a direction. After the last comes the first."""
-    doubts, is_forward = opened_by(request).review.doubts, number(body, "direction") > 0
-    places = list(range(len(doubts)))[:: 1 if is_forward else -1]
-    if not places:
+    doubts = opened_by(request).review.doubts
+    is_forward = number(body, "direction") > 0
+    if not doubts:
         return {"count": 0}
+    places = list(range(len(doubts)))
+    if not is_forward:
+        places.reverse()
     ahead = places
     if "from_s" in body:
         from_s = number(body, "from_s")
-        ahead = [
-            i for i in places if (doubts[i].time_s > from_s if is_forward else doubts[i].time_s < from_s)
-        ]
+        if is_forward:
+            ahead = [i for i in places if doubts[i].time_s > from_s]
+        else:
+            ahead = [i for i in places if doubts[i].time_s < from_s]
     place = (ahead or places)[0]
     return {"count": len(doubts), "place": place, "doubt": asdict(doubts[place]), "has_wrapped": not ahead}
 

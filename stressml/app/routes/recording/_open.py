@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 from starlette.requests import Request
 
 import stressml
-from stressml.app._workspace import Entry, Progress
+from stressml._support.sharing import FileCache, files_state
+from stressml.app._workspace import Progress, Workspace
 from stressml.errors import StressMLError
 
 if TYPE_CHECKING:
     from stressml.review import Review
+    from stressml.study._recordings import StudyRecording
 
 # Each may hold a day of signal.
 _MOST_OPEN = 3
@@ -24,7 +26,8 @@ _MOST_OPEN = 3
 
 @dataclass
 class Opened:
-    entry: Entry
+    workspace: Workspace
+    entry: "StudyRecording"
     review: "Review"
     read_as: Hashable
     # Held from the look at a tab's version to the end of its edit.
@@ -34,18 +37,15 @@ class Opened:
     manifest: Path = field(init=False)
 
     def find_manifest(self) -> None:
-        self.manifest = self.entry.workspace.manifest_to_write
+        self.manifest = self.workspace.manifest_to_write
 
 
 def file_states(path: Path, edits: bool | Path = False) -> Hashable:
-    states = []
-    for file in stressml.manifests.files_behind(path, edits=edits):
-        with suppress(OSError):
-            states.append((file, (state := file.stat()).st_size, state.st_mtime_ns))
-    return tuple(states)
+    return files_state(stressml.manifests.files_behind(path, edits=edits))
 
 
-def how_read(entry: Entry) -> Hashable:
+def how_read(entry: "StudyRecording") -> Hashable:
+    """Return a value that changes whenever a recording would be read differently, apart from its edits."""
     return entry.id, repr(entry.options), file_states(entry.path)
 
 
@@ -61,27 +61,30 @@ def _review_class() -> type["Review"]:
 class Reviews:
     """Tabs share a recording's review, so that each sees the other's edits."""
 
-    def __init__(self) -> None:
-        self._open: dict[str, Opened] = {}
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._cache = FileCache(_MOST_OPEN)
 
-    def open(self, entry: Entry, progress: Progress | None = None) -> Opened:
+    def open(self, entry: "StudyRecording", progress: Progress | None = None) -> Opened:
         read_as = how_read(entry)
-        if (opened := self._open.pop(entry.id, None)) and opened.read_as == read_as:
+        if opened := self._cache.get(entry.id, read_as):
             opened.review.reload()
-        else:
-            options, edits = entry.options, entry.workspace.edits
-            opened = Opened(
-                entry, _review_class()(entry.path, **options, edits=edits, progress=progress), read_as
-            )
+            opened.find_manifest()
+            return opened
+        self._cache.discard(entry.id)
+        review = _review_class()(entry.path, **entry.options, edits=entry.edits, progress=progress)
+        opened = Opened(self._workspace, entry, review, read_as)
         opened.find_manifest()
-        self._open = dict([*self._open.items(), (entry.id, opened)][-_MOST_OPEN:])
+        self._cache.put(entry.id, read_as, opened)
         return opened
 
-    def find(self, entry: Entry) -> Opened:
-        opened = self._open.get(entry.id)
+    def find(self, entry: "StudyRecording") -> Opened:
+        """Return the review that a tab shows, also if its file has changed since."""
+        opened = self._cache.latest(entry.id)
         if opened and opened.entry.options == entry.options:
             return opened
-        return self.open(entry.check())
+        entry.check()
+        return self.open(entry)
 
 
 def opened_by(request: Request) -> Opened:

@@ -10,18 +10,19 @@ from starlette.requests import Request
 from starlette.routing import Route
 
 import stressml
+from stressml._support.display import as_sentence
 from stressml._support.files import atomic_write
 from stressml._support.serialization import phases_toml
-from stressml._support.shell import command
-from stressml.app._workspace import Progress, Workspace, flags_of
+from stressml.app._workspace import Progress, Workspace
+from stressml.app.routes._commands import show_command
 from stressml.app.routes._common import endpoint
-from stressml.app.routes.study._shared import is_answered, once
+from stressml.app.routes.study._shared import run_job
 from stressml.errors import StressMLError
 
 _MOST_RULES_BYTES = 2**20
 
 
-def _folder(request: Request) -> Workspace:
+def _open_folder(request: Request) -> Workspace:
     if not (workspace := request.app.state.workspace).is_folder:
         raise StressMLError("A manifest is made from a folder of recordings. Open the folder.")
     return workspace
@@ -31,7 +32,9 @@ def _phase_files(workspace: Workspace) -> dict[str, dict[str, Any]]:
     """Read the phases files that lie in the folder, or beside a recording."""
     found = {}
     for folder in sorted({workspace.folder, *(entry.path.parent for entry in workspace.entries())}):
-        for path in sorted(folder.glob("*.toml")) if folder.is_relative_to(workspace.folder) else ():
+        if not folder.is_relative_to(workspace.folder):
+            continue
+        for path in sorted(folder.glob("*.toml")):
             with suppress(StressMLError, OSError):
                 if workspace.inside(path).is_file() and path.stat().st_size < _MOST_RULES_BYTES:
                     found[path.relative_to(workspace.folder).as_posix()] = path.read_bytes()
@@ -53,94 +56,113 @@ def _toml(phases: Any) -> str:
 
 
 def _pattern(request: Request, body: dict[str, Any]) -> Any:
-    workspace = _folder(request)
+    workspace = _open_folder(request)
     found = stressml.manifests.preview_pattern(workspace.folder, body.get("pattern"), check=workspace.inside)
-    return {"pattern": found.pattern or "", "rows": found.rows, "notes": found.notes}
+    notes = [as_sentence(note) for note in found.notes]
+    return {"pattern": found.pattern or "", "rows": found.rows, "notes": notes}
 
 
 def _files(request: Request, body: dict[str, Any]) -> Any:
-    return _phase_files(_folder(request))
+    return _phase_files(_open_folder(request))
 
 
-def _target(workspace: Workspace, path: Path) -> Path:
+def _check_target(workspace: Workspace, path: Path) -> None:
     if path.is_symlink():
-        raise StressMLError(f"{path.name} is a link, so the app does not write to it. Move it away.")
-    return workspace.inside(path)
-
-
-def _made(workspace: Workspace, body: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    folder, pattern, is_saved = (
-        workspace.folder,
-        str(body.get("pattern") or "") or None,
-        body.get("save") is True,
-    )
-    out, text = workspace.manifest or folder / "manifest.csv", None
-    if out.suffix.lower() not in (".csv", ".tsv"):
         raise StressMLError(
-            f"{out.name} is the manifest in use, and is only read. Move it away to make a new one."
+            f"{path.name} is a link, so the app does not write to it. Move it away.", path=path
         )
-    rules: Any = None
+    workspace.inside(path)
+
+
+def _chosen_rules(workspace: Workspace, body: dict[str, Any]) -> tuple[Any, Path | None, str | None]:
+    """Return the rules for `make_manifest`, their file, and its text if it is still to be written."""
     if name := body.get("file"):
         if str(name) not in _phase_files(workspace):
             raise StressMLError(f"{name} is no phases file in the open folder. Choose another.")
-        rules = rules_path = workspace.inside(folder / name)
-    elif body.get("phases"):
-        text, rules_path = _toml(body["phases"]), folder / "phases.toml"
-        try:
-            rules = tomllib.loads(text.encode().decode())
-        except ValueError:
-            raise StressMLError(
-                "A rule holds something other than text or a number. Type it again."
-            ) from None
-    written = [out, *([rules_path] if text else [])]
-    existing = [path.name for path in written if os.path.lexists(path)]
+        path = workspace.inside(workspace.folder / name)
+        return path, path, None
+    if not body.get("phases"):
+        return None, None, None
+    text = _toml(body["phases"])
+    try:
+        rules = tomllib.loads(text.encode().decode())
+    except ValueError:
+        raise StressMLError("A rule holds something other than text or a number. Type it again.") from None
+    return rules, workspace.folder / "phases.toml", text
+
+
+def _options_by_path(workspace: Workspace) -> dict[Path, dict[str, Any]]:
+    """Return what was answered about each file, or what the manifest in use says."""
+    by_path = {}
+    for recording in workspace.entries():
+        options = recording.options
+        # The recordings of a long table are found anew.
+        if not recording.is_answered:
+            options.pop("rows", None)
+        by_path[recording.path] = options
+    return by_path
+
+
+def _make_manifest(workspace: Workspace, body: dict[str, Any], progress: Progress) -> dict[str, Any]:
+    study, folder = workspace.study, workspace.folder
+    pattern = str(body.get("pattern") or "") or None
+    is_saved = body.get("save") is True
+    out = study.manifest or folder / "manifest.csv"
+    if out.suffix.lower() not in (".csv", ".tsv"):
+        raise StressMLError(
+            f"{out.name} is the manifest in use, and is only read. Move it away to make a new one.", path=out
+        )
+    rules, rules_path, rules_text = _chosen_rules(workspace, body)
+    targets = [out]
+    if rules_path and rules_text:
+        targets.append(rules_path)
+    existing = [path.name for path in targets if os.path.lexists(path)]
     if is_saved and not set(existing) <= set(map(str, body.get("replace") or ())):
         return {"existing": existing}
-    for path in written if is_saved else filter(os.path.lexists, written):
-        _target(workspace, path)
-    # What was answered, or what the manifest in use says. The recordings of a long table are found anew.
-    own = {
-        entry.path: {
-            name: value for name, value in entry.options.items() if name != "rows" or is_answered(entry)
-        }
-        for entry in workspace.entries()
-    }
-    used: dict[Path, dict[str, Any]] = {}
-    made = stressml.make_manifest(
+    for path in targets:
+        if is_saved or os.path.lexists(path):
+            _check_target(workspace, path)
+    known_options = _options_by_path(workspace)
+    used_options: dict[Path, dict[str, Any]] = {}
+    overwrite = out.name in existing
+    result = stressml.make_manifest(
         folder,
         out,
         pattern=pattern,
         phases=rules,
-        overwrite=out.name in existing,
+        overwrite=overwrite,
         write=is_saved,
-        options_of=lambda path: used.setdefault(path, own.get(path, {})),
+        options_of=lambda path: used_options.setdefault(path, known_options.get(path, {})),
         check=workspace.inside,
         progress=progress,
-        **workspace.options,
+        **study.options,
     )
     if is_saved:
         workspace.add(out)
-        if text:
+        if rules_path and rules_text:
             with atomic_write(rules_path) as scratch:
-                scratch.write_text(text, encoding="utf-8")
-    ways = {tuple(flags_of(workspace.options | options)) for options in used.values()}
-    words = ["--pattern", pattern] * bool(pattern) + (
-        ["--phases", workspace.shown(rules_path)] if rules else []
-    )
-    words += ["--out", workspace.shown(out), *["--overwrite"] * (out.name in existing)]
-    line = command("stressml", "manifest", workspace.shown(folder), *words, *min(ways))
+                scratch.write_text(rules_text, encoding="utf-8")
+    settings = {"pattern": pattern, "phases": rules_path, "out": out, "overwrite": overwrite}
+    commands = {
+        show_command("manifest", folder, **settings, **(study.options | options))
+        for options in used_options.values()
+    }
+    # One command gives all files the same options.
+    command = None
+    if len(commands) == 1:
+        (command,) = commands
     return {
-        "rows": made.rows,
-        "problems": made.problems,
-        "notes": [*made.notes, *made.warnings],
-        "files": [path.name for path in written],
-        "command": line if len(ways) == 1 else None,
+        "rows": result.rows,
+        "problems": result.problems,
+        "notes": [as_sentence(note) for note in (*result.notes, *result.warnings)],
+        "files": [path.name for path in targets],
+        "command": command,
     }
 
 
 def _manifest(request: Request, body: dict[str, Any]) -> Any:
-    workspace = _folder(request)
-    return once(request, body, lambda progress: _made(workspace, body, progress))
+    workspace = _open_folder(request)
+    return run_job(request, body, lambda progress: _make_manifest(workspace, body, progress))
 
 
 routes = [

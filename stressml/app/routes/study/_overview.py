@@ -2,96 +2,125 @@
 
 import time
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from starlette.requests import Request
 from starlette.routing import Route
 
-from stressml._support.shell import command
-from stressml.app._workspace import Entry, Workspace
+import stressml
+from stressml._support.display import as_sentence
+from stressml._support.sharing import FilesState, is_unchanged
+from stressml.app._wording import READ_FIELDS, SIGNAL_NAMES, error_facts
+from stressml.app.routes._commands import group_by_options, show_command
 from stressml.app.routes._common import endpoint
-from stressml.app.routes.study._shared import (
-    by_flags,
-    in_manifest,
-    is_answered,
-    kept,
-    study_flags,
-    version_of,
-)
 from stressml.errors import StressMLError
+
+if TYPE_CHECKING:
+    from stressml.study import Study
+    from stressml.study._recordings import StudyRecording
 
 _BATCH_S = 0.4
 
 
-def _measured(entry: Entry) -> dict[str, Any]:
-    from stressml.review import review_study
+class _Version(NamedTuple):
+    """All that a recording's row depends on."""
 
+    options: dict[str, Any]
+    files: FilesState
+    refusal: str | None = None
+
+
+def _version_of(recording: "StudyRecording") -> _Version:
     try:
-        record = entry.read()
-        (row,) = review_study([record])
+        return _Version(recording.options, recording.state())
+    except StressMLError as error:
+        return _Version(recording.options, (), str(error))
+
+
+def _error_row(reason: str) -> dict[str, Any]:
+    return {"reason": reason, "is_error": True, "affected_share": 1.0, "losses": [], "warnings": []}
+
+
+def _row_of(study: "Study", recording: "StudyRecording") -> dict[str, Any]:
+    try:
+        record: Any = study.load(recording)
+        (row,) = stressml.review.review_study([record])
+    except StressMLError as error:
+        row = _error_row(str(error)) | error_facts(error) | {"needs_answer": error.option in READ_FIELDS}
     except Exception as error:  # One recording must not keep the others from their rows.
-        if isinstance(error, StressMLError):
-            why = str(error)
-        else:
-            why = f"stressml failed at it ({error!r})."
-        row = {"reason": why, "is_error": True, "affected_share": 1.0, "losses": [], "warnings": []}
+        row = _error_row(f"It made stressml fail ({error!r}).")
     else:
+        row["signal_name"] = SIGNAL_NAMES.get(row["signal"])
         row["events"] = dict(Counter(event.name for event in record.events))
         row["has_conductance"] = record.kind == "eda" or record.eda is not None
-    return row | {"reason": row["reason"] and row["reason"].removeprefix(f"{entry.path}: ")}
+        row["warnings"] = [as_sentence(warning) for warning in row["warnings"]]
+    if row["reason"]:
+        row["reason"] = as_sentence(row["reason"], recording.path)
+    return row
 
 
-def _commands(workspace: Workspace, entries: list[Entry]) -> list[str]:
+def _commands(study: "Study") -> list[str]:
     """Name the manifest or the folder where that lists the same recordings, and else the files."""
-    manifest, flags = workspace.manifest, study_flags(workspace)
-    listed, whole = in_manifest(workspace, manifest), None
-    if manifest and len(listed) == len(entries):
+    recordings, manifest = study.recordings(), study.manifest
+    in_manifest = [recording for recording in recordings if manifest and recording.is_in_manifest]
+    whole = None
+    if manifest and len(in_manifest) == len(recordings):
         whole = manifest
-    elif workspace.path and workspace.path != manifest and not any(entry.options for entry in listed):
-        if all(entry.path.is_relative_to(workspace.path) for entry in entries):
-            whole = workspace.path
-        else:
-            whole = None
-    if whole and not any(map(is_answered, entries)):
-        return [command("stressml", "review", workspace.shown(whole), *flags)]
-    return [
-        command("stressml", "review", *(workspace.shown(entry.path) for entry in own), *words)
-        for words, own in by_flags(entries).items()
-    ]
+    elif study.path and study.path != manifest:
+        are_inside = all(recording.path.is_relative_to(study.path) for recording in recordings)
+        if are_inside and not any(recording.options for recording in in_manifest):
+            whole = study.path
+    if whole and not any(recording.is_answered for recording in recordings):
+        return [show_command("review", whole, **study.options, edits=study.edits)]
+    return [show_command("review", *paths, **options) for paths, options in group_by_options(recordings)]
+
+
+def _known_row(request: Request, recording: "StudyRecording", is_quick: bool) -> dict[str, Any] | None:
+    """Return a recording's row if it still holds. A quick look is only at the files that it was made from."""
+    if (known := request.app.state.study_rows.latest(recording.id)) is None:
+        return None
+    version, row = known
+    if is_quick:
+        is_current = version.options == recording.options and is_unchanged(version.files)
+    else:
+        is_current = version == _version_of(recording)
+    if is_current:
+        return row
+    return None
 
 
 def _study(request: Request, body: dict[str, Any]) -> Any:
     """List the recordings, each with its row if that is still right. With `quick`, new files go unseen."""
-    workspace, rows = request.app.state.workspace, kept(request, "study_rows")
-    if not (is_quick := "quick" in body):
-        workspace.refresh()
-    entries, recordings = workspace.entries(), []
-    for entry in entries:
-        version, row = rows.get(entry.id, (None, None))
-        is_current = version and (version.seems_current(entry) if is_quick else version == version_of(entry))
-        recordings.append({"id": entry.id, "name": entry.name, "row": row if is_current else None})
-    return {
-        "name": workspace.path and workspace.path.name,
-        "recordings": recordings,
-        "commands": [] if is_quick else _commands(workspace, entries),
-    }
+    study, is_quick = request.app.state.workspace.study, "quick" in body
+    commands = []
+    if not is_quick:
+        study.refresh()
+        commands = _commands(study)
+    recordings = [
+        {"id": recording.id, "name": recording.name, "row": _known_row(request, recording, is_quick)}
+        for recording in study.recordings()
+    ]
+    return {"name": study.path and study.path.name, "recordings": recordings, "commands": commands}
 
 
 def _rows(request: Request, body: dict[str, Any]) -> Any:
     """Measure as many of the recordings as a short while allows, and at least one."""
-    workspace, rows = request.app.state.workspace, kept(request, "study_rows")
+    workspace, known_rows = request.app.state.workspace, request.app.state.study_rows
     if not isinstance(ids := body.get("ids"), list):
         raise StressMLError("Say which recordings are meant, as a list of ids.")
-    found, until = {}, time.monotonic() + _BATCH_S
-    for entry in (workspace.entry(each, checked=False) for each in ids):
+    rows = {}
+    until_s = time.monotonic() + _BATCH_S
+    for recording_id in ids:
+        recording = workspace.entry(recording_id, checked=False)
         # Taken first, so that an edit made meanwhile outdates the row.
-        version = version_of(entry)
-        if rows.get(entry.id, [None])[0] != version:
-            rows[entry.id] = version, _measured(entry)
-        found[entry.id] = rows[entry.id][1]
-        if time.monotonic() > until:
+        version = _version_of(recording)
+        if (known := known_rows.get(recording.id, version)) is None:
+            known = version, _row_of(workspace.study, recording)
+            known_rows.put(recording.id, version, known)
+        rows[recording.id] = known[1]
+        if time.monotonic() > until_s:
             break
-    return found
+    return rows
 
 
 routes = [Route("/api/study", endpoint(_study)), Route("/api/study/rows", endpoint(_rows), methods=["POST"])]
