@@ -54,6 +54,6 @@ def create_app(workspace: Workspace, guard: Guard) -> Starlette:
     app.state.uploads = {}
     app.state.study_rows = FileCache()
     app.state.last_table = FileCache(max_size=1)
-    app.state.takes = _record.Takes()
+    app.state.recorders = _record.Recorders()
     app.state.pairing = None
     return app

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -246,7 +246,7 @@ class FilePart:
         return open_recording(path, options)
 
 
-def _read_from(folder: str, path: PathLike, options: ReadOptions, *span: Any) -> Record:
+def _read_from(folder: str, path: PathLike, options: ReadOptions, *span: Any) -> Recording | IBISeries:
     # A worker has its own working folder.
     if os.getcwd() != folder:
         path = Path(folder, path)
@@ -264,6 +264,63 @@ def _read_calibration(path: PathLike, options: ReadOptions) -> Record:
     return crop_record(open_recording(path, options), None, None)
 
 
+@overload
+def read_recording(
+    path: PathLike,
+    *,
+    kind: str | None = ...,
+    channel: str | int | None = ...,
+    fs: float | None = ...,
+    unit: str | None = ...,
+    start_s: float | None = ...,
+    stop_s: float | None = ...,
+    subject: str | None = ...,
+    calibration: Record | PathLike | None = ...,
+    lazy: Literal[False] = ...,
+    rows: RowsLike = ...,
+    across_conditions: bool = ...,
+    edits: bool | PathLike = ...,
+) -> Recording | IBISeries: ...
+
+
+@overload
+def read_recording(
+    path: PathLike,
+    *,
+    kind: str | None = ...,
+    channel: str | int | None = ...,
+    fs: float | None = ...,
+    unit: str | None = ...,
+    start_s: float | None = ...,
+    stop_s: float | None = ...,
+    subject: str | None = ...,
+    calibration: Record | PathLike | None = ...,
+    lazy: Literal[True],
+    rows: RowsLike = ...,
+    across_conditions: bool = ...,
+    edits: bool | PathLike = ...,
+) -> Deferred: ...
+
+
+@overload
+def read_recording(
+    path: PathLike,
+    *,
+    kind: str | None = ...,
+    channel: str | int | None = ...,
+    fs: float | None = ...,
+    unit: str | None = ...,
+    start_s: float | None = ...,
+    stop_s: float | None = ...,
+    subject: str | None = ...,
+    calibration: Record | PathLike | None = ...,
+    lazy: bool,
+    rows: RowsLike = ...,
+    across_conditions: bool = ...,
+    edits: bool | PathLike = ...,
+) -> Recording | IBISeries | Deferred: ...
+
+
 def read_recording(
     path: PathLike,
     *,
@@ -279,7 +336,7 @@ def read_recording(
     rows: RowsLike = None,
     across_conditions: bool = False,
     edits: bool | PathLike = True,
-) -> Any:
+) -> Recording | IBISeries | Deferred:
     """Read an ECG, a heart sound, a pulse wave, skin conductance, intervals or beat times.
 
     The options are needed only where the file leaves a doubt, and the error then names the one to give.
@@ -353,12 +410,21 @@ def read_recording(
     rate, the rows add up to a second each, and the next interval is long enough to span it. A column that
     holds each interval until the next, and then flips its sign, is read once for each beat. Of several time
     columns beside intervals, the first that advances by them is used.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from stressml import read_recording
+    >>> _ = Path("rest.txt").write_text("rr_ms\\n" + "790\\n810\\n800\\n" * 40)
+    >>> series = read_recording("rest.txt")
+    >>> series.n_intervals, round(series.heart_rate_bpm)
+    (120, 75)
     """
     options = ReadOptions(kind, channel, fs, unit, rows, edits)
     if calibration is not None and not isinstance(calibration, Record):
         calibration = _read_calibration(calibration, options)
     read = partial(_read_from, os.getcwd(), path, options, start_s, stop_s, across_conditions)
-    record: Record
+    record: Recording | IBISeries | Deferred
     if lazy:
         record = Deferred(read, source=str(path))
     else:

@@ -6,6 +6,7 @@ import threading
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -159,7 +160,8 @@ def test_answers_are_checked_kept_shared_and_changed(serving, tmp_path, ecg_text
     app = serving(tmp_path)
     a, _, _, d = (entry.id for entry in app.workspace.entries())
     about = app.client.get(f"/api/questions/{a}").json()
-    assert "--fs" in about["message"] and about["first_rows"] == ecg_text.split()[:12] and about["may_share"]
+    assert about["option"] == "fs" and "“Sampling rate”" in about["message"]
+    assert about["first_rows"] == ecg_text.split()[:12] and about["may_share"]
     channels = app.client.get(f"/api/questions/{d}").json()["channels"]
     assert [channel["value"] for channel in channels] == ["ECG (I)", "ECG II"]
 
@@ -173,8 +175,31 @@ def test_answers_are_checked_kept_shared_and_changed(serving, tmp_path, ecg_text
         expected = [{"kind": "ecg", "fs": fs}] * 2 + [{}] * 2
         for workspace in app.workspace, Workspace(tmp_path):
             assert [entry.options for entry in workspace.entries()] == expected
-    assert Workspace(tmp_path / "b.txt").entries()[0].flags() == ["--kind", "ecg", "--fs", "250"]
+    assert Workspace(tmp_path / "b.txt").entries()[0].options == {"kind": "ecg", "fs": 250}
     assert Workspace(tmp_path / "b.txt", {"fs": 500}).entries()[0].read().fs == 500
+
+
+def test_an_answer_is_not_shared_with_another_question(serving, tmp_path, ecg_text, rng):
+    (tmp_path / "a.txt").write_text(ecg_text)
+    np.savetxt(tmp_path / "beats.txt", rng.normal(200, 4, 300).cumsum(), "%.0f")
+    app = serving(tmp_path)
+    ecg, beats = app.workspace.entries()
+    assert beats.refusal({})
+    body = {"options": {"kind": "ecg", "fs": 250}, "share": True}
+    assert app.result(f"/api/answers/{ecg.id}", "POST", json=body)["n_others"] == 0
+
+
+def test_errors_reach_the_page_with_their_facts_and_in_its_words(serving, tmp_path, ecg_text):
+    (tmp_path / "a.csv").write_text("ECG I,ECG II\n" + "".join(f"{v},{v}\n" for v in ecg_text.split()))
+    app = serving(tmp_path, fs=250)
+    (entry,) = app.workspace.entries()
+    while (response := app.client.get(f"/api/recording/{entry.id}")).status_code == 200:
+        assert not response.json()["done"]
+    error = response.json()
+    assert (error["option"], error["choices"]) == ("channel", ["ECG I", "ECG II"])
+    assert error["error"].endswith("Pick one with “Channel”.")
+    row = app.client.post("/api/study/rows", json={"ids": [entry.id]}).json()[entry.id]
+    assert row["needs_answer"] and row["reason"].startswith("Has several possible channels")
 
 
 def test_nothing_outside_is_shown_or_written_for_a_question(serving, tmp_path, ecg_text):

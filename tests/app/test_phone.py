@@ -71,7 +71,7 @@ def test_a_private_address_of_a_real_interface_is_chosen_with_no_socket(network,
     for addresses, words in [
         ({}, r"is on none\. .* start again\.$"),
         ({"eth0": "172.32.0.1", "docker0": "172.17.0.1"}, r"on a public one: 172\.32\.0\.1"),
-        ({"utun3": "10.8.0.2", "en0": "169.254.3.3"}, r"10\.8\.0\.2 \(utun3\).*--phone-address"),
+        ({"utun3": "10.8.0.2", "en0": "169.254.3.3"}, r"10\.8\.0\.2 \(utun3\).*phone='IP'"),
     ]:
         network(**addresses)
         with pytest.raises(StressMLError, match=words):
@@ -169,7 +169,7 @@ def test_both_codes_hold_the_address(paired, serving, capsys):
     lines = [line for line in printed.err.splitlines() if line.startswith("█")]
     light = [[sign in half for sign in line] for line in lines for half in ("█▀", "█▄")]
     assert decoded(np.kron(light, np.full((4, 4), 255)).astype("u1")) == [pairing.address]
-    assert serving().client.get("/api/phone").json() == {"is_on": False}
+    assert serving().client.get("/api/phone").json() == {"is_on": False, "command": "stressml app --phone"}
 
 
 def test_a_reading_is_taken_through_the_phones_page(paired, browser, devices, page, tmp_path):

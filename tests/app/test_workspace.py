@@ -9,6 +9,7 @@ import wfdb
 
 from stressml import StressMLError
 from stressml.app._workspace import Workspace
+from stressml.app.routes._commands import read_options, show_command
 from stressml.datasets import simulate_ppg
 from stressml.manifests import files_behind, list_recordings
 
@@ -81,7 +82,7 @@ def test_a_folder_lists_recordings_and_bad_files_but_nothing_else(tmp_path, beat
     expected |= {"long.csv (id=P1)": "ibi", "long.csv (id=P2)": "ibi"}
     assert list(readable(workspace).items()) == list(expected.items()) and workspace.manifest is None
     ids = {entry.name: entry.id for entry in workspace.entries()}
-    assert workspace.entry(ids["long.csv (id=P2)"]).flags() == ["--rows", "id=P2"]
+    assert workspace.entry(ids["long.csv (id=P2)"]).options == {"rows": "id=P2"}
 
     write(
         tmp_path,
@@ -206,7 +207,7 @@ def test_a_folder_of_edits_is_inside_but_not_its_links(tmp_path, beats_text, mon
     )
     workspace = Workspace(Path("data"), {"unit": "ms"}, Path("edits"))
     (entry,) = workspace.entries()
-    assert entry.flags() == ["--unit", "ms", "--edits", "edits"]
+    assert show_command("hrv", **read_options(entry)) == "stressml hrv --unit ms --edits edits"
     assert workspace.shown(entry.path) == os.path.join("data", "a.txt") and entry.read().kind == "ibi"
     (tmp_path / "edits/a.txt.edits.json").unlink()
     write(tmp_path, {"edits/a.txt.edits.json": tmp_path / "e.json"})

@@ -14,9 +14,10 @@ from starlette.requests import Request
 from starlette.routing import Route
 
 import stressml
-from stressml._support.shell import command
+from stressml._support.options import keep_spelling
 from stressml.app._guard import Refused
 from stressml.app._workspace import Workspace, own_folder
+from stressml.app.routes._commands import show_command
 from stressml.app.routes._common import endpoint
 from stressml.app.routes._opening import open_instead
 from stressml.errors import StressMLError
@@ -37,7 +38,7 @@ class _OpenRecorder:
     is_listed: bool = False
 
 
-class Takes:
+class Recorders:
     """The recorders that are running, and the last that ended, by their ids."""
 
     def __init__(self) -> None:
@@ -113,17 +114,21 @@ def _plan(request: Request, body: dict[str, Any]) -> Any:
     except StressMLError as error:
         phases, problem = capture.read_plan(), str(error)
     manifest = _manifest(workspace)
+    usual_phases = capture.read_plan()
+    # The instruction that each task has unless the plan gives another.
+    usual_texts = {phase["task"]: phase["text"] for phase in usual_phases}
     if not request.state.key.is_owner:
         if problem:
             problem = "The laboratory's plan cannot be read, so this is the usual test."
-        return {"subject": None, "phases": phases, "problem": problem}
+        return {"subject": None, "phases": phases, "usual_texts": usual_texts, "problem": problem}
     return {
         "folder": str(folder),
         "manifest": workspace.shown(manifest),
         "plan_file": workspace.shown(folder / capture.PLAN_FILE),
         "subject": capture.new_subject(folder, manifest),
         "phases": phases,
-        "is_own": phases != capture.read_plan(),
+        "usual_texts": usual_texts,
+        "is_own": phases != usual_phases,
         "problem": problem,
     }
 
@@ -141,7 +146,7 @@ def _save_plan(request: Request, body: dict[str, Any]) -> Any:
 
 def _begin(request: Request, body: dict[str, Any]) -> Any:
     workspace = request.app.state.workspace
-    recorders = request.app.state.takes
+    recorders = request.app.state.recorders
     if not isinstance(is_saved := body.get("save", True), bool):
         raise StressMLError("save must be true or false.")
     given = {name: body.get(name) for name in ("fs", "subject", "label", "phases", "settings")}
@@ -170,7 +175,7 @@ def _begin(request: Request, body: dict[str, Any]) -> Any:
 
 
 def _find_recorder(request: Request) -> _OpenRecorder:
-    if (held := request.app.state.takes.held.get(request.path_params["id"])) is None:
+    if (held := request.app.state.recorders.held.get(request.path_params["id"])) is None:
         raise Refused(404, "The app does not know this reading. What it had saved is kept. Start again.")
     held.heard_at = time.monotonic()
     return held
@@ -216,7 +221,7 @@ def _data(request: Request, body: dict[str, Any]) -> Any:
         held.is_listed = True
         # Listing waits for any scan of the folder, and the next piece must not.
         threading.Thread(
-            target=_add_to_workspace, args=[request.app.state.workspace, held], daemon=True
+            target=keep_spelling(_add_to_workspace), args=[request.app.state.workspace, held], daemon=True
         ).start()
     return recorder.feedback()
 
@@ -232,20 +237,21 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
                 _data(request, piece)
     result = recorder.stop(body.get("events") or ())
     result = result | {"is_saved": recorder.path is not None, "file": None, "entry_id": None, "commands": []}
+    # The page shows the last note, that a result is no diagnosis, above the phases.
+    if result["phases"]:
+        result["caveat"] = result["notes"][-1]
+    entries = []
     if _add_to_workspace(workspace, held):
         entries = workspace.entries()
-    else:
-        entries = []
     if recorder.path and request.state.key.is_owner:
-        file, manifest = workspace.shown(recorder.path), workspace.shown(held.manifest)
-        commands: list[tuple[str, ...]] = [("score", file), ("events", file)]
-        if not (recorder.manifest_problem or result["lacks_beats"]):
-            commands += [("score", "--manifest", manifest), ("evaluate", manifest)]
+        commands = [show_command("score", recorder.path), show_command("events", recorder.path)]
+        if held.manifest and not (recorder.manifest_problem or result["lacks_beats"]):
+            commands += [show_command("score", manifest=held.manifest), show_command("evaluate", held.manifest)]
         result |= {
-            "file": file,
+            "file": workspace.shown(recorder.path),
             "entry_id": next((entry.id for entry in entries if entry.path == recorder.path), None),
             "notes": [*filter(None, [recorder.manifest_problem]), *result["notes"]],
-            "commands": [command("stressml", *words) for words in commands],
+            "commands": commands,
         }
     return result
 

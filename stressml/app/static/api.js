@@ -1,9 +1,10 @@
 // Requests to the server. A failure is an Error with the server's message and a `status`, 0 if it did not answer.
+// If an option would settle it, it also has that `option`, and perhaps its `choices`.
 
 const POLL_MS = 100;
 
-export function failure(message, status) {
-  return Object.assign(new Error(message), { status });
+export function failure(message, status, { option, choices } = {}) {
+  return Object.assign(new Error(message), { status, option, choices });
 }
 
 export const NO_ANSWER = "The app does not answer. If it has ended, start it again. Saved edits are kept.";
@@ -22,7 +23,7 @@ async function request(url, options) {
     throw failure(NO_ANSWER, 0);
   }
   const body = await response.json().catch(() => undefined);
-  if (!response.ok || body === undefined) throw failure(body?.error ?? NO_ANSWER, response.status);
+  if (!response.ok || body === undefined) throw failure(body?.error ?? NO_ANSWER, response.status, body ?? {});
   return body;
 }
 

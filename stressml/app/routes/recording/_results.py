@@ -7,12 +7,16 @@ from typing import Any
 from starlette.requests import Request
 
 import stressml
+from stressml._support.display import as_sentence
 from stressml._support.files import atomic_write
-from stressml._support.shell import command
+from stressml.app.routes._commands import read_options, show_command
+from stressml.app.routes._common import advise_on_read_only
 from stressml.app.routes.recording._open import Opened, file_states, number, opened_by
 from stressml.errors import StressMLError
 
 _FEATURES = ["mean_hr_bpm", "rmssd_ms", "sdnn_ms", "pnn50", "lf_ms2", "hf_ms2"]
+_SCORE_FIELDS = ("label", "verdict", "p_stress")
+_WINDOW_FIELDS = ("start_s", "stop_s", *_SCORE_FIELDS)
 Span = tuple[float | None, float | None]
 _WHOLE: Span = (None, None)
 
@@ -22,7 +26,7 @@ def _phases(opened: Opened) -> list[Any]:
     if not opened.manifest.exists():
         return []
     return stressml.manifests.read_phases(
-        entry.workspace.inside(opened.manifest), entry.path, options=entry.options
+        opened.workspace.inside(opened.manifest), entry.path, options=entry.options
     )
 
 
@@ -36,7 +40,7 @@ def _read_calibration(opened: Opened, phase: Any) -> Any:
     """Return the same record for as long as nothing in it changes, so that scores against it can be kept."""
     if phase is None:
         return None
-    workspace, span = opened.entry.workspace, {"start_s": phase.start_s, "stop_s": phase.stop_s}
+    workspace, span = opened.workspace, {"start_s": phase.start_s, "stop_s": phase.stop_s}
     record, key = None, None
     if phase.is_elsewhere:
         workspace.check_recording(phase.path)
@@ -50,12 +54,8 @@ def _read_calibration(opened: Opened, phase: Any) -> Any:
     return opened.calibration[1]
 
 
-def _plain(opened: Opened, message: str) -> str:
-    """Take the file's name from before a message, since the page shows it."""
-    words = message.removeprefix(f"{opened.review.record.name}: ")
-    if words.startswith(("has ", "is ", "holds ")):
-        return f"It {words}"
-    return words[:1].upper() + words[1:]
+def _sentence(opened: Opened, message: str) -> str:
+    return as_sentence(message, opened.review.record.name)
 
 
 def _figures(opened: Opened, span: Span) -> dict[str, Any]:
@@ -66,46 +66,46 @@ def _figures(opened: Opened, span: Span) -> dict[str, Any]:
         figures["changed_percent"] = 100 * row["changed_share"]
     undefined = row["undefined"]
     if row["reason"]:
-        undefined = {"mean_hr_bpm": _plain(opened, row["reason"])}
+        undefined = {"mean_hr_bpm": _sentence(opened, row["reason"])}
     return {
         "figures": figures,
         "undefined_because": undefined,
-        "warnings": [_plain(opened, words) for words in table.warnings()],
+        "warnings": [_sentence(opened, words) for words in table.warnings()],
     }
 
 
 def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
-    windows = ("start_s", "stop_s", "label", "verdict", "p_stress")
-    return {name: getattr(score, name) for name in windows[2:]} | {
-        "summary": score.summary() if score.label else _plain(opened, score.reason or ""),
-        "notes": [_plain(opened, words) for words in score.model_notes],
-        "warnings": [_plain(opened, words) for words in score.warnings],
-        "timeline": [{name: getattr(window, name) for name in windows} for window in score.timeline],
+    if score.label:
+        summary = score.summary()
+    else:
+        summary = _sentence(opened, score.reason or "")
+    return {name: getattr(score, name) for name in _SCORE_FIELDS} | {
+        "summary": summary,
+        "notes": [_sentence(opened, note) for note in score.model_notes],
+        "warnings": [_sentence(opened, warning) for warning in score.warnings],
+        "timeline": [{name: getattr(window, name) for name in _WINDOW_FIELDS} for window in score.timeline],
     }
 
 
-def _manifest_command(opened: Opened, *words: str) -> str:
-    workspace = opened.entry.workspace
-    manifest = workspace.shown(opened.manifest)
-    return command("stressml", *words, "--manifest", manifest, *workspace.edits_flags())
+def _manifest_command(opened: Opened, name: str) -> str:
+    return show_command(name, manifest=opened.manifest, edits=opened.entry.edits)
 
 
 def _commands(opened: Opened, span: Span, calibration: Any) -> list[str]:
     entry, record = opened.entry, opened.review.record
     if span == _WHOLE and opened.review.joins_conditions:
         span = record.start_s, record.stop_s
-    flags = entry.flags() + ([] if span == _WHOLE else ["--start", str(span[0]), "--stop", str(span[1])])
-    words = [entry.workspace.shown(entry.path), *flags]
-    commands = [command("stressml", "hrv", *words)]
+    options = read_options(entry) | {"start_s": span[0], "stop_s": span[1]}
     if calibration is None:
-        return [command("stressml", "score", *words), *commands]
-    if (calibration.start_s, calibration.stop_s) == _WHOLE and calibration.options == entry.options:
-        words += ["--calibration", entry.workspace.shown(calibration.path)]
-        return [command("stressml", "score", *words), *commands]
-    return [_manifest_command(opened, "score"), *commands]
+        score = show_command("score", entry.path, **options)
+    elif (calibration.start_s, calibration.stop_s) == _WHOLE and calibration.options == entry.options:
+        score = show_command("score", entry.path, **options, calibration=Path(calibration.path))
+    else:
+        score = _manifest_command(opened, "score")
+    return [score, show_command("hrv", entry.path, **options)]
 
 
-def _inside(opened: Opened, body: dict[str, Any]) -> tuple[float, float]:
+def _requested_span(opened: Opened, body: dict[str, Any]) -> tuple[float, float]:
     record = opened.review.record
     start_s = max(round(number(body, "start_s"), 3), record.start_s)
     return start_s, min(round(number(body, "stop_s"), 3), record.stop_s)
@@ -113,10 +113,13 @@ def _inside(opened: Opened, body: dict[str, Any]) -> tuple[float, float]:
 
 def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     opened = opened_by(request)
-    span: Span = _inside(opened, body) if "start_s" in body else _WHOLE
-    calibration, troubles = None, []
+    span = _WHOLE
+    if "start_s" in body:
+        span = _requested_span(opened, body)
+    troubles = []
     try:
-        _read_calibration(opened, calibration := _calibration_among(_phases(opened)))
+        calibration = _calibration_among(_phases(opened))
+        _read_calibration(opened, calibration)
     except StressMLError as error:
         calibration, troubles = None, [f"The manifest's calibration is not used. {error}"]
     found = _figures(opened, span)
@@ -145,18 +148,22 @@ def _phase_row(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any]:
         "name": phase.name,
         "role": phase.role,
         "listed_start_s": phase.start_s,
-        "start_s": record.start_s if phase.start_s is None else phase.start_s,
-        "stop_s": record.stop_s if phase.stop_s is None else phase.stop_s,
+        "start_s": phase.start_s,
+        "stop_s": phase.stop_s,
     }
+    if phase.start_s is None:
+        row["start_s"] = record.start_s
+    if phase.stop_s is None:
+        row["stop_s"] = record.stop_s
     try:
         return row | _figures(opened, span) | {"score": _phase_score(opened, phase, calibration)}
     except StressMLError as error:
-        return row | {"figures": {}, "score": {"label": None, "summary": _plain(opened, str(error))}}
+        return row | {"figures": {}, "score": {"label": None, "summary": _sentence(opened, str(error))}}
 
 
 def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     opened = opened_by(request)
-    listed, workspace = _phases(opened), opened.entry.workspace
+    listed, workspace = _phases(opened), opened.workspace
     calibration, own = _calibration_among(listed), [phase for phase in listed if not phase.is_elsewhere]
     note = f"Phases are kept in {workspace.shown(opened.manifest)}. "
     if calibration is None:
@@ -165,10 +172,13 @@ def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         note += f"Scores are against the calibration in {workspace.shown(calibration.path)}."
     else:
         note += "Scores are against the calibration. The answer at the top is for all of the recording."
+    commands = []
+    if own:
+        commands.append(_manifest_command(opened, "hrv"))
     return {
         "phases": [_phase_row(opened, phase, calibration) for phase in own],
         "note": note,
-        "commands": [_manifest_command(opened, "hrv")] if own else [],
+        "commands": commands,
     }
 
 
@@ -184,7 +194,7 @@ def _add_phase(opened: Opened, manifest: Path, name: str, body: dict[str, Any]) 
     """Add the row, or return what to ask first: a row for the whole file must give way to a calibration."""
     path, options, role = opened.entry.path, opened.entry.options, body.get("role")
     add = partial(stressml.manifests.add_phase, manifest, path, options=options)
-    span = _inside(opened, body)
+    span = _requested_span(opened, body)
     side, left = _beside(opened, span)
     own = [phase for phase in _phases(opened) if not (phase.role or phase.is_elsewhere)]
     whole = next((phase for phase in own if (phase.start_s or None, phase.stop_s) == _WHOLE), None)
@@ -217,14 +227,13 @@ def _add_phase(opened: Opened, manifest: Path, name: str, body: dict[str, Any]) 
 
 def change_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     opened = opened_by(request)
-    entry, workspace, name = opened.entry, opened.entry.workspace, str(body.get("name", ""))
+    entry, workspace, name = opened.entry, opened.workspace, str(body.get("name", ""))
     opened.find_manifest()
     manifest = workspace.inside(opened.manifest)
-    with opened.editing:
+    with opened.editing, advise_on_read_only():
         if body.get("do") == "remove":
-            if body.get("start_s") is None:
-                start_s = None
-            else:
+            start_s = None
+            if body.get("start_s") is not None:
                 start_s = number(body, "start_s")
             stressml.manifests.remove_phase(
                 manifest, entry.path, name, start_s=start_s, options=entry.options

@@ -16,9 +16,10 @@ export function moment(timeS) {
   return Math.abs(timeS) < 60 ? `${timeS.toFixed(3)} s` : `${clock(timeS, 1)} (${timeS.toFixed(3)} s)`;
 }
 
-export function length(seconds) {
-  if (seconds < 120) return `${seconds.toFixed(1)} s`;
-  return seconds < 7200 ? `${(seconds / 60).toFixed(1)} min` : `${(seconds / 3600).toFixed(1)} h`;
+export function durationText(seconds) {
+  if (seconds < 120) return `${seconds.toFixed(1)}\u00a0s`;
+  if (seconds < 7200) return `${(seconds / 60).toFixed(1)}\u00a0min`;
+  return `${(seconds / 3600).toFixed(1)}\u00a0h`;
 }
 
 export function spanText({ startS, stopS }) {
@@ -29,7 +30,9 @@ export function spanText({ startS, stopS }) {
 export function timeTicks(startS, stopS, most) {
   const leastS = (stopS - startS) / most;
   const stepS = STEPS_S.find((step) => step >= leastS) ?? Math.ceil(leastS / DAY_S * 2) * DAY_S / 2;
-  const decimals = stepS < 0.1 ? 2 : stepS < 1 ? 1 : 0;
+  let decimals = 0;
+  if (stepS < 0.1) decimals = 2;
+  else if (stepS < 1) decimals = 1;
   const ticks = [];
   for (let i = Math.ceil(startS / stepS); i * stepS <= stopS; i++) ticks.push([i * stepS, clock(i * stepS, decimals)]);
   return ticks;

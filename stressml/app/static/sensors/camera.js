@@ -57,7 +57,7 @@ export async function open(listener, deviceId) {
     const colour = meanColour(context, video);
     // A browser may announce a frame before it can draw it. Black that lasts is a dark lens, and is sent.
     nBlank = colour.some(Boolean) ? 0 : nBlank + 1;
-    if (nBlank === 0 || nBlank > MOST_BLANK_FRAMES) listener.take({ frames: [[timeMs / 1000, ...colour]] });
+    if (nBlank === 0 || nBlank > MOST_BLANK_FRAMES) listener.add({ frames: [[timeMs / 1000, ...colour]] });
   }
 
   // A phone pauses the picture and puts out the torch when the page is hidden.

@@ -46,15 +46,15 @@ export async function open(listener, deviceId) {
     ({ track, stream } = await openTrack({ audio }, "microphone", listener));
     const step = stepFor(context.sampleRate);
     const fs = context.sampleRate / step;
-    const taker = new AudioWorkletNode(context, "sound-taker", { channelCount: 1, channelCountMode: "explicit", processorOptions: { step } });
+    const worklet = new AudioWorkletNode(context, "sound-recorder", { channelCount: 1, channelCountMode: "explicit", processorOptions: { step } });
     let latest = { timeS: context.currentTime, atMs: performance.now() };
-    taker.port.onmessage = ({ data }) => {
+    worklet.port.onmessage = ({ data }) => {
       latest = { timeS: (data.firstSample + data.samples.length) / fs, atMs: performance.now() };
-      if (!track.muted) listener.take(data);
+      if (!track.muted) listener.add(data);
     };
     // It passes none of the sound on. Some browsers run only what leads to the speakers.
     const source = context.createMediaStreamSource(stream);
-    source.connect(taker).connect(context.destination);
+    source.connect(worklet).connect(context.destination);
     context.addEventListener("statechange", resume);
     document.addEventListener("visibilitychange", resume);
     resume();

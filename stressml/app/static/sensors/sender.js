@@ -1,5 +1,5 @@
-// Sends a take's data in order, one request at a time, and holds it while the server is out of reach.
-// A piece is {firstSample, samples}, {frames} or {beats}, on the take's clock.
+// Sends a recording's data in order, one request at a time, and holds it while the server is out of reach.
+// A piece is {firstSample, samples}, {frames} or {beats}, on the recording's clock.
 
 import { address, failure } from "../api.js";
 
@@ -7,7 +7,7 @@ const [EVERY_MS, RETRY_MS, LATE_MS, GIVE_UP_MS] = [300, 1000, 2000, 15000];
 // The queue holds some eight minutes of sound or forty of frames. A closing page may send 64 kB in all.
 const [QUEUE_BYTES, CHUNK_BYTES, PARTING_BYTES, ROW_BYTES] = [8e6, 2e5, 4e4, 100];
 // The server refused these for good. Any other failure may pass.
-const [BAD_CHUNK, TAKE_IS_GONE] = [[400, 413], [403, 404, 410]];
+const [BAD_CHUNK, RECORDING_IS_GONE] = [[400, 413], [403, 404, 410]];
 
 const bytesOf = (piece) => piece.samples?.byteLength ?? ROW_BYTES;
 
@@ -87,7 +87,7 @@ export class Sender {
     const error = status === 200 ? null : failure(answer.error ?? "The app does not answer.", status);
     if (error && !BAD_CHUNK.includes(status)) {
       this.dueMs = performance.now() + RETRY_MS;
-      if (TAKE_IS_GONE.includes(status)) this.onGone(error);
+      if (RECORDING_IS_GONE.includes(status)) this.onGone(error);
       else this.onTrouble(error);
       return error;
     }
@@ -121,7 +121,7 @@ export class Sender {
     }
   }
 
-  /** End the take in one request that outlives the page. */
+  /** End the recording in one request that outlives the page. */
   part() {
     this.close();
     const events = [...(this.chunk?.events ?? []), ...this.events];

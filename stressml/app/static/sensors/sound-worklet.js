@@ -17,7 +17,7 @@ function lowPass(step) {
   return taps.map((tap) => tap / sum);
 }
 
-class SoundTaker extends AudioWorkletProcessor {
+class SoundRecorder extends AudioWorkletProcessor {
   constructor({ processorOptions: { step } }) {
     super();
     Object.assign(this, { step, taps: lowPass(step), at: 0, nHeld: 0, stalledFrames: 0, zeroFrames: 0, unbrokenFrames: 0 });
@@ -76,4 +76,4 @@ class SoundTaker extends AudioWorkletProcessor {
   }
 }
 
-registerProcessor("sound-taker", SoundTaker);
+registerProcessor("sound-recorder", SoundRecorder);

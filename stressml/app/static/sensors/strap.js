@@ -44,7 +44,7 @@ export async function open(listener) {
     nWithout = intervalsMs.length || contact === false || !rateBpm ? 0 : nWithout + 1;
     listener.warn("contact", contact === false && "The strap has lost contact with the skin. Moisten it, and pull it tighter.");
     listener.warn("intervals", nWithout >= PACKETS_WITHOUT_INTERVALS && `This strap sends a heart rate (${rateBpm} bpm) but no beat intervals, which stressml needs. Moisten it. If that does not help, use another strap.`);
-    listener.take({ beats: [[nowS(), intervalsMs, contact]] });
+    listener.add({ beats: [[nowS(), intervalsMs, contact]] });
   }
 
   async function connect() {

@@ -3,9 +3,8 @@
 import { get } from "../api.js";
 import { el, problem } from "../dom.js";
 
-function howToTurnOn() {
-  const flag = el("code", {}, "--phone");
-  return [el("p", { class: "muted" }, "To use a phone as the sensor, start the app with ", flag, ".")];
+function howToTurnOn({ command }) {
+  return [el("p", { class: "muted" }, "To use a phone as the sensor, start the app with ", el("code", {}, command), ".")];
 }
 
 function howToPair({ code, steps, advice, address, fingerprint }) {
@@ -28,7 +27,7 @@ export function pairing() {
   get("/api/phone").then(
     (phone) => {
       node.classList.toggle("card", phone.is_on);
-      node.append(...(phone.is_on ? howToPair(phone) : howToTurnOn()));
+      node.append(...(phone.is_on ? howToPair(phone) : howToTurnOn(phone)));
     },
     (error) => node.append(problem(error)),
   );

@@ -1,64 +1,19 @@
-// Where a reader would ask for a flag, this asks in words.
+// Where a reader needs an option, this asks for it. The server names the fields.
 
 import { get, poll, post } from "../api.js";
 import { announce, counted, el, problem, progressBar } from "../dom.js";
 import { go, note, notify, tellNextView } from "../frame.js";
 
-const KINDS = {
-  ecg: "ECG",
-  ppg: "Pulse wave (PPG)",
-  pcg: "Heart sound",
-  ibi: "Intervals between beats (RR, IBI)",
-  beats: "Times of beats",
-  eda: "Skin conductance",
-};
-const UNITS = {
-  ms: "Milliseconds",
-  s: "Seconds",
-  samples: "Samples",
-  bpm: "Beats per minute",
-  "1/1024s": "1/1024 of a second",
-  "1/256s": "1/256 of a second",
-};
-const FIELDS = {
-  kind: { label: "Signal", hint: "What was recorded?", choices: KINDS },
-  channel: { label: "Channel", hint: "Which channel or column holds it?" },
-  fs: { label: "Sampling rate", hint: "How many samples a second (Hz)? The device's manual or settings say." },
-  unit: { label: "Unit", hint: "What are the intervals or beat times counted in?", choices: UNITS },
-  rows: { label: "Rows", hint: "Which recording of the table? Write it like id=P01;condition=rest." },
-};
+// A file that leaves one of these open often leaves the others open too, which would be the next question.
+const SHOWN_WITH = { fs: ["kind"], kind: ["fs"], unit: ["fs"] };
 
-function askedBy(message) {
-  const asked = Object.keys(FIELDS).filter((name) => message.includes(`--${name}`));
-  // A file that does not know its rate seldom knows its signal, which would be the next question.
-  return asked.includes("fs") ? ["kind", ...asked] : asked;
-}
-
-/** Name the fields of the form, where a reader names flags. */
-export function withoutFlags(message) {
-  const named = (values) => (word) => (Object.hasOwn(values, word) ? `“${values[word]}”` : word);
-  const listOf = (values) => `(?:${Object.keys(values).join("|")})\\b`;
-  let text = message;
-  for (const [name, { label, choices }] of Object.entries(FIELDS)) {
-    if (choices) {
-      const listed = new RegExp(`--${name} (${listOf(choices)}(?:(?:, | or )${listOf(choices)})*)`, "g");
-      text = text.replace(listed, (_, words) => `the ${label.toLowerCase()} ${words.replace(/[\w/]+/g, named(choices))}`);
-    }
-    text = text.replaceAll(`--${name}`, `the ${label.toLowerCase()}`);
-  }
-  return text.replace(/ with the sampling rate\./g, ".");
-}
-
-function inWords(message) {
-  return withoutFlags(message)
-    .replace(/(Pick one|Say which) with the \w+\./g, "$1 below.")
-    .replace(/^(is|has|holds|does|marks|lists) /, "This file $1 ")
-    .replace(/^[a-z]/, (letter) => letter.toUpperCase());
+function choicesOf(name, about) {
+  if (name !== "channel") return about.fields[name].choices && Object.entries(about.fields[name].choices);
+  return about.channels.length > 0 && about.channels.map((each) => [each.value, each.name]);
 }
 
 function control(name, value, about, isAsked) {
-  const channels = about.channels.length > 0 && about.channels.map((each) => [each.value, each.name]);
-  const choices = name === "channel" ? channels : FIELDS[name].choices && Object.entries(FIELDS[name].choices);
+  const choices = choicesOf(name, about);
   const attributes = { name, id: `answer-${name}`, "aria-describedby": `hint-${name}`, value };
   if (choices) {
     const all = [["", isAsked && !value ? "Choose…" : "Let stressml decide"], ...choices];
@@ -71,17 +26,19 @@ function control(name, value, about, isAsked) {
   return [el("input", { ...attributes, list: "parts" }), parts];
 }
 
-function fields(about, asked, hasQuestion) {
+function fields(about, option, hasQuestion) {
+  const names = Object.keys(about.fields);
+  const asked = [option, ...(SHOWN_WITH[option] ?? [])];
   const field = (name) =>
     el(
       "div",
       { class: "field" },
-      el("label", { for: `answer-${name}` }, FIELDS[name].label),
-      el("span", { id: `hint-${name}`, class: "muted small" }, FIELDS[name].hint),
+      el("label", { for: `answer-${name}` }, about.fields[name].label),
+      el("span", { id: `hint-${name}`, class: "muted small" }, about.fields[name].hint),
       control(name, String(about.options[name] ?? ""), about, asked.includes(name)),
     );
-  const first = Object.keys(FIELDS).filter((name) => !hasQuestion || asked.includes(name) || about.options[name]);
-  const others = Object.keys(FIELDS).filter((name) => !first.includes(name));
+  const first = names.filter((name) => !hasQuestion || asked.includes(name) || about.options[name]);
+  const others = names.filter((name) => !first.includes(name));
   const folded = el("details", {}, el("summary", {}, "More about the file"), others.map(field));
   return [...first.map(field), ...(others.length ? [folded] : [])];
 }
@@ -98,7 +55,7 @@ function outcome({ n_others: count, is_kept: isKept }) {
   ].filter(Boolean);
 }
 
-function questions(entryId, about, message, onAnswered) {
+function questions(entryId, about, refusal, onAnswered) {
   const [said, list, busy] = [el("div"), el("div"), el("div")];
   const share = el("input", { type: "checkbox" });
   const form = el(
@@ -110,15 +67,15 @@ function questions(entryId, about, message, onAnswered) {
     el("button", { class: "primary" }, "Read the file"),
     busy,
   );
-  function ask(text) {
-    const asked = text ? askedBy(text) : [];
+  function ask({ message, option }) {
+    const isQuestion = Object.hasOwn(about.fields, option);
     const plain = "Answers are kept for next time. What you leave open, stressml takes from the file.";
-    said.replaceChildren(text ? problem(inWords(text)) : el("p", {}, plain));
-    said.firstChild.classList.toggle("question", asked.length > 0);
-    if (about.is_copy && /missing|beside/.test(text)) {
-      said.append(el("p", {}, "This is a copy of what you dropped. Drop all files of the recording at once."));
+    said.replaceChildren(message ? problem(message) : el("p", {}, plain));
+    said.firstChild.classList.toggle("question", isQuestion);
+    if (about.is_copy && message && !isQuestion) {
+      said.append(el("p", {}, "This is a copy of what you dropped. If the recording has several files, drop them all at once."));
     }
-    list.replaceChildren(...fields(about, asked, Boolean(text)));
+    list.replaceChildren(...fields(about, option, Boolean(message)));
   }
   async function submit(event) {
     event.preventDefault();
@@ -131,10 +88,10 @@ function questions(entryId, about, message, onAnswered) {
     bar.node.remove();
     if (!result.message) return onAnswered(outcome(result));
     if (result.channels?.length) about.channels = result.channels;
-    ask(result.message);
+    ask(result);
     list.querySelector("select, input").focus();
   }
-  ask(message);
+  ask(refusal);
   return form;
 }
 
@@ -156,20 +113,20 @@ function oldEdits(entryId, message, onAnswered) {
   );
 }
 
-async function showFile(root, entryId, message, onAnswered) {
+async function showFile(root, entryId, error, onAnswered) {
   root.replaceChildren(progressBar("Looking at the file…").node);
   const id = encodeURIComponent(entryId);
-  const about = await get(`/api/questions/${id}`).catch((error) => ({ message: error.message }));
+  const about = await get(`/api/questions/${id}`).catch(({ message }) => ({ message }));
   const title = el("h1", {}, about.name ?? "Nothing to show");
   if (!about.is_answerable) return root.replaceChildren(title, problem(about.message));
   if (about.stale_edits) return root.replaceChildren(title, oldEdits(id, about.stale_edits, onAnswered));
-  const form = questions(id, about, about.message ?? message, onAnswered);
+  const form = questions(id, about, about.message ? about : error, onAnswered);
   root.replaceChildren(title, el("div", { class: "asking" }, form, about.first_rows.length > 0 && firstRows(about.first_rows)));
 }
 
 /** Show why a recording cannot be read, with the fields that may mend it. `retry` is called once it can. */
 export function askAboutFile(root, entryId, error, retry) {
-  return showFile(root, entryId, error?.message ?? error, (notes) => {
+  return showFile(root, entryId, error, (notes) => {
     announce("The file was read.");
     for (const text of notes) notify(note(text));
     root.replaceChildren();
@@ -178,7 +135,7 @@ export function askAboutFile(root, entryId, error, retry) {
 }
 
 export function show(root, entryId) {
-  return showFile(root, entryId, null, (notes) => {
+  return showFile(root, entryId, {}, (notes) => {
     notes.forEach(tellNextView);
     go(`#/recording/${entryId}`);
   });

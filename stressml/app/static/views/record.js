@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { el, problem, progressBar } from "../dom.js";
 import { loadWorkspace, note, notify } from "../frame.js";
 import { pairing } from "./pairing.js";
-import { sensorChoice, takeChoice } from "./record/choices.js";
+import { sensorChoice, procedureChoice } from "./record/choices.js";
 import { resultOf } from "./record/result.js";
 import { Session } from "./record/session.js";
 import { SOURCES } from "./record/sources.js";
@@ -15,11 +15,11 @@ const RETRY_MS = 1500;
 export async function show(root, argument) {
   const isPhone = argument === "phone";
   const plan = await get("record/plan");
-  const [sensors, takes] = [sensorChoice(), takeChoice(plan, isPhone)];
+  const [sensors, procedures] = [sensorChoice(), procedureChoice(plan, isPhone)];
   const button = (words, onclick, style) => el("button", { type: "button", class: style, onclick }, words);
   const [outcome, live, status] = [el("div", { class: "outcome" }), el("div", { class: "live", tabindex: "-1" }), el("span", { class: "state" })];
   const where = el("p", { class: "muted small" }, isPhone ? "It is saved on the computer that showed the code, and goes nowhere else." : ["It is saved in ", el("code", {}, plan.folder), ". Nothing leaves this computer."]);
-  const setup = el("div", { class: "setup" }, sensors.node, takes.node, where, plan.problem && problem(plan.problem), !isPhone && pairing());
+  const setup = el("div", { class: "setup" }, sensors.node, procedures.node, where, plan.problem && problem(plan.problem), !isPhone && pairing());
   const controls = {
     start: button("Start", () => begin(true), "primary"),
     check: button("Check the sensor", () => begin(false)),
@@ -58,7 +58,7 @@ export async function show(root, argument) {
     enter("opening", "Waiting for the sensor…");
     try {
       if (!own.sensor) await own.open(deviceId);
-      await own.begin({ ...(save ? takes.read() : {}), save });
+      await own.begin({ ...(save ? procedures.read() : {}), save });
     } catch (error) {
       if (session === own) end(error.message);
     }
@@ -106,7 +106,9 @@ export async function show(root, argument) {
       outcome.querySelector(".result")?.focus({ preventScroll: true });
     } else {
       listening.abort();
-      notify(failed ? problem(result) : note(result.is_saved ? `The recording was ended, and saved as ${result.file}.` : result.summary));
+      if (failed) notify(problem(result));
+      else if (result.is_saved) notify(note(`The recording was ended, and saved as ${result.file}.`));
+      else notify(note(result.summary));
     }
   }
 

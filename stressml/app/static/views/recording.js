@@ -1,7 +1,7 @@
 // One recording: the answer, then the chart with its tools, then the figures and phases.
 
 import { poll } from "../api.js";
-import { length } from "../chart/time.js";
+import { durationText } from "../chart/time.js";
 import { counted, el, progressBar } from "../dom.js";
 import { note, notify } from "../frame.js";
 import { askAboutFile } from "./questions.js";
@@ -89,7 +89,7 @@ function lay(root, id, route, about, readAgain) {
   const [snapping] = checkbox("Snap", true, (isOn) => {
     editor.snaps = isOn;
   });
-  const facts = [about.signal, length(about.stop_s - about.start_s), about.fs && `${Number(about.fs.toFixed(2))} Hz`];
+  const facts = [about.signal, durationText(about.stop_s - about.start_s), about.fs && `${Number(about.fs.toFixed(2))} Hz`];
   const [next, ...previous] = buttons("doubts");
   next.classList.add("primary");
   listenToPointer(editor);

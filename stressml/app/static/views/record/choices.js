@@ -36,12 +36,12 @@ export function sensorChoice() {
   return { node, refresh, read: () => ({ source: chosenIn(node), deviceId: deviceField.hidden ? "" : devices.value }) };
 }
 
-export function takeChoice(plan, isPhone) {
+export function procedureChoice(plan, isPhone) {
   const phases = el("span");
   const textField = (words, attributes) => el("label", { class: "field" }, words, el("input", { autocomplete: "off", autocapitalize: "none", ...attributes }));
   const subject = textField("Person's code", { placeholder: "a new one" });
   const label = textField("Label", { placeholder: "none, rest, stress…" });
-  const options = [option("take", "reading", "A reading", "As long as you like. A verdict needs a minute.", true), option("take", "test", "The guided test", phases, false)];
+  const options = [option("procedure", "reading", "A reading", "As long as you like. A verdict needs a minute.", true), option("procedure", "test", "The guided test", phases, false)];
   const editor = isPhone ? el("div") : planEditor(plan, refresh);
   const node = el("fieldset", {}, el("legend", {}, "What to take"), el("div", { class: "options", onchange: refresh }, options), editor, el("div", { class: "fields" }, subject, label));
   const isTest = () => chosenIn(node) === "test";
@@ -54,7 +54,9 @@ export function takeChoice(plan, isPhone) {
 
   function read() {
     const typed = (field) => field.control.value.trim() || undefined;
-    return { subject: typed(subject), ...(isTest() ? { phases: structuredClone(plan.phases) } : { label: typed(label) }) };
+    if (!isTest()) return { subject: typed(subject), label: typed(label) };
+    const withText = (phase) => ({ ...phase, text: phase.text || (plan.usual_texts[phase.task] ?? "") });
+    return { subject: typed(subject), phases: plan.phases.map(withText) };
   }
 
   refresh();

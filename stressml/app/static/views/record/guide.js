@@ -5,15 +5,10 @@ import { announce, el } from "../../dom.js";
 import { arithmetic } from "./arithmetic.js";
 
 const GOOD_FOR_S = 15;
-export const USUAL_WORDS = {
-  rest: "Sit still, breathe as you usually do, and do not speak.",
-  arithmetic: "Solve each sum in your head before its time runs out. Do not speak.",
-  text: "",
-};
 
 export class Guide {
-  constructor(phases, take, onDone) {
-    Object.assign(this, { phases, take, onDone, index: -1, goodSinceS: null });
+  constructor(phases, recorder, onDone) {
+    Object.assign(this, { phases, recorder, onDone, index: -1, goodSinceS: null });
     this.timeLeft = el("span", { class: "clock", role: "timer" });
     this.waiting = el("p", { class: "muted small" });
     this.node = el(
@@ -22,21 +17,21 @@ export class Guide {
       el("h2", {}, "Place the sensor"),
       el("p", {}, `Then come ${new Intl.ListFormat("en").format(phases.map(({ name }) => name))}. You can end the test at any moment.`),
       this.waiting,
-      el("button", { type: "button", class: "primary", onclick: () => this.enter(0, take.nowS()) }, "Begin the test"),
+      el("button", { type: "button", class: "primary", onclick: () => this.enter(0, recorder.nowS()) }, "Begin the test"),
     );
     this.timer = setInterval(() => this.tick(), 200);
     this.tick();
   }
 
   hear({ is_usable }) {
-    this.goodSinceS = is_usable ? (this.goodSinceS ?? this.take.nowS()) : null;
+    this.goodSinceS = is_usable ? (this.goodSinceS ?? this.recorder.nowS()) : null;
     // A hidden tab's timers are slowed, but answers keep coming.
     this.tick();
   }
 
   tick() {
     if (this.isClosed) return;
-    const nowS = this.take.nowS();
+    const nowS = this.recorder.nowS();
     if (this.index < 0) {
       const leftS = this.goodSinceS === null || document.hidden ? Infinity : this.goodSinceS + GOOD_FOR_S - nowS;
       this.waiting.textContent = leftS > GOOD_FOR_S ? "It begins by itself once the signal is good." : `It begins by itself in ${Math.ceil(leftS)} s.`;
@@ -52,16 +47,15 @@ export class Guide {
   // One event for all of a phase's answers, since one for each would bury the phases.
   endTask(timeS) {
     const tally = this.task?.close();
-    if (tally) this.take.mark(`answers: ${tally.right} right, ${tally.wrong} wrong, ${tally.late} too slow`, timeS);
+    if (tally) this.recorder.mark(`answers: ${tally.right} right, ${tally.wrong} wrong, ${tally.late} too slow`, timeS);
     this.task = null;
   }
 
   enter(index, startS) {
-    const { name, task, text, duration_s } = this.phases[index];
-    const words = text || USUAL_WORDS[task];
+    const { name, task, text: words, duration_s } = this.phases[index];
     this.endTask(startS);
     Object.assign(this, { index, endS: startS + duration_s, task: task === "arithmetic" ? arithmetic() : null });
-    this.take.mark(name, startS, { phase: "start" });
+    this.recorder.mark(name, startS, { phase: "start" });
     this.node.replaceChildren(
       el("h2", {}, el("span", {}, el("span", { class: "muted" }, `${index + 1}/${this.phases.length} `), name), this.timeLeft),
       el("p", { class: this.task ? "small" : "instruction" }, words),
@@ -77,8 +71,8 @@ export class Guide {
     this.isClosed = true;
     clearInterval(this.timer);
     if (this.index < 0) return;
-    const endS = Math.min(this.endS, this.take.nowS());
+    const endS = Math.min(this.endS, this.recorder.nowS());
     this.endTask(endS);
-    this.take.mark(this.phases[this.index].name, endS, { phase: "end" });
+    this.recorder.mark(this.phases[this.index].name, endS, { phase: "end" });
   }
 }

@@ -2,7 +2,6 @@
 
 import { post } from "../../api.js";
 import { announce, el, problem } from "../../dom.js";
-import { USUAL_WORDS } from "./guide.js";
 
 const TASKS = { rest: "sitting still", arithmetic: "mental arithmetic", text: "only the instruction" };
 const NEW_PHASE = { name: "", duration_s: 120, task: "text", text: "", label: null, role: null };
@@ -10,6 +9,7 @@ const NEW_PHASE = { name: "", duration_s: 120, task: "text", text: "", label: nu
 /** It changes `plan.phases` in place, so that a test can use them without their being saved. */
 export function planEditor(plan, onChange) {
   const [list, said] = [el("ol"), el("div", { role: "status" })];
+  const usualText = (task) => plan.usual_texts[task] ?? "";
   const button = (words, onclick, more) => el("button", { type: "button", onclick, ...more }, words);
 
   function edited() {
@@ -28,8 +28,8 @@ export function planEditor(plan, onChange) {
     function field(words, key, tag, attributes, read = (node) => node.value, ...children) {
       function oninput({ target }) {
         // An instruction that was never changed follows its task.
-        if (key === "task" && phase.text === USUAL_WORDS[phase.task]) {
-          phase.text = USUAL_WORDS[target.value];
+        if (key === "task" && phase.text === usualText(phase.task)) {
+          phase.text = usualText(target.value);
           target.closest("fieldset").querySelector("textarea").value = phase.text;
         }
         phase[key] = read(target);

@@ -4,12 +4,11 @@ import { spanText } from "../../chart/time.js";
 import { commandBox, el, problem } from "../../dom.js";
 import { number } from "../recording/results.js";
 
-const isCaveat = (words) => words.includes("no diagnosis");
-
 function figure(name, value, change, unit) {
   // The figures that are shown must add up.
   const size = Math.abs(Math.round(value) - Math.round(value - change));
-  const against = size ? `${size} ${change > 0 ? "above" : "below"} rest` : "as at rest";
+  const side = change > 0 ? "above" : "below";
+  const against = size ? `${size} ${side} rest` : "as at rest";
   return el("div", {}, el("dt", {}, name), el("dd", {}, el("b", {}, number(value, 0)), value !== null && ` ${unit}`, change !== null && el("span", {}, against)));
 }
 
@@ -25,7 +24,7 @@ function phaseCard(phase) {
   );
 }
 
-export function resultOf({ summary, phases, notes, unsent, lacks_beats, is_saved, subject, file, entry_id, commands }) {
+export function resultOf({ summary, phases, notes, caveat, unsent, lacks_beats, is_saved, subject, file, entry_id, commands }) {
   const where = file ? ["Saved as ", el("code", {}, file), ". "] : `Saved on the computer, under the code ${subject}.`;
   return el(
     "section",
@@ -34,10 +33,10 @@ export function resultOf({ summary, phases, notes, unsent, lacks_beats, is_saved
     unsent && problem(unsent),
     lacks_beats && problem("No usable heartbeats were found, so this reading is not added to the study. Its file is kept."),
     // The summary only repeats the phases' words.
-    el("p", {}, phases.length ? notes.filter(isCaveat) : summary),
+    el("p", {}, phases.length ? caveat : summary),
     el("ol", { class: "outcomes" }, phases.map(phaseCard)),
     is_saved && el("p", {}, where, entry_id && el("a", { href: `#/recording/${entry_id}` }, "See the beats")),
-    el("ul", { class: "small" }, notes.filter((words) => !isCaveat(words)).map((words) => el("li", {}, words))),
+    el("ul", { class: "small" }, notes.filter((words) => words !== caveat).map((words) => el("li", {}, words))),
     commands?.length > 0 && el("details", {}, el("summary", {}, "From the command line"), commands.map(commandBox)),
   );
 }

@@ -1,10 +1,10 @@
-// From opening a sensor to the result: first perhaps a check that saves nothing, then the take that is saved.
+// From opening a sensor to the result: first perhaps a check that saves nothing, then the recording that is saved.
 
 import { clock } from "../../chart/time.js";
 import { announce, el, problem } from "../../dom.js";
 import { note } from "../../frame.js";
 import { keepAwake } from "../../sensors/awake.js";
-import { Take } from "../../sensors/take.js";
+import { Recorder } from "../../sensors/recorder.js";
 import { Guide } from "./guide.js";
 import { monitor } from "./monitor.js";
 import { SOURCES } from "./sources.js";
@@ -15,14 +15,14 @@ const HELD = "The page holds the signal and keeps trying, so leave it open. What
 export class Session {
   // `onEnd` is told when it cannot or need not go on, with the reason if something went wrong.
   constructor(source, onEnd) {
-    Object.assign(this, { source, onEnd, said: new Map(), take: null, isSaving: false, listening: new AbortController() });
+    Object.assign(this, { source, onEnd, said: new Map(), recorder: null, isSaving: false, listening: new AbortController() });
     this.alerts = el("div", { class: "alerts" });
     this.warnings = el("div");
     this.clock = el("span", { class: "clock", role: "timer" });
     this.node = el("div", { class: "session" }, this.alerts, this.warnings);
   }
 
-  /** Show words under a key, or take them away. What matters to the data is also kept as an event. */
+  /** Show words under a key, or remove them. What matters to the data is also kept as an event. */
   say(key, words, isAlert = false) {
     const old = this.said.get(key);
     if (old?.textContent === words || !(old || words)) return;
@@ -35,12 +35,12 @@ export class Session {
 
   async open(deviceId) {
     const listener = {
-      take: (piece) => {
+      add: (piece) => {
         this.heardMs = performance.now();
-        if (!this.isClosed) this.take?.add(piece);
+        if (!this.isClosed) this.recorder?.add(piece);
       },
       warn: (key, words) => {
-        if (words && !this.said.has(key)) this.take?.mark(`sensor: ${key}`);
+        if (words && !this.said.has(key)) this.recorder?.mark(`sensor: ${key}`);
         this.say(key, words, ["muted", "link", "intervals"].includes(key));
       },
       end: (words) => this.isClosed || this.onEnd(words),
@@ -53,17 +53,17 @@ export class Session {
     this.timer = setInterval(() => this.tick(), 250);
     this.letSleep = keepAwake(() => this.say("awake", "This browser will not keep the screen on. Turn off its automatic lock, since that stops the sensor."));
     const { signal } = this.listening;
-    document.addEventListener("visibilitychange", () => this.take?.mark(document.hidden ? "page hidden" : "page shown"), { signal });
+    document.addEventListener("visibilitychange", () => this.recorder?.mark(document.hidden ? "page hidden" : "page shown"), { signal });
   }
 
   tick() {
     const isSilent = performance.now() - this.heardMs > SILENT_MS;
     this.say("silent", isSilent && !this.said.has("muted") && !this.said.has("link") && SOURCES[this.source].silent, true);
-    if (this.take) this.clock.textContent = clock(Math.floor(this.take.nowS()));
+    if (this.recorder) this.clock.textContent = clock(Math.floor(this.recorder.nowS()));
   }
 
-  listenerFor(take) {
-    const whilePresent = (handle) => (value) => this.take === take && !this.isClosed && handle(value);
+  listenerFor(recorder) {
+    const whilePresent = (handle) => (value) => this.recorder === recorder && !this.isClosed && handle(value);
     return {
       onAnswer: whilePresent((answer) => {
         this.monitor.show(answer);
@@ -79,19 +79,19 @@ export class Session {
     };
   }
 
-  /** Begin a take, in place of the check if one runs. */
+  /** Begin a recording, in place of the check if one runs. */
   async begin(request) {
     if (this.isClosed) return;
-    const take = new Take(this.sensor);
-    this.take?.stop().catch(() => {});
-    this.take = take;
-    await take.begin({ ...request, source: this.source }, this.listenerFor(take));
-    if (this.isClosed) return take.stop();
+    const recorder = new Recorder(this.sensor);
+    this.recorder?.stop().catch(() => {});
+    this.recorder = recorder;
+    await recorder.begin({ ...request, source: this.source }, this.listenerFor(recorder));
+    if (this.isClosed) return recorder.stop();
     this.isSaving = request.save;
     this.tick();
     if (request.save) announce("Recording.");
     if (!request.phases) return;
-    this.guide = new Guide(request.phases, take, () => this.onEnd());
+    this.guide = new Guide(request.phases, recorder, () => this.onEnd());
     // Alerts come and go, and must not move the keypad.
     this.alerts.before(this.guide.node);
   }
@@ -110,18 +110,18 @@ export class Session {
   /** Send the rest and give the result. If the server is out of reach it throws, and may be called again. */
   async finish() {
     this.close();
-    if (!this.take?.sender) return null;
-    const refusal = await this.take.sender.flush().catch((error) => {
+    if (!this.recorder?.sender) return null;
+    const refusal = await this.recorder.sender.flush().catch((error) => {
       if (this.isSaving && !error.status) throw error;
       return error;
     });
-    const result = await this.take.stop();
+    const result = await this.recorder.stop();
     return refusal ? { ...result, unsent: `The end could not be saved. ${refusal.message}` } : result;
   }
 
   /** The page is going away. */
   part() {
     this.close();
-    this.take?.sender?.part();
+    this.recorder?.sender?.part();
   }
 }

@@ -46,7 +46,10 @@ function keyOf(event) {
   // Some keyboards need AltGr for brackets, and it shows as Ctrl with Alt.
   const withControl = (event.ctrlKey && !event.altKey) || event.metaKey;
   const withShift = event.shiftKey && (withControl || event.key.length > 1);
-  return `${withControl ? "Ctrl+" : ""}${withShift ? "Shift+" : ""}${event.key.length > 1 ? event.key : event.key.toUpperCase()}`;
+  let key = event.key.length > 1 ? event.key : event.key.toUpperCase();
+  if (withShift) key = `Shift+${key}`;
+  if (withControl) key = `Ctrl+${key}`;
+  return key;
 }
 
 const keyName = (key) => key.replace("ArrowLeft", "←").replace("ArrowRight", "→");

@@ -2,16 +2,12 @@
 
 import { get, post } from "../../api.js";
 import { Chart } from "../../chart/chart.js";
-import { length, moment, spanText } from "../../chart/time.js";
+import { durationText, moment, spanText } from "../../chart/time.js";
 
 // Beats can be told apart, and so edited, while a second has this many pixels.
 const LEAST_PIXELS_A_SECOND = 18;
 const SAME_S = 0.0006;
 const NUDGE_S = 0.004;
-
-// The reader's own remedy for a folder that cannot be written needs a terminal.
-export const withRemedy = (words) =>
-  words.replace(/(cannot be written \(.*?\)\.)(?: Choose another place\.| Keep edits in .*)/, "$1 Copy the folder to a place of your own, and open the copy.");
 
 export class Editor extends EventTarget {
   // Its events: "change" of anything that the controls show, "edit", "move" of the view, "say",
@@ -38,7 +34,7 @@ export class Editor extends EventTarget {
 
   // Quick key presses take their turns, so that each sees what the one before it did.
   inTurn(action) {
-    this.queue = this.queue.then(action).catch((error) => this.say(withRemedy(error.message), true));
+    this.queue = this.queue.then(action).catch((error) => this.say(error.message, true));
     return this.queue;
   }
 
@@ -112,7 +108,7 @@ export class Editor extends EventTarget {
 
   select(selection) {
     this.marks.selection = selection;
-    if (selection) this.say(`Selected ${spanText(selection)}, which is ${length(selection.stopS - selection.startS)}.`);
+    if (selection) this.say(`Selected ${spanText(selection)}, which is ${durationText(selection.stopS - selection.startS)}.`);
     this.changed();
     this.emit("move");
   }
@@ -126,7 +122,8 @@ export class Editor extends EventTarget {
 
   async nextDoubt(direction) {
     const { doubt } = this;
-    const from_s = doubt ? (direction > 0 ? doubt.stopS : doubt.startS) : this.marks.cursorS;
+    let from_s = this.marks.cursorS;
+    if (doubt) from_s = direction > 0 ? doubt.stopS : doubt.startS;
     const found = await get(`${this.route}/doubt`, { direction, ...(from_s === null ? {} : { from_s }) });
     if (!found.count) return this.say(`No doubtful place is left.${this.state.reviewed ? "" : " When you are done, tick the box at the top."}`);
     const { start_s: startS, stop_s: stopS, time_s: timeS, reason } = found.doubt;
@@ -135,11 +132,12 @@ export class Editor extends EventTarget {
     await this.chart.centre((startS + stopS) / 2, Math.max(this.closeUpS, 1.3 * (stopS - startS)));
     await this.point(timeS);
     this.emit("look");
-    const again = found.has_wrapped ? ` Back at the ${direction > 0 ? "start" : "end"}.` : "";
+    let again = "";
+    if (found.has_wrapped) again = direction > 0 ? " Back at the start." : " Back at the end.";
     return this.say(`Doubtful place ${found.place + 1} of ${found.count}, at ${moment(timeS)}: ${reason}.${again}`);
   }
 
-  takeState(state) {
+  setState(state) {
     this.state = state;
     this.marks.doubtsAt = state.doubts_at;
     this.emit("edit");
@@ -150,12 +148,12 @@ export class Editor extends EventTarget {
   async send(edit, told) {
     try {
       const done = await post(`${this.route}/edit`, { ...edit, version: this.state.version });
-      await this.takeState(done.state);
+      await this.setState(done.state);
       if (done.time_s !== null) await this.point(done.time_s);
       this.say(`${told(done.time_s)} Saved.`);
     } catch (error) {
       if (error.status === 410) return this.emit("outdated", error.message);
-      if (error.status === 409) await this.takeState(await get(`${this.route}/state`));
+      if (error.status === 409) await this.setState(await get(`${this.route}/state`));
       this.changed();
       throw error;
     }

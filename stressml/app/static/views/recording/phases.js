@@ -3,7 +3,6 @@
 import { get, post } from "../../api.js";
 import { spanText } from "../../chart/time.js";
 import { commandBox, el } from "../../dom.js";
-import { withRemedy } from "./editor.js";
 import { follower, number, pauseMs, verdictText } from "./results.js";
 
 const HEADINGS = ["Phase", "Time", "Heart rate (bpm)", "RMSSD (ms)", "Stress", ""];
@@ -56,7 +55,7 @@ export function makePhases(editor, zoomButtons) {
     return editor.emit("edit");
   }
 
-  const change = (body, words) => editor.inTurn(() => save(body, words).catch((error) => say(withRemedy(error.message), true)));
+  const change = (body, words) => editor.inTurn(() => save(body, words).catch((error) => say(error.message, true)));
 
   function make(role) {
     const { selection } = editor.marks;

@@ -48,6 +48,14 @@ function turnWheel(chart, event) {
   event.preventDefault();
 }
 
+/** Name what a press would do there, which sets the pointer's shape. */
+function actionUnder(editor, at) {
+  if (["map", "axis"].includes(at.part)) return "pan";
+  if (beatUnder(editor, at) !== null) return "beat";
+  if (!editor.isClose) return "zoom";
+  return at.part === "signal" ? "add" : "point";
+}
+
 export function listenToPointer(editor) {
   const { chart, marks } = editor;
   const { node } = chart;
@@ -68,9 +76,7 @@ export function listenToPointer(editor) {
       if (from.isDrag) drag(editor, from, event);
       return;
     }
-    const at = chart.locate(event);
-    const overLane = editor.isClose ? (at.part === "signal" ? "add" : "point") : "zoom";
-    node.dataset.over = ["map", "axis"].includes(at.part) ? "pan" : beatUnder(editor, at) === null ? overLane : "beat";
+    node.dataset.over = actionUnder(editor, chart.locate(event));
   });
   node.addEventListener("pointerup", () => {
     const [start, toS] = [from, marks.draggedS];

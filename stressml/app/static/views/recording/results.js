@@ -52,16 +52,26 @@ export function follower(node, fetchNow, onResult, onError) {
 
 export const pauseMs = ({ start_s, stop_s }) => (stop_s - start_s > LONG_S ? PAUSE_MS : 0);
 
+function headlineOf({ verdict, label }) {
+  if (label === null) return "No stress score";
+  if (verdict === "unsure") return `Unsure, leaning to ${label}`;
+  return `Verdict: ${label}`;
+}
+
+function windowsText({ label, timeline }) {
+  if (label === null || timeline.length <= 2) return "";
+  const nStressed = timeline.filter((window) => window.p_stress > 0.5).length;
+  const verb = nStressed === 1 ? "leans" : "lean";
+  return ` Of its ${timeline.length} windows, ${nStressed || "none"} ${verb} to stress.`;
+}
+
 function answerOf({ score, figures, warnings }) {
-  const { verdict, label, summary, notes } = score;
-  const headline = label === null ? "No stress score" : verdict === "unsure" ? `Unsure, leaning to ${label}` : `Verdict: ${label}`;
+  const { summary, notes } = score;
   const rate = figures.mean_hr_bpm === null ? "" : `Heart rate ${number(figures.mean_hr_bpm, 0)} bpm`;
   const variability = figures.rmssd_ms === null ? "" : `, RMSSD ${number(figures.rmssd_ms)} ms`;
-  const nStressed = score.timeline.filter((window) => window.p_stress > 0.5).length;
-  const windows = label !== null && score.timeline.length > 2 ? ` Of its ${score.timeline.length} windows, ${nStressed || "none"} lean${nStressed === 1 ? "s" : ""} to stress.` : "";
   return [
-    el("h2", {}, headline, el("span", { class: "heart" }, rate + variability)),
-    el("p", {}, summary, windows),
+    el("h2", {}, headlineOf(score), el("span", { class: "heart" }, rate + variability)),
+    el("p", {}, summary, windowsText(score)),
     el(
       "details",
       {},

@@ -4,7 +4,6 @@ import { get } from "../../api.js";
 import { announce, commandBox, counted, el, problem, progressBar } from "../../dom.js";
 import { job } from "./downloads.js";
 import { eventChoices, field, fitsForm, ruleFields } from "./rules.js";
-import { sentence } from "./table.js";
 
 const [RULES, WHOLE] = ["/rules", "/whole"];
 const HEADINGS = { path: "file", subject: "person", task: "phase", start: "start (s)", stop: "stop (s)" };
@@ -30,7 +29,7 @@ function people(rows) {
 }
 
 function notes(texts) {
-  return texts.map((text) => el("p", { class: "note" }, sentence(text.replace(/\nstressml events .*/, ""))));
+  return texts.map((text) => el("p", { class: "note" }, text));
 }
 
 function patternFields(draft) {

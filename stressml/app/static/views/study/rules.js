@@ -23,7 +23,10 @@ export function eventChoices(recordings) {
     return Array.from({ length: Math.min(most, MOST_NUMBERED) }, (_, i) => {
       const having = own.filter((count) => count > i).length;
       const value = most > 1 ? `${name}#${i + 1}` : name;
-      return [value, `${name}${most > 1 ? ` no. ${i + 1}` : ""}${having < recordings.length ? ` (in ${having} of ${recordings.length})` : ""}`];
+      let text = name;
+      if (most > 1) text += ` no. ${i + 1}`;
+      if (having < recordings.length) text += ` (in ${having} of ${recordings.length})`;
+      return [value, text];
     });
   });
   return [...choices, ...EDGES];
@@ -54,7 +57,9 @@ function moment(label, rule, others) {
   }
   function value() {
     if (others.some(([other]) => other === wanted)) return undefined;
-    return Number(offset.value) ? `${wanted} ${offset.value < 0 ? "-" : "+"} ${Math.abs(offset.value)}` : wanted;
+    if (!Number(offset.value)) return wanted;
+    const sign = offset.value < 0 ? "-" : "+";
+    return `${wanted} ${sign} ${Math.abs(offset.value)}`;
   }
   return { select, offer, value, nodes: [field(`${label} at`, select), field(`${label}: plus seconds`, offset)] };
 }

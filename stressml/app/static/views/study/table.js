@@ -1,10 +1,9 @@
 // A row for each recording, which can be sorted and searched.
 
 import { post } from "../../api.js";
+import { durationText } from "../../chart/time.js";
 import { announce, el } from "../../dom.js";
-import { withoutFlags } from "../questions.js";
 
-const SIGNALS = { ecg: "ECG", pcg: "Heart sound", ppg: "Pulse wave", ibi: "Intervals", eda: "Skin conductance" };
 const FIRST_ROWS = 25;
 const MOST_CAUSES = 3;
 const ASKED_AT_ONCE = 100;
@@ -12,20 +11,10 @@ const names = new Intl.Collator(undefined, { numeric: true });
 // It outlasts a visit to a recording.
 const choice = { column: "Lost or corrected", isReversed: false, showsAll: false };
 
-/** Make a sentence of a message that was written to follow a file's name in a terminal. */
-export function sentence(text) {
-  return withoutFlags(text.replace(/(Pick one|Say which|Give it) with --\w+\./g, "$1."))
-    .replace(/^(is|has|holds|does|marks|lists) /, "It $1 ")
-    .replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1));
-}
-
 function percent(share) {
-  return share > 0 && share < 0.0005 ? "< 0.1%" : `${(100 * share).toFixed(share < 0.1 && share > 0 ? 1 : 0)}%`;
-}
-
-function length(seconds) {
-  if (seconds < 120) return `${seconds.toFixed(seconds < 10 ? 1 : 0)}\u00a0s`;
-  return seconds < 7200 ? `${Math.round(seconds / 60)}\u00a0min` : `${(seconds / 3600).toFixed(1)}\u00a0h`;
+  if (share > 0 && share < 0.0005) return "< 0.1%";
+  const decimals = share > 0 && share < 0.1 ? 1 : 0;
+  return `${(100 * share).toFixed(decimals)}%`;
 }
 
 function trouble({ row }) {
@@ -51,21 +40,21 @@ function by(value) {
 
 function losses(row) {
   const causes = row.losses.filter((loss) => loss.lost_s >= 0.05);
-  const named = causes.slice(0, MOST_CAUSES).map((loss) => `${loss.cause} ${length(loss.lost_s)}`);
+  const named = causes.slice(0, MOST_CAUSES).map((loss) => `${loss.cause} ${durationText(loss.lost_s)}`);
   const corrected = row.corrected_share > 0 ? `, ${percent(row.corrected_share)} of beats corrected` : "";
   return [
     el("meter", { value: row.affected_share, "aria-hidden": true }),
     el("strong", {}, `${percent(row.lost_share ?? 1)} lost`),
     corrected,
     named.length > 0 && el("div", { class: "muted small" }, named.join("; "), causes.length > MOST_CAUSES && "; and more"),
-    [row.reason, ...row.warnings].filter(Boolean).map((text) => el("div", { class: "caution small" }, sentence(text))),
+    [row.reason, ...row.warnings].filter(Boolean).map((text) => el("div", { class: "caution small" }, text)),
   ];
 }
 
 const COLUMNS = {
   Recording: { order: (a, b) => names.compare(a.name, b.name) },
-  Signal: { order: by((row) => SIGNALS[row.signal] ?? "~"), cell: (row) => SIGNALS[row.signal] },
-  Length: { order: by((row) => row.duration_s), cell: (row) => length(row.duration_s ?? 0) },
+  Signal: { order: by((row) => row.signal_name ?? "~"), cell: (row) => row.signal_name },
+  Length: { order: by((row) => row.duration_s), cell: (row) => durationText(row.duration_s ?? 0) },
   Quality: { order: by((row) => row.quality), cell: (row) => row.quality?.toFixed(2) },
   "Lost or corrected": { order: worstFirst, cell: losses, isFalling: true },
   Edits: { order: by((row) => -(row.edits?.length ?? 0)), cell: (row) => row.edits, isFalling: true },
@@ -76,9 +65,8 @@ function cells({ id, row }) {
   const across = (...content) => el("td", { colspan: Object.keys(COLUMNS).length - 1, class: "across" }, content);
   if (!row) return across(el("span", { class: "muted" }, "Waiting…"));
   if (row.is_error) {
-    const asks = /--(kind|channel|fs|unit|rows)\b/.test(row.reason);
-    const heading = asks ? el("a", { href: `#/recording/${id}` }, "Needs an answer") : "Cannot be read";
-    return across(el("strong", {}, heading), ". ", sentence(row.reason));
+    const heading = row.needs_answer ? el("a", { href: `#/recording/${id}` }, "Needs an answer") : "Cannot be read";
+    return across(el("strong", {}, heading), ". ", row.reason);
   }
   const filled = Object.entries(COLUMNS).filter(([, { cell }]) => cell);
   return filled.map(([label, { cell }]) => el("td", { "data-label": label }, cell(row)));

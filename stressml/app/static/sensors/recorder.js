@@ -5,12 +5,12 @@ import { Sender } from "./sender.js";
 
 const rounded = (timeS) => Number(timeS.toFixed(6));
 
-export class Take {
+export class Recorder {
   constructor(sensor) {
     Object.assign(this, { sensor, madeS: sensor.nowS(), originS: null, early: [], sender: null });
   }
 
-  /** Have the server make the take. What comes in meanwhile is kept. */
+  /** Have the server begin the recording. What comes in meanwhile is kept. */
   async begin(request, listener) {
     const { fs, settings } = this.sensor;
     const { id, subject } = await post("record/takes", { ...request, fs, settings: { ...settings, browser: navigator.userAgent } });
@@ -42,7 +42,7 @@ export class Take {
     this.sender?.events.push({ time_s: timeS, name, ...more });
   }
 
-  /** End the take with what the server has by now, and give its result. */
+  /** End the recording with what the server has by now, and give its result. */
   stop() {
     this.sender.close();
     return post(`${this.sender.path}/stop`, { events: this.sender.events });

@@ -1,0 +1,139 @@
+"""An open study gives what the functions give, and reads each file once."""
+
+import gc
+import weakref
+from collections import Counter
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+
+import stressml
+from stressml.beats._detector import detector_of
+from stressml.datasets import simulate_beats, simulate_ecg
+from stressml.io import _recording, read_edits
+from stressml.manifests import read_samples
+from stressml.records import Edit
+from stressml.scoring._batch import _SHIPPED
+from stressml.study import Study
+
+pytestmark = pytest.mark.filterwarnings("ignore::stressml.StressMLWarning")
+FEATURES = ["mean_hr_bpm", "rmssd_ms"]
+
+
+def write_ecg(path, duration_s, seed):
+    beats_s = simulate_beats(duration_s, 60 + 3 * seed, random_state=seed)
+    ecg = simulate_ecg(beats_s, duration_s, 250, random_state=seed)
+    edfio.Edf([edfio.EdfSignal(ecg, 250, label="ECG")]).write(path)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data").mkdir()
+    lines = ["path,subject,label,start,stop"]
+    for number in range(4):
+        write_ecg(f"data/P{number}.edf", 130, number)
+        lines += [f"P{number}.edf,P{number},rest,0,64", f"P{number}.edf,P{number},stress,65,129"]
+    Path("data/manifest.csv").write_text("\n".join(lines))
+    return Path("data")
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    counts, read_content = Counter(), _recording.read_content
+
+    def counting(file, options):
+        counts[file.name] += 1
+        return read_content(file, options)
+
+    monkeypatch.setattr(_recording, "read_content", counting)
+    return counts
+
+
+def rows(results):
+    return [row for result in results for row in result.rows]
+
+
+def test_results_are_those_of_the_functions_and_no_file_is_read_again(folder, opened):
+    study, pipeline = Study(folder), stressml.make_stress_pipeline("heart-rate")
+    table = study.tabulate(FEATURES)
+    assert opened == {f"P{number}.edf": 1 for number in range(4)}
+    comparison, scores = study.compare(FEATURES), study.score()
+    evaluation, training = study.evaluate(pipeline, cv=2), study.train(pipeline, cv=2)
+    assert set(opened.values()) == {1}
+
+    data = stressml.read_manifest(folder)
+    assert rows(table) == rows(stressml.tabulate_hrv(read_samples(folder), FEATURES))
+    assert comparison.statistics.equals(stressml.compare_recordings(data, FEATURES).statistics)
+    assert [each.p_stress for each in scores] == [each.p_stress for each in stressml.score_recordings(None, data.X)]
+    expected = stressml.evaluate(pipeline, data.X, data.y, data.groups, cv=2, labels=data.labels)
+    assert evaluation.scores.equals(expected.scores)
+    assert training.evaluation.scores.equals(stressml.train(pipeline, data, cv=2).evaluation.scores)
+
+
+def test_only_what_changed_is_read_again(folder, opened):
+    study = Study(folder)
+    before = rows(study.tabulate(FEATURES))
+    write_ecg(folder / "P0.edf", 130, 9)
+    read_edits(folder / "P1.edf").save([Edit("reject", None, 10, 30)])
+    manifest = folder / "manifest.csv"
+    manifest.write_text(manifest.read_text().replace("stress", "talk"))
+    opened.clear()
+    after = rows(study.tabulate(FEATURES))
+    assert opened == {"P0.edf": 1, "P1.edf": 1}
+    assert after == rows(stressml.tabulate_hrv(read_samples(folder), FEATURES))
+    assert after[0]["mean_hr_bpm"] > before[0]["mean_hr_bpm"] + 20
+    assert after[2]["n_intervals"] < before[2]["n_intervals"] - 15
+
+
+def test_waveforms_are_let_go_and_read_again_if_asked_for(folder, monkeypatch):
+    signals, crop_record = [], _recording.crop_record
+
+    def watching(*arguments):
+        record = crop_record(*arguments)
+        signals.append(weakref.ref(record.signal))
+        return record
+
+    monkeypatch.setattr(_recording, "crop_record", watching)
+    study = Study(folder)
+    assert [row["is_error"] for row in study.review()] == [False] * 4
+    gc.collect()
+    assert [signal() for signal in signals] == [None] * 4
+    first = study.recordings()[0]
+    record = study.load(first)
+    assert np.array_equal(record.signal[100:200], first.read().signal[100:200])
+    write_ecg(first.path, 130, 9)
+    with pytest.raises(stressml.StressMLError, match="has changed"):
+        np.asarray(record.signal)
+
+
+def test_other_settings_find_their_own_beats(tmp_path):
+    write_ecg(path := tmp_path / "long.edf", 461, 0)
+    study, recording = Study(path), stressml.read_recording(path)
+    found = []
+    for settings in {}, {"align_blocks": True}, {"ecg_method": "pan_tompkins"}:
+        detector = stressml.BeatDetector(**settings)
+        (series,) = detector.transform(study._beats.attach(study.samples(), detector))
+        assert np.array_equal(series.times_s, detector.detect(recording).times_s)
+        found.append(series.times_s.tobytes())
+    assert len(set(found)) == 3
+
+
+def test_the_models_that_are_picked_by_default_find_beats_alike():
+    detectors = [detector_of(stressml.load_model(name)) for pair in _SHIPPED.values() for name in pair]
+    assert len({(each.ecg_method, each.s1_timing, each.gate, each.align_blocks) for each in detectors}) == 1
+
+
+def test_a_bad_file_stops_no_table_and_is_listed_for_a_comparison(folder):
+    (folder / "P2.edf").write_bytes(b"no EDF")
+    study = Study(folder)
+    assert [result.is_error for result in study.tabulate(FEATURES)] == [False] * 4 + [True] * 2 + [False] * 2
+    with pytest.raises(stressml.StressMLError, match=r"(?s)2 problems.*row 6.*row 7"):
+        study.compare(FEATURES)
+    (folder / "manifest.csv").unlink()
+    study.refresh()
+    assert [result.is_error for result in study.tabulate(FEATURES)] == [False, False, True, False]
+    with pytest.raises(stressml.StressMLError, match="has no manifest"):
+        study.compare(FEATURES)
