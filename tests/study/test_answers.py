@@ -69,7 +69,9 @@ def test_the_channel_of_one_signal_is_not_taken_for_another(ecg):
         read_recording("two.csv", kind="ppg")
 
 
-@pytest.mark.parametrize("text", ["{", "[]", '{"answers": {"": {"fs": -1}}}', '{"answers": {"x": {"fs": 250}}}'])
+@pytest.mark.parametrize(
+    "text", ["{", "[]", '{"answers": {"": {"fs": -1}}}', '{"answers": {"x": {"fs": 250}}}']
+)
 def test_answers_that_do_not_fit_leave_the_refusal(ecg, text):
     with pytest.raises(StressMLError) as without:
         read_recording(ecg)

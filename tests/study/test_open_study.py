@@ -67,7 +67,9 @@ def test_results_are_those_of_the_functions_and_no_file_is_read_again(folder, op
     data = stressml.read_manifest(folder)
     assert rows(table) == rows(stressml.tabulate_hrv(read_samples(folder), FEATURES))
     assert comparison.statistics.equals(stressml.compare_recordings(data, FEATURES).statistics)
-    assert [each.p_stress for each in scores] == [each.p_stress for each in stressml.score_recordings(None, data.X)]
+    assert [each.p_stress for each in scores] == [
+        each.p_stress for each in stressml.score_recordings(None, data.X)
+    ]
     expected = stressml.evaluate(pipeline, data.X, data.y, data.groups, cv=2, labels=data.labels)
     assert evaluation.scores.equals(expected.scores)
     assert training.evaluation.scores.equals(stressml.train(pipeline, data, cv=2).evaluation.scores)

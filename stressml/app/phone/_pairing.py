@@ -63,7 +63,9 @@ class Pairing:
         self.advice = "If the page does not open, let stressml through this computer's firewall."
         if others:
             listed = " or ".join(map(str, others))
-            self.advice += f" If the phone is on the network of {listed}, give that with {spell('phone', 'IP')}."
+            self.advice += (
+                f" If the phone is on the network of {listed}, give that with {spell('phone', 'IP')}."
+            )
 
     def show(self) -> None:
         """Print the code and the steps on stderr."""

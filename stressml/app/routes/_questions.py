@@ -185,7 +185,9 @@ def _share_answer(
     changed = {name: value for name, value in answer.items() if value != recording.listed_options.get(name)}
     # A file that was answered in its own way stays so.
     others = [
-        other for other in study.recordings() if other.id != recording.id and other.answer in (None, recording.answer)
+        other
+        for other in study.recordings()
+        if other.id != recording.id and other.answer in (None, recording.answer)
     ]
     are_saved = []
     for done, other in enumerate(others):

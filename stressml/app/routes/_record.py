@@ -246,7 +246,10 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
     if recorder.path and request.state.key.is_owner:
         commands = [show_command("score", recorder.path), show_command("events", recorder.path)]
         if held.manifest and not (recorder.manifest_problem or result["lacks_beats"]):
-            commands += [show_command("score", manifest=held.manifest), show_command("evaluate", held.manifest)]
+            commands += [
+                show_command("score", manifest=held.manifest),
+                show_command("evaluate", held.manifest),
+            ]
         result |= {
             "file": workspace.shown(recorder.path),
             "entry_id": next((entry.id for entry in entries if entry.path == recorder.path), None),
