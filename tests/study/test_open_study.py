@@ -111,16 +111,15 @@ def test_waveforms_are_let_go_and_read_again_if_asked_for(folder, monkeypatch):
         np.asarray(record.signal)
 
 
-def test_other_settings_find_their_own_beats(tmp_path):
+def test_other_settings_find_their_own_beats(tmp_path, opened):
     write_ecg(path := tmp_path / "long.edf", 461, 0)
     study, recording = Study(path), stressml.read_recording(path)
-    found = []
-    for settings in {}, {"align_blocks": True}, {"ecg_method": "pan_tompkins"}:
+    opened.clear()
+    for settings in {}, {"align_blocks": True}, {"ecg_method": "pan_tompkins"}, {}:
         detector = stressml.BeatDetector(**settings)
         (series,) = detector.transform(study._beats.attach(study.samples(), detector))
         assert np.array_equal(series.times_s, detector.detect(recording).times_s)
-        found.append(series.times_s.tobytes())
-    assert len(set(found)) == 3
+    assert opened == {"long.edf": 3}
 
 
 def test_the_models_that_are_picked_by_default_find_beats_alike():
