@@ -48,7 +48,7 @@ READ_FIELDS: dict[str, dict[str, Any]] = {
     },
     "rows": {"label": "Rows", "hint": "Which recording of the table? Write it like id=P01;condition=rest."},
 }
-_FIELDS = READ_FIELDS | {
+_FIELDS: dict[str, dict[str, Any]] = READ_FIELDS | {
     "pattern": {"label": "Pattern of file names"},
     "phases": {"label": "Cut the recordings"},
     "features": {"label": "HRV figures"},

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -326,7 +326,7 @@ class Study:
 
     def tabulate(
         self,
-        features: "HRVFeatures | Iterable[str] | str | None" = None,
+        features: "HRVFeatures | Sequence[str] | str | None" = None,
         cleaner: "IBICleaner | None" = None,
         **keywords: Any,
     ) -> "list[Tabulated]":
@@ -376,7 +376,7 @@ class Study:
 
     def compare(
         self,
-        features: "HRVFeatures | Iterable[str] | str | None" = None,
+        features: "HRVFeatures | Sequence[str] | str | None" = None,
         cleaner: "IBICleaner | None" = None,
         *,
         label_column: str = "label",

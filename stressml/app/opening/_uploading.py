@@ -47,7 +47,10 @@ def uploads_folder(workspace: Workspace) -> Path:
     if workspace.is_demo or folder.is_relative_to(own):
         return own
     is_taken = folder.is_symlink() or folder.is_file()
-    if is_taken or not can_write_in(folder if folder.exists() else folder.parent):
+    nearest = folder
+    if not folder.exists():
+        nearest = folder.parent
+    if is_taken or not can_write_in(nearest):
         return own
     return folder
 
