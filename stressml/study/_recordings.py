@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from stressml._support.sharing import FilesState
+from stressml._support.sharing import FilesState, files_state
 from stressml.errors import StressMLError
 from stressml.io import read_recording
 from stressml.io._answers import parse_answer
@@ -63,16 +63,16 @@ class StudyRecording:
         """Whether an answer says something that its listing does not."""
         return parse_answer(self.options) != parse_answer(self.listed_options)
 
-    def check(self) -> None:
-        """Raise if it has a problem, or needs a file that the study may not touch."""
-        files_behind(self.path, edits=self.edits, check=self._check_file)
+    def check(self) -> list[Path]:
+        """Return its files. Raise if it has a problem, or needs a file that the study may not touch."""
+        files = files_behind(self.path, edits=self.edits, check=self._check_file)
         if self.problem:
             raise StressMLError(self.problem, path=self.path)
+        return files
 
     def state(self) -> FilesState:
         """Return a value that changes whenever one of its files does, or its edits."""
-        self.check()
-        return self._part().state()
+        return files_state(self.check())
 
     def read(self, **keywords: Any) -> Record:
         """Read it from disk, with further keywords of `read_recording`."""

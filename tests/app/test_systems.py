@@ -3,6 +3,7 @@
 import asyncio
 import os
 import stat
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -32,7 +33,9 @@ def test_a_listener_never_runs_on_the_default_loop(monkeypatch):
     monkeypatch.setattr(uvicorn.Server, "serve", serve)
     monkeypatch.setattr("uvicorn.config.Config.get_loop_factory", lambda _: None, raising=False)
     monkeypatch.setattr(asyncio, "SelectorEventLoop", Selector)
-    _serving._server_of(None).run([])
+    # A browser that earlier tests started has a loop running in this thread.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(_serving._server_of(None).run, []).result()
     assert loops == [Selector]
 
 

@@ -33,7 +33,10 @@ def has_dialog() -> bool:
 
 def ask_for_path(is_folder: bool) -> Path | None:
     """Return what the person chose, or None if they did not."""
-    words = [sys.executable, "-I", "-c", _PROGRAM, "folder" if is_folder else "file"]
+    what = "file"
+    if is_folder:
+        what = "folder"
+    words = [sys.executable, "-I", "-c", _PROGRAM, what]
     try:
         answer = subprocess.run(words, capture_output=True, check=True, timeout=_MOST_WAIT_S)
         chosen = json.loads(answer.stdout.splitlines()[-1])
