@@ -168,7 +168,7 @@ def test_answers_are_checked_kept_shared_and_changed(serving, tmp_path, ecg_text
     def answer(**options):
         return app.result(f"/api/answers/{a}", "POST", json={"options": options, "share": True})
 
-    assert "unknown kind" in answer(kind="x")["message"] and not list(tmp_path.glob("*.json"))
+    assert answer(kind="x")["option"] == "kind" and not list(tmp_path.glob("*.json"))
     assert app.client.post(f"/api/answers/{a}", json={"options": {"fs": "fast"}}).status_code == 400
     for fs in 256, 250:
         assert answer(kind="ecg", fs=str(fs), unit="") == {"message": None, "is_kept": True, "n_others": 1}
