@@ -108,7 +108,9 @@ def test_answers_reach_the_manifest_and_so_the_tables(serving, folder):
     np.savetxt(folder / "P4.txt", beats, "%.0f")
     (manifest := folder / "list.csv").write_text("path;subject\nP1.csv;a\nP4.txt;b\n")
     served = serving(folder)
-    served.workspace.study.answer(served.workspace.entries()[1], {"kind": "beats", "unit": "samples", "fs": 250.0})
+    served.workspace.study.answer(
+        served.workspace.entries()[1], {"kind": "beats", "unit": "samples", "fs": 250.0}
+    )
     study = served.client.get("/api/study/downloads").json()
     assert (study["unsaved"], study["left_out"]) == (["P4.txt"], ["P2.csv", "P3.csv"])
     served.client.post("/api/study/answers").raise_for_status()
