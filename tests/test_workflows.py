@@ -29,6 +29,7 @@ from stressml import (
     evaluate,
     make_stress_pipeline,
 )
+from stressml._engine.samples import subjects_of
 from stressml.evaluation._samples import Cutter
 from stressml.pipelines import config_names
 
@@ -101,6 +102,28 @@ def test_records_beside_covariates(column, output, cohort, tmp_path):
     loaded = reloaded(model.fit(frame, cohort.y), tmp_path)
     np.testing.assert_array_equal(loaded.predict_proba(frame), model.predict_proba(frame))
     assert loaded.info_["window_s"] == pytest.approx(90, abs=2)
+
+
+@pytest.mark.parametrize("index", [np.arange(24)[::-1] + 100, np.arange(24) % 12], ids=["unique", "repeated"])
+def test_a_frames_column_keeps_its_index_and_gives_later_steps_the_subjects(index, cohort):
+    column = pd.DataFrame({"record": cohort.X}, index=index)["record"]
+    steps = heart_steps().set_output(transform="pandas")
+    table = StandardScaler().set_output(transform="pandas").fit_transform(steps.transform(column))
+    assert table.index.tolist() == index.tolist()
+    assert subjects_of(table).tolist() == list(cohort.groups)
+    if column.index.is_unique:
+        assert subjects_of(table.iloc[[5, 0]]).tolist() == list(cohort.groups[[5, 0]])
+    model = make_stress_pipeline("heart-rate")
+    expected = model.fit(cohort.X, cohort.y).predict_proba(cohort.X)
+    np.testing.assert_array_equal(model.fit(column, cohort.y).predict_proba(column), expected)
+
+
+def test_a_table_without_subjects_keeps_the_index_or_counts_from_zero(cohort):
+    steps = heart_steps().set_output(transform="pandas")
+    nameless = [record.replace(subject=None) for record in cohort.X[:2]]
+    assert steps.transform(nameless).index.tolist() == [0, 1]
+    assert steps.transform(pd.Series(nameless, index=[7, 3])).index.tolist() == [7, 3]
+    assert steps.transform(pd.Series(cohort.X[:2], index=[7, 3])).index.tolist() == list(cohort.groups[:2])
 
 
 def test_a_column_or_a_series_of_records_is_a_sequence(cohort):

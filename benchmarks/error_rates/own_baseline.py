@@ -14,9 +14,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks._report import print_markdown
-from stressml import BaselineRelative, BeatDetector, HRVFeatures, IBISeries, LSSVMClassifier, StressMLError
+from stressml import BaselineRelative, HRVFeatures, IBISeries, LSSVMClassifier, StressMLError
 from stressml._engine.weights import person_weights
 from stressml.evaluation._prepared import prepare
+from stressml.quality._criteria import QualityCriteria
 from stressml.quality._windows import own_baseline
 from stressml.windows import cut_windows
 
@@ -76,7 +77,7 @@ def features(
             study = prepare(make_pipeline(step, LSSVMClassifier()), X, y, None, None, None, None, **options)
         return np.asarray(study.table), study.y, study.subjects
     sessions = {
-        subject: own_baseline([one for one in X if one.subject == subject], window_s, BeatDetector())
+        subject: own_baseline([one for one in X if one.subject == subject], window_s, QualityCriteria())
         for subject in {series.subject for series in X}
     }
     given = [series.replace(calibration=sessions[series.subject]) for series in X]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from stressml._engine.cache import entry_for, store_row, stored_row
+from stressml._engine.declined import Declined
 from stressml._engine.parallel import Progress, pending_reads, run_all
 from stressml._engine.samples import SUBJECT_INDEX, median_duration_s
 from stressml._engine.steps import RecordStep, is_short_series
@@ -22,8 +23,21 @@ from stressml.records import IBISeries, Record, Session
 _WINDOWS_AT_ONCE = 500
 # Short recordings share a batch up to this size, if that leaves enough batches for workers and progress.
 _SMALL_BATCH, _FEWEST_BATCHES = 64, 8
-# Gives what the extractor takes in a sample's place, or a reason, and facts to cache with the row.
-Audit = Callable[[Any], tuple[Any, dict[str, Any]]]
+# Runs an extractor on samples. It returns their table, and what the steps dropped of each, or None.
+Transform = Callable[[Pipeline, list[Any]], tuple[Any, Sequence[Any]]]
+
+
+class Audit(Protocol):
+    """Keeps an account of each sample, which is cached with the sample's row."""
+
+    def open(self, sample: Any) -> tuple[Any, Any]:
+        """Return what the extractor takes in the sample's place, or `Declined`, and the account so far."""
+
+    def transform(self, extractor: Pipeline, samples: list[Any]) -> tuple[Any, Sequence[Any]]:
+        """Be a `Transform`."""
+
+    def close(self, found: Any, account: Any, drops: Any) -> dict[str, Any]:
+        """Return the whole account as plain values, from what `open` and `transform` gave."""
 
 
 def is_stateless(step: Any) -> bool:
@@ -37,7 +51,7 @@ def is_stateless(step: Any) -> bool:
 
 
 def split_pipeline(estimator: BaseEstimator, tuned: Collection[str] = ()) -> tuple[Pipeline | None, Any]:
-    """Part a Pipeline into the extractor that learns nothing and is not tuned, and the rest."""
+    """Part a Pipeline into the extractor that learns nothing and is not tuned, and the classifier."""
     if not isinstance(estimator, Pipeline):
         return None, estimator
     tuned_steps = {key.split("__")[0] for key in tuned}
@@ -59,10 +73,10 @@ def set_raise_on_unusable(estimator: Any) -> Any:
     )
 
 
-def join_pipeline(extractor: Pipeline | None, rest: Any) -> Any:
+def join_pipeline(extractor: Pipeline | None, classifier: Any) -> Any:
     if extractor is None:
-        return rest
-    return Pipeline([*extractor.steps, *rest.steps])
+        return classifier
+    return Pipeline([*extractor.steps, *classifier.steps])
 
 
 @dataclass(frozen=True)
@@ -73,7 +87,9 @@ class Extraction:
     usable: np.ndarray
     declined: dict[int, str]
     durations_s: np.ndarray
+    # Of every sample, where an `Audit` or a `Transform` gave them.
     audits: Sequence[Any] = ()
+    drops: Sequence[Any] = ()
 
     def usable_labels(self, y: np.ndarray) -> np.ndarray:
         """Return the labels of the usable samples, of which there must be two kinds."""
@@ -95,6 +111,16 @@ class _Row(NamedTuple):
 
     table: Any
     position: int
+
+
+@dataclass
+class _Result:
+    """What became of one sample. Its row is None while that is still to be computed."""
+
+    row: _Row | Declined | None = None
+    duration_s: float | None = None
+    audit: dict[str, Any] | None = None
+    drops: Any = None
 
 
 def _belong_together(last: Any, sample: Any) -> bool:
@@ -127,21 +153,31 @@ def _batches(samples: Sequence[Any], joins_uncalibrated: bool) -> list[list[Any]
     return batches
 
 
-def _rows_or_reasons(extractor: Pipeline, samples: list[Any]) -> list[Any]:
+def _plain_transform(extractor: Pipeline, samples: list[Any]) -> tuple[Any, Sequence[Any]]:
+    return extractor.transform(samples), [None for _ in samples]
+
+
+def _compute_rows(
+    extractor: Pipeline, samples: list[Any], transform: Transform
+) -> list[tuple[_Row | Declined, Any]]:
+    """Return each sample's row, and what the steps dropped of it."""
+    if not samples:
+        return []
     try:
-        table = extractor.transform(samples)
+        table, drops = transform(extractor, samples)
     except UnusableRecordingError as error:
         if len(samples) == 1:
-            return [error.reason]
+            return [(Declined.from_error(error), None)]
         # By halves, so that the usable samples still go through together.
         half = len(samples) // 2
-        return _rows_or_reasons(extractor, samples[:half]) + _rows_or_reasons(extractor, samples[half:])
+        first = _compute_rows(extractor, samples[:half], transform)
+        return first + _compute_rows(extractor, samples[half:], transform)
     if not isinstance(table, pd.DataFrame):
         table = np.asarray(table)
-    return [_Row(table, i) for i in range(len(samples))]
+    return [(_Row(table, i), drops[i]) for i in range(len(samples))]
 
 
-def _gathered(rows: Sequence[_Row]) -> Any:
+def _gather_rows(rows: Sequence[_Row]) -> Any:
     tables = {id(row.table): row.table for row in rows}
     parts = list(tables.values())
     starts = dict(zip(tables, np.cumsum([0, *map(len, parts)])))
@@ -158,30 +194,45 @@ def _gathered(rows: Sequence[_Row]) -> Any:
     return table
 
 
+def _cached_result(entry: Path | None, needs_audit: bool) -> _Result:
+    if entry is None:
+        return _Result()
+    table, audit = stored_row(entry)
+    if table is None or (needs_audit and audit is None):
+        return _Result()
+    return _Result(_Row(table, 0), audit=audit)
+
+
 def _extract_batch(
-    extractor: Pipeline, samples: list[Any], cache: PathLike | None, audit: Audit | None
-) -> list[tuple[Any, Any]]:
-    """Return each sample's row and duration, or the reason why it has none, beside its audit."""
+    extractor: Pipeline, samples: list[Any], cache: PathLike | None, audit: Audit | None, transform: Transform
+) -> list[_Result]:
     try:
         samples = [sample.load() if isinstance(sample, Record) else sample for sample in samples]
     except UnusableRecordingError as error:
-        return [(error.reason, {})]  # what is still to be loaded is alone in its batch
+        # What is still to be loaded is alone in its batch.
+        return [_Result(Declined.from_error(error), audit={})]
     entries = [entry_for(cache, extractor, sample) for sample in samples]
-    rows, audits = map(list, zip(*(stored_row(entry) if entry else (None, None) for entry in entries)))
-    rows = [None if row is None else _Row(row, 0) for row in rows]
-    missing = {i: samples[i] for i, row in enumerate(rows) if row is None or (audit and audits[i] is None)}
+    results = [_cached_result(entry, audit is not None) for entry in entries]
+    inputs = {i: samples[i] for i, result in enumerate(results) if result.row is None}
+    accounts = {}
     if audit:
-        for i in list(missing):
-            missing[i], audits[i] = audit(samples[i])
-            if isinstance(missing[i], str):
-                rows[i] = missing.pop(i)
-    if missing:
-        for i, row in zip(missing, _rows_or_reasons(extractor, list(missing.values()))):
-            rows[i] = row
-            if (entry := entries[i]) and not isinstance(row, str):
-                store_row(entry, select_rows(row.table, np.array([row.position])), audits[i])
-    found = [row if isinstance(row, str) else (row, median_duration_s([s])) for row, s in zip(rows, samples)]
-    return list(zip(found, audits))
+        for i in inputs:
+            inputs[i], accounts[i] = audit.open(samples[i])
+            if isinstance(inputs[i], Declined):
+                results[i].row = inputs[i]
+    missing = [i for i in inputs if results[i].row is None]
+    for i, (row, drops) in zip(missing, _compute_rows(extractor, [inputs[i] for i in missing], transform)):
+        results[i] = _Result(row, drops=drops)
+    for i in inputs:
+        result, entry = results[i], entries[i]
+        if audit:
+            result.audit = audit.close(inputs[i], accounts[i], result.drops)
+        if entry and isinstance(result.row, _Row):
+            store_row(entry, select_rows(result.row.table, np.array([result.row.position])), result.audit)
+    for result, sample in zip(results, samples):
+        if isinstance(result.row, _Row):
+            result.duration_s = median_duration_s([sample])
+    return results
 
 
 def extract(
@@ -191,6 +242,7 @@ def extract(
     progress: Progress | None,
     cache: PathLike | None = None,
     audit: Audit | None = None,
+    transform: Transform | None = None,
 ) -> Extraction:
     """Run the extractor on each sample. An unusable recording does not stop the others."""
     # A worker has its own working folder.
@@ -201,16 +253,25 @@ def extract(
         key.endswith("__baseline") and value == "own" for key, value in extractor.get_params().items()
     )
     batches = _batches(samples, joins_uncalibrated=not has_own_baseline)
-    calls = [delayed(_extract_batch)(extractor, batch, cache, audit) for batch in batches]
-    results, audits = zip(*(pair for batch in run_all("Features", calls, n_jobs, progress) for pair in batch))
-    declined = {i: result for i, result in enumerate(results) if isinstance(result, str)}
+    if audit:
+        transform = audit.transform
+    transform = transform or _plain_transform
+    calls = [delayed(_extract_batch)(extractor, batch, cache, audit, transform) for batch in batches]
+    results = [result for batch in run_all("Features", calls, n_jobs, progress) for result in batch]
+    declined = {i: result.row.reason for i, result in enumerate(results) if isinstance(result.row, Declined)}
     if len(declined) == len(samples):
         raise UnusableRecordingError(
             reason_like(declined[0], f"no recording is usable. The first: {declined[0]}")
         )
-    rows, durations_s = zip(*(result for result in results if not isinstance(result, str)))
-    usable = np.array([i for i in range(len(samples)) if i not in declined])
-    return Extraction(_gathered(rows), usable, declined, np.array(durations_s, float), audits)
+    usable = [i for i in range(len(samples)) if i not in declined]
+    return Extraction(
+        _gather_rows([results[i].row for i in usable]),
+        np.array(usable),
+        declined,
+        np.array([results[i].duration_s for i in usable], float),
+        audits=[result.audit for result in results],
+        drops=[result.drops for result in results],
+    )
 
 
 def with_subjects(table: Any, subjects: np.ndarray) -> Any:

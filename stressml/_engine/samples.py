@@ -1,6 +1,5 @@
 """What X holds."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,22 +29,42 @@ def record_column(X: Any) -> np.ndarray | None:
     return np.asarray(cells[:, position])
 
 
-def _is_inside_column_transformer() -> bool:
-    frame = inspect.currentframe()
-    while frame and not frame.f_globals.get("__name__", "").startswith("sklearn.compose."):
-        frame = frame.f_back
-    return frame is not None
+class _NameWithSubjects(str):
+    """The name of an index that cannot be the subjects themselves. scikit-learn's steps pass it on."""
+
+    subjects: pd.Series
 
 
-def index_to_keep(X: Any) -> pd.Index | None:
-    """Return the index of X if a step's output must have it, to line up with the other columns of a frame."""
-    if isinstance(X, pd.DataFrame) and record_column(X) is not None:
+def _subjects(samples: Sequence[Any]) -> list[Any]:
+    return [getattr(sample, "subject", None) for sample in samples]
+
+
+def _has_subjects(samples: Sequence[Any]) -> bool:
+    return any(subject is not None for subject in _subjects(samples))
+
+
+def keeps_index(X: Any, samples: Sequence[Any]) -> bool:
+    """Say whether a step's output has the index of X, so that it lines up with other columns."""
+    # A Series without a name is no column of a frame.
+    if isinstance(X, pd.Series) and X.name is None:
+        return not _has_subjects(samples)
+    return isinstance(X, pd.Series | pd.DataFrame)
+
+
+def table_index(X: Any, samples: Sequence[Any]) -> pd.Index:
+    """Return the index of a feature table: that of X, or else the subjects, or else a count from 0."""
+    if not keeps_index(X, samples):
+        if _has_subjects(samples):
+            return pd.Index(_subjects(samples), name=SUBJECT_INDEX)
+        return pd.RangeIndex(len(samples))
+    if isinstance(X, pd.DataFrame) or X.index.name == SUBJECT_INDEX or not _has_subjects(samples):
         return X.index
-    # On its own, a Series is a sequence like any other, whose table later steps need indexed by subject.
-    # Only the caller tells it from the column that a ColumnTransformer hands over.
-    if isinstance(X, pd.Series | pd.DataFrame) and _is_inside_column_transformer():
-        return X.index
-    return None
+    # `frame["record"]` may come from a ColumnTransformer, which needs the frame's index, or be the X of a
+    # whole pipeline, whose later steps need the subjects. A step cannot tell which, so it serves both.
+    first_name, *other_names = X.index.names
+    name = _NameWithSubjects(first_name or "row")
+    name.subjects = pd.Series(_subjects(samples), X.index)
+    return X.index.set_names([name, *other_names])
 
 
 def _cells(X: Any, may_be_table: bool) -> list[Any]:
@@ -63,7 +82,9 @@ def _cells(X: Any, may_be_table: bool) -> list[Any]:
     is_column_of_arrays = (
         isinstance(rows, np.ndarray) and rows.shape[1:] == (1,) and rows.size and np.ndim(rows[0, 0])
     )
-    return list(rows[:, 0] if is_column_of_arrays else rows)
+    if is_column_of_arrays:
+        return list(rows[:, 0])
+    return list(rows)
 
 
 def as_samples(X: Any, may_be_table: bool = False) -> list[Any]:
@@ -106,20 +127,35 @@ def as_series(sample: Any) -> IBISeries:
         return IBISeries([], start_s=record.start_s, stop_s=record.stop_s, **context)
     if isinstance(record, Recording):
         raise StressMLError(
-            f"{record.name}: is a waveform, but intervals are needed. Put a BeatDetector before this step."
+            f"{record.name}: is a waveform, but intervals are needed. Put a BeatDetector before this step.",
+            path=record.source,
         )
     if record.edits is not None and not record.edits.are_applied:
         raise StressMLError(
-            f"{record.name}: has edits that are yet to be applied. Put a BeatDetector before this step."
+            f"{record.name}: has edits that are yet to be applied. Put a BeatDetector before this step.",
+            path=record.source,
         )
     return getattr(record, "series", record)
 
 
 def subjects_of(table: Any) -> np.ndarray | None:
-    """Return the subjects that a feature table carries as its index, if it does."""
-    if isinstance(table, pd.DataFrame) and table.index.name == SUBJECT_INDEX and not table.index.hasnans:
-        return table.index.to_numpy()
-    return None
+    """Return the subjects that a feature table's index carries, if it does. See `table_index`."""
+    if not isinstance(table, pd.DataFrame):
+        return None
+    name = table.index.names[0]
+    if table.index.name == SUBJECT_INDEX:
+        subjects = table.index
+    elif not isinstance(name, _NameWithSubjects):
+        return None
+    elif name.subjects.index.equals(table.index):
+        subjects = name.subjects
+    elif name.subjects.index.is_unique:
+        subjects = name.subjects.reindex(table.index)
+    else:
+        return None
+    if subjects.hasnans:
+        return None
+    return subjects.to_numpy()
 
 
 def median_duration_s(samples: Sequence[Any]) -> float | None:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby
 from typing import Any, Self
@@ -12,9 +12,10 @@ import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
 from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import Tags
 
-from stressml._engine.samples import SUBJECT_INDEX, as_samples, index_to_keep, median_duration_s
+from stressml._engine.samples import as_samples, keeps_index, median_duration_s, record_column, table_index
 from stressml._support.options import keep_spelling
 from stressml.errors import Reason, UnusableRecordingError
 from stressml.records import Deferred, IBISeries, Record, Session, object_array
@@ -27,6 +28,22 @@ _MOST_SHARED_S = 600.0
 def is_short_series(sample: Any) -> bool:
     series = getattr(sample, "series", sample)
     return isinstance(series, IBISeries) and series.duration_s <= _MOST_SHARED_S
+
+
+def steps_of(estimator: Any) -> Iterator[BaseEstimator]:
+    """Yield the steps of a pipeline in the order that they run, and a wrapper after what it wraps."""
+    if isinstance(estimator, Pipeline):
+        for _, step in estimator.steps:
+            yield from steps_of(step)
+    elif isinstance(estimator, FeatureUnion):
+        for _, step in estimator.transformer_list:
+            yield from steps_of(step)
+    elif isinstance(estimator, BaseEstimator):
+        if hasattr(estimator, "refit"):
+            yield from steps_of(getattr(estimator, "estimator", None))
+        else:
+            yield from steps_of(getattr(estimator, "transformer", None))
+        yield estimator
 
 
 class StoredEstimator(BaseEstimator):
@@ -65,8 +82,11 @@ class RecordStep(TransformerMixin, StoredEstimator):
         size = min(_SAMPLES_TOGETHER, math.ceil(len(samples) / effective_n_jobs(self.n_jobs)))
         groups: list[list[Any]] = []
         for is_short, alike in groupby(samples, is_short_series):
-            run, step = list(alike), size if is_short else 1
-            groups += [run[first : first + step] for first in range(0, len(run), step)]
+            run = list(alike)
+            if is_short:
+                groups += [run[first : first + size] for first in range(0, len(run), size)]
+            else:
+                groups += [[sample] for sample in run]
         return [result for results in self._map(function, groups) for result in results]
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -81,6 +101,27 @@ class RecordStep(TransformerMixin, StoredEstimator):
 
 def _refuse(message: str) -> Record:
     raise UnusableRecordingError(message)
+
+
+def transform_calibration(
+    transform_record: Callable[[Record], Record], known: dict[Record, Record], calibration: Record
+) -> Record:
+    """Transform a calibration. `known` keeps each window's result, since sessions share windows."""
+    try:
+        if not isinstance(calibration, Session):
+            return transform_record(calibration)
+        for window in chain(*calibration.recordings):
+            if window not in known:
+                known[window] = transform_record(window)
+        done = (tuple(known[window] for window in windows) for windows in calibration.recordings)
+        return calibration.replace(recordings=tuple(done))
+    except UnusableRecordingError as error:
+        # Only a step that uses the calibration should fail over it. An earlier step may have said so.
+        if error.kind == "baseline":
+            text = str(error)
+        else:
+            text = f"its calibration is unusable: {error}"
+        return Deferred(partial(_refuse, Reason(text, "baseline")))
 
 
 class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -100,44 +141,35 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
         return self._map(self._transform_record, samples)
 
     def _transform_calibration(self, known: dict[Record, Record], calibration: Record) -> Record:
-        """Transform a calibration. `known` keeps each window's result, since sessions share windows."""
-        try:
-            if isinstance(calibration, Session):
-                for window in chain(*calibration.recordings):
-                    if window not in known:
-                        known[window] = self._transform_record(window)
-                done = (tuple(known[window] for window in windows) for windows in calibration.recordings)
-                return calibration.replace(recordings=tuple(done))
-            return self._transform_record(calibration)
-        except UnusableRecordingError as error:
-            # Only a step that uses the calibration should fail over it. An earlier step may have said so.
-            if error.kind == "baseline":
-                text = str(error)
-            else:
-                text = f"its calibration is unusable: {error}"
-            return Deferred(partial(_refuse, Reason(text, "baseline")))
+        return transform_calibration(self._transform_record, known, calibration)
 
-    def transform(self, X: Any) -> Any:
-        """Return one record per sample, in an object array; for a column of a data frame, in a frame."""
-        samples = as_samples(X)
-        records = self._transform_records(samples)
+    def _with_calibrations(self, samples: Sequence[Any], records: list[Any]) -> list[Any]:
+        """Give each sample's new record the sample's calibration, transformed too."""
+        if not self._transforms_calibration:
+            return records
         calibrations = [getattr(sample, "calibration", None) for sample in samples]
         # Samples often share one calibration, and go on sharing it.
-        distinct = {
-            id(part): part for part in calibrations if part is not None and self._transforms_calibration
-        }
-        transform_calibration = partial(self._transform_calibration, {})
-        done = dict(zip(distinct, self._map(transform_calibration, list(distinct.values()))))
-        column = object_array(
-            [
-                r.replace(calibration=done[id(part)]) if id(part) in done else r
-                for r, part in zip(records, calibrations)
-            ]
-        )
-        index = index_to_keep(X)
-        if index is None:
+        distinct = {id(part): part for part in calibrations if part is not None}
+        transform = partial(self._transform_calibration, {})
+        transformed = dict(zip(distinct, self._map(transform, list(distinct.values()))))
+        calibrated = []
+        for record, calibration in zip(records, calibrations):
+            if calibration is not None:
+                record = record.replace(calibration=transformed[id(calibration)])
+            calibrated.append(record)
+        return calibrated
+
+    def transform(self, X: Any) -> Any:
+        """Return one record per sample, in an object array; for a column of a data frame, with its index."""
+        samples = as_samples(X)
+        column = object_array(self._with_calibrations(samples, self._transform_records(samples)))
+        if not keeps_index(X, samples):
             return column
-        return pd.DataFrame({"record": column}, index=index)
+        if isinstance(X, pd.Series):
+            return pd.Series(column, index=X.index, name=X.name)
+        if record_column(X) is None:
+            return pd.Series(column, index=X.index)
+        return pd.DataFrame({"record": column}, index=X.index)
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Do nothing: the output is records. This lets a whole Pipeline take the call."""
@@ -149,7 +181,7 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
 
 
 class FeatureTransformer(RecordStep):
-    """A step from records to a table. As a data frame, the table is indexed by subject, or as the frame of records."""
+    """A step from records to a table. As a data frame, the table has the index that `table_index` gives."""
 
     def _row(self, sample: Any) -> np.ndarray:
         raise NotImplementedError
@@ -168,7 +200,4 @@ class FeatureTransformer(RecordStep):
         chosen = getattr(self, "_sklearn_output_config", {})
         if chosen.get("transform", get_config()["transform_output"]) != "pandas":
             return table
-        if (index := index_to_keep(X)) is not None:
-            return pd.DataFrame(table, index=index, columns=names)
-        subjects = pd.Index([getattr(sample, "subject", None) for sample in samples], name=SUBJECT_INDEX)
-        return pd.DataFrame(table, index=subjects, columns=names)
+        return pd.DataFrame(table, index=table_index(X, samples), columns=names)

@@ -33,3 +33,11 @@ def format_alternatives(texts: Sequence[str]) -> str:
     if len(texts) < 2:
         return "".join(texts)
     return f"{', '.join(texts[:-1])} or {texts[-1]}"
+
+
+def format_conjunction(items: Iterable[object]) -> str:
+    """Join as in "ecg, pcg and ppg", with each item once."""
+    *others, last = dict.fromkeys(map(str, items))
+    if others:
+        return f"{', '.join(others)} and {last}"
+    return last

@@ -2,11 +2,13 @@
 
 import warnings
 from collections import Counter
-from dataclasses import fields
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from stressml._engine.samples import as_series
-from stressml._engine.steps import RecordTransformer
+from stressml._engine.steps import RecordTransformer, transform_calibration
 from stressml._support.options import spell
 from stressml.beats._analysed import Analysed
 from stressml.beats._editing import edited_detection, edited_intervals
@@ -23,32 +25,65 @@ from stressml.errors import (
     reason_kind,
     reason_like,
 )
-from stressml.quality._criteria import unmet_criterion
-from stressml.quality._masking import (
-    Screened,
-    mask_unusable_signals,
-    usable_conductance,
-    why_irregular_throughout,
-    without_beats,
-)
-from stressml.quality._rhythm import screen_rhythm
+from stressml.quality._criteria import QualityCriteria
+from stressml.quality._drops import Drops
+from stressml.quality._masking import Screening, usable_conductance, without_beats
+from stressml.quality._screening import limit_beats, screen_calibration, screen_sample, screen_whole_recording
 from stressml.records import IBISeries, Record, Recording, Session
 
+_KINDS = ("ecg", "pcg", "ppg", "ibi", "beats")
 _LEAST_GATED_SHARE = 0.8
 _SIGNAL_NAMES = {"ecg": "ECG", "pcg": "heart sounds", "ppg": "pulse wave"}
 # A stretch or two of noise can pass for a heart by chance.
 _ENOUGH_S, _ENOUGH_SHARE = 60.0, 1 / 3
+_Screen = Callable[[IBISeries, QualityCriteria], Screening]
 
 
 def _accepted_s(detection: Detection) -> float:
     return sum(part.stop_s - part.start_s for part in detection.stretches if part.reason is None)
 
 
+@contextmanager
+def naming_errors(record: Record) -> Iterator[None]:
+    """Put a record's name before the message of any error inside, and its file into `path`."""
+    try:
+        yield
+    except StressMLError as error:
+        raise type(error)(
+            Reason(f"{record.name}: {error}", error.kind),
+            path=error.path or record.source,
+            option=error.option,
+            choices=error.choices,
+        ) from None
+
+
 def why_unusable(series: IBISeries, kind: str) -> str | None:
-    """Say why the beats found in a waveform are too few to trust, if they are."""
+    """Say why the beats found in a waveform are too few to trust, if they are.
+
+    Parameters
+    ----------
+    series : IBISeries
+        From `BeatDetector.detect`.
+    kind : {"ecg", "pcg", "ppg"}
+        The waveform's kind.
+
+    Returns
+    -------
+    Reason or None
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml import BeatDetector, Recording
+    >>> from stressml.beats import why_unusable
+    >>> series = BeatDetector().detect(Recording(np.zeros(5000), 250, "ecg"))
+    >>> why_unusable(series, "ecg").kind
+    'flat'
+    """
     lost_s: Counter[str] = Counter()
     for part in series.stretches:
-        lost_s.update({part.reason: part.stop_s - part.start_s} if part.reason else {})
+        if part.reason:
+            lost_s.update({part.reason: part.stop_s - part.start_s})
     live_s = series.duration_s - sum(
         s for reason, s in lost_s.items() if reason_kind(reason) not in ("no_rhythm", "noisy")
     )
@@ -80,6 +115,21 @@ def why_unusable(series: IBISeries, kind: str) -> str | None:
         f"{series.name}: has no usable {_SIGNAL_NAMES[kind]} in its {series.duration_s:.0f} s: "
         f"{causes}. {remedy}",
     )
+
+
+def _loaded_waveform(record: Any) -> Recording:
+    if not isinstance(record, Record):
+        raise StressMLError(
+            f"detect takes a Recording, not {type(record).__name__}. Use Recording(signal, fs, kind)."
+        )
+    record = record.load()
+    if not isinstance(record, Recording):
+        raise StressMLError(
+            f"{record.name}: holds intervals, not a waveform, so there are no beats to detect. "
+            "Use it as it is, or call transform, which takes both.",
+            path=record.source,
+        )
+    return record
 
 
 class BeatDetector(RecordTransformer):
@@ -144,6 +194,16 @@ class BeatDetector(RecordTransformer):
     breathing moves a slow heart more than a fast one, and moves it in waves. Smoothness is a robust
     correlation of neighbouring intervals. The interval is their geometric mean in seconds, held between 0.5
     and 1.1.
+
+    Examples
+    --------
+    >>> from stressml import BeatDetector, Recording
+    >>> from stressml.datasets import simulate_ecg
+    >>> beats_s = [0.5 + 0.8 * beat for beat in range(25)]
+    >>> ecg = Recording(simulate_ecg(beats_s, 20, fs=250), 250, "ecg")
+    >>> (series,) = BeatDetector().transform([ecg])
+    >>> round(series.heart_rate_bpm)
+    75
     """
 
     def __init__(
@@ -179,6 +239,17 @@ class BeatDetector(RecordTransformer):
         self.align_blocks = align_blocks
         self.any_signal = any_signal
 
+    @property
+    def _quality_criteria(self) -> QualityCriteria:
+        return QualityCriteria(
+            min_intervals=self.min_intervals,
+            max_beats=self.max_beats,
+            check_rhythm=self.check_rhythm,
+            needs_timing=self.needs_timing,
+            needs_conductance=self.needs_conductance,
+            any_signal=self.any_signal,
+        )
+
     def _as_record(self, sample: Any) -> Recording | IBISeries:
         if isinstance(sample, Record):
             record = sample.load()
@@ -188,16 +259,23 @@ class BeatDetector(RecordTransformer):
                 return as_series(record)
             return record
         if self.kind is None:
-            raise StressMLError("a plain array has no kind or rate. Give BeatDetector kind= and fs=.")
-        check_choice("kind", self.kind, ("ecg", "pcg", "ppg", "ibi", "beats"))
+            raise StressMLError(
+                "a plain array has no kind or rate. Give BeatDetector kind= and fs=.",
+                option="kind",
+                choices=_KINDS,
+            )
+        check_choice("kind", self.kind, _KINDS, option="kind")
         if self.kind == "ibi":
             return as_series(sample)
         if self.kind == "beats":
             return IBISeries.from_beats(sample)
         if self.fs is None:
-            raise StressMLError("there is no default sampling rate. Give BeatDetector fs=, in Hz.")
-        signals = channels_of(sample) if self.kind == "ppg" else [sample]
-        first, *others = (Recording(signal, self.fs, self.kind) for signal in signals)
+            raise StressMLError(
+                "there is no default sampling rate. Give BeatDetector fs=, in Hz.", option="fs"
+            )
+        if self.kind != "ppg":
+            return Recording(sample, self.fs, self.kind)
+        first, *others = (Recording(signal, self.fs, self.kind) for signal in channels_of(sample))
         return first.replace(alternatives=tuple(others))
 
     def _analyse(self, recording: Recording) -> tuple[Detection, tuple[str, ...]]:
@@ -226,10 +304,9 @@ class BeatDetector(RecordTransformer):
 
     def detect(self, recording: Recording) -> IBISeries:
         """Find the beats in a waveform, however few, with the quality of each stretch. See `why_unusable`."""
-        try:
+        recording = _loaded_waveform(recording)
+        with naming_errors(recording):
             detection, notes = self._analyse(recording)
-        except StressMLError as error:
-            raise type(error)(Reason(f"{recording.name}: {error}", error.kind)) from None
         context = recording.context() | {"notes": recording.notes + notes}
         detection = detection.shifted(recording.start_s)
         series = detection.as_series(start_s=recording.start_s, stop_s=recording.stop_s, **context)
@@ -237,88 +314,72 @@ class BeatDetector(RecordTransformer):
             return series
         return edited_detection(series, detection)
 
-    def _transform_record(self, sample: Any) -> IBISeries:
-        check_choice("ECG method", self.ecg_method, ECG_METHODS)
-        check_choice("S1 timing", self.s1_timing, TIMINGS)
-        check_choice("on_unusable", self.on_unusable, ("raise", "warn"))
+    def _check_parameters(self) -> None:
+        check_choice("ECG method", self.ecg_method, ECG_METHODS, option="ecg_method")
+        check_choice("S1 timing", self.s1_timing, TIMINGS, option="s1_timing")
+        check_choice("on_unusable", self.on_unusable, ("raise", "warn"), option="on_unusable")
         if self.max_beats is not None and self.max_beats < 2:
-            raise StressMLError(f"max_beats must be at least 2, but is {self.max_beats}.")
+            raise StressMLError(f"max_beats must be at least 2, but is {self.max_beats}.", option="max_beats")
+
+    def _decline(self, series: IBISeries, reason: str) -> IBISeries:
+        """Raise for an unusable series, or warn and empty it."""
+        if self.on_unusable == "raise":
+            raise UnusableRecordingError(reason, path=series.source)
+        warnings.warn(f"{reason} Its features are NaN, and a label for it means nothing.", StressMLWarning, 2)
+        if self.any_signal:
+            return without_beats(series).replace(eda=None)
+        return series.replace(intervals_ms=[], times_s=[], gap_before=[])
+
+    def _detect_and_screen(
+        self, sample: Any, screen: _Screen = screen_sample
+    ) -> tuple[IBISeries, Drops | None]:
+        """Return a sample's usable beats and, unless it is declined, what the screening dropped."""
+        self._check_parameters()
         record = self._as_record(sample)
         if isinstance(record, Recording):
             series = self.detect(record)
+            if reason := why_unusable(series, record.kind):
+                if not self.any_signal or usable_conductance(series) is None:
+                    return self._decline(series, reason), None
+                series = without_beats(series)
         else:
             series = record
-        if isinstance(record, Recording):
-            reason = why_unusable(series, record.kind)
-        else:
-            reason = None
-        if reason and self.any_signal and usable_conductance(series) is not None:
-            series, reason = without_beats(series), None
-        if reason:
-            series, cause = series, None
-        else:
-            series, cause = self._screened(series)
-        if cause:
-            reason = reason_like(cause, f"{series.name}: {cause}")
-        if reason:
-            if self.on_unusable == "raise":
-                raise UnusableRecordingError(reason)
-            warnings.warn(
-                f"{reason} Its features are NaN, and a label for it means nothing.", StressMLWarning, 2
-            )
-            if self.any_signal:
-                return without_beats(series).replace(eda=None)
-            return series.replace(intervals_ms=[], times_s=[], gap_before=[])
-        return self._first_beats(series)
+        screening = screen(series, self._quality_criteria)
+        if screening.reason:
+            reason = reason_like(screening.reason, f"{series.name}: {screening.reason}")
+            return self._decline(screening.series, reason), None
+        return limit_beats(series, screening, self.max_beats)
 
-    def _screened(self, series: IBISeries) -> tuple[IBISeries, str | None]:
-        """Return what can be read of a series, and why that is too little, if it is."""
-        if self.any_signal:
-            found = mask_unusable_signals(series, self.min_intervals, self.check_rhythm)
-            return found.series, found.reason
-        if self.check_rhythm:
-            series, irregular = screen_rhythm(series)
-        else:
-            series, irregular = series, None
-        return series, irregular or unmet_criterion(
-            series, self.min_intervals, self.needs_timing, self.needs_conductance
-        )
+    def _transform_record(self, sample: Any, screen: _Screen = screen_sample) -> IBISeries:
+        return self._detect_and_screen(sample, screen)[0]
 
-    def _transform_calibration(self, known: dict[Record, Record], calibration: Record) -> Record:
-        if not self.any_signal or isinstance(calibration, Session):
-            return super()._transform_calibration(known, calibration)
-        return RecordTransformer._transform_calibration(
-            _CalibrationDetector(**self.get_params()), known, calibration
-        )
+    def _transform_calibration(
+        self, known: dict[Record, Record], calibration: Record, screen: _Screen = screen_sample
+    ) -> Record:
+        # The windows of a session are screened as the samples are.
+        if not isinstance(calibration, Session):
+            screen = screen_calibration
+        return transform_calibration(partial(self._transform_record, screen=screen), known, calibration)
 
-    def _first_beats(self, series: IBISeries) -> IBISeries:
-        if self.max_beats is None or series.n_intervals < self.max_beats:
+    def _transform_with_drops(self, samples: list[Any]) -> tuple[list[IBISeries], list[Drops | None]]:
+        """Transform the samples, and say what was dropped of each."""
+        results = self._map(self._detect_and_screen, samples)
+        records = self._with_calibrations(samples, [series for series, _ in results])
+        return records, [drops for _, drops in results]
+
+    def _transform_whole(self, sample: Any) -> IBISeries:
+        """Transform a recording whose windows are to be screened one by one. See `whole_recording_detector`."""
+        series = self._transform_record(sample, screen_whole_recording)
+        calibration = getattr(sample, "calibration", None)
+        if calibration is None:
             return series
-        return series.crop(series.start_s, series.times_s[self.max_beats - 2])
+        return series.replace(
+            calibration=self._transform_calibration({}, calibration, screen_whole_recording)
+        )
 
 
-class _CalibrationDetector(BeatDetector):
-    """Judges a calibration as a whole, but leaves its timing and conductance to be judged window by window."""
-
-    def _screened(self, series: IBISeries) -> tuple[IBISeries, str | None]:
-        found = mask_unusable_signals(series, self.min_intervals, self.check_rhythm)
-        if found.why_no_beats:
-            kept = found.series
-        else:
-            kept = found.series.replace(details=series.details)
-        if found.reason:
-            return kept, found.reason
-        return Screened(**{field.name: getattr(kept, field.name) for field in fields(kept)}), None
-
-
-class _WholeRecordingDetector(BeatDetector):
-    """Takes out only what no single window could show to be unusable."""
-
-    def _screened(self, series: IBISeries) -> tuple[IBISeries, str | None]:
-        # Without conductance the windows are declined one by one, and then the recording is.
-        if usable_conductance(series) is not None and (irregular := why_irregular_throughout(series)):
-            return without_beats(series, irregular), None
-        return series, None
+# A stored `LiveScorer` names this class.
+_WholeRecordingDetector = BeatDetector
 
 
 def detector_of(estimator: Any) -> BeatDetector:
@@ -329,8 +390,11 @@ def detector_of(estimator: Any) -> BeatDetector:
     return BeatDetector()
 
 
+def quality_criteria_of(estimator: Any) -> QualityCriteria:
+    return detector_of(estimator)._quality_criteria
+
+
 def whole_recording_detector(estimator: Any) -> BeatDetector:
     """Return a detector that finds all beats as the estimator does, and leaves each window to be judged."""
     lenient = {"max_beats": None, "on_unusable": "raise", "check_rhythm": False, "min_intervals": 0}
-    needs = detector_of(estimator)
-    return (_WholeRecordingDetector if needs.any_signal else BeatDetector)(**needs.get_params() | lenient)
+    return BeatDetector(**detector_of(estimator).get_params() | lenient)

@@ -24,7 +24,8 @@ from stressml.comparison._statistics import FEWEST_SUBJECTS, against_reference
 from stressml.errors import StressMLError, StressMLWarning, reason_like
 from stressml.features._hrv import Choice, HRVFeatures
 from stressml.preprocessing import IBICleaner
-from stressml.quality._drop_log import Auditor, DropLog, DropLogEntry, accounts_of, settings_of
+from stressml.preprocessing._accounting import Auditor, accounts_of
+from stressml.quality._drop_log import DropLog, DropLogEntry, settings_of
 from stressml.records import Dataset
 from stressml.tabulation._long import LEAST_COVERED_SHARE, Tabulator
 

@@ -30,20 +30,14 @@ from stressml._support.files import PathLike
 from stressml._support.labels import Classes, classes_of
 from stressml._support.options import spell
 from stressml._support.people import ANY_STUDY, as_same_people, shared_ids, shared_ids_warning
-from stressml.beats._detector import BeatDetector, detector_of, whole_recording_detector
+from stressml.beats._detector import BeatDetector, quality_criteria_of, whole_recording_detector
 from stressml.errors import Reason, StressMLError, StressMLWarning, UnusableRecordingError, reason_like
-from stressml.evaluation._samples import Cutter, Samples, refuse_telling_baselines, settle
+from stressml.evaluation._samples import Cutter, Samples, complete_accounts, refuse_telling_baselines
 from stressml.evaluation._size import check_size
 from stressml.features._relative import baseline_of, set_equal_blocks
-from stressml.quality._drop_log import (
-    Account,
-    Auditor,
-    DropLog,
-    DropLogEntry,
-    accounts_of,
-    cleaner_of,
-    settings_of,
-)
+from stressml.preprocessing._accounting import Auditor, accounts_of, transform_with_drops
+from stressml.preprocessing._cleaner import cleaner_of
+from stressml.quality._drop_log import Account, DropLog, DropLogEntry, settings_of
 from stressml.records import Record, object_array
 
 # From the rows' labels, subjects and studies to the number of them that the largest fit gets.
@@ -232,7 +226,11 @@ def prepare(
         raise StressMLError(f"{spell('step_s')} needs {spell('window_s')}.", option="step_s")
     baseline = baseline_of(estimator)
     cutter = Cutter(
-        whole_recording_detector(estimator), detector_of(estimator), window_s, step_s, baseline == "own"
+        whole_recording_detector(estimator),
+        quality_criteria_of(estimator),
+        window_s,
+        step_s,
+        baseline == "own",
     )
     extractor, rest = _split(set_raise_on_unusable(set_equal_blocks(clone(estimator))))
     given, y = as_samples(X, may_be_table=extractor is None), np.asarray(y)
@@ -254,9 +252,12 @@ def prepare(
             "windows and own baselines would lose the columns beside the records. Cut the windows with "
             "cut_windows and set each record's calibration before you build the frame."
         )
-    cleaner, accounts = cleaner_of(estimator), list[Account]()
+    cleaner = cleaner_of(estimator)
+    accounts: Sequence[Account] = ()
     if is_cut or known_beats is not None:
-        known_beats, key = {} if known_beats is None else known_beats, str(cutter.detector.get_params())
+        if known_beats is None:
+            known_beats = {}
+        key = str(cutter.detector.get_params())
         if key not in known_beats:
             known_beats[key] = cutter.find_beats(given, n_jobs, progress)
         beats, accounts = known_beats[key]
@@ -273,12 +274,13 @@ def prepare(
     if extractor is not None:
         planned = y[samples.origins], subjects[samples.origins], studies[samples.origins]
         check_size(rest, len(records), lambda: largest_fit(*planned))
+    audit = None
     if keeps_ledger and _starts_with_beats(extractor) and not accounts:
-        audit = Auditor(cutter.detector, cleaner, cutter.needs)
-    else:
-        audit = None
+        audit = Auditor(cutter.detector, cleaner, cutter.quality_criteria)
     if extractor is None:
         found = _unextracted(X, records)
+    elif keeps_ledger and accounts:
+        found = extract(extractor, records, n_jobs, progress, cache, transform=transform_with_drops)
     else:
         found = extract(extractor, records, n_jobs, progress, cache, audit)
     kept_y, origins = found.usable_labels(y[samples.origins]), samples.origins[found.usable]
@@ -321,7 +323,7 @@ def prepare(
         if audit:
             accounts = accounts_of(found)
         elif accounts:
-            accounts = settle(beats, accounts, samples, found.declined, cleaner, cutter.needs)
+            accounts = complete_accounts(beats, accounts, samples, found, cleaner, cutter.quality_criteria)
         entries = [
             DropLogEntry.of(given[i], subjects[i], y[i], account.declined(study.declined.get(i)))
             for i, account in enumerate(accounts)

@@ -9,12 +9,16 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 
+from stressml._engine.declined import Declined
+from stressml._engine.extraction import Extraction
 from stressml._engine.parallel import Progress, run_all
 from stressml._support.options import spell
 from stressml.beats._detector import BeatDetector
 from stressml.errors import StressMLError, reason_kind, reason_like
 from stressml.preprocessing import IBICleaner
-from stressml.quality._drop_log import Account, Part, beats_with_account
+from stressml.preprocessing._accounting import beats_with_account, complete_account
+from stressml.quality._criteria import QualityCriteria
+from stressml.quality._drop_log import Account, Part
 from stressml.quality._windows import exclusion_reason, own_baseline
 from stressml.records import IBISeries
 from stressml.scoring._blocks import with_equal_blocks
@@ -36,7 +40,7 @@ class Samples:
 @dataclass(frozen=True)
 class Cutter:
     detector: BeatDetector
-    needs: BeatDetector
+    quality_criteria: QualityCriteria
     window_s: float | None
     step_s: float | None
     uses_own_baseline: bool
@@ -45,46 +49,51 @@ class Cutter:
 
     def find_beats(
         self, records: list[Any], n_jobs: int | None, progress: Progress | None
-    ) -> tuple[dict[int, IBISeries | str], Sequence[Account]]:
+    ) -> tuple[dict[int, IBISeries | Declined], Sequence[Account]]:
         calls = [delayed(beats_with_account)(self.detector, record) for record in records]
         found, accounts = zip(*run_all("Beats", calls, n_jobs, progress))
         return dict(enumerate(found)), accounts
 
     def _with_baselines(self, found: dict[int, Any], subjects: np.ndarray) -> dict[int, Any]:
-        positions, found = defaultdict(list), dict(found)
+        found = dict(found)
+        positions = defaultdict(list)
         for position, series in found.items():
-            if not isinstance(series, str):
+            if not isinstance(series, Declined):
                 positions[subjects[position]].append(position)
         for own in positions.values():
             try:
                 session = own_baseline(
                     [found[i] for i in own],
                     self.window_s,
-                    self.needs,
+                    self.quality_criteria,
                     **self.baseline_options,
                 )
             except StressMLError as error:
-                found |= dict.fromkeys(own, error.reason)
+                found |= dict.fromkeys(own, Declined.from_error(error))
             else:
                 found |= {i: found[i].replace(calibration=session) for i in own}
         return found
 
     def cut(self, found: dict[int, Any], subjects: np.ndarray) -> Samples:
-        """Cut the series that were found, by their position in X. A reason stands for one that was not."""
+        """Cut the series that were found, by their position in X."""
         if self.uses_own_baseline:
             found = self._with_baselines(found, subjects)
-        records, origins, declined, n_irregular = [], [], {}, 0
+        records, origins = [], []
+        declined = {}
+        n_irregular = 0
         refused: dict[int, list[Part]] = {}
         for position, series in found.items():
-            if isinstance(series, str):
-                declined[position] = series
+            if isinstance(series, Declined):
+                declined[position] = series.reason
                 continue
             kept = [series]
             if self.window_s is not None:
                 windows = cut_windows(series, self.window_s, self.step_s)
-                reasons = [exclusion_reason(w, self.window_s, self.needs) for w in windows]
+                reasons = [exclusion_reason(w, self.window_s, self.quality_criteria) for w in windows]
                 kept = [window for window, reason in zip(windows, reasons) if reason is None]
-                refused[position] = [part for part in zip(windows, reasons) if part[1] is not None]
+                refused[position] = [
+                    Part(window, reason) for window, reason in zip(windows, reasons) if reason
+                ]
                 n_irregular += sum(reason_kind(reason) == "irregular" for reason in reasons)
                 if not kept:
                     declined[position] = reason_like(
@@ -145,19 +154,23 @@ def refuse_telling_baselines(samples: Samples, y: np.ndarray, subjects: np.ndarr
         )
 
 
-def settle(
-    beats: dict[int, Any],
+def complete_accounts(
+    beats: dict[int, IBISeries | Declined],
     accounts: Sequence[Account],
     samples: Samples,
-    declined: dict[int, str],
+    extraction: Extraction,
     cleaner: IBICleaner | None,
-    needs: BeatDetector,
+    quality_criteria: QualityCriteria,
 ) -> list[Account]:
-    """Complete each recording's account. `declined` has the samples that gave no features."""
-    parts: dict[int, list[Part]] = defaultdict(list, {i: list(own) for i, own in samples.refused.items()})
+    """Add to each recording's account what became of its samples."""
+    parts = defaultdict(list, {i: list(own) for i, own in samples.refused.items()})
+    drops = dict(enumerate(extraction.drops))
     for i, (record, origin) in enumerate(zip(samples.records, samples.origins)):
-        parts[origin].append((record, declined.get(i)))
-    return [
-        account if isinstance(beats[i], str) else account.settled(beats[i], cleaner, needs, parts[i])
-        for i, account in enumerate(accounts)
-    ]
+        parts[origin].append(Part(record, extraction.declined.get(i), drops.get(i)))
+    completed = []
+    for i, account in enumerate(accounts):
+        series = beats[i]
+        if isinstance(series, IBISeries):
+            account = complete_account(account, series, parts[i], cleaner, quality_criteria)
+        completed.append(account)
+    return completed

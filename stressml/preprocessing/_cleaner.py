@@ -1,17 +1,18 @@
 """`IBICleaner`: the pipeline step from intervals to clean intervals."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from stressml._engine.samples import as_series
-from stressml._engine.steps import RecordTransformer
+from stressml._engine.steps import RecordTransformer, steps_of
 from stressml.errors import StressMLError, check_choice
 from stressml.preprocessing._artifacts import Mended, correct_artifacts, mend_together
 from stressml.preprocessing._detrend import trend
 from stressml.preprocessing._ectopic import CORRECTIONS, THRESHOLDS, correct, find_ectopic
 from stressml.preprocessing._resample import resample
+from stressml.quality._drops import Drops, dropped_between
 from stressml.records import IBISeries
 
 _LOCAL_BEATS = 11
@@ -23,6 +24,48 @@ def _miscounted(series: IBISeries) -> np.ndarray:
     """Mark the faults that labels cannot show."""
     ratios = series.intervals_ms / median_filter(series.intervals_ms, _LOCAL_BEATS, mode="mirror")
     return (ratios < _NORMAL_RATIOS[0]) | (ratios > _NORMAL_RATIOS[1])
+
+
+def _is_covered(times_s: np.ndarray, series: IBISeries) -> np.ndarray:
+    """Mark the times that an unbroken run of the series covers."""
+    edges_s = []
+    for run in series.runs():
+        edges_s.append(series.times_s[run.start] - series.intervals_ms[run.start] / 1000)
+        edges_s.append(series.times_s[run.stop - 1])
+    return np.searchsorted(np.maximum.accumulate(edges_s), times_s) % 2 == 1
+
+
+def _removed_between(timed: IBISeries, corrected: IBISeries) -> dict[str, np.ndarray]:
+    """Return the `Drops.times_s` of the correction of artifacts."""
+    if corrected.n_intervals >= timed.n_intervals and not corrected.gap_before.any():
+        return {}
+    if np.array_equal(timed.times_s, corrected.times_s):
+        return {}
+    # Repairs move beats, so an interval was removed only if nothing covers its middle.
+    is_kept = np.isin(timed.times_s, corrected.times_s)
+    is_kept |= _is_covered(timed.times_s - timed.intervals_ms / 2000, corrected)
+    return {"removed": timed.times_s[~is_kept]}
+
+
+class _Cleaning(NamedTuple):
+    """A series as it came, without its ectopic and doubtful beats, and then corrected."""
+
+    given: IBISeries
+    timed: IBISeries
+    corrected: IBISeries
+
+    def drops(self) -> Drops:
+        times_s = _removed_between(self.timed, self.corrected)
+        if self.timed is not self.given:
+            normal = self.given.without_ectopic()
+            times_s |= dropped_between(self.given, normal, "ectopic")
+            times_s |= dropped_between(normal, self.timed, "doubtful")
+        return Drops(
+            times_s,
+            is_rate_only=bool(self.timed.why_untimed()),
+            n_intervals=self.timed.n_intervals,
+            changed_share=self.corrected.changed_share,
+        )
 
 
 class IBICleaner(RecordTransformer):
@@ -55,6 +98,16 @@ class IBICleaner(RecordTransformer):
     interpolation : {"cubic", "linear"}, default="cubic"
     n_jobs : int, optional
         Recordings to work on at once.
+
+    Examples
+    --------
+    The interval of 1610 ms hides a missed beat, which is put back.
+
+    >>> from stressml import IBICleaner, IBISeries
+    >>> series = IBISeries([800, 810, 790] * 10 + [1610] + [800, 810, 790] * 10)
+    >>> (cleaned,) = IBICleaner().transform([series])
+    >>> series.n_intervals, cleaned.n_intervals
+    (61, 62)
     """
 
     def __init__(
@@ -84,50 +137,62 @@ class IBICleaner(RecordTransformer):
         self.interpolation = interpolation
         self.n_jobs = n_jobs
 
-    def _corrected(self, series: IBISeries, mended: Mended | None = None) -> IBISeries:
+    def _correct(self, series: IBISeries, repaired: Mended | None = None) -> IBISeries:
         detector = self.detector or "none"
-        check_choice("detector", detector, ("auto", *THRESHOLDS, "none"))
-        check_choice("correction", self.correction, CORRECTIONS)
+        check_choice("detector", detector, ("auto", *THRESHOLDS, "none"), option="detector")
+        check_choice("correction", self.correction, CORRECTIONS, option="correction")
         if self.n_neighbours < 1 or (self.threshold is not None and detector not in THRESHOLDS):
             raise StressMLError(
                 "n_neighbours must be at least 1, and only percent, sd and median take a threshold."
             )
         if detector == "none" or not (n := series.n_intervals):
             return series
-        if series.beat_labels is None:
-            n_abnormal = 0
-        else:
-            n_abnormal = int(np.count_nonzero(~series.is_normal))
+        n_abnormal = 0
         if series.beat_labels is not None:
+            n_abnormal = int(np.count_nonzero(~series.is_normal))
             normal_ms = np.where(series.is_normal, series.intervals_ms, np.nan)
             # Repairs move and add beats, which the labels would no longer describe.
             series = series.replace(intervals_ms=normal_ms, beat_labels=None)
         if detector == "auto" and n_abnormal:
             # The labels have said which beats are premature, so no others are moved.
-            n_mended, marked = 0, _miscounted(series)
+            n_repaired, marked = 0, _miscounted(series)
         elif detector == "auto":
-            series, n_mended, marked = mended or correct_artifacts(series)
+            series, n_repaired, marked = repaired or correct_artifacts(series)
         else:
-            n_mended, marked = 0, find_ectopic(series, detector, self.threshold)
+            n_repaired, marked = 0, find_ectopic(series, detector, self.threshold)
         if series.edits is not None:
             marked = marked & ~series.is_vouched_for
-        share = min(1.0, series.changed_share + (n_abnormal + n_mended + int(np.count_nonzero(marked))) / n)
+        share = min(1.0, series.changed_share + (n_abnormal + n_repaired + int(np.count_nonzero(marked))) / n)
         return correct(series, marked, self.correction, self.n_neighbours).replace(changed_share=share)
 
     def _transform_records(self, samples: list[Any]) -> list[IBISeries]:
         return self._map_groups(self._clean_together, samples)
 
     def _transform_record(self, sample: Any) -> IBISeries:
-        return self._clean(as_series(sample).without_doubtful())
+        return self._detrend_and_resample(self._correct(as_series(sample).without_doubtful()))
+
+    def _transform_with_drops(self, samples: list[Any]) -> tuple[list[IBISeries], list[Drops]]:
+        """Transform the samples, and say what was dropped of each."""
+        results = self._map_groups(self._clean_with_drops, samples)
+        records = self._with_calibrations(samples, [series for series, _ in results])
+        return records, [drops for _, drops in results]
+
+    def _correct_together(self, samples: list[Any]) -> list[_Cleaning]:
+        given = [as_series(sample) for sample in samples]
+        timed = [series.without_doubtful() for series in given]
+        unlabelled = [series for series in timed if self.detector == "auto" and series.beat_labels is None]
+        repaired = dict(zip(unlabelled, mend_together(unlabelled)))
+        corrected = [self._correct(series, repaired.get(series)) for series in timed]
+        return list(map(_Cleaning, given, timed, corrected))
 
     def _clean_together(self, samples: list[Any]) -> list[IBISeries]:
-        many = [as_series(sample).without_doubtful() for sample in samples]
-        unlabelled = [series for series in many if self.detector == "auto" and series.beat_labels is None]
-        mended = dict(zip(unlabelled, mend_together(unlabelled)))
-        return [self._clean(series, mended.get(series)) for series in many]
+        return [self._detrend_and_resample(each.corrected) for each in self._correct_together(samples)]
 
-    def _clean(self, series: IBISeries, mended: Mended | None = None) -> IBISeries:
-        series = self._corrected(series, mended)
+    def _clean_with_drops(self, samples: list[Any]) -> list[tuple[IBISeries, Drops]]:
+        cleanings = self._correct_together(samples)
+        return [(self._detrend_and_resample(each.corrected), each.drops()) for each in cleanings]
+
+    def _detrend_and_resample(self, series: IBISeries) -> IBISeries:
         if self.detrend not in (None, "none"):
             settings: Any = {"smoothing": self.smoothing, "degree": self.degree, "cutoff_hz": self.cutoff_hz}
             slow_ms = trend(series, str(self.detrend), **settings)
@@ -142,3 +207,7 @@ class IBICleaner(RecordTransformer):
         gaps = np.isin(times_s, [grid_s[0] for grid_s, _ in runs])
         even = {"intervals_ms": np.maximum(values_ms, 0), "times_s": times_s, "gap_before": gaps}
         return series.replace(**even, beat_labels=None, resampled_hz=self.resample_hz)
+
+
+def cleaner_of(estimator: Any) -> IBICleaner | None:
+    return next((step for step in steps_of(estimator) if isinstance(step, IBICleaner)), None)

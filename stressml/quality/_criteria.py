@@ -1,4 +1,6 @@
-"""Why beats that were found still cannot show stress."""
+"""What a model asks of a series, and why beats that were found still cannot show stress."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +13,18 @@ _WALKING_G = 0.2
 _SWAY_S = 2.0
 # An electrode off the skin reads next to nothing.
 LEAST_CONDUCTANCE_US = 0.01
+
+
+@dataclass(frozen=True)
+class QualityCriteria:
+    """The parameters of `BeatDetector` that decide what is usable. The defaults let everything pass."""
+
+    min_intervals: int = 0
+    max_beats: int | None = None
+    check_rhythm: bool = False
+    needs_timing: bool = True
+    needs_conductance: bool = False
+    any_signal: bool = False
 
 
 def sway_g(movement: Recording) -> float:
@@ -43,17 +57,28 @@ def walking_reason(series: IBISeries) -> str | None:
     return None
 
 
-def unless_edited_out(series: IBISeries, remedy: str) -> str:
+def _few_beats_remedy(series: IBISeries, remedy: str) -> str:
     """Return the remedy for too few beats, or say that a person took some out."""
     if series.edits is not None and series.edits.spans_s("reject", "ectopic"):
         return "Beats were rejected or marked as ectopic by hand here."
     return remedy
 
 
-def unmet_criterion(
-    series: IBISeries, min_intervals: int, needs_timing: bool, needs_conductance: bool
-) -> str | None:
-    """Say why a series does not meet a model's needs. With no `min_intervals`, it has none."""
+def low_coverage_reason(series: IBISeries, needed_s: float) -> str | None:
+    """Say so if the beats that are not ectopic cover less than `needed_s`."""
+    covered_s = series.without_ectopic().covered_s
+    if covered_s >= needed_s:
+        return None
+    return Reason(
+        f"has usable beats in only {covered_s:.0f} s of {series.duration_s:.0f} s. "
+        + _few_beats_remedy(series, "Record again."),
+        "few_beats",
+    )
+
+
+def unmet_criterion(series: IBISeries, quality_criteria: QualityCriteria) -> str | None:
+    """Say which criterion a series does not meet. Without `min_intervals`, none applies."""
+    min_intervals = quality_criteria.min_intervals
     if not min_intervals:
         return None
     if walking := walking_reason(series):
@@ -64,16 +89,16 @@ def unmet_criterion(
             return Reason("holds skin conductance but no beats. Give a heart signal too.", "wrong_signal")
         return Reason(
             f"has only {series.n_intervals} usable intervals, of the {min_intervals} needed. "
-            + unless_edited_out(series, "Record for longer."),
+            + _few_beats_remedy(series, "Record for longer."),
             "few_beats",
         )
-    if needs_timing and (untimed := series.why_untimed()):
+    if quality_criteria.needs_timing and (untimed := series.why_untimed()):
         return Reason(
             f"gives a heart rate of {series.heart_rate_bpm:.0f} bpm, but is too poorly timed for variability: "
             f"{untimed}. Record again, holding still and with better contact.",
             "poor_timing",
         )
-    if needs_conductance and _lacks_conductance(series):
+    if quality_criteria.needs_conductance and _lacks_conductance(series):
         return Reason(
             "has no skin conductance, which this model needs. Check the electrodes, or use the model general.",
             "wrong_signal",

@@ -1,14 +1,15 @@
-"""What is left to read of a series, for a model that takes each signal where there is one."""
+"""Taking the unusable signals out of a series, for a model that takes each signal where there is one."""
 
 from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stressml.errors import Reason, reason_kind, reason_like
+from stressml.errors import reason_kind, reason_like
 from stressml.quality._criteria import (
     LEAST_CONDUCTANCE_US,
-    unless_edited_out,
+    QualityCriteria,
+    low_coverage_reason,
     unmet_criterion,
     walking_reason,
 )
@@ -22,15 +23,17 @@ _JUDGED_S = 60.0
 
 
 class Screened(IBISeries):
-    """A calibration whose windows are each still to be cut down to their readable signals."""
+    """A calibration whose windows are each still to have their unusable signals taken out."""
 
 
-class Readable(NamedTuple):
+class Screening(NamedTuple):
+    """The usable part of a series."""
+
     series: IBISeries
-    # Why its beats were taken out, if they were.
-    why_no_beats: str | None
-    # Why nothing is left, if so.
-    reason: str | None
+    # Why all its beats were taken out, if they were.
+    no_beats_reason: str | None = None
+    # Why too little is left, if so.
+    reason: str | None = None
 
 
 def _needed_s(series: IBISeries) -> float:
@@ -73,50 +76,46 @@ def why_irregular_throughout(series: IBISeries) -> str | None:
     )
 
 
-def _why_no_rate(series: IBISeries, min_intervals: int) -> str | None:
+def _no_rate_reason(series: IBISeries, min_intervals: int) -> str | None:
+    criteria = QualityCriteria(max(min_intervals, FEWEST_INTERVALS), needs_timing=False)
     series = series.without_ectopic()
-    if why := unmet_criterion(
-        series.replace(movement=None, eda=None), max(min_intervals, FEWEST_INTERVALS), False, False
-    ):
-        return why
+    if reason := unmet_criterion(series.replace(movement=None, eda=None), criteria):
+        return reason
     # A heart rate takes half the beats that variability does.
-    if series.covered_s < _needed_s(series) / 2:
-        return Reason(
-            f"has usable beats in only {series.covered_s:.0f} s of {series.duration_s:.0f} s. "
-            + unless_edited_out(series, "Record again."),
-            "few_beats",
-        )
-    return None
+    return low_coverage_reason(series, _needed_s(series) / 2)
 
 
 def mask_unusable_signals(
     series: IBISeries, min_intervals: int = FEWEST_INTERVALS, check_rhythm: bool = True
-) -> Readable:
+) -> Screening:
     """Take out of a series each signal that cannot show stress. Walking spoils them all."""
     if walking := walking_reason(series):
-        return Readable(without_beats(series).replace(eda=None), walking, walking)
+        return Screening(without_beats(series).replace(eda=None), walking, walking)
     had_conductance = series.eda is not None
+    reason = None
     if check_rhythm:
-        series, why = screen_rhythm(series)
-    else:
-        series, why = series, None
+        series, reason = screen_rhythm(series)
     series = series.replace(eda=usable_conductance(series))
-    if why := why or _why_no_rate(series, min_intervals):
+    reason = reason or _no_rate_reason(series, min_intervals)
+    if reason:
         if series.eda is not None:
-            return Readable(without_beats(series), why, None)
-        also = " Its skin conductance is unusable too. Check the electrodes." * had_conductance
-        return Readable(without_beats(series), why, reason_like(why, why + also))
+            return Screening(without_beats(series), reason, None)
+        text = reason
+        if had_conductance:
+            text += " Its skin conductance is unusable too. Check the electrodes."
+        return Screening(without_beats(series), reason, reason_like(reason, text))
     if series.why_untimed() or series.without_ectopic().covered_s < _needed_s(series):
         series = _rate_only(series)
-    return Readable(series, None, None)
+    return Screening(series, None, None)
 
 
 def kind_of_loss(series: IBISeries, min_intervals: int) -> str:
     """Return the kind of reason for which a series has no heart rate. Too few beats are blamed on what took them."""
-    kind = reason_kind(mask_unusable_signals(series, min_intervals).why_no_beats) or "other"
+    kind = reason_kind(mask_unusable_signals(series, min_intervals).no_beats_reason) or "other"
     lost_s: Counter[Any] = Counter()
     for part in series.stretches:
-        lost_s.update({reason_kind(part.reason): part.stop_s - part.start_s} if part.reason else {})
+        if part.reason:
+            lost_s.update({reason_kind(part.reason): part.stop_s - part.start_s})
     if lost_s and kind == "few_beats":
         return lost_s.most_common(1)[0][0]
     return kind

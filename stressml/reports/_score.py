@@ -19,7 +19,7 @@ from stressml.errors import StressMLError
 from stressml.plots._results import draw_contributions
 from stressml.plots._timeline import Part, draw_timeline, timeline_height
 from stressml.preprocessing import IBICleaner
-from stressml.quality._drop_log import cleaner_of
+from stressml.preprocessing._cleaner import cleaner_of
 from stressml.records import IBISeries, Recording
 from stressml.records._events import merged_events
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target

@@ -7,10 +7,10 @@ import numpy as np
 
 from stressml.beats import BeatDetector
 from stressml.beats._analysed import Analysed
+from stressml.beats._detector import naming_errors
 from stressml.beats._editing import edited_intervals
 from stressml.beats._quality import Detection
 from stressml.beats.ppg._pulses import _merit
-from stressml.errors import Reason, StressMLError
 from stressml.io.edits._attaching import _within
 from stressml.records import Edits, IBISeries, LazySignal, Recording, Signal
 
@@ -37,10 +37,8 @@ def analyse(record: Recording | IBISeries, on_share: OnShare = lambda _: None) -
     signals, found = [part.signal for part in (record, *record.alternatives)], []
     for place, signal in enumerate(signals):
         watched = _watched(signal, lambda share, place=place: on_share((place + share) / len(signals)))  # type: ignore[misc]
-        try:
+        with naming_errors(record):
             found.append(BeatDetector()._analyse(record.replace(signal=watched, alternatives=())))
-        except StressMLError as error:
-            raise type(error)(Reason(f"{record.name}: {error}", error.kind)) from None
     if len(found) > 1:
         best = max(range(len(found)), key=lambda i: _merit(found[i][0]))
     else:

@@ -36,8 +36,6 @@ def _shares(account: Account) -> tuple[float | None, float | None, float]:
 def _row(tabulator: Tabulator, record: Any) -> dict[str, Any]:
     result = tabulator(record)
     series, account, (row,) = result.series, result.account or Account(), result.rows
-    if series is not None:
-        account = account.settled(series, tabulator.cleaner)
     # Skin conductance has no beats to lose.
     if is_skin := account.signal == "eda":
         account = Account("eda", recorded_s=account.recorded_s, used_s=account.recorded_s)

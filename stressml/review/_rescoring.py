@@ -6,8 +6,7 @@ from typing import Any
 from stressml.records import IBISeries, Record
 from stressml.scoring import Score
 from stressml.scoring._batch import Dispatcher
-from stressml.scoring._results import Window
-from stressml.scoring._scorer import Scorer
+from stressml.scoring._scorer import ScoredWindow, Scorer
 
 
 def _content(window: IBISeries) -> Hashable:
@@ -20,14 +19,14 @@ def _content(window: IBISeries) -> Hashable:
 
 
 class _Remembering(Scorer):
-    def __init__(self, scorer: Scorer, known: dict[Hashable, Window]) -> None:
+    def __init__(self, scorer: Scorer, known: dict[Hashable, ScoredWindow]) -> None:
         vars(self).update(vars(scorer))
         self.known = known
 
-    def timeline(self, windows: list[IBISeries], recording_s: float = 0.0) -> list[Window]:
+    def score_windows(self, windows: list[IBISeries], recording_s: float = 0.0) -> list[ScoredWindow]:
         keys = [(recording_s, _content(window)) for window in windows]
         if new := {key: window for key, window in zip(keys, windows) if key not in self.known}:
-            self.known.update(zip(new, super().timeline(list(new.values()), recording_s)))
+            self.known.update(zip(new, super().score_windows(list(new.values()), recording_s)))
         return [self.known[key] for key in keys]
 
 
@@ -36,7 +35,7 @@ class Rescorer:
 
     def __init__(self, model: Any) -> None:
         self.dispatcher = Dispatcher(model, None, None, None)
-        self._known: tuple[Record | None, dict[Hashable, Window]] = None, {}
+        self._known: tuple[Record | None, dict[Hashable, ScoredWindow]] = None, {}
 
     def __call__(self, record: Record, is_whole: bool) -> Score:
         scorer, batch = self.dispatcher.scorer_for([record])

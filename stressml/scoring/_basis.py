@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.feature_selection import SelectorMixin
 
+from stressml._support.words import format_conjunction
 from stressml.features._hrv import RATES
 from stressml.features.catalogue._index import FEATURES, derive
 from stressml.preprocessing import BalancedImputer
@@ -44,10 +45,10 @@ def column_signals(extractor: Any, n_columns: int) -> np.ndarray:
         return np.full(n_columns, "other")
 
 
-def _reach_classifier(rest: Any, n_columns: int) -> np.ndarray:
+def _reach_classifier(classifier: Any, n_columns: int) -> np.ndarray:
     """Mark the columns that were there in training, and that no selector drops."""
     kept = np.ones(n_columns, bool)
-    for _, step in getattr(getattr(rest, "best_estimator_", rest), "steps", []):
+    for _, step in getattr(getattr(classifier, "best_estimator_", classifier), "steps", []):
         if getattr(step, "n_features_in_", None) != n_columns:
             break
         if isinstance(step, BalancedImputer):
@@ -57,10 +58,10 @@ def _reach_classifier(rest: Any, n_columns: int) -> np.ndarray:
     return kept
 
 
-def signals_used(extractor: Any, rest: Any, table: Any) -> list[tuple[str, ...]]:
+def signals_used(extractor: Any, classifier: Any, table: Any) -> list[tuple[str, ...]]:
     """List, for each row of the extractor's table, the signals that gave the classifier a value."""
     has_value = ~np.isnan(np.asarray(table, float))
-    has_value &= _reach_classifier(rest, has_value.shape[1])
+    has_value &= _reach_classifier(classifier, has_value.shape[1])
     signals = column_signals(extractor, has_value.shape[1])
     found = np.array([has_value[:, signals == signal].any(axis=1) for signal in SIGNALS]).T
     return [tuple(signal for signal, is_there in zip(SIGNALS, row) if is_there) for row in found]
@@ -77,7 +78,7 @@ def lone_signal(windows: Iterable[Collection[str]]) -> str | None:
 
 def in_words(signals: Collection[str]) -> str:
     words = {"conductance": "skin conductance", "sounds": "heart sounds", "other": "other features"}
-    *first, last = (words.get(signal, signal.replace("_", " ")) for signal in signals)
-    if first:
-        return f"{', '.join(first)} and {last}"
-    return f"{last} alone"
+    text = format_conjunction(words.get(signal, signal.replace("_", " ")) for signal in signals)
+    if len(signals) == 1:
+        return f"{text} alone"
+    return text

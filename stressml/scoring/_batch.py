@@ -12,7 +12,6 @@ from joblib import delayed
 
 from stressml._engine.parallel import Progress, pending_reads, run_all
 from stressml._engine.samples import as_samples
-from stressml._support.files import shipped_folder
 from stressml._support.options import spell
 from stressml.errors import StressMLError, check_choice
 from stressml.persistence import load_model
@@ -93,8 +92,6 @@ class Dispatcher:
     def _shipped_for(self, sample: Any) -> Scorer:
         is_calibrated = getattr(sample, "calibration", None) is not None
         heart, wrist = _SHIPPED[self.baseline or ("calibration" if is_calibrated else None)]
-        if not (shipped_folder("models") / f"{wrist}.skops").exists():
-            wrist = heart
         if getattr(sample, "eda", None) is None:
             return self.shipped(heart)
         if getattr(sample, "kind", None) == "ppg":

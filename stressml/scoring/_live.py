@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
 from stressml._support.options import spell
-from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
+from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice, reason_like
+from stressml.quality._screening import screen_sample
 from stressml.quality._signal_check import CHECKED_S, SignalCheck, check_recent_beats
 from stressml.quality._windows import exclusion_reason
 from stressml.records import IBISeries, Record, Recording
@@ -76,8 +76,8 @@ class LiveScorer:
         self._calibration_s, self._origin_s, self._n_done, self._is_finished = calibration_s, 0.0, 0, False
 
     def _check_settings(self, has_calibration: bool, calibration: Any, calibration_s: float | None) -> None:
-        needs = self._scorer.needs
-        if self._scorer.baseline == "own" or (needs.needs_conductance and not needs.any_signal):
+        criteria = self._scorer.quality_criteria
+        if self._scorer.baseline == "own" or (criteria.needs_conductance and not criteria.any_signal):
             raise StressMLError(
                 "this model needs a whole session or skin conductance, which a stream of heart data lacks. "
                 "Use general or calibrated, or score the finished file."
@@ -96,8 +96,9 @@ class LiveScorer:
 
     def _as_calibration(self, record: Record) -> IBISeries:
         """Find its beats once, and refuse it now if the model would later."""
-        series = self._scorer.detector.transform([record])[0]
-        clone(self._scorer.needs).set_params(on_unusable="raise").transform([series])
+        series = self._scorer.detector._transform_whole(record)
+        if reason := screen_sample(series, self._scorer.quality_criteria).reason:
+            raise UnusableRecordingError(reason_like(reason, f"{series.name}: {reason}"), path=series.source)
         return series
 
     @property
@@ -120,7 +121,7 @@ class LiveScorer:
     def _calibrate(self, length_s: float) -> list[Window]:
         (series,) = self._movement.given_to([self._buffer.series(self._origin_s, self._origin_s + length_s)])
         self._origin_s += length_s
-        if reason := exclusion_reason(series, min(length_s, self._window_s), self._scorer.needs):
+        if reason := exclusion_reason(series, min(length_s, self._window_s), self._scorer.quality_criteria):
             return [
                 Window(
                     series.start_s,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 from stressml._support.columns import manifest_columns, row_name
 from stressml._support.serialization import to_jsonable
 from stressml.errors import reason_kind
+from stressml.quality._drop_log import Account
 from stressml.scoring._basis import in_words
 from stressml.scoring._thresholds import UNSURE
 
@@ -24,6 +25,15 @@ class Window(_WindowFields):
 
     It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `verdict`,
     `probabilities`, `quality`, `unsure_reason` and `rested_on` are attributes beside those, as in `Score`.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries, score_recordings
+    >>> from stressml.datasets import simulate_beats
+    >>> series = IBISeries.from_beats(simulate_beats(130))
+    >>> (score,) = score_recordings("general", [series], window_s=60)
+    >>> [round(window.stop_s - window.start_s) for window in score.timeline]
+    [60, 60]
     """
 
     verdict: str | None = None
@@ -95,6 +105,15 @@ class Score:
     rested_on : tuple of str
         The signals that any of its windows was scored on, from "heart_rate", "variability", "breathing",
         "sounds", "conductance" and, for features of your own, "other".
+    account
+        What became of each second, for `reports.describe_study`.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries, score_recordings
+    >>> (score,) = score_recordings("general", [IBISeries([800] * 75)])
+    >>> score.label, score.reason_kind
+    (None, 'steady')
     """
 
     path: str | None
@@ -117,6 +136,7 @@ class Score:
     probabilities: dict[str, float] | None = None
     columns: dict[str, str] | None = None
     rested_on: tuple[str, ...] = ()
+    account: Account | None = field(default=None, repr=False, compare=False)
 
     @property
     def reason_kind(self) -> str | None:
@@ -137,23 +157,21 @@ class Score:
             "calibration": ", against the person's calibration",
             "own": ", against this person's usual in these recordings",
         }[self.baseline]
-        if self.p_stress is None:
-            chance = ""
-        else:
-            chance = f" (probability of stress {self.p_stress:.0%})"
+        chance = ""
         if self.probabilities and len(self.probabilities) > 2:
             chance = f" (probability {self.probabilities[self.label]:.0%})"
+        elif self.p_stress is not None:
+            chance = f" (probability of stress {self.p_stress:.0%})"
+        basis = ""
         if self.rested_on:
             basis = f" It rests on {in_words(self.rested_on)}."
-        else:
-            basis = ""
         if self.verdict == UNSURE:
             return f"Unsure: {self.unsure_reason} It leans to “{self.label}”{against}{chance}.{basis}"
         return f"Looks like “{self.label}”{against}{chance}.{basis} That is clear enough for a verdict."
 
     def carried_columns(self) -> dict[str, str]:
         """Return `columns` as tables name them: a name that a result has gets "manifest_" before it."""
-        taken = {*self.__dataclass_fields__, *Window._fields, "reason_kind"} - {"columns"}
+        taken = {*self.__dataclass_fields__, *Window._fields, "reason_kind"} - {"columns", "account"}
         taken |= {name for name in self.columns or () if name.startswith("probability_")}
         if (self.columns or {}).get("subject") == (self.subject or ""):
             taken.remove("subject")
@@ -161,8 +179,10 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields, the manifest's columns and the reason's kind, ready for JSON."""
-        fields = asdict(replace(self, timeline=[])) | {"timeline": [w.to_dict() for w in self.timeline]}
-        del fields["columns"], fields["rested_on"]
+        fields = asdict(replace(self, timeline=[], account=None)) | {
+            "timeline": [w.to_dict() for w in self.timeline]
+        }
+        del fields["columns"], fields["rested_on"], fields["account"]
         cells = {name: text for name, text in self.carried_columns().items() if name not in fields}
         return to_jsonable(
             fields | cells | {"reason_kind": self.reason_kind, "rested_on": list(self.rested_on)}

@@ -4,18 +4,19 @@ import math
 from collections import Counter
 from dataclasses import replace
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
+from stressml._engine.declined import Declined
 from stressml._engine.extraction import select_rows, split_pipeline
 from stressml._engine.scores import class_probabilities, stress_scores
 from stressml._support.labels import classes_of
 from stressml._support.serialization import to_jsonable
-from stressml.beats._detector import detector_of, whole_recording_detector
+from stressml.beats._detector import quality_criteria_of, whole_recording_detector
 from stressml.errors import (
     REASON_KINDS,
     Reason,
@@ -26,7 +27,11 @@ from stressml.errors import (
 )
 from stressml.features._relative import baseline_of, uses_equal_blocks
 from stressml.preprocessing import BalancedImputer
+from stressml.preprocessing._accounting import beats_with_account, complete_account, transform_with_drops
+from stressml.preprocessing._cleaner import cleaner_of
 from stressml.quality._activity import recovery_reason
+from stressml.quality._drop_log import Account, Part
+from stressml.quality._drops import Drops
 from stressml.quality._masking import kind_of_loss, mask_unusable_signals
 from stressml.quality._rhythm import screen_rhythm, why_mostly_irregular
 from stressml.quality._windows import exclusion_reason, own_baseline, unscorable_reason
@@ -43,17 +48,47 @@ _WINDOWS_AT_ONCE = 2000
 
 
 def check_lengths(window_s: float | None, step_s: float | None) -> None:
-    if any(value is not None and not 0 < value < math.inf for value in (window_s, step_s)):
-        raise StressMLError("the window and the step must be above 0 s.")
+    for option, length_s in ("window_s", window_s), ("step_s", step_s):
+        if length_s is not None and not 0 < length_s < math.inf:
+            raise StressMLError("the window and the step must be above 0 s.", option=option)
 
 
-def _unscored(sample: Any, error: StressMLError) -> Score:
-    path, subject = getattr(sample, "source", None), getattr(sample, "subject", None)
-    return Score(path, subject, reason=error.reason, is_error=not isinstance(error, UnusableRecordingError))
+class ScoredWindow(NamedTuple):
+    row: Window
+    drops: Drops | None
+
+
+class _Input(NamedTuple):
+    """A sample that is ready to be scored, with its account so far. Bad input has no account."""
+
+    series: IBISeries | Declined
+    account: Account | None
+
+
+def _declined_score(sample: Any, declined: Declined, account: Account | None) -> Score:
+    return Score(
+        getattr(sample, "source", None),
+        getattr(sample, "subject", None),
+        reason=declined.reason,
+        is_error=declined.is_error,
+        account=account,
+    )
 
 
 def _odds(p_stress: float | None, probabilities: dict[str, float] | None) -> Odds:
-    return p_stress, max(probabilities.values()) if probabilities else None
+    if not probabilities:
+        return p_stress, None
+    return p_stress, max(probabilities.values())
+
+
+def _no_baseline(series: IBISeries, error: StressMLError) -> Declined:
+    """Decline a series without an own baseline, for its rhythm or for exercise where that is the cause."""
+    if irregular := screen_rhythm(series)[1]:
+        return Declined(reason_like(irregular, f"{series.name}: {irregular}"))
+    if recovery_reason(series):
+        cause = "has too little besides exercise and the recovery from it to form an own baseline"
+        return Declined(Reason(f"{series.name}: {cause}. Add a part at rest.", "exercise"))
+    return Declined.from_error(error)
 
 
 class Scorer:
@@ -67,32 +102,38 @@ class Scorer:
         if extractor is None:
             raise StressMLError("this model takes a table, not recordings. Use one from stressml train.")
         self.extractor: Pipeline = extractor
-        self.detector, self.needs = whole_recording_detector(model), detector_of(model)
-        self.baseline, self.uses_equal_blocks = baseline_of(model), uses_equal_blocks(model)
+        self.detector = whole_recording_detector(model)
+        self.quality_criteria = quality_criteria_of(model)
+        self.baseline = baseline_of(model)
+        self.uses_equal_blocks = uses_equal_blocks(model)
         info = getattr(model, "info_", {})
-        self.name, self.notes = name, describe_model(name, info, self.baseline)
+        self.name = name
+        self.notes = describe_model(name, info, self.baseline)
         self.classes = classes_of(model.classes_.tolist(), info.get("stressed_class"))
         self.stressed_class = self.classes.stressed_class
         self.labels = list(info.get("labels") or self.classes.names())
         self.stressed = [self.labels[self.classes.values.index(value)] for value in self.classes.stressed]
         trained_s = info.get("window_s") or getattr(self.extractor[0], "window_s_", None)
-        needs_timing = self.needs.needs_timing and not self.needs.any_signal
-        self.competence = ApplicabilityDomain.of(info, trained_s, self.baseline, needs_timing)
-        if self.needs.any_signal:
-            self.competence = replace(self.competence, thresholds_alone=info.get("thresholds_alone") or {})
-        self.window_s, self.step_s = trained_s if window_s is None else window_s, step_s
+        needs_timing = self.quality_criteria.needs_timing and not self.quality_criteria.any_signal
+        self.domain = ApplicabilityDomain.of(info, trained_s, self.baseline, needs_timing)
+        if self.quality_criteria.any_signal:
+            self.domain = replace(self.domain, thresholds_alone=info.get("thresholds_alone") or {})
+        self.window_s = window_s or trained_s
+        self.step_s = step_s
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A stored `LiveScorer` may hold these under their earlier names.
-        for old, new in ("front", "extractor"), ("rest", "classifier"):
+        for old, new in ("front", "extractor"), ("rest", "classifier"), ("competence", "domain"):
             if old in state:
                 state[new] = state.pop(old)
+        if "needs" in state:
+            state["quality_criteria"] = state.pop("needs")._quality_criteria
         vars(self).update(state)
 
     @property
     def adds_conductance(self) -> bool:
         """Whether the model takes skin conductance where there is some, and does without it elsewhere."""
-        return self.needs.any_signal and "conductance" in column_signals(self.extractor, 1)
+        return self.quality_criteria.any_signal and "conductance" in column_signals(self.extractor, 1)
 
     def cut(self, series: IBISeries) -> list[IBISeries]:
         if isinstance(series.calibration, CutSession):
@@ -108,72 +149,97 @@ class Scorer:
         return windows
 
     def timeline(self, windows: list[IBISeries], recording_s: float = 0.0) -> list[Window]:
-        rows = zip(self._score_windows(windows, recording_s), windows)
-        return [row.with_details(quality=to_jsonable(window.quality)) for row, window in rows]
+        return [scored.row for scored in self.score_windows(windows, recording_s)]
 
-    def _score_windows(self, windows: list[IBISeries], recording_s: float) -> list[Window]:
-        # A lone window may be mostly gaps, as long as what is left is long enough.
-        reasons = [unscorable_reason(w, min(w.duration_s, self.window_s or 60), self.needs) for w in windows]
-        timeline = [Window(w.start_s, w.stop_s, reason=reason) for w, reason in zip(windows, reasons)]
-        usable = np.flatnonzero([reason is None for reason in reasons])
-        if not len(usable):
-            return timeline
-        table = self.extractor.transform([windows[i] for i in usable])
-        signals = dict(zip(usable, signals_used(self.extractor, self.classifier, table)))
-        blank = np.isnan(np.asarray(table, float)).all(axis=1)
-        if self.needs.any_signal:
-            blank |= [not own for own in signals.values()]
-        for i in usable[blank]:
-            timeline[i] = timeline[i]._replace(
-                reason=Reason("is too short or too regular for the model's features.", "few_beats")
-            )
-        if not blank.all():
-            table = select_rows(table, np.flatnonzero(~blank))
-            _, p_stress = stress_scores(self.classifier, table, self.stressed_class)
-            columns = class_probabilities(self.classifier, table, self.classes.values)
-            for i, p, row, called in zip(
-                usable[~blank], to_jsonable(p_stress), to_jsonable(columns), self.classifier.predict(table)
+    def score_windows(self, windows: list[IBISeries], recording_s: float = 0.0) -> list[ScoredWindow]:
+        """Score the windows of a recording of `recording_s`, and say what the steps dropped of each."""
+        rows = []
+        for window in windows:
+            # A lone window may be mostly gaps, as long as what is left is long enough.
+            length_s = min(window.duration_s, self.window_s or 60)
+            reason = unscorable_reason(window, length_s, self.quality_criteria)
+            rows.append(Window(window.start_s, window.stop_s, reason=reason))
+        drops = {}
+        if positions := [i for i, row in enumerate(rows) if row.reason is None]:
+            usable = [windows[i] for i in positions]
+            table, usable_drops = transform_with_drops(self.extractor, usable)
+            drops = dict(zip(positions, usable_drops))
+            for i, row in zip(positions, self._classify(usable, table, recording_s)):
+                rows[i] = row
+        return [
+            ScoredWindow(row.with_details(quality=to_jsonable(window.quality)), drops.get(i))
+            for i, (row, window) in enumerate(zip(rows, windows))
+        ]
+
+    def _classify(self, windows: list[IBISeries], table: Any, recording_s: float) -> list[Window]:
+        """Score windows from their table of features."""
+        signals = signals_used(self.extractor, self.classifier, table)
+        is_blank = np.isnan(np.asarray(table, float)).all(axis=1)
+        if self.quality_criteria.any_signal:
+            is_blank |= [not own for own in signals]
+        rows = {}
+        for i in np.flatnonzero(is_blank):
+            reason = Reason("is too short or too regular for the model's features.", "few_beats")
+            rows[i] = Window(windows[i].start_s, windows[i].stop_s, reason=reason)
+        if len(positions := np.flatnonzero(~is_blank)):
+            table = select_rows(table, positions)
+            p_stress = to_jsonable(stress_scores(self.classifier, table, self.stressed_class)[1])
+            columns = to_jsonable(class_probabilities(self.classifier, table, self.classes.values))
+            for i, p, by_class, predicted in zip(
+                positions, p_stress, columns, self.classifier.predict(table)
             ):
-                window, label = self._as_read(windows[i]), self.labels[self.classes.values.index(called)]
-                if None in row:
-                    probabilities = None
-                else:
-                    probabilities = dict(zip(self.labels, row))
-                if label in self.stressed:
-                    stress_in_s = recording_s
-                else:
-                    stress_in_s = 0.0
-                competence = self.competence.resting_on([signals[i]])
-                doubt = competence.doubt_of_window(window, _odds(p, probabilities), stress_in_s)
-                scored = Window(window.start_s, window.stop_s, label, p, to_jsonable(window.heart_rate_bpm))
-                timeline[i] = scored.with_details(
-                    verdict=UNSURE if doubt else label,
-                    probabilities=probabilities,
-                    unsure_reason=doubt,
-                    rested_on=signals[i],
-                )
-        return timeline
+                label = self.labels[self.classes.values.index(predicted)]
+                rows[i] = self._judge_window(windows[i], label, p, by_class, signals[i], recording_s)
+        return [rows[i] for i in sorted(rows)]
 
-    def _as_read(self, window: IBISeries) -> IBISeries:
-        """Take out the beats that the model did not trust, so that no heart rate is told or judged by them."""
-        if not self.needs.any_signal:
+    def _judge_window(
+        self,
+        window: IBISeries,
+        label: str,
+        p_stress: float | None,
+        by_class: list[Any],
+        signals: tuple[str, ...],
+        recording_s: float,
+    ) -> Window:
+        """Give a classified window its verdict."""
+        window = self._mask_signals(window)
+        probabilities = None
+        if None not in by_class:
+            probabilities = dict(zip(self.labels, by_class))
+        stress_in_s = 0.0
+        if label in self.stressed:
+            stress_in_s = recording_s
+        domain = self.domain.resting_on([signals])
+        doubt = domain.doubt_of_window(window, _odds(p_stress, probabilities), stress_in_s)
+        row = Window(window.start_s, window.stop_s, label, p_stress, to_jsonable(window.heart_rate_bpm))
+        return row.with_details(
+            verdict=UNSURE if doubt else label,
+            probabilities=probabilities,
+            unsure_reason=doubt,
+            rested_on=signals,
+        )
+
+    def _mask_signals(self, window: IBISeries) -> IBISeries:
+        """Take out the beats that the model did not trust, so that no heart rate is reported or judged by them."""
+        if not self.quality_criteria.any_signal:
             return window
-        return mask_unusable_signals(window, self.needs.min_intervals, self.needs.check_rhythm).series
+        criteria = self.quality_criteria
+        return mask_unusable_signals(window, criteria.min_intervals, criteria.check_rhythm).series
 
     def _rate_bpm(self, series: IBISeries, used: list[IBISeries]) -> float | None:
-        if not self.needs.any_signal:
+        if not self.quality_criteria.any_signal:
             return series.heart_rate_bpm
         intervals_ms = np.concatenate([window.intervals_ms for window in used])
         if not len(intervals_ms):
             return None
         return 60000 / float(intervals_ms.mean())
 
-    def _lost_hearts(self, windows: list[IBISeries], timeline: list[Window]) -> list[str]:
+    def _conductance_only_warnings(self, windows: list[IBISeries], timeline: list[Window]) -> list[str]:
         """Warn of the windows that were scored without their beats, with the commonest cause."""
         lost = [window for window, row in zip(windows, timeline) if row.label and row.heart_rate_bpm is None]
         if not lost:
             return []
-        kinds = Counter(kind_of_loss(window, self.needs.min_intervals) for window in lost)
+        kinds = Counter(kind_of_loss(window, self.quality_criteria.min_intervals) for window in lost)
         return [
             f"{len(lost)} of {len(windows)} windows rest on skin conductance alone. Their heart signal was "
             f"lost to {REASON_KINDS[kinds.most_common(1)[0][0]]}."
@@ -182,24 +248,42 @@ class Scorer:
     def _overall(self, scored: list[Window]) -> tuple[str, dict[str, float] | None]:
         """Return the likeliest label by the windows' mean probabilities, or else by their vote."""
         rows = [list(window.probabilities.values()) for window in scored if window.probabilities]
+        means = None
         if rows:
             means = dict(zip(self.labels, np.mean(rows, axis=0).tolist()))
-        else:
-            means = None
-        tally: Any = means if means and len(scored) > 1 else Counter(window.label for window in scored)
-        return max(self.labels, key=tally.__getitem__), means
+        if means and len(scored) > 1:
+            return max(self.labels, key=means.__getitem__), means
+        votes = Counter(window.label for window in scored)
+        return max(self.labels, key=votes.__getitem__), means
 
-    def _score_series(self, series: IBISeries) -> Score:
-        windows = self.cut(series)
-        timeline = []
-        for first in range(0, len(windows), _WINDOWS_AT_ONCE):
-            timeline += self.timeline(windows[first : first + _WINDOWS_AT_ONCE], series.duration_s)
+    def complete_account(
+        self, account: Account, series: IBISeries, parts: list[Part], reason: str | None
+    ) -> Account:
+        """Add what became of a series' windows. `reason` is why it got no score, if it got none."""
+        parts = parts or [Part(series, reason)]
+        account = complete_account(account, series, parts, cleaner_of(self.extractor), self.quality_criteria)
+        return account.declined(reason)
+
+    def _score_series(self, series: IBISeries, account: Account) -> Score:
+        try:
+            windows = self.cut(series)
+            scored = []
+            for first in range(0, len(windows), _WINDOWS_AT_ONCE):
+                scored += self.score_windows(windows[first : first + _WINDOWS_AT_ONCE], series.duration_s)
+            score = self._summarize(series, windows, [row for row, _ in scored])
+            parts = [Part(window, row.reason, drops) for window, (row, drops) in zip(windows, scored)]
+        except StressMLError as error:
+            score = _declined_score(series, Declined.from_error(error), None)
+            parts = []
+        return replace(score, account=self.complete_account(account, series, parts, score.reason))
+
+    def _summarize(self, series: IBISeries, windows: list[IBISeries], timeline: list[Window]) -> Score:
+        """Make a recording's score from those of its windows."""
         scored = [window for window in timeline if window.label is not None]
         n_irregular = sum(reason_kind(window.reason) == "irregular" for window in timeline)
-        if len(timeline) > 1 and (
-            why := why_mostly_irregular(n_irregular / max(1, n_irregular + len(scored)), series)
-        ):
-            reason = reason_like(why, f"{series.name}: {why}")
+        irregular = why_mostly_irregular(n_irregular / max(1, n_irregular + len(scored)), series)
+        if irregular and len(timeline) > 1:
+            reason = reason_like(irregular, f"{series.name}: {irregular}")
             return Score(
                 series.source, series.subject, reason=reason, duration_s=series.duration_s, timeline=timeline
             )
@@ -211,14 +295,13 @@ class Scorer:
             raise UnusableRecordingError(
                 reason_like(timeline[0].reason, f"{series.name}: {which}{timeline[0].reason}")
             )
+        share = None
         if self.stressed:
             share = float(np.mean([window.label in self.stressed for window in scored]))
-        else:
-            share = None
         p_stress = to_jsonable(np.array([window.p_stress for window in scored], float).mean())
         label, probabilities = self._overall(scored)
-        used = [self._as_read(window) for window, row in zip(windows, timeline) if row.label is not None]
-        doubt = self.competence.resting_on(row.rested_on for row in scored).doubt_of_recording(
+        used = [self._mask_signals(window) for window, row in zip(windows, timeline) if row.label is not None]
+        doubt = self.domain.resting_on(row.rested_on for row in scored).doubt_of_recording(
             series, used, _odds(p_stress, probabilities)
         )
         return Score(
@@ -226,8 +309,8 @@ class Scorer:
             series.subject,
             label,
             p_stress,
-            warnings=self.competence.warnings(series, windows, used, n_irregular)
-            + self._lost_hearts(windows, timeline),
+            warnings=self.domain.warnings(series, windows, used, n_irregular)
+            + self._conductance_only_warnings(windows, timeline),
             duration_s=series.duration_s,
             heart_rate_bpm=self._rate_bpm(series, used),
             quality=to_jsonable(series.quality),
@@ -257,65 +340,66 @@ class Scorer:
         )
         return whole - pd.Series(without, table.columns)
 
-    def series_of(self, samples: list[Any]) -> list[IBISeries | Score]:
-        """Find each sample's beats and give it its baseline. A Score stands for one where that fails."""
-        found: list[Any] = []
-        for sample in samples:
-            try:
-                if self.baseline != "calibration" and isinstance(sample, Record):
-                    sample = sample.replace(calibration=None)
-                found.append(self.detector.transform([sample])[0])
-            except StressMLError as error:
-                found.append(_unscored(sample, error))
-        usable = [series for series in found if isinstance(series, IBISeries)]
-        if self.baseline != "own" or not usable:
-            return found
+    def series_of(self, samples: list[Any]) -> list[IBISeries | Declined]:
+        """Find each sample's beats and give it its baseline."""
+        return [item.series for item in self._prepare(samples)]
+
+    def _find_beats(self, sample: Any) -> _Input:
+        if self.baseline != "calibration" and isinstance(sample, Record):
+            sample = sample.replace(calibration=None)
         try:
-            session = own_baseline(usable, self.window_s, self.needs)
+            series, account = beats_with_account(self.detector, sample)
         except StressMLError as error:
-            return [
-                item if isinstance(item, Score) else self._without_baseline(item, error) for item in found
-            ]
-        usable = [series.replace(calibration=session) for series in usable]
-        ready = iter(self._in_equal_blocks(usable, session) if self.uses_equal_blocks else usable)
-        return [
-            item if isinstance(item, Score) else self._by_the_hour(next(ready), session) for item in found
-        ]
+            return _Input(Declined.from_error(error), None)
+        return _Input(series, replace(account, scored_lengths_s=(self.window_s, self.step_s)))
 
-    def _is_example(self, window: IBISeries) -> bool:
-        return not exclusion_reason(window, self.window_s or min(window.duration_s, 60), self.needs)
+    def _prepare(self, samples: list[Any]) -> list[_Input]:
+        inputs = [self._find_beats(sample) for sample in samples]
+        usable = {i: item.series for i, item in enumerate(inputs) if isinstance(item.series, IBISeries)}
+        if self.baseline != "own" or not usable:
+            return inputs
+        try:
+            session = own_baseline(list(usable.values()), self.window_s, self.quality_criteria)
+        except StressMLError as error:
+            for i, series in usable.items():
+                declined = _no_baseline(series, error)
+                account = self.complete_account(inputs[i].account or Account(), series, [], declined.reason)
+                inputs[i] = _Input(declined, account)
+            return inputs
+        recordings = [series.replace(calibration=session) for series in usable.values()]
+        if self.uses_equal_blocks:
+            recordings = self._in_equal_blocks(recordings, session)
+        for i, series in zip(usable, recordings):
+            inputs[i] = inputs[i]._replace(series=self._with_nearby_baselines(series, session))
+        return inputs
 
-    def _by_the_hour(self, series: IBISeries, session: Session) -> IBISeries:
+    def _suits_baseline(self, window: IBISeries) -> bool:
+        return not exclusion_reason(
+            window, self.window_s or min(window.duration_s, 60), self.quality_criteria
+        )
+
+    def _with_nearby_baselines(self, series: IBISeries, session: Session) -> IBISeries:
         if not follows_the_day(series):
             return series
-        windows = with_nearby_baselines(self.cut(series), session, self._is_example)
+        windows = with_nearby_baselines(self.cut(series), session, self._suits_baseline)
         return series.replace(calibration=CutSession(session.recordings, tuple(windows)))
 
     def _in_equal_blocks(self, recordings: list[IBISeries], session: Session) -> list[IBISeries]:
         cuts = [self.cut(series) for series in recordings]
         # As in training, a scrap of a recording is no part of a baseline, and so cannot shrink the blocks.
-        usable = [list(filter(self._is_example, own)) for own in cuts]
+        usable = [list(filter(self._suits_baseline, own)) for own in cuts]
         given = dict(zip(chain(*usable), chain(*with_equal_blocks(usable))))
         return [
             series.replace(calibration=CutSession(session.recordings, tuple(given.get(w, w) for w in own)))
             for series, own in zip(recordings, cuts)
         ]
 
-    def _without_baseline(self, series: IBISeries, error: StressMLError) -> Score:
-        """Blame the rhythm or exercise where that is why there is no baseline."""
-        if irregular := screen_rhythm(series)[1]:
-            error = UnusableRecordingError(reason_like(irregular, f"{series.name}: {irregular}"))
-        elif recovery_reason(series):
-            cause = "has too little besides exercise and the recovery from it to form an own baseline"
-            error = UnusableRecordingError(Reason(f"{series.name}: {cause}. Add a part at rest.", "exercise"))
-        return _unscored(series, error)
-
     def __call__(self, samples: list[Any]) -> list[Score]:
         """Score one sample or, against their own baseline, all of one person's."""
         scores = []
-        for item in self.series_of(samples):
-            try:
-                scores.append(item if isinstance(item, Score) else self._score_series(item))
-            except StressMLError as error:
-                scores.append(_unscored(item, error))
+        for sample, (series, account) in zip(samples, self._prepare(samples)):
+            if isinstance(series, Declined):
+                scores.append(_declined_score(sample, series, account))
+            else:
+                scores.append(self._score_series(series, account or Account()))
         return [replace(score, model=self.name, model_notes=self.notes) for score in scores]

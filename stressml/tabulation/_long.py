@@ -6,16 +6,19 @@ from typing import Any, Self
 from joblib import delayed
 from sklearn.base import clone
 
+from stressml._engine.declined import Declined
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
 from stressml._support.columns import manifest_columns, phase_of, row_name
 from stressml._support.options import spell
 from stressml._support.serialization import to_jsonable
 from stressml.beats import BeatDetector
-from stressml.errors import Reason, StressMLError, UnusableRecordingError
+from stressml.errors import Reason, StressMLError, reason_kind
 from stressml.features import HRVFeatures
 from stressml.preprocessing import IBICleaner
-from stressml.quality._drop_log import Account, beats_with_account
+from stressml.preprocessing._accounting import beats_with_account, complete_account
+from stressml.quality._drop_log import Account, Part
+from stressml.quality._drops import Drops
 from stressml.quality._rhythm import IRREGULAR, irregular_share
 from stressml.records import IBISeries
 from stressml.windows import cut_windows
@@ -45,7 +48,14 @@ class Tabulated:
     columns : dict of str or None
         The cells of its manifest row, under the manifest's own names. See `Record`.
     account
-        What was recorded, for `reports.describe_study`.
+        What became of each second, for `reports.describe_study`.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries, tabulate_hrv
+    >>> (result,) = tabulate_hrv([IBISeries([800, 820] * 40)], ["mean_nn_ms"])
+    >>> round(result.rows[0]["mean_nn_ms"]), result.units
+    (810, {'mean_nn_ms': 'ms'})
     """
 
     rows: list[dict[str, Any]]
@@ -73,22 +83,22 @@ class Tabulated:
 
     def warnings(self) -> list[str]:
         """Say why the rows need care."""
+        series = self.series
+        if series is None:
+            return []
         found = []
-        if self.series is not None and (untimed := self.series.why_untimed()):
+        if untimed := series.why_untimed():
             found.append(f"{untimed}. Where over a fifth is, there is a heart rate but no variability.")
-        if self.series is not None and (share := irregular_share(self.series)) > _IRREGULAR_SHARE:
+        if (share := irregular_share(series)) > _IRREGULAR_SHARE:
             found.append(
                 f"{IRREGULAR} in {share:.0%} of its length. Variability there does not show what the nerves do."
             )
-        if (
-            self.series is not None
-            and 0 < self.series.covered_s < LEAST_COVERED_SHARE * self.series.duration_s
-        ):
+        if 0 < series.covered_s < LEAST_COVERED_SHARE * series.duration_s:
             found.append(
-                f"has beats in only {self.series.covered_s:.0f} s of {self.series.duration_s:.0f} s, "
+                f"has beats in only {series.covered_s:.0f} s of {series.duration_s:.0f} s, "
                 "so its features may not stand for the whole."
             )
-        if self.series is not None and (share := max(row["changed_share"] for row in self.rows)) > 0.05:
+        if (share := max(row["changed_share"] for row in self.rows)) > 0.05:
             found.append(f"cleaning changed up to {share:.0%} of the beats, so take care.")
         return found
 
@@ -117,61 +127,78 @@ class Tabulator:
         """Clean without detrending, to show what was corrected."""
         return clone(self.cleaner).set_params(detrend=None).transform([series])[0]
 
-    def rows(self, series: IBISeries) -> list[dict[str, Any]]:
+    def cut(self, series: IBISeries) -> list[IBISeries]:
+        if self.window_s is None:
+            return [series]
+        return cut_windows(series, self.window_s, self.step_s)
+
+    def _clean(self, window: IBISeries) -> tuple[IBISeries, Drops | None]:
+        # A subclass may have a `transform` of its own.
+        if type(self.cleaner) is not IBICleaner:
+            return self.cleaner.transform([window])[0], None
+        (cleaned,), (drops,) = self.cleaner._transform_with_drops([window])
+        return cleaned, drops
+
+    def _measure(self, series: IBISeries) -> tuple[list[dict[str, Any]], list[Part]]:
+        """Return each window's row, and what cleaning dropped of it."""
         counts = {feature.name for feature in self.features._chosen() if feature.unit == "count"}
-        rows = []
-        for part in [series] if self.window_s is None else cut_windows(series, self.window_s, self.step_s):
-            cleaned = self.cleaner.transform([part])[0]
+        rows, parts = [], []
+        for window in self.cut(series):
+            cleaned, drops = self._clean(window)
             values, reasons = self.features.describe(cleaned)
             values |= {name: int(values[name]) for name in counts - set(reasons)}
-            facts = series.source, part.start_s, part.stop_s, cleaned.n_intervals, cleaned.gap_before.sum()
-            rows.append(
-                to_jsonable(
-                    dict(zip(FACTS, (*facts, cleaned.changed_share))) | values | {"undefined": reasons}
-                )
+            facts = (
+                series.source,
+                window.start_s,
+                window.stop_s,
+                cleaned.n_intervals,
+                cleaned.gap_before.sum(),
+                cleaned.changed_share,
             )
-        return [row | {"reason": None, "reason_kind": None} for row in rows]
+            row = to_jsonable(dict(zip(FACTS, facts)) | values | {"undefined": reasons})
+            rows.append(row | {"reason": None, "reason_kind": None})
+            parts.append(Part(window, drops=drops))
+        return rows, parts
+
+    def rows(self, series: IBISeries) -> list[dict[str, Any]]:
+        return self._measure(series)[0]
 
     def __call__(self, record: Any) -> Tabulated:
-        result, columns = self._measured(record), getattr(record, "columns", None)
+        result = self._tabulate(record)
+        columns = getattr(record, "columns", None)
         cells = manifest_columns(columns, result.rows[0])
         rows = [{"path": row["path"]} | cells | row for row in result.rows]
         return replace(result, rows=rows, subject=getattr(record, "subject", None), columns=columns)
 
-    def _measured(self, record: Any) -> Tabulated:
+    def _check_signal(self, series: IBISeries) -> None:
+        """Refuse skin conductance alone, if it has none of the features that were asked for."""
+        if not series.eda or series.n_intervals:
+            return
+        if not any(feature.group in ("eda", "arousal") for feature in self.features._chosen()):
+            text = f"{series.name}: holds skin conductance but no beats. Give {spell('features', 'eda')}."
+            raise StressMLError(Reason(text, "wrong_signal"), path=series.source, option="features")
+
+    def _tabulate(self, record: Any) -> Tabulated:
         account = Account()
         try:
             series, account = beats_with_account(BeatDetector(), record)
-            if isinstance(series, str):
-                raise UnusableRecordingError(series)
-            if (
-                series.eda
-                and not series.n_intervals
-                and all(f.group not in ("eda", "arousal") for f in self.features._chosen())
-            ):
-                # Skin conductance alone has none of the features that were asked for.
-                raise StressMLError(
-                    Reason(
-                        f"{series.name}: holds skin conductance but no beats. Give {spell('features', 'eda')}.",
-                        "wrong_signal",
-                    ),
-                    option="features",
-                )
-            return Tabulated(self.rows(series), self, series, account=account)
+            if isinstance(series, Declined):
+                return self._declined_result(record, series, account)
+            self._check_signal(series)
+            rows, parts = self._measure(series)
         except StressMLError as error:
-            row = dict.fromkeys([*FACTS, *self.features.get_feature_names_out()])
-            row |= {
-                "path": getattr(record, "source", None),
-                "undefined": {},
-                "reason": error.reason,
-                "reason_kind": error.kind,
-            }
-            return Tabulated(
-                [row],
-                self,
-                is_error=not isinstance(error, UnusableRecordingError),
-                account=account.declined(error.reason),
-            )
+            return self._declined_result(record, Declined.from_error(error), account.declined(error.reason))
+        return Tabulated(rows, self, series, account=complete_account(account, series, parts, self.cleaner))
+
+    def _declined_result(self, record: Any, declined: Declined, account: Account) -> Tabulated:
+        row = dict.fromkeys([*FACTS, *self.features.get_feature_names_out()])
+        row |= {
+            "path": getattr(record, "source", None),
+            "undefined": {},
+            "reason": declined.reason,
+            "reason_kind": reason_kind(declined.reason),
+        }
+        return Tabulated([row], self, is_error=declined.is_error, account=account)
 
 
 def tabulate_hrv(
@@ -202,6 +229,13 @@ def tabulate_hrv(
     -------
     list of Tabulated
         In the order of X.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries, tabulate_hrv
+    >>> (result,) = tabulate_hrv([IBISeries([800, 820] * 80)], ["rmssd_ms"], window_s=60)
+    >>> [round(row["rmssd_ms"]) for row in result.rows]
+    [20, 20]
     """
     tabulator = Tabulator.checked(features, cleaner, window_s, step_s)
     return list(run_all("Files", [delayed(tabulator)(record) for record in as_samples(X)], n_jobs, progress))

@@ -1,5 +1,6 @@
 import html
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from hypothesis import strategies as st
 import stressml
 from stressml import BeatDetector, IBICleaner
 from stressml.datasets import simulate_beats, simulate_ecg
-from stressml.quality._drop_log import Account
+from stressml.preprocessing._accounting import complete_account
+from stressml.quality._criteria import QualityCriteria
+from stressml.quality._drop_log import Account, Part
 from stressml.records import Dataset, IBISeries, Recording
 from stressml.reports import describe_study
 
@@ -18,8 +21,8 @@ def wave_ms(n):
     return 1000 + 20 * np.sin(np.arange(n) * np.pi / 5)
 
 
-def account_of(series, cleaner=None, needs=None, parts=None):
-    return Account.of(series).settled(series, cleaner, needs, parts)
+def account_of(series, cleaner=None, criteria=None, parts=()):
+    return complete_account(Account.of(series), series, parts, cleaner, criteria)
 
 
 def test_a_missed_beat_is_corrected_or_removed_as_the_cleaner_says():
@@ -35,10 +38,10 @@ def test_a_missed_beat_is_corrected_or_removed_as_the_cleaner_says():
 
 def test_an_irregular_minute_and_beats_past_the_limit_are_lost(rng):
     series = IBISeries(np.r_[wave_ms(120), rng.uniform(500, 1500, 60)])
-    assert account_of(series, needs=BeatDetector(check_rhythm=True)).lost_s["irregular"] == pytest.approx(
-        60, abs=3
-    )
-    assert account_of(series, needs=BeatDetector(max_beats=101)).used_s == pytest.approx(100)
+    assert account_of(series, criteria=QualityCriteria(check_rhythm=True)).lost_s[
+        "irregular"
+    ] == pytest.approx(60, abs=3)
+    assert account_of(series, criteria=QualityCriteria(max_beats=101)).used_s == pytest.approx(100)
 
 
 @settings(max_examples=15)
@@ -46,7 +49,7 @@ def test_an_irregular_minute_and_beats_past_the_limit_are_lost(rng):
 def test_every_second_counts_once(seed, correction, step_s):
     rng = np.random.default_rng(seed)
     series = IBISeries(wave_ms(100) * rng.choice([1, 0.6, 2, 5], 100, p=[0.91, 0.03, 0.03, 0.03]))
-    parts = [(part, rng.choice([None, "why"])) for part in stressml.cut_windows(series, 30, step_s)]
+    parts = [Part(part, rng.choice([None, "why"])) for part in stressml.cut_windows(series, 30, step_s)]
     account = account_of(series, IBICleaner(correction=correction), None, parts)
     for own in account, account.declined("why"):
         seconds = [own.used_s, *own.lost_s.values(), *own.declined_s.values()]
@@ -67,6 +70,32 @@ def test_scores_lose_what_was_spoiled():
     assert "The model general was applied" in study.methods
     with pytest.raises(stressml.StressMLError, match="Give the model and the X"):
         describe_study(scores)
+
+
+@pytest.fixture
+def faulty(rng):
+    intervals_ms = np.r_[wave_ms(120), rng.uniform(500, 1500, 60), wave_ms(130)]
+    intervals_ms[[30, 250]] = 2000, 8000
+    return IBISeries(intervals_ms, subject="a")
+
+
+def test_a_report_adds_up_what_the_steps_said_and_runs_none_again(faulty, monkeypatch):
+    scores = stressml.score_recordings("general", [faulty])
+    tables = stressml.tabulate_hrv([faulty], "time", IBICleaner("median", correction="remove"))
+    rebuilt = describe_study([replace(scores[0], account=None)], "general", [faulty]).losses
+    monkeypatch.delattr(IBICleaner, "_correct")
+    monkeypatch.delattr(BeatDetector, "_detect_and_screen")
+    losses = describe_study(scores, "general", [faulty]).losses
+    assert losses.equals(rebuilt)
+    assert (losses["declined_s"][0], losses["gaps_s"][0]) == pytest.approx((60, 8), abs=1.5)
+    assert describe_study(tables).losses["removed_s"][0] >= 2
+    assert "account" not in scores[0].to_dict()
+
+
+def test_a_report_refuses_other_windows_than_those_of_the_scores(faulty):
+    scores = stressml.score_recordings("general", [faulty], step_s=30)
+    with pytest.raises(stressml.StressMLError, match="other windows"):
+        describe_study(scores, "general", [faulty])
 
 
 @pytest.mark.filterwarnings("ignore:left out")

@@ -9,6 +9,7 @@ import stressml
 from stressml import IBISeries, Recording, score_recordings
 from stressml.datasets import simulate_beats, simulate_ppg
 from stressml.evaluation._samples import Cutter
+from stressml.quality._criteria import QualityCriteria
 from stressml.quality._windows import own_baseline
 from stressml.records import LazySignal
 from stressml.records._exercise import bouts_bearing_on
@@ -155,9 +156,9 @@ class TestExercise:
         assert states(windows + live.finish()) == RIDE[start_s // 60 :]
 
     def test_neither_is_a_baseline_or_trained_on(self, ride):
-        needs = stressml.BeatDetector()
-        (baseline,) = own_baseline([ride], 60, needs).recordings
-        trained = Cutter(needs, needs, 60, None, False).cut({0: ride}, np.array(["a"])).records
+        (baseline,) = own_baseline([ride], 60, QualityCriteria()).recordings
+        cutter = Cutter(stressml.BeatDetector(), QualityCriteria(), 60, None, False)
+        trained = cutter.cut({0: ride}, np.array(["a"])).records
         assert [round(window.start_s / 60) for window in trained] == [0, 1, 2, 3, 18, 19]
         assert not [window for window in baseline if 200 < window.start_s < 1060]
         (score,) = score_recordings(None, [ride.crop(300, 900)], baseline="own")

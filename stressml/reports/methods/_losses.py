@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from stressml._support.words import format_count
+from stressml._support.words import format_conjunction, format_count
 from stressml.errors import REASON_KINDS
 from stressml.quality._drop_log import BY_HAND, CAUSES, Account, DropLogEntry
-from stressml.reports.methods._wording import format_conjunction, percent
+from stressml.reports.methods._wording import percent
 
 
 def _summed(parts: Iterator[dict[str, float]]) -> Counter[str]:

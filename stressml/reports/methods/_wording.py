@@ -1,13 +1,6 @@
 """Lists and numbers as a sentence holds them."""
 
-from collections.abc import Iterable
-
-
-def format_conjunction(items: Iterable[object]) -> str:
-    *others, last = dict.fromkeys(map(str, items))
-    if others:
-        return f"{', '.join(others)} and {last}"
-    return last
+from stressml._support.words import format_conjunction as format_conjunction
 
 
 def percent(share: float) -> str:
