@@ -17,7 +17,7 @@ from sklearn.linear_model import LogisticRegression
 from benchmarks._report import print_markdown
 from recipes.reference import data_folder, mitdb
 from stressml import BeatDetector, IBISeries, Recording, read_manifest
-from stressml.quality._rhythm import JUMP_LIMIT, JumpLimit, irregular_share, measure_rhythm, why_irregular
+from stressml.quality._rhythm import JUMP_LIMIT, JumpLimit, irregular_reason, irregular_share, measure_rhythm
 
 _BEATS = list("NLRBAaJSVrFejnE/fQ?")
 _ECTOPIC = list("AaJSVrFejnE")
@@ -162,7 +162,7 @@ def _percent(declined: Sequence[bool] | np.ndarray) -> str:
 
 def _declined_starts(minutes: Sequence[Minute], group: str, span_s: float) -> list[bool]:
     chosen = (minute.series for minute in minutes if minute.group == group)
-    return [why_irregular(part.crop(part.start_s, part.start_s + span_s)) is not None for part in chosen]
+    return [irregular_reason(part.crop(part.start_s, part.start_s + span_s)) is not None for part in chosen]
 
 
 def main() -> None:
@@ -181,7 +181,7 @@ def main() -> None:
         for i in np.flatnonzero(people == person):
             rhythm = rhythms[i]
             held_out[i] = rhythm is not None and rhythm.is_irregular(limit)
-    shipped = np.array([why_irregular(minute.series) is not None for minute in minutes])
+    shipped = np.array([irregular_reason(minute.series) is not None for minute in minutes])
     print_markdown(
         "Minutes declined",
         ["minutes of", "people", "minutes", "person left out", "shipped limit"],
@@ -217,7 +217,7 @@ def main() -> None:
         "Sets that had no part in the design",
         ["set", "minutes", "declined"],
         (
-            [name, len(parts), _percent([why_irregular(part.series) is not None for part in parts])]
+            [name, len(parts), _percent([irregular_reason(part.series) is not None for part in parts])]
             for name, parts in untouched.items()
         ),
     )

@@ -104,4 +104,9 @@ def parts_of(value: Any) -> list[Any]:
         raise Opaque(type(value).__name__) from error
     if isinstance(recipe, str):
         return [getattr(value, "__module__", None), recipe]
-    return [type(value), *(list(part) if isinstance(part, Iterator) else part for part in recipe)]
+    parts: list[Any] = [type(value)]
+    for part in recipe:
+        if isinstance(part, Iterator):
+            part = list(part)
+        parts.append(part)
+    return parts

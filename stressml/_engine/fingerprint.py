@@ -23,9 +23,12 @@ _PLAIN = (type(None), int, float, complex, str, bytes, range, np.generic, np.dty
 
 
 def _settings(owner: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
-    ignored = _IGNORED if type(owner).__module__.startswith("stressml.") else {"n_jobs"}
     if isinstance(owner, Record):
         ignored = _IGNORED_OF_RECORDS
+    elif type(owner).__module__.startswith("stressml."):
+        ignored = _IGNORED
+    else:
+        ignored = frozenset(["n_jobs"])
     kept = {name: value for name, value in settings.items() if name not in ignored}
     if isinstance(owner, Record) and owner.edits is None:
         # So a record without edits has the key that it had before there were any.

@@ -26,10 +26,9 @@ class _SubjectSplitter:
         self.subjects: np.ndarray | None = None
 
     def _subjects(self, X: Any) -> np.ndarray:
-        if self.subjects is None:
-            subjects = resolve_subjects(X, None)
-        else:
-            subjects = self.subjects
+        if self.subjects is not None:
+            return self.subjects
+        subjects = resolve_subjects(X, None)
         if subjects is None:
             raise StressMLError(
                 f"a nested {type(self.splitter).__name__} gets rows without their subjects. Give the "
@@ -64,15 +63,17 @@ def _replace_inside(value: Any, change: Callable[[Any], Any], seen: set[int]) ->
     # A clone shares its frozen estimators with the original.
     if id(value) in seen or isinstance(value, FrozenEstimator):
         return value
-    is_holder = isinstance(value, BaseEstimator) or type(value).__module__ == "sklearn.calibration"
-    if is_holder:
+    content = value
+    if isinstance(value, BaseEstimator) or type(value).__module__ == "sklearn.calibration":
         content = vars(value)
-    else:
-        content = value
-    if isinstance(content, dict | list):
+    if isinstance(content, dict):
         seen.add(id(value))
-        for key in list(content) if isinstance(content, dict) else range(len(content)):
+        for key in list(content):
             content[key] = _replace_inside(content[key], change, seen)
+    elif isinstance(content, list):
+        seen.add(id(value))
+        for position, item in enumerate(content):
+            content[position] = _replace_inside(item, change, seen)
     return value
 
 
@@ -120,8 +121,9 @@ def fit_by_subject(
             options[f"{prefix}groups"] = subjects
     if any(splitter.subjects is None for splitter in splitters):
         # These get some of the rows, so each row must carry its subject there, as its index.
-        is_numeric = isinstance(table, np.ndarray) and table.ndim == 2 and table.dtype != object
-        table = with_subjects(pd.DataFrame(table) if is_numeric else table, subjects)
+        if isinstance(table, np.ndarray) and table.ndim == 2 and table.dtype != object:
+            table = pd.DataFrame(table)
+        table = with_subjects(table, subjects)
         _replace_inside(estimator, _keep_index, set())
     # The options name their steps, which routing forbids.
     with config_context(enable_metadata_routing=False):

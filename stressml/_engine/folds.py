@@ -14,33 +14,44 @@ from stressml.errors import StressMLError
 Split = tuple[np.ndarray, np.ndarray]
 
 
+def _carried_subjects(X: Any) -> np.ndarray | None:
+    """Return the subjects in a table's index or on the records, if every sample has one."""
+    if (subjects := subjects_of(X)) is not None:
+        return subjects
+    records = X
+    if len(getattr(X, "shape", ())) == 2:
+        records = record_column(X)
+    if records is None:
+        return None
+    named = [getattr(sample, "subject", None) for sample in records]
+    if None in named:
+        return None
+    return np.array(named)
+
+
 def resolve_subjects(X: Any, groups: Any) -> np.ndarray | None:
     """Return `groups`, or else the subjects that X carries. The two must not disagree."""
-    carried = subjects_of(X)
-    if carried is None:
-        if len(getattr(X, "shape", ())) == 2:
-            records = record_column(X)
-        else:
-            records = X
-        if records is None:
-            named = [None]
-        else:
-            named = [getattr(sample, "subject", None) for sample in records]
-        if None in named:
-            carried = None
-        else:
-            carried = np.array(named)
+    carried = _carried_subjects(X)
     if groups is None:
         return carried
     groups = np.asarray(groups)
-    if len(groups) != (n_samples := X.shape[0] if hasattr(X, "shape") else len(X)):
-        raise StressMLError(f"groups has {len(groups)} entries for {n_samples} samples. Give one per sample.")
+    if hasattr(X, "shape"):
+        n_samples = X.shape[0]
+    else:
+        n_samples = len(X)
+    if len(groups) != n_samples:
+        raise StressMLError(
+            f"groups has {len(groups)} entries for {n_samples} samples. Give one per sample.", option="groups"
+        )
+    if carried is None:
+        return groups
     group_of: dict[Any, Any] = {}
-    for subject, group in zip([] if carried is None else carried, groups):
+    for subject, group in zip(carried, groups):
         if group_of.setdefault(subject, group) != group:
             raise StressMLError(
                 f"subject {subject} is in two groups, and could land on both sides of a fold. "
-                "Pass the subjects as groups."
+                "Pass the subjects as groups.",
+                option="groups",
             )
     return groups
 
@@ -68,13 +79,13 @@ def check_splits(
         if subjects is not None and (shared := set(subjects[train]) & set(subjects[test])):
             raise StressMLError(
                 f"subject {min(shared)} is on both sides of a fold. Use a splitter that takes groups, "
-                "such as StratifiedGroupKFold, or give cv as a number."
+                "such as StratifiedGroupKFold, or give cv as a number.",
+                option="cv",
             )
         if missing := set(y) - set(y[train]):
             label = min(missing)
-            if subjects is None:
-                holders = None
-            else:
+            holders = None
+            if subjects is not None:
                 holders = list(set(subjects[y == label]))
             raise _label_left_out((names or {}).get(label, label), holders)
     return splits
@@ -120,7 +131,8 @@ def tuning_folds(y: np.ndarray, subjects: np.ndarray, n_folds: int, seed: int | 
     is_kept = np.isin(subjects, [own[0] for own in holders if len(own) == 1])
     tested = np.flatnonzero(~is_kept)
     if len(set(y[tested])) < 2:
-        is_kept[:], tested = False, np.arange(len(y))
+        is_kept[:] = False
+        tested = np.arange(len(y))
     # Each fold is scored alone, so it should hold every label.
     rarest = min(len(set(subjects[tested][y[tested] == label])) for label in set(y[tested]))
     splits = subject_folds(y[tested], subjects[tested], min(n_folds, max(rarest, 2)), seed)

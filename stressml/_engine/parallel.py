@@ -31,13 +31,15 @@ def pending_reads(value: Any) -> list[tuple[str, Hashable]]:
         return [read for item in value if isinstance(item, Record | list) for read in pending_reads(item)]
     if not isinstance(value, Record):
         return []
-    own = getattr(value, "reads", None)
-    return [*([own] if own else []), *pending_reads(value.eda), *pending_reads(value.calibration)]
+    reads = pending_reads(value.eda) + pending_reads(value.calibration)
+    if own := getattr(value, "reads", None):
+        return [own, *reads]
+    return reads
 
 
-def _groups(needs: Sequence[list[tuple[str, Hashable]]]) -> list[list[int]]:
+def _groups(reads_by_call: Sequence[list[tuple[str, Hashable]]]) -> list[list[int]]:
     """Group the positions that are linked by a file, with those that read the same next to each other."""
-    leaders = list(range(len(needs)))
+    leaders = list(range(len(reads_by_call)))
 
     def leader(position: int) -> int:
         while leaders[position] != position:
@@ -47,15 +49,17 @@ def _groups(needs: Sequence[list[tuple[str, Hashable]]]) -> list[list[int]]:
 
     first_of_file: dict[str, int] = {}
     first_of_read: dict[Hashable, int] = {}
-    for position, reads in enumerate(needs):
+    for position, reads in enumerate(reads_by_call):
         for read in reads:
             first_of_read.setdefault(read, len(first_of_read))
             leaders[leader(position)] = leader(first_of_file.setdefault(read[0], position))
     groups = defaultdict(list)
-    for position in range(len(needs)):
+    for position in range(len(reads_by_call)):
         groups[leader(position)].append(position)
     return [
-        sorted(group, key=lambda i: [(first_of_file[read[0]], first_of_read[read]) for read in needs[i]])
+        sorted(
+            group, key=lambda i: [(first_of_file[read[0]], first_of_read[read]) for read in reads_by_call[i]]
+        )
         for group in groups.values()
     ]
 
@@ -74,13 +78,13 @@ def run_all(
     """Run joblib's delayed calls and yield the results in order, reporting progress."""
     report = progress or (lambda *_: None)
     report(stage, 0, len(calls))
-    needs = [pending_reads(arguments) for _, arguments, _ in calls]
-    if not any(needs):
+    reads_by_call = [pending_reads(arguments) for _, arguments, _ in calls]
+    if not any(reads_by_call):
         for done, result in enumerate(_run(calls, n_jobs), 1):
             report(stage, done, len(calls))
             yield result
         return
-    groups = _groups(needs)
+    groups = _groups(reads_by_call)
     results: dict[int, Any] = {}
     tasks = [delayed(_together)([calls[i] for i in group]) for group in groups]
     for found, group in zip(_run(tasks, n_jobs), groups):

@@ -24,13 +24,14 @@ def stress_scores(fitted: Any, table: Any, stressed: Any) -> tuple[np.ndarray, n
     columns = [list(fitted.classes_).index(label) for label in labels] or [-1]
     if hasattr(fitted, "predict_proba"):
         score = fitted.predict_proba(table)[:, columns].sum(axis=1)
-        return score, score if labels else np.full(len(score), np.nan)
-    if hasattr(fitted, "decision_function"):
+        if labels:
+            return score, score
+    elif hasattr(fitted, "decision_function"):
         score = fitted.decision_function(table)
         if score.ndim > 1:
             score = score[:, columns].max(axis=1)
-        else:
-            score = score * (1 if columns[0] else -1)
+        elif columns[0] == 0:
+            score = -score
     else:
         score = np.isin(fitted.predict(table), np.asarray(fitted.classes_)[columns]).astype(float)
     return score, np.full(len(score), np.nan)

@@ -87,9 +87,8 @@ class PreparedData:
         """Tune and fit the steps that learn, on some rows or on all."""
         if train is None:
             train = np.arange(len(self.y))
-        if self.weights is None:
-            weights = None
-        else:
+        weights = None
+        if self.weights is not None:
             weights = self.weights[train]
         table = select_rows(self.table, train)
         return fit_by_subject(self.classifier, table, self.y[train], self.subjects[train], weights)
@@ -105,9 +104,11 @@ def _split(estimator: Any) -> tuple[Pipeline | None, Any]:
     space = getattr(estimator, "param_distributions", getattr(estimator, "param_grid", None))
     if space is None:
         return split_pipeline(estimator)
-    tuned = [name for part in (space if isinstance(space, list | tuple) else [space]) for name in part]
-    extractor, rest = split_pipeline(estimator.estimator, tuned)
-    return extractor, estimator.set_params(estimator=rest)
+    if not isinstance(space, list | tuple):
+        space = [space]
+    tuned = [name for part in space for name in part]
+    extractor, classifier = split_pipeline(estimator.estimator, tuned)
+    return extractor, estimator.set_params(estimator=classifier)
 
 
 def _starts_with_beats(extractor: Pipeline | None) -> bool:
@@ -134,7 +135,7 @@ def _unextracted(X: Any, samples: list[Any]) -> Extraction:
 
 
 def _warn_of_traps(study: PreparedData, found: Extraction, samples: Samples, given: list[Any]) -> None:
-    sources = [sample.source if isinstance(sample, Record) else None for sample in given]
+    sources = [getattr(sample, "source", None) for sample in given]
     n_parts = Counter(sources)
     for i, reason in study.declined.items():
         said = str(reason)
@@ -157,14 +158,11 @@ def _warn_of_traps(study: PreparedData, found: Extraction, samples: Samples, giv
         )
     if isinstance(study.table, pd.DataFrame) and study.table.isna().all(axis=None):
         study.warn("no recording has any of these features, so the result is chance. Use longer recordings.")
-    if hasattr(study.classifier, "refit"):
-        inner = getattr(study.classifier, "estimator", study.classifier)
-    else:
-        inner = study.classifier
-    if isinstance(inner, Pipeline):
-        last = inner[-1]
-    else:
-        last = inner
+    last = study.classifier
+    if hasattr(last, "refit"):
+        last = getattr(last, "estimator", last)
+    if isinstance(last, Pipeline):
+        last = last[-1]
     if study.is_windowed and np.ptp(study.rows["weight"]) and not weight_options(last, study.weights):
         study.warn(
             f"{type(last).__name__} takes no weights, so people with more windows count more in its fit."
@@ -177,7 +175,9 @@ def _people(
     """Return each sample's subject and study, and the ids that may or may not name one person."""
     subjects = resolve_subjects(X, groups)
     if subjects is None:
-        raise StressMLError("subjects are needed to keep people apart. Pass groups, one subject per sample.")
+        raise StressMLError(
+            "subjects are needed to keep people apart. Pass groups, one subject per sample.", option="groups"
+        )
     if studies is None:
         return subjects, np.full(len(subjects), None), ()
     if len(studies := np.asarray(studies).astype(str)) != len(subjects):
@@ -186,12 +186,11 @@ def _people(
         )
     if same_people:
         return np.array(as_same_people(studies, subjects)), studies, ()
+    shared: tuple[str, ...] = ()
     if same_people is None:
         shared = shared_ids(studies, subjects)
-    else:
-        shared = ()
-    is_settled = all(str(subject).startswith(ANY_STUDY) for subject in subjects)
-    if not is_settled and len(set(zip(studies, subjects))) > len(set(subjects)):
+    are_marked_as_shared = all(str(subject).startswith(ANY_STUDY) for subject in subjects)
+    if not are_marked_as_shared and len(set(zip(studies, subjects))) > len(set(subjects)):
         subjects = np.array([f"{study}/{subject}" for study, subject in zip(studies, subjects)])
         if shared:
             # Ids that bear their study's name have had this warning from `read_manifest`.
@@ -223,7 +222,7 @@ def prepare(
     With `known_beats`, the beats are found first and kept there by detector, for the next estimator on the same X.
     """
     if step_s is not None and window_s is None:
-        raise StressMLError(f"{spell('step_s')} needs {spell('window_s')}.", option="step_s")
+        raise StressMLError(f"{spell('step_s')} needs {spell('window_s')}.", option="window_s")
     baseline = baseline_of(estimator)
     cutter = Cutter(
         whole_recording_detector(estimator),
@@ -232,7 +231,7 @@ def prepare(
         step_s,
         baseline == "own",
     )
-    extractor, rest = _split(set_raise_on_unusable(set_equal_blocks(clone(estimator))))
+    extractor, classifier = _split(set_raise_on_unusable(set_equal_blocks(clone(estimator))))
     given, y = as_samples(X, may_be_table=extractor is None), np.asarray(y)
     if len(y) != len(given):
         raise StressMLError(f"y has {len(y)} labels for {len(given)} samples. Give one per sample.")
@@ -244,7 +243,9 @@ def prepare(
         raise StressMLError(
             f"labels has {len(labels)} names for {len(classes.values)} classes. Give one each."
         )
-    label_names = dict(zip(classes.values, () if labels is None else labels))
+    label_names = {}
+    if labels is not None:
+        label_names = dict(zip(classes.values, labels))
     samples = Samples(given, np.arange(len(given)))
     is_cut = window_s is not None or cutter.uses_own_baseline
     if is_cut and getattr(X, "shape", ())[1:] > (1,) and isinstance(given[0], Record):
@@ -273,7 +274,7 @@ def prepare(
     records = samples.records
     if extractor is not None:
         planned = y[samples.origins], subjects[samples.origins], studies[samples.origins]
-        check_size(rest, len(records), lambda: largest_fit(*planned))
+        check_size(classifier, len(records), lambda: largest_fit(*planned))
     audit = None
     if keeps_ledger and _starts_with_beats(extractor) and not accounts:
         audit = Auditor(cutter.detector, cleaner, cutter.quality_criteria)
@@ -287,26 +288,31 @@ def prepare(
     usable = [records[i] for i in found.usable]
     rows = pd.DataFrame(
         {
-            "sample": origins if window_s is None else found.usable,
+            "sample": origins,
             "path": [getattr(sample, "source", None) for sample in usable],
             "subject": subjects[origins],
             "recording": origins,
             "study": studies[origins],
-            "start_s": np.nan if window_s is None else [window.start_s for window in usable],
-            "weight": 1.0 if window_s is None else person_weights(subjects[origins], kept_y),
+            "start_s": np.nan,
+            "weight": 1.0,
         }
     )
+    if window_s is not None:
+        rows["sample"] = found.usable
+        rows["start_s"] = [window.start_s for window in usable]
+        rows["weight"] = person_weights(subjects[origins], kept_y)
     if missing := set(classes.values) - set(kept_y.tolist()):
         name = label_names.get(min(missing), min(missing))
         raise UnusableRecordingError(
-            f"no recording with the label {name} is usable. Leave it out with {spell('labels')}."
+            f"no recording with the label {name} is usable. Leave it out with {spell('labels')}.",
+            option="labels",
         )
     lost = {
         int(samples.origins[i]): why for i, why in found.declined.items() if samples.origins[i] not in origins
     }
     study = PreparedData(
         extractor,
-        rest,
+        classifier,
         with_subjects(found.table, subjects[origins]),
         kept_y,
         rows,
@@ -315,10 +321,11 @@ def prepare(
         window_s or float(np.median(found.durations_s)),
         window_s is not None,
         np.array([getattr(sample, "heart_rate_bpm", np.nan) for sample in usable]),
-        notes=[shared_ids_warning(shared)] if shared else [],
         label_names=label_names,
         shared_ids=shared,
     )
+    if shared:
+        study.notes.append(shared_ids_warning(shared))
     if keeps_ledger:
         if audit:
             accounts = accounts_of(found)

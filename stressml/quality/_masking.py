@@ -13,7 +13,7 @@ from stressml.quality._criteria import (
     unmet_criterion,
     walking_reason,
 )
-from stressml.quality._rhythm import _judge_minutes, screen_rhythm, why_mostly_irregular
+from stressml.quality._rhythm import _judge_minutes, mostly_irregular_reason, screen_rhythm
 from stressml.records import BeatDetails, IBISeries, Recording
 from stressml.records._intervals import Stretch
 from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE
@@ -68,12 +68,11 @@ def _rate_only(series: IBISeries) -> IBISeries:
     return series.replace(details=BeatDetails.of(times_s, confidence=np.zeros(len(times_s))))
 
 
-def why_irregular_throughout(series: IBISeries) -> str | None:
+def irregular_throughout_reason(series: IBISeries) -> str | None:
     """Say so if most minutes with beats are irregular. The others may then pass by chance alone."""
     counts, verdicts = _judge_minutes(series)
-    return why_mostly_irregular(
-        verdicts.count(True) / max(1, int(np.sum(counts >= FEWEST_INTERVALS))), series
-    )
+    n_with_beats = int(np.sum(counts >= FEWEST_INTERVALS))
+    return mostly_irregular_reason(verdicts.count(True) / max(1, n_with_beats), series)
 
 
 def _no_rate_reason(series: IBISeries, min_intervals: int) -> str | None:

@@ -164,16 +164,17 @@ def _is_plainly_regular(x_ms: np.ndarray) -> bool:
 
 
 def _irregular(detail: str, series: IBISeries) -> Reason:
-    is_accepted = series.edits is not None and series.edits.spans_s("accept")
-    return Reason(f"{IRREGULAR}{detail}. {_REMEDY_IF_ACCEPTED if is_accepted else _REMEDY}", "irregular")
+    remedy = _REMEDY
+    if series.edits is not None and series.edits.spans_s("accept"):
+        remedy = _REMEDY_IF_ACCEPTED
+    return Reason(f"{IRREGULAR}{detail}. {remedy}", "irregular")
 
 
-def why_irregular(series: IBISeries) -> str | None:
+def irregular_reason(series: IBISeries) -> str | None:
     """Say why one window of uncleaned intervals is too irregular to judge, if it is."""
     if series.resampled_hz:
-        rhythm = None
-    else:
-        rhythm = measure_rhythm(series.with_breaks())
+        return None
+    rhythm = measure_rhythm(series.with_breaks())
     if rhythm is None or not rhythm.is_irregular():
         return None
     if rhythm.jumps():
@@ -181,6 +182,16 @@ def why_irregular(series: IBISeries) -> str | None:
     else:
         sign = "its rate switches abruptly between slow and fast"
     return _irregular(f": {sign}", series)
+
+
+def _judge_minute(x_ms: np.ndarray, series: IBISeries) -> bool | None:
+    """Say whether one minute of a series is too irregular. None if it cannot be judged."""
+    if series.resampled_hz:
+        return None
+    rhythm = measure_rhythm(x_ms)
+    if rhythm is None:
+        return None
+    return rhythm.is_irregular()
 
 
 def _judge_minutes(series: IBISeries) -> tuple[np.ndarray, list[bool | None]]:
@@ -199,19 +210,17 @@ def _judge_minutes(series: IBISeries) -> tuple[np.ndarray, list[bool | None]]:
         values_ms = np.where(series._touching("ectopic"), np.nan, values_ms)
     if n_windows == 1:
         x_ms = series.with_breaks(values_ms)
-        if series.resampled_hz or _is_plainly_regular(x_ms):
-            rhythm = None
-        else:
-            rhythm = measure_rhythm(x_ms)
-        return np.array([series.n_intervals]), [rhythm and rhythm.is_irregular()]
+        counts = np.array([series.n_intervals])
+        if _is_plainly_regular(x_ms):
+            return counts, [None]
+        return counts, [_judge_minute(x_ms, series)]
     edges_s = np.linspace(series.start_s, series.stop_s, n_windows + 1)[1:-1]
     firsts = np.searchsorted(series.times_s, edges_s, "right")
     # Each gap before an edge has put one NaN in.
     minutes = np.split(
         series.with_breaks(values_ms), firsts + np.searchsorted(np.flatnonzero(series.gap_before), firsts)
     )
-    rhythms = [None if series.resampled_hz else measure_rhythm(minute) for minute in minutes]
-    return np.diff([0, *firsts, series.n_intervals]), [rhythm and rhythm.is_irregular() for rhythm in rhythms]
+    return np.diff([0, *firsts, series.n_intervals]), [_judge_minute(minute, series) for minute in minutes]
 
 
 def _share(verdicts: list[bool | None]) -> float:
@@ -223,7 +232,7 @@ def irregular_share(series: IBISeries) -> float:
     return _share(_judge_minutes(series)[1])
 
 
-def why_mostly_irregular(share: float, series: IBISeries) -> str | None:
+def mostly_irregular_reason(share: float, series: IBISeries) -> str | None:
     """Decline a whole recording by its share of irregular windows: the rest may pass by chance alone."""
     if share > 0.5:
         return _irregular(f" in {share:.0%} of its length", series)
@@ -239,8 +248,8 @@ def screen_rhythm(series: IBISeries) -> tuple[IBISeries, str | None]:
         _PASSED.add(series)
         return series, None
     if len(verdicts) == 1:
-        reason: str | None = why_irregular(series.without_doubtful()) or _irregular("", series)
+        reason: str | None = irregular_reason(series.without_doubtful()) or _irregular("", series)
     else:
-        reason = why_mostly_irregular(_share(verdicts), series)
+        reason = mostly_irregular_reason(_share(verdicts), series)
     is_lost = np.repeat([bool(verdict) for verdict in verdicts], counts)
     return series.replace(intervals_ms=np.where(is_lost, np.nan, series.intervals_ms)), reason

@@ -8,9 +8,9 @@ from stressml.quality._drops import Drops, dropped_between
 from stressml.quality._masking import (
     Screened,
     Screening,
+    irregular_throughout_reason,
     mask_unusable_signals,
     usable_conductance,
-    why_irregular_throughout,
     without_beats,
 )
 from stressml.quality._rhythm import screen_rhythm
@@ -45,7 +45,7 @@ def screen_whole_recording(series: IBISeries, quality_criteria: QualityCriteria)
     # Without conductance the windows are declined one by one, and then the recording is.
     if not quality_criteria.any_signal or usable_conductance(series) is None:
         return Screening(series)
-    if reason := why_irregular_throughout(series):
+    if reason := irregular_throughout_reason(series):
         return Screening(without_beats(series, reason), reason)
     return Screening(series)
 

@@ -19,7 +19,7 @@ from stressml.quality._activity import (
 from stressml.records import IBISeries, Session
 from stressml.scoring._basis import in_words, lone_signal
 from stressml.scoring._days import DistantSession, follows_the_day
-from stressml.scoring._heart_rates import rate_bpm, resting_bpm, why_odd_rate, why_odd_rest
+from stressml.scoring._heart_rates import odd_rate_reason, odd_rest_reason, rate_bpm, resting_bpm
 from stressml.scoring._thresholds import Thresholds, has_any, verdict_promise
 
 # For a model that does not record the range that it was trained on.
@@ -34,7 +34,7 @@ _OWN_BASELINE = (
     "baseline own: stress here means more stressed than this person's usual in these recordings. "
     "Stress that lasts throughout does not show."
 )
-_UNSEEN_DAY = (
+_DAY_WITHOUT_MOVEMENT = (
     "the recording lasts over four hours with no movement signal, so waking, standing and walking cannot "
     "be told from stress, and no window gets that verdict. Record acceleration too, or score a part in "
     f"which the person is known to sit, with {spell('start_s')} and {spell('stop_s')}."
@@ -50,7 +50,7 @@ _NEARBY_BASELINE = "each window's baseline is the still windows of the two hours
 _UNTESTED_DAY = "no data with daily stress labels has tested scores of a recording this long."
 
 
-def _n_unseen(series: IBISeries, scored: list[IBISeries]) -> int:
+def _count_without_movement(series: IBISeries, scored: list[IBISeries]) -> int:
     """Count the windows of a long recording in which movement is not known."""
     if series.duration_s > LONGEST_SESSION_S:
         return sum(not shows_movement(w) for w in scored)
@@ -106,7 +106,7 @@ class ApplicabilityDomain:
         """Give the commonest cause, with the windows that have it."""
         rates = defaultdict(list)
         for window in windows:
-            if cause := why_odd_rate(window, self.range_bpm, self._resting_bpm(window)):
+            if cause := odd_rate_reason(window, self.range_bpm, self._resting_bpm(window)):
                 rates[cause].append(window.heart_rate_bpm)
         if not rates:
             return None
@@ -120,7 +120,8 @@ class ApplicabilityDomain:
     def _odd_calibration(self, window: IBISeries) -> list[str]:
         if self.baseline is None or window.calibration is None:
             return []
-        found, rest_bpm = [], resting_bpm(window)
+        found = []
+        rest_bpm = resting_bpm(window)
         if self.baseline == "calibration":
             rest = window.calibration.load()
             if self._length_s(rest) < _SHORTEST_SHARE * window.duration_s:
@@ -129,7 +130,7 @@ class ApplicabilityDomain:
                 )
             if recovery_reason(rest):
                 found.append("the calibration was recorded during or just after exercise, so it is no rest.")
-        if cause := why_odd_rest(rest_bpm, self.range_bpm):
+        if cause := odd_rest_reason(rest_bpm, self.range_bpm):
             if self.baseline == "calibration":
                 name = "calibration"
             else:
@@ -137,17 +138,19 @@ class ApplicabilityDomain:
             found.append(f"the {name}'s {rest_bpm:.0f} bpm {cause}")
         return found
 
-    def _unknown_input(self, window: IBISeries) -> str | None:
-        odd = (
-            (recovery := recovery_reason(window)) and reason_like(recovery, f"it {recovery}"),
-            self._odd_rates([window]),
-            self._odd_length(self._length_s(window)),
-            *self._odd_calibration(window),
-            _NO_STILL_HOURS if isinstance(window.calibration, DistantSession) else None,
-        )
-        return next(filter(None, odd), None)
+    def _out_of_domain_reason(self, window: IBISeries) -> str | None:
+        """Say why the model does not know such a window, if it does not."""
+        if recovery := recovery_reason(window):
+            return reason_like(recovery, f"it {recovery}")
+        if reason := self._odd_rates([window]) or self._odd_length(self._length_s(window)):
+            return reason
+        if reasons := self._odd_calibration(window):
+            return reasons[0]
+        if isinstance(window.calibration, DistantSession):
+            return _NO_STILL_HOURS
+        return None
 
-    def _weak_score(self, odds: Odds) -> str | None:
+    def _low_confidence_reason(self, odds: Odds) -> str | None:
         if self.alone and not self.thresholds.is_sure(*odds):
             return (
                 f"it rests on {in_words([self.alone])}, and such scores were not right often enough on "
@@ -165,13 +168,13 @@ class ApplicabilityDomain:
         `stress_in_s` is the length of its recording if the window's label means stress, and else 0.
         """
         if stress_in_s > LONGEST_SESSION_S and not shows_movement(window):
-            return _UNSEEN_DAY
-        return self._unknown_input(window) or self._weak_score(odds)
+            return _DAY_WITHOUT_MOVEMENT
+        return self._out_of_domain_reason(window) or self._low_confidence_reason(odds)
 
     def doubt_of_recording(self, series: IBISeries, scored: list[IBISeries], odds: Odds) -> str | None:
         """Say why a recording's verdict is unsure, if it is."""
-        if 2 * _n_unseen(series, scored) >= len(scored):
-            return _UNSEEN_DAY
+        if 2 * _count_without_movement(series, scored) >= len(scored):
+            return _DAY_WITHOUT_MOVEMENT
         if self.baseline is None and series.duration_s > _LONGEST_SITTING_S:
             return (
                 "the recording lasts over an hour, and the model knows nothing of sleep, posture or movement. "
@@ -180,10 +183,10 @@ class ApplicabilityDomain:
         recovering = sum(bool(recovery_reason(window)) for window in scored) / len(scored)
         if recovering + exercise_s(series) / series.duration_s > _MOST_EXERCISE_SHARE:
             return _AROUND_EXERCISE
-        unknown = list(filter(None, map(self._unknown_input, scored)))
+        unknown = list(filter(None, map(self._out_of_domain_reason, scored)))
         if 2 * len(unknown) >= len(scored):
             return unknown[0]
-        return self._weak_score(odds)
+        return self._low_confidence_reason(odds)
 
     def warnings(
         self, series: IBISeries, windows: list[IBISeries], scored: list[IBISeries], n_irregular: int
@@ -195,8 +198,11 @@ class ApplicabilityDomain:
         ]
         if n_recovering := sum(bool(recovery_reason(window)) for window in scored):
             found.append(f"{n_recovering} of {len(windows)} windows are unsure, as they follow exercise.")
-        if 0 < 2 * (n_unseen := _n_unseen(series, scored)) < len(scored):
-            found.append(f"{n_unseen} windows have no movement signal, and cannot get the verdict stress.")
+        n_without_movement = _count_without_movement(series, scored)
+        if 0 < 2 * n_without_movement < len(scored):
+            found.append(
+                f"{n_without_movement} windows have no movement signal, and cannot get the verdict stress."
+            )
         if self.baseline == "own" and follows_the_day(series):
             found.append(_NEARBY_BASELINE)
         if series.duration_s > LONGEST_SESSION_S:
@@ -206,7 +212,9 @@ class ApplicabilityDomain:
             if sum(spans_s) < _THIN_BASELINE_S:
                 found.append(f"the person's own baseline rests on only {sum(spans_s):.0f} s.")
         if len(scored) < len(windows):
-            cause = f" In {n_irregular}, the rhythm is too irregular to judge." * bool(n_irregular)
+            cause = ""
+            if n_irregular:
+                cause += f" In {n_irregular}, the rhythm is too irregular to judge."
             if n_exercising := sum(bool(exercise_reason(window)) for window in windows):
                 cause += f" In {n_exercising}, the person is exercising."
             found.append(
@@ -247,6 +255,12 @@ def _promise(info: dict[str, Any]) -> str:
 
 
 def describe_model(name: str | None, info: dict[str, Any], baseline: str | None) -> tuple[str, ...]:
-    notes = [f"{f'model {name}' if name else 'the model'}: {_accuracy(info)}"]
-    notes += [_OWN_BASELINE] * (baseline == "own")
-    return *notes, *[_promise(info)] * has_any(info.get("thresholds"))
+    if name:
+        notes = [f"model {name}: {_accuracy(info)}"]
+    else:
+        notes = [f"the model: {_accuracy(info)}"]
+    if baseline == "own":
+        notes.append(_OWN_BASELINE)
+    if has_any(info.get("thresholds")):
+        notes.append(_promise(info))
+    return tuple(notes)

@@ -69,9 +69,10 @@ def signals_used(extractor: Any, classifier: Any, table: Any) -> list[tuple[str,
 
 def lone_signal(windows: Iterable[Collection[str]]) -> str | None:
     """Return the signal that windows most often rested on alone. None if more often they had several."""
-    counts = Counter(next(iter(own)) if len(own) == 1 else None for own in windows)
+    signals = [tuple(own) for own in windows]
+    counts = Counter(own[0] for own in signals if len(own) == 1)
     lone = max(LONE_SIGNALS, key=counts.__getitem__)
-    if sum(counts[signal] for signal in LONE_SIGNALS) >= counts.total() / 2:
+    if sum(counts[signal] for signal in LONE_SIGNALS) >= len(signals) / 2:
         return lone
     return None
 

@@ -9,9 +9,12 @@ from functools import lru_cache
 from typing import Any
 
 from joblib import delayed
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from stressml._engine.parallel import Progress, pending_reads, run_all
 from stressml._engine.samples import as_samples
+from stressml._support.files import PathLike, shipped_folder
 from stressml._support.options import spell
 from stressml.errors import StressMLError, check_choice
 from stressml.persistence import load_model
@@ -29,6 +32,13 @@ _SHIPPED = {
 
 @lru_cache(8)
 def _shipped_scorer(name: str, window_s: float | None, step_s: float | None) -> Scorer:
+    path = shipped_folder("models") / f"{name}.skops"
+    if not path.exists():
+        raise StressMLError(
+            f"{path}: the shipped model {name} is missing. Install stressml again, or give another model.",
+            path=path,
+            option="model",
+        )
     return Scorer(load_model(name), window_s, step_s, name)
 
 
@@ -39,9 +49,11 @@ class Dispatcher:
         self, model: Any, window_s: float | None, step_s: float | None, baseline: str | None
     ) -> None:
         if baseline is not None:
-            check_choice("baseline", baseline, ["own"])
+            check_choice("baseline", baseline, ["own"], option="baseline")
         check_lengths(window_s, step_s)
-        self.lengths_s, self.given, self.baseline = (window_s, step_s), None, baseline
+        self.lengths_s = window_s, step_s
+        self.baseline = baseline
+        self.given: Scorer | None = None
         if isinstance(model, str | os.PathLike):
             self.given = Scorer(load_model(model), window_s, step_s, str(model))
         elif model is not None:
@@ -50,7 +62,7 @@ class Dispatcher:
             raise StressMLError(
                 "this model was not trained on people's own baselines. "
                 f"Use the model session, or one trained with {spell('config', 'session')}.",
-                option="config",
+                option="model",
             )
 
     @classmethod
@@ -58,18 +70,25 @@ class Dispatcher:
         cls, scores: Iterable[Score], model: Any, window_s: float | None, step_s: float | None
     ) -> "Dispatcher":
         """Return one like that which gave these scores."""
-        return cls(
-            model, window_s, step_s, "own" if any(score.baseline == "own" for score in scores) else None
-        )
+        if any(score.baseline == "own" for score in scores):
+            return cls(model, window_s, step_s, "own")
+        return cls(model, window_s, step_s, None)
 
     def batches(self, samples: list[Any]) -> list[list[int]]:
         """Group the positions of the samples that share their own baseline."""
-        batches, is_shared = defaultdict(list), (self.given or self).baseline == "own"
-        firsts: dict[Any, int] = {}
+        is_shared = (self.given or self).baseline == "own"
+        batches = defaultdict(list)
+        first_of_read: dict[Any, int] = {}
         places = []
         for position, sample in enumerate(samples):
-            batches[getattr(sample, "subject", None) if is_shared else position].append(position)
-            places.append(firsts.setdefault(next(iter(pending_reads(sample)), position), position))
+            if is_shared:
+                batches[getattr(sample, "subject", None)].append(position)
+            else:
+                batches[position].append(position)
+            if reads := pending_reads(sample):
+                places.append(first_of_read.setdefault(reads[0], position))
+            else:
+                places.append(position)
         # The rows of one file follow each other, so that it is read once.
         return [sorted(batch, key=places.__getitem__) for batch in batches.values()]
 
@@ -90,15 +109,19 @@ class Dispatcher:
         return _shipped_scorer(name, *self.lengths_s)
 
     def _shipped_for(self, sample: Any) -> Scorer:
-        is_calibrated = getattr(sample, "calibration", None) is not None
-        heart, wrist = _SHIPPED[self.baseline or ("calibration" if is_calibrated else None)]
+        baseline = self.baseline
+        if baseline is None and getattr(sample, "calibration", None) is not None:
+            baseline = "calibration"
+        heart, wrist = _SHIPPED[baseline]
         if getattr(sample, "eda", None) is None:
             return self.shipped(heart)
         if getattr(sample, "kind", None) == "ppg":
             return self.shipped(wrist)
         # Other heart signals get a model that adds their conductance to whatever else they show.
-        fitting = (scorer for scorer in map(self.shipped, (heart, wrist)) if scorer.adds_conductance)
-        return next(fitting, None) or self.shipped(heart)
+        for name in heart, wrist:
+            if self.shipped(name).adds_conductance:
+                return self.shipped(name)
+        return self.shipped(heart)
 
     def __call__(self, batch: list[Any]) -> list[Score]:
         scorer, batch = self.scorer_for(batch)
@@ -106,8 +129,8 @@ class Dispatcher:
 
 
 def score_recordings(
-    model: Any,
-    X: Any,
+    model: BaseEstimator | PathLike | None,
+    X: Iterable[Record | ArrayLike],
     *,
     window_s: float | None = None,
     step_s: float | None = None,
@@ -153,6 +176,17 @@ def score_recordings(
     that range ends below 110 bpm, a faster heart needs the evidence that is otherwise asked for above 110
     bpm. If it starts above 80 bpm, as for infants, the range alone decides. A window that rests on
     conductance alone has no rate to judge.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries, score_recordings
+    >>> from stressml.datasets import simulate_beats
+    >>> series = IBISeries.from_beats(simulate_beats(60))
+    >>> scored, declined = score_recordings("general", [series, IBISeries([800, 810, 790])])
+    >>> 0 < scored.p_stress < 1
+    True
+    >>> declined.p_stress, declined.reason_kind
+    (None, 'few_beats')
     """
     samples = as_samples(X)
     dispatcher = Dispatcher(model, window_s, step_s, baseline)

@@ -25,7 +25,8 @@ class SampleBuffer:
     def __init__(self, detector: BeatDetector, kind: str, fs: float | None) -> None:
         if fs is None:
             raise StressMLError(f"there is no default sampling rate. Give {spell('fs')}, in Hz.", option="fs")
-        self.detector, self.template = detector, Recording([0.0, 0.0], fs, kind)  # type: ignore[arg-type]
+        self.detector = detector
+        self.template = Recording([0.0, 0.0], fs, kind)  # type: ignore[arg-type]
         # A rate that the detector refuses should fail now, and not after a minute.
         detector.detect(self.template)
         self.pieces: list[np.ndarray] = []
@@ -39,7 +40,7 @@ class SampleBuffer:
         self.pieces.append(values)
         self.n_seen += len(values)
 
-    def _joined(self) -> np.ndarray:
+    def _join_pieces(self) -> np.ndarray:
         if len(self.pieces) != 1:
             self.pieces = [np.concatenate([[], *self.pieces])]
         return self.pieces[0]
@@ -49,13 +50,14 @@ class SampleBuffer:
 
     def series(self, start_s: float, stop_s: float) -> IBISeries:
         first, stop = self._sample_at(math.floor(start_s - _BEFORE_S)), self._sample_at(stop_s + _AFTER_S)
-        signal = self._joined()[first - self.first : stop - self.first]
+        signal = self._join_pieces()[first - self.first : stop - self.first]
         recording = self.template.replace(signal=signal, start_s=first / self.template.fs)
         return self.detector.detect(recording).crop(start_s, stop_s)
 
     def forget_before(self, time_s: float) -> None:
         first = min(self._sample_at(math.floor(time_s - _BEFORE_S)), self.n_seen)
-        self.pieces, self.first = [self._joined()[first - self.first :]], first
+        self.pieces = [self._join_pieces()[first - self.first :]]
+        self.first = first
 
 
 class IntervalBuffer:
@@ -65,7 +67,8 @@ class IntervalBuffer:
 
     def __init__(self) -> None:
         self.intervals_ms, self.ends_ms = np.empty(0), np.empty(0)
-        self.total_ms, self.is_checked = 0.0, False
+        self.total_ms = 0.0
+        self.is_checked = False
 
     @property
     def elapsed_s(self) -> float:
@@ -79,7 +82,11 @@ class IntervalBuffer:
         if not self.is_checked and len(self.intervals_ms) >= _FEWEST_CHECKED:
             # Seconds show at once. A signal's raw counts show by the time that a window would be scored.
             self.is_checked = self.elapsed_s >= _CHECKED_AFTER_S
-            (as_series if self.is_checked else IBISeries)(self.intervals_ms)
+            # Both raise for values that are no intervals.
+            if self.is_checked:
+                as_series(self.intervals_ms)
+            else:
+                IBISeries(self.intervals_ms)
 
     def series(self, start_s: float, stop_s: float) -> IBISeries:
         whole = IBISeries(self.intervals_ms, self.ends_ms / 1000, start_s=0, stop_s=self.elapsed_s)
@@ -90,23 +97,25 @@ class IntervalBuffer:
         self.intervals_ms, self.ends_ms = self.intervals_ms[first:], self.ends_ms[first:]
 
 
-def _spliced_samples(old: Recording | None, new: Recording, start_s: float, n_kept: int) -> Recording:
+def _splice_samples(old: Recording | None, new: Recording, start_s: float, n_kept: int) -> Recording:
     """Put `n_kept` old samples before the new, in each channel. A channel that is new has NaN there."""
     before = np.full(n_kept, np.nan)
+    old_channels: dict[int, Recording] = {}
     if old is not None:
+        old_channels = dict(enumerate(old.alternatives))
         known = np.asarray(old.signal[:n_kept])
         before[: len(known)] = known
-    others = [*(old.alternatives if old else ()), *[None] * len(new.alternatives)]
     changes: dict[str, Any] = {}
     if new.ecg and new.ecg.fs == new.fs:
-        changes["ecg"] = _spliced_samples(old and old.ecg, new.ecg, start_s, n_kept)
+        changes["ecg"] = _splice_samples(old and old.ecg, new.ecg, start_s, n_kept)
     changes["alternatives"] = tuple(
-        _spliced_samples(one, other, start_s, n_kept) for one, other in zip(others, new.alternatives)
+        _splice_samples(old_channels.get(i), channel, start_s, n_kept)
+        for i, channel in enumerate(new.alternatives)
     )
     return new.replace(signal=np.r_[before, np.asarray(new.signal)], start_s=start_s, **changes)
 
 
-def _spliced_waveform(old: Recording, new: Recording) -> Recording:
+def _splice_waveform(old: Recording, new: Recording) -> Recording:
     # A rate that stamps give gets better with time, and holds for the old samples too.
     if not math.isclose(old.fs, new.fs, rel_tol=SAME_RATE):
         places = np.arange(0, len(old.signal) - 1, old.fs / new.fs)
@@ -115,10 +124,10 @@ def _spliced_waveform(old: Recording, new: Recording) -> Recording:
     n_kept = round((new.start_s - old.start_s) * old.fs)
     if n_kept <= 0:
         return new
-    return _spliced_samples(old, new, new.start_s - n_kept / new.fs, n_kept)
+    return _splice_samples(old, new, new.start_s - n_kept / new.fs, n_kept)
 
 
-def _spliced_intervals(old: IBISeries, new: IBISeries) -> IBISeries:
+def _splice_intervals(old: IBISeries, new: IBISeries) -> IBISeries:
     if not new.n_intervals:
         return old.replace(stop_s=max(old.stop_s, new.stop_s))
     first_s = new.times_s[0] - new.intervals_ms[0] / 1000
@@ -141,7 +150,8 @@ class RecordBuffer:
     """Records on one time axis. Each replaces what was there from its start on."""
 
     def __init__(self, detector: BeatDetector, record: Recording | IBISeries) -> None:
-        self.detector, self.record = detector, record
+        self.detector = detector
+        self.record = record
         if isinstance(record, Recording):
             self.wait_s = SampleBuffer.wait_s
         else:
@@ -153,10 +163,12 @@ class RecordBuffer:
 
     def add(self, record: Any) -> None:
         old = self.record
-        splice: Any = _spliced_waveform if isinstance(old, Recording) else _spliced_intervals
-        self.record = splice(old, record)
+        if isinstance(old, Recording):
+            self.record = _splice_waveform(old, record)
+        else:
+            self.record = _splice_intervals(old, record)
         if old.eda is not None and record.eda is not None and old.eda.duration_s:
-            self.record = self.record.replace(eda=_spliced_waveform(old.eda, record.eda))
+            self.record = self.record.replace(eda=_splice_waveform(old.eda, record.eda))
         elif self.record.eda is None:
             self.record = self.record.replace(eda=record.eda or old.eda)
 

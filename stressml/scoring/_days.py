@@ -38,7 +38,8 @@ def with_nearby_baselines(
         slot: tuple(w.replace(calibration=None) for w in own[:: math.ceil(len(own) / _WINDOWS_PER_SLOT)])
         for slot, own in still.items()
     }
-    reach, distant = round(_REACH_S / _SLOT_S), DistantSession(whole.recordings, subject=whole.subject)
+    reach = round(_REACH_S / _SLOT_S)
+    distant = DistantSession(whole.recordings, subject=whole.subject)
     sessions = {}
     for slot in set(slots):
         near = tuple(kept[other] for other in range(slot - reach, slot + reach + 1) if other in kept)

@@ -48,14 +48,13 @@ def resting_bpm(window: IBISeries) -> float:
     return rate_bpm(window.calibration.load())
 
 
-def why_odd_rest(rest_bpm: float, known_bpm: Range) -> str | None:
+def odd_rest_reason(rest_bpm: float, known_bpm: Range) -> str | None:
     """Say what is wrong with a rate that stillness and baselines cannot speak for."""
     low, high = known_bpm
     if low > _ADULT_MODEL_BPM:
-        is_outside = rest_bpm < low or rest_bpm > high
-        if not is_outside:
-            return None
-        return f"is outside the {low:.0f} to {high:.0f} bpm that the model knows."
+        if rest_bpm < low or rest_bpm > high:
+            return f"is outside the {low:.0f} to {high:.0f} bpm that the model knows."
+        return None
     if rest_bpm > _FASTEST_UNAIDED_BPM:
         return "is too fast for an adult at rest, as in an infant, or exercise."
     if rest_bpm < (slowest := min(low, _ADULT_REST_BPM[0])):
@@ -63,12 +62,13 @@ def why_odd_rest(rest_bpm: float, known_bpm: Range) -> str | None:
     return None
 
 
-def why_odd_rate(window: IBISeries, known_bpm: Range, rest_bpm: float) -> str | None:
+def odd_rate_reason(window: IBISeries, known_bpm: Range, rest_bpm: float) -> str | None:
     """Say why a window's heart rate cannot be judged, in words that follow the rate."""
-    rate, (low, high) = rate_bpm(window), known_bpm
+    rate = rate_bpm(window)
+    low, high = known_bpm
     high = min(high, _FASTEST_UNAIDED_BPM)
     if not rate > high or low > _ADULT_MODEL_BPM:
-        return why_odd_rest(rate, known_bpm)
+        return odd_rest_reason(rate, known_bpm)
     above = f"is above {high:.0f} bpm"
     if _ADULT_REST_BPM[0] <= rest_bpm <= _ADULT_REST_BPM[1]:
         if rate <= _FASTEST_ADULT_BPM:

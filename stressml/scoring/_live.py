@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
+from stressml._support.files import PathLike
 from stressml._support.options import spell
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice, reason_like
 from stressml.quality._screening import screen_sample
@@ -43,11 +45,24 @@ class LiveScorer:
     ----------
     model_notes : tuple of str
         How often the model is right.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml import LiveScorer
+    >>> from stressml.datasets import simulate_beats
+    >>> intervals_ms = 1000 * np.diff(simulate_beats(70))
+    >>> live = LiveScorer(kind="ibi", window_s=60)
+    >>> live.push(intervals_ms[:30])
+    []
+    >>> (window,) = live.push(intervals_ms[30:])
+    >>> round(window.start_s), round(window.stop_s)
+    (0, 60)
     """
 
     def __init__(
         self,
-        model: Any = None,
+        model: BaseEstimator | PathLike | None = None,
         *,
         kind: str,
         fs: float | None = None,
@@ -56,42 +71,56 @@ class LiveScorer:
         calibration: Record | None = None,
         calibration_s: float | None = None,
     ) -> None:
-        check_choice("kind", kind, _KINDS)
+        check_choice("kind", kind, _KINDS, option="kind")
         has_calibration = calibration is not None or calibration_s is not None
         models = Dispatcher(model, window_s, step_s, None)
-        self._scorer = models.given or models.shipped("calibrated" if has_calibration else "general")
+        if has_calibration:
+            self._scorer = models.given or models.shipped("calibrated")
+        else:
+            self._scorer = models.given or models.shipped("general")
         self._check_settings(has_calibration, calibration, calibration_s)
         self.model_notes = self._scorer.notes
         self._window_s = self._scorer.window_s or 60.0
         self._step_s = step_s or self._window_s
-        self._kind, self._first_s = kind, 0.0
-        self._buffer: Any = (
-            IntervalBuffer() if kind == "ibi" else SampleBuffer(self._scorer.detector, kind, fs)
-        )
-        self._movement = MovementBuffer()
-        if calibration is None:
-            self._calibration = None
+        self._kind = kind
+        self._buffer: Any
+        if kind == "ibi":
+            self._buffer = IntervalBuffer()
         else:
+            self._buffer = SampleBuffer(self._scorer.detector, kind, fs)
+        self._movement = MovementBuffer()
+        self._calibration: IBISeries | None = None
+        if calibration is not None:
             self._calibration = self._as_calibration(calibration)
-        self._calibration_s, self._origin_s, self._n_done, self._is_finished = calibration_s, 0.0, 0, False
+        self._calibration_s = calibration_s
+        # Where the stream starts, and where its first window does.
+        self._first_s = self._origin_s = 0.0
+        self._n_done = 0
+        self._is_finished = False
 
     def _check_settings(self, has_calibration: bool, calibration: Any, calibration_s: float | None) -> None:
         criteria = self._scorer.quality_criteria
         if self._scorer.baseline == "own" or (criteria.needs_conductance and not criteria.any_signal):
             raise StressMLError(
                 "this model needs a whole session or skin conductance, which a stream of heart data lacks. "
-                "Use general or calibrated, or score the finished file."
+                "Use general or calibrated, or score the finished file.",
+                option="model",
             )
-        if has_calibration != (self._scorer.baseline == "calibration"):
+        uses_calibration = self._scorer.baseline == "calibration"
+        if has_calibration and not uses_calibration:
             raise StressMLError(
-                "this model does not use a calibration. Leave it out, or use the model calibrated."
-                if has_calibration
-                else f"this model needs a calibration. Give {spell('calibration')} or {spell('calibration_s')}.",
+                "this model does not use a calibration. Leave it out, or use the model calibrated.",
+                option="calibration",
+            )
+        if uses_calibration and not has_calibration:
+            raise StressMLError(
+                f"this model needs a calibration. Give {spell('calibration')} or {spell('calibration_s')}.",
                 option="calibration",
             )
         if calibration_s is not None and (calibration is not None or not 10 <= calibration_s < math.inf):
             raise StressMLError(
-                "give either a calibration, or at least 10 s of the stream's start to be one."
+                "give either a calibration, or at least 10 s of the stream's start to be one.",
+                option="calibration_s",
             )
 
     def _as_calibration(self, record: Record) -> IBISeries:
@@ -132,7 +161,7 @@ class LiveScorer:
         self._calibration = series.replace(source="the stream's start")
         return []
 
-    def _scored(self, windows: list[IBISeries]) -> list[Window]:
+    def _score(self, windows: list[IBISeries]) -> list[Window]:
         windows = self._movement.given_to(windows)
         try:
             return self._scorer.timeline(
@@ -141,22 +170,21 @@ class LiveScorer:
         except UnusableRecordingError as error:
             return [Window(window.start_s, window.stop_s, reason=error.reason) for window in windows]
 
-    def _completed(self, reached_s: float) -> list[Window]:
+    def _score_until(self, reached_s: float) -> list[Window]:
         found, windows = [], []
         while (
             self._calibration_s and self.is_calibrating and self._origin_s + self._calibration_s <= reached_s
         ):
             found += self._calibrate(self._calibration_s)
-        while (
-            not self.is_calibrating and (start_s := self._start_s(self._n_done)) + self._window_s <= reached_s
-        ):
+        while not self.is_calibrating and self._start_s(self._n_done) + self._window_s <= reached_s:
+            start_s = self._start_s(self._n_done)
             windows.append(self._buffer.series(start_s, start_s + self._window_s))
             self._n_done += 1
         if found or windows:
             # `finish` goes on from the last window, and `check_signal` looks back too.
             self._buffer.forget_before(min(self._start_s(max(0, self._n_done - 1)), reached_s - CHECKED_S))
         if windows:
-            return found + self._scored(windows)
+            return found + self._score(windows)
         return found
 
     def _add_record(self, record: Recording | IBISeries) -> None:
@@ -202,13 +230,14 @@ class LiveScorer:
             self._add_record(values)
         else:
             self._add_numbers(values)
-        return self._completed(self._stop_s - self._buffer.wait_s)
+        return self._score_until(self._stop_s - self._buffer.wait_s)
 
     def finish(self) -> list[Window]:
         """End the stream, and return the last windows, which `score_recordings` would cut from what is left."""
         if self._is_finished or not self.elapsed_s:
             return []
-        self._is_finished, found = True, self._completed(self._stop_s)
+        self._is_finished = True
+        found = self._score_until(self._stop_s)
         last_s = self._start_s(max(0, self._n_done - 1))
         if self.is_calibrating:
             return [
@@ -221,9 +250,12 @@ class LiveScorer:
             ]
         if self._stop_s <= last_s:
             return found
-        left = self._scorer.cut(self._buffer.series(last_s, self._stop_s))[min(self._n_done, 1) :]
+        left = self._scorer.cut(self._buffer.series(last_s, self._stop_s))
+        if self._n_done:
+            # The first of them has been scored.
+            left = left[1:]
         if left:
-            return found + self._scored(left)
+            return found + self._score(left)
         return found
 
     def check_signal(self) -> SignalCheck | None:

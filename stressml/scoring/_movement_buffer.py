@@ -23,7 +23,7 @@ class MovementBuffer:
         if piece is not None and len(piece.signal):
             self.pieces = [*(old for old in self.pieces if old.start_s < piece.start_s), piece]
 
-    def _joined(self, from_s: float) -> Recording:
+    def _join_pieces(self, from_s: float) -> Recording:
         first, last = self.pieces[0], self.pieces[-1]
         n_skipped = max(0, (from_s - first.start_s) // _FORGOTTEN_AT_ONCE_S)
         start_s = min(first.start_s + n_skipped * _FORGOTTEN_AT_ONCE_S, last.stop_s)
@@ -40,7 +40,7 @@ class MovementBuffer:
         """Give windows, in order of time, their movement, and forget what no later one can need."""
         if not self.pieces or not windows:
             return windows
-        whole = self._joined(windows[0].start_s - MEMORY_S - _FORGOTTEN_AT_ONCE_S)
+        whole = self._join_pieces(windows[0].start_s - MEMORY_S - _FORGOTTEN_AT_ONCE_S)
         # A record that was cut from a longer one brings the exercise before its start.
         self.earlier = self.earlier or _before_start(self.pieces[0])
         self.pieces = [whole]
@@ -53,8 +53,7 @@ class MovementBuffer:
 
 
 def _before_start(movement: Recording) -> Bouts:
-    if movement.exercise_s:
-        bouts = bouts_bearing_on(movement, movement.start_s, movement.stop_s)
-    else:
-        bouts = ()
+    if not movement.exercise_s:
+        return ()
+    bouts = bouts_bearing_on(movement, movement.start_s, movement.stop_s)
     return tuple((first, min(last, movement.start_s)) for first, last in bouts if first < movement.start_s)

@@ -33,7 +33,7 @@ from stressml.quality._activity import recovery_reason
 from stressml.quality._drop_log import Account, Part
 from stressml.quality._drops import Drops
 from stressml.quality._masking import kind_of_loss, mask_unusable_signals
-from stressml.quality._rhythm import screen_rhythm, why_mostly_irregular
+from stressml.quality._rhythm import mostly_irregular_reason, screen_rhythm
 from stressml.quality._windows import exclusion_reason, own_baseline, unscorable_reason
 from stressml.records import IBISeries, Record, Session
 from stressml.scoring._applicability import ApplicabilityDomain, Odds, describe_model
@@ -281,7 +281,7 @@ class Scorer:
         """Make a recording's score from those of its windows."""
         scored = [window for window in timeline if window.label is not None]
         n_irregular = sum(reason_kind(window.reason) == "irregular" for window in timeline)
-        irregular = why_mostly_irregular(n_irregular / max(1, n_irregular + len(scored)), series)
+        irregular = mostly_irregular_reason(n_irregular / max(1, n_irregular + len(scored)), series)
         if irregular and len(timeline) > 1:
             reason = reason_like(irregular, f"{series.name}: {irregular}")
             return Score(

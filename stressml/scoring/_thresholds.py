@@ -48,7 +48,7 @@ def label_mix(labels: pd.Series) -> pd.Series:
     return labels.value_counts(normalize=True, sort=False)
 
 
-def _surely_right(n_right: np.ndarray, n_sure: np.ndarray) -> np.ndarray:
+def _wilson_lower_bound(n_right: np.ndarray, n_sure: np.ndarray) -> np.ndarray:
     """Return the lower end of Wilson's interval for the share that is right."""
     z, n_sure = _STANDARD_ERRORS, np.maximum(n_sure, 1e-12)
     spread = np.sqrt(np.maximum(n_right * (1 - n_right / n_sure), 0) + z**2 / 4)
@@ -63,14 +63,16 @@ def fit_likeliest(recordings: pd.DataFrame, precision: float) -> Thresholds:
     weights, highest = _weights(ranked, "label"), ranked["highest"].to_numpy()
     labels, called = ranked["label"], ranked["predicted_label"].to_numpy()
     is_right = labels.to_numpy() == called
-    allowed = _surely_right(np.cumsum(weights * is_right), np.cumsum(weights)) >= precision - _TOLERANCE
+    allowed = _wilson_lower_bound(np.cumsum(weights * is_right), np.cumsum(weights)) >= precision - _TOLERANCE
     even = weights / pd.Series(weights).groupby(labels.to_numpy()).transform("sum").to_numpy()
     for mixed in even, even * label_mix(labels).reindex(labels).to_numpy():
         surplus = mixed * (is_right - precision)
         for verdict in pd.unique(called):
             allowed &= np.cumsum(surplus * (called == verdict)) >= -1e-9
     allowed &= (highest > 0.5) & (np.diff(highest, append=0) < 0)  # equal probabilities get one verdict
-    return Thresholds(likeliest=float(highest[allowed].min()) if allowed.any() else None)
+    if not allowed.any():
+        return Thresholds()
+    return Thresholds(likeliest=float(highest[allowed].min()))
 
 
 class _Tally(NamedTuple):
@@ -87,15 +89,16 @@ class _Tally(NamedTuple):
 
     def surely_reaches(self, precision: float) -> np.ndarray:
         # The study's own mix was seen in full. An even one is inferred, so it adds no evidence.
-        own = _surely_right(self.right, self.right + self.own_cost * self.wrong)
-        seen = _surely_right(self.right, self.right + self.wrong)
+        own = _wilson_lower_bound(self.right, self.right + self.own_cost * self.wrong)
+        seen = _wilson_lower_bound(self.right, self.right + self.wrong)
         return (own >= precision) & (seen >= precision * (seen + self.even_cost * (1 - seen)))
 
 
 def _tallies(scores: pd.DataFrame, mix: np.ndarray) -> list[_Tally]:
     """Tally the verdict rest, then stress. `mix` holds their shares of the recordings."""
     weights, stressed = _weights(scores, "stressed"), scores["stressed"].to_numpy(int)
-    totals, tallies = np.bincount(stressed, weights, 2), []
+    totals = np.bincount(stressed, weights, 2)
+    tallies = []
     for verdict, sign in enumerate((-1, 1)):
         first = np.searchsorted(-_MARGINS, sign * (0.5 - scores["p_stress"].to_numpy()))
         right, wrong = (
@@ -113,12 +116,16 @@ def fit_thresholds(
     """Give as many held-out recordings a sure verdict as can be, if `precision` of each verdict are right."""
     if recordings["stressed"].nunique() < 2 or recordings["p_stress"].isna().any():
         return Thresholds()
-    mix, found = label_mix(recordings["stressed"]).sort_index().to_numpy(), []
+    mix = label_mix(recordings["stressed"]).sort_index().to_numpy()
+    found: list[float | None] = []
     for sign, tally, by_window in zip((-1, 1), _tallies(recordings, mix), _tallies(windows, mix)):
         allowed = tally.reaches(precision) & tally.surely_reaches(precision - _TOLERANCE)
         allowed &= by_window.reaches(precision - _SLACK) & ((sign < 0) | (lowest_stress <= 0.5 + _MARGINS))
         best = np.argmax(np.where(allowed, (tally.right + tally.wrong).round(9), -1))
-        found.append(round(0.5 + sign * float(_MARGINS[best]), 3) if allowed.any() else None)
+        if allowed.any():
+            found.append(round(0.5 + sign * float(_MARGINS[best]), 3))
+        else:
+            found.append(None)
     return Thresholds(*found)
 
 

@@ -1,9 +1,11 @@
 """From recordings to rows of HRV features, whole or in windows."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from joblib import delayed
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from stressml._engine.declined import Declined
@@ -15,12 +17,13 @@ from stressml._support.serialization import to_jsonable
 from stressml.beats import BeatDetector
 from stressml.errors import Reason, StressMLError, reason_kind
 from stressml.features import HRVFeatures
+from stressml.features.catalogue._feature import Choice
 from stressml.preprocessing import IBICleaner
 from stressml.preprocessing._accounting import beats_with_account, complete_account
 from stressml.quality._drop_log import Account, Part
 from stressml.quality._drops import Drops
 from stressml.quality._rhythm import IRREGULAR, irregular_share
-from stressml.records import IBISeries
+from stressml.records import IBISeries, Record
 from stressml.windows import cut_windows
 
 FACTS = ("path", "start_s", "stop_s", "n_intervals", "n_gaps", "changed_share")
@@ -116,7 +119,7 @@ class Tabulator:
     ) -> Self:
         """Raise for a bad setting now, and not once for each file."""
         if step_s is not None and window_s is None:
-            raise StressMLError(f"{spell('step_s')} needs {spell('window_s')}.", option="step_s")
+            raise StressMLError(f"{spell('step_s')} needs {spell('window_s')}.", option="window_s")
         if not isinstance(features, HRVFeatures):
             features = HRVFeatures(features or "standard")
         tabulator = cls(clone(cleaner or IBICleaner()), clone(features), window_s, step_s)
@@ -202,8 +205,8 @@ class Tabulator:
 
 
 def tabulate_hrv(
-    X: Any,
-    features: Any = None,
+    X: Iterable[Record | ArrayLike],
+    features: HRVFeatures | str | Sequence[Choice] | None = None,
     cleaner: IBICleaner | None = None,
     *,
     window_s: float | None = None,

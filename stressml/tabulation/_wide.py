@@ -27,10 +27,13 @@ def _warn(message: str) -> None:
 
 def _word(text: str) -> str:
     """Keep letters and digits. Latin letters lose their accents, which older programs garble."""
-    letters = (
-        base if (base := unicodedata.normalize("NFD", letter)[0]).isascii() else letter
-        for letter in unicodedata.normalize("NFC", text).replace("ß", "ss")
-    )
+    letters = []
+    for letter in unicodedata.normalize("NFC", text).replace("ß", "ss"):
+        base = unicodedata.normalize("NFD", letter)[0]
+        if base.isascii():
+            letters.append(base)
+        else:
+            letters.append(letter)
     return re.sub(r"[\W_]+", "_", "".join(letters)).strip("_")
 
 
@@ -46,7 +49,8 @@ class _Names:
         self.taken: set[str] = set()
 
     def new(self, word: str, ending: str = "") -> str:
-        name, number = _cut(word, self.most_bytes - len(ending.encode())) + ending, 1
+        name = _cut(word, self.most_bytes - len(ending.encode())) + ending
+        number = 1
         while name.casefold() in self.taken:
             number += 1
             name = _cut(word, self.most_bytes - len(f"_{number}{ending}".encode())) + f"_{number}{ending}"
@@ -58,7 +62,9 @@ class _Names:
         is_valid = word[:1].isalpha() and (ending or word.casefold() not in _RESERVED)
         if not is_valid:
             word = f"x_{word}"
-        return self.new(f"manifest_{word}" if (word + ending).casefold() in self.taken else word, ending)
+        if (word + ending).casefold() in self.taken:
+            word = f"manifest_{word}"
+        return self.new(word, ending)
 
 
 class _Design:
@@ -91,32 +97,37 @@ class _Design:
     def by_person(self, name: str) -> dict[Any, str] | None:
         """Return each subject's value, unless someone has two."""
         values: dict[Any, str] = {}
-        pairs = zip(self.subjects, self.cells[name])
-        if not all(values.setdefault(who, cell) == cell for who, cell in pairs if cell):
-            return None
+        for subject, cell in zip(self.subjects, self.cells[name]):
+            if cell and values.setdefault(subject, cell) != cell:
+                return None
         return values
 
     def _counts(self, phases: Sequence[Phase]) -> Counter[Any]:
         return Counter(zip(self.subjects, phases))
 
-    def _parted(self, phases: list[Phase], name: str) -> list[Phase]:
-        # A bare number says little, so 2 becomes session2.
-        cells = [
-            f"{name}{cell}" if cell[:1].isdigit() else cell for cell in _first_spellings(self.cells[name])
-        ]
-        return [(*phase, cell) for phase, cell in zip(phases, cells)]
+    def _split_by(self, phases: list[Phase], name: str) -> list[Phase]:
+        """Add a column's cells to the names of the phases."""
+        longer = []
+        for phase, cell in zip(phases, _first_spellings(self.cells[name])):
+            # A bare number says little, so 2 becomes session2.
+            if cell[:1].isdigit():
+                cell = f"{name}{cell}"
+            longer.append((*phase, cell))
+        return longer
 
     def phases(self) -> tuple[list[Phase], list[str]]:
         """Name each result's phase so that nobody has one twice. Also return the columns that it took."""
-        tasks = [
-            task or label or ("calibration" if role.casefold() == "calibration" else "")
-            for task, label, role in zip(*map(self.column, ("task", "label", "role")))
-        ]
+        tasks = []
+        for task, label, role in zip(self.column("task"), self.column("label"), self.column("role")):
+            if not task and not label and role.casefold() == "calibration":
+                tasks.append("calibration")
+            else:
+                tasks.append(task or label)
         phases: list[Phase] = [(task,) for task in _first_spellings(tasks)]
         used = [name for name, meaning in self.meanings.items() if meaning == "task"][:1]
         others = [name for name in self.others() if name not in used]
         for name in sorted(others, key=lambda name: self.meanings[name] not in _OCCASIONS):
-            counts, parted = self._counts(phases), self._parted(phases, name)
+            counts, parted = self._counts(phases), self._split_by(phases, name)
             if self.meanings[name] in _OCCASIONS:
                 is_factor = len(self._counts(parted)) > len(counts)
             else:
@@ -127,9 +138,9 @@ class _Design:
             if is_factor:
                 phases = parted
                 used.append(name)
-        return self._numbered(phases), used
+        return self._number_repeats(phases), used
 
-    def _numbered(self, phases: list[Phase]) -> list[Phase]:
+    def _number_repeats(self, phases: list[Phase]) -> list[Phase]:
         twice = [pair for pair, count in self._counts(phases).items() if count > 1]
         if twice:
             who, phase = twice[0]
@@ -137,10 +148,15 @@ class _Design:
                 f"{who} has several rows for {' '.join(phase).strip() or 'one phase'}, so repeats are numbered "
                 "in the manifest's order. A column session or run would name them."
             )
-        repeated, seen, numbered = {phase for _, phase in twice}, Counter[Any](), []
-        for pair in zip(self.subjects, phases):
-            seen[pair] += 1
-            numbered.append((*pair[1], str(seen[pair])) if pair[1] in repeated else pair[1])
+        repeated = {phase for _, phase in twice}
+        seen: Counter[Any] = Counter()
+        numbered = []
+        for subject, phase in zip(self.subjects, phases):
+            seen[subject, phase] += 1
+            if phase in repeated:
+                numbered.append((*phase, str(seen[subject, phase])))
+            else:
+                numbered.append(phase)
         return numbered
 
 
@@ -151,10 +167,13 @@ def _first_spellings(cells: Sequence[str]) -> list[str]:
 
 def _endings(phases: Sequence[Phase], most_bytes: int) -> dict[Phase, str]:
     """Give each phase one ending for all its columns."""
-    names, endings = _Names(most_bytes), {}
+    names = _Names(most_bytes)
+    endings = {}
     for phase in phases:
         text = " ".join(filter(None, phase))
-        word = _word(text) or ("phase" if len(phases) > 1 else "")
+        word = _word(text)
+        if not word and len(phases) > 1:
+            word = "phase"
         # What tells long names apart is often their end, such as the session.
         tail = f"_{_word(' '.join(phase[1:]))}".rstrip("_")
         fits = len(word.encode()) <= most_bytes or 2 * len(tail.encode()) > most_bytes
@@ -163,7 +182,10 @@ def _endings(phases: Sequence[Phase], most_bytes: int) -> dict[Phase, str]:
         else:
             name = names.new(_word(phase[0]), tail)
         if name != _word(text):
-            _warn(f"the columns of {repr(text) if text else 'rows without a task or label'} end in _{name}.")
+            if text:
+                _warn(f"the columns of {text!r} end in _{name}.")
+            else:
+                _warn(f"the columns of rows without a task or label end in _{name}.")
         if name:
             endings[phase] = f"_{name}"
         else:
@@ -188,12 +210,26 @@ def wide_rows(results: Sequence[Tabulated]) -> list[dict[str, Any]]:
     list of dict
         One for each subject, all with the same keys, ready for `pandas.DataFrame`. A manifest's column
         with one value for each person stands once, and any other once for each phase.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries, tabulate_hrv
+    >>> from stressml.tabulation import wide_rows
+    >>> rest = IBISeries([900, 920] * 40, subject="ann", columns={"task": "rest"})
+    >>> talk = IBISeries([700, 720] * 40, subject="ann", columns={"task": "talk"})
+    >>> (row,) = wide_rows(tabulate_hrv([rest, talk], ["mean_nn_ms"]))
+    >>> row["subject"], round(row["mean_nn_ms_rest"]), round(row["mean_nn_ms_talk"])
+    ('ann', 910, 710)
     """
     if not results:
         return []
     if nameless := [result for result in results if result.subject is None]:
-        raise StressMLError(f"{nameless[0].name}: has no subject, which a wide table needs. Fill it in.")
-    design, tabulator = _Design(results), results[0].tabulator
+        raise StressMLError(
+            f"{nameless[0].name}: has no subject, which a wide table needs. Fill it in.",
+            path=nameless[0].rows[0]["path"],
+        )
+    design = _Design(results)
+    tabulator = results[0].tabulator
     phases, used = design.phases()
     # The label says what a task is. It describes the person only where every row has it.
     personal = {
@@ -213,7 +249,8 @@ def wide_rows(results: Sequence[Tabulated]) -> list[dict[str, Any]]:
             rows_of[key][result.subject] = row, position
     measures = [*tabulator.features.get_feature_names_out(), *FACTS[1:], *_REASONS]
     longest = min(_MOST_BYTES // 2, max(len(_word(name).encode()) for name in measures))
-    endings, names = _endings(list(rows_of), _MOST_BYTES - 1 - longest), _Names()
+    endings = _endings(list(rows_of), _MOST_BYTES - 1 - longest)
+    names = _Names()
     subjects = list(dict.fromkeys(design.subjects))
     table: dict[str, dict[Any, Any]] = {names.new("subject"): dict(zip(subjects, subjects))}
     measured = {
@@ -224,10 +261,10 @@ def wide_rows(results: Sequence[Tabulated]) -> list[dict[str, Any]]:
     }
     table |= {names.of_column(name): values for name, values in personal.items()} | measured
     for name in design.others():
-        for phase, rows in rows_of.items() if name not in used and name not in personal else ():
+        if name in used or name in personal:
+            continue
+        for phase, rows in rows_of.items():
             values = {who: cell for who, (_, i) in rows.items() if (cell := design.cells[name][i])}
             if values:
-                table |= {names.of_column(name, endings[phase]): values}
-            else:
-                table |= {}
+                table[names.of_column(name, endings[phase])] = values
     return [{name: values.get(subject) for name, values in table.items()} for subject in subjects]

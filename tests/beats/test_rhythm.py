@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import rhythm
 from benchmarks.rhythm import breathing_ms, fibrillation_ms, with_strap_faults
-from stressml.quality._rhythm import irregular_share, why_irregular
+from stressml.quality._rhythm import irregular_reason, irregular_share
 from stressml.records import IBISeries
 
 # One cycle of each pattern, in sinus intervals.
@@ -31,7 +31,7 @@ def patterned_ms(rng, cycle, mean_ms=800):
 
 
 def declined_share(simulate):
-    return np.mean([why_irregular(IBISeries(simulate())) is not None for _ in range(60)])
+    return np.mean([irregular_reason(IBISeries(simulate())) is not None for _ in range(60)])
 
 
 @pytest.mark.parametrize("mean_ms", [650, 900])
@@ -60,38 +60,38 @@ def test_a_straps_missed_and_doubled_beats_pass(mean_ms, depth, rng):
 
 def test_a_few_premature_beats_pass(rng):
     assert declined_share(lambda: patterned_ms(rng, [1] * 23 + [0.65, 1.35])) <= 0.03
-    assert why_irregular(IBISeries([800, 810, 790, 520, 1080, 800, 815, 795])) is None
+    assert irregular_reason(IBISeries([800, 810, 790, 520, 1080, 800, 815, 795])) is None
 
 
 def test_a_quick_but_smooth_rise_in_rate_passes(rng):
     x_ms = np.concatenate([np.full(30, 900), np.geomspace(900, 450, 8), np.full(60, 450)])
-    assert why_irregular(IBISeries(x_ms * rng.normal(1, 0.01, len(x_ms)))) is None
+    assert irregular_reason(IBISeries(x_ms * rng.normal(1, 0.01, len(x_ms)))) is None
 
 
 @pytest.mark.parametrize("kind", ["trigeminy", "runs"])
 def test_the_reason_names_no_diagnosis(kind, rng):
-    reason = why_irregular(IBISeries(patterned_ms(rng, FREQUENT[kind])))
+    reason = irregular_reason(IBISeries(patterned_ms(rng, FREQUENT[kind])))
     assert reason.startswith("has a rhythm too irregular to judge: ")
     assert not re.search("fibrill|arrhythm|ectop|gemin|premature|cardia|flutter", reason.lower())
 
 
 def test_eight_intervals_are_the_fewest_that_tell():
     x_ms = [1080, 520] * 4
-    assert why_irregular(IBISeries(x_ms[::-1])) and irregular_share(IBISeries(x_ms)) == 1
+    assert irregular_reason(IBISeries(x_ms[::-1])) and irregular_share(IBISeries(x_ms)) == 1
     for series in (IBISeries(x_ms[:7]), IBISeries([]), IBISeries([800] * 70)):
-        assert why_irregular(series) is None and irregular_share(series) == 0
+        assert irregular_reason(series) is None and irregular_share(series) == 0
 
 
 def test_a_step_across_a_gap_is_no_jump():
     x_ms = np.tile([950.0] * 3 + [650.0] * 3, 12)
-    assert why_irregular(IBISeries(x_ms))
+    assert irregular_reason(IBISeries(x_ms))
     broken = IBISeries(x_ms, gap_before=np.arange(len(x_ms)) % 3 == 0)
-    assert why_irregular(broken) is None and irregular_share(broken) == 0
+    assert irregular_reason(broken) is None and irregular_share(broken) == 0
 
 
 def test_a_resampled_series_is_not_judged(rng):
     series = IBISeries(fibrillation_ms(rng, 700, 0.2), resampled_hz=4)
-    assert why_irregular(series) is None and irregular_share(series) == 0
+    assert irregular_reason(series) is None and irregular_share(series) == 0
 
 
 def test_the_share_counts_only_judged_minutes():
@@ -105,7 +105,7 @@ def shares_by_group(minutes):
     declined = {}
     for minute in minutes:
         group = minute.group.removesuffix(", detected beats")
-        declined.setdefault(group, []).append(why_irregular(minute.series) is not None)
+        declined.setdefault(group, []).append(irregular_reason(minute.series) is not None)
     return {group: np.mean(verdicts) for group, verdicts in declined.items()}
 
 

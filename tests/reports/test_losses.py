@@ -80,12 +80,12 @@ def faulty(rng):
 
 
 def test_a_report_adds_up_what_the_steps_said_and_runs_none_again(faulty, monkeypatch):
-    scores = stressml.score_recordings("general", [faulty])
+    scores = stressml.score_recordings(None, [faulty])
     tables = stressml.tabulate_hrv([faulty], "time", IBICleaner("median", correction="remove"))
-    rebuilt = describe_study([replace(scores[0], account=None)], "general", [faulty]).losses
+    rebuilt = describe_study([replace(scores[0], account=None)], None, [faulty]).losses
     monkeypatch.delattr(IBICleaner, "_correct")
     monkeypatch.delattr(BeatDetector, "_detect_and_screen")
-    losses = describe_study(scores, "general", [faulty]).losses
+    losses = describe_study(scores, None, [faulty]).losses
     assert losses.equals(rebuilt)
     assert (losses["declined_s"][0], losses["gaps_s"][0]) == pytest.approx((60, 8), abs=1.5)
     assert describe_study(tables).losses["removed_s"][0] >= 2

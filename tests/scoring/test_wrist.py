@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from stressml import BeatDetector, IBISeries, Recording, load_model, make_stress_pipeline, score_recordings
+from stressml import (
+    BeatDetector,
+    IBISeries,
+    Recording,
+    StressMLError,
+    load_model,
+    make_stress_pipeline,
+    score_recordings,
+)
 from stressml.datasets import simulate_beats, simulate_ppg
 
 
@@ -116,3 +124,12 @@ def test_a_real_download_from_file_to_report(cli, data, tmp_path):
     (score,) = cli("score --format json --start 1338 --stop 1463", path, "--report", tmp_path / "r.html").json
     assert (score["model"], len(score["timeline"])) == ("wrist", 2)
     assert "Skin conductance and its responses" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_missing_wrist_model_is_an_error(monkeypatch, tmp_path):
+    monkeypatch.setattr("stressml.scoring._batch.shipped_folder", lambda name: tmp_path)
+    pulse = Recording(np.zeros(640), 64, "ppg", eda=Recording(np.ones(40), 4, "eda"))
+    # Scorers are kept by their window, and no other test has this one.
+    with pytest.raises(StressMLError, match="the shipped model wrist is missing") as caught:
+        score_recordings(None, [pulse], window_s=61.5)
+    assert caught.value.path == tmp_path / "wrist.skops"

@@ -13,29 +13,39 @@ from stressml.quality._drop_log import BY_HAND, CAUSES, Account, DropLogEntry
 from stressml.reports.methods._wording import percent
 
 
-def _summed(parts: Iterator[dict[str, float]]) -> Counter[str]:
+def _sum_by_key(parts: Iterator[dict[str, float]]) -> Counter[str]:
     total: Counter[str] = Counter()
     for part in parts:
         total.update(part)  # type: ignore[arg-type]
     return total
 
 
+def _share(part: float, whole: float) -> float:
+    if not whole:
+        return math.nan
+    return part / whole
+
+
 def totals(accounts: Sequence[Account]) -> dict[str, Any]:
     """Return a row of the table."""
-    lost_s, declined_s = _summed(a.lost_s for a in accounts), _summed(a.declined_s for a in accounts)
+    lost_s, declined_s = _sum_by_key(a.lost_s for a in accounts), _sum_by_key(a.declined_s for a in accounts)
     # A user's own stretch may have any reason.
     lost_s["gaps"] += sum(seconds for cause, seconds in lost_s.items() if cause not in CAUSES | BY_HAND)
-    edited = _summed(a.edited or {} for a in accounts)
+    edited = _sum_by_key(a.edited or {} for a in accounts)
     recorded_s, used_s = sum(a.recorded_s for a in accounts), sum(a.used_s for a in accounts)
-    n_intervals, kinds = sum(a.n_intervals for a in accounts), [a.reason_kind for a in accounts]
+    n_intervals = sum(a.n_intervals for a in accounts)
+    kinds = [a.reason_kind for a in accounts]
+    lost_share = math.nan
+    if recorded_s:
+        lost_share = max(0.0, 1 - used_s / recorded_s)
     return {
         "n_recordings": len(accounts),
         "n_declined": sum(kind not in (None, "bad_input") for kind in kinds),
         "n_unreadable": kinds.count("bad_input"),
         "recorded_s": recorded_s,
         "used_s": used_s,
-        "lost_share": max(0.0, 1 - used_s / recorded_s) if recorded_s else math.nan,
-        "corrected_share": sum(a.n_corrected for a in accounts) / n_intervals if n_intervals else math.nan,
+        "lost_share": lost_share,
+        "corrected_share": _share(sum(a.n_corrected for a in accounts), n_intervals),
         "rate_only_s": sum(a.rate_only_s for a in accounts),
         **{f"{cause}_s": float(lost_s[cause]) for cause in CAUSES},
         "declined_s": float(sum(declined_s.values())),
@@ -54,7 +64,10 @@ def totals(accounts: Sequence[Account]) -> dict[str, Any]:
 def loss_table(entries: Sequence[DropLogEntry]) -> pd.DataFrame:
     groups = defaultdict(list)
     for subject, phase, account, path in entries:
-        groups[subject, phase, None if subject else path].append(account)
+        # The path names only the rows without a subject.
+        if subject:
+            path = None
+        groups[subject, phase, path].append(account)
     rows = [[*key, *totals(own).values()] for key, own in groups.items()]
     return pd.DataFrame(rows, columns=["subject", "phase", "path", *totals([])])
 
@@ -63,12 +76,12 @@ def edit_sentences(accounts: Sequence[Account]) -> Iterator[str]:
     """Say what people reviewed and corrected, if they did either."""
     if not any(a.edited for a in accounts):
         return
-    read, n_reviewed = (
-        format_count(sum(bool(a.signal) for a in accounts), "recording"),
-        sum(a.is_reviewed for a in accounts),
-    )
-    yield f"Of {read}, {n_reviewed or 'none'} {'were' if n_reviewed > 1 else 'was'} marked as reviewed by eye."
-    edited = _summed(a.edited or {} for a in accounts)
+    read = format_count(sum(bool(a.signal) for a in accounts), "recording")
+    reviewed = "none was"
+    if n_reviewed := sum(a.is_reviewed for a in accounts):
+        reviewed = format_count(n_reviewed, "was", "were")
+    yield f"Of {read}, {reviewed} marked as reviewed by eye."
+    edited = _sum_by_key(a.edited or {} for a in accounts)
     words = {"add": "added", "remove": "removed", "ectopic": "excluded as ectopic"}
     done = [f"{format_count(edited[do], 'beat was', 'beats were')} {words[do]}" for do in words if edited[do]]
     done += [f"{edited[do]:.1f} s were {do}ed" for do in ("reject", "accept") if edited[do]]
@@ -94,7 +107,7 @@ def loss_sentences(accounts: Sequence[Account]) -> Iterator[str]:
         return
     shares = {words: total[f"{cause}_s"] / recorded_s for cause, words in (CAUSES | BY_HAND).items()} | {
         f"data declined for {REASON_KINDS[kind]}": seconds / recorded_s
-        for kind, seconds in _summed(a.declined_s for a in accounts).items()
+        for kind, seconds in _sum_by_key(a.declined_s for a in accounts).items()
     }
     causes = [f"{words} ({percent(share)})" for words, share in Counter(shares).most_common() if share > 1e-6]
     whole = f"{recorded_s / 60:.1f} min recorded"
