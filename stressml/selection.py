@@ -24,12 +24,17 @@ RANKINGS = ("entropy", "bhattacharyya", "roc", "wilcoxon", "kruskal")
 
 
 def _moments(X: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    mean, total = np.average(X, axis=0, weights=weights), weights.sum()
-    return mean, weights @ (X - mean) ** 2 / (total - 1 if total > 1 + 1e-9 else total)
+    """Return each column's weighted mean and variance."""
+    mean = np.average(X, axis=0, weights=weights)
+    degrees_of_freedom = weights.sum()
+    if degrees_of_freedom > 1 + 1e-9:
+        degrees_of_freedom -= 1
+    return mean, weights @ (X - mean) ** 2 / degrees_of_freedom
 
 
 def _gaussian_distance(X: np.ndarray, inside: np.ndarray, weights: np.ndarray, method: str) -> np.ndarray:
-    (m1, v1), (m0, v0) = (_moments(X[rows], weights[rows]) for rows in (inside, ~inside))
+    m1, v1 = _moments(X[inside], weights[inside])
+    m0, v0 = _moments(X[~inside], weights[~inside])
     # The floor keeps the score finite for a feature that is constant in one class.
     v1, v0 = np.maximum([v1, v0], 1e-12 * X.var(axis=0))
     squared_shift = (m1 - m0) ** 2
@@ -54,7 +59,9 @@ def _rank_statistic(X: np.ndarray, members: list[np.ndarray], weights: np.ndarra
     if method == "kruskal":
         return (sums**2 / sizes).sum(axis=0) / variance
     pairs = sizes * (n - sizes)
-    return (np.abs(sums) / (pairs if method == "roc" else np.sqrt(pairs * variance / n))).mean(axis=0)
+    if method == "roc":
+        return (np.abs(sums) / pairs).mean(axis=0)
+    return (np.abs(sums) / np.sqrt(pairs * variance / n)).mean(axis=0)
 
 
 def rank_features(
@@ -76,8 +83,32 @@ def rank_features(
     -------
     ndarray of shape (n_features,)
         Higher is better. A constant feature scores 0.
+
+    References
+    ----------
+    .. [1] Kailath, T. (1967). The divergence and Bhattacharyya distance measures in signal selection. IEEE
+       Transactions on Communication Technology, 15(1), 52–60.
+    .. [2] Mann, H. B., & Whitney, D. R. (1947). On a test of whether one of two random variables is
+       stochastically larger than the other. The Annals of Mathematical Statistics, 18, 50–60.
+    .. [3] Kruskal, W. H., & Wallis, W. A. (1952). Use of ranks in one-criterion variance analysis. Journal
+       of the American Statistical Association, 47(260), 583–621.
+    .. [4] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+
+    Examples
+    --------
+    The first feature separates the classes fully, and the second not at all. With D = 20 and both
+    variances 4, the Bhattacharyya distance is 20² / 32.
+
+    >>> from stressml.selection import rank_features
+    >>> X = [[60, 1], [62, 3], [64, 2], [80, 2], [82, 1], [84, 3]]
+    >>> y = ["rest"] * 3 + ["stress"] * 3
+    >>> rank_features(X, y).round(2).tolist()
+    [12.5, 0.0]
+    >>> rank_features(X, y, "roc").round(2).tolist()
+    [0.5, 0.0]
     """
-    check_choice("ranking", method, RANKINGS)
+    check_choice("ranking", method, RANKINGS, option="method")
     table, labels = np.asarray(X, float), np.asarray(y)
     if not np.isfinite(table).all():
         raise StressMLError("the table holds NaN or infinity. Fill them first, with SimpleImputer.")
@@ -142,16 +173,29 @@ class RankSelector(_Selector):
     - "roc": the distance of the AUC from 0.5
     - "wilcoxon": the size of the rank-sum z, corrected for ties
     - "kruskal": the H statistic
+
+    References
+    ----------
+    .. [1] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+
+    Examples
+    --------
+    >>> from stressml.selection import RankSelector
+    >>> X = [[60, 1], [62, 3], [64, 2], [80, 2], [82, 1], [84, 3]]
+    >>> y = ["rest"] * 3 + ["stress"] * 3
+    >>> RankSelector(k=1).fit(X, y).get_support().tolist()
+    [True, False]
     """
 
     def __init__(self, method: str = "bhattacharyya", *, k: int | str = 5) -> None:
         self.method = method
         self.k = k
 
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Rank the columns of X."""
         if self.k != "all" and not (isinstance(self.k, Integral) and int(self.k) >= 1):
-            raise StressMLError(f'k must be "all" or a whole number from 1, but is {self.k!r}.')
+            raise StressMLError(f'k must be "all" or a whole number from 1, but is {self.k!r}.', option="k")
         X, y = self._validate(X, y)
         self.scores_ = rank_features(X, y, self.method, sample_weight)
         if self.method == "kruskal":
@@ -159,7 +203,10 @@ class RankSelector(_Selector):
         else:
             self.pvalues_ = None
         self.ranking_ = np.argsort(np.argsort(-self.scores_, kind="stable")) + 1
-        self.support_ = self.ranking_ <= (X.shape[1] if self.k == "all" else int(self.k))
+        if self.k == "all":
+            self.support_ = np.ones(len(self.ranking_), bool)
+        else:
+            self.support_ = self.ranking_ <= int(self.k)
         return self
 
 
@@ -183,13 +230,32 @@ class DeviationSelector(_Selector):
         The share of subjects that move the commoner way. If no feature passes both tests,
         the highest is kept.
     pvalues_ : ndarray of shape (n_features,)
+
+    References
+    ----------
+    .. [1] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+    .. [2] Kruskal, W. H., & Wallis, W. A. (1952). Use of ranks in one-criterion variance analysis. Journal
+       of the American Statistical Association, 47(260), 583–621.
+
+    Examples
+    --------
+    The first feature rises in all four people, and the second in two of them.
+
+    >>> from stressml.selection import DeviationSelector
+    >>> rest = [[60, 1], [62, 2], [64, 3], [66, 4]]
+    >>> stress = [[70, 2], [72, 1], [74, 4], [76, 3]]
+    >>> y = ["rest"] * 4 + ["stress"] * 4
+    >>> selector = DeviationSelector().fit(rest + stress, y, groups=[1, 2, 3, 4, 1, 2, 3, 4])
+    >>> selector.scores_.tolist(), selector.get_support().tolist()
+    ([1.0, 0.5], [True, False])
     """
 
     def __init__(self, *, min_consistency: float = 0.8, alpha: float = 0.05) -> None:
         self.min_consistency = min_consistency
         self.alpha = alpha
 
-    def fit(self, X: Any, y: Any, groups: ArrayLike | None = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Test the columns of X. `groups` gives the subjects where X does not carry them."""
         if groups is None:
             subjects = subjects_of(X)
@@ -198,13 +264,18 @@ class DeviationSelector(_Selector):
         if subjects is None:
             raise StressMLError(
                 "DeviationSelector needs each row's subject. Give the records a subject and call "
-                'set_output(transform="pandas") on the Pipeline, or pass groups to fit.'
+                'set_output(transform="pandas") on the Pipeline, or pass groups to fit.',
+                option="groups",
             )
-        X, y = self._validate(X, y)
-        means = [pd.DataFrame(X[y == c]).groupby(subjects[y == c]).mean() for c in np.unique(y)]
+        table, labels = self._validate(X, y)
+        means = []
+        for label in np.unique(labels):
+            inside = labels == label
+            means.append(pd.DataFrame(table[inside]).groupby(subjects[inside]).mean())
         if len(means) < 2:
             raise StressMLError("DeviationSelector needs at least two classes, but y has only one class.")
-        pairs = [change for a, b in combinations(means, 2) if len(change := (b - a).dropna().to_numpy())]
+        pairs = [(second - first).dropna().to_numpy() for first, second in combinations(means, 2)]
+        pairs = [changes for changes in pairs if len(changes)]
         if not pairs:
             raise StressMLError(
                 "DeviationSelector needs people recorded in both conditions, and there are none. "

@@ -35,7 +35,7 @@ class Block(NamedTuple):
     stop_s: float
     defects: list[Stretch]
 
-    def is_sound(self, times_s: np.ndarray) -> np.ndarray:
+    def is_clear_of_defects(self, times_s: np.ndarray) -> np.ndarray:
         sound = np.ones(len(times_s), bool)
         for defect in self.defects:
             sound &= (times_s < defect.start_s - _GUARD_S) | (times_s > defect.stop_s + _GUARD_S)
@@ -44,7 +44,7 @@ class Block(NamedTuple):
     def owns(self, times_s: np.ndarray) -> np.ndarray:
         """Mark the events that are this block's to report. Neighbours overlap a little: see `join_blocks`."""
         inside = (times_s >= self.start_s - _SEAM_S / 2) & (times_s < self.stop_s + _SEAM_S / 2)
-        return inside & self.is_sound(times_s)
+        return inside & self.is_clear_of_defects(times_s)
 
     def own_defects(self) -> list[Stretch]:
         inside = [part for part in self.defects if part.stop_s > self.start_s and part.start_s < self.stop_s]
@@ -80,7 +80,7 @@ def as_signal(signal: ArrayLike | Signal, fs: float, lowest_fs: float, what: str
 
 
 @compiled_beyond(20_000_000)
-def _held_runs(x: np.ndarray, shortest: int) -> np.ndarray:
+def _constant_runs(x: np.ndarray, shortest: int) -> np.ndarray:
     """Return (first, stop) of each run of one value that is at least `shortest` long."""
     runs = np.empty((len(x) // shortest + 1, 2), np.int64)
     n, i, stride = 0, 0, max(1, shortest // 2)
@@ -99,8 +99,10 @@ def _held_runs(x: np.ndarray, shortest: int) -> np.ndarray:
     return runs[:n]
 
 
-def _stuck(x: np.ndarray, fs: float, low: float, high: float, middle: float) -> list[tuple[int, int, str]]:
-    runs = _held_runs(x, max(2, round(_CLIPPED_S * fs)))
+def _flat_and_clipped(
+    x: np.ndarray, fs: float, low: float, high: float, middle: float
+) -> list[tuple[int, int, str]]:
+    runs = _constant_runs(x, max(2, round(_CLIPPED_S * fs)))
     lengths = runs[:, 1] - runs[:, 0]
     # A coarse or noise-free signal rests on one value between all its beats.
     if len(runs) > max(2, len(x) / fs / 2.5):
@@ -110,16 +112,22 @@ def _stuck(x: np.ndarray, fs: float, low: float, high: float, middle: float) -> 
     rails = [rail for rail in (low, high) if abs(rail - middle) > 0.05 * (high - low)]
     found = []
     for (first, stop), length in zip(runs.tolist(), lengths):
-        if x[first] in rails or first == 0 or stop == len(x):
+        is_clipped = x[first] in rails
+        if is_clipped or first == 0 or stop == len(x):
             shortest_s = _CLIPPED_S
         else:
             shortest_s = _FLAT_S
-        if length >= max(shortest_s * fs, 2.5 * usual):
-            found.append((first, stop, "clipped" if x[first] in rails else "flat"))
+        if length < max(shortest_s * fs, 2.5 * usual):
+            continue
+        if is_clipped:
+            found.append((first, stop, "clipped"))
+        else:
+            found.append((first, stop, "flat"))
+    if not rails:
+        return found
+    at_rail = x == rails[0]
     if len(rails) == 2:
-        at_rail = (x == low) | (x == high)
-    else:
-        at_rail = x == (rails or [np.nan])[0]
+        at_rail |= x == rails[1]
     cell = round(fs)
     if np.count_nonzero(at_rail) > cell / 2:
         overdriven = at_rail[: len(x) // cell * cell].reshape(-1, cell).mean(axis=1) > 0.5
@@ -127,23 +135,21 @@ def _stuck(x: np.ndarray, fs: float, low: float, high: float, middle: float) -> 
     return found
 
 
-def _bridge(x: np.ndarray, fs: float) -> tuple[np.ndarray, list[tuple[int, int, str]]]:
+def _bridge_defects(x: np.ndarray, fs: float) -> tuple[np.ndarray, list[tuple[int, int, str]]]:
     """Return the samples scaled to ±1 with a straight line across each defect, and the defects."""
     low, high = x.min(), x.max()
-    if np.isfinite(low) and np.isfinite(high):
-        lost = None
-    else:
+    lost = None
+    known = x
+    if not (np.isfinite(low) and np.isfinite(high)):
         lost = ~np.isfinite(x)
-    if lost is None:
-        known = x
-    else:
         known = x[~lost]
-    if lost is not None and len(known):
+        if not len(known):
+            return np.zeros(len(x), np.float32), [(0, len(x), "missing")]
         low, high = known.min(), known.max()
-    if not len(known) or low == high:
-        return np.zeros(len(x), np.float32), [(0, len(x), "flat" if len(known) else "missing")]
+    if low == high:
+        return np.zeros(len(x), np.float32), [(0, len(x), "flat")]
     middle = np.median(known[:: len(known) // 1000 + 1])
-    defects = _stuck(x, fs, low, high, middle)
+    defects = _flat_and_clipped(x, fs, low, high, middle)
     if lost is not None:
         defects += [(a, b, "missing") for a, b in true_runs(lost).tolist() if b - a > _LONGEST_BRIDGE_S * fs]
     if defects or lost is not None:
@@ -171,7 +177,7 @@ def blocks(signal: Signal, fs: float, is_aligned: bool = False) -> Iterator[Bloc
         first = max(0, start - margin)
         if is_aligned:
             first = round(first // fs * fs)
-        samples, found = _bridge(np.ascontiguousarray(signal[first : stop + margin], float), fs)
+        samples, found = _bridge_defects(np.ascontiguousarray(signal[first : stop + margin], float), fs)
         defects = [
             Stretch((first + a) / fs, (first + b) / fs, 0.0, Reason(kind, kind)) for a, b, kind in found
         ]

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ _NO_SIGNAL = ("missing", "flat")
 # In a gap, an interval of this many usual ones probably hides another beat.
 _LONGEST_RATIO = 1.75
 _LOCAL_BEATS = 10
-_MOST_TOLD = 5
+_MOST_LISTED = 5
 
 
 @dataclass(slots=True)
@@ -48,18 +47,18 @@ def _final_spans(edits: Sequence[Edit]) -> list[Edit]:
     return [Edit(do, None, start_s, stop_s) for start_s, stop_s, do in spans]
 
 
-def _place(beats: list[_Beat], time_s: float) -> int:
+def _insertion_index(beats: list[_Beat], time_s: float) -> int:
     return bisect_left(beats, time_s, key=lambda beat: beat.time_s)
 
 
 def _nearest(beats: list[_Beat], time_s: float) -> int | None:
-    place = _place(beats, time_s)
+    place = _insertion_index(beats, time_s)
     distances_s = {i: abs(beats[i].time_s - time_s) for i in (place - 1, place) if 0 <= i < len(beats)}
     near = [i for i in distances_s if distances_s[i] <= REACH_S + SAME_S]
     return min(near, key=distances_s.__getitem__, default=None)
 
 
-def _replayed(
+def _apply_beat_edits(
     found_s: np.ndarray, edits: Sequence[Edit], start_s: float, stop_s: float
 ) -> tuple[list[_Beat], list[Edit], list[Edit]]:
     """Return the beats after the edits, the removals that took place, and the edits that found no beat."""
@@ -71,27 +70,37 @@ def _replayed(
         if edit.do == "add":
             if is_inside:
                 added.append(_Beat(time_s))
-                beats.insert(_place(beats, time_s), added[-1])
-        elif (place := _nearest(beats, time_s)) is None:
-            unmatched += [edit] * is_inside
+                beats.insert(_insertion_index(beats, time_s), added[-1])
+            continue
+        place = _nearest(beats, time_s)
+        if place is None:
+            if is_inside:
+                unmatched.append(edit)
         elif edit.do == "ectopic":
             beats[place].is_ectopic = True
-        elif (beat := beats.pop(place)).origin >= 0:
-            removed.append(Edit("remove", beat.time_s))
+        else:
+            beat = beats.pop(place)
+            if beat.origin >= 0:
+                removed.append(Edit("remove", beat.time_s))
     # A better detector may find a beat that was added, which must not then count twice.
     for beat in reversed(added):
-        near = slice(_place(beats, beat.time_s - REACH_S), _place(beats, beat.time_s + REACH_S))
+        near = slice(
+            _insertion_index(beats, beat.time_s - REACH_S), _insertion_index(beats, beat.time_s + REACH_S)
+        )
         if any(other is beat for other in beats[near]):
             beat.is_ectopic = any(other.is_ectopic for other in beats[near])
             beats[near] = [beat]
     return beats, removed, unmatched
 
 
-def _restretched(stretches: Sequence[Stretch], spans: Spans, reason: str | None, kept: Any = ()) -> Any:
+def _set_stretch_reason(
+    stretches: Sequence[Stretch], spans: Spans, reason: str | None, kept: tuple[str, ...] = ()
+) -> list[Stretch]:
     """Give the spans a reason, or none, except where the present reason is of a kind that is kept."""
     if not spans or not stretches:
         return list(stretches)
-    edges_s, parts = np.unique(spans), []
+    edges_s = np.unique(spans)
+    parts: list[Stretch] = []
     for part in stretches:
         inner_s = edges_s[
             np.searchsorted(edges_s, part.start_s, "right") : np.searchsorted(edges_s, part.stop_s)
@@ -99,13 +108,13 @@ def _restretched(stretches: Sequence[Stretch], spans: Spans, reason: str | None,
         cuts_s = [part.start_s, *inner_s.tolist(), part.stop_s]
         parts += [part._replace(start_s=start_s, stop_s=stop_s) for start_s, stop_s in pairwise(cuts_s)]
     middles_s = np.array([(part.start_s + part.stop_s) / 2 for part in parts])
-    return [
-        part._replace(reason=reason) if is_inside and reason_kind(part.reason) not in kept else part
-        for part, is_inside in zip(parts, overlapping(middles_s, middles_s, spans))
-    ]
+    for i in np.flatnonzero(overlapping(middles_s, middles_s, spans)).tolist():
+        if reason_kind(parts[i].reason) not in kept:
+            parts[i] = parts[i]._replace(reason=reason)
+    return parts
 
 
-def _bridges(
+def _intervals_in_gaps(
     times_s: np.ndarray, is_added: np.ndarray, is_open: np.ndarray, is_whole: np.ndarray
 ) -> list[int]:
     """Return the steps in a gap that are intervals: between added beats, or of a usual length beside one."""
@@ -119,9 +128,12 @@ def _bridges(
     return found
 
 
-def _with_sure_beats(details: BeatDetails, times_s: np.ndarray, edits: Edits) -> BeatDetails:
+def _edited_details(details: BeatDetails, times_s: np.ndarray, edits: Edits) -> BeatDetails:
     """Return each beat's details. An added beat has none, and no time that a person vouched for is in doubt."""
-    columns = vars(details.at(times_s) if len(details.times_s) else BeatDetails.of(times_s))
+    if len(details.times_s):
+        columns = vars(details.at(times_s))
+    else:
+        columns = vars(BeatDetails.of(times_s))
     is_added = overlapping(times_s, times_s, edits.spans_s("add"), SAME_S)
     columns = {name: np.where(is_added, np.nan, values) for name, values in columns.items()}
     columns["times_s"][is_added] = times_s[is_added]
@@ -130,18 +142,21 @@ def _with_sure_beats(details: BeatDetails, times_s: np.ndarray, edits: Edits) ->
     return BeatDetails(**columns)
 
 
-def _tell_unmatched(name: str, unmatched: Sequence[Edit]) -> None:
-    if n := len(unmatched):
-        told = ", ".join(map(str, unmatched[:_MOST_TOLD])) + ", ..." * (n > _MOST_TOLD)
-        warnings.warn(
-            f"{name}: {format_count(n, 'edit')} found no beat within {REACH_S} s, and did nothing: {told}. "
-            f"`stressml beats {spell('edits', False)}` lists the beats.",
-            StressMLWarning,
-            stacklevel=4,
-        )
+def _warn_unmatched(name: str, unmatched: Sequence[Edit]) -> None:
+    if not unmatched:
+        return
+    listed = ", ".join(map(str, unmatched[:_MOST_LISTED]))
+    if len(unmatched) > _MOST_LISTED:
+        listed += ", ..."
+    warnings.warn(
+        f"{name}: {format_count(len(unmatched), 'edit')} found no beat within {REACH_S} s, and did nothing: "
+        f"{listed}. To see the beats as they were found, list them with {spell('edits', False)}.",
+        StressMLWarning,
+        stacklevel=4,
+    )
 
 
-def _edited(
+def _apply_edits(
     series: IBISeries,
     found_s: np.ndarray,
     lengths_ms: np.ndarray,
@@ -152,21 +167,22 @@ def _edited(
     """Rebuild a series from the beats that were found, the length of each step between them, and its edits."""
     assert series.edits is not None
     edits = series.edits.between(series.start_s, series.stop_s) or Edits()
-    beats, removed, unmatched = _replayed(found_s, edits.items, series.start_s, series.stop_s)
-    _tell_unmatched(series.name, unmatched)
+    beats, removed, unmatched = _apply_beat_edits(found_s, edits.items, series.start_s, series.stop_s)
+    _warn_unmatched(series.name, unmatched)
     spans = Edits(tuple(_final_spans(edits.items)))
-    stretches = _restretched(series.stretches, spans.spans_s("accept"), None, _NO_SIGNAL)
-    stretches = _restretched(stretches, spans.spans_s("reject"), REJECTED)
+    stretches = _set_stretch_reason(series.stretches, spans.spans_s("accept"), None, _NO_SIGNAL)
+    stretches = _set_stretch_reason(stretches, spans.spans_s("reject"), REJECTED)
     gaps_s = [*gaps_s, *spans.spans_s("reject"), *(part[:2] for part in stretches if part.reason)]
 
-    times_s, origins = np.array([beat.time_s for beat in beats]), np.array([b.origin for b in beats], int)
+    times_s = np.array([beat.time_s for beat in beats])
+    origins = np.array([beat.origin for beat in beats], int)
     is_shown = (origins < 0) | ~overlapping(times_s, times_s, gaps_s)
     times_s, origins = times_s[is_shown], origins[is_shown]
     steps_ms = np.diff(times_s) * 1000
     is_allowed = ~overlapping(times_s[:-1], times_s[1:], spans.spans_s("reject"))
     is_allowed &= steps_ms <= MAX_INTERVAL_MS
     is_broken = overlapping(times_s[:-1], times_s[1:], gaps_s)
-    bridges = _bridges(times_s, origins < 0, is_broken & is_allowed, ~is_broken)
+    bridges = _intervals_in_gaps(times_s, origins < 0, is_broken & is_allowed, ~is_broken)
     is_broken[bridges] = False
 
     if len(found_s) > 1:
@@ -176,10 +192,11 @@ def _edited(
     steps_ms = np.maximum(np.round(steps_ms, 6), 0)
     is_untouched = (origins[:-1] >= 0) & (np.diff(origins) == 1)
     steps_ms[is_untouched] = lengths_ms[origins[:-1][is_untouched]]
-    if letters is None:
-        own = None
-    else:
+    beat_labels = None
+    if letters is not None:
+        # An added beat has the origin -1, and so counts as normal.
         own = np.append(letters, "N")[origins]
+        beat_labels = np.char.add(own[:-1], own[1:])
 
     done = [Edit("add", beat.time_s) for beat in beats if beat.origin < 0] + removed
     done += [Edit("ectopic", beat.time_s) for beat in beats if beat.is_ectopic]
@@ -188,16 +205,18 @@ def _edited(
         intervals_ms=np.where(is_broken, np.nan, steps_ms),
         times_s=times_s[1:],
         gap_before=None,
-        beat_labels=None if own is None else np.char.add(own[:-1], own[1:]),
-        stretches=_restretched(stretches, [(times_s[i], times_s[i + 1]) for i in bridges], None),
+        beat_labels=beat_labels,
+        stretches=_set_stretch_reason(stretches, [(times_s[i], times_s[i + 1]) for i in bridges], None),
         edits=applied,
     )
-    return series.replace(details=details and _with_sure_beats(details, series.beat_times_s, applied))
+    if details is not None:
+        details = _edited_details(details, series.beat_times_s, applied)
+    return series.replace(details=details)
 
 
 def edited_detection(series: IBISeries, detection: Detection) -> IBISeries:
     """Apply the edits to a waveform's beats. Accepting a stretch brings back those that were found in it."""
-    return _edited(
+    return _apply_edits(
         series, detection.times_s, np.round(np.diff(detection.times_s) * 1000, 6), [], detection.details
     )
 
@@ -207,7 +226,8 @@ def edited_intervals(series: IBISeries) -> IBISeries:
     if series.edits is None or series.edits.are_applied:
         return series
     firsts = np.array([run.start for run in series.runs()], int)
-    found_s, starts = series.beat_times_s, firsts + np.arange(len(firsts))
+    found_s = series.beat_times_s
+    starts = firsts + np.arange(len(firsts))
     # By coarse time stamps, a run may seem to start before the one before it has ended.
     later = starts[1:]
     room_s = np.minimum(SAME_S / 2, (found_s[later + 1] - found_s[later - 1]) / 2)
@@ -215,6 +235,7 @@ def edited_intervals(series: IBISeries) -> IBISeries:
     lengths_ms = np.insert(series.intervals_ms, firsts[1:], (found_s[later] - found_s[later - 1]) * 1000)
     gaps_s = list(zip([-np.inf, *found_s[later - 1], *found_s[-1:]], [*found_s[starts], np.inf]))
     letters = None
-    if (labels := series.beat_labels) is not None:
+    labels = series.beat_labels
+    if labels is not None:
         letters = np.insert(np.array([pair[1] for pair in labels], str), firsts, labels[firsts].astype("U1"))
-    return _edited(series, found_s, lengths_ms, gaps_s, series.details, letters)
+    return _apply_edits(series, found_s, lengths_ms, gaps_s, series.details, letters)

@@ -14,9 +14,8 @@ _LENGTH_TIMES_TRANSITION = 3.63
 
 
 def _low_pass(lag_s: np.ndarray, cutoff_hz: float, reach_s: float) -> np.ndarray:
-    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (lag_s / reach_s) ** 2, 0))) * (
-        np.abs(lag_s) <= reach_s
-    )
+    is_inside = np.abs(lag_s) <= reach_s
+    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (lag_s / reach_s) ** 2, 0))) * is_inside
     taps = np.sinc(2 * cutoff_hz * lag_s) * window
     return taps / taps.sum(axis=-1, keepdims=True)
 
@@ -72,12 +71,19 @@ def smooth(x: np.ndarray, taps: np.ndarray) -> np.ndarray:
     return out
 
 
+def _gaussian(lags: np.ndarray, sigma: float) -> np.ndarray:
+    bell = np.exp(-0.5 * (lags / sigma) ** 2)
+    return bell / bell.sum()
+
+
 @lru_cache(64)
 def gaussian_taps(sigma: float, minus_sigma: float | None = None) -> np.ndarray:
     """Return a Gaussian, or the band-pass that is the difference of two. Widths are in samples."""
     reach = math.ceil(2.5 * (minus_sigma or sigma))
-    bells = [np.exp(-0.5 * (np.arange(-reach, reach + 1) / s) ** 2) for s in (sigma, minus_sigma) if s]
-    return bells[0] / bells[0].sum() - sum(bell / bell.sum() for bell in bells[1:])
+    lags = np.arange(-reach, reach + 1)
+    if minus_sigma:
+        return _gaussian(lags, sigma) - _gaussian(lags, minus_sigma)
+    return _gaussian(lags, sigma)
 
 
 @lru_cache(64)
@@ -94,6 +100,5 @@ def vertex_offset(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np
 
 def snippets(x: np.ndarray, centres: np.ndarray, reach: int) -> np.ndarray:
     """Return the samples within `reach` of each centre, one row each, with zeros past the ends."""
-    return np.lib.stride_tricks.sliding_window_view(np.pad(x, reach), 2 * reach + 1)[
-        np.clip(centres, 0, len(x) - 1)
-    ]
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(x, reach), 2 * reach + 1)
+    return windows[np.clip(centres, 0, len(x) - 1)]

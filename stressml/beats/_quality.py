@@ -28,16 +28,21 @@ class Detection(NamedTuple):
             part._replace(start_s=part.start_s + offset_s, stop_s=part.stop_s + offset_s)
             for part in self.stretches
         ]
-        return Detection(self.times_s + offset_s, moved, self.details and self.details.shifted(offset_s))
+        details = self.details
+        if details is not None:
+            details = details.shifted(offset_s)
+        return Detection(self.times_s + offset_s, moved, details)
 
     def as_series(self, **fields: Any) -> IBISeries:
         """Return the intervals, with a gap at each rejected stretch."""
         gaps_s = [(part.start_s, part.stop_s) for part in self.stretches if part.reason]
         series = IBISeries.from_beats(self.times_s, gaps_s, stretches=self.stretches, **fields)
-        return series.replace(details=self.details and self.details.at(series.beat_times_s))
+        if self.details is None:
+            return series
+        return series.replace(details=self.details.at(series.beat_times_s))
 
 
-def _sound_spans(
+def _split_at_defects(
     duration_s: float, defects: list[Stretch]
 ) -> tuple[list[Stretch], list[tuple[float, float]]]:
     """Return the defects without overlaps, and the spans between them."""
@@ -50,7 +55,9 @@ def _sound_spans(
             spans.append((reached_s, defect.start_s))
         merged.append(defect._replace(start_s=max(defect.start_s, reached_s)))
         reached_s = defect.stop_s
-    return merged, spans + [(reached_s, duration_s)] * (reached_s < duration_s)
+    if reached_s < duration_s:
+        spans.append((reached_s, duration_s))
+    return merged, spans
 
 
 def grade(
@@ -61,7 +68,7 @@ def grade(
     confidence: np.ndarray,
 ) -> list[Stretch]:
     """Tile a recording with stretches. Quality is the mean of `confidence`, given at `times_s`."""
-    stretches, spans = _sound_spans(duration_s, defects)
+    stretches, spans = _split_at_defects(duration_s, defects)
     running = np.r_[0, np.cumsum(confidence, dtype=float)]
     for start_s, stop_s in spans:
         edges_s = np.linspace(start_s, stop_s, max(1, round((stop_s - start_s) / _STRETCH_S)) + 1)
@@ -73,12 +80,11 @@ def grade(
             pairwise(edges_s.tolist()), qualities.tolist(), silent.tolist()
         ):
             if is_silent:
-                reason = NO_RHYTHM
+                stretches.append(Stretch(*span_s, 0.0, NO_RHYTHM))
             elif quality < LOWEST_QUALITY:
-                reason = NOISY
+                stretches.append(Stretch(*span_s, quality, NOISY))
             else:
-                reason = None
-            stretches.append(Stretch(*span_s, 0.0 if is_silent else quality, reason))
+                stretches.append(Stretch(*span_s, quality, None))
     return sorted(stretches)
 
 

@@ -26,6 +26,20 @@ class Decomposition(Record):
     residue : ndarray of shape (n_intervals,)
     decompose : callable
         Treats another series in the same way, such as a window of the calibration.
+
+    Examples
+    --------
+    The components add up to the series.
+
+    >>> import numpy as np
+    >>> from stressml.decomposition import Decomposition, EMDDecomposer
+    >>> beats = np.arange(600)
+    >>> intervals_ms = 800 + 20 * np.sin(beats) + 40 * np.sin(beats / 8)
+    >>> [found] = EMDDecomposer().fit_transform([intervals_ms])
+    >>> isinstance(found, Decomposition)
+    True
+    >>> np.allclose(found.imfs.sum(axis=0) + found.residue, found.series.intervals_ms)
+    True
     """
 
     series: IBISeries
@@ -65,6 +79,28 @@ class EMDDecomposer(RecordTransformer):
 
     The runs on both sides of a gap are joined for sifting. The components' features then leave out
     differences and templates that span the gap.
+
+    References
+    ----------
+    .. [1] Huang, N. E., Shen, Z., Long, S. R., et al. (1998). The empirical mode decomposition and the
+       Hilbert spectrum for nonlinear and non-stationary time series analysis. Proceedings of the Royal
+       Society of London A, 454, 903–995.
+    .. [2] Wu, Z., & Huang, N. E. (2009). Ensemble empirical mode decomposition: A noise-assisted data
+       analysis method. Advances in Adaptive Data Analysis, 1(1), 1–41.
+    .. [3] Torres, M. E., Colominas, M. A., Schlotthauer, G., & Flandrin, P. (2011). A complete ensemble
+       empirical mode decomposition with adaptive noise. Proceedings of ICASSP, 4144–4147.
+
+    Examples
+    --------
+    Sines of 20 and 40 ms, whose SDs are 14 and 28 ms, come apart again.
+
+    >>> import numpy as np
+    >>> from stressml.decomposition import EMDDecomposer
+    >>> beats = np.arange(600)
+    >>> intervals_ms = 800 + 20 * np.sin(beats) + 40 * np.sin(beats / 8)
+    >>> [found] = EMDDecomposer().fit_transform([intervals_ms])
+    >>> found.imfs[:2].std(axis=1).round().tolist()
+    [14.0, 28.0]
     """
 
     _transforms_calibration = False

@@ -68,17 +68,40 @@ def emd(
         Fastest first. A constant, monotonic or very short series has none.
     residue : ndarray of shape (n,)
         `x` less the sum of the IMFs.
+
+    References
+    ----------
+    .. [1] Huang, N. E., Shen, Z., Long, S. R., et al. (1998). The empirical mode decomposition and the
+       Hilbert spectrum for nonlinear and non-stationary time series analysis. Proceedings of the Royal
+       Society of London A, 454, 903–995.
+    .. [2] Wu, Z., & Huang, N. E. (2009). Ensemble empirical mode decomposition: A noise-assisted data
+       analysis method. Advances in Adaptive Data Analysis, 1(1), 1–41.
+    .. [3] Torres, M. E., Colominas, M. A., Schlotthauer, G., & Flandrin, P. (2011). A complete ensemble
+       empirical mode decomposition with adaptive noise. Proceedings of ICASSP, 4144–4147.
+
+    Examples
+    --------
+    The first IMF of a sum of two sines is the faster sine.
+
+    >>> import numpy as np
+    >>> from stressml.decomposition import emd
+    >>> fast, slow = np.sin(np.arange(600)), 2 * np.sin(np.arange(600) / 8)
+    >>> imfs, residue = emd(fast + slow)
+    >>> round(float(np.corrcoef(imfs[0], fast)[0, 1]), 1)
+    1.0
+    >>> np.allclose(imfs.sum(axis=0) + residue, fast + slow)
+    True
     """
-    check_choice("EMD method", method, ("emd", "eemd", "ceemdan"))
-    check_choice("stopping rule", stopping, _STOPPING_RULES)
-    check_choice("EMD engine", engine, ("compiled", "pyemd"))
+    check_choice("EMD method", method, ("emd", "eemd", "ceemdan"), option="method")
+    check_choice("stopping rule", stopping, _STOPPING_RULES, option="stopping")
+    check_choice("EMD engine", engine, ("compiled", "pyemd"), option="engine")
     series = np.array(x, dtype=float)
     if series.ndim != 1 or not np.isfinite(series).all():
         raise StressMLError("EMD needs a one-dimensional series without NaN or infinity. Remove them first.")
     if len(series) < _FEWEST_SAMPLES or np.ptp(series) == 0:
         return np.empty((0, len(series))), series
-    rule, is_compiled = _STOPPING_RULES[stopping], method == "emd" and engine == "compiled"
-    if is_compiled:
+    rule = _STOPPING_RULES[stopping]
+    if method == "emd" and engine == "compiled":
         imfs = sift(series, *rule)
     else:
         imfs = _pyemd(series, method, rule, n_ensembles, random_state)

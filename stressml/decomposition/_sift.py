@@ -22,8 +22,16 @@ def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int,
         while last < len(x) - 1 and x[last + 1] == x[first]:
             last += 1
         # PyEMD skips a plateau that starts at 1, and judges one at 0 by the series' last step.
-        if last < len(x) - 1 and first != (1 if last > first else 0):
-            before, after = x[first] - x[first - 1] if first else x[-1] - x[-2], x[last + 1] - x[last]
+        if last > first:
+            is_skipped = first == 1
+        else:
+            is_skipped = first == 0
+        if last < len(x) - 1 and not is_skipped:
+            if first:
+                before = x[first] - x[first - 1]
+            else:
+                before = x[-1] - x[-2]
+            after = x[last + 1] - x[last]
             # Half way between two samples rounds to the even one.
             middle = (first + last) // 2
             middle += (first + last) & middle & 1
@@ -71,8 +79,15 @@ def _mirror(
         first = 0
     other, axis = 1 - first, sources[side, first, 0]
     nearest_other = sources[side, other, 0]
-    edge, level = x[end if side else 0], x[end - nearest_other if side else nearest_other]
-    if edge < level if first else edge > level:
+    if side:
+        edge, level = x[end], x[end - nearest_other]
+    else:
+        edge, level = x[0], x[nearest_other]
+    if first:
+        is_edge_inside = edge < level
+    else:
+        is_edge_inside = edge > level
+    if is_edge_inside:
         reaches = 2 * axis <= sources[side, first, 2] and 2 * axis <= sources[side, other, 1]
         if counts[other] < 2:
             sources[side, other, 1] = -1
@@ -121,14 +136,20 @@ def _add_spline(knots: np.ndarray, values: np.ndarray, n: int, work: np.ndarray,
         slopes[i] = (slopes[i] - upper[i] * slopes[i + 1]) / diagonal[i]
         bend = (slopes[i] + slopes[i + 1] - 2 * rises[i]) / widths[i]
         square, cube = (rises[i] - slopes[i]) / widths[i] - bend, bend / widths[i]
-        stop = knots[i + 1] + (i == n - 2)
-        for at in range(knots[i] if knots[i] > 0 else 0, stop if stop < len(out) else len(out)):
+        start, stop = knots[i], knots[i + 1]
+        if i == n - 2:
+            stop += 1
+        if start < 0:
+            start = 0
+        if stop > len(out):
+            stop = len(out)
+        for at in range(start, stop):
             t = at - knots[i]
             out[at] += values[i] + t * (slopes[i] + t * (square + t * cube))
 
 
 @inner
-def _take_off_mean(
+def _subtract_mean_envelope(
     imf: np.ndarray, envelopes: np.ndarray, huang: float, variance: float, energy: float
 ) -> bool:
     """Subtract half the sum of the envelopes, and clear it. Returns whether the step was small enough to stop."""
@@ -136,10 +157,15 @@ def _take_off_mean(
     lowest = highest = imf[0]
     for i in range(len(imf)):
         old, new = imf[i], imf[i] - 0.5 * envelopes[i]
-        imf[i], envelopes[i], step = new, 0.0, new - old
+        imf[i] = new
+        envelopes[i] = 0.0
+        step = new - old
         moved, relative = moved + step * step, relative + (step / new) * (step / new)
         new_energy, old_energy = new_energy + new * new, old_energy + old * old
-        lowest, highest = old if old < lowest else lowest, old if old > highest else highest
+        if old < lowest:
+            lowest = old
+        if old > highest:
+            highest = old
     passes = relative < huang or moved / old_energy < energy or moved / (highest - lowest) < variance
     return new_energy >= 1e-10 and passes
 
@@ -155,7 +181,8 @@ def _sift_into(
     work: np.ndarray,
 ) -> int:
     """Fill in the first rows of `imfs`, and return how many. Its first row starts as `x`, and `work` as 0."""
-    n, end, (huang, variance, energy) = len(x), len(x) - 1, thresholds
+    n, end = len(x), len(x) - 1
+    huang, variance, energy = thresholds
     values, envelopes, taken = work[5], work[6, :n], work[7]
     for n_found in range(_MOST_IMFS):
         imf = imfs[n_found]
@@ -180,7 +207,8 @@ def _sift_into(
                         source = end - sources[1, kind, k - counts[kind]]
                         knot = 2 * right - source
                     if 0 <= source <= end:
-                        n_knots -= n_knots > 0 and knots[n_knots - 1] >= knot
+                        if n_knots > 0 and knots[n_knots - 1] >= knot:
+                            n_knots -= 1
                         knots[n_knots], values[n_knots] = knot, imf[source]
                         n_knots += 1
                         if kind:
@@ -188,19 +216,24 @@ def _sift_into(
                         else:
                             is_balanced &= imf[source] >= 0
                 _add_spline(knots, values, n_knots, work, envelopes)
-            has_settled = _take_off_mean(imf, envelopes, huang, variance, energy)
+            has_converged = _subtract_mean_envelope(imf, envelopes, huang, variance, energy)
             counts = _extrema(imf, extrema[0], extrema[1])
-            if is_balanced and has_settled and -2 < counts[0] + counts[1] - _zero_crossings(imf) < 2:
+            if is_balanced and has_converged and -2 < counts[0] + counts[1] - _zero_crossings(imf) < 2:
                 break
         lowest, highest, size = np.inf, -np.inf, 0.0
         for i in range(n):
             taken[i] += imf[i]
-            rest = imfs[n_found + 1, i] = x[i] - taken[i]
-            lowest, highest = rest if rest < lowest else lowest, rest if rest > highest else highest
-            size += abs(rest)
+            residue = imfs[n_found + 1, i] = x[i] - taken[i]
+            if residue < lowest:
+                lowest = residue
+            if residue > highest:
+                highest = residue
+            size += abs(residue)
         if is_done or highest - lowest < _LEAST_RANGE or size < _LEAST_SUM:
             # The last component is the trend if it no longer oscillates.
-            return n_found + (counts[0] + counts[1] > 2 and counts[0] > 0 and counts[1] > 0)
+            if counts[0] + counts[1] > 2 and counts[0] > 0 and counts[1] > 0:
+                return n_found + 1
+            return n_found
     return _MOST_IMFS
 
 

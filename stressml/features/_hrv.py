@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import FeatureTransformer
@@ -19,6 +20,7 @@ from stressml.features.catalogue._index import (
     with_all_as_first,
 )
 from stressml.features.measures._bands import Bands
+from stressml.records import IBISeries
 
 _N_IN_FIRST_RELEASE = 120
 # These do not need each beat's exact time.
@@ -30,23 +32,41 @@ def _on_series(function: Callable[[Any], float]) -> Callable[[Analysis], float]:
     return lambda analysis: function(analysis.series)
 
 
-def _compute(feature: Feature, analysis: Analysis, covered_s: float, untimed: str | None) -> float:
-    if untimed and feature.group not in _UNTIMED_GROUPS and feature.name.removeprefix("log_") not in RATES:
-        raise Undefined(f"{untimed}, which would pass for variability")
+class _Case(NamedTuple):
+    """A series under analysis, with the facts that decide which features it can have."""
+
+    analysis: Analysis
+    covered_s: float
+    untimed_reason: str | None
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "_Case":
+        return cls(analysis, analysis.series.covered_s, analysis.series.why_untimed())
+
+
+def _needs_timing(feature: Feature) -> bool:
+    return feature.group not in _UNTIMED_GROUPS and feature.name.removeprefix("log_") not in RATES
+
+
+def _compute(feature: Feature, case: _Case) -> float:
+    analysis, covered_s, untimed_reason = case
+    if untimed_reason and _needs_timing(feature):
+        raise Undefined(f"{untimed_reason}, which would pass for variability")
     if len(analysis.x) < feature.min_intervals:
         raise Undefined(f"needs {feature.min_intervals} intervals, and has {len(analysis.x)}")
     if covered_s < feature.min_duration_s:
         raise Undefined(f"needs {feature.min_duration_s:g} s of beats, and has {int(covered_s)}")
-    if math.isfinite(value := float(feature.function(analysis))):
+    value = float(feature.function(analysis))
+    if math.isfinite(value):
         return value
     if not analysis.varies:
         raise Undefined("the intervals do not vary")
     raise Undefined("the series is too short, too regular or too broken by gaps")
 
 
-def _value_or_nan(feature: Feature, case: tuple[Analysis, float, str | None]) -> float:
+def _value_or_nan(feature: Feature, case: _Case) -> float:
     try:
-        return _compute(feature, *case)
+        return _compute(feature, case)
     except Undefined:
         return math.nan
 
@@ -83,6 +103,24 @@ class HRVFeatures(FeatureTransformer):
 
     The features "db2_lf_hf" to "db6_lf_hf" sum wavelet packets of 1/64 Hz over each band. Short filters
     leak between bands, so their ratio lies nearer 1 than a spectrum's.
+
+    References
+    ----------
+    .. [1] Task Force of the European Society of Cardiology and the North American Society of Pacing and
+       Electrophysiology. (1996). Heart rate variability: Standards of measurement, physiological
+       interpretation, and clinical use. Circulation, 93(5), 1043–1065.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries
+    >>> from stressml.features import HRVFeatures
+    >>> series = IBISeries([780, 820] * 10)
+    >>> step = HRVFeatures(["mean_nn_ms", "rmssd_ms", "lf_hf"])
+    >>> step.fit_transform([series]).tolist()
+    [[800.0, 40.0, nan]]
+    >>> values, reasons = step.describe(series)
+    >>> reasons
+    {'lf_hf': 'needs 50 s of beats, and has 16'}
     """
 
     def __init__(
@@ -126,22 +164,28 @@ class HRVFeatures(FeatureTransformer):
     def _chosen(self) -> list[Feature]:
         return choose(self.features, FEATURES, GROUPS, _on_series, derive, LATER_NAMES)
 
-    def _analysis(self, sample: Any) -> Analysis:
-        return self._analyses([sample])[0]
+    def _cases(self, samples: list[Any]) -> list[_Case]:
+        batch = SeriesBatch([as_series(sample).without_doubtful() for sample in samples])
+        cases = []
+        for index in range(len(batch.series)):
+            analysis = Analysis(
+                batch,
+                index,
+                bands=self.bands,
+                resample_hz=self.resample_hz,
+                interpolation=self.interpolation,
+                segment_s=self.segment_s,
+                burg_order=self.burg_order,
+                dfa_break=self.dfa_break,
+            )
+            cases.append(_Case.of(analysis))
+        return cases
 
-    def _analyses(self, samples: list[Any]) -> list[Analysis]:
-        company = SeriesBatch([as_series(sample).without_doubtful() for sample in samples])
-        spectral = self.resample_hz, self.interpolation, self.segment_s, self.burg_order
-        return [
-            Analysis(series, self.bands, *spectral, self.dfa_break, company, place)
-            for place, series in enumerate(company.series)
-        ]
-
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Return the names of the columns."""
         return np.array([feature.name for feature in self._chosen()], dtype=object)
 
-    def describe(self, intervals: Any) -> tuple[dict[str, float], dict[str, str]]:
+    def describe(self, intervals: IBISeries | ArrayLike) -> tuple[dict[str, float], dict[str, str]]:
         """Compute the features of one series.
 
         Parameters
@@ -156,23 +200,22 @@ class HRVFeatures(FeatureTransformer):
         reasons : dict
             For each NaN, why.
         """
-        analysis, values, reasons = self._analysis(intervals), {}, {}
-        covered_s, untimed = analysis.series.covered_s, analysis.series.why_untimed()
+        (case,) = self._cases([intervals])
+        values, reasons = {}, {}
         for feature in self._chosen():
             try:
-                values[feature.name] = _compute(feature, analysis, covered_s, untimed)
+                values[feature.name] = _compute(feature, case)
             except Undefined as undefined:
-                values[feature.name], reasons[feature.name] = math.nan, str(undefined)
+                values[feature.name] = math.nan
+                reasons[feature.name] = str(undefined)
         return values, reasons
 
     def _row(self, sample: Any) -> np.ndarray:
         return np.array(list(self.describe(sample)[0].values()))
 
     def _rows(self, samples: list[Any]) -> np.ndarray:
-        analyses, features = self._analyses(samples), self._chosen()
-        cases = [
-            (analysis, analysis.series.covered_s, analysis.series.why_untimed()) for analysis in analyses
-        ]
+        cases = self._cases(samples)
+        features = self._chosen()
         # Column by column, the same code runs many times over, which the processor does faster.
         return np.array([[_value_or_nan(feature, case) for case in cases] for feature in features]).T
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stressml._engine.steps import FeatureTransformer
 from stressml.decomposition import Decomposition
@@ -38,6 +39,27 @@ class IMFFeatures(FeatureTransformer):
         Bins of the Shannon entropy.
     n_jobs : int, optional
         Recordings to work on at once.
+
+    References
+    ----------
+    .. [1] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+
+    Examples
+    --------
+    The two components are sines of 20 and 40 ms, whose RMS values are 14 and 28 ms.
+
+    >>> import numpy as np
+    >>> from stressml.decomposition import EMDDecomposer
+    >>> from stressml.features import IMFFeatures
+    >>> beats = np.arange(600)
+    >>> intervals_ms = 800 + 20 * np.sin(beats) + 40 * np.sin(beats / 8)
+    >>> components = EMDDecomposer().fit_transform([intervals_ms])
+    >>> step = IMFFeatures(["rms"], n_components=2)
+    >>> step.fit_transform(components).round().tolist()
+    [[14.0, 28.0]]
+    >>> step.get_feature_names_out().tolist()
+    ['rms_fast1', 'rms_fast2']
     """
 
     def __init__(
@@ -61,22 +83,26 @@ class IMFFeatures(FeatureTransformer):
 
     def _layout(self) -> dict[str, tuple[Feature, int]]:
         """Map each column's name to its measure and its component's position."""
-        check_choice("count_from", self.count_from, ("fastest", "slowest"))
+        check_choice("count_from", self.count_from, ("fastest", "slowest"), option="count_from")
         if self.n_components < 1:
-            raise StressMLError(f"n_components must be at least 1, but is {self.n_components}.")
-        wanted = list(COMPONENT_FEATURES) if self.features is None else self.features
+            raise StressMLError(
+                f"n_components must be at least 1, but is {self.n_components}.", option="n_components"
+            )
+        wanted = self.features
+        if wanted is None:
+            wanted = list(COMPONENT_FEATURES)
         layout = {
             f"{feature.name}_{self.count_from[:4]}{position + 1}": (feature, position)
             for feature in choose(wanted, COMPONENT_FEATURES, {})
             for position in range(self.n_components)
         }
-        for name in self.columns or ():
-            check_choice("column", name, layout)
         if self.columns is None:
             return layout
+        for name in self.columns:
+            check_choice("column", name, layout, option="columns")
         return {name: layout[name] for name in self.columns}
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Return the names of the columns."""
         return np.array(list(self._layout()), dtype=object)
 
@@ -95,24 +121,24 @@ class IMFFeatures(FeatureTransformer):
     def _measure(self, feature: Feature, components: list[tuple[IBISeries, np.ndarray]]) -> Any:
         if feature.name == "log_aasr":
             return [log(area) for area in aasr_of_each([values for _, values in components])]
-        broken = [series.with_breaks(values) for series, values in components]
+        with_gaps = [series.with_breaks(values) for series, values in components]
         if feature is COMPONENT_FEATURES["permutation_entropy"]:
-            return permutation_entropy_of_each(broken)
+            return permutation_entropy_of_each(with_gaps)
         if feature.name == "shannon_entropy":
-            settings = {"n_bins": self.n_bins}
-        else:
-            settings = {}
-        return [feature.function(values, **settings) for values in broken]
+            return [feature.function(values, n_bins=self.n_bins) for values in with_gaps]  # type: ignore[call-arg]
+        return [feature.function(values) for values in with_gaps]
 
     def _rows(self, samples: list[Any]) -> np.ndarray:
-        components, layout = [self._components(sample) for sample in samples], self._layout()
+        components = [self._components(sample) for sample in samples]
+        layout = self._layout()
         cells = defaultdict(list)
         for column, (feature, position) in enumerate(layout.values()):
             for row, sample in enumerate(samples):
                 if position < len(components[row]) and sample.series.n_intervals >= feature.min_intervals:
                     cells[feature.name].append((row, column, (sample.series, components[row][position])))
         table = np.full((len(samples), len(layout)), np.nan)
-        for name, feature in {feature.name: feature for feature, _ in layout.values()}.items():
+        features = {feature.name: feature for feature, _ in layout.values()}
+        for name, feature in features.items():
             if cells[name]:
                 rows, columns, measured = map(list, zip(*cells[name]))
                 table[rows, columns] = self._measure(feature, measured)

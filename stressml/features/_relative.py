@@ -1,10 +1,12 @@
 """`BaselineRelative`: features as changes from a person's rest, or from what is usual for them."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 
 from stressml._engine.extraction import is_stateless
 from stressml._engine.steps import FeatureTransformer
@@ -18,7 +20,28 @@ from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
 _MOST_WINDOWS = 200
 
 
-def _like(sample: Any, windows: list[Any]) -> list[Any]:
+def _name_of(sample: Any) -> str:
+    return getattr(sample, "name", "a plain array")
+
+
+def _load(sample: Any) -> Any:
+    if isinstance(sample, Record):
+        return sample.load()
+    return sample
+
+
+def _check_calibrations(samples: list[Any]) -> None:
+    for sample in samples:
+        if getattr(sample, "calibration", None) is None:
+            raise StressMLError(
+                f"{_name_of(sample)}: has no calibration. Give a rest recording of the person: a manifest row "
+                f"with the role calibration, or {spell('calibration')} when you score.",
+                option="calibration",
+            )
+
+
+def _decomposed_like(sample: Any, windows: list[Any]) -> list[Any]:
+    """Decompose the windows as the sample was, if it was."""
     if isinstance(sample, Decomposition):
         return [sample.decompose(part) for part in windows]
     return windows
@@ -27,7 +50,9 @@ def _like(sample: Any, windows: list[Any]) -> list[Any]:
 def _weighted_medians(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
     medians = np.full(table.shape[1], np.nan)
     for column, values in enumerate(table.T):
-        if len(order := np.argsort(values)[: np.count_nonzero(~np.isnan(values))]):
+        # NaN sorts last.
+        order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+        if len(order):
             shares = np.cumsum(weights[order]) / weights[order].sum()
             # Where half the weight lies on each side of a gap, the median is the gap's middle.
             medians[column] = values[order][np.searchsorted(shares, [0.5 - 1e-9, 0.5 + 1e-9])].mean()
@@ -38,7 +63,12 @@ def _calibration_windows(sample: Any, length_s: float) -> list[Record]:
     try:
         calibration = sample.calibration.load()
     except UnusableRecordingError as error:
-        raise UnusableRecordingError(Reason(f"{sample.name}: {error}", "baseline")) from None
+        raise UnusableRecordingError(
+            Reason(f"{sample.name}: {error}", "baseline"),
+            path=error.path,
+            option=error.option,
+            choices=error.choices,
+        ) from None
     step_s = max(length_s / 2, calibration.duration_s / _MOST_WINDOWS)
     windows = [part.replace(calibration=None) for part in cut_windows(calibration, length_s, step_s)]
     if isinstance(calibration, Screened):
@@ -58,7 +88,7 @@ def _calibration_windows(sample: Any, length_s: float) -> list[Record]:
                 "baseline",
             )
         )
-    return _like(sample, windows)
+    return _decomposed_like(sample, windows)
 
 
 class BaselineRelative(FeatureTransformer):
@@ -83,11 +113,23 @@ class BaselineRelative(FeatureTransformer):
         Whether `score_recordings` forms an own baseline from equally many consecutive windows of each
         recording. Without it, a short recording's changes are smaller than a long one's, whatever the
         heart did. It is off only for models stored without it: `evaluate` and `train` turn it on.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries
+    >>> from stressml.features import BaselineRelative, HRVFeatures
+    >>> rest = IBISeries([880, 920] * 100)
+    >>> task = IBISeries([740, 760] * 40, calibration=rest)
+    >>> step = BaselineRelative(HRVFeatures(["mean_nn_ms", "rmssd_ms"]))
+    >>> step.fit_transform([task]).round().tolist()
+    [[-150.0, -20.0]]
+    >>> step.get_feature_names_out().tolist()
+    ['mean_nn_ms_change', 'rmssd_ms_change']
     """
 
     def __init__(
         self,
-        transformer: Any,
+        transformer: BaseEstimator,
         *,
         keep_absolute: bool = False,
         baseline: str = "calibration",
@@ -98,82 +140,91 @@ class BaselineRelative(FeatureTransformer):
         self.baseline = baseline
         self.equal_blocks = equal_blocks
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Sequence[Record] | ArrayLike, y: ArrayLike | None = None) -> Self:
         """Fit the wrapped transformer, if it is one that learns."""
         if not is_stateless(self.transformer):
             self.transformer_ = clone(self.transformer).fit(X, y)
         return super().fit(X, y)
 
-    def _inner(self) -> Any:
+    def _fitted_transformer(self) -> Any:
         return getattr(self, "transformer_", self.transformer)
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Return the wrapped transformer's names, each ending in "_change"."""
-        names = list(self._inner().get_feature_names_out())
-        return np.array([f"{name}_change" for name in names] + names * self.keep_absolute, dtype=object)
+        names = list(self._fitted_transformer().get_feature_names_out())
+        columns = [f"{name}_change" for name in names]
+        if self.keep_absolute:
+            columns += names
+        return np.array(columns, dtype=object)
 
-    def _rest(self, sample: Any, length_s: float) -> np.ndarray:
-        table = np.asarray(self._inner().transform(_calibration_windows(sample, length_s)), float)
+    def _calibration_mean(self, sample: Any, length_s: float) -> np.ndarray:
+        table = np.asarray(
+            self._fitted_transformer().transform(_calibration_windows(sample, length_s)), float
+        )
         with warnings.catch_warnings():
             # A feature that no window has stays NaN.
             warnings.simplefilter("ignore", RuntimeWarning)
             return np.nanmean(table, axis=0)
 
-    def _rests(self, samples: list[Any]) -> list[np.ndarray]:
+    def _calibration_means(self, samples: list[Any]) -> list[np.ndarray]:
         known = {}
-        keys = [(id(sample.calibration), max(1, round(sample.duration_s))) for sample in samples]
-        for key, sample in zip(keys, samples):
+        means = []
+        for sample in samples:
+            length_s = max(1, round(sample.duration_s))
+            key = (id(sample.calibration), length_s)
             if key not in known:
-                known[key] = self._rest(sample, key[1])
-        return [known[key] for key in keys]
+                known[key] = self._calibration_mean(sample, length_s)
+            means.append(known[key])
+        return means
 
-    def _usual(self, sample: Any, session: Session, rows: dict[int, np.ndarray]) -> np.ndarray:
+    def _session_median(self, sample: Any, session: Session, rows: dict[int, np.ndarray]) -> np.ndarray:
         """Return a session's median. `rows` keeps each window's features, since sessions share windows."""
         windows = [window for windows in session.recordings for window in windows]
-        if new := [window for window in windows if id(window) not in rows]:
-            rows.update(zip(map(id, new), np.asarray(self._inner().transform(_like(sample, new)), float)))
+        new = [window for window in windows if id(window) not in rows]
+        if new:
+            new_rows = self._fitted_transformer().transform(_decomposed_like(sample, new))
+            rows.update(zip(map(id, new), np.asarray(new_rows, float)))
         # Each recording weighs the same, or the longer task would become the baseline.
         counts = np.array([len(windows) for windows in session.recordings])
         table = np.array([rows[id(window)] for window in windows])
         return _weighted_medians(table, np.repeat(1 / counts, counts))
 
-    def _usuals(self, samples: list[Any], table: np.ndarray) -> list[np.ndarray]:
+    def _own_medians(self, samples: list[Any], table: np.ndarray) -> list[np.ndarray]:
         subjects = [getattr(sample, "subject", None) for sample in samples]
         known: dict[Any, np.ndarray] = {}
         window_rows: dict[int, np.ndarray] = {}
-        usuals = []
+        medians = []
         for sample, subject in zip(samples, subjects):
             session = getattr(sample, "calibration", None)
-            key = session if isinstance(session, Session) else subject
-            if key not in known and isinstance(key, Session):
-                known[key] = self._usual(sample, key, window_rows)
-            elif key not in known:
-                if len(rows := table[[other == subject for other in subjects]]) < 2:
+            if isinstance(session, Session):
+                if session not in known:
+                    known[session] = self._session_median(sample, session, window_rows)
+                medians.append(known[session])
+                continue
+            if subject not in known:
+                rows = table[[other == subject for other in subjects]]
+                if len(rows) < 2:
                     raise StressMLError(
-                        f"{getattr(sample, 'name', 'a plain array')}: is too little to form the person's own "
+                        f"{_name_of(sample)}: is too little to form the person's own "
                         "baseline. Pass all of the person's samples together, or use score_recordings."
                     )
-                known[key] = _weighted_medians(rows, np.ones(len(rows)))
-            usuals.append(known[key])
-        return usuals
+                known[subject] = _weighted_medians(rows, np.ones(len(rows)))
+            medians.append(known[subject])
+        return medians
 
     def _table(self, samples: list[Any]) -> np.ndarray:
-        check_choice("baseline", self.baseline, ("calibration", "own"))
-        samples = [sample.load() if isinstance(sample, Record) else sample for sample in samples]
-        for sample in samples if self.baseline == "calibration" else []:
-            if getattr(sample, "calibration", None) is None:
-                raise StressMLError(
-                    f"{getattr(sample, 'name', 'a plain array')}: has no calibration. Give a rest recording of "
-                    f"the person: a manifest row with the role calibration, score {spell('calibration')}, or "
-                    "calibration=.",
-                    option="calibration",
-                )
-        own = np.asarray(self._inner().transform(samples), float)
-        changes = own - np.array(
-            self._usuals(samples, own) if self.baseline == "own" else self._rests(samples)
-        )
+        check_choice("baseline", self.baseline, ("calibration", "own"), option="baseline")
+        samples = [_load(sample) for sample in samples]
+        if self.baseline == "calibration":
+            _check_calibrations(samples)
+        absolute = np.asarray(self._fitted_transformer().transform(samples), float)
+        if self.baseline == "own":
+            baselines = self._own_medians(samples, absolute)
+        else:
+            baselines = self._calibration_means(samples)
+        changes = absolute - np.array(baselines)
         if self.keep_absolute:
-            return np.hstack([changes, own])
+            return np.hstack([changes, absolute])
         return changes
 
 

@@ -36,6 +36,16 @@ _MOST_COMPONENTS = 4_000
 _NYSTROEM_FOLDS = 10
 
 
+def _subject_codes(subjects: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
+    """Number the subjects of the rows. Fewer than three are too few to hold out whole, and give None."""
+    if subjects is None:
+        return None
+    codes = pd.factorize(subjects[rows], sort=True, use_na_sentinel=False)[0]
+    if codes.max() < 2:
+        return None
+    return codes
+
+
 class LSSVMClassifier(ClassifierMixin, StoredEstimator):
     """Least-squares support vector machine (Suykens and Vandewalle 1999).
 
@@ -88,6 +98,29 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
     It solves ``[[0, 1ᵀ], [1, K + diag(1/Cᵢ)]] [b; α] = [0; y]``. The same inverse gives the held-out
     decision values. `predict_proba` is a logistic curve fitted to those, with no offset, so it never
     contradicts `predict`.
+
+    References
+    ----------
+    .. [1] Suykens, J. A. K., & Vandewalle, J. (1999). Least squares support vector machine classifiers.
+       Neural Processing Letters, 9(3), 293–300.
+    .. [2] Williams, C. K. I., & Seeger, M. (2001). Using the Nyström method to speed up kernel machines.
+       Advances in Neural Information Processing Systems.
+
+    Examples
+    --------
+    With two samples at ±1 and C = 1, the linear machine's weight is 2/3.
+
+    >>> from stressml.lssvm import LSSVMClassifier
+    >>> model = LSSVMClassifier("linear").fit([[-1], [1]], ["rest", "stress"])
+    >>> model.coef_.round(3).tolist()
+    [[0.667]]
+
+    The RBF kernel also separates classes that no line can.
+
+    >>> X = [[0, 0], [1, 1], [0, 1], [1, 0]]
+    >>> model = LSSVMClassifier("rbf").fit(X, ["rest", "rest", "stress", "stress"])
+    >>> model.predict([[0.9, 0.9], [0.1, 0.9]]).tolist()
+    ['rest', 'stress']
     """
 
     # Only a fresh linear fit has it. A stored one holds its weights as its vectors.
@@ -117,16 +150,14 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         self.multi_class = multi_class
 
     def _check_parameters(self) -> None:
-        check_choice("kernel", self.kernel, KERNELS)
-        check_choice("multi_class", self.multi_class, ("ovr", "lda"))
-        numbers = {
-            "C": self.C,
-            "degree": self.degree,
-            "gamma": 1 if self.gamma in ("scale", "auto") else self.gamma,
-        }
+        check_choice("kernel", self.kernel, KERNELS, option="kernel")
+        check_choice("multi_class", self.multi_class, ("ovr", "lda"), option="multi_class")
+        numbers: dict[str, object] = {"C": self.C, "degree": self.degree}
+        if self.gamma not in ("scale", "auto"):
+            numbers["gamma"] = self.gamma
         for name, value in numbers.items():
             if not isinstance(value, Real) or not 0 < float(value) < np.inf:
-                raise StressMLError(f"{name} must be a number above zero, but is {value!r}.")
+                raise StressMLError(f"{name} must be a number above zero, but is {value!r}.", option=name)
 
     def _kernel(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
         if self.kernel == "rbf":
@@ -141,18 +172,20 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
             matrix *= 2 * self.gamma_
             return np.exp(matrix, out=matrix)
         matrix *= self.gamma_
-        if self.coef0 is None:
-            matrix += 1 if self.kernel == "poly" else -1
-        else:
+        if self.coef0 is not None:
             matrix += self.coef0
+        elif self.kernel == "poly":
+            matrix += 1
+        else:
+            matrix -= 1
         if self.kernel == "poly":
             return np.power(matrix, self.degree, out=matrix)
         return np.tanh(matrix, out=matrix)
 
     def _resolve_gamma(self, X: np.ndarray, weights: np.ndarray) -> float:
+        if self.gamma == "auto":
+            return 1 / X.shape[1]
         if self.gamma != "scale":
-            if self.gamma == "auto":
-                return 1 / X.shape[1]
             return float(self.gamma)
         mean = np.average(X.mean(axis=1), weights=weights)
         squares = [((X[batch] - mean) ** 2).mean(axis=1) for batch in gen_batches(len(X), 4096)]
@@ -173,11 +206,16 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         if self.kernel == "linear" or self.n_components is not None:
             return
         is_indefinite = self.kernel == "sigmoid" or (self.kernel == "poly" and (self.coef0 or 0) < 0)
-        if n_rows > (_MOST_INDEFINITE_ROWS if is_indefinite else _MOST_EXACT_ROWS):
+        if is_indefinite:
+            max_rows = _MOST_INDEFINITE_ROWS
+        else:
+            max_rows = _MOST_EXACT_ROWS
+        if n_rows > max_rows:
             raise StressMLError(
                 f"the exact LS-SVM would need {8e-9 * n_rows**2:.1f} GB or more for {n_rows:,} samples. "
                 "Set n_components, such as n_components=500, for the Nyström approximation, "
-                "or take the linear kernel, which has no limit."
+                "or take the linear kernel, which has no limit.",
+                option="n_components",
             )
 
     def _solve(
@@ -190,14 +228,22 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
             return solve_exact(self._kernel, X, targets, costs, groups)
         if not (isinstance(self.n_components, Integral) and 1 <= self.n_components <= _MOST_COMPONENTS):
             raise StressMLError(
-                f"n_components must be from 1 to {_MOST_COMPONENTS}, but is {self.n_components!r}."
+                f"n_components must be from 1 to {_MOST_COMPONENTS}, but is {self.n_components!r}.",
+                option="n_components",
             )
         order = check_random_state(self.random_state).permutation(len(X))
-        folds = (order if groups is None else groups) % _NYSTROEM_FOLDS
+        if groups is None:
+            folds = order % _NYSTROEM_FOLDS
+        else:
+            folds = groups % _NYSTROEM_FOLDS
         return solve_nystroem(self._kernel, X, targets, costs, folds, X[order[: self.n_components]])
 
     def fit(
-        self, X: Any, y: Any, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
         """Fit the machine and calibrate its probabilities.
 
@@ -219,30 +265,27 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
             subjects = subjects_of(X)
         else:
             subjects = np.asarray(groups)
-        X, y = validate_data(self, X, y, dtype=np.float64)
-        check_classification_targets(y)
-        self.classes_, codes = np.unique(y, return_inverse=True)
+        table, labels = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(labels)
+        self.classes_, codes = np.unique(labels, return_inverse=True)
         if len(self.classes_) < 2:
             raise StressMLError("the LS-SVM needs at least two classes, but y has only one class.")
-        weights = sample_weights(sample_weight, len(y))
+        weights = sample_weights(sample_weight, len(labels))
         counts = np.bincount(codes, weights)
-        self.gamma_ = self._resolve_gamma(X, weights)
-        rows, weights = distinct_rows(X, codes, weights * self._class_weights(y, counts)[codes])
-        X, codes = X[rows], codes[rows]
-        if subjects is None:
-            held_together = None
-        else:
-            held_together = pd.factorize(subjects[rows], sort=True, use_na_sentinel=False)[0]
-        if held_together is not None and held_together.max() < 2:
-            held_together = None
+        self.gamma_ = self._resolve_gamma(table, weights)
+        rows, weights = distinct_rows(table, codes, weights * self._class_weights(labels, counts)[codes])
+        table, codes = table[rows], codes[rows]
+        subject_codes = _subject_codes(subjects, rows)
 
         targets = np.where(codes[:, None] == np.arange(len(self.classes_)), 1.0, -1.0)
         if len(self.classes_) == 2:
             targets = targets[:, 1:]
         with np.errstate(divide="ignore", invalid="ignore"):
-            solution = self._solve(X, targets, self.C * weights, held_together)
+            solution = self._solve(table, targets, self.C * weights, subject_codes)
         if self.multi_class == "lda" and len(self.classes_) > 2:
-            decision = self._expand(X, solution.vectors, solution.dual_coef, solution.coef)
+            decision = self._decision_without_intercept(
+                table, solution.vectors, solution.dual_coef, solution.coef
+            )
             decision += solution.intercept
             solution = discriminant(solution, decision, codes, weights)
         self.support_vectors_ = solution.vectors
@@ -277,7 +320,7 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
             state |= {"support_vectors_": self.coef_, "dual_coef_": np.eye(len(self.dual_coef_))}
         return state
 
-    def _expand(
+    def _decision_without_intercept(
         self, X: np.ndarray, vectors: np.ndarray, dual_coef: np.ndarray, coef: np.ndarray | None
     ) -> np.ndarray:
         if coef is not None:
@@ -288,25 +331,26 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
     def _decide(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        if self._coef is None:
-            coef = None
-        else:
-            coef = self._coef.T
-        return self._expand(X, self.support_vectors_, self.dual_coef_.T, coef) + self.intercept_
+        if self._coef is not None:
+            return X @ self._coef.T + self.intercept_
+        return (
+            self._decision_without_intercept(X, self.support_vectors_, self.dual_coef_.T, None)
+            + self.intercept_
+        )
 
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: ArrayLike) -> np.ndarray:
         """Return Σ αᵢ k(x, xᵢ) + b: one value for two classes, else one per class."""
         decision = self._decide(X)
         if len(self.classes_) == 2:
             return decision[:, 0]
         return decision
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the class of each sample."""
         winners = class_scores(self._decide(X)).argmax(axis=1)
         return self.classes_[winners]
 
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Return the probability of each class, in the order of `classes_`."""
         scores = class_scores(self._decide(X))
         return softmax(self.calibration_slope_ * scores, axis=1)

@@ -15,8 +15,8 @@ from stressml.lssvm._solvers import Solution
 ENTRIES_AT_ONCE = 2**17
 # The closed form divides by 1 − leverage. Leverages add up to the unknowns at most, so few groups pass this.
 _MOST_LEVERAGE = 0.9
-# Beyond this, a table with fewer rows than columns is turned into its rows' space. That rounds more.
-_MOST_UNTURNED_COLUMNS = 256
+# Beyond this, a table with fewer rows than columns is projected onto its rows' space. That rounds more.
+_MOST_UNPROJECTED_COLUMNS = 256
 _ROWS_FOR_CENTRE = 500
 
 
@@ -25,7 +25,7 @@ def _batches(rows: np.ndarray, entries_each: int) -> Iterator[np.ndarray]:
     return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
-def _with_rows(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _update_factor(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return linalg.lapack.dtpqrt(0, min(8, len(factor)), factor, rows)[0]
 
 
@@ -49,7 +49,7 @@ class _Ridge:
         diagonal[1 : self.n_unknowns] = penalty
         factor = np.diag(diagonal)
         for batch in _batches(rows, min(self.width, 256)):
-            factor = _with_rows(factor, self._rows(batch))
+            factor = _update_factor(factor, self._rows(batch))
         return factor
 
     def condensed(self, rows: np.ndarray) -> np.ndarray:
@@ -86,15 +86,16 @@ def _each_without(factor: np.ndarray, blocks: list[np.ndarray]) -> Iterator[np.n
         yield factor
         return
     first, second = blocks[: len(blocks) // 2], blocks[len(blocks) // 2 :]
-    yield from _each_without(_with_rows(factor, np.vstack(second)), first)
-    yield from _each_without(_with_rows(factor, np.vstack(first)), second)
+    yield from _each_without(_update_factor(factor, np.vstack(second)), first)
+    yield from _each_without(_update_factor(factor, np.vstack(first)), second)
 
 
 def _held_out(ridge: _Ridge, factor: np.ndarray, residuals: np.ndarray, groups: np.ndarray) -> np.ndarray:
     triangle = np.asfortranarray(factor[: ridge.n_unknowns, : ridge.n_unknowns])
     order, sizes = np.argsort(groups, kind="stable"), np.bincount(groups)
     starts = np.cumsum(sizes) - sizes
-    held_out, to_refit = np.empty_like(residuals), list[np.ndarray]()
+    held_out = np.empty_like(residuals)
+    to_refit: list[np.ndarray] = []
     for size in np.unique(sizes):
         for rows in _batches(order[starts[sizes == size, None] + np.arange(size)], size * ridge.width):
             # A group too large for a batch is refitted, which needs no copy of it.
@@ -102,11 +103,14 @@ def _held_out(ridge: _Ridge, factor: np.ndarray, residuals: np.ndarray, groups: 
                 to_refit.extend(rows)
                 continue
             Q = ridge.whitened(rows.ravel(), triangle).reshape(*rows.shape, -1)
-            is_light = np.einsum("gij,gij->g", Q, Q) <= _MOST_LEVERAGE
-            to_refit.extend(rows[~is_light])
-            light = rows[is_light]
-            roots = np.sqrt(ridge.costs[light])[..., None]
-            held_out[light] = ridge.targets[light] - _left_out(Q[is_light], roots * residuals[light]) / roots
+            has_low_leverage = np.einsum("gij,gij->g", Q, Q) <= _MOST_LEVERAGE
+            to_refit.extend(rows[~has_low_leverage])
+            low_leverage = rows[has_low_leverage]
+            roots = np.sqrt(ridge.costs[low_leverage])[..., None]
+            held_out[low_leverage] = (
+                ridge.targets[low_leverage]
+                - _left_out(Q[has_low_leverage], roots * residuals[low_leverage]) / roots
+            )
     if to_refit:
         others = np.delete(np.arange(len(groups)), np.concatenate(to_refit))
         factors = _each_without(ridge.factor(others), [ridge.condensed(rows) for rows in to_refit])
@@ -135,21 +139,21 @@ def solve_linear(
     X: np.ndarray, targets: np.ndarray, costs: np.ndarray, groups: np.ndarray | None
 ) -> Solution:
     """Give what `solve_exact` gives for the linear kernel, without a matrix of all pairs of rows."""
-    centre, rows = _centre(X), np.arange(len(X))
-    if X.shape[1] > max(len(X), _MOST_UNTURNED_COLUMNS):
+    centre = _centre(X)
+    rows = np.arange(len(X))
+    if groups is None:
+        groups = rows
+    basis = None
+    if X.shape[1] > max(len(X), _MOST_UNPROJECTED_COLUMNS):
         basis = _row_space(X - centre)
-    else:
-        basis = None
-    if basis is None:
-        ridge = _Ridge(X, centre, targets, costs)
-    else:
         ridge = _Ridge((X - centre) @ basis, np.zeros(len(X)), targets, costs)
+    else:
+        ridge = _Ridge(X, centre, targets, costs)
     factor = ridge.factor(rows)
     weights = ridge.solve(factor)
     residuals = targets - ridge.decide(rows, weights)
-    held_out = _held_out(ridge, factor, residuals, rows if groups is None else groups)
-    if basis is None:
-        coef = weights[1:]
-    else:
-        coef = basis @ weights[1:]
+    held_out = _held_out(ridge, factor, residuals, groups)
+    coef = weights[1:]
+    if basis is not None:
+        coef = basis @ coef
     return Solution(X, costs[:, None] * residuals, weights[0] - centre @ coef, held_out, coef)

@@ -28,7 +28,9 @@ def distinct_rows(X: np.ndarray, codes: np.ndarray, weights: np.ndarray) -> tupl
 
     kept = np.flatnonzero(weights > 0)
     if not len(kept):
-        raise StressMLError("every sample has a weight of zero. Give class_weight a value above zero.")
+        raise StressMLError(
+            "every sample has a weight of zero. Give class_weight a value above zero.", option="class_weight"
+        )
     batches = list(gen_batches(len(kept), _ROWS_AT_ONCE))
     firsts = kept[_first_equal(np.concatenate([_digests(labelled(kept[batch])) for batch in batches]))]
     # Unequal rows can share a digest.

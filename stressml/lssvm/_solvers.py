@@ -74,13 +74,17 @@ def solve_nystroem(
     scales, directions = np.linalg.eigh(kernel(landmarks, landmarks))
     kept = np.abs(scales) >= 1e-10 * np.abs(scales).max(initial=1e-300)
     basis = directions[:, kept] / np.sqrt(np.abs(scales[kept]))
-    size, rows_of = basis.shape[1] + 1, _rows_by_group(folds)
+    size = basis.shape[1] + 1
+    rows_by_fold = _rows_by_group(folds)
 
     def batches(rows: np.ndarray) -> list[np.ndarray]:
         return np.array_split(rows, len(rows) * len(landmarks) // KERNEL_ENTRIES_AT_ONCE + 1)
 
-    grams, moments = np.zeros((len(rows_of), size, size)), np.zeros((len(rows_of), size, targets.shape[1]))
-    for fold, rows in enumerate(rows_of):
+    grams, moments = (
+        np.zeros((len(rows_by_fold), size, size)),
+        np.zeros((len(rows_by_fold), size, targets.shape[1])),
+    )
+    for fold, rows in enumerate(rows_by_fold):
         for batch in batches(rows):
             root = np.sqrt(costs[batch])[:, None]
             features = np.c_[kernel(X[batch], landmarks) @ basis, np.ones(len(batch))] * root
@@ -89,7 +93,7 @@ def solve_nystroem(
     # The intercept, which comes last, is not penalised.
     gram, moment = grams.sum(axis=0) + np.diag(np.r_[np.ones(size - 1), 1e-12]), moments.sum(axis=0)
     held_out = np.empty_like(targets)
-    for fold, rows in enumerate(rows_of):
+    for fold, rows in enumerate(rows_by_fold):
         weights = np.linalg.solve(gram - grams[fold], moment - moments[fold])
         for batch in batches(rows):
             held_out[batch] = kernel(X[batch], landmarks) @ (basis @ weights[:-1]) + weights[-1]
@@ -111,12 +115,15 @@ def discriminant(
     ridge = 1e-4 * (np.trace(scatter) + shares @ (means**2).sum(axis=1)) + 1e-300
     mixing = np.linalg.solve(scatter + ridge * np.eye(len(scatter)), means.T)
     offsets = np.log(shares) - (means * mixing.T).sum(axis=1) / 2 - centre @ mixing
+    coef = solution.coef
+    if coef is not None:
+        coef = coef @ mixing
     return Solution(
         solution.vectors,
         solution.dual_coef @ mixing,
         solution.intercept @ mixing + offsets,
         solution.held_out @ mixing + offsets,
-        None if solution.coef is None else solution.coef @ mixing,
+        coef,
     )
 
 
@@ -135,9 +142,9 @@ def calibration_slope(
     With no offset and a above zero, the likeliest class is always the predicted one.
     """
     scores = class_scores(np.nan_to_num(held_out, posinf=0, neginf=0))
-    doubt = 1 / (counts[codes] + 2)
-    targets = np.repeat(doubt[:, None] / (len(counts) - 1), len(counts), axis=1)
-    targets[np.arange(len(codes)), codes] = 1 - doubt
+    smoothing = 1 / (counts[codes] + 2)
+    targets = np.repeat(smoothing[:, None] / (len(counts) - 1), len(counts), axis=1)
+    targets[np.arange(len(codes)), codes] = 1 - smoothing
 
     def gradient(slope: float) -> float:
         return weights @ ((special.softmax(slope * scores, axis=1) - targets) * scores).sum(axis=1)
@@ -146,6 +153,6 @@ def calibration_slope(
     lowest, highest = 0.005 / spread, 50 / spread
     if gradient(lowest) >= 0:
         return float(lowest)
-    return float(
-        highest if gradient(highest) <= 0 else optimize.brentq(gradient, lowest, highest, xtol=1e-13)
-    )
+    if gradient(highest) <= 0:
+        return float(highest)
+    return float(optimize.brentq(gradient, lowest, highest, xtol=1e-13))

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from stressml._engine.samples import as_series
-from stressml.errors import StressMLError, check_choice
+from stressml._support.validation import check_options
+from stressml.errors import check_choice
 from stressml.preprocessing._resample import resample
 from stressml.records import IBISeries
 
@@ -30,17 +31,22 @@ def smoothness_trend(z: np.ndarray, smoothing: float) -> np.ndarray:
     return linalg.solveh_banded(bands, z - z.mean(), lower=True) + z.mean()
 
 
+def _polynomial_trend(times_s: np.ndarray, x: np.ndarray, degree: int) -> np.ndarray:
+    polynomial = np.polynomial.Legendre.fit(times_s, x, min(degree, len(x) - 1))
+    return polynomial(times_s)
+
+
 def _wavelet_trend(z: np.ndarray, cutoff_hz: float, as_packets: bool) -> np.ndarray:
     """Keep the approximation whose edge is nearest the cut-off, or the four or so packets below it."""
     import pywt
 
-    level = max(1, round(math.log2(_GRID_HZ / 2 / cutoff_hz))) + 2 * as_packets
+    level = max(1, round(math.log2(_GRID_HZ / 2 / cutoff_hz)))
+    n_kept = 1
     if as_packets:
+        level += 2
         n_kept = round(cutoff_hz / (_GRID_HZ / 2 ** (level + 1)))
-    else:
-        n_kept = 1
     # Packets in order of frequency follow the Gray code.
-    kept = [format(band ^ band >> 1, f"0{level}b") for band in range(n_kept)]
+    kept = [format(band ^ (band >> 1), f"0{level}b") for band in range(n_kept)]
 
     def slow_part(values: np.ndarray, path: str) -> np.ndarray:
         if not any(leaf.startswith(path) for leaf in kept):
@@ -86,27 +92,45 @@ def trend(
     Notes
     -----
     The wavelet is db4. A trend runs on across gaps of up to 5 s, and a polynomial across any.
+
+    References
+    ----------
+    .. [1] Tarvainen, M. P., Ranta-aho, P. O., & Karjalainen, P. A. (2002). An advanced detrending method
+       with application to HRV analysis. IEEE Transactions on Biomedical Engineering, 49(2), 172–175.
+    .. [2] Mahmoud, H. A., & Mohamed, Y. S. (2024). Comprehensive analysis of heart rate variability using
+       various methods.
+
+    Examples
+    --------
+    The trend follows a drift from 800 to 900 ms, and leaves out the breathing.
+
+    >>> import numpy as np
+    >>> from stressml.preprocessing import trend
+    >>> intervals_ms = np.linspace(800, 900, 301) + 20 * np.sin(1.3 * np.arange(301))
+    >>> trend(intervals_ms)[[75, 150, 225]].round().tolist()
+    [825.0, 850.0, 875.0]
     """
-    check_choice("detrending method", method, TRENDS)
-    if not (0 < smoothing <= 1e6 and degree >= 0 and 1e-4 <= cutoff_hz <= 1):
-        raise StressMLError(
-            "smoothing must be from 0 to 1e6, degree at least 0, and cutoff_hz from 0.0001 to 1."
-        )
+    check_choice("detrending method", method, TRENDS, option="method")
+    check_options(
+        "smoothing must be from 0 to 1e6, degree at least 0, and cutoff_hz from 0.0001 to 1.",
+        smoothing=0 < smoothing <= 1e6,
+        degree=degree >= 0,
+        cutoff_hz=1e-4 <= cutoff_hz <= 1,
+    )
     series = as_series(intervals)
     times_s, x = series.times_s, series.intervals_ms
     if len(x) < 2:
         return x.copy()
-    if method in ("linear", "polynomial"):
-        return np.polynomial.Legendre.fit(times_s, x, min(1 if method == "linear" else degree, len(x) - 1))(
-            times_s
-        )
+    if method == "linear":
+        return _polynomial_trend(times_s, x, 1)
+    if method == "polynomial":
+        return _polynomial_trend(times_s, x, degree)
     found = x.copy()
     for first, stop in pairwise([0, *np.flatnonzero(np.diff(times_s) > _LONGEST_SPAN_S) + 1, len(x)]):
         for grid_s, z in resample(IBISeries(x[first:stop], times_s[first:stop]), _GRID_HZ):
-            is_wavelet = method != "smoothness"
-            if is_wavelet:
-                slow = _wavelet_trend(z, cutoff_hz, method != "wavelet")
-            else:
+            if method == "smoothness":
                 slow = smoothness_trend(z, smoothing)
+            else:
+                slow = _wavelet_trend(z, cutoff_hz, as_packets=method == "wavelet_packet")
             found[first:stop] = np.interp(times_s[first:stop], grid_s, slow)
     return found

@@ -34,14 +34,29 @@ def find_ectopic(
     Notes
     -----
     Mahmoud and Mohamed (2024) print the median test reversed.
+
+    References
+    ----------
+    .. [1] Mahmoud, H. A., & Mohamed, Y. S. (2024). Comprehensive analysis of heart rate variability using
+       various methods.
+
+    Examples
+    --------
+    The test marks a premature beat and the pause after it.
+
+    >>> from stressml import IBISeries
+    >>> from stressml.preprocessing import find_ectopic
+    >>> series = IBISeries([800, 810, 790, 600, 990, 805, 795])
+    >>> series.intervals_ms[find_ectopic(series)].tolist()
+    [600.0, 990.0]
     """
-    check_choice("ectopic test", method, THRESHOLDS)
+    check_choice("ectopic test", method, THRESHOLDS, option="method")
     if threshold is None:
         limit = THRESHOLDS[method]
     else:
         limit = threshold
     if not limit > 0:
-        raise StressMLError(f"the threshold must be above 0, but is {threshold}.")
+        raise StressMLError(f"the threshold must be above 0, but is {threshold}.", option="threshold")
     series = as_series(intervals)
     x = series.intervals_ms
     if len(x) < 2:
@@ -52,7 +67,9 @@ def find_ectopic(
         return np.abs(x - x.mean()) > limit * x.std(ddof=1) + 1e-9
     distance = np.abs(x - np.median(x))
     # Coarse intervals can have a MAD of 0, which would condemn every other value.
-    spread = 1.483 * np.median(distance) or 1.253 * distance.mean()
+    spread = 1.483 * np.median(distance)
+    if spread == 0:
+        spread = 1.253 * distance.mean()
     return (distance >= limit * spread) & (distance > 0)
 
 
@@ -65,7 +82,10 @@ def _estimates(
         return np.clip(values, x[good].min(), x[good].max())
     width = min(n_neighbours, len(good))
     first = np.clip(np.searchsorted(good, bad) - width // 2, 0, len(good) - width)
-    return (np.mean if method == "mean" else np.median)(x[good[first[:, None] + np.arange(width)]], axis=1)
+    neighbours = x[good[first[:, None] + np.arange(width)]]
+    if method == "mean":
+        return np.mean(neighbours, axis=1)
+    return np.median(neighbours, axis=1)
 
 
 def correct(series: IBISeries, is_ectopic: np.ndarray, method: str, n_neighbours: int) -> IBISeries:
@@ -73,7 +93,9 @@ def correct(series: IBISeries, is_ectopic: np.ndarray, method: str, n_neighbours
     if not is_ectopic.any():
         return series
     values = np.where(is_ectopic, np.nan, series.intervals_ms)
-    for run in series.runs() if method != "remove" else []:
+    if method == "remove":
+        return series.replace(intervals_ms=values)
+    for run in series.runs():
         good, bad = np.flatnonzero(~is_ectopic[run]), np.flatnonzero(is_ectopic[run])
         if len(good) and len(bad):
             values[run.start + bad] = _estimates(values[run], good, bad, method, n_neighbours)

@@ -40,14 +40,25 @@ class BalancedImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         0 for a feature that no training sample has.
     is_known_ : ndarray of bool, shape (n_features,)
         Whether any training sample has the feature. If none does, it is always filled.
+
+    Examples
+    --------
+    The one stressed sample weighs as much as the three at rest, so the mean is 80 and not 70.
+
+    >>> import numpy as np
+    >>> from stressml.preprocessing import BalancedImputer
+    >>> X = [[60], [60], [60], [100]]
+    >>> imputer = BalancedImputer().fit(X, ["rest", "rest", "rest", "stress"])
+    >>> imputer.transform([[np.nan], [75]]).round().tolist()
+    [[80.0], [75.0]]
     """
 
     def __init__(
         self,
         *,
-        missing_values: Any = np.nan,
+        missing_values: float | str | None = np.nan,
         strategy: str = "mean",
-        fill_value: Any = None,
+        fill_value: float | str | None = None,
         copy: bool = True,
         add_indicator: bool = False,
         keep_empty_features: bool = True,
@@ -59,7 +70,7 @@ class BalancedImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         self.add_indicator = add_indicator
         self.keep_empty_features = keep_empty_features
 
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the means.
 
         Parameters
@@ -77,25 +88,26 @@ class BalancedImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
             self._simple = None
         else:
             self._simple = SimpleImputer(**self.get_params()).fit(X)
-        X, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
-        weights, codes = sample_weights(sample_weight, len(y)), np.unique(y, return_inverse=True)[1]
+        table, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
+        weights = sample_weights(sample_weight, len(labels))
+        codes = np.unique(labels, return_inverse=True)[1]
         totals = np.bincount(codes, weights)[codes]
-        weights = np.divide(weights, totals, out=np.zeros(len(y)), where=totals > 0)
+        weights = np.divide(weights, totals, out=np.zeros(len(labels)), where=totals > 0)
         # Labels are balanced over all their samples, as in the classifier, and not over those with a value.
-        known = weights @ ~np.isnan(X)
+        known = weights @ ~np.isnan(table)
         self.is_known_ = known > 0
-        self.means_ = weights @ np.nan_to_num(X) / np.where(self.is_known_, known, 1)
+        self.means_ = weights @ np.nan_to_num(table) / np.where(self.is_known_, known, 1)
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: ArrayLike) -> np.ndarray:
         """Return the table with its missing values filled."""
         check_is_fitted(self)
         if self._simple is not None:
             return np.asarray(self._simple.transform(X))
-        X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
-        return np.where(np.isnan(X) | ~self.is_known_, self.means_, X)
+        table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
+        return np.where(np.isnan(table) | ~self.is_known_, self.means_, table)
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Return the names of the columns."""
         check_is_fitted(self)
         if self._simple is not None:

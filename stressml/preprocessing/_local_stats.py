@@ -30,6 +30,8 @@ def spread(residuals: np.ndarray) -> np.ndarray:
 
 
 class LocalStats:
+    """The neighbours, local median and local spread of each interval, computed on first use."""
+
     def __init__(self, series: IBISeries) -> None:
         self.series, self.x = series, series.intervals_ms
         self._neighbours: dict[int, np.ndarray] = {}
@@ -39,12 +41,12 @@ class LocalStats:
         """Return `spread` of the residuals, at least where it is needed."""
         return spread(residuals)
 
-    def unless_vouched_for(self, signs: np.ndarray, n_changed: int = 1) -> np.ndarray:
-        """Clear the signs of repairs that would change, among so many intervals, one that a person vouched for."""
+    def mask_protected(self, scores: np.ndarray, n_changed: int = 1) -> np.ndarray:
+        """Zero each score whose repair, of `n_changed` intervals, would alter one added or accepted by hand."""
         if self.series.edits is None:
-            return signs
-        is_held = np.r_[self.series.is_vouched_for, np.zeros(n_changed - 1, bool)]
-        return signs * ~sliding_window_view(is_held, n_changed).any(axis=1)
+            return scores
+        is_protected = np.r_[self.series.is_vouched_for, np.zeros(n_changed - 1, bool)]
+        return scores * ~sliding_window_view(is_protected, n_changed).any(axis=1)
 
     @cached_property
     def range_ratio(self) -> float:
@@ -53,7 +55,9 @@ class LocalStats:
 
     @cached_property
     def local_ms(self) -> np.ndarray:
-        return ndimage.median_filter(self.x, min(_LOCAL_BEATS, len(self.x) - 1 | 1), mode="mirror")
+        """The running median."""
+        widest_odd = (len(self.x) - 1) | 1
+        return ndimage.median_filter(self.x, min(_LOCAL_BEATS, widest_odd), mode="mirror")
 
     @cached_property
     def depth_ms(self) -> np.ndarray:
@@ -100,10 +104,13 @@ class LocalStats:
         return self._plausible[offset]
 
 
-class JoinedSurroundings(LocalStats):
-    """Those of several series end to end, each as it would be alone. None may be shorter than `FEWEST`."""
+class BatchLocalStats(LocalStats):
+    """The statistics of several series end to end, each as it would be alone.
 
-    FEWEST = _LOCAL_BEATS
+    No series may be shorter than `MIN_INTERVALS`.
+    """
+
+    MIN_INTERVALS = _LOCAL_BEATS
 
     def __init__(self, parts: Sequence[IBISeries]) -> None:
         self.counts = np.array([part.n_intervals for part in parts])
@@ -115,28 +122,30 @@ class JoinedSurroundings(LocalStats):
         intervals_ms = np.concatenate([part.intervals_ms for part in parts])
         super().__init__(IBISeries(intervals_ms, np.arange(len(gaps)), gaps))
 
-    def of_part(self, place: int) -> LocalStats:
-        near, span = LocalStats(self.parts[place]), self.spans[place]
-        near.local_ms, near.depth_ms = self.local_ms[span], self.depth_ms[span]
-        near._plausible = {offset: values[span] for offset, values in self._plausible.items()}
-        near._neighbours = {offset: values[span] for offset, values in self._neighbours.items()}
-        return near
+    def for_series(self, position: int) -> LocalStats:
+        stats = LocalStats(self.parts[position])
+        span = self.spans[position]
+        stats.local_ms, stats.depth_ms = self.local_ms[span], self.depth_ms[span]
+        stats._plausible = {offset: values[span] for offset, values in self._plausible.items()}
+        stats._neighbours = {offset: values[span] for offset, values in self._neighbours.items()}
+        return stats
 
     def any_in_each(self, marks: np.ndarray) -> np.ndarray:
         return np.logical_or.reduceat(marks, self.firsts)
 
     def spread(self, residuals: np.ndarray, is_needed: np.ndarray | None = None) -> np.ndarray:
         spreads = np.zeros(len(residuals))
-        for span in self.spans if is_needed is None else compress(self.spans, self.any_in_each(is_needed)):
+        spans = self.spans
+        if is_needed is not None:
+            spans = list(compress(spans, self.any_in_each(is_needed)))
+        for span in spans:
             spreads[span] = spread(residuals[span])
         return spreads
 
     @cached_property
     def local_ms(self) -> np.ndarray:
-        firsts, lasts = (
-            self.firsts.repeat(self.counts)[:, None],
-            (self.counts - 1).repeat(self.counts)[:, None],
-        )
+        firsts = self.firsts.repeat(self.counts)[:, None]
+        lasts = (self.counts - 1).repeat(self.counts)[:, None]
         half = _LOCAL_BEATS // 2
         places = np.arange(len(self.x))[:, None] - firsts + np.arange(-half, half + 1)
         mirrored = lasts - np.abs(lasts - np.abs(places))

@@ -21,6 +21,8 @@ def _splines(runs: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list[np.n
 
     Its checks take several times as long as a minute's spline does. Here all runs share one system.
     """
+    if not runs:
+        return []
     times_s, values, grid_s = map(np.concatenate, zip(*runs))
     edges = [0, *accumulate(len(run[0]) for run in runs)]
     firsts, lasts = np.array(edges[:-1]), np.array(edges[1:]) - 1
@@ -48,30 +50,36 @@ def _splines(runs: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list[np.n
     return [even[first:stop] for first, stop in pairwise([0, *accumulate(map(len, pieces))])]
 
 
-def resample_together(many: Sequence[IBISeries], fs: float, method: str) -> list[Runs]:
-    """Return `resample` of each series."""
-    check_choice("interpolation", method, ("cubic", "linear"))
+def _check_grid(fs: float, method: str, fs_option: str, method_option: str) -> None:
+    check_choice("interpolation", method, ("cubic", "linear"), option=method_option)
     if not 0 < fs <= 100:
-        raise StressMLError(f"the resampling rate must be above 0 and at most 100 Hz, but is {fs}.")
-    owners, runs = [], []
-    for owner, series in enumerate(many):
+        raise StressMLError(
+            f"the resampling rate must be above 0 and at most 100 Hz, but is {fs}.", option=fs_option
+        )
+
+
+def resample_batch(many: Sequence[IBISeries], fs: float, method: str) -> list[Runs]:
+    """Return `resample` of each series. Errors name the options as the steps and the spectra have them."""
+    _check_grid(fs, method, "resample_hz", "interpolation")
+    series_indices, runs = [], []
+    for series_index, series in enumerate(many):
         for run in series.runs():
-            if len(times_s := series.times_s[run]) > 1:
+            times_s = series.times_s[run]
+            if len(times_s) > 1:
                 grid_s = times_s[0] + np.arange(int((times_s[-1] - times_s[0]) * fs + 1e-6) + 1) / fs
-                owners.append(owner)
+                series_indices.append(series_index)
                 runs.append((times_s, series.intervals_ms[run], grid_s))
     long = [run for run in runs if method == "cubic" and len(run[0]) >= _FEWEST_KNOTS]
-    splines = iter(_splines(long) if long else [])
+    splines = iter(_splines(long))
     found: list[Runs] = [[] for _ in many]
-    for owner, (times_s, values_ms, grid_s) in zip(owners, runs):
+    for series_index, (times_s, values_ms, grid_s) in zip(series_indices, runs):
         if method == "linear":
             even = np.interp(grid_s, times_s, values_ms)
+        elif len(times_s) >= _FEWEST_KNOTS:
+            even = next(splines)
         else:
-            if len(times_s) >= _FEWEST_KNOTS:
-                even = next(splines)
-            else:
-                even = CubicSpline(times_s, values_ms)(grid_s)
-        found[owner].append((grid_s, even))
+            even = CubicSpline(times_s, values_ms)(grid_s)
+        found[series_index].append((grid_s, even))
     return found
 
 
@@ -92,5 +100,24 @@ def resample(
     -------
     list of (times_s, values_ms)
         One pair for each run of at least two intervals.
+
+    References
+    ----------
+    .. [1] Task Force of the European Society of Cardiology and the North American Society of Pacing and
+       Electrophysiology. (1996). Heart rate variability: Standards of measurement, physiological
+       interpretation, and clinical use. Circulation, 93(5), 1043–1065.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries
+    >>> from stressml.preprocessing import resample
+    >>> series = IBISeries([800, 1000, 500])
+    >>> [(times_s, values_ms)] = resample(series, fs=2, method="linear")
+    >>> times_s.round(1).tolist()
+    [0.8, 1.3, 1.8, 2.3]
+    >>> values_ms.round().tolist()
+    [800.0, 900.0, 1000.0, 500.0]
     """
-    return resample_together([as_series(intervals)], fs, method)[0]
+    series = as_series(intervals)
+    _check_grid(fs, method, "fs", "method")
+    return resample_batch([series], fs, method)[0]

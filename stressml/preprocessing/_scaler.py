@@ -2,13 +2,19 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils import Tags
 
-from stressml.errors import StressMLError
+from stressml._support.validation import check_options
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, Real) and float(value) > 0
 
 
 class ClippedScaler(StandardScaler):
@@ -30,6 +36,13 @@ class ClippedScaler(StandardScaler):
     Attributes
     ----------
     factors_ : ndarray of shape (n_features,)
+
+    Examples
+    --------
+    >>> from stressml.preprocessing import ClippedScaler
+    >>> scaler = ClippedScaler(limit=3).fit([[60.0], [80.0]])
+    >>> scaler.transform([[80.0], [200.0]]).tolist()
+    [[1.0], [3.0]]
     """
 
     def __init__(
@@ -45,36 +58,37 @@ class ClippedScaler(StandardScaler):
         self.limit = limit
         self.emphasis = emphasis
 
-    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def partial_fit(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
         """Update the means and SDs, as `StandardScaler` does."""
         if issparse(X):
             raise TypeError("ClippedScaler takes no sparse data. Convert it with X.toarray().")
         emphasis = self.emphasis or {}
-        if not isinstance(emphasis, Mapping) or not all(
-            isinstance(value, Real) and float(value) > 0 for value in (self.limit, *emphasis.values())
-        ):
-            raise StressMLError("limit, and each factor in the table emphasis, must be a number above zero.")
+        check_options(
+            "limit, and each factor in the table emphasis, must be a number above zero.",
+            limit=_is_positive(self.limit),
+            emphasis=isinstance(emphasis, Mapping) and all(map(_is_positive, emphasis.values())),
+        )
         # A feature that no sample has stays NaN, for an imputer that follows.
         with np.errstate(invalid="ignore", divide="ignore"):
             super().partial_fit(X, y, sample_weight)
         self.factors_ = np.array([emphasis.get(name, 1.0) for name in self.get_feature_names_out()], float)
         return self
 
-    def transform(self, X: Any, copy: bool | None = None) -> Any:
+    def transform(self, X: ArrayLike, copy: bool | None = None) -> np.ndarray:
         """Return the limited z-scores, times their factors."""
         scores = np.asarray(super().transform(X, copy))
         # Without both, the values are no z-scores, and the limit would mean nothing.
         if self.with_mean and self.with_std:
-            limit = self.limit
-        else:
-            limit = np.inf
-        return np.clip(scores, -limit, limit) * self.factors_.astype(scores.dtype)
+            scores = np.clip(scores, -self.limit, self.limit)
+        return scores * self.factors_.astype(scores.dtype)
 
-    def inverse_transform(self, X: Any, copy: bool | None = None) -> Any:
+    def inverse_transform(self, X: ArrayLike, copy: bool | None = None) -> np.ndarray:
         """Undo the scaling. What was limited stays so."""
         return super().inverse_transform(np.asarray(X) / self.factors_, copy)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = False
         return tags

@@ -70,9 +70,9 @@ def test_weak_beats_between_strong_ones_make_no_slow_pulse(rate_bpm, early, heig
 
 
 def test_a_jolt_that_spoils_nothing_else_brings_no_second_reading(rng, monkeypatch):
-    ppg, readings, read = simulate_ppg(simulate_beats(60), 60, 50), [], _pulses._read
+    ppg, readings, read = simulate_ppg(simulate_beats(60), 60, 50), [], _pulses._find_rated_pulses
     ppg[1000:1250] += 5 * noise_of("smooth", 250, 50, rng)
-    monkeypatch.setattr(_pulses, "_read", lambda *args: readings.append(args) or read(*args))
+    monkeypatch.setattr(_pulses, "_find_rated_pulses", lambda *args: readings.append(args) or read(*args))
     assert any(part.reason for part in detect(ppg).stretches)
     assert len(readings) == 1
 

@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from stressml.features import fuzzy_entropy, permutation_entropy
 from stressml.features.measures import _pairs
-from stressml.features.measures._entropy import _reach_on_line
+from stressml.features.measures._entropy import _neighbour_distances
 from stressml.features.measures._spectra import Spectrum
 from stressml.features.measures._vectors import templates
 
@@ -53,7 +53,7 @@ def test_neighbours_of_triples_are_counted_as_by_the_definition(rng):
 def test_the_seventh_neighbour_on_a_line(rng):
     values = np.sort(rng.normal(size=50).round(1))
     expected = np.sort(np.abs(values[:, None] - values))[:, 7]
-    np.testing.assert_array_equal(_reach_on_line(values, 7), expected)
+    np.testing.assert_array_equal(_neighbour_distances(values, 7), expected)
 
 
 def test_patterns_of_three_rank_ties_by_time(rng):

@@ -6,8 +6,7 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from stressml import IBISeries
-from stressml.preprocessing import _artifacts as _mend
-from stressml.preprocessing import resample
+from stressml.preprocessing import _artifacts, resample
 from stressml.preprocessing._local_stats import LocalStats, spread
 
 
@@ -23,16 +22,16 @@ def _with_artefacts(rng, n_artefacts):
 
 def test_skipping_repairs_changes_nothing(rng, monkeypatch):
     windows = [_with_artefacts(rng, k % 8) for k in range(160)]
-    quick = [_mend.mend(series) for series in windows]
+    quick = [_artifacts.correct_artifacts(series) for series in windows]
     assert sum(n_changed > 1 for _, n_changed, _ in quick) > 50
-    monkeypatch.setattr(_mend, "_NARROW_RANGE", 0)
+    monkeypatch.setattr(_artifacts, "_NARROW_RANGE", 0)
     for series, (mended, n_changed, outliers) in zip(windows, quick):
-        for repair in _mend._REPAIRS:
+        for repair in _artifacts._REPAIRS:
             series, count = repair(LocalStats(series))
             n_changed -= count
         assert n_changed == 0
         np.testing.assert_array_equal(mended.with_breaks(), series.with_breaks())
-        np.testing.assert_array_equal(outliers, _mend._outliers(LocalStats(series)))
+        np.testing.assert_array_equal(outliers, _artifacts._outliers(LocalStats(series)))
 
 
 def test_no_neighbour_lies_past_a_gap_or_an_end():
@@ -55,12 +54,12 @@ def test_the_spline_is_that_of_scipy(rng, n):
     np.testing.assert_allclose(values_ms, CubicSpline(series.times_s, series.intervals_ms)(grid_s), atol=1e-8)
 
 
-def test_windows_are_mended_together_as_they_are_alone(rng):
+def test_windows_are_corrected_together_as_they_are_alone(rng):
     windows = [_with_artefacts(rng, k % 8).crop(0, rng.choice([0, 5, 8, 10, 30, 60, 60])) for k in range(120)]
-    together = _mend.mend_together(windows)
+    together = _artifacts.correct_artifacts_batch(windows)
     assert sum(n_changed > 1 for _, n_changed, _ in together) > 15
     for series, (mended, n_changed, outliers) in zip(windows, together, strict=True):
-        alone, n_alone, outliers_alone = _mend.mend(series)
+        alone, n_alone, outliers_alone = _artifacts.correct_artifacts(series)
         assert n_changed == n_alone
         np.testing.assert_array_equal(mended.with_breaks(), alone.with_breaks())
         np.testing.assert_array_equal(mended.times_s, alone.times_s)

@@ -114,7 +114,12 @@ def _describe(
             size = max(size, abs(wide[centre + k]))
             step = sharp[at + k + 1] - sharp[at + k]
             norm, rough = norm + sharp[at + k] * sharp[at + k], rough + step * step
-        scale, unit = (1 if sharp[centre] > 0 else -1) / np.float64(size), 1 / np.float64(np.sqrt(norm))
+        if sharp[centre] > 0:
+            polarity = 1
+        else:
+            polarity = -1
+        scale = polarity / np.float64(size)
+        unit = 1 / np.float64(np.sqrt(norm))
         for k in range(first):
             row[k] = min(max(wide[centre + _SHAPE_LAGS[k]] * scale, -2), 2)
         for k in range(2 * _SHARP_REACH):
@@ -168,10 +173,12 @@ def _others_nearby(values: np.ndarray, positions: np.ndarray, reach: float) -> n
     return sums
 
 
-def _weighed(log_heights: np.ndarray, shapes: np.ndarray, p: np.ndarray) -> np.ndarray:
+def _weighted_terms(log_heights: np.ndarray, shapes: np.ndarray, p: np.ndarray) -> np.ndarray:
     """Return what each candidate adds to the sums that `_likeness` reads."""
     n, width = shapes.shape
-    values, weight, doubt = np.zeros((n, width + 8), np.float32), p * p, 1 - p.astype(float)
+    values = np.zeros((n, width + 8), np.float32)
+    weight = p * p
+    doubt = 1 - p.astype(float)
     np.multiply(weight[:, None], shapes, out=values[:, :width])
     columns = weight, weight * log_heights, weight * log_heights**2, p, doubt, doubt * log_heights
     for k, column in enumerate(columns, width):
@@ -256,7 +263,7 @@ def in_context(candidates: Candidates, logits: np.ndarray) -> np.ndarray:
     table[:, :N_OWN], table[:, -1] = candidates.features, np.clip(logits / 4, -2, 2)
     positions, log_heights, shapes, _ = candidates
     # What numpy can do is done here: in compiled code, each of its functions adds to the wait of a first run.
-    values, beats = _weighed(log_heights, shapes, p), np.flatnonzero(p > 0.5)
+    values, beats = _weighted_terms(log_heights, shapes, p), np.flatnonzero(p > 0.5)
     _likeness(log_heights, shapes, _others_nearby(values, positions, 5 * WORK_HZ), table[:, N_OWN:])
     intervals = np.diff(positions[beats]).astype(float)
     _rhythm(positions, p, beats, intervals, table[:, N_OWN], table[:, N_OWN + 6 : -1])

@@ -16,7 +16,9 @@ def _threshold(times_s: np.ndarray, heights: np.ndarray, slopes: np.ndarray, lev
     noise, interval_s, last = 0.0, 1.0, -1
     for i in range(len(heights)):
         threshold = noise + 0.25 * (level - noise)
-        since_s = times_s[i] - (times_s[last] if last >= 0 else 0.0)
+        since_s = times_s[i]
+        if last >= 0:
+            since_s -= times_s[last]
         if since_s > 1.66 * interval_s:
             first = last + 1
             while (

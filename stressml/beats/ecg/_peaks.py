@@ -1,7 +1,5 @@
 """R peaks of an ECG."""
 
-from importlib import import_module
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -36,7 +34,8 @@ def round_logits(table: np.ndarray, weights: Weights, number: int) -> np.ndarray
 def _strongest(positions: np.ndarray, logits: np.ndarray, periods_s: np.ndarray) -> np.ndarray:
     """Keep the likelier of two beats within a refractory time, which shortens with the heart's period."""
     likely = np.flatnonzero(logits > 0)
-    at, refractory = positions[likely], np.fmin(0.22, 0.5 * periods_s[likely].astype(float)) * WORK_HZ
+    at = positions[likely]
+    refractory = np.fmin(0.22, 0.5 * periods_s[likely].astype(float)) * WORK_HZ
     is_kept = np.ones(len(likely), bool)
     # Only a beat that is close to the one before it can be close to the last one kept.
     for i in np.flatnonzero(np.diff(at) < refractory[1:]) + 1:
@@ -44,7 +43,10 @@ def _strongest(positions: np.ndarray, logits: np.ndarray, periods_s: np.ndarray)
         while not is_kept[last]:
             last -= 1
         if at[i] - at[last] < refractory[i]:
-            is_kept[last if logits[likely[i]] > logits[likely[last]] else i] = False
+            if logits[likely[i]] > logits[likely[last]]:
+                is_kept[last] = False
+            else:
+                is_kept[i] = False
     return likely[is_kept]
 
 
@@ -77,11 +79,22 @@ def _extremes(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 def _r_times(top_s: np.ndarray, top: np.ndarray, bottom_s: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """Time all beats by the same deflection, unless a beat points clearly the other way."""
-    if len(top):
-        lead = np.median(top - bottom)
+    if not len(top) or np.median(top - bottom) >= 0:
+        is_upright = 2 * top > bottom
     else:
-        lead = 0
-    return np.where(2 * top > bottom if lead >= 0 else top > 2 * bottom, top_s, bottom_s)
+        is_upright = top > 2 * bottom
+    return np.where(is_upright, top_s, bottom_s)
+
+
+def _classic_qrs_times_s(ecg: np.ndarray, fs: float, method: str) -> np.ndarray:
+    # Imported here because scipy.signal is slow to load.
+    if method == "pan_tompkins":
+        from stressml.beats.ecg._pan_tompkins import pan_tompkins
+
+        return pan_tompkins(ecg, fs)
+    from stressml.beats.ecg._wavelet import wavelet
+
+    return wavelet(ecg, fs)
 
 
 def analyse_ecg(
@@ -91,7 +104,7 @@ def analyse_ecg(
     weights: Weights | None = None,
     is_aligned: bool = False,
 ) -> Detection:
-    check_choice("ECG method", method, ECG_METHODS)
+    check_choice("ECG method", method, ECG_METHODS, option="method")
     signal = as_signal(ecg, fs, LOWEST_ECG_HZ, "an ECG")
     defects, extremes, judged = [], [np.empty((4, 0))], [np.empty((2, 0))]
     sizes = QrsSizes()
@@ -104,10 +117,7 @@ def analyse_ecg(
         times_s = block.offset_s + positions / WORK_HZ
         judged.append(np.array([times_s, confidence])[:, block.owns(times_s)])
         if method != "default" and len(wide) > WORK_HZ:
-            # Imported here because scipy.signal is slow to load.
-            rough_s = getattr(import_module(f"stressml.beats.ecg._{method}"), method)(
-                block.samples.astype(float), fs
-            )
+            rough_s = _classic_qrs_times_s(block.samples.astype(float), fs, method)
             positions = np.round(rough_s * WORK_HZ).astype(int)
         found = _extremes(wide, positions)
         found[::2] = block.offset_s + found[::2] / WORK_HZ
@@ -115,10 +125,13 @@ def analyse_ecg(
         owned = block.owns(times_s)
         extremes.append(found[:, owned])
         sizes.add(wide, positions, times_s, owned)
-    times_s, (judged_s, confidence) = _r_times(*np.hstack(extremes)), np.hstack(judged)
-    details = BeatDetails.of(
-        times_s, size=sizes.against_usual(), certainty=confidence if method == "default" else None
-    )
+    times_s = _r_times(*np.hstack(extremes))
+    judged_s, confidence = np.hstack(judged)
+    # The network's confidence belongs to its own beats, and not to those of another method.
+    certainty = None
+    if method == "default":
+        certainty = confidence
+    details = BeatDetails.of(times_s, size=sizes.relative_to_median(), certainty=certainty)
     beats = join_blocks(details, len(signal) / fs)
     return Detection(beats.times_s, grade(len(signal) / fs, defects, judged_s, judged_s, confidence), beats)
 
@@ -153,5 +166,24 @@ def detect_r_peaks(ecg: ArrayLike | Signal, fs: float, *, method: str = "default
     "pan_tompkins" has zero-phase filters in place of the original's 200 Hz integer ones. "wavelet" has
     mains notches, Haar denoising and prominent peaks. Unlike Bala's, its threshold comes from the data, and
     its transform is undecimated. Both assume at most 300 bpm.
+
+    References
+    ----------
+    .. [1] Pan, J., & Tompkins, W. J. (1985). A real-time QRS detection algorithm. IEEE Transactions on
+       Biomedical Engineering, 32(3), 230–236.
+    .. [2] Bala, G. (2018). HRV analysis of preterm infant ECG: Tools, techniques and challenges [Master's
+       thesis, Jadavpur University].
+
+    Examples
+    --------
+    Twelve simulated beats, 0.8 s apart:
+
+    >>> import numpy as np
+    >>> from stressml.beats import detect_r_peaks
+    >>> from stressml.datasets import simulate_ecg
+    >>> ecg = simulate_ecg(np.arange(0.6, 9.5, 0.8), duration_s=10, fs=250)
+    >>> times_s = detect_r_peaks(ecg, fs=250)
+    >>> len(times_s), round(float(np.median(np.diff(times_s))), 2)
+    (12, 0.8)
     """
     return analyse_ecg(ecg, fs, method).times_s

@@ -23,7 +23,8 @@ class QrsSizes:
 
     def add(self, wide: np.ndarray, positions: np.ndarray, times_s: np.ndarray, owned: np.ndarray) -> None:
         sizes = _root_energies(wide, positions)
-        if (has_size := sizes > 0).any():
+        has_size = sizes > 0
+        if has_size.any():
             sizes *= self._gain(times_s[has_size], sizes[has_size])
             self._last_s, self._last_sizes = times_s[has_size], sizes[has_size]
         self._owned.append(sizes[owned])
@@ -34,16 +35,16 @@ class QrsSizes:
         before = np.searchsorted(self._last_s[:-1], times_s - _SAME_BEAT_S)
         shared = np.abs(self._last_s[before] - times_s) <= _SAME_BEAT_S
         if shared.any():
-            return _middle(self._last_sizes[before[shared]] / sizes[shared])
-        return _middle(self._last_sizes) / _middle(sizes)
+            return _upper_median(self._last_sizes[before[shared]] / sizes[shared])
+        return _upper_median(self._last_sizes) / _upper_median(sizes)
 
-    def against_usual(self) -> np.ndarray:
+    def relative_to_median(self) -> np.ndarray:
         sizes = np.concatenate(self._owned)
         if sizes.any():
-            return sizes / _middle(sizes[sizes > 0])
+            return sizes / _upper_median(sizes[sizes > 0])
         return sizes
 
 
-def _middle(values: np.ndarray) -> float:
+def _upper_median(values: np.ndarray) -> float:
     """Return the upper median, in a tenth of the time that np.median takes on a few values."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])

@@ -15,7 +15,8 @@ _LAG_TOLERANCE_S = 0.04
 
 def is_t_wave(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Mark the blunt deflections that keep following a sharp one, soon and at one distance."""
-    marked, lags_s = np.zeros(len(positions), bool), np.diff(positions) / WORK_HZ
+    marked = np.zeros(len(positions), bool)
+    lags_s = np.diff(positions) / WORK_HZ
     if np.count_nonzero(lags_s < _LATEST_T_S) < _FEWEST_PAIRS:
         return marked
     slopes = np.diff(snippets(wide, positions, _REACH))

@@ -26,11 +26,10 @@ def _denoise(ecg: np.ndarray, fs: float) -> np.ndarray:
     padded = np.pad(ecg, (2**levels, 2**levels + -len(ecg) % 2**levels), mode="edge")
     baseline, *details = pywt.swt(padded, "haar", levels, trim_approx=True, norm=True)
     thresholds = [np.median(np.abs(d)) / 0.6745 * math.sqrt(2 * math.log(fs)) for d in details]
-    # The slowest levels hold P and T waves.
-    kept = [
-        np.sign(d) * np.maximum(np.abs(d) - t, 0) * (i >= 3)
-        for i, (d, t) in enumerate(zip(details, thresholds))
-    ]
+    kept = [np.sign(d) * np.maximum(np.abs(d) - t, 0) for d, t in zip(details, thresholds)]
+    # The three slowest levels hold P and T waves.
+    for slow in kept[:3]:
+        slow *= 0
     return pywt.iswt([0 * baseline, *kept], "haar", norm=True)[2**levels :][: len(ecg)]
 
 

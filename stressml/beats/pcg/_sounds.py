@@ -39,10 +39,8 @@ def _time_sounds(
     if timing == "peak":
         return BeatDetails.of(largest_peaks(pcg, rough_s, is_gated))
     if is_gated:
-        delay_s = usual_delay_s(pcg, rough_s)
-    else:
-        delay_s = 0
-    return time_cycles(pcg, rough_s + delay_s, probabilities, is_gated, model)
+        rough_s = rough_s + usual_delay_s(pcg, rough_s)
+    return time_cycles(pcg, rough_s, probabilities, is_gated, model)
 
 
 def _delays_ms(s1_s: np.ndarray, r_peaks_s: np.ndarray) -> np.ndarray:
@@ -54,7 +52,9 @@ def _seam_offsets_s(earlier_s: np.ndarray, times_s: np.ndarray) -> np.ndarray:
     """Each block has its own template. Spread the offset between two over the later block."""
     offsets_s = (earlier_s[-40:, None] - times_s[:40]).ravel()
     shared = offsets_s[np.abs(offsets_s) < 0.06]
-    return (np.median(shared) if len(shared) else 0) * np.linspace(1, 0, len(times_s))
+    if not len(shared):
+        return np.zeros(len(times_s))
+    return np.median(shared) * np.linspace(1, 0, len(times_s))
 
 
 def analyse_pcg(
@@ -65,18 +65,20 @@ def analyse_pcg(
     weights: Weights | None = None,
     model: TimingModel = TIMING_MODEL,
 ) -> Detection:
-    check_choice("S1 timing", timing, TIMINGS)
+    check_choice("S1 timing", timing, TIMINGS, option="timing")
     signal = as_signal(pcg, fs, LOWEST_PCG_HZ, "a heart sound")
     duration_s = len(signal) / fs
-    if r_peaks is None:
-        gates_s = None
-    else:
+    gates_s = None
+    if r_peaks is not None:
         gates_s = np.unique(np.asarray(r_peaks, float))
     if gates_s is not None and len(gates_s) > 1 and not np.median(np.diff(gates_s)) < 10:
         raise StressMLError(
-            "r_peaks must be times in seconds, not sample indices. Divide them by the ECG's rate."
+            "r_peaks must be times in seconds, not sample indices. Divide them by the ECG's rate.",
+            option="r_peaks",
         )
-    defects, found, judged, times_s = [], [], [np.empty((2, 0))], np.empty(0)
+    defects, found = [], []
+    judged = [np.empty((2, 0))]
+    times_s = np.empty(0)
     for block in blocks(signal, fs):
         defects += block.own_defects()
         work = working_copy(block.samples, fs)
@@ -87,10 +89,9 @@ def analyse_pcg(
         )
         if gates_s is not None:
             rough_s = gates_s[(gates_s >= block.offset_s) & (gates_s < frames_s[-1])] - block.offset_s
-        rough_s = rough_s[block.is_sound(block.offset_s + rough_s)]
-        beats = _time_sounds(work, rough_s, probabilities, timing, gates_s is not None, model).shifted(
-            block.offset_s
-        )
+        rough_s = rough_s[block.is_clear_of_defects(block.offset_s + rough_s)]
+        beats = _time_sounds(work, rough_s, probabilities, timing, gates_s is not None, model)
+        beats = beats.shifted(block.offset_s)
         if gates_s is not None and len(beats.times_s):
             # Before the seams are smoothed, which would blur a real change in the delay.
             offset_ms = 1000 * middle_offset_s(work, beats.times_s - block.offset_s)
@@ -128,9 +129,9 @@ def detect_s1(
     -----
     A small convolutional network gives each 20 ms the probabilities of S1, systole, S2, diastole and no
     heart at all. A hidden semi-Markov model, whose durations follow the local heart rate, picks the
-    sequence. The network also sees how the sound repeats, and doubt about where S2 lies does not lower the
-    quality. Its training adds what phones do: a cut low end, gain control, codec rounding, handling noise,
-    voices, and a faint or missing S2.
+    sequence, as one does in Springer et al. (2016). The network also sees how the sound repeats, and doubt
+    about where S2 lies does not lower the quality. Its training adds what phones do: a cut low end, gain
+    control, codec rounding, handling noise, voices, and a faint or missing S2.
 
     Each S1 is then timed against templates made from the recording, or from each five minutes of it:
 
@@ -143,5 +144,24 @@ def detect_s1(
     4. A cycle that an end of the recording cuts is dropped, unless its S1 leaves no doubt.
 
     `BeatDetector` keeps the confidences and the second sounds in each series' `details`.
+
+    References
+    ----------
+    .. [1] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+    .. [2] Springer, D. B., Tarassenko, L., & Clifford, G. D. (2016). Logistic regression-HSMM-based heart
+       sound segmentation. IEEE Transactions on Biomedical Engineering, 63(4), 822–832.
+
+    Examples
+    --------
+    Twelve simulated beats, 0.8 s apart:
+
+    >>> import numpy as np
+    >>> from stressml.beats import detect_s1
+    >>> from stressml.datasets import simulate_pcg
+    >>> pcg = simulate_pcg(np.arange(0.6, 9.5, 0.8), duration_s=10, fs=1000)
+    >>> times_s = detect_s1(pcg, fs=1000)
+    >>> len(times_s), round(float(np.median(np.diff(times_s))), 2)
+    (12, 0.8)
     """
     return analyse_pcg(pcg, fs, r_peaks, timing).times_s

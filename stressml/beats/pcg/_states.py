@@ -124,12 +124,17 @@ def _fill_best(
     n = len(running) - 1
     for stop in range(1, n + 1):
         for state in range(4):
-            mean, spread, best[stop, state] = means[stop - 1, state], spreads[stop - 1, state], -np.inf
+            mean, spread = means[stop - 1, state], spreads[stop - 1, state]
+            best[stop, state] = -np.inf
             if state == DIASTOLE:
                 longest = _LONGEST_FRAMES
             else:
                 longest = int(mean + 4 * spread) + 1
-            for length in range(2 if state % 2 == 0 and 1 < stop < n else 1, min(longest, stop) + 1):
+            # A sound lasts two frames, unless an end of the recording cuts it.
+            shortest = 1
+            if state % 2 == 0 and 1 < stop < n:
+                shortest = 2
+            for length in range(shortest, min(longest, stop) + 1):
                 score = running[stop, state] - running[stop - length, state]
                 score += best[stop - length, (state + 3) % 4]
                 # The duration can only cost, and its logarithm is the slow part.

@@ -65,7 +65,9 @@ def middle_offset_s(pcg: np.ndarray, s1_s: np.ndarray) -> float:
 def largest_peaks(pcg: np.ndarray, rough_s: np.ndarray, is_gated: bool) -> np.ndarray:
     """Pick the largest peak in a window that starts at each R peak, or lies around each rough S1."""
     half = _gate_ms(rough_s) // 2
-    first = _samples(rough_s) - (0 if is_gated else half)
+    first = _samples(rough_s)
+    if not is_gated:
+        first -= half
     return (first + np.abs(snippets(low_band(pcg), first + half, half)).argmax(axis=1)) / WORK_HZ
 
 
@@ -95,9 +97,17 @@ def weigh_times(
     pcg: np.ndarray, rough_s: np.ndarray, probabilities: np.ndarray, is_gated: bool, model: TimingModel
 ) -> Timing:
     """Choose each S1's time from the whole cycle, and gather the signs of whether it is right."""
-    rough_ms, rows = np.minimum(_samples(rough_s), len(pcg) - 1), np.arange(len(rough_s))
+    rough_ms = np.minimum(_samples(rough_s), len(pcg) - 1)
+    rows = np.arange(len(rough_s))
     systoles_ms = _rough_systoles_ms(probabilities, rough_ms, _period_ms(rough_s))
-    cycles = Cycles(pcg, rough_ms, systoles_ms, _GATED_REACH_MS if is_gated else _FREE_REACH_MS)
+    if is_gated:
+        reach_ms = _GATED_REACH_MS
+        # The ECG has said where a gated S1 is.
+        s1_probability = np.ones(len(rows))
+    else:
+        reach_ms = _FREE_REACH_MS
+        s1_probability = probabilities[rough_ms // FRAME, S1]
+    cycles = Cycles(pcg, rough_ms, systoles_ms, reach_ms)
     # The templates are made again once the slips are out.
     choices = cycles.choices()
     cycles.lags = choices.lags[rows, _choose(choices, model)[0]]
@@ -112,8 +122,7 @@ def weigh_times(
         unusual[:, EVIDENCE.index("plain waveform")],
         unusual[:, EVIDENCE.index("second sound")],
         evidence[:, EVIDENCE.index("nearness")],
-        # The ECG has said where a gated S1 is.
-        np.ones(len(rows)) if is_gated else probabilities[rough_ms // FRAME, S1],
+        s1_probability,
         np.ones(len(rows)),
     ]
     return Timing(cycles, choices, chosen, np.column_stack(signs))

@@ -88,7 +88,7 @@ def find_clear_part(slope: Slope) -> ClearPart:
     """Find the runs of like upstrokes at like distances, on the side of the wave that has more of them."""
     parts = []
     for sign, least_steepness in product((1, -1), _LEAST_STEEPNESSES):
-        periods, lean = _clear_part(slope if sign > 0 else slope.flipped(), least_steepness)
+        periods, lean = _clear_part(slope.oriented(sign > 0), least_steepness)
         parts.append(ClearPart(periods, sign * lean))
         if parts[-1].duration_s > _NEARLY_ALL * len(periods) / WORK_HZ:
             break

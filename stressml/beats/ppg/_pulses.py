@@ -36,9 +36,8 @@ class Pulses(NamedTuple):
 
 
 def logits_of(table: np.ndarray, weights: Weights, network: str) -> np.ndarray:
-    return dense(dense(table, weights, f"{network}.0"), weights, f"{network}.1", rectify=False)[:, 0].astype(
-        float
-    )
+    hidden = dense(table, weights, f"{network}.0")
+    return dense(hidden, weights, f"{network}.1", rectify=False)[:, 0].astype(float)
 
 
 def lean_of(slope: Slope) -> float:
@@ -56,16 +55,17 @@ def pulses_of(slope: Slope, upstrokes: Upstrokes | None, weights: Weights) -> Pu
     logits = logits_of(upstrokes.features, weights, "pulse")
     chosen = choose_pulses(upstrokes.positions, upstrokes.periods, logits)
     # At an end, no rhythm on both sides speaks against a mere ripple.
-    for end, inner in ((0, slice(1, 4)), (-1, slice(-4, -1))) if len(chosen) > 5 else ():
-        if upstrokes.size[chosen[end]] < _FAINTEST_END * upstrokes.size[chosen[inner]].min():
-            chosen = np.delete(chosen, end)
+    if len(chosen) > 5:
+        for end, inner in ((0, slice(1, 4)), (-1, slice(-4, -1))):
+            if upstrokes.size[chosen[end]] < _FAINTEST_END * upstrokes.size[chosen[inner]].min():
+                chosen = np.delete(chosen, end)
     if len(chosen) < 2:
         return None
     times = crossings(slope.plain, upstrokes.positions[chosen])
     return Pulses(times, upstrokes.size[chosen], signs_of(upstrokes, chosen, times, logits))
 
 
-class _Reading(NamedTuple):
+class _RatedPulses(NamedTuple):
     """Pulses, with the chances that each counts towards the rate, and that its time is right too."""
 
     pulses: Pulses
@@ -73,51 +73,59 @@ class _Reading(NamedTuple):
     confidence: np.ndarray
 
 
-def _read(slope: Slope, weights: Weights, known_periods: np.ndarray | None = None) -> _Reading | None:
-    if (pulses := pulses_of(slope, find_upstrokes(slope, known_periods), weights)) is None:
+def _find_rated_pulses(
+    slope: Slope, weights: Weights, known_periods: np.ndarray | None = None
+) -> _RatedPulses | None:
+    pulses = pulses_of(slope, find_upstrokes(slope, known_periods), weights)
+    if pulses is None:
         return None
     is_right = special.expit(logits_of(pulses.signs, weights, "rate"))
     is_timed = special.expit(logits_of(pulses.signs[:, :N_SHAPE_SIGNS], weights, "timing"))
-    return _Reading(pulses, is_right, np.minimum(is_right, is_timed))
+    return _RatedPulses(pulses, is_right, np.minimum(is_right, is_timed))
 
 
-def _lost_s(reading: _Reading | None, clear: ClearPart) -> float:
+def _lost_s(rated: _RatedPulses | None, clear: ClearPart) -> float:
     """Return the clear time that has no sure pulse. It counts half if only the timing is in doubt."""
     samples = np.flatnonzero(clear.periods > 0)
-    if reading is None:
+    if rated is None:
         return clear.duration_s
-    times = reading.pulses.times
+    times = rated.pulses.times
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, samples)
-    worth = (0.5 * (reading.is_right >= LOWEST_QUALITY) + 0.5 * (reading.confidence >= LEAST_CONFIDENCE))[
-        nearest
-    ]
+    has_rate = rated.is_right >= LOWEST_QUALITY
+    has_timing = rated.confidence >= LEAST_CONFIDENCE
+    worth = (0.5 * has_rate + 0.5 * has_timing)[nearest]
     worth[np.abs(times[nearest] - samples) > clear.periods[samples]] = 0
     # Three or more to a cycle are ripples, and a wrong rate is worse than none.
     worth[np.gradient(times)[nearest] < _RIPPLE_SHARE * clear.periods[samples]] *= -1
     return float(np.sum(1 - worth)) / WORK_HZ
 
 
-def _best_reading(slope: Slope, earlier_lean: float, weights: Weights) -> tuple[_Reading | None, float]:
+def _best_pulses(slope: Slope, earlier_lean: float, weights: Weights) -> tuple[_RatedPulses | None, float]:
     """Return the pulses of a block, and its say on the polarity.
 
     The whole block sets the polarity, the rate and the usual pulse, and so noise can set them. If that
-    loses pulses that are plain to see, the block is read again with all three taken from those.
+    loses pulses that are plain to see, the block is searched again with all three taken from those.
     """
     lean = lean_of(slope)
     is_upright = earlier_lean + lean >= 0
-    first = _read(slope if is_upright else slope.flipped(), weights)
+    first = _find_rated_pulses(slope.oriented(is_upright), weights)
     if first is not None and (first.confidence >= LEAST_CONFIDENCE).all():
         return first, lean
     clear = find_clear_part(slope)
     if not clear.duration_s:
-        # Noise has no say in later blocks.
-        return first, lean * (first is not None and np.mean(first.is_right) >= LOWEST_QUALITY)
-    # Of two like readings, one is always a little better by chance.
+        if first is not None and np.mean(first.is_right) >= LOWEST_QUALITY:
+            return first, lean
+        # Noise must not sway the polarity of later blocks.
+        return first, 0.0
+    # Of two like results, one is always a little better by chance.
     margin_s = min(_CLEAR_GAIN_S, _CLEAR_GAIN_SHARE * clear.duration_s)
     is_turned = is_upright != (earlier_lean + clear.lean >= 0)
-    most_lost_s = _lost_s(first, clear) + (margin_s if is_turned else -margin_s)
+    if is_turned:
+        most_lost_s = _lost_s(first, clear) + margin_s
+    else:
+        most_lost_s = _lost_s(first, clear) - margin_s
     if most_lost_s > 0:
-        second = _read(slope if clear.lean >= 0 else slope.flipped(), weights, clear.periods)
+        second = _find_rated_pulses(slope.oriented(clear.lean >= 0), weights, clear.periods)
         if _lost_s(second, clear) < most_lost_s:
             return second, clear.lean
     return first, lean
@@ -125,15 +133,17 @@ def _best_reading(slope: Slope, earlier_lean: float, weights: Weights) -> tuple[
 
 def _analyse_channel(ppg: ArrayLike | Signal, fs: float, weights: Weights) -> Detection:
     signal = as_signal(ppg, fs, LOWEST_PPG_HZ, "a pulse wave")
-    defects, found, judged, lean = [], [], [np.empty((2, 0))], 0.0
+    defects, found = [], []
+    judged = [np.empty((2, 0))]
+    lean = 0.0
     for block in blocks(signal, fs):
         defects += block.own_defects()
-        reading, own_lean = _best_reading(slope_of(block.samples, fs), lean, weights)
+        rated, own_lean = _best_pulses(slope_of(block.samples, fs), lean, weights)
         # A sensor does not turn over, so earlier blocks keep their say.
         lean += own_lean
-        if reading is None:
+        if rated is None:
             continue
-        pulses, is_right, confidence = reading
+        pulses, is_right, confidence = rated
         times_s = block.offset_s + pulses.times / WORK_HZ
         beats = BeatDetails.of(times_s, confidence=confidence, size=pulses.size)
         found.append(beats[block.owns(times_s)])
@@ -168,9 +178,13 @@ def _on_even_grid(channels: np.ndarray, times_s: np.ndarray) -> np.ndarray:
 
     steps_s = np.diff(times_s)
     if len(times_s) != channels.shape[1] or len(times_s) < 4 or not np.all(steps_s > 0):
-        raise StressMLError("times_s must hold one rising time for each sample. Sort them and drop repeats.")
+        raise StressMLError(
+            "times_s must hold one rising time for each sample. Sort them and drop repeats.", option="times_s"
+        )
     if np.median(steps_s) > 1 / LOWEST_PPG_HZ or np.ptp(times_s) > len(times_s) + 3600:
-        raise StressMLError(f"times_s must be in seconds, with at least {LOWEST_PPG_HZ} samples a second.")
+        raise StressMLError(
+            f"times_s must be in seconds, with at least {LOWEST_PPG_HZ} samples a second.", option="times_s"
+        )
     grid_s, known = np.arange(times_s[0], times_s[-1], 1 / _EVEN_HZ), np.isfinite(channels).all(axis=0)
     if known.sum() < 4:
         return np.full((len(channels), len(grid_s)), np.nan)
@@ -200,7 +214,7 @@ def detect_pulses(ppg: ArrayLike, fs: float | None = None, *, times_s: ArrayLike
     ----------
     ppg : array-like of shape (n_samples,) or (n_samples, n_channels)
         Of several colours or LEDs, the clearest is used. Missing and flat stretches yield no pulses.
-    fs : float
+    fs : float, optional
         Sampling rate, Hz.
     times_s : array-like of shape (n_samples,), optional
         The times of uneven camera frames, in place of `fs`.
@@ -224,9 +238,21 @@ def detect_pulses(ppg: ArrayLike, fs: float | None = None, *, times_s: ArrayLike
 
     The polarity, the rate and the usual pulse are first taken from about five minutes at a time. Noise in
     those minutes, such as a sensor that waits for a finger, can mislead all three, and so can a very slow
-    pulse. So runs of at least six like pulses at like distances are looked for too. If the first reading
-    lost those, the minutes are read again with the runs as the model. A very irregular pulse has no such
+    pulse. So runs of at least six like pulses at like distances are looked for too. If the first search
+    lost those, the minutes are searched again with the runs as the model. A very irregular pulse has no such
     runs.
+
+    Examples
+    --------
+    Twelve simulated beats, 0.8 s apart:
+
+    >>> import numpy as np
+    >>> from stressml.beats import detect_pulses
+    >>> from stressml.datasets import simulate_ppg
+    >>> ppg = simulate_ppg(np.arange(0.6, 9.5, 0.8), duration_s=10, fs=64)
+    >>> times_s = detect_pulses(ppg, fs=64)
+    >>> len(times_s), round(float(np.median(np.diff(times_s))), 2)
+    (12, 0.8)
     """
     if times_s is None:
         return analyse_ppg(list(channels_of(ppg)), fs).times_s  # type: ignore[arg-type]

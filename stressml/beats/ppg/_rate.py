@@ -29,10 +29,18 @@ class Slope(NamedTuple):
     def flipped(self) -> "Slope":
         return Slope(-self.plain, self.level, -self.even)
 
+    def oriented(self, is_upright: bool) -> "Slope":
+        """Return the slope of the wave turned upright."""
+        if is_upright:
+            return self
+        return self.flipped()
+
 
 def slope_of(ppg: np.ndarray, fs: float) -> Slope:
     wave = resample(ppg, fs, WORK_HZ, min(14.0, 0.4 * fs), min(16.0, 0.3 * fs))
-    plain = smooth(np.gradient(np.pad(wave, (0, len(wave) < 2))), gaussian_taps(1.3, 22.0))
+    if len(wave) < 2:
+        wave = np.pad(wave, (0, 1))
+    plain = smooth(np.gradient(wave), gaussian_taps(1.3, 22.0))
     level = ndimage.uniform_filter1d(np.abs(plain), _LEVEL_SAMPLES, mode="mirror") + np.float32(1e-9)
     return Slope(plain, level, np.clip(plain / level, -6, 6))
 

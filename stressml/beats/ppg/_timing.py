@@ -33,7 +33,7 @@ def crossings(plain: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return found
 
 
-def _near(values: np.ndarray) -> np.ndarray:
+def _local_mean(values: np.ndarray) -> np.ndarray:
     return ndimage.uniform_filter1d(values, _NEAR_BEATS, mode="mirror")
 
 
@@ -41,20 +41,24 @@ def _both_sides(between: np.ndarray) -> np.ndarray:
     return np.array([np.r_[between[0], between], np.r_[between, between[-1]]])
 
 
-def _unlikeness(likeness: np.ndarray) -> np.ndarray:
+def _dissimilarity(likeness: np.ndarray) -> np.ndarray:
     return np.log(1.005 - np.minimum(likeness, 1)) / 2 + 1
 
 
 def signs_of(upstrokes: Upstrokes, chosen: np.ndarray, times: np.ndarray, logits: np.ndarray) -> np.ndarray:
     """Describe two or more chosen pulses, one row each."""
-    shapes, odd = upstrokes.shapes[chosen], _unlikeness(upstrokes.likeness[chosen])
-    to_next = _both_sides(_unlikeness(np.einsum("ij,ij->i", shapes[1:], shapes[:-1])))
+    shapes, odd = upstrokes.shapes[chosen], _dissimilarity(upstrokes.likeness[chosen])
+    to_next = _both_sides(_dissimilarity(np.einsum("ij,ij->i", shapes[1:], shapes[:-1])))
     log_size = np.clip(np.log(upstrokes.size[chosen]), -3, 3)
     swing = np.sqrt(_both_sides(np.abs(np.diff(log_size))))
     # Two ways to time one upstroke agree if it is clean.
     lead = times - upstrokes.positions[chosen]
     is_model = upstrokes.is_model[chosen]
-    skew = np.sqrt(np.abs(lead - np.median(lead[is_model] if is_model.any() else lead)))
+    if is_model.any():
+        usual_lead = np.median(lead[is_model])
+    else:
+        usual_lead = np.median(lead)
+    skew = np.sqrt(np.abs(lead - usual_lead))
     # Noise must not discredit the clear pulses, nor they vouch for it.
     if is_model.all():
         usual_odd = odd.copy()
@@ -62,17 +66,23 @@ def signs_of(upstrokes: Upstrokes, chosen: np.ndarray, times: np.ndarray, logits
         usual_odd = ndimage.median_filter(odd, _USUAL_BEATS, mode="mirror")
     if is_model.any():
         usual_odd[is_model] = np.median(odd[is_model])
-    shape_signs = [odd, _near(odd), *np.sort(to_next, axis=0), _near(to_next[0]), np.abs(log_size)]
-    shape_signs += [swing.min(axis=0), _near(swing[0]), skew, _near(skew), usual_odd]
+    shape_signs = [
+        odd,
+        _local_mean(odd),
+        *np.sort(to_next, axis=0),
+        _local_mean(to_next[0]),
+        np.abs(log_size),
+    ]
+    shape_signs += [swing.min(axis=0), _local_mean(swing[0]), skew, _local_mean(skew), usual_odd]
     misfit = np.sqrt(
         _both_sides(np.abs(np.log(np.maximum(np.diff(times), 1) / upstrokes.periods[chosen][1:])))
     )
     sure = np.tanh(logits[chosen] / 4)
     rhythm_signs = [
         *np.sort(2 * misfit, axis=0),
-        _near(2 * misfit[0]),
+        _local_mean(2 * misfit[0]),
         upstrokes.clarity[chosen],
         sure,
-        _near(sure),
+        _local_mean(sure),
     ]
     return np.column_stack(shape_signs + rhythm_signs).astype(np.float32)

@@ -135,5 +135,6 @@ def choose_pulses(positions: np.ndarray, periods: np.ndarray, logits: np.ndarray
                 total[i], came_from[i] = score, j
     chosen, at = np.zeros(n, np.bool_), total.argmax()
     while at >= 0:
-        chosen[at], at = True, came_from[at]
+        chosen[at] = True
+        at = came_from[at]
     return np.flatnonzero(chosen)

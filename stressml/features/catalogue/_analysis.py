@@ -23,7 +23,7 @@ from stressml.features.measures._spectra import (
     time_frequency,
 )
 from stressml.features.measures._vectors import sample_sd, varies
-from stressml.preprocessing._resample import Runs, resample_together
+from stressml.preprocessing._resample import Runs, resample_batch
 from stressml.records import IBISeries
 
 SEGMENT_S = 300.0
@@ -42,36 +42,41 @@ class SeriesBatch:
 
 @dataclass
 class Analysis:
-    series: IBISeries
-    bands: Bands = "adult"
-    resample_hz: float = 4.0
-    interpolation: str = "cubic"
-    segment_s: float = 300.0
-    burg_order: int = 16
-    dfa_break: int = 11
-    company: SeriesBatch | None = None
-    place: int = 0
+    """The series at `index` in a batch, with the settings of its features."""
+
+    batch: SeriesBatch
+    index: int
+    bands: Bands
+    resample_hz: float
+    interpolation: str
+    segment_s: float
+    burg_order: int
+    dfa_break: int
     _results: dict[Any, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        self.series = self.batch.series[self.index]
         self.edges_hz = band_edges_hz(self.bands)
-        self._company = self.company or SeriesBatch([self.series])
         self.x = self.series.intervals_ms
         if not self.edges_hz["hf"][1] <= self.resample_hz / 2:
             raise StressMLError(
-                f"HF must end by {self.resample_hz / 2:g} Hz, half the resampling rate. Lower the bands."
+                f"HF must end by {self.resample_hz / 2:g} Hz, half the resampling rate. Lower the bands.",
+                option="bands",
             )
         if not 5 <= self.dfa_break <= 62:
-            raise StressMLError(f"the DFA break must be from 5 to 62 beats, but is {self.dfa_break}.")
+            raise StressMLError(
+                f"the DFA break must be from 5 to 62 beats, but is {self.dfa_break}.", option="dfa_break"
+            )
 
     def once(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Return function(self, *arguments), computed on the first call."""
-        if (key := (function, arguments)) not in self._results:
+        key = (function, arguments)
+        if key not in self._results:
             self._results[key] = function(self, *arguments)
         return self._results[key]
 
     @cached_property
-    def broken(self) -> np.ndarray:
+    def with_gaps(self) -> np.ndarray:
         """The intervals, with NaN at each gap."""
         return self.series.with_breaks()
 
@@ -94,14 +99,14 @@ class Analysis:
     def varies(self) -> bool:
         return varies(self.x)
 
-    def _runs_of_all(self) -> list[Runs]:
-        if not self._company.runs:
-            self._company.runs = resample_together(self._company.series, self.resample_hz, self.interpolation)
-        return self._company.runs
+    def _batch_runs(self) -> list[Runs]:
+        if not self.batch.runs:
+            self.batch.runs = resample_batch(self.batch.series, self.resample_hz, self.interpolation)
+        return self.batch.runs
 
     @property
     def runs(self) -> Runs:
-        return self._runs_of_all()[self.place]
+        return self._batch_runs()[self.index]
 
     @cached_property
     def whole_segments(self) -> list[np.ndarray]:
@@ -114,10 +119,12 @@ class Analysis:
     def _spectrum(self, method: str) -> Spectrum:
         if method == "lomb":
             return lomb_spectrum(self.series)
-        if method not in self._company.spectra:
+        if method not in self.batch.spectra:
             settings = self.resample_hz, self.segment_s, self.burg_order
-            self._company.spectra[method] = segment_spectra(self._runs_of_all(), method, *settings)
-        return self._company.spectra[method][self.place]
+            self.batch.spectra[method] = segment_spectra(
+                self._batch_runs(), method, *settings, order_option="burg_order"
+            )
+        return self.batch.spectra[method][self.index]
 
     def spectrum(self, method: str, band: str = "hf") -> Spectrum:
         found = self.once(Analysis._spectrum, method)
@@ -164,22 +171,29 @@ class Analysis:
     def mean_hz(self, method: str, band: str) -> float:
         found = self.spectrum(method, band)
         moment = Spectrum(found.hz, found.density * found.hz, found.span_s).power(*self.edges_hz[band])
-        if (power := self.power(method, band)) > 0:
+        power = self.power(method, band)
+        if power > 0:
             return moment / power
         return math.nan
 
     def over_time(self, method: str) -> TimeFrequency:
         highest_hz = min(1.25 * self.edges_hz["hf"][1], self.resample_hz / 2)
-        settings: Any = {
-            "resample_hz": self.resample_hz,
-            "interpolation": self.interpolation,
-            "order": self.burg_order,
-        }
-        return time_frequency(self.series, method, highest_hz=highest_hz, **settings)
+        return time_frequency(
+            self.series,
+            method,
+            highest_hz=highest_hz,
+            resample_hz=self.resample_hz,
+            interpolation=self.interpolation,
+            order=self.burg_order,
+        )
 
     def _band_courses(self, method: str) -> np.ndarray:
         found = self.over_time(method)
-        return np.array([found.power(*self.edges_hz[band]) for band in ("lf", "hf")]) * self.varies
+        courses = np.array([found.power(*self.edges_hz[band]) for band in ("lf", "hf")])
+        if not self.varies:
+            # What power there is comes from rounding.
+            courses *= 0
+        return courses
 
     def band_courses(self, method: str) -> np.ndarray:
         """LF(t) and HF(t)."""

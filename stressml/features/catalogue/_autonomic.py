@@ -20,17 +20,19 @@ def breathing_band_hz(hf_hz: tuple[float, float]) -> tuple[float, float]:
 
 
 def _rsa(a: Analysis) -> float:
-    if math.isnan(found := rsa_porges(a.series, breathing_band_hz(a.edges_hz["hf"]))) and a.varies:
+    found = rsa_porges(a.series, breathing_band_hz(a.edges_hz["hf"]))
+    if math.isnan(found) and a.varies:
         raise Undefined(f"needs an unbroken segment of {EPOCH_S:g} s, and intervals that vary in each epoch")
     return found
 
 
 def _capacities(a: Analysis) -> tuple[float, float]:
-    return prsa(a.broken)
+    return prsa(a.with_gaps)
 
 
 def _capacity(a: Analysis, side: int) -> float:
-    if math.isnan(found := a.once(_capacities)[side]) and a.varies:
+    found = a.once(_capacities)[side]
+    if math.isnan(found) and a.varies:
         change = ("longer", "shorter")[side]
         raise Undefined(f"no interval is up to 5% {change} than the last, among four without a gap")
     return found

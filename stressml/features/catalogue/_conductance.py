@@ -17,7 +17,8 @@ _FEWEST_PAIRS = 5
 
 
 def _analyse(a: Analysis) -> SkinConductance:
-    if (eda := a.series.eda) is None:
+    eda = a.series.eda
+    if eda is None:
         raise Undefined("the record has no skin conductance")
     eda = eda.crop(a.series.start_s, a.series.stop_s)
     found = skin_conductance(eda.signal, eda.fs)
@@ -28,10 +29,11 @@ def _analyse(a: Analysis) -> SkinConductance:
     return found._replace(times_s=found.times_s + eda.start_s)
 
 
-def _of(function: Callable[[SkinConductance], float], otherwise: str = "") -> Function:
+def _from_conductance(function: Callable[[SkinConductance], float], undefined_reason: str = "") -> Function:
     def feature(a: Analysis) -> float:
-        if math.isnan(value := function(a.once(_analyse))):
-            raise Undefined(otherwise)
+        value = function(a.once(_analyse))
+        if math.isnan(value):
+            raise Undefined(undefined_reason)
         return value
 
     return feature
@@ -50,14 +52,15 @@ def _correlation(a: Analysis, times_s: np.ndarray, values: np.ndarray, reach_s: 
     return float(np.corrcoef(levels, values[both])[0, 1])
 
 
-def _with_lf_hf(a: Analysis) -> float:
+def _lf_hf_correlation(a: Analysis) -> float:
+    # Without conductance, this gives the reason before any spectrum is computed.
     a.once(_analyse)
     over_time = a.over_time("lomb")
     lf, hf = (over_time.power(*a.edges_hz[band]) for band in ("lf", "hf"))
     return _correlation(a, over_time.times_s, lf / np.where(hf > 1e-9, hf, np.nan), 30)
 
 
-def _per_minute(found: SkinConductance) -> float:
+def _responses_per_minute(found: SkinConductance) -> float:
     return 60 * WORK_HZ * len(found.peaks_s) / np.isfinite(found.level_us).sum()
 
 
@@ -67,23 +70,29 @@ def _amplitude(found: SkinConductance) -> float:
     return math.nan
 
 
-_REGULAR = "the conductance is too short or too regular"
+_TOO_REGULAR = "the conductance is too short or too regular"
 CONDUCTANCE = rows_of(
     "eda",
-    ("eda_mean_us", "µS", "mean skin conductance", _of(lambda s: np.nanmean(s.level_us)), 0),
-    ("eda_tonic_us", "µS", "mean of its tonic part", _of(lambda s: np.nanmean(s.tonic_us)), 0),
-    ("eda_phasic_us", "µS", "mean of its phasic part", _of(lambda s: np.nanmean(s.phasic_us)), 0),
-    ("scr_count", "count", "responses of 0.02 µS or more", _of(lambda s: len(s.peaks_s)), 0),
-    ("scr_per_min", "1/min", "their rate", _of(_per_minute), 0),
-    ("scr_amplitude_us", "µS", "their mean rise", _of(_amplitude, "there are no responses"), 0),
+    ("eda_mean_us", "µS", "mean skin conductance", _from_conductance(lambda s: np.nanmean(s.level_us)), 0),
+    ("eda_tonic_us", "µS", "mean of its tonic part", _from_conductance(lambda s: np.nanmean(s.tonic_us)), 0),
+    (
+        "eda_phasic_us",
+        "µS",
+        "mean of its phasic part",
+        _from_conductance(lambda s: np.nanmean(s.phasic_us)),
+        0,
+    ),
+    ("scr_count", "count", "responses of 0.02 µS or more", _from_conductance(lambda s: len(s.peaks_s)), 0),
+    ("scr_per_min", "1/min", "their rate", _from_conductance(_responses_per_minute), 0),
+    ("scr_amplitude_us", "µS", "their mean rise", _from_conductance(_amplitude, "there are no responses"), 0),
     (
         "eda_sampen",
         "nat",
         "sample entropy of the 4 Hz conductance",
-        _of(lambda s: sample_entropy(s.level_us), _REGULAR),
+        _from_conductance(lambda s: sample_entropy(s.level_us), _TOO_REGULAR),
         0,
     ),
-    ("eda_cdse", "nat", "its CDSE", _of(lambda s: cdse(s.level_us), _REGULAR), 0),
+    ("eda_cdse", "nat", "its CDSE", _from_conductance(lambda s: cdse(s.level_us), _TOO_REGULAR), 0),
     (
         "eda_hr_correlation",
         "",
@@ -91,7 +100,7 @@ CONDUCTANCE = rows_of(
         lambda a: _correlation(a, a.series.times_s, 60000 / a.x, 0.5),
         10,
     ),
-    ("eda_lf_hf_correlation", "", "Pearson's r with LF/HF in 60 s windows", _with_lf_hf, 10, 100),
+    ("eda_lf_hf_correlation", "", "Pearson's r with LF/HF in 60 s windows", _lf_hf_correlation, 10, 100),
 )
 
 
@@ -114,8 +123,26 @@ def _log_rise(found: SkinConductance) -> float:
 # Scaled for models, and defined without any response, so that a calm minute is never a missing value.
 AROUSAL = rows_of(
     "arousal",
-    ("eda_trend", "", "asinh of the conductance's growth, in units of 5% a minute", _of(_trend), 0),
-    ("eda_rising_share", "", "share of the time in which its tonic part rises", _of(_rising_share), 0),
-    ("scr_log_rate", "", "ln(1 + responses a minute)", _of(lambda s: math.log1p(_per_minute(s))), 0),
-    ("scr_log_rise", "ln µS", "ln(0.02 + their summed rise a minute)", _of(_log_rise), 0),
+    (
+        "eda_trend",
+        "",
+        "asinh of the conductance's growth, in units of 5% a minute",
+        _from_conductance(_trend),
+        0,
+    ),
+    (
+        "eda_rising_share",
+        "",
+        "share of the time in which its tonic part rises",
+        _from_conductance(_rising_share),
+        0,
+    ),
+    (
+        "scr_log_rate",
+        "",
+        "ln(1 + responses a minute)",
+        _from_conductance(lambda s: math.log1p(_responses_per_minute(s))),
+        0,
+    ),
+    ("scr_log_rise", "ln µS", "ln(0.02 + their summed rise a minute)", _from_conductance(_log_rise), 0),
 )

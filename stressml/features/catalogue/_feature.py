@@ -26,7 +26,11 @@ Choice = str | Callable[[Any], float]
 
 
 def _name_of(function: Callable[[Any], float]) -> str:
-    return getattr(function, "__name__", None) or getattr(function, "func", type(function)).__name__
+    """Return the name of a function, of the function inside a partial, or of a callable's class."""
+    name = getattr(function, "__name__", None)
+    if name:
+        return name
+    return getattr(function, "func", type(function)).__name__
 
 
 def choose(
@@ -52,13 +56,17 @@ def choose(
         if callable(item):
             name = _name_of(item)
             if name in chosen or (name in table and (name not in unreserved or name in items)):
-                raise StressMLError(f"two features are named {name!r}. Give your function another name.")
+                raise StressMLError(
+                    f"two features are named {name!r}. Give your function another name.", option="features"
+                )
             chosen[name] = Feature(name, "", adapt(item))
         elif feature := table.get(item) or derive(str(item)):
             chosen[item] = feature
         else:
-            check_choice("feature or group", item, [*groups, *table], shown=groups or table)
+            check_choice(
+                "feature or group", item, [*groups, *table], option="features", shown=groups or table
+            )
             chosen.update({name: table[name] for name in groups[item] if name not in own_names})
     if not chosen:
-        raise StressMLError("no features are chosen. Name at least one.")
+        raise StressMLError("no features are chosen. Name at least one.", option="features")
     return list(chosen.values())

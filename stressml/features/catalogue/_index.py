@@ -18,11 +18,15 @@ _EARLY = (*STANDARD, *RESEARCH, *CONDUCTANCE, *SHAPE, *SOUNDS, *BREATHING, *AROU
 # Configs carry no version, so there "all" stays the early features. Only their names are reserved.
 N_EARLY = len(_EARLY)
 FEATURES = {feature.name: feature for feature in (*_EARLY, *AUTONOMIC, *KUBIOS, *ELECTROMECHANICAL)}
-GROUPS = {
-    f.group: [other.name for other in FEATURES.values() if other.group == f.group] for f in FEATURES.values()
-}
+GROUPS: dict[str, list[str]] = {}
+for _feature in FEATURES.values():
+    GROUPS.setdefault(_feature.group, []).append(_feature.name)
 GROUPS["standard"] = [
-    *(n for g in ("time", "geometric", "frequency", "poincare", "dfa") for n in GROUPS[g]),
+    *GROUPS["time"],
+    *GROUPS["geometric"],
+    *GROUPS["frequency"],
+    *GROUPS["poincare"],
+    *GROUPS["dfa"],
     "apen",
     "sampen",
 ]
@@ -33,19 +37,39 @@ LATER_NAMES = frozenset(GROUPS["all"][N_EARLY:])
 
 def with_all_as_first(n_features: int, wanted: Any) -> Any:
     """Spell out "all" in a choice of features as the table was when it had so many."""
-    items = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        items: Any = [wanted]
+    else:
+        items = wanted
     if n_features >= len(FEATURES) or "all" not in items:
         return wanted
-    return [name for item in items for name in (GROUPS["all"][:n_features] if item == "all" else [item])]
+    expanded = []
+    for item in items:
+        if item == "all":
+            expanded.extend(GROUPS["all"][:n_features])
+        else:
+            expanded.append(item)
+    return expanded
 
 
 @lru_cache(256)
 def derive(name: str) -> Feature | None:
     """Make the features that are named by a pattern: nnX, pnnX, and log_ before any other."""
     if match := re.fullmatch(r"(p?)nn([1-9]\d{0,3})", name):
-        return steps_over(int(match[2]))[bool(match[1])]
-    inner = name.removeprefix("log_")
-    if name != inner and (plain := FEATURES.get(inner) or derive(inner)):
-        logged = {"unit": f"ln {plain.unit}".strip(), "definition": f"natural log of {inner}"}
-        return replace(plain, name=name, function=lambda a: log(plain.function(a)), **logged)  # type: ignore[arg-type]
-    return None
+        count, percent = steps_over(int(match[2]))
+        if match[1]:
+            return percent
+        return count
+    if not name.startswith("log_"):
+        return None
+    base_name = name.removeprefix("log_")
+    base = FEATURES.get(base_name) or derive(base_name)
+    if base is None:
+        return None
+    return replace(
+        base,
+        name=name,
+        unit=f"ln {base.unit}".strip(),
+        definition=f"natural log of {base_name}",
+        function=lambda a: log(base.function(a)),
+    )

@@ -1,6 +1,7 @@
 """The table's entries for fractal measures, Soni's entropies and discrete wavelets."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,10 @@ _MOST_FITTED = 8192
 
 
 def _wtmm(a: Analysis) -> Multifractal:
-    return wtmm(a.broken)
+    return wtmm(a.with_gaps)
 
 
-def _at(name: str, q: float, a: Analysis) -> float:
+def _wtmm_at(name: str, q: float, a: Analysis) -> float:
     found = a.once(_wtmm)
     return float(np.interp(q, found.q, getattr(found, name)))
 
@@ -28,7 +29,7 @@ def _at(name: str, q: float, a: Analysis) -> float:
 def _lf_hf(name: str, a: Analysis) -> float:
     runs = a.unbroken()
     if name == "matched":
-        wavelet = matched_wavelet(max(runs, key=len)[:_MOST_FITTED])
+        wavelet: Any = matched_wavelet(max(runs, key=len)[:_MOST_FITTED])
     else:
         wavelet = name
     powers = [
@@ -54,8 +55,8 @@ RESEARCH: list[Feature] = [
         "fractal",
         ("hurst", "", "Hurst exponent by rescaled range", on_intervals(hurst), 128),
         ("wtmm_width", "", "Δα, the width of f(α) for q from −10 to 10", lambda a: a.once(_wtmm).width, 2048),
-        ("wtmm_alpha0", "", "α at the top of f(α), where q = 0", partial(_at, "alpha", 0), 2048),
-        ("wtmm_tau2", "", "τ(2)", partial(_at, "tau", 2), 2048),
+        ("wtmm_alpha0", "", "α at the top of f(α), where q = 0", partial(_wtmm_at, "alpha", 0), 2048),
+        ("wtmm_tau2", "", "τ(2)", partial(_wtmm_at, "tau", 2), 2048),
     ),
     *rows_of(
         "wavelet",

@@ -29,7 +29,9 @@ def _breathing_band(a: Analysis) -> tuple[np.ndarray, np.ndarray]:
     found = a.spectrum("welch")
     inside = slice(found.hz.searchsorted(_BREATHING_HZ[0]), found.hz.searchsorted(_BREATHING_HZ[1], "right"))
     weighted = found.density[inside] * found.hz[inside] ** 2
-    return found.hz[inside], weighted / weighted.sum() if a.varies else weighted * math.nan
+    if not a.varies:
+        return found.hz[inside], weighted * math.nan
+    return found.hz[inside], weighted / weighted.sum()
 
 
 def _rsa_hz(a: Analysis) -> float:
@@ -52,7 +54,7 @@ def _centred_steps(a: Analysis) -> np.ndarray:
     if len(a.differences) == len(a.x) - 1:
         steps = a.differences
     else:
-        steps = a.broken[1:] - a.broken[:-1]
+        steps = a.with_gaps[1:] - a.with_gaps[:-1]
     return steps - a.differences.sum() / len(a.differences)
 
 

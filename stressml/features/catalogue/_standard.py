@@ -19,7 +19,7 @@ from stressml.features.measures._entropy import (
     shannon_entropy,
 )
 from stressml.features.measures._geometry import histogram, poincare, tinn
-from stressml.features.measures._scaling import dfa
+from stressml.features.measures._scaling import Scaling, dfa
 from stressml.features.measures._vectors import mean_square, sample_sd
 
 Function = Callable[[Analysis], float]
@@ -39,11 +39,13 @@ def ratio(top: float, bottom: float) -> float:
 
 def rows_of(group: str, *rows: tuple[Any, ...]) -> list[Feature]:
     """Rows are name, unit, definition, function, and optionally the fewest intervals and seconds."""
-    return [Feature(name, unit, function, text, group, *needs) for name, unit, text, function, *needs in rows]
+    return [
+        Feature(name, unit, function, text, group, *minimum) for name, unit, text, function, *minimum in rows
+    ]
 
 
 def on_intervals(function: Callable[[np.ndarray], float]) -> Function:
-    return lambda a: function(a.broken)
+    return lambda a: function(a.with_gaps)
 
 
 _COMPONENT = rows_of(
@@ -143,7 +145,11 @@ _GEOMETRIC = rows_of(
 
 
 def _band_features(method: str, band: str, prefix: str, label: str) -> list[tuple[Any, ...]]:
-    name, needs = f"{prefix}{band}", (10, 1800 if band == "ulf" else SPAN_S[band])
+    name = f"{prefix}{band}"
+    if band == "ulf":
+        min_duration_s: float = 1800
+    else:
+        min_duration_s = SPAN_S[band]
 
     def power(a: Analysis) -> float:
         return a.power(method, band)
@@ -154,55 +160,45 @@ def _band_features(method: str, band: str, prefix: str, label: str) -> list[tupl
     def normalised(a: Analysis) -> float:
         return 100 * ratio(power(a), a.power(method, "lf") + a.power(method, "hf"))
 
-    with_lf = (10, max(needs[1], SPAN_S["lf"]))
-    rows = [
-        (f"{name}_ms2", "ms²", f"{band.upper()} power, {label}", power, *needs),
-        (f"{name}_percent", "%", "its share of the total power", percent, *with_lf),
-        (
-            f"{name}_peak_hz",
-            "Hz",
-            "its highest density's frequency",
-            lambda a: a.peak_hz(method, band),
-            *needs,
-        ),
-        (
-            f"{name}_mean_hz",
-            "Hz",
-            "its mean frequency, weighted by power",
-            lambda a: a.mean_hz(method, band),
-            *needs,
-        ),
-        (f"{name}_nu", "n.u.", "its share of LF + HF, per cent", normalised, *with_lf),
-    ]
-    return rows[: 1 if method == "bandpass" else {"ulf": 2, "vlf": 3}.get(band, 5)]
+    def peak_hz(a: Analysis) -> float:
+        return a.peak_hz(method, band)
+
+    def mean_hz(a: Analysis) -> float:
+        return a.mean_hz(method, band)
+
+    minimum = (10, min_duration_s)
+    minimum_with_lf = (10, max(min_duration_s, SPAN_S["lf"]))
+    rows = [(f"{name}_ms2", "ms²", f"{band.upper()} power, {label}", power, *minimum)]
+    if method == "bandpass":
+        return rows
+    rows.append((f"{name}_percent", "%", "its share of the total power", percent, *minimum_with_lf))
+    if band != "ulf":
+        rows.append((f"{name}_peak_hz", "Hz", "its highest density's frequency", peak_hz, *minimum))
+    if band in ("lf", "hf"):
+        rows.append((f"{name}_mean_hz", "Hz", "its mean frequency, weighted by power", mean_hz, *minimum))
+        rows.append((f"{name}_nu", "n.u.", "its share of LF + HF, per cent", normalised, *minimum_with_lf))
+    return rows
 
 
 def _spectral(group: str, method: str, label: str) -> list[Feature]:
-    prefix, needs = "" if method == "welch" else f"{method}_", (10, SPAN_S["lf"])
-    rows = [
-        row
-        for band in BANDS[2 * (method == "bandpass") :]
-        for row in _band_features(method, band, prefix, label)
-    ]
+    def total_power(a: Analysis) -> float:
+        return a.total_power(method)
+
+    def lf_hf(a: Analysis) -> float:
+        return ratio(a.power(method, "lf"), a.power(method, "hf"))
+
+    if method == "welch":
+        prefix = ""
+    else:
+        prefix = f"{method}_"
+    minimum = (10, SPAN_S["lf"])
+    rows = []
+    for band in BANDS:
+        if method != "bandpass" or band in ("lf", "hf"):
+            rows += _band_features(method, band, prefix, label)
     if method != "bandpass":
-        rows.append(
-            (
-                f"{prefix}total_ms2",
-                "ms²",
-                "power up to the top of HF",
-                lambda a: a.total_power(method),
-                *needs,
-            )
-        )
-    rows.append(
-        (
-            f"{prefix}lf_hf",
-            "",
-            "LF / HF",
-            lambda a: ratio(a.power(method, "lf"), a.power(method, "hf")),
-            *needs,
-        )
-    )
+        rows.append((f"{prefix}total_ms2", "ms²", "power up to the top of HF", total_power, *minimum))
+    rows.append((f"{prefix}lf_hf", "", "LF / HF", lf_hf, *minimum))
     return rows_of(group, *rows)
 
 
@@ -214,7 +210,8 @@ def _time_frequency(method: str, label: str) -> list[Feature]:
         return lf[hf > 1e-9] / hf[hf > 1e-9]
 
     def areas(a: Analysis) -> float:
-        if (excess := ratios(a) - 1).min() >= 0:
+        excess = ratios(a) - 1
+        if excess.min() >= 0:
             raise Undefined("LF/HF is never below 1")
         return excess[excess > 0].sum() / -excess[excess < 0].sum()
 
@@ -235,11 +232,11 @@ def _time_frequency(method: str, label: str) -> list[Feature]:
 
 
 def _poincare(a: Analysis) -> tuple[float, float]:
-    return poincare(a.broken)
+    return poincare(a.with_gaps)
 
 
-def _dfa(a: Analysis) -> Any:
-    return dfa(a.broken)
+def _dfa(a: Analysis) -> Scaling:
+    return dfa(a.with_gaps)
 
 
 _POINCARE = rows_of(

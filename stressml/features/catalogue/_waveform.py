@@ -64,7 +64,8 @@ def _breathing(a: Analysis) -> Breathing:
     clear = details[np.isfinite(details.size) & (details.size > 0) & ~details.is_doubtful]
     if len(clear.size) < FEWEST_BEATS:
         raise Undefined(f"needs the size of {FEWEST_BEATS} clear beats, and has {len(clear.size)}")
-    if (found := breathing(clear.times_s, clear.size)) is None:
+    found = breathing(clear.times_s, clear.size)
+    if found is None:
         raise Undefined(f"needs {SHORTEST_S:g} s of clear beats within a minute, whose size varies")
     return found
 

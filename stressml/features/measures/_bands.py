@@ -13,10 +13,12 @@ Bands = str | Sequence[float]
 
 def band_edges_hz(bands: Bands) -> dict[str, tuple[float, float]]:
     if isinstance(bands, str):
-        check_choice("band preset", bands, PRESETS)
-    spans = list(pairwise([0.0, *(PRESETS[bands] if isinstance(bands, str) else bands)]))
+        check_choice("band preset", bands, PRESETS, option="bands")
+        bands = PRESETS[bands]
+    spans = list(pairwise([0.0, *bands]))
     if len(spans) != len(BANDS) or not all(low < high for low, high in spans):
         raise StressMLError(
-            "bands must be a preset's name, or the rising upper edges of ULF, VLF, LF and HF in Hz."
+            "bands must be a preset's name, or the rising upper edges of ULF, VLF, LF and HF in Hz.",
+            option="bands",
         )
     return dict(zip(BANDS, spans))

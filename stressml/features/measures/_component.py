@@ -20,13 +20,15 @@ def analytic_signal(x: np.ndarray) -> np.ndarray:
 
 def aasr_of_each(many: Sequence[np.ndarray]) -> np.ndarray:
     """Return `aasr` of series without gap marks. Those of one length share a transform."""
-    areas, by_length = np.full(len(many), np.nan), defaultdict(list)
-    for place, values in enumerate(many):
-        by_length[len(values)].append(place)
-    for n, places in by_length.items():
+    areas = np.full(len(many), np.nan)
+    by_length = defaultdict(list)
+    for index, values in enumerate(many):
+        by_length[len(values)].append(index)
+    for n, indices in by_length.items():
         if n >= 4:
-            radii = np.sort(np.abs(analytic_signal(np.array([many[place] for place in places]))))
-            areas[places] = np.pi * radii[:, -(-95 * n // 100) - 1] ** 2
+            radii = np.sort(np.abs(analytic_signal(np.array([many[index] for index in indices]))))
+            n_inside = math.ceil(95 * n / 100)
+            areas[indices] = np.pi * radii[:, n_inside - 1] ** 2
     return areas
 
 
@@ -44,6 +46,23 @@ def aasr(x: ArrayLike) -> float:
     -------
     float
         NaN for fewer than four values.
+
+    References
+    ----------
+    .. [1] Bajaj, V., & Pachori, R. B. (2013). Epileptic seizure detection based on the instantaneous area
+       of analytic intrinsic mode functions of EEG signals. Biomedical Engineering Letters, 3, 17–21.
+    .. [2] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+
+    Examples
+    --------
+    A sine of amplitude 2 gives 4π.
+
+    >>> import numpy as np
+    >>> from stressml.features import aasr
+    >>> sine = 2 * np.sin(2 * np.pi * np.arange(1000) / 20)
+    >>> round(aasr(sine), 2)
+    12.57
     """
     return float(aasr_of_each([drop_gaps(x)])[0])
 
@@ -63,6 +82,24 @@ def sodp_area(x: ArrayLike) -> float:
     -------
     float
         NaN for fewer than two points in the plot.
+
+    References
+    ----------
+    .. [1] Pachori, R. B., & Patidar, S. (2014). Epileptic seizure classification in EEG signals using
+       second-order difference plot of intrinsic mode functions. Computer Methods and Programs in
+       Biomedicine, 113(2), 494–502.
+    .. [2] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+
+    Examples
+    --------
+    A sine of amplitude 2 with 20 samples a cycle gives 48π sin²(π/20) sin(π/10).
+
+    >>> import numpy as np
+    >>> from stressml.features import sodp_area
+    >>> sine = 2 * np.sin(2 * np.pi * np.arange(1000) / 20)
+    >>> round(sodp_area(sine), 2)
+    1.14
     """
     j, k = np.diff(templates(as_vector(x), 3)).T
     if len(j) < 2:
@@ -80,6 +117,19 @@ def rms(x: ArrayLike) -> float:
     Returns
     -------
     float
+
+    References
+    ----------
+    .. [1] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.features import rms
+    >>> sine = 2 * np.sin(2 * np.pi * np.arange(1000) / 20)
+    >>> round(rms(sine), 3)
+    1.414
     """
     values = drop_gaps(x)
     if len(values):

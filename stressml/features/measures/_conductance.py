@@ -16,7 +16,8 @@ _NOISE_SIGMA_S = 0.2
 _LONGEST_RESPONSE_S = 20.0
 _TONIC_SIGMA_S = 4.0
 # Slower is drift. A response rises for at least half a second.
-_SLOWEST_US_PER_S, _SHORTEST_RISE_S = 0.004, 0.5
+_SLOWEST_US_PER_S = 0.004
+_SHORTEST_RISE_S = 0.5
 
 
 class SkinConductance(NamedTuple):
@@ -71,9 +72,30 @@ def skin_conductance(
     Returns
     -------
     SkinConductance
+
+    References
+    ----------
+    .. [1] Boucsein, W., Fowles, D. C., Grimnes, S., et al. (2012). Publication recommendations for
+       electrodermal measurements. Psychophysiology, 49(8), 1017–1034.
+
+    Examples
+    --------
+    One response of 0.5 µS, on a level of 5 µS:
+
+    >>> import numpy as np
+    >>> from stressml.features import skin_conductance
+    >>> times_s = np.arange(0, 60, 0.25)
+    >>> eda_us = 5 + 0.5 * np.exp(-(((times_s - 30) / 2) ** 2))
+    >>> found = skin_conductance(eda_us, fs=4)
+    >>> found.peaks_s.tolist(), found.amplitudes_us.round(1).tolist()
+    ([30.0], [0.5])
+    >>> round(float(found.tonic_us.mean()), 1)
+    5.0
     """
     if not min_amplitude_us > 0:
-        raise StressMLError(f"min_amplitude_us must be above 0, but is {min_amplitude_us}.")
+        raise StressMLError(
+            f"min_amplitude_us must be above 0, but is {min_amplitude_us}.", option="min_amplitude_us"
+        )
     recording = Recording(eda_us, fs, "eda")  # type: ignore[arg-type]
     times_s, level = _at_work_rate(recording.signal, recording.fs)
     smooth, tonic = np.full((2, len(level)), np.nan)

@@ -27,10 +27,13 @@ def periodograms(segment_sets: Sequence[np.ndarray], fs: float, n_fft: int) -> l
     powers = spectra.real**2 + spectra.imag**2
     # The two ends have no mirror image.
     powers[:, :: n_fft // 2] /= 2
-    return [
-        (powers[first:stop].sum(axis=0) if stop > first + 1 else powers[first]) * scale
-        for (first, stop), scale in zip(pairwise(edges), scales)
-    ]
+    densities = []
+    for (first, stop), scale in zip(pairwise(edges), scales):
+        if stop == first + 1:
+            densities.append(powers[first] * scale)
+        else:
+            densities.append(powers[first:stop].sum(axis=0) * scale)
+    return densities
 
 
 @vectorized

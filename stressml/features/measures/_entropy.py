@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import digamma
 
 from stressml._support.jit import compiled
+from stressml._support.validation import check_options
 from stressml.errors import StressMLError
 from stressml.features.measures._pairs import (
     CHEBYSHEV,
@@ -24,6 +25,7 @@ from stressml.features.measures._vectors import as_vector, differ, drop_gaps, me
 
 def _entropy_nats(counts: np.ndarray) -> float:
     shares = counts[counts > 0] / counts.sum()
+    # Adding zero turns −0 into 0.
     return float(-shares @ np.log(shares)) + 0.0
 
 
@@ -32,15 +34,13 @@ def _columns(rows: np.ndarray) -> np.ndarray:
 
 
 def _check_template(m: int, r: float) -> None:
-    if m < 1 or not r > 0:
-        raise StressMLError(f"m must be at least 1 and r above 0, but m={m} and r={r}.")
+    check_options(f"m must be at least 1 and r above 0, but m={m} and r={r}.", m=m >= 1, r=r > 0)
 
 
-def matched_entropy(x: np.ndarray, m: int, tolerance: float, metric: int = CHEBYSHEV) -> float:
+def _sample_entropy_within(x: np.ndarray, m: int, tolerance: float, metric: int = CHEBYSHEV) -> float:
     """Return the sample entropy for an absolute tolerance."""
     columns = by_first_value(templates(x, m + 1))
-    is_usual = m == 2 and metric == CHEBYSHEV
-    if is_usual:
+    if m == 2 and metric == CHEBYSHEV:
         shorter, longer = count_triples(columns, tolerance)
     else:
         shorter, longer = count_neighbours(columns, tolerance, metric).sum(axis=1)
@@ -61,6 +61,17 @@ def shannon_entropy(x: ArrayLike, n_bins: int = 16) -> float:
     Returns
     -------
     float
+
+    References
+    ----------
+    .. [1] Shannon, C. E. (1948). A mathematical theory of communication. Bell System Technical Journal, 27,
+       379–423.
+
+    Examples
+    --------
+    >>> from stressml.features import shannon_entropy
+    >>> round(shannon_entropy(range(160), n_bins=16), 3)
+    4.0
     """
     values = drop_gaps(x)
     if varies(values):
@@ -87,12 +98,31 @@ def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     -------
     float
         NaN if the series is constant or no templates match.
+
+    References
+    ----------
+    .. [1] Richman, J. S., & Moorman, J. R. (2000). Physiological time-series analysis using approximate
+       entropy and sample entropy. American Journal of Physiology: Heart and Circulatory Physiology, 278(6),
+       H2039–H2049.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.features import sample_entropy
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(sample_entropy(noise), 1)
+    2.2
+
+    A series that repeats exactly holds no surprise.
+
+    >>> sample_entropy([800, 850, 900] * 50)
+    0.0
     """
     _check_template(m, r)
     values = drop_gaps(x)
     if not varies(values):
         return math.nan
-    return matched_entropy(as_vector(x), m, r * values.std())
+    return _sample_entropy_within(as_vector(x), m, r * values.std())
 
 
 def quadratic_sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -108,6 +138,21 @@ def quadratic_sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     Returns
     -------
     float
+
+    References
+    ----------
+    .. [1] Lake, D. E. (2006). Renyi entropy measures of heart rate Gaussianity. IEEE Transactions on
+       Biomedical Engineering, 53(1), 21–27.
+
+    Examples
+    --------
+    For σ = 1, ln(2σ√π) is 1.27.
+
+    >>> import numpy as np
+    >>> from stressml.features import quadratic_sample_entropy
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(quadratic_sample_entropy(noise), 1)
+    1.3
     """
     entropy = sample_entropy(x, m, r)
     if math.isnan(entropy):
@@ -135,6 +180,21 @@ def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     -----
     The sums run over all m coordinates, which the thesis's eq. 4.9 and 4.10 misprint. Against the thesis's
     claim, it is less steady than sample entropy, as the notebook papers_comparisons shows.
+
+    References
+    ----------
+    .. [1] Soni, A. (2024). Analysis of heart rate variability and skin conductance using signal processing
+       methods [Doctoral thesis, Lovely Professional University].
+
+    Examples
+    --------
+    The other two distances are stricter, so white noise gives more than its sample entropy of 2.2.
+
+    >>> import numpy as np
+    >>> from stressml.features import cdse
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(cdse(noise), 1)
+    2.7
     """
     _check_template(m, r)
     values, vector = drop_gaps(x), as_vector(x)
@@ -142,16 +202,16 @@ def cdse(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
         return math.nan
     # A gap must break both halves.
     vector = np.repeat(vector, 1 + np.isnan(vector))
-    metrics, tolerance = (CHEBYSHEV, MANHATTAN, EUCLIDEAN), r * values.std()
-    return float(
-        np.mean(
-            [
-                matched_entropy(vector[first::2], m, tolerance, metric)
-                for first in (0, 1)
-                for metric in metrics
-            ]
-        )
-    )
+    tolerance = r * values.std()
+    entropies = []
+    for half in (vector[0::2], vector[1::2]):
+        for metric in (CHEBYSHEV, MANHATTAN, EUCLIDEAN):
+            entropies.append(_sample_entropy_within(half, m, tolerance, metric))
+    return float(np.mean(entropies))
+
+
+def _mean_log_share(counts: np.ndarray) -> float:
+    return np.log(counts / len(counts)).sum() / len(counts)
 
 
 def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -172,6 +232,21 @@ def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
     Returns
     -------
     float
+
+    References
+    ----------
+    .. [1] Pincus, S. M. (1991). Approximate entropy as a measure of system complexity. Proceedings of the
+       National Academy of Sciences, 88(6), 2297–2301.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.features import approximate_entropy
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(approximate_entropy(noise), 1)
+    2.1
+    >>> abs(approximate_entropy([800, 850, 900] * 50)) < 0.001
+    True
     """
     _check_template(m, r)
     values, vector = drop_gaps(x), as_vector(x)
@@ -187,15 +262,14 @@ def approximate_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
         return math.nan
     rows[is_last, m] = 2 * highest - values.min() + 10 * tolerance
     columns = by_first_value(rows)
-    counts = 1 + (
-        count_neighbours_of_triples(columns, tolerance)
-        if m == 2
-        else count_neighbours(columns, tolerance, CHEBYSHEV)
-    )
-    shorter, longer = (
-        np.log(n / len(n)).sum() / len(n) for n in (counts[0], counts[1, columns[-1] <= highest])
-    )
-    return float(shorter - longer)
+    if m == 2:
+        n_neighbours = count_neighbours_of_triples(columns, tolerance)
+    else:
+        n_neighbours = count_neighbours(columns, tolerance, CHEBYSHEV)
+    # Each template also matches itself.
+    counts = 1 + n_neighbours
+    has_next = columns[-1] <= highest
+    return float(_mean_log_share(counts[0]) - _mean_log_share(counts[1, has_next]))
 
 
 def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> float:
@@ -221,12 +295,32 @@ def fuzzy_entropy(x: ArrayLike, m: int = 4, r: float = 0.2, n: float = 2) -> flo
     Returns
     -------
     float
+
+    References
+    ----------
+    .. [1] Chen, W., Wang, Z., Xie, H., & Yu, W. (2007). Characterization of surface EMG signal based on
+       fuzzy entropy. IEEE Transactions on Neural Systems and Rehabilitation Engineering, 15(2), 266–272.
+
+    Examples
+    --------
+    Noise is less regular than a sine.
+
+    >>> import numpy as np
+    >>> from stressml.features import fuzzy_entropy
+    >>> noise = np.random.default_rng(0).normal(size=1000)
+    >>> round(fuzzy_entropy(noise), 1)
+    1.0
+    >>> sine = 2 * np.sin(2 * np.pi * np.arange(1000) / 20)
+    >>> round(fuzzy_entropy(sine), 1)
+    0.3
     """
     _check_template(m, r)
     vector = as_vector(x)
-    if not varies(values := vector[~np.isnan(vector)]):
+    values = vector[~np.isnan(vector)]
+    if not varies(values):
         return math.nan
-    columns = _columns(templates(vector / math.sqrt(mean_square(values - values.sum() / len(values))), m + 1))
+    sd = math.sqrt(mean_square(values - values.sum() / len(values)))
+    columns = _columns(templates(vector / sd, m + 1))
     parts = [part - part.sum(axis=0) / len(part) for part in (columns[:m], columns)]
     shorter, longer = (similarity_sum(part, r, float(n), n != 2) for part in parts)
     if 0 < min(shorter, longer) < 1e-6:
@@ -252,8 +346,27 @@ def permutation_entropy(x: ArrayLike, order: int = 3, lag: int = 1) -> float:
     Returns
     -------
     float
+
+    References
+    ----------
+    .. [1] Bandt, C., & Pompe, B. (2002). Permutation entropy: A natural complexity measure for time series.
+       Physical Review Letters, 88(17), 174102.
+
+    Examples
+    --------
+    In white noise all six patterns are equally common, and ln 6 is 1.79.
+
+    >>> import numpy as np
+    >>> from stressml.features import permutation_entropy
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(permutation_entropy(noise), 2)
+    1.79
+    >>> permutation_entropy([1, 2, 3, 4, 5])
+    0.0
     """
-    rows = templates(vector := as_vector(x), order, lag)
+    vector = as_vector(x)
+    check_options("the template length and the lag must be at least 1.", order=order >= 1, lag=lag >= 1)
+    rows = templates(vector, order, lag)
     if len(rows) < 2 or not varies(vector[~np.isnan(vector)]):
         return math.nan
     if order == 3:
@@ -281,7 +394,7 @@ def permutation_entropy_of_each(many: Sequence[np.ndarray]) -> np.ndarray:
 
 
 @compiled
-def _reach_on_line(values: np.ndarray, k: int) -> np.ndarray:
+def _neighbour_distances(values: np.ndarray, k: int) -> np.ndarray:
     """Return the distance from each sorted value to its k-th neighbour."""
     distances = np.empty(len(values))
     for i in range(len(values)):
@@ -309,14 +422,29 @@ def knn_entropy(x: ArrayLike, k: int = 7) -> float:
     -------
     float
         NaN for k values or fewer.
+
+    References
+    ----------
+    .. [1] Kozachenko, L. F., & Leonenko, N. N. (1987). Sample estimate of the entropy of a random vector.
+       Problems of Information Transmission, 23(2), 95–101.
+
+    Examples
+    --------
+    For σ = 1, ½ ln(2πeσ²) is 1.42.
+
+    >>> import numpy as np
+    >>> from stressml.features import knn_entropy
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(knn_entropy(noise), 1)
+    1.4
     """
     if k < 1:
-        raise StressMLError(f"k must be at least 1, but is {k}.")
+        raise StressMLError(f"k must be at least 1, but is {k}.", option="k")
     values = np.sort(drop_gaps(x))
     n = len(values)
     if n <= k or not varies(values):
         return math.nan
-    distances = _reach_on_line(values, k)
+    distances = _neighbour_distances(values, k)
     steps = values[1:] - values[:-1]
     is_new = steps > 1e-7 * (values[-1] - values[0]) / n
     if not is_new.all():

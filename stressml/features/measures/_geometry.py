@@ -55,10 +55,11 @@ def _bins_from_shortest(values: np.ndarray, width_ms: float) -> np.ndarray:
 
 def kubios_triangular_index(x: ArrayLike) -> float:
     """Return the triangular index over equal bins that span the range, each as near 1/128 s as can be."""
-    if not varies(values := drop_gaps(x)):
-        if len(values):
-            return 1.0
+    values = drop_gaps(x)
+    if not len(values):
         return math.nan
+    if not varies(values):
+        return 1.0
     n_bins = max(int(round(np.ptp(values) / BIN_MS, 6) + 0.5), 1)
     bins = _bins_from_shortest(values, np.ptp(values) / n_bins)
     return float(len(values) / np.bincount(np.minimum(bins, n_bins - 1)).max())
@@ -80,8 +81,20 @@ def stress_index(x: ArrayLike) -> float:
     -------
     float
         NaN if the intervals do not vary.
+
+    References
+    ----------
+    .. [1] Baevsky, R. M., & Chernikova, A. G. (2017). Heart rate variability analysis: Physiological
+       foundations and main methods. Cardiometry, 10, 66–76.
+
+    Examples
+    --------
+    >>> from stressml.features import stress_index
+    >>> round(stress_index(range(900, 1100)), 1)
+    7.9
     """
-    if not varies(values := drop_gaps(x)):
+    values = drop_gaps(x)
+    if not varies(values):
         return math.nan
     if values.min() <= 0:
         raise StressMLError("the stress index needs intervals above 0 ms. If detrended, add their mean back.")
@@ -103,6 +116,23 @@ def poincare(x: ArrayLike) -> tuple[float, float]:
     -------
     sd1, sd2 : float
         NaN for fewer than two pairs.
+
+    References
+    ----------
+    .. [1] Brennan, M., Palaniswami, M., & Kamen, P. (2001). Do existing measures of Poincaré plot geometry
+       reflect nonlinear features of heart rate variability? IEEE Transactions on Biomedical Engineering,
+       48(11), 1342–1347.
+
+    Examples
+    --------
+    White noise with an SD of 30 ms makes a round cloud.
+
+    >>> import numpy as np
+    >>> from stressml.features import poincare
+    >>> intervals_ms = np.random.default_rng(0).normal(800, 30, size=5000)
+    >>> sd1_ms, sd2_ms = poincare(intervals_ms)
+    >>> round(sd1_ms), round(sd2_ms)
+    (30, 30)
     """
     earlier, later = templates(as_vector(x), 2).T
     if len(earlier) < 2:

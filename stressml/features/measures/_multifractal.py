@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage, special
 
-from stressml.errors import StressMLError
+from stressml._support.validation import check_options
 from stressml.features.measures._scaling import slope
 from stressml.features.measures._vectors import as_vector, varies
 
 _VOICES = 8
 _FINEST = 1.5
-_REACH, _LOBES = 4.0, 2.5
+# In units of the scale: how far the wavelet reaches, and how far its lobes do.
+_REACH = 4.0
+_LOBES = 2.5
 _FEWEST_MAXIMA = 8
 
 
@@ -54,13 +56,15 @@ def _suprema(
     for scale in _FINEST * 2 ** (np.arange(int(_VOICES * math.log2(largest / _FINEST)) + 1) / _VOICES):
         # The third derivative of a Gaussian on the running sum is the second on the steps.
         bell = (scale * angles) ** 2 * np.exp(-((scale * angles) ** 2) / 2)
-        modulus, is_clear = scale * np.abs(fft.irfft(spectrum * bell, len(steps))), clearance > _REACH * scale
+        modulus = scale * np.abs(fft.irfft(spectrum * bell, len(steps)))
+        is_clear = clearance > _REACH * scale
         is_top = (
             (modulus > np.roll(modulus, 1))
             & (modulus >= np.roll(modulus, -1))
             & (modulus > 1e-13 * modulus.max())
         )
-        if len(tops := np.flatnonzero(is_top & is_clear)) < _FEWEST_MAXIMA:
+        tops = np.flatnonzero(is_top & is_clear)
+        if len(tops) < _FEWEST_MAXIMA:
             return
         # A singularity draws several lines, of very different heights. Each takes the highest within its lobes.
         heights = ndimage.maximum_filter1d(modulus * is_clear, int(2 * _LOBES * scale) | 1, mode="wrap")[tops]
@@ -100,12 +104,35 @@ def wtmm(
 
     Each line of maxima takes its running supremum, and also the highest maximum within the wavelet's lobes.
     Without that, one singularity's weak side lines would dominate the negative q.
+
+    References
+    ----------
+    .. [1] Muzy, J. F., Bacry, E., & Arneodo, A. (1991). Wavelets and multifractal formalism for singular
+       signals: Application to turbulence data. Physical Review Letters, 67(25), 3515–3518.
+
+    Examples
+    --------
+    White noise has H = 0.5, so τ(q) is near q/2 − 1.
+
+    >>> import numpy as np
+    >>> from stressml.features import wtmm
+    >>> noise = np.random.default_rng(0).normal(size=16384)
+    >>> wtmm(noise, q=[0, 1]).tau.round(1).tolist()
+    [-1.0, -0.5]
     """
-    vector, moments = as_vector(x), np.linspace(-10, 10, 41) if q is None else np.asarray(q, float)
+    vector = as_vector(x)
+    if q is None:
+        moments = np.linspace(-10, 10, 41)
+    else:
+        moments = np.asarray(q, float)
     smallest, largest = scales or (4.0, len(vector) / 128)
-    if moments.ndim != 1 or not len(moments) or smallest < _FINEST:
-        raise StressMLError(f"q must be a list of numbers, and the smallest scale at least {_FINEST}.")
-    known, found = ~np.isnan(vector), []
+    check_options(
+        f"q must be a list of numbers, and the smallest scale at least {_FINEST}.",
+        q=moments.ndim == 1 and len(moments) > 0,
+        scales=smallest >= _FINEST,
+    )
+    known = ~np.isnan(vector)
+    found = []
     if varies(vector[known]) and largest >= 2 * smallest:
         if known.all():
             clearance = np.full(len(known), np.inf)

@@ -46,7 +46,11 @@ def count_neighbours(columns: np.ndarray, r: float, metric: int) -> np.ndarray:
     """Count each sorted template's neighbours within r: without the last coordinate, and with it."""
     length, n = columns.shape
     counts, scratch = np.zeros((2, n), np.int64), np.empty(512)
-    limit, stop = r * r if metric == EUCLIDEAN else r, 0
+    if metric == EUCLIDEAN:
+        limit = r * r
+    else:
+        limit = r
+    stop = 0
     for i in range(n):
         while stop < n and columns[0, stop] - columns[0, i] <= r:
             stop += 1
@@ -175,6 +179,7 @@ def similarity_sum(columns: np.ndarray, r: float, power: float, is_exact: bool) 
     if n > MOST_EXACT_TEMPLATES:
         n_lags = min(-(-(MOST_EXACT_TEMPLATES**2) // (2 * n)), (n - 1) // 2)
         # Unlike a Generator's, this stream is the same in every version of numpy.
-        columns, scale = columns[:, np.random.RandomState(0).permutation(n)], (n - 1) / (2 * n_lags)
+        columns = columns[:, np.random.RandomState(0).permutation(n)]
+        scale = (n - 1) / (2 * n_lags)
     ring = np.ascontiguousarray(np.concatenate([columns, columns[:, :n_lags]], axis=1))
     return scale * _ring_sum(ring, n, n_lags, r, power, is_exact)

@@ -42,14 +42,34 @@ def rsa_porges(intervals: IBISeries | ArrayLike, band_hz: tuple[float, float] = 
     -----
     For adults the grid has 2 Hz and the cubic 21 points. The infants' band takes a grid of 5 Hz. An adult's
     sine reads 0.4 high at 12 breaths a minute, 0.3 low at 18, and 1.2 low at 24.
+
+    References
+    ----------
+    .. [1] Porges, S. W., & Bohrer, R. E. (1990). The analysis of periodic processes in psychophysiological
+       research. In J. T. Cacioppo & L. G. Tassinary (Eds.), Principles of psychophysiology (pp. 708–753).
+       Cambridge University Press.
+
+    Examples
+    --------
+    Breathing 15 times a minute moves these intervals by 20 ms each way, and ln(20² / 2) is 5.3.
+    The moving cubic adds a little.
+
+    >>> import numpy as np
+    >>> from stressml.features import rsa_porges
+    >>> intervals_ms = 1000 + 20 * np.sin(2 * np.pi * 0.25 * np.arange(300))
+    >>> round(rsa_porges(intervals_ms), 1)
+    5.5
     """
     from scipy import signal  # slow to import, and no standard feature needs it
 
     if len(band_hz) != 2 or not 0 < band_hz[0] < band_hz[1] <= 5:
-        raise StressMLError(f"band_hz must be two rising frequencies from 0 to 5 Hz, but is {band_hz}.")
+        raise StressMLError(
+            f"band_hz must be two rising frequencies from 0 to 5 Hz, but is {band_hz}.", option="band_hz"
+        )
     scaled_hz = _ADULT_GRID_HZ * band_hz[0] / ADULT_BAND_HZ[0]
     fs = max(scaled_hz, 2.5 * band_hz[1], _ADULT_GRID_HZ)
-    n_points, length = round(_N_POINTS * fs / scaled_hz) | 1, round(EPOCH_S * fs)
+    n_points = round(_N_POINTS * fs / scaled_hz) | 1  # made odd
+    length = round(EPOCH_S * fs)
     band_pass = signal.butter(2, band_hz, "bandpass", fs=fs, output="sos")
     variances = []
     for _, run in resample(as_series(intervals), fs):

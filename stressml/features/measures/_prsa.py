@@ -27,9 +27,24 @@ def prsa(x: ArrayLike, *, max_change: float = 0.05) -> tuple[float, float]:
     -------
     deceleration, acceleration : float
         In ms, the second as a rule below zero. NaN where there is no anchor.
+
+    References
+    ----------
+    .. [1] Bauer, A., Kantelhardt, J. W., Barthel, P., et al. (2006). Deceleration capacity of heart rate as
+       a predictor of mortality after myocardial infarction: Cohort study. The Lancet, 367(9523), 1674–1681.
+
+    Examples
+    --------
+    Each interval here is 5 ms longer than the last, so the heart never accelerates.
+
+    >>> from stressml.features import prsa
+    >>> prsa([800, 805, 810, 815, 820, 825])
+    (5.0, nan)
     """
     if not max_change > 0:
-        raise StressMLError(f"max_change must be above 0, such as 0.05 for 5%, but is {max_change}.")
+        raise StressMLError(
+            f"max_change must be above 0, such as 0.05 for 5%, but is {max_change}.", option="max_change"
+        )
     earlier, before, anchor, after = templates(as_vector(x), 4).T
     capacities = (anchor + after - before - earlier) / 4
     # Rounding keeps an error in the last bit from parting equal intervals, or from passing the limit.

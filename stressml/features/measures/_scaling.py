@@ -40,9 +40,11 @@ def box_starts(x: np.ndarray, size: int) -> np.ndarray:
         if np.isnan(x[i]):
             filled = 0
         else:
-            filled = filled + 1
+            filled += 1
         if filled == size:
-            starts[n], n, filled = i + 1 - size, n + 1, 0
+            starts[n] = i + 1 - size
+            n += 1
+            filled = 0
     return starts[:n]
 
 
@@ -56,11 +58,9 @@ def _fluctuations(x: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             for i in range(size):
                 # The first value is taken off, which only tilts the line and keeps the sums small.
                 level += x[start + i] - x[start]
-                total, moment, energy = (
-                    total + level,
-                    moment + level * (i - (size - 1) / 2),
-                    energy + level**2,
-                )
+                total += level
+                moment += level * (i - (size - 1) / 2)
+                energy += level**2
             squares += max(energy - total**2 / size - 12 * moment**2 / (size * (size**2 - 1)), 0.0)
         if len(starts) > 1:
             found[k] = np.sqrt(squares / (len(starts) * size))
@@ -70,7 +70,7 @@ def _fluctuations(x: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 def as_scales(scales: Sequence[int], smallest: int) -> np.ndarray:
     sizes = np.array(sorted(set(np.asarray(scales, np.int64).ravel().tolist())), np.int64)
     if len(sizes) < 2 or sizes[0] < smallest:
-        raise StressMLError(f"give at least two scales, each of {smallest} samples or more.")
+        raise StressMLError(f"give at least two scales, each of {smallest} samples or more.", option="scales")
     return sizes
 
 
@@ -90,11 +90,26 @@ def dfa(x: ArrayLike, scales: Sequence[int] = range(4, 65)) -> Scaling:
     -------
     Scaling
         `dfa(x).exponent(4, 11)` is α1.
+
+    References
+    ----------
+    .. [1] Peng, C.-K., Havlin, S., Stanley, H. E., & Goldberger, A. L. (1995). Quantification of scaling
+       exponents and crossover phenomena in nonstationary heartbeat time series. Chaos, 5(1), 82–87.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.features import dfa
+    >>> noise = np.random.default_rng(0).normal(size=5000)
+    >>> round(dfa(noise).exponent(12, 64), 1)
+    0.5
+    >>> round(dfa(noise.cumsum()).exponent(12, 64), 1)
+    1.5
     """
     sizes = as_scales(scales, 3)
-    return Scaling(
-        sizes, _fluctuations(as_vector(x), sizes) if varies(drop_gaps(x)) else np.full(len(sizes), np.nan)
-    )
+    if not varies(drop_gaps(x)):
+        return Scaling(sizes, np.full(len(sizes), np.nan))
+    return Scaling(sizes, _fluctuations(as_vector(x), sizes))
 
 
 @compiled
@@ -106,7 +121,8 @@ def _rescaled_ranges(x: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             box = x[start : start + size]
             if box.max() > box.min():
                 walk = np.cumsum(box - box.mean())
-                total, n_boxes = total + (walk.max() - walk.min()) / box.std(), n_boxes + 1
+                total += (walk.max() - walk.min()) / box.std()
+                n_boxes += 1
         if n_boxes > 1:
             found[k] = total / n_boxes
     return found
@@ -144,5 +160,20 @@ def hurst(x: ArrayLike, scales: Sequence[int] | None = None) -> float:
     Notes
     -----
     R/S leans towards 0.7. Under 4,000 values, a low H is overestimated by 0.1 or more.
+
+    References
+    ----------
+    .. [1] Hurst, H. E. (1951). Long-term storage capacity of reservoirs. Transactions of the American
+       Society of Civil Engineers, 116, 770–799.
+
+    Examples
+    --------
+    White noise has H = 0.5, which the rescaled range overestimates a little.
+
+    >>> import numpy as np
+    >>> from stressml.features import hurst
+    >>> noise = np.random.default_rng(0).normal(size=20_000)
+    >>> round(hurst(noise), 2)
+    0.55
     """
     return rescaled_range(x, scales).exponent()

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._engine.samples import as_series
-from stressml.errors import StressMLError, check_choice
+from stressml._support.validation import check_options
+from stressml.errors import check_choice
 from stressml.features.measures._densities import burg_density, lomb_density, periodograms, wavelet_density
 from stressml.features.measures._vectors import mean_square
-from stressml.preprocessing import resample
-from stressml.preprocessing._resample import Runs
+from stressml.preprocessing._resample import Runs, resample_batch
 from stressml.records import IBISeries
 
 SPECTRA = ("welch", "burg", "lomb")
@@ -103,48 +103,53 @@ def _segments(values: np.ndarray, length: int) -> np.ndarray:
 
 
 class _Run(NamedTuple):
-    """A run's part in the spectrum of the series that owns it."""
+    """An unbroken run's part in the spectrum of its series."""
 
-    owner: int
+    series_index: int
     centred: np.ndarray
     slow_ms2: float
     share: float
 
 
 def segment_spectra(
-    many: Sequence[Runs], method: str, fs: float, segment_s: float, order: int
+    many: Sequence[Runs], method: str, fs: float, segment_s: float, order: int, order_option: str = "order"
 ) -> list[Spectrum]:
-    """Return the spectrum of each series' runs."""
-    if not segment_s >= HF_SHORTEST_S or order < 1:
-        raise StressMLError(f"a segment must be at least {HF_SHORTEST_S:g} s, and the order at least 1.")
+    """Return the spectrum of each series' runs. An error calls the order `order_option`."""
+    is_valid = {"segment_s": segment_s >= HF_SHORTEST_S, order_option: order >= 1}
+    check_options(f"a segment must be at least {HF_SHORTEST_S:g} s, and the order at least 1.", **is_valid)
     by_size: dict[int, list[_Run]] = defaultdict(list)
     spans_s, found = {}, {}
-    for owner, runs in enumerate(many):
-        if not (kept := long_runs(runs, fs)):
-            found[owner] = Spectrum(np.empty(0), np.empty(0), 0.0)
+    for series_index, runs in enumerate(many):
+        kept = long_runs(runs, fs)
+        if not kept:
+            found[series_index] = Spectrum(np.empty(0), np.empty(0), 0.0)
             continue
-        length, n_values = int(min(segment_s * fs, max(map(len, kept)))), sum(map(len, kept))
-        n_fft, spans_s[owner] = 2 ** math.ceil(math.log2(max(2 * length, 1024 * fs))), length / fs
+        length = int(min(segment_s * fs, max(map(len, kept))))
+        n_values = sum(map(len, kept))
+        n_fft = 2 ** math.ceil(math.log2(max(2 * length, 1024 * fs)))
+        spans_s[series_index] = length / fs
         mean = sum(values.sum() for values in kept) / n_values
         for values in kept:
             if len(values) == n_values == length:
-                by_size[n_fft].append(_Run(owner, (values - mean)[None], 0.0, 1.0))
+                by_size[n_fft].append(_Run(series_index, (values - mean)[None], 0.0, 1.0))
                 continue
             segments = _segments(values, length)
             centred = segments - segments.mean(axis=1, keepdims=True)
             # The variance that no segment holds is slower than a segment, and goes to 0 Hz.
             slow_ms2 = max(mean_square(values - mean) - mean_square(centred.ravel()), 0)
-            by_size[n_fft].append(_Run(owner, centred, slow_ms2, len(values) / n_values))
-    for n_fft, alike in by_size.items():
+            by_size[n_fft].append(_Run(series_index, centred, slow_ms2, len(values) / n_values))
+    for n_fft, same_size in by_size.items():
         hz = np.fft.rfftfreq(n_fft, 1 / fs)
-        for first in range(0, len(alike), _RUNS_AT_ONCE):
-            some = alike[first : first + _RUNS_AT_ONCE]
-            for run, part in zip(some, _densities([run.centred for run in some], method, fs, hz, order)):
+        for first in range(0, len(same_size), _RUNS_AT_ONCE):
+            chunk = same_size[first : first + _RUNS_AT_ONCE]
+            for run, part in zip(chunk, _densities([run.centred for run in chunk], method, fs, hz, order)):
                 part[0] += run.slow_ms2 / hz[1]
                 if run.share < 1:
-                    part = part * run.share + (found[run.owner].density if run.owner in found else 0)
-                found[run.owner] = Spectrum(hz, part, spans_s[run.owner])
-    return [found[owner] for owner in range(len(many))]
+                    part = part * run.share
+                    if run.series_index in found:
+                        part += found[run.series_index].density
+                found[run.series_index] = Spectrum(hz, part, spans_s[run.series_index])
+    return [found[series_index] for series_index in range(len(many))]
 
 
 def _densities(
@@ -197,19 +202,46 @@ def spectrum(
     Returns
     -------
     Spectrum
+
+    References
+    ----------
+    .. [1] Task Force of the European Society of Cardiology and the North American Society of Pacing and
+       Electrophysiology. (1996). Heart rate variability: Standards of measurement, physiological
+       interpretation, and clinical use. Circulation, 93(5), 1043–1065.
+    .. [2] Welch, P. D. (1967). The use of fast Fourier transform for the estimation of power spectra: A
+       method based on time averaging over short, modified periodograms. IEEE Transactions on Audio and
+       Electroacoustics, 15(2), 70–73.
+    .. [3] Burg, J. P. (1975). Maximum entropy spectral analysis [Doctoral thesis, Stanford University].
+    .. [4] Lomb, N. R. (1976). Least-squares frequency analysis of unequally spaced data. Astrophysics and
+       Space Science, 39, 447–462.
+    .. [5] Scargle, J. D. (1982). Studies in astronomical time series analysis. II. Statistical aspects of
+       spectral analysis of unevenly spaced data. The Astrophysical Journal, 263, 835–853.
+
+    Examples
+    --------
+    A sine of 20 ms at 0.25 Hz has 200 ms² of HF power, of which interpolation loses a few per cent.
+
+    >>> import numpy as np
+    >>> from stressml.features import spectrum
+    >>> intervals_ms = 1000 + 20 * np.sin(2 * np.pi * 0.25 * np.arange(300))
+    >>> found = spectrum(intervals_ms)
+    >>> round(float(found.hz[found.density.argmax()]), 2)
+    0.25
+    >>> round(found.power(0.15, 0.4), -1)
+    190.0
     """
-    check_choice("spectrum", method, SPECTRA)
+    check_choice("spectrum", method, SPECTRA, option="method")
     series = as_series(intervals)
     if method == "lomb":
         return lomb_spectrum(series)
-    runs = resample(series, resample_hz, interpolation)
-    return segment_spectra([runs], method, resample_hz, segment_s, order)[0]
+    runs = resample_batch([series], resample_hz, interpolation)
+    return segment_spectra(runs, method, resample_hz, segment_s, order)[0]
 
 
 def _window_density(
-    series: IBISeries, grid_s: np.ndarray, values: np.ndarray, hz: np.ndarray, order: int | None
+    series: IBISeries, grid_s: np.ndarray, values: np.ndarray, hz: np.ndarray, method: str, order: int
 ) -> np.ndarray:
-    if order is not None:
+    if method == "burg":
         return burg_density(values - values.mean(), (len(grid_s) - 1) / np.ptp(grid_s), hz, order)
     first, stop = np.searchsorted(series.times_s, [grid_s[0] - 1e-6, grid_s[-1] + 1e-6])
     times_s, x = series.times_s[first:stop], series.intervals_ms[first:stop]
@@ -244,32 +276,52 @@ def time_frequency(
     Returns
     -------
     TimeFrequency
+
+    References
+    ----------
+    .. [1] Mahmoud, H. A., & Mohamed, Y. S. (2024). Comprehensive analysis of heart rate variability using
+       various methods.
+
+    Examples
+    --------
+    A sine of 20 ms, and so nearly 200 ms² of HF power, starts after 150 s.
+
+    >>> import numpy as np
+    >>> from stressml.features import time_frequency
+    >>> beats = np.arange(300)
+    >>> intervals_ms = 1000 + np.where(beats < 150, 0, 20) * np.sin(2 * np.pi * 0.25 * beats)
+    >>> found = time_frequency(intervals_ms)
+    >>> hf_ms2 = found.power(0.15, 0.4)
+    >>> np.interp([75, 225], found.times_s, hf_ms2).round(-1).tolist()
+    [0.0, 190.0]
     """
-    check_choice("time-frequency method", method, TIME_FREQUENCY)
-    if not (window_s >= 15 and step_s > 0 and 0.05 < highest_hz <= resample_hz / 2):
-        raise StressMLError(
-            "window_s must be at least 15, step_s above 0, and highest_hz from 0.05 to resample_hz / 2."
-        )
-    series, length = as_series(intervals), round(window_s * resample_hz)
-    runs = [run for run in resample(series, resample_hz, interpolation) if len(run[0]) >= length]
+    check_choice("time-frequency method", method, TIME_FREQUENCY, option="method")
+    check_options(
+        "window_s must be at least 15, step_s above 0, and highest_hz from 0.05 to resample_hz / 2.",
+        window_s=window_s >= 15,
+        step_s=step_s > 0,
+        highest_hz=0.05 < highest_hz <= resample_hz / 2,
+    )
+    series = as_series(intervals)
+    length = round(window_s * resample_hz)
+    runs = [run for run in resample_batch([series], resample_hz, interpolation)[0] if len(run[0]) >= length]
     if method == "wavelet":
         edges_hz = np.geomspace(0.02, highest_hz, math.ceil(16 * math.log2(highest_hz / 0.02)) + 1)
-        hz, every = np.sqrt(edges_hz[1:] * edges_hz[:-1]), max(1, round(resample_hz))
+        hz = np.sqrt(edges_hz[1:] * edges_hz[:-1])
+        every = max(1, round(resample_hz))
         times_s = [grid_s[::every] for grid_s, _ in runs]
         columns = [wavelet_density(values, resample_hz, hz, every) for _, values in runs]
     else:
         hz = np.arange(0, highest_hz + 0.25 / window_s, 0.25 / window_s)
-        edges_hz, step = np.r_[hz - hz[1] / 2, hz[-1] + hz[1] / 2], max(1, round(step_s * resample_hz))
+        edges_hz = np.r_[hz - hz[1] / 2, hz[-1] + hz[1] / 2]
+        step = max(1, round(step_s * resample_hz))
         windows = [
             (t[i : i + length], x[i : i + length])
             for t, x in runs
             for i in range(0, len(t) - length + 1, step)
         ]
         times_s = [grid_s.mean(keepdims=True) for grid_s, _ in windows]
-        columns = [
-            _window_density(series, *window, hz, order if method == "burg" else None)[:, None]
-            for window in windows
-        ]
+        columns = [_window_density(series, *window, hz, method, order)[:, None] for window in windows]
     return TimeFrequency(
         np.concatenate([[], *times_s]), edges_hz, np.hstack([np.empty((len(hz), 0)), *columns])
     )

@@ -58,7 +58,8 @@ def templates(x: np.ndarray, length: int, lag: int = 1) -> np.ndarray:
     n = len(x) - span + 1
     # Built by columns, which is how the loops over pairs read them.
     rows = np.array([x[first : first + n] for first in range(0, span, lag)]).T
-    if not (is_gap := np.isnan(x)).any():
+    is_gap = np.isnan(x)
+    if not is_gap.any():
         return rows
     gaps_before = np.concatenate([[0], is_gap.cumsum()])
     return rows[gaps_before[span:] == gaps_before[:n]]

@@ -1,13 +1,14 @@
 """Band powers from discrete wavelets, and the wavelet that best matches a series (Soni 2024)."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
 from stressml._support.jit import compiled
+from stressml._support.validation import check_options
 from stressml.errors import StressMLError
 from stressml.features.measures._fractal_search import fractal_search
 from stressml.features.measures._vectors import as_vector, varies
@@ -19,7 +20,9 @@ _PACKET_HZ = 1 / 64
 _N_POLISHED = 3
 
 
-def packet_power(x: np.ndarray, fs: float, wavelet: Any, low_hz: float, high_hz: float) -> float:
+def packet_power(
+    x: np.ndarray, fs: float, wavelet: "str | pywt.Wavelet", low_hz: float, high_hz: float
+) -> float:
     """Return the power of the wavelet packets in a band. One on its edge counts by its overlap."""
     import pywt
 
@@ -58,7 +61,8 @@ def lattice_angles(low: np.ndarray) -> np.ndarray:
     while len(low) > 2:
         high = _high_pass(low)
         angle = math.atan(low[-1] / high[-1])
-        low, angles = (math.cos(angle) * low - math.sin(angle) * high)[:-2], [angle, *angles]
+        low = (math.cos(angle) * low - math.sin(angle) * high)[:-2]
+        angles.insert(0, angle)
     return np.array(angles)
 
 
@@ -117,25 +121,44 @@ def matched_wavelet(
     angles make every candidate orthogonal. Only a quarter of the coefficients are kept because any
     orthogonal wavelet rebuilds exactly from all of them. The Daubechies start and the simplex search are
     additions too.
+
+    References
+    ----------
+    .. [1] Soni, A. (2024). Analysis of heart rate variability and skin conductance using signal processing
+       methods [Doctoral thesis, Lovely Professional University].
+    .. [2] Salimi, H. (2015). Stochastic fractal search: A powerful metaheuristic algorithm. Knowledge-Based
+       Systems, 75, 1–18.
+
+    Examples
+    --------
+    The taps of an orthogonal low-pass filter add up to √2, and their squares to 1.
+
+    >>> import numpy as np
+    >>> from stressml.features import matched_wavelet
+    >>> wavelet = matched_wavelet(np.sin(np.arange(256) / 3), length=4)
+    >>> taps = np.array(wavelet.rec_lo)
+    >>> len(taps), round(float(taps.sum()), 3), round(float(taps @ taps), 3)
+    (4, 1.414, 1.0)
     """
     import pywt
 
-    if length not in range(4, 21, 2) or level < 1 or n_points < 4:
-        raise StressMLError(
-            "length must be even and from 4 to 20, level at least 1, and n_points at least 4."
-        )
+    check_options(
+        "length must be even and from 4 to 20, level at least 1, and n_points at least 4.",
+        length=length in range(4, 21, 2),
+        level=level >= 1,
+        n_points=n_points >= 4,
+    )
     vector = as_vector(x)
     if len(vector) < max(2**level, 2 * length) or np.isnan(vector).any():
         raise StressMLError(
             f"a matched wavelet needs {max(2**level, 2 * length)} values without a gap. Pass one run."
         )
-    vector = vector[: len(vector) >> level << level]
+    vector = vector[: len(vector) - len(vector) % 2**level]
     best = lattice_angles(np.array(pywt.Wavelet(f"db{length // 2}").rec_lo))
     if varies(vector):
-        scaled, rng = (
-            (vector - vector.mean()) / np.linalg.norm(vector - vector.mean()),
-            np.random.default_rng(random_state),
-        )
+        centred = vector - vector.mean()
+        scaled = centred / np.linalg.norm(centred)
+        rng = np.random.default_rng(random_state)
 
         def cost(angles: np.ndarray) -> float:
             return _lost_energy(scaled, lattice_filter(angles), level)
