@@ -72,39 +72,43 @@ def _config_path(config: PathLike, folder: Path) -> Path:
     if str(config) in config_names():
         return shipped_folder("configs") / f"{config}.toml"
     if not Path(config).suffix and not (folder / config).is_file():
-        check_choice("config", str(config), config_names())
+        check_choice("config", str(config), config_names(), option="config")
     return folder / config
 
 
 def _table(content: Mapping[str, Any], key: str) -> dict[str, Any]:
-    if not isinstance(value := content.get(key, {}), dict):
+    value = content.get(key, {})
+    if not isinstance(value, dict):
         raise StressMLError(f"{key!r} must be a table, such as [{key}] or [{key}.NAME].")
     return value
 
 
-def _changed_steps(steps: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    return dict(steps) | {name: _changed_step(_table(steps, name), _table(changes, name)) for name in changes}
+def _merge_steps(steps: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(steps) | {name: _merge_step(_table(steps, name), _table(changes, name)) for name in changes}
 
 
-def _changed_step(step: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
+def _merge_step(step: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
     """A step that names its class starts afresh; any other only changes parameters, at any depth."""
     if "use" in change:
         return change
     merged = step | change
     if isinstance(step.get("transformer"), dict) and isinstance(change.get("transformer"), dict):
-        merged["transformer"] = _changed_step(step["transformer"], change["transformer"])
+        merged["transformer"] = _merge_step(step["transformer"], change["transformer"])
     inner = _table(change, "steps")
     # Inner steps that all name their class are the whole new list.
     if amended := [name for name in inner if "use" not in _table(inner, name)]:
         for name in amended:
             check_choice("step to change", name, _table(step, "steps"))
-        merged["steps"] = _changed_steps(step["steps"], inner)
+        merged["steps"] = _merge_steps(step["steps"], inner)
     return merged
 
 
 def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
     """Read a shipped config by name, or any other by path."""
-    path = _config_path(config, _children[-1].parent if _children else Path())
+    folder = Path()
+    if _children:
+        folder = _children[-1].parent
+    path = _config_path(config, folder)
     with wrap_read_errors(path):
         check_file(path)
         if path.resolve() in _children:
@@ -124,7 +128,7 @@ def read_config(config: PathLike, _children: tuple[Path, ...] = ()) -> Config:
             parent = read_config(content["extends"], (*_children, path.resolve()))
             for name in steps:
                 check_choice("step to replace", name, parent.steps)
-            steps = _changed_steps(parent.steps, steps)
+            steps = _merge_steps(parent.steps, steps)
             if "search" not in content:
                 search = parent.search
         return Config(path, content.get("description", ""), steps, search)
@@ -191,6 +195,15 @@ def make_stress_pipeline(config: PathLike = "general") -> Pipeline:
     -------
     sklearn.pipeline.Pipeline
         It takes a sequence of records as X.
+
+    Examples
+    --------
+    >>> from stressml import make_stress_pipeline
+    >>> from stressml.datasets import simulate_cohort
+    >>> data = simulate_cohort(4, duration_s=60)
+    >>> model = make_stress_pipeline("heart-rate").fit(data.X[:6], data.y[:6])
+    >>> model.predict_proba(data.X[6:]).shape  # the fourth person's two recordings
+    (2, 2)
     """
     return build_pipeline(read_config(config))
 
@@ -210,12 +223,22 @@ def make_stress_search(
     Returns
     -------
     OptunaSearchCV
+
+    Examples
+    --------
+    >>> from stressml import make_stress_search
+    >>> search = make_stress_search("method2", n_trials=10, cv=3)
+    >>> search.n_trials, search.cv
+    (10, 3)
+    >>> "classify__C" in search.param_distributions
+    True
     """
     settings = read_config(config)
     if not settings.search:
         raise StressMLError(
             f"{settings.path}: has nothing to tune. Add a [search] table, or ask for no trials.",
             path=settings.path,
+            option="n_trials",
         )
     space = settings.search | {
         key: [with_all_as_first(N_EARLY, choice) for choice in choices]
@@ -228,7 +251,7 @@ def make_stress_search(
 def make_stress_estimator(
     config: PathLike = "general", n_trials: int | None = None, **search_options: Any
 ) -> Pipeline | OptunaSearchCV:
-    """Build what `--config` and `--trials` ask for: a search, or the plain Pipeline for 0 trials.
+    """Build a config's search, or its plain Pipeline for 0 trials, as `stressml train` does.
 
     Parameters
     ----------
@@ -241,6 +264,14 @@ def make_stress_estimator(
     Returns
     -------
     Pipeline or OptunaSearchCV
+
+    Examples
+    --------
+    >>> from stressml.pipelines import make_stress_estimator
+    >>> make_stress_estimator("method2").n_trials
+    20
+    >>> make_stress_estimator("method2", n_trials=0)
+    Pipeline(...)
     """
     if n_trials is None:
         if read_config(config).search:
@@ -249,7 +280,7 @@ def make_stress_estimator(
             n_trials = 0
     if search_options.get("storage") and not n_trials:
         raise StressMLError(
-            f"{spell('storage')} keeps a search, so it needs {spell('n_trials')}.", option="storage"
+            f"{spell('storage')} keeps a search, so it needs {spell('n_trials')}.", option="n_trials"
         )
     if n_trials:
         return make_stress_search(config, n_trials, **search_options)

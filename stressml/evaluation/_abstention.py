@@ -23,7 +23,7 @@ _FALSE_ALARMS = 0.05
 _MOST_JUDGED_APART = 10
 
 
-class Evidence(NamedTuple):
+class HeldOutScores(NamedTuple):
     """The held-out scores that thresholds come from."""
 
     recordings: pd.DataFrame
@@ -33,29 +33,33 @@ class Evidence(NamedTuple):
 
 def resting_scores(study: PreparedData, estimators: list[Any], splits: list[Any]) -> pd.DataFrame:
     """Score rest against rest alone, each person by a model that was fitted without them."""
-    parts = [pd.DataFrame({"subject": [], "p_stress": [], "fold": []})]
+    parts = []
     if study.resting is not None:
         table, subjects = study.resting
         for fold, (fitted, (_, test)) in enumerate(zip(estimators, splits)):
-            if len(rows := np.flatnonzero(pd.Index(subjects).isin(study.subjects[test]))):
+            rows = np.flatnonzero(pd.Index(subjects).isin(study.subjects[test]))
+            if len(rows):
                 p_stress = stress_scores(fitted, select_rows(table, rows), study.classes.stressed_class)[1]
                 parts.append(pd.DataFrame({"subject": subjects[rows], "p_stress": p_stress, "fold": fold}))
-    scores = pd.concat(parts[1:] or parts).dropna()
+    if not parts:
+        parts.append(pd.DataFrame({"subject": [], "p_stress": [], "fold": []}))
+    scores = pd.concat(parts).dropna()
     return scores.assign(study=scores["subject"].map(dict(zip(study.subjects, study.rows["study"]))))
 
 
-def _only(study: PreparedData, signal: str) -> PreparedData:
+def _keep_one_signal(study: PreparedData, signal: str) -> PreparedData:
     """Blank every feature but those of one signal."""
     is_other = column_signals(study.extractor, study.table.shape[1]) != signal
     blank = np.where(is_other, np.nan, 0.0)
     if study.resting is None:
         return replace(study, table=study.table + blank)
-    table, subjects = study.resting[0] + blank, study.resting[1]
+    table, subjects = study.resting
+    table = table + blank
     rows = np.flatnonzero(~np.isnan(np.asarray(table, float)).all(axis=1))
     return replace(study, table=study.table + blank, resting=(select_rows(table, rows), subjects[rows]))
 
 
-def _rescored(
+def _rescore(
     study: PreparedData, scores: pd.DataFrame, estimators: list[Any], splits: list[Any]
 ) -> pd.DataFrame:
     folds = zip(scores.groupby(["repeat", "fold"]), estimators, splits)
@@ -63,53 +67,63 @@ def _rescored(
     return pd.concat(parts).sort_index()
 
 
-def _evidence(study: PreparedData, windows: pd.DataFrame, resting: pd.DataFrame) -> Evidence:
-    return Evidence(by_recording(windows, study.classes), windows, resting)
+def _collect_scores(study: PreparedData, windows: pd.DataFrame, resting: pd.DataFrame) -> HeldOutScores:
+    return HeldOutScores(by_recording(windows, study.classes), windows, resting)
 
 
-def evidence_alone(
+def single_signal_scores(
     study: PreparedData, scores: pd.DataFrame, estimators: list[Any], splits: list[Any]
-) -> dict[str, Evidence]:
+) -> dict[str, HeldOutScores]:
     """Score every held-out window once more on each signal alone, for a model that may be left with one.
 
     The windows that really lost their other signals are among them. On their own they are too few, and
     mostly of one label.
     """
+    if "rested_on" not in scores:
+        return {}
     found = {}
-    for signal in LONE_SIGNALS if "rested_on" in scores else ():
-        lone = _only(study, signal)
-        windows = _rescored(lone, scores, estimators, splits)
-        if (has_it := windows["rested_on"] == signal).any():
-            found[signal] = _evidence(study, windows[has_it], resting_scores(lone, estimators, splits))
+    for signal in LONE_SIGNALS:
+        lone = _keep_one_signal(study, signal)
+        windows = _rescore(lone, scores, estimators, splits)
+        has_signal = windows["rested_on"] == signal
+        if has_signal.any():
+            found[signal] = _collect_scores(
+                study, windows[has_signal], resting_scores(lone, estimators, splits)
+            )
     return found
 
 
-def alone_on_final_scale(
+def final_single_signal_thresholds(
     study: PreparedData, final: Any, result: Any
 ) -> dict[str, dict[str, float | None]] | None:
-    """Do as `on_final_scale` does, for each signal alone."""
+    """Do as `final_thresholds` does, for each signal alone."""
     found = {}
     for signal in result.thresholds_alone or ():
-        lone = _only(study, signal)
-        windows = _rescored(lone, result.scores, result.estimators, result.splits)
-        windows, resting = _stretched(lone, final, replace(result, scores=windows))
-        evidence = _evidence(study, windows[windows["rested_on"] == signal], resting)
+        lone = _keep_one_signal(study, signal)
+        windows = _rescore(lone, result.scores, result.estimators, result.splits)
+        windows, resting = _rescale_to_final_model(lone, final, replace(result, scores=windows))
+        evidence = _collect_scores(study, windows[windows["rested_on"] == signal], resting)
         found[signal] = thresholds_from(*evidence, result.precision)._asdict()
     return found or None
 
 
-def on_final_scale(study: PreparedData, final: Any, result: Any) -> Thresholds:
+def final_thresholds(study: PreparedData, final: Any, result: Any) -> Thresholds:
     """Find thresholds for the model that was fitted on everything, from held-out studies."""
-    return thresholds_from(*_evidence(study, *_stretched(study, final, result)), result.precision)
+    return thresholds_from(
+        *_collect_scores(study, *_rescale_to_final_model(study, final, result)), result.precision
+    )
 
 
-def _stretched(study: PreparedData, final: Any, result: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _rescale_to_final_model(
+    study: PreparedData, final: Any, result: Any
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the held-out scores of the windows and of rest alone, on the final model's scale.
 
     A model that learned from strong stressors alone is bolder than one that saw a weak one too. So each
     fold's log-odds are stretched to the spread that the final model has on the same rows.
     """
-    windows, resting = result.scores.copy(), resting_scores(study, result.estimators, result.splits)
+    windows = result.scores.copy()
+    resting = resting_scores(study, result.estimators, result.splits)
     final_odds = _log_odds(stress_scores(final, study.table, study.classes.stressed_class)[1])
     for fold, (_, test) in enumerate(result.splits):
         held_out = _log_odds(windows["p_stress"].to_numpy()[test])
@@ -124,12 +138,13 @@ def _log_odds(p_stress: Any) -> np.ndarray:
     return logit(np.clip(np.asarray(p_stress, float), 1e-6, 1 - 1e-6))
 
 
-def _high_at_rest(resting: pd.DataFrame) -> float:
+def _false_alarm_limit(resting: pd.DataFrame) -> float:
+    """Return the score that only the allowed share of false alarms exceeds."""
     weights = person_weights(resting["subject"], np.zeros(len(resting)))
     return np.quantile(resting["p_stress"], 1 - _FALSE_ALARMS, weights=weights, method="inverted_cdf")
 
 
-def _highest(scores: pd.DataFrame) -> pd.Series | None:
+def _top_probability(scores: pd.DataFrame) -> pd.Series | None:
     """Of three or more labels, return the probability of the likeliest."""
     columns = [name for name in scores if name.startswith(PROBABILITY)]
     if not columns:
@@ -140,12 +155,12 @@ def _highest(scores: pd.DataFrame) -> pd.Series | None:
 def thresholds_from(
     recordings: pd.DataFrame, windows: pd.DataFrame, resting: pd.DataFrame, precision: float
 ) -> Thresholds:
-    if (highest := _highest(recordings)) is not None:
+    highest = _top_probability(recordings)
+    if highest is not None:
         return fit_likeliest(recordings.assign(highest=highest), precision)
-    # The study whose rest strays most sets the limit.
-    lowest_stress = max(
-        map(_high_at_rest, (part for _, part in resting.groupby("study", dropna=False))), default=0.5
-    )
+    # The study whose rest scores highest sets the limit.
+    limits = [_false_alarm_limit(part) for _, part in resting.groupby("study", dropna=False)]
+    lowest_stress = max(limits, default=0.5)
     return fit_thresholds(recordings, windows, precision, lowest_stress)
 
 
@@ -163,12 +178,12 @@ def add_verdicts(
     windows: pd.DataFrame,
     resting: pd.DataFrame,
     precision: float,
-    alone: Mapping[str, Evidence] | None = None,
+    alone: Mapping[str, HeldOutScores] | None = None,
 ) -> None:
     """Judge each fold by thresholds from the other folds, so that the share of right verdicts is honest."""
     verdicts = [np.full(len(scores), UNSURE, object) for scores in (recordings, windows)]
     bases = _lone_signals(recordings, windows)
-    evidence = {"": Evidence(recordings, windows, resting), **(alone or {})}
+    evidence = {"": HeldOutScores(recordings, windows, resting), **(alone or {})}
     for (repeat, _), fold in recordings.groupby(["repeat", recordings["fold"] % _MOST_JUDGED_APART]):
         in_fold = [
             (part["repeat"] == repeat) & part["fold"].isin(fold["fold"]) for part in (recordings, windows)
@@ -177,10 +192,11 @@ def add_verdicts(
             tested = [rows & (basis == signal) for rows, basis in zip(in_fold, bases)]
             if not any(rows.any() for rows in tested):
                 continue
-            known = Evidence(*(part[~part["subject"].isin(fold["subject"])] for part in parts))
+            known = HeldOutScores(*(part[~part["subject"].isin(fold["subject"])] for part in parts))
             thresholds = thresholds_from(*known, precision)
             for scores, rows, verdict in zip((recordings, windows), tested, verdicts):
-                own = scores[rows].assign(highest=_highest(scores[rows]))
-                sure = own[np.array(list(map(thresholds.is_sure, own["p_stress"], own["highest"])), bool)]
+                own = scores[rows].assign(highest=_top_probability(scores[rows]))
+                is_sure = list(map(thresholds.is_sure, own["p_stress"], own["highest"]))
+                sure = own[np.array(is_sure, bool)]
                 verdict[sure.index] = sure["predicted_label"].astype(str)
     recordings["verdict"], windows["verdict"] = verdicts

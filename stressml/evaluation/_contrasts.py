@@ -28,24 +28,25 @@ _SHUFFLES_TRIED = 20
 
 def heart_rate_alone(estimator: Any, X: Any) -> Any:
     """Return the config heart-rate with the estimator's own beats and baseline. None if X is a table."""
-    if isinstance(X, pd.DataFrame) or not isinstance(first := next(iter(X)), Record):
+    if isinstance(X, pd.DataFrame):
         return None
-    if getattr(first, "kind", None) == "eda":
+    first = next(iter(X))
+    if not isinstance(first, Record) or getattr(first, "kind", None) == "eda":
         return None
     baseline = baseline_of(estimator)
-    pipeline = make_stress_pipeline("heart-rate-calibrated" if baseline else "heart-rate")
-    # If those beats let a window through without a heart rate, it is filled and so a toss-up.
-    pipeline.set_params(beats=clone(detector_of(estimator)))
     if baseline:
-        return pipeline.set_params(features__baseline=baseline)
-    return pipeline
+        pipeline = make_stress_pipeline("heart-rate-calibrated").set_params(features__baseline=baseline)
+    else:
+        pipeline = make_stress_pipeline("heart-rate")
+    # If those beats let a window through without a heart rate, it is filled and so a toss-up.
+    return pipeline.set_params(beats=clone(detector_of(estimator)))
 
 
-def _keys(rows: pd.DataFrame) -> pd.Index:
+def _sample_keys(rows: pd.DataFrame) -> pd.Index:
     return pd.MultiIndex.from_arrays([rows["recording"], rows["start_s"].fillna(-1)])
 
 
-def difference(
+def paired_contrast(
     study: PreparedData,
     ours: Evaluation,
     other: PreparedData,
@@ -54,11 +55,12 @@ def difference(
     progress: Progress | None,
 ) -> dict[str, Any]:
     """Run another estimator in our folds, and compare on the samples that both could use."""
-    places = _keys(other.rows).get_indexer(_keys(study.rows))
+    places = _sample_keys(other.rows).get_indexer(_sample_keys(study.rows))
     repeats: list[list[Any]] = [[] for _ in range(ours.n_repeats)]
     for repeat, split in zip(ours.scores.groupby(["repeat", "fold"])["repeat"].first(), ours.splits):
         train, test = (places[rows][places[rows] >= 0] for rows in split)
-        repeats[repeat] += check_splits([(train, test)] * bool(len(test)), other.y, None)
+        if len(test):
+            repeats[repeat] += check_splits([(train, test)], other.y, None)
     theirs = held_out_scores(other, repeats, n_jobs, progress)[1]
     both = ours.scores.merge(theirs, on=["repeat", "recording", "start_s"], suffixes=("", "_theirs"))
     return differences(both) | {
@@ -72,21 +74,23 @@ def add_heart_rate_contrast(
     results: Sequence[Evaluation],
     estimator: Any,
     X: Any,
-    ready: Callable[[Any], PreparedData],
+    prepare_for: Callable[[Any], PreparedData],
     n_jobs: int | None,
     progress: Progress | None,
 ) -> list[Evaluation]:
-    """Give each result its figures for heart rate alone, on the study that `ready` makes of X for it."""
+    """Give each result its figures for heart rate alone, on the study that `prepare_for` makes of X for it."""
     try:
         with warnings.catch_warnings():
             # They would only repeat the estimator's own.
             warnings.simplefilter("ignore", StressMLWarning)
-            if (simplest := heart_rate_alone(estimator, X)) is None:
+            reference = heart_rate_alone(estimator, X)
+            if reference is None:
                 return list(results)
-            other = ready(simplest)
+            other = prepare_for(reference)
             return [
                 replace(
-                    ours, heart_rate_alone=difference(study, ours, other, n_jobs=n_jobs, progress=progress)
+                    ours,
+                    heart_rate_alone=paired_contrast(study, ours, other, n_jobs=n_jobs, progress=progress),
                 )
                 for ours in results
             ]
@@ -108,10 +112,14 @@ def shuffled_labels(rows: pd.DataFrame, y: np.ndarray, rng: np.random.Generator)
     return shuffled.loc[rows["recording"]].to_numpy().astype(y.dtype)
 
 
-def _by_chance(study: PreparedData, folding: tuple[str, Any, int, int], rng: np.random.Generator) -> float:
+def _permuted_accuracy(
+    study: PreparedData, folding: tuple[str, Any, int, int], rng: np.random.Generator
+) -> float:
     for tries_left in reversed(range(_SHUFFLES_TRIED)):
         y = shuffled_labels(study.rows, study.y, rng)
-        weights = person_weights(study.subjects, y) if study.is_windowed else 1.0
+        weights: np.ndarray | float = 1.0
+        if study.is_windowed:
+            weights = person_weights(study.subjects, y)
         shuffled = replace(study, y=y, rows=study.rows.assign(weight=weights), notes=[], is_quiet=True)
         try:
             # Folds are stratified by the labels, so they are drawn anew too.
@@ -135,6 +143,7 @@ def permutation_p_value(
     """Return how often shuffled labels reach the balanced accuracy, counting the true labels as one of them."""
     if not n:
         return None
-    calls = [delayed(_by_chance)(study, folding, rng) for rng in np.random.default_rng(folding[-1]).spawn(n)]
+    *_, seed = folding
+    calls = [delayed(_permuted_accuracy)(study, folding, rng) for rng in np.random.default_rng(seed).spawn(n)]
     by_chance = np.array(list(run_all("Permutations", calls, n_jobs, progress)))
     return (1 + int(np.sum(by_chance >= result.balanced_accuracy - 1e-12))) / (1 + n)

@@ -20,7 +20,8 @@ def accuracy_by_feature_count(result: Evaluation) -> pd.DataFrame | None:
     """
     if len(result.labels) > 2:
         return None
-    stressed, correct = result.scores["stressed"].to_numpy()[: result.n_recordings], []
+    stressed = result.scores["stressed"].to_numpy()[: result.n_recordings]
+    correct = []
     for fitted, (train, test) in list(zip(result.estimators, result.splits))[: result.n_folds]:
         fitted = getattr(fitted, "best_estimator_", fitted)
         if not isinstance(fitted, Pipeline) or len(train) > _MOST_ROWS:

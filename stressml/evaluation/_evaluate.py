@@ -2,25 +2,34 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.metrics import confusion_matrix
+from sklearn.model_selection import BaseCrossValidator
 from sklearn.pipeline import Pipeline
 
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
 from stressml.errors import StressMLError, StressMLWarning, check_choice
-from stressml.evaluation._abstention import add_verdicts, evidence_alone, resting_scores, thresholds_from
-from stressml.evaluation._contrasts import add_heart_rate_contrast, difference, permutation_p_value
+from stressml.evaluation._abstention import (
+    add_verdicts,
+    resting_scores,
+    single_signal_scores,
+    thresholds_from,
+)
+from stressml.evaluation._contrasts import add_heart_rate_contrast, paired_contrast, permutation_p_value
 from stressml.evaluation._folds import folds_of, held_out_scores, largest_fit
 from stressml.evaluation._metrics import METRICS, by_recording, describe
 from stressml.evaluation._prepared import PreparedData, gains_from_known_beats, prepare
 from stressml.evaluation._result import Evaluation
 from stressml.features._relative import baseline_of
+from stressml.records import Record
 from stressml.scoring._thresholds import UNSURE, Thresholds
 
 PROTOCOLS = ("subject", "paper", "study")
@@ -43,30 +52,46 @@ def _selection_frequency(study: PreparedData, estimators: list[Any]) -> dict[str
                     names = step.get_feature_names_out(names)
         except AttributeError:
             return {}  # a step of the user's does not name its output
-        chosen.update(map(str, [] if names is None else names))
+        if names is not None:
+            chosen.update(map(str, names))
     return {name: count / len(estimators) for name, count in chosen.most_common()}
 
 
 def check_settings(protocol: str, n_repeats: int, studies: Any, precision: float | None) -> None:
     """Refuse a wrong setting before any features are computed."""
-    check_choice("protocol", protocol, PROTOCOLS)
+    check_choice("protocol", protocol, PROTOCOLS, option="protocol")
     if n_repeats < 1:
-        raise StressMLError(f"the number of repeats must be at least 1, but is {n_repeats}.")
+        raise StressMLError(
+            f"the number of repeats must be at least 1, but is {n_repeats}.", option="n_repeats"
+        )
     if protocol == "study" and (studies is None or len(set(studies)) < 2):
         raise StressMLError(
-            "leaving a study out needs two or more. Give several manifests, or studies= in Python."
+            "leaving a study out needs two or more. Give several manifests, or studies= in Python.",
+            option="studies",
         )
     if protocol == "study" and n_repeats > 1:
-        raise StressMLError("leaving a study out has only one set of folds. Leave out the repeats.")
+        raise StressMLError(
+            "leaving a study out has only one set of folds. Leave out the repeats.", option="n_repeats"
+        )
     if precision is not None and not 0.5 < precision < 1:
-        raise StressMLError(f"the precision must lie between 0.5 and 1, such as 0.9, but is {precision}.")
+        raise StressMLError(
+            f"the precision must lie between 0.5 and 1, such as 0.9, but is {precision}.", option="precision"
+        )
 
 
 def _levels(study: PreparedData, recordings: pd.DataFrame, windows: pd.DataFrame) -> dict[str, Any]:
-    return {
-        "per_recording": describe(recordings),
-        "per_window": describe(windows) if study.is_windowed else None,
-    }
+    """Return the figures per recording and, if windows were cut, per window."""
+    per_window = None
+    if study.is_windowed:
+        per_window = describe(windows)
+    return {"per_recording": describe(recordings), "per_window": per_window}
+
+
+def _default_precision(study: PreparedData) -> float:
+    if baseline_of(study.extractor or study.classifier):
+        return 0.9
+    # A model without a baseline could seldom be sure at 0.9.
+    return 0.85
 
 
 def _per_study(study: PreparedData, recordings: pd.DataFrame, windows: pd.DataFrame) -> dict[str, Any]:
@@ -90,26 +115,30 @@ def cross_validate_study(
     tested, repeats, chosen = folds_of(study, protocol, cv, n_repeats, seed)
     estimators, scores = held_out_scores(tested, repeats, n_jobs, progress)
     splits = [split for splits in repeats for split in splits]
-    recordings, thresholds = by_recording(scores, study.classes), Thresholds()
-    # A model without a baseline could seldom be sure at 0.9.
-    precision = precision or (0.9 if baseline_of(study.extractor or study.classifier) else 0.85)
+    recordings = by_recording(scores, study.classes)
+    precision = precision or _default_precision(study)
+    thresholds = Thresholds()
     alone = {}
     if protocol == "paper":
         recordings["verdict"] = scores["verdict"] = UNSURE
     else:
         resting = resting_scores(study, estimators, splits)
         thresholds = thresholds_from(recordings, scores, resting, precision)
-        alone = evidence_alone(study, scores, estimators, splits)
+        alone = single_signal_scores(study, scores, estimators, splits)
         add_verdicts(recordings, scores, resting, precision, alone)
     levels = _levels(study, recordings, scores)
     figures = levels["per_window"] or levels["per_recording"]
+    selectors = estimators
+    if chosen is not None:
+        selectors = [chosen]
+    thresholds_alone = {name: thresholds_from(*own, precision)._asdict() for name, own in alone.items()}
     return Evaluation(
         **{name: figures[name] for name in (*METRICS, "intervals")},
         confusion_matrix=confusion_matrix(
             scores["label"], scores["predicted_label"], labels=study.classes.values
         ),
         scores=scores,
-        selection_frequency=_selection_frequency(study, estimators if chosen is None else [chosen]),
+        selection_frequency=_selection_frequency(study, selectors),
         estimators=estimators,
         splits=splits,
         table=study.table,
@@ -130,30 +159,29 @@ def cross_validate_study(
         precision=precision,
         ledger=study.ledger,
         shared_ids=study.shared_ids,
-        thresholds_alone={name: thresholds_from(*own, precision)._asdict() for name, own in alone.items()}
-        or None,
+        thresholds_alone=thresholds_alone or None,
     )
 
 
 def evaluate(
-    estimator: Any,
-    X: Any,
-    y: Any,
-    groups: Any = None,
+    estimator: BaseEstimator,
+    X: Sequence[Record] | ArrayLike,
+    y: ArrayLike,
+    groups: ArrayLike | None = None,
     *,
-    cv: Any = 10,
+    cv: int | str | BaseCrossValidator = 10,
     n_repeats: int = 1,
     protocol: str = "subject",
-    positive: Any = None,
+    positive: Hashable | Sequence[Hashable] | None = None,
     random_state: int = 0,
     n_jobs: int | None = None,
     cache: PathLike | None = None,
     progress: Progress | None = None,
-    studies: Any = None,
+    studies: ArrayLike | None = None,
     window_s: float | None = None,
     step_s: float | None = None,
     precision: float | None = None,
-    against: Mapping[str, Any] | None = None,
+    against: Mapping[str, BaseEstimator] | None = None,
     n_permutations: int = 0,
     same_people: bool | None = None,
     labels: Sequence[str] | None = None,
@@ -225,13 +253,38 @@ def evaluate(
 
     A permutation shuffles whole recordings within each subject. Subjects who have one label are shuffled
     among each other, within their study.
+
+    References
+    ----------
+    Wilson, E. B. (1927). Probable inference, the law of succession, and statistical inference. Journal of
+    the American Statistical Association, 22(158), 209–212.
+
+    Ojala, M., & Garriga, G. C. (2010). Permutation tests for studying classifier performance. Journal of
+    Machine Learning Research, 11, 1833–1863.
+
+    Examples
+    --------
+    >>> from stressml import evaluate, make_stress_pipeline
+    >>> from stressml.datasets import simulate_cohort
+    >>> data = simulate_cohort(4, duration_s=60)
+    >>> result = evaluate(make_stress_pipeline("heart-rate"), data.X, data.y, cv=2)
+    >>> result.summary()
+    '8 recordings of 4 subjects; 2 folds; subjects kept apart'
+    >>> low, high = result.intervals["balanced_accuracy"]
+    >>> low <= result.balanced_accuracy <= high
+    True
     """
     check_settings(protocol, n_repeats, studies, precision)
     if n_permutations < 0:
-        raise StressMLError(f"the number of permutations cannot be {n_permutations}.")
+        raise StressMLError(
+            f"the number of permutations cannot be {n_permutations}.", option="n_permutations"
+        )
     known_beats: dict[str, Any] = {}
 
-    def ready(candidate: Any, keeps_ledger: bool = False) -> PreparedData:
+    def prepare_for(candidate: Any, keeps_ledger: bool = False) -> PreparedData:
+        shared_beats = None
+        if gains_from_known_beats(candidate, window_s, cache):
+            shared_beats = known_beats
         return prepare(
             candidate,
             X,
@@ -244,24 +297,25 @@ def evaluate(
             studies=studies,
             window_s=window_s,
             step_s=step_s,
-            known_beats=known_beats if gains_from_known_beats(candidate, window_s, cache) else None,
+            known_beats=shared_beats,
             keeps_ledger=keeps_ledger,
             same_people=same_people,
             labels=labels,
             largest_fit=partial(largest_fit, protocol, cv, random_state),
         )
 
-    study, folding = ready(estimator, keeps_ledger=True), (protocol, cv, n_repeats, random_state)
+    study = prepare_for(estimator, keeps_ledger=True)
+    folding = protocol, cv, n_repeats, random_state
     result = cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
-    (result,) = add_heart_rate_contrast(study, [result], estimator, X, ready, n_jobs, progress)
+    (result,) = add_heart_rate_contrast(study, [result], estimator, X, prepare_for, n_jobs, progress)
     with warnings.catch_warnings():
         # They would only repeat those above.
         warnings.simplefilter("ignore", StressMLWarning)
-        compared = partial(difference, study, result, n_jobs=n_jobs, progress=progress)
+        contrast = partial(paired_contrast, study, result, n_jobs=n_jobs, progress=progress)
         result = replace(
             result,
             against=tuple(
-                {"config": name} | compared(ready(other)) for name, other in (against or {}).items()
+                {"config": name} | contrast(prepare_for(other)) for name, other in (against or {}).items()
             ),
             p_value=permutation_p_value(study, result, folding, n_permutations, n_jobs, progress),
             n_permutations=n_permutations,

@@ -37,9 +37,11 @@ def _subject_splits(study: PreparedData, cv: Any, n_repeats: int, seed: int) -> 
             study.warn(f"using {len(repeats[0])} folds instead of {cv}: {n_subjects} subjects allow no more.")
         return repeats
     if isinstance(cv, str):
-        check_choice("cv", cv, ["loso"])
+        check_choice("cv", cv, ["loso"], option="cv")
     if n_repeats > 1:
-        raise StressMLError("only a number of folds can be repeated. Leave out the repeats.")
+        raise StressMLError(
+            "only a number of folds can be repeated. Leave out the repeats.", option="n_repeats"
+        )
     if cv == "loso":
         splitter = LeaveOneGroupOut()
     else:
@@ -47,7 +49,9 @@ def _subject_splits(study: PreparedData, cv: Any, n_repeats: int, seed: int) -> 
     splits = list(splitter.split(study.table, study.y, study.subjects))
     check_splits(splits, study.y, study.subjects, study.label_names)
     if sorted(np.concatenate([test for _, test in splits])) != list(range(len(study.y))):
-        raise StressMLError("the splitter must test every sample exactly once. Use a k-fold splitter.")
+        raise StressMLError(
+            "the splitter must test every sample exactly once. Use a k-fold splitter.", option="cv"
+        )
     return [splits]
 
 
@@ -74,7 +78,8 @@ def study_splits(study: PreparedData) -> list[Split]:
             "only one study has usable recordings, so none can be left out. See the warnings."
         )
     for label in study.classes.values:
-        if len(owners := set(studies[study.y == label])) == 1:
+        owners = set(studies[study.y == label])
+        if len(owners) == 1:
             raise StressMLError(
                 f"only the study {owners.pop()} has the label {study.label_names.get(label, label)}, so it cannot "
                 "be learned while that study is left out. Add a study with that label, or leave it out "
@@ -96,8 +101,10 @@ def largest_fit(
             splits = _leaving_studies_out(subjects, studies)
         elif isinstance(cv, Integral):
             splits = subject_folds(y, subjects, int(cv), seed)
-        elif cv == "loso" or hasattr(cv, "split"):
-            splits = (LeaveOneGroupOut() if cv == "loso" else cv).split(np.zeros((len(y), 1)), y, subjects)
+        elif cv == "loso":
+            splits = LeaveOneGroupOut().split(np.zeros((len(y), 1)), y, subjects)
+        elif hasattr(cv, "split"):
+            splits = cv.split(np.zeros((len(y), 1)), y, subjects)
         else:
             return 0
         return max(len(train) for train, _ in splits)
@@ -108,7 +115,8 @@ def largest_fit(
 def _recording_splits(study: PreparedData, n_folds: int, seed: int) -> list[Split]:
     """Return stratified folds of whole recordings."""
     _, first, recordings = np.unique(study.rows["recording"], return_index=True, return_inverse=True)
-    labels, counts = np.unique(y := study.y[first], return_counts=True)
+    y = study.y[first]
+    labels, counts = np.unique(y, return_counts=True)
     if counts.min() < 2:
         rare = labels[counts.argmin()]
         raise StressMLError(
@@ -127,12 +135,14 @@ def _paper_protocol(
         "the paper's protocol is optimistic: it chooses on all the data and does not keep people apart."
     )
     if not isinstance(cv, Integral):
-        raise StressMLError("the paper's protocol takes a number of folds.")
+        raise StressMLError("the paper's protocol takes a number of folds.", option="cv")
     repeats = [_recording_splits(study, int(cv), seed + i) for i in range(n_repeats)]
     chosen = study.fit()
-    fitted, table = getattr(chosen, "best_estimator_", chosen), study.table
+    fitted = getattr(chosen, "best_estimator_", chosen)
+    table = study.table
     if isinstance(fitted, Pipeline) and len(fitted) > 1:
-        fitted, table = fitted[-1], fitted[:-1].transform(table)
+        table = fitted[:-1].transform(table)
+        fitted = fitted[-1]
     return replace(study, classifier=fitted, table=table), repeats, chosen
 
 
@@ -142,11 +152,9 @@ def folds_of(
     """Return what to fit in the folds, the folds of each repeat, and what the paper's protocol chose before them."""
     if protocol == "paper":
         return _paper_protocol(study, cv, n_repeats, seed)
-    return (
-        study,
-        [study_splits(study)] if protocol == "study" else _subject_splits(study, cv, n_repeats, seed),
-        None,
-    )
+    if protocol == "study":
+        return study, [study_splits(study)], None
+    return study, _subject_splits(study, cv, n_repeats, seed), None
 
 
 def _run_fold(study: PreparedData, split: Split) -> tuple[Any, dict[str, np.ndarray]]:
@@ -156,16 +164,20 @@ def _run_fold(study: PreparedData, split: Split) -> tuple[Any, dict[str, np.ndar
 
 def scores_of(study: PreparedData, fitted: Any, rows: np.ndarray) -> dict[str, Any]:
     """Score some rows of a study, by column."""
-    unseen, classes = select_rows(study.table, rows), study.classes
+    unseen = select_rows(study.table, rows)
+    classes = study.classes
     score, p_stress = stress_scores(fitted, unseen, classes.stressed_class)
-    labels, called = study.y[rows], fitted.predict(unseen)
+    if not classes.stressed:
+        score = np.full(len(score), np.nan)
+    labels = study.y[rows]
+    predicted = fitted.predict(unseen)
     output: dict[str, Any] = {
         "stressed": np.isin(labels, classes.stressed),
-        "predicted": np.isin(called, classes.stressed),
-        "score": score if classes.stressed else np.full(len(score), np.nan),
+        "predicted": np.isin(predicted, classes.stressed),
+        "score": score,
         "p_stress": p_stress,
         "label": labels,
-        "predicted_label": called,
+        "predicted_label": predicted,
     }
     if not classes.are_two:
         columns = class_probabilities(fitted, unseen, classes.values).T
@@ -188,6 +200,5 @@ def held_out_scores(
         study.rows.iloc[test].assign(repeat=repeat, fold=fold, **output)
         for (repeat, fold, (_, test)), output in zip(folds, outputs)
     ).sort_values(["repeat", "sample"], ignore_index=True)
-    return list(estimators), scores[
-        [*_SCORE_COLUMNS, *scores.columns.difference(_SCORE_COLUMNS, sort=False)]
-    ].copy()
+    other_columns = scores.columns.difference(_SCORE_COLUMNS, sort=False)
+    return list(estimators), scores[[*_SCORE_COLUMNS, *other_columns]].copy()

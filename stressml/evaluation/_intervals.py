@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import stdtrit
 
-# People who all agree prove little, so one is added who strays by this variance.
-_STRAY_SHARE, _STRAY_DIFFERENCE = 0.1, 0.25
+# People who all agree prove little, so one is added who deviates by this variance.
+_PRIOR_OF_SHARE, _PRIOR_OF_DIFFERENCE = 0.1, 0.25
 # Each person trains the others' models. Without an effect, two people who agree by luck help each other,
 # which adds this much of the variance again, as benchmarks/error_rates shows.
 _ADDED_TO_COUNTS, _ADDED_TO_DIFFERENCES, _ADDED_TO_RANKS = 0.85, 1.2, 1.4
@@ -16,10 +16,10 @@ _HALF_FADED = 4.0
 
 
 class Estimate(NamedTuple):
-    """A figure, with each person's pull on it (these add up to 0) and share in it (these add up to 1)."""
+    """A figure, with each person's influence on it (these add up to 0) and share in it (these add up to 1)."""
 
     value: float
-    pulls: np.ndarray
+    influences: np.ndarray
     shares: np.ndarray
 
     @classmethod
@@ -31,38 +31,45 @@ class Estimate(NamedTuple):
 
     @classmethod
     def mean(cls, estimates: Sequence[Self]) -> Self:
-        values, pulls, shares = (np.mean(part, axis=0) for part in zip(*estimates))
-        return cls(float(values), pulls, shares)
+        values, influences, shares = (np.mean(part, axis=0) for part in zip(*estimates))
+        return cls(float(values), influences, shares)
 
-    def less(self, other: Self) -> Self:
-        return self._replace(value=self.value - other.value, pulls=self.pulls - other.pulls)
+    def minus(self, other: Self) -> Self:
+        return self._replace(value=self.value - other.value, influences=self.influences - other.influences)
 
     @property
     def n_people(self) -> float:
         """How many people of equal weight it is worth."""
         return float(1 / (self.shares @ self.shares))
 
-    def variance(self, stray: float = _STRAY_SHARE) -> float:
+    def variance(self, prior_variance: float = _PRIOR_OF_SHARE) -> float:
         """Return what it would be if people were independent."""
         n = self.n_people
-        return float(self.pulls @ self.pulls + stray / n**2) * n / max(n - 1, 1)
+        return float(self.influences @ self.influences + prior_variance / n**2) * n / max(n - 1, 1)
 
-    def _reach(self, inflation: float) -> float:
+    def _critical_value(self, inflation: float) -> float:
         return float(stdtrit(max(self.n_people - 1, 1), 0.975) * np.sqrt(inflation))
 
     def share_interval(self, dependence: float, of_ranks: bool) -> tuple[float, float]:
         """Return Wilson's interval, on as many independent cases as would give this variance."""
         if not np.isfinite(self.value):
             return np.nan, np.nan
-        p, n = min(max(self.value, 0.0), 1.0), self.n_people
-        inflation = 1 + dependence * (_ADDED_TO_RANKS if of_ranks else _ADDED_TO_COUNTS)
-        k = self._reach(inflation) ** 2 * self.variance() / (p * (1 - p) + _STRAY_SHARE / n)
-        centre, half = (p + k / 2) / (1 + k), float(np.sqrt(k * p * (1 - p) + k**2 / 4)) / (1 + k)
-        return max(min(centre - half, p), 0.0), min(max(centre + half, p), 1.0)
+        p = min(max(self.value, 0.0), 1.0)
+        n = self.n_people
+        if of_ranks:
+            inflation = 1 + dependence * _ADDED_TO_RANKS
+        else:
+            inflation = 1 + dependence * _ADDED_TO_COUNTS
+        k = self._critical_value(inflation) ** 2 * self.variance() / (p * (1 - p) + _PRIOR_OF_SHARE / n)
+        centre = (p + k / 2) / (1 + k)
+        half_width = float(np.sqrt(k * p * (1 - p) + k**2 / 4)) / (1 + k)
+        return max(min(centre - half_width, p), 0.0), min(max(centre + half_width, p), 1.0)
 
     def difference_interval(self, dependence: float) -> tuple[float, float]:
-        half = self._reach(1 + dependence * _ADDED_TO_DIFFERENCES) * np.sqrt(self.variance(_STRAY_DIFFERENCE))
-        low, high = np.clip([self.value - half, self.value + half], -1, 1).tolist()
+        half_width = self._critical_value(1 + dependence * _ADDED_TO_DIFFERENCES) * np.sqrt(
+            self.variance(_PRIOR_OF_DIFFERENCE)
+        )
+        low, high = np.clip([self.value - half_width, self.value + half_width], -1, 1).tolist()
         return low, high
 
 
@@ -71,5 +78,5 @@ def fold_dependence(balanced_accuracy: Estimate, n_labels: int) -> float:
     if not np.isfinite(balanced_accuracy.value):
         return 1.0
     chance = 1 / n_labels
-    clear = max(balanced_accuracy.value - chance, 0) / np.sqrt(balanced_accuracy.variance())
-    return float(1 / (1 + (clear / _HALF_FADED) ** 2))
+    z = max(balanced_accuracy.value - chance, 0) / np.sqrt(balanced_accuracy.variance())
+    return float(1 / (1 + (z / _HALF_FADED) ** 2))

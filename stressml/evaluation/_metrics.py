@@ -23,16 +23,16 @@ PROBABILITY = "probability_"
 _OF_RANKS = ("roc_auc", "paired_accuracy")
 
 
-def _outscored(scores: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def _weight_below(scores: np.ndarray, weights: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """Add up the weights of the samples in each one's group that score lower. Ties count half."""
     order = np.lexsort((scores, groups))
-    scores, groups, before = scores[order], groups[order], np.r_[0, np.cumsum(weights[order])]
+    scores, groups = scores[order], groups[order]
+    before = np.r_[0, np.cumsum(weights[order])]
     is_new = np.r_[True, (scores[1:] != scores[:-1]) | (groups[1:] != groups[:-1])]
     edges = before[np.r_[np.flatnonzero(is_new), len(order)]]
     below = np.empty(len(order))
-    below[order] = (edges[:-1] + edges[1:])[np.cumsum(is_new) - 1] / 2 - before[
-        np.searchsorted(groups, groups)
-    ]
+    middle_of_ties = (edges[:-1] + edges[1:])[np.cumsum(is_new) - 1] / 2
+    below[order] = middle_of_ties - before[np.searchsorted(groups, groups)]
     return below
 
 
@@ -40,8 +40,11 @@ class _Repeat:
     """One repeat's scores, added up by subject."""
 
     def __init__(self, scores: pd.DataFrame, subject: np.ndarray, n_subjects: int) -> None:
-        self.scores, self.subject, self.n_subjects = scores, subject, n_subjects
-        self.weights, self.labels = scores["weight"].to_numpy(), scores["label"].to_numpy()
+        self.scores = scores
+        self.subject = subject
+        self.n_subjects = n_subjects
+        self.weights = scores["weight"].to_numpy()
+        self.labels = scores["label"].to_numpy()
         self.everyone = np.ones(len(scores), bool)
 
     def total(self, values: np.ndarray) -> np.ndarray:
@@ -55,24 +58,25 @@ class _Repeat:
         correct = self.labels == self.scores[column].to_numpy()
         recalls = [self.share(correct, self.labels == label) for label in pd.unique(self.labels)]
         balanced = Estimate.mean(recalls)
-        return self.share(correct, self.everyone), balanced if len(recalls) > 1 else balanced._replace(
-            value=np.nan
-        )
+        if len(recalls) < 2:
+            balanced = balanced._replace(value=np.nan)
+        return self.share(correct, self.everyone), balanced
 
     def rankings(self, stressed: np.ndarray) -> tuple[Estimate, Estimate]:
         """Return how often stress outscores rest: anyone's, and the same person's."""
-        score, one_group = self.scores["score"].to_numpy(), np.zeros(len(stressed), int)
+        score = self.scores["score"].to_numpy()
+        one_group = np.zeros(len(stressed), int)
         of_rest, of_stress = self.weights * ~stressed, self.weights * stressed
         sides = [
-            self.share(_outscored(score, of_rest, one_group) / of_rest.sum(), stressed),
-            self.share(_outscored(-score, of_stress, one_group) / of_stress.sum(), ~stressed),
+            self.share(_weight_below(score, of_rest, one_group) / of_rest.sum(), stressed),
+            self.share(_weight_below(-score, of_stress, one_group) / of_stress.sum(), ~stressed),
         ]
-        # Both sides give the whole area, so their pulls add up.
+        # Both sides give the whole area, so their influences add up.
         area = Estimate.mean(sides)
-        wins = self.total(_outscored(score, of_rest, self.subject) * stressed)
+        wins = self.total(_weight_below(score, of_rest, self.subject) * stressed)
         pairs = self.total(stressed) * self.total(~stressed)
         paired = Estimate.ratio(wins / np.where(pairs > 0, pairs, 1), pairs > 0)
-        return area._replace(pulls=2 * area.pulls), paired
+        return area._replace(influences=2 * area.influences), paired
 
     def figures(self) -> list[Estimate]:
         """Return METRICS."""
@@ -97,7 +101,7 @@ def _over_repeats(scores: pd.DataFrame, figures: Callable[[_Repeat], Sequence[Es
 
 
 def recalls(scores: pd.DataFrame) -> pd.Series:
-    """Return the weighted share of each label that was called by it."""
+    """Return the weighted share of each label that was predicted as it."""
     right = scores["weight"] * (scores["label"] == scores["predicted_label"])
     return right.groupby(scores["label"]).sum() / scores["weight"].groupby(scores["label"]).sum()
 
@@ -131,10 +135,10 @@ def differences(both: pd.DataFrame) -> dict[str, Any]:
 
     return {
         "balanced_difference": balanced.value - their_balanced.value,
-        "balanced_interval": interval(balanced.less(their_balanced)),
+        "balanced_interval": interval(balanced.minus(their_balanced)),
         "balanced_accuracy": their_balanced.value,
         "difference": plain.value - their_plain.value,
-        "interval": interval(plain.less(their_plain)),
+        "interval": interval(plain.minus(their_plain)),
         "accuracy": their_plain.value,
     }
 
@@ -144,20 +148,21 @@ def describe(scores: pd.DataFrame) -> dict[str, Any]:
     figures, intervals = summarise(scores)
     sure = scores["weight"] * (scores["verdict"] != UNSURE)
     right = sure @ (scores["predicted_label"] == scores["label"])
+    sure_accuracy = np.nan
+    if sure.any():
+        sure_accuracy = right / sure.sum()
     return figures | {
         "intervals": intervals,
         "sure_share": sure.sum() / scores["weight"].sum(),
-        "sure_accuracy": right / sure.sum() if sure.any() else np.nan,
+        "sure_accuracy": sure_accuracy,
         "n": len(scores) // scores["repeat"].nunique(),
     }
 
 
 def by_recording(scores: pd.DataFrame, classes: Classes) -> pd.DataFrame:
     """Average each recording's windows, as `score_recordings` does."""
-    keys, columns = (
-        [scores["repeat"], scores["recording"]],
-        [name for name in scores if name.startswith(PROBABILITY)],
-    )
+    keys = [scores["repeat"], scores["recording"]]
+    columns = [name for name in scores if name.startswith(PROBABILITY)]
     same = dict.fromkeys(("path", "subject", "study", "fold", "stressed", "label"), "first")
     windows = scores.groupby(keys)
     merged = windows.agg(same | dict.fromkeys(("score", "p_stress", *columns), "mean")).reset_index()
@@ -169,7 +174,8 @@ def by_recording(scores: pd.DataFrame, classes: Classes) -> pd.DataFrame:
     else:
         means = np.c_[1 - merged["p_stress"], merged["p_stress"]]
     by_vote = (windows.size().to_numpy() == 1) | np.isnan(means[:, 0])
-    called = np.array(classes.values)[
-        np.where(by_vote[:, None], votes.groupby(keys).mean(), means).argmax(axis=1)
-    ]
-    return merged.assign(predicted=np.isin(called, classes.stressed), predicted_label=called, weight=1.0)
+    support = np.where(by_vote[:, None], votes.groupby(keys).mean(), means)
+    predicted = np.array(classes.values)[support.argmax(axis=1)]
+    return merged.assign(
+        predicted=np.isin(predicted, classes.stressed), predicted_label=predicted, weight=1.0
+    )

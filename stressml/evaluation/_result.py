@@ -18,7 +18,9 @@ def _rows(scores: pd.DataFrame | None) -> list[dict[str, Any]] | None:
         return None
     columns = [name for name in scores if name.startswith(PROBABILITY)]
     rows = scores.drop(columns=columns).to_dict("records")
-    for row, values in zip(rows, scores[columns].to_numpy()) if columns else ():
+    if not columns:
+        return rows
+    for row, values in zip(rows, scores[columns].to_numpy()):
         row["probabilities"] = {name.removeprefix(PROBABILITY): p for name, p in zip(columns, values)}
     return rows
 
@@ -93,6 +95,19 @@ class Evaluation:
         The settings and what was lost, for `reports.describe_study`.
     shared_ids : tuple of str
         Ids that several studies use, if nobody said whether they name the same people.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from stressml import evaluate
+    >>> heart_rates_bpm = [[62], [85], [66], [90], [60], [82], [68], [88]]
+    >>> people = ["a", "a", "b", "b", "c", "c", "d", "d"]
+    >>> result = evaluate(LogisticRegression(), heart_rates_bpm, ["rest", "stress"] * 4, people, cv=2)
+    >>> result.recall
+    {'rest': 1.0, 'stress': 1.0}
+    >>> result.confusion_matrix
+    array([[4, 0],
+           [0, 4]])
     """
 
     accuracy: float
@@ -108,7 +123,7 @@ class Evaluation:
     selection_frequency: dict[str, float]
     estimators: list[Any]
     splits: list[tuple[np.ndarray, np.ndarray]]
-    table: Any
+    table: pd.DataFrame | np.ndarray
     labels: tuple[Any, ...]
     declined: dict[int, str]
     notes: list[str]
@@ -145,7 +160,7 @@ class Evaluation:
 
     @property
     def recall(self) -> dict[Any, float]:
-        """The share of each label's samples that were called by it."""
+        """The share of each label's samples that were predicted as it."""
         return recalls(self.scores).reindex(self.labels).to_dict()
 
     @property
@@ -158,7 +173,8 @@ class Evaluation:
 
     def promise(self) -> str | None:
         """Say how often sure verdicts should be right, and at what mix of labels. None if there are none."""
-        if not (self.precision and (mix := self.label_mix) and has_any(self.thresholds)):
+        mix = self.label_mix
+        if not (self.precision and mix and has_any(self.thresholds)):
             return None
         return verdict_promise(self.precision, mix)
 
@@ -196,12 +212,11 @@ class Evaluation:
         balanced_first : bool, default=False
             Lead with balanced accuracy and keep only the difference of the plain one, as tables do.
         """
+        others = list(self.against)
         if self.heart_rate_alone:
-            others = [{"config": "heart rate alone"} | self.heart_rate_alone]
-        else:
-            others = []
+            others.insert(0, {"config": "heart rate alone"} | self.heart_rate_alone)
         rows = []
-        for other in (*others, *self.against):
+        for other in others:
             # A result that an earlier release stored has no balanced figures.
             low, high = other.get("balanced_interval", (None, None))
             balanced = {
@@ -229,31 +244,34 @@ class Evaluation:
             "sure_share",
             "sure_accuracy",
         )
-        return to_jsonable(
-            [
-                {"study": study, "per": level} | {name: figures[name] for name in names}
-                for level in ("recording", "window")
-                for study, levels in (*self.per_study.items(), ("all", whole))
-                if (figures := levels[f"per_{level}"])
-            ]
-        )
+        rows = []
+        for level in "recording", "window":
+            for study, levels in (*self.per_study.items(), ("all", whole)):
+                if figures := levels[f"per_{level}"]:
+                    rows.append({"study": study, "per": level} | {name: figures[name] for name in names})
+        return to_jsonable(rows)
 
     def summary(self) -> str:
         """Say in words what was measured, and how."""
-        protocol = {"paper": "the paper's optimistic protocol", "study": "each study left out in turn"}.get(
-            self.protocol, "split by study and id" if self.shared_ids else "subjects kept apart"
-        )
+        if self.protocol == "paper":
+            protocol = "the paper's optimistic protocol"
+        elif self.protocol == "study":
+            protocol = "each study left out in turn"
+        elif self.shared_ids:
+            protocol = "split by study and id"
+        else:
+            protocol = "subjects kept apart"
         if self.shared_ids:
             protocol += ", but ids recur across studies, so a person may be on both sides"
+        folds = f"{self.n_folds} folds"
         if self.n_repeats > 1:
-            repeats = f", {self.n_repeats} repeats"
-        else:
-            repeats = ""
+            folds += f", {self.n_repeats} repeats"
         who = f"{self.n_recordings} recordings of {self.n_subjects} subjects"
         if self.per_window:
             who = f"{self.n_recordings} windows from {self.per_recording['n']} recordings of {self.n_subjects} subjects"
-        who += f" in {len(self.per_study)} studies" * bool(self.per_study)
-        return f"{who}; {self.n_folds} folds{repeats}; {protocol}"
+        if self.per_study:
+            who += f" in {len(self.per_study)} studies"
+        return f"{who}; {folds}; {protocol}"
 
     def figures(self) -> dict[str, Any]:
         """Return the figures and how they were measured, as plain values with None for NaN."""
@@ -262,6 +280,10 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the fitted objects, ready for JSON."""
+        # A result that the first release stored has no labels among its scores.
+        recall = None
+        if "label" in self.scores:
+            recall = self.recall
         details = {
             "labels": self.labels,
             "confusion_matrix": self.confusion_matrix,
@@ -283,7 +305,7 @@ class Evaluation:
             "thresholds": self.thresholds,
             "precision": self.precision,
             "positive": self.positive,
-            "recall": self.recall if "label" in self.scores else None,
+            "recall": recall,
             "against": self.against,
             "heart_rate_alone": self.heart_rate_alone,
             "p_value": self.p_value,

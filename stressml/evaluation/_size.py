@@ -31,7 +31,9 @@ def _classifiers(estimator: Any) -> Iterator[Any]:
         yield last
         return
     prefix = _last_step(last.estimator)[0]
-    for grid in space if isinstance(space, list | tuple) else [space]:
+    if not isinstance(space, list | tuple):
+        space = [space]
+    for grid in space:
         deciding = {
             name: getattr(values, "choices", values)
             for name, values in grid.items()
@@ -44,21 +46,25 @@ def _classifiers(estimator: Any) -> Iterator[Any]:
             yield None  # a range, or a setting that the search will refuse in its own words
 
 
-def _refusal(estimator: Any, n_rows: int) -> StressMLError | None:
-    refusal = None
+def _size_error(estimator: Any, n_rows: int) -> StressMLError | None:
+    first_error = None
     for classifier in _classifiers(estimator):
         if not isinstance(classifier, LSSVMClassifier):
             return None
         try:
             classifier._check_size(n_rows)
         except StressMLError as error:
-            refusal = refusal or error
+            first_error = first_error or error
         else:
             return None
-    return refusal
+    return first_error
 
 
 def check_size(estimator: Any, n_rows: int, n_rows_fitted: Callable[[], int]) -> None:
     """Raise what the largest fit would, unless some candidate can take its rows."""
-    if _refusal(estimator, n_rows) and (refusal := _refusal(estimator, n_rows_fitted())):
-        raise refusal
+    # Counting the rows of the largest fit takes the folds, so it is done only if all the rows are too many.
+    if _size_error(estimator, n_rows) is None:
+        return
+    error = _size_error(estimator, n_rows_fitted())
+    if error is not None:
+        raise error

@@ -20,14 +20,16 @@ def figures_of(evaluation: Any) -> dict[str, Any]:
     """Pick what a model keeps of an evaluation."""
     if evaluation is None:
         return dict.fromkeys(LATER_FACTS) | {"cv": None}
-    studies = {
-        name: part["per_recording"]["balanced_accuracy"] for name, part in evaluation.per_study.items()
-    }
-    new_study = {"balanced_accuracy": evaluation.study_mean, "per_study": studies}
+    new_study = None
+    if evaluation.protocol == "study":
+        studies = {
+            name: part["per_recording"]["balanced_accuracy"] for name, part in evaluation.per_study.items()
+        }
+        new_study = {"balanced_accuracy": evaluation.study_mean, "per_study": studies}
     return {
         "cv": evaluation.figures() | {"per_recording": evaluation.per_recording},
         "thresholds": evaluation.thresholds,
-        "new_study": new_study if evaluation.protocol == "study" else None,
+        "new_study": new_study,
         "precision": evaluation.precision,
         "label_mix": evaluation.label_mix,
         "thresholds_alone": evaluation.thresholds_alone,
@@ -37,22 +39,26 @@ def figures_of(evaluation: Any) -> dict[str, Any]:
 def model_info(model: Any, labels: Sequence[str] | None, positive: Any, **facts: Any) -> dict[str, Any]:
     """Describe a model. A fact that is None is taken from its earlier description."""
     earlier = getattr(model, "info_", {})
-    if positive is not None and (names := labels or earlier.get("labels")) and len(model.classes_) > 2:
+    names = labels or earlier.get("labels")
+    values = model.classes_.tolist()
+    if positive is None:
+        positive = earlier.get("stressed_class")
+    elif names and len(values) > 2:
         # A class may be given by its name.
-        by_name = dict(zip(names, model.classes_.tolist())) | {
-            value: value for value in model.classes_.tolist()
-        }
+        by_name = dict(zip(names, values)) | {value: value for value in values}
         positive = [by_name.get(name, name) for name in as_list(positive)]
-    classes = classes_of(
-        model.classes_.tolist(), earlier.get("stressed_class") if positive is None else positive
-    )
-    labels = labels or earlier.get("labels") or classes.names()
+    classes = classes_of(values, positive)
+    labels = names or classes.names()
     if len(labels) != len(classes.values):
-        raise StressMLError("labels must name each class. Of two: the other label, then the stressed one.")
+        raise StressMLError(
+            "labels must name each class. Of two: the other label, then the stressed one.", option="labels"
+        )
     if set(map(str, labels)) == set(map(str, classes.values)):
         # The model's own classes cannot name each other.
         labels = classes.values
-    facts = {name: earlier.get(name) if value is None else value for name, value in facts.items()}
+    for name, value in facts.items():
+        if value is None:
+            facts[name] = earlier.get(name)
     if facts["window_s"] is None:
         facts["window_s"] = next((getattr(step, "window_s_", None) for step in record_steps(model)), None)
     if mix := facts.get("label_mix"):

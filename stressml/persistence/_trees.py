@@ -19,8 +19,8 @@ from stressml.errors import StressMLError
 _OWNERS = (BaseDecisionTree, BaseGradientBoosting, BaseHistGradientBoosting)
 
 
-def _require(is_sound: Any, fault: str) -> None:
-    if not is_sound:
+def _require(condition: Any, fault: str) -> None:
+    if not condition:
         raise StressMLError(f"holds a tree that is not safe to follow: {fault}. Train the model again.")
 
 
@@ -31,8 +31,10 @@ def check_stored_trees(schema: Any) -> None:
         _require(n_outputs.get("content") == "1", "it has several outputs")
     elif isinstance(schema, dict) and schema.get("__module__") == Tree.__module__:
         _require(schema.get("__loader__") == "CachedNode", "it is not stored as one")
-    if isinstance(schema, dict | list):
-        for part in schema.values() if isinstance(schema, dict) else schema:
+    if isinstance(schema, dict):
+        schema = list(schema.values())
+    if isinstance(schema, list):
+        for part in schema:
             check_stored_trees(part)
 
 
@@ -52,9 +54,12 @@ def _contents(value: Any) -> list[Any]:
     if isinstance(value, type | ModuleType):
         return []
     # An owner's own trees are checked with it. Anywhere else, nothing would check the width of their input.
-    owned = ("tree_",) if isinstance(value, BaseDecisionTree) else ()
-    owned_too = ("_predictors", "_bin_mapper") if isinstance(value, BaseHistGradientBoosting) else ()
-    return [item for name, item in getattr(value, "__dict__", {}).items() if name not in owned + owned_too]
+    owned = []
+    if isinstance(value, BaseDecisionTree):
+        owned.append("tree_")
+    if isinstance(value, BaseHistGradientBoosting):
+        owned += ["_predictors", "_bin_mapper"]
+    return [item for name, item in getattr(value, "__dict__", {}).items() if name not in owned]
 
 
 def _inner_first(value: Any, seen: dict[int, Any]) -> Iterator[Any]:
@@ -86,9 +91,12 @@ def _check_decision_tree(owner: Any) -> None:
     is_split = left != TREE_LEAF
     _require((right[~is_split] == TREE_LEAF).all(), "a leaf has children")
     _check_nodes(left, right, tree.feature, is_split, tree.n_features)
-    depth, level = 0, np.array([0])
-    while len(level := level[is_split[level]]):
-        depth, level = depth + 1, np.r_[left[level], right[level]]
+    depth = 0
+    parents = np.flatnonzero(is_split[:1])
+    while len(parents):
+        depth += 1
+        children = np.r_[left[parents], right[parents]]
+        parents = children[is_split[children]]
     _require(depth <= tree.max_depth <= tree.node_count, "it misstates its depth")
 
 

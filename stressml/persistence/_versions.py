@@ -31,14 +31,15 @@ def wrap_version_errors(saved: Mapping[str, str]) -> Iterator[None]:
         changed = [name for name, version in saved.items() if version != _installed(name)]
         if not changed:
             raise
-        cause = f"cannot be opened here ({described(error)})."
         then = ", ".join(f"{name} {saved[name]}" for name in changed)
         now = ", ".join(f"{name} {_installed(name)}" for name in changed)
         if arose_in_own_code(error):
             raise InternalError(
                 f"{internal_error(error)} It was saved with {then}, and this is {now}; the former may open it."
             ) from error
-        raise StressMLError(
-            f"{error if isinstance(error, StressMLError) else cause} It was saved with {then}, and this "
-            f"is {now}. Install the versions that saved it, or train it again."
-        ) from error
+        remedy = f"It was saved with {then}, and this is {now}. Install the versions that saved it, or train it again."
+        if isinstance(error, StressMLError):
+            raise StressMLError(
+                f"{error} {remedy}", path=error.path, option=error.option, choices=error.choices
+            ) from error
+        raise StressMLError(f"cannot be opened here ({described(error)}). {remedy}") from error

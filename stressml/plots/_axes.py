@@ -1,5 +1,6 @@
 """What all plots share."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ _MOST_POINTS = 4000
 _PHONE_IN = 5
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (6, 4), **labels: Any) -> Axes:
+def prepare_axes(ax: Axes | None, size: tuple[float, float] = (6, 4), **labels: Any) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -21,22 +22,22 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6, 4), **labels: Any) -> 
     return ax
 
 
-def literal(text: Any) -> str:
+def escape_mathtext(text: Any) -> str:
     """Keep a user's text from being read as mathtext."""
     return str(text).replace("$", r"\$")
 
 
-def say_empty(ax: Axes, text: str) -> Axes:
+def show_message(ax: Axes, text: str) -> Axes:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY, wrap=True)
     ax.set(xticks=[], yticks=[])
     return ax
 
 
-def outline(signal: Any) -> tuple[np.ndarray, np.ndarray]:
+def envelope(signal: Any) -> tuple[np.ndarray, np.ndarray]:
     """Return sample numbers and values to draw: all of them, or the extremes of each pixel's worth."""
     if len(signal) <= 2 * _MOST_POINTS:
         return np.arange(len(signal)), np.asarray(signal)
-    width = -(-len(signal) // _MOST_POINTS)
+    width = math.ceil(len(signal) / _MOST_POINTS)
     per_read = width * max(1, 2**22 // width)
     extremes = []
     for first in range(0, len(signal), per_read):
@@ -51,18 +52,21 @@ def legend_above(ax: Axes) -> Axes:
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles)):
         is_narrow = ax.figure.bbox.width / ax.figure.dpi < _PHONE_IN
-        style: dict[str, Any] = (
-            {"ncols": 2 if max(map(len, labels)) > 12 else 4, "fontsize": 7.5, "columnspacing": 0.8}
-            if is_narrow
-            else {"ncols": 5, "fontsize": "small"}
-        )
+        style: dict[str, Any] = {"ncols": 5, "fontsize": "small"}
+        if is_narrow:
+            style = {"ncols": 4, "fontsize": 7.5, "columnspacing": 0.8}
+            if max(map(len, labels)) > 12:
+                style["ncols"] = 2
         place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderpad": 0}
         ax.legend(entries.values(), entries.keys(), frameon=False, **place, **style)
     return ax
 
 
-def dots(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
-    size, alpha = (4, 0.5) if len(x) < 2000 else (1.5, 0.15)
+def draw_dots(ax: Axes, x: np.ndarray, y: np.ndarray) -> None:
+    if len(x) < 2000:
+        size, alpha = 4.0, 0.5
+    else:
+        size, alpha = 1.5, 0.15
     ax.plot(x, y, ".", color=BLUE, markersize=size, alpha=alpha, rasterized=len(x) > 2000)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from stressml.errors import reason_kind
-from stressml.plots._axes import GREEN, GREY, ORANGE, PURPLE, literal
+from stressml.plots._axes import GREEN, GREY, ORANGE, PURPLE, escape_mathtext
 from stressml.records import IBISeries
 
 _REJECTED = {
@@ -18,7 +18,12 @@ _REJECTED = {
     "missing": (GREY, "oo"),
     "rejected": ("black", "xx"),
 }
-_ON_BEATS = {"add": ("P", "beat added"), "remove": ("X", "beat removed"), "ectopic": ("D", "marked ectopic")}
+# Each edit's marker, its size and its label.
+_ON_BEATS = {
+    "add": ("P", 8, "beat added"),
+    "remove": ("X", 8, "beat removed"),
+    "ectopic": ("D", 5.5, "marked ectopic"),
+}
 
 
 def shade(ax: Axes, spans: Sequence[tuple[float, float]], colour: str, hatch: str, label: str) -> None:
@@ -35,24 +40,30 @@ def mark_losses_and_edits(ax: Axes, series: IBISeries, unit_s: float, span_s: tu
         cut = ((max(start_s, span_s[0]), min(stop_s, span_s[1])) for start_s, stop_s in spans_s)
         return [(start_s / unit_s, stop_s / unit_s) for start_s, stop_s in cut if start_s <= stop_s]
 
-    edits, rejected = series.edits, defaultdict(list)
+    edits = series.edits
+    rejected = defaultdict(list)
     for part in series.stretches:
         if part.reason:
             rejected[part.reason].append((part.start_s, part.stop_s))
     for reason, spans_s in sorted(rejected.items()):
-        if reason.startswith("rejected"):
+        if reason_kind(reason) == "rejected":
             label = reason
         else:
             label = f"rejected: {reason}"
-        shade(ax, inside(spans_s), *_REJECTED.get(str(reason_kind(reason)), (GREY, "++")), literal(label))
+        shade(
+            ax,
+            inside(spans_s),
+            *_REJECTED.get(str(reason_kind(reason)), (GREY, "++")),
+            escape_mathtext(label),
+        )
     if edits is None or not edits.are_applied:
         return
     # A file of intervals has no stretches.
     if not series.stretches:
         shade(ax, inside(edits.spans_s("reject")), *_REJECTED["rejected"], "rejected by hand")
     shade(ax, inside(edits.spans_s("accept")), GREEN, "..", "accepted by hand")
-    for do, (marker, label) in _ON_BEATS.items():
-        if times := [time for time, _ in inside(edits.spans_s(do))]:
+    for action, (marker, size, label) in _ON_BEATS.items():
+        if times := [time for time, _ in inside(edits.spans_s(action))]:
             style: Any = {"color": "black", "markeredgecolor": "white", "markeredgewidth": 0.5, "zorder": 4}
-            style |= {"markersize": 5.5 if do == "ectopic" else 8, "transform": ax.get_xaxis_transform()}
+            style |= {"markersize": size, "transform": ax.get_xaxis_transform()}
             ax.plot(times, [0.88] * len(times), marker, label=label, **style)

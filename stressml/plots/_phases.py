@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import stats
 
-from stressml.plots._axes import BLUE, GREY, ORANGE, literal, time_unit
-from stressml.plots._courses import panels
+from stressml.plots._axes import BLUE, GREY, ORANGE, escape_mathtext, time_unit
+from stressml.plots._courses import panels, title_with_p
 from stressml.plots._events import mark_events
 from stressml.plots._marks import mark_losses_and_edits
 from stressml.records import IBISeries
@@ -35,7 +35,11 @@ def _draw_lines(ax: Axes, table: pd.DataFrame) -> None:
     for row in table.to_numpy():
         places = np.flatnonzero(np.isfinite(row))
         for i, j in pairwise(places):
-            steps["solid" if j == i + 1 else "dotted"].append([(i, row[i]), (j, row[j])])
+            segment = [(i, row[i]), (j, row[j])]
+            if j == i + 1:
+                steps["solid"].append(segment)
+            else:
+                steps["dotted"].append(segment)
     if len(table) <= 50:
         alpha = 0.55
     else:
@@ -66,7 +70,9 @@ def draw_session(figure: Figure, phases: Sequence[tuple[str, IBISeries]]) -> Non
         ax.plot(series.with_breaks(series.times_s) / seconds, series.with_breaks(), color=BLUE, linewidth=0.7)
         mark_losses_and_edits(ax, series, seconds, (series.start_s, series.stop_s))
         place = (start + stop) / 2, 1.02
-        ax.text(*place, literal(name), ha="center", fontsize="small", transform=ax.get_xaxis_transform())
+        ax.text(
+            *place, escape_mathtext(name), ha="center", fontsize="small", transform=ax.get_xaxis_transform()
+        )
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles)):
         style: Any = {"loc": "outside upper right", "ncols": 6, "frameon": False, "fontsize": "small"}
@@ -76,27 +82,26 @@ def draw_session(figure: Figure, phases: Sequence[tuple[str, IBISeries]]) -> Non
 
 def draw_phases(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
     """Draw a panel a feature: the people, and over them each label's mean with its 95% interval."""
-    labels, places = [literal(label) for label in comparison.labels], range(len(comparison.labels))
-    per_row, reference = panels_per_row(len(labels)), comparison.labels.index(comparison.reference)
+    labels = [escape_mathtext(label) for label in comparison.labels]
+    places = range(len(comparison.labels))
+    per_row = panels_per_row(len(labels))
+    reference = comparison.labels.index(comparison.reference)
     is_crowded = len(labels) * (max(map(len, labels)) + 1) * per_row > 120
     for ax, name in zip(panels(figure, len(names), per_row), names):
         table = pd.concat([part[name] for part in comparison.values], axis=1, keys=places)
-        (_draw_lines if comparison.paired else _draw_boxes)(ax, table)
-        means, margins = table.mean(), table.sem() * stats.t.ppf(0.975, table.count() - 1)
+        means = table.mean()
+        margins = table.sem() * stats.t.ppf(0.975, table.count() - 1)
         if comparison.paired:
+            _draw_lines(ax, table)
             style = "o-"
         else:
+            _draw_boxes(ax, table)
             style = "o"
         ax.errorbar(places, means, margins, fmt=style, color=BLUE, markersize=4, capsize=3, zorder=3)
         ax.plot(reference, means[reference], "o", color=ORANGE, markersize=5, zorder=4)
-        slant: dict[str, Any] = (
-            {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-        )
+        slant: dict[str, Any] = {}
+        if is_crowded:
+            slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
         ax.set_xticks(places, labels, fontsize="small", **slant)
         ax.set_xlim(-0.5, len(labels) - 0.5)
-        p_value = comparison.overall.loc[name, "p_rank_holm"]
-        if np.isfinite(p_value):
-            verdict = f"p = {p_value:.2g}"
-        else:
-            verdict = "no test"
-        ax.set_title(f"{literal(name)}\n{verdict}", fontsize="small")
+        title_with_p(ax, name, comparison.overall.loc[name, "p_rank_holm"])

@@ -11,14 +11,23 @@ from matplotlib.ticker import MaxNLocator
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import roc_curve
 
-from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, PURPLE, axes, legend_above, literal
-from stressml.plots._courses import panels
+from stressml.plots._axes import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    escape_mathtext,
+    legend_above,
+    prepare_axes,
+)
+from stressml.plots._courses import panels, title_with_p
 
 _UNIT_SQUARE = {"xlim": (-0.02, 1.02), "ylim": (-0.02, 1.02)}
 
 
 def draw_roc(result: Any, ax: Axes) -> None:
-    axes(ax, xlabel="1 − specificity", ylabel="sensitivity", **_UNIT_SQUARE).plot(
+    prepare_axes(ax, xlabel="1 − specificity", ylabel="sensitivity", **_UNIT_SQUARE).plot(
         [0, 1], [0, 1], ":", color=GREY
     )
     for _, scores in result.scores.groupby("repeat"):
@@ -31,7 +40,8 @@ def draw_roc(result: Any, ax: Axes) -> None:
 
 
 def draw_confusion(result: Any, ax: Axes) -> None:
-    counts, labels = result.confusion_matrix, [literal(label) for label in result.labels]
+    counts = result.confusion_matrix
+    labels = [escape_mathtext(label) for label in result.labels]
     shares = counts / counts.sum(axis=1, keepdims=True)
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
     for (row, column), share in np.ndenumerate(shares):
@@ -40,13 +50,16 @@ def draw_confusion(result: Any, ax: Axes) -> None:
         else:
             colour = "black"
         ax.text(column, row, f"{counts[row, column]}\n{share:.0%}", ha="center", va="center", color=colour)
-    ax.set_xticks(range(len(labels)), labels, rotation=30 * (len(labels) > 3))
+    rotation = 0
+    if len(labels) > 3:
+        rotation = 30
+    ax.set_xticks(range(len(labels)), labels, rotation=rotation)
     ax.set_yticks(range(len(labels)), labels)
     ax.set(xlabel="called", ylabel="true")
 
 
 def draw_calibration(result: Any, ax: Axes) -> None:
-    axes(ax, xlabel="probability of stress", ylabel="share that was stressed", **_UNIT_SQUARE)
+    prepare_axes(ax, xlabel="probability of stress", ylabel="share that was stressed", **_UNIT_SQUARE)
     n_bins = int(np.clip(result.n_recordings // 10, 2, 10))
     found, claimed = calibration_curve(
         result.scores["stressed"], result.scores["p_stress"], n_bins=n_bins, strategy="quantile"
@@ -58,17 +71,21 @@ def draw_calibration(result: Any, ax: Axes) -> None:
 def draw_subject_scores(result: Any, ax: Axes) -> None:
     means = result.scores.pivot_table("score", "subject", "stressed")
     means = means.loc[means.mean(axis=1).sort_values().index]
-    has_probability, places = np.isfinite(result.brier), np.arange(len(means))
-    axes(ax, ylabel="probability of stress" if has_probability else "decision value", xlabel="subject")
-    ax.axhline(0.5 if has_probability else 0, color=GREY, linestyle=":")
+    places = np.arange(len(means))
+    if np.isfinite(result.brier):
+        ylabel, boundary = "probability of stress", 0.5
+    else:
+        ylabel, boundary = "decision value", 0
+    prepare_axes(ax, ylabel=ylabel, xlabel="subject")
+    ax.axhline(boundary, color=GREY, linestyle=":")
     ax.vlines(places, means[False], means[True], color=GREY, linewidth=0.8)
     names = [
         " or ".join(str(n) for n in result.labels if (n in result.positive) == side) for side in (False, True)
     ]
     for stressed, marker, colour in (False, "o", BLUE), (True, "^", ORANGE):
-        ax.plot(places, means[stressed], marker, color=colour, label=literal(names[stressed]))
+        ax.plot(places, means[stressed], marker, color=colour, label=escape_mathtext(names[stressed]))
     if len(means) <= 70:
-        ticks = [literal(subject)[:14] for subject in means.index]
+        ticks = [escape_mathtext(subject)[:14] for subject in means.index]
     else:
         ticks = []
     ax.set_xticks(places[: len(ticks)], ticks, rotation=90, fontsize="small")
@@ -76,7 +93,7 @@ def draw_subject_scores(result: Any, ax: Axes) -> None:
 
 
 def draw_feature_counts(curves: pd.DataFrame, ax: Axes) -> None:
-    axes(ax, xlabel="features kept", ylabel="accuracy").axhline(0.5, color=GREY, linestyle=":")
+    prepare_axes(ax, xlabel="features kept", ylabel="accuracy").axhline(0.5, color=GREY, linestyle=":")
     # The rank statistics give nearly one order, so their lines often coincide.
     for name, colour, style in zip(
         curves, (BLUE, ORANGE, GREEN, PURPLE, "black"), (".-", ".-", ".-", "--", ":")
@@ -87,7 +104,7 @@ def draw_feature_counts(curves: pd.DataFrame, ax: Axes) -> None:
 
 
 def draw_tuning(histories: Sequence[np.ndarray], ax: Axes) -> None:
-    axes(ax, xlabel="trial", ylabel="best inner score so far").xaxis.set_major_locator(
+    prepare_axes(ax, xlabel="trial", ylabel="best inner score so far").xaxis.set_major_locator(
         MaxNLocator(integer=True)
     )
     for scores in histories:
@@ -98,8 +115,10 @@ def draw_tuning(histories: Sequence[np.ndarray], ax: Axes) -> None:
 
 def draw_contributions(changes: pd.Series, ax: Axes) -> None:
     largest = changes[changes.abs().sort_values().index][-12:]
-    axes(ax, xlabel="change in the probability of stress").axvline(0, color=GREY, linewidth=0.8)
-    ax.barh([literal(name) for name in largest.index], largest, color=np.where(largest > 0, ORANGE, BLUE))
+    prepare_axes(ax, xlabel="change in the probability of stress").axvline(0, color=GREY, linewidth=0.8)
+    ax.barh(
+        [escape_mathtext(name) for name in largest.index], largest, color=np.where(largest > 0, ORANGE, BLUE)
+    )
 
 
 def draw_boxes(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
@@ -108,21 +127,23 @@ def draw_boxes(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
         a, b = (values[name] for values in comparison.values)
         style = {"widths": 0.4, "showfliers": False, "medianprops": {"color": "black"}}
         ax.boxplot(
-            [a.dropna(), b.dropna()], tick_labels=[literal(label) for label in comparison.labels], **style
+            [a.dropna(), b.dropna()],
+            tick_labels=[escape_mathtext(label) for label in comparison.labels],
+            **style,
         )
         if comparison.paired:
             ax.plot([1.3, 1.7], [a, b], color=GREY, linewidth=0.5, alpha=0.7)
         for place, values, colour in (1.3, a, BLUE), (1.7, b, ORANGE):
             ax.plot(np.full(len(values), place), values, ".", color=colour, markersize=4)
-        p_value = comparison.statistics.loc[name, "p_rank_holm"]
-        ax.set_title(
-            f"{literal(name)}\n{f'p = {p_value:.2g}' if np.isfinite(p_value) else 'no test'}",
-            fontsize="small",
-        )
+        title_with_p(ax, name, comparison.statistics.loc[name, "p_rank_holm"])
 
 
 def draw_correlations(correlations: pd.DataFrame, ax: Axes) -> None:
-    names, size = [literal(name) for name in correlations], 9 if len(correlations) < 55 else 4
+    names = [escape_mathtext(name) for name in correlations]
+    if len(names) < 55:
+        size = 9
+    else:
+        size = 4
     ax.figure.colorbar(ax.imshow(correlations, cmap="RdBu_r", vmin=-1, vmax=1), ax=ax, shrink=0.6)
     ax.set_anchor("C")
     ax.set_xticks(range(len(names)), names, rotation=90, fontsize=size)

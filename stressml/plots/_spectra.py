@@ -6,18 +6,33 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from numpy.typing import ArrayLike
 
 from stressml._engine.samples import as_series
 from stressml.features import spectrum, time_frequency
 from stressml.features.measures._bands import Bands, band_edges_hz
-from stressml.plots._axes import BLUE, GREEN, GREY, ORANGE, axes, legend_above, say_empty, time_unit
+from stressml.plots._axes import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    legend_above,
+    prepare_axes,
+    show_message,
+    time_unit,
+)
+from stressml.records import IBISeries
 
 _NAMES = {"welch": "Welch", "burg": "Burg", "lomb": "Lomb-Scargle"}
 _MOST_COLUMNS = 1500
 
 
 def plot_spectrum(
-    intervals: Any, methods: str | Sequence[str] = "welch", *, bands: Bands = "adult", ax: Axes | None = None
+    intervals: IBISeries | ArrayLike,
+    methods: str | Sequence[str] = "welch",
+    *,
+    bands: Bands = "adult",
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw one or more spectra over the bands.
 
@@ -33,10 +48,22 @@ def plot_spectrum(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.datasets import simulate_beats
+    >>> from stressml.plots import plot_spectrum
+    >>> intervals_ms = 1000 * np.diff(simulate_beats(120))
+    >>> ax = plot_spectrum(intervals_ms, ["welch", "burg"])
     """
-    ax, edges_hz = axes(ax, xlabel="frequency (Hz)", ylabel="density (ms²/Hz)"), band_edges_hz(bands)
-    top_hz, tallest = 1.25 * edges_hz["hf"][1], 0.0
-    for method, colour in zip([methods] if isinstance(methods, str) else methods, (BLUE, ORANGE, GREEN)):
+    ax = prepare_axes(ax, xlabel="frequency (Hz)", ylabel="density (ms²/Hz)")
+    if isinstance(methods, str):
+        methods = [methods]
+    edges_hz = band_edges_hz(bands)
+    top_hz = 1.25 * edges_hz["hf"][1]
+    tallest = 0.0
+    for method, colour in zip(methods, (BLUE, ORANGE, GREEN)):
         found = spectrum(intervals, method)
         if len(found.hz):
             # A long Lomb-Scargle spectrum has far more lines than the picture has pixels.
@@ -45,15 +72,15 @@ def plot_spectrum(
                 values[: len(values) // width * width].reshape(-1, width).mean(axis=1) for values in found[:2]
             )
             shown = (hz > edges_hz["ulf"][1]) & (hz <= top_hz)
-            style: dict[str, Any] = (
-                {"linewidth": 0.6, "alpha": 0.6} if method == "lomb" else {"linewidth": 1.2}
-            )
+            style: dict[str, Any] = {"linewidth": 1.2}
+            if method == "lomb":
+                style = {"linewidth": 0.6, "alpha": 0.6}
             ax.plot(hz[shown], density[shown], color=colour, label=_NAMES[method], **style)
             tallest = max(tallest, density[shown & (hz > edges_hz["lf"][0] / 2)].max(initial=0))
     if not tallest > 1e-9:
-        return say_empty(ax, "too short or too regular")
-    for band in "lf", "hf":
-        ax.axvspan(*edges_hz[band], color=GREY, alpha=0.14 if band == "lf" else 0.06, linewidth=0)
+        return show_message(ax, "too short or too regular")
+    for band, alpha in ("lf", 0.14), ("hf", 0.06):
+        ax.axvspan(*edges_hz[band], color=GREY, alpha=alpha, linewidth=0)
         ax.text(
             float(np.mean(edges_hz[band])),
             0.95,
@@ -65,14 +92,19 @@ def plot_spectrum(
     return legend_above(ax)
 
 
-def _draw_over_time(intervals: Any, method: str, bands: Bands, ax: Axes | None) -> Axes:
-    series, edges_hz = as_series(intervals), band_edges_hz(bands)
+def _draw_over_time(intervals: IBISeries | ArrayLike, method: str, bands: Bands, ax: Axes | None) -> Axes:
+    series = as_series(intervals)
+    edges_hz = band_edges_hz(bands)
     seconds, label = time_unit(series.duration_s)
-    ax = axes(ax, (11, 3), xlabel=label, ylabel="frequency (Hz)")
-    step_s = max(1 if method == "wavelet" else 2, series.duration_s / _MOST_COLUMNS)
+    ax = prepare_axes(ax, (11, 3), xlabel=label, ylabel="frequency (Hz)")
+    if method == "wavelet":
+        shortest_step_s = 1
+    else:
+        shortest_step_s = 2
+    step_s = max(shortest_step_s, series.duration_s / _MOST_COLUMNS)
     found = time_frequency(series, method, step_s=step_s, highest_hz=min(2, 1.25 * edges_hz["hf"][1]))
     if not found.density.size or not found.density.max() > 1e-9:
-        return say_empty(ax, "needs 60 s of varying intervals without a gap")
+        return show_message(ax, "needs 60 s of varying intervals without a gap")
     # On an even grid of columns, a gap stays blank.
     if len(found.times_s) > 1:
         step_s = max(step_s, np.median(np.diff(found.times_s)))
@@ -89,12 +121,32 @@ def _draw_over_time(intervals: Any, method: str, bands: Bands, ax: Axes | None) 
 
 
 def plot_spectrogram(
-    intervals: Any, method: str = "burg", *, bands: Bands = "adult", ax: Axes | None = None
+    intervals: IBISeries | ArrayLike, method: str = "burg", *, bands: Bands = "adult", ax: Axes | None = None
 ) -> Axes:
-    """Draw the spectrum in sliding 60 s windows, by "burg" or "lomb"."""
+    """Draw the spectrum in sliding 60 s windows, by "burg" or "lomb".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.datasets import simulate_beats
+    >>> from stressml.plots import plot_spectrogram
+    >>> intervals_ms = 1000 * np.diff(simulate_beats(120))
+    >>> ax = plot_spectrogram(intervals_ms)
+    """
     return _draw_over_time(intervals, method, bands, ax)
 
 
-def plot_scalogram(intervals: Any, *, bands: Bands = "adult", ax: Axes | None = None) -> Axes:
-    """Draw the spectrum over time from the continuous wavelet transform."""
+def plot_scalogram(
+    intervals: IBISeries | ArrayLike, *, bands: Bands = "adult", ax: Axes | None = None
+) -> Axes:
+    """Draw the spectrum over time from the continuous wavelet transform.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.datasets import simulate_beats
+    >>> from stressml.plots import plot_scalogram
+    >>> intervals_ms = 1000 * np.diff(simulate_beats(120))
+    >>> ax = plot_scalogram(intervals_ms)
+    """
     return _draw_over_time(intervals, "wavelet", bands, ax)

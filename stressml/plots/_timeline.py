@@ -2,13 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stressml.plots._axes import BLUE, GREY, ORANGE, axes, legend_above, literal, outline, time_unit
+from stressml.plots._axes import (
+    BLUE,
+    GREY,
+    ORANGE,
+    envelope,
+    escape_mathtext,
+    legend_above,
+    prepare_axes,
+    time_unit,
+)
 from stressml.plots._events import mark_events
 from stressml.plots._intervals import draw_intervals
 from stressml.plots._marks import shade
@@ -39,15 +48,13 @@ class Part:
 
 
 def _draw_scores(ax: Axes, part: Part, unit_s: float) -> None:
-    if part.score:
-        windows = part.score.timeline
-    else:
-        windows = []
     ax.set(ylim=(0, 1), yticks=[0, 0.5, 1])
     ax.axhline(0.5, color=GREY, linestyle=":", linewidth=0.8)
+    if part.score is None:
+        return
+    windows = part.score.timeline
     if not windows:
-        if part.score:
-            shade(ax, [(part.record.start_s / unit_s, part.record.stop_s / unit_s)], GREY, "xx", "not scored")
+        shade(ax, [(part.record.start_s / unit_s, part.record.stop_s / unit_s)], GREY, "xx", "not scored")
         return
     starts, stops = (np.array([window[i] for window in windows]) / unit_s for i in (0, 1))
     # Windows that overlap share their common time, so that no bar hides another.
@@ -79,19 +86,28 @@ def _draw_phases(ax: Axes, parts: Sequence[Part], unit_s: float) -> None:
     reached: list[float] = []
     placed = []
     for part in sorted((part for part in parts if part.phase), key=lambda part: part.record.start_s):
-        start, stop, name = part.record.start_s / unit_s, part.record.stop_s / unit_s, str(part.phase)[:24]
+        start, stop = part.record.start_s / unit_s, part.record.stop_s / unit_s
+        name = str(part.phase)[:24]
         first = min(start, right - len(name) * letter)
         line = next((i for i, end in enumerate(reached) if end <= first), len(reached))
         reached[line : line + 1] = [max(stop, first + (len(name) + 1) * letter)]
         placed.append((start, stop, first, line, name))
-    height = min(0.2, (0.6 if any(part.record.events for part in parts) else 1) / max(1, len(reached)))
+    free_height = 1.0
+    if any(part.record.events for part in parts):
+        free_height = 0.6
+    height = min(0.2, free_height / max(1, len(reached)))
     for start, stop, first, line, name in placed:
         low = 1 - (line + 1) * height
         ax.broken_barh(
             [(start, stop - start)], (low, 0.9 * height), facecolor="#dbe9f3", edgecolor=BLUE, lw=0.6
         )
         ax.text(
-            first + letter / 3, low + 0.42 * height, literal(name), va="center", fontsize=7.5, in_layout=False
+            first + letter / 3,
+            low + 0.42 * height,
+            escape_mathtext(name),
+            va="center",
+            fontsize=7.5,
+            in_layout=False,
         )
 
 
@@ -109,42 +125,61 @@ def _draw_conductance(ax: Axes, part: Part, unit_s: float) -> None:
 
 
 def _draw_movement(ax: Axes, part: Part, unit_s: float) -> None:
-    if (movement := part.record.movement) is not None:
-        numbers, values = outline(movement.signal)
+    movement = part.record.movement
+    if movement is not None:
+        numbers, values = envelope(movement.signal)
         ax.plot((movement.start_s + numbers / movement.fs) / unit_s, values, color=GREY, linewidth=0.6)
 
 
-def _lanes(parts: Sequence[Part]) -> list[tuple[str, float, Callable[[Axes, Part, float], None] | None]]:
-    """List the label, the height in inches and the painter of each lane that has something to show."""
+class _Lane(NamedTuple):
+    """One panel of the timeline. That of the events and phases has no `draw`, since it shows all parts at once."""
+
+    label: str
+    height_in: float
+    draw: Callable[[Axes, Part, float], None] | None
+
+
+def _lanes(parts: Sequence[Part]) -> list[_Lane]:
+    """List the lanes that have something to show."""
     records = [part.record for part in parts]
     has_probability = any(
         window.p_stress is not None for p in parts if p.score for window in p.score.timeline
     )
-    marks = ["events"] * any(r.events for r in records) + ["phases"] * any(part.phase for part in parts)
-    lanes: list[Any] = [
-        has_probability and ("probability\nof stress", 1.3, _draw_scores),
-        marks and (",\n".join(marks), 0.4 + 0.45 * len(marks), None),
-        any(r.kind != "eda" for r in records) and ("interval (ms)", 1.5, _draw_intervals),
-        records[0].kind in _SIGNALS and (_SIGNALS[records[0].kind], 1.4, _draw_signal),
-        any(part.eda is not None for part in parts) and ("conductance\n(µS)", 1.1, _draw_conductance),
-        any(r.movement is not None for r in records) and ("movement\n(g)", 0.7, _draw_movement),
-    ]
-    return list(filter(None, lanes))
+    marks = []
+    if any(record.events for record in records):
+        marks.append("events")
+    if any(part.phase for part in parts):
+        marks.append("phases")
+    lanes = []
+    if has_probability:
+        lanes.append(_Lane("probability\nof stress", 1.3, _draw_scores))
+    if marks:
+        lanes.append(_Lane(",\n".join(marks), 0.4 + 0.45 * len(marks), None))
+    if any(record.kind != "eda" for record in records):
+        lanes.append(_Lane("interval (ms)", 1.5, _draw_intervals))
+    if records[0].kind in _SIGNALS:
+        lanes.append(_Lane(_SIGNALS[records[0].kind], 1.4, _draw_signal))
+    if any(part.eda is not None for part in parts):
+        lanes.append(_Lane("conductance\n(µS)", 1.1, _draw_conductance))
+    if any(record.movement is not None for record in records):
+        lanes.append(_Lane("movement\n(g)", 0.7, _draw_movement))
+    return lanes
 
 
 def timeline_height(parts: Sequence[Part]) -> float:
-    return 0.5 + sum(height + 0.3 for _, height, _ in _lanes(parts))
+    return 0.5 + sum(lane.height_in + 0.3 for lane in _lanes(parts))
 
 
 def draw_timeline(figure: Figure, parts: Sequence[Part]) -> None:
     span_s = min(part.record.start_s for part in parts), max(part.record.stop_s for part in parts)
-    (unit_s, time_label), lanes = time_unit(span_s[1] - span_s[0]), _lanes(parts)
-    heights = [height for _, height, _ in lanes]
+    unit_s, time_label = time_unit(span_s[1] - span_s[0])
+    lanes = _lanes(parts)
+    heights = [lane.height_in for lane in lanes]
     panels = figure.subplots(len(lanes), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     panels[-1].set(xlabel=time_label, xlim=(span_s[0] / unit_s, max(span_s[1], span_s[0] + 1) / unit_s))
     lined: list[float] = []
     for ax, (label, _, draw) in zip(panels, lanes):
-        axes(ax).set_ylabel(label, fontsize="small")
+        prepare_axes(ax).set_ylabel(label, fontsize="small")
         ax.tick_params(labelsize="small")
         if draw is None:
             ax.set(ylim=(0, 1), yticks=[])
@@ -155,7 +190,9 @@ def draw_timeline(figure: Figure, parts: Sequence[Part]) -> None:
             for part in parts:
                 draw(ax, part, unit_s)
             legend_above(ax)
-    for ax, (_, _, draw) in zip(panels, lanes):
-        for time in lined if draw else ():
+    for ax, lane in zip(panels, lanes):
+        if lane.draw is None:
+            continue
+        for time in lined:
             ax.axvline(time, color=GREY, linestyle="--", linewidth=0.5, zorder=0)
     figure.align_ylabels(panels)

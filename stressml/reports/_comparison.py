@@ -16,20 +16,20 @@ _PER_PICTURE = 12
 def add_boxes(page: Page, comparison: Comparison, names: Sequence[str]) -> None:
     caption = f"A dot per subject. p: {comparison.tests[1]} test, corrected for {len(comparison.statistics)} features."
     for first in range(0, len(names), _PER_PICTURE):
-        some = names[first : first + _PER_PICTURE]
+        shown = names[first : first + _PER_PICTURE]
         page.drawing(
-            caption, partial(draw_boxes, comparison=comparison, names=some), 1.1 * panels_height(len(some), 4)
+            caption,
+            partial(draw_boxes, comparison=comparison, names=shown),
+            1.1 * panels_height(len(shown), 4),
         )
 
 
 def _add_phases(page: Page, comparison: Comparison) -> None:
     people = "A box per group, and a dot per subject."
     if comparison.paired:
-        people = (
-            "A line per subject"
-            + ", dotted across a label that they lack" * (len(comparison.labels) > 2)
-            + "."
-        )
+        people = "A line per subject."
+        if len(comparison.labels) > 2:
+            people = "A line per subject, dotted across a label that they lack."
     caption = (
         f"{people} In colour: the mean of all who have the label, with its 95% interval; orange is the reference. "
         f"p: {comparison.overall_tests[1]} test, corrected for the number of features."
@@ -37,18 +37,27 @@ def _add_phases(page: Page, comparison: Comparison) -> None:
     measured = comparison.statistics[["n_a", "n_b"]].min(axis=1).groupby("feature").max() > 0
     names = [name for name in comparison.overall.sort_values("p_rank", kind="stable").index if measured[name]]
     for first in range(0, len(names), _PER_PICTURE):
-        some = names[first : first + _PER_PICTURE]
-        height = 1.3 * panels_height(len(some), panels_per_row(len(comparison.labels)))
-        page.drawing(caption, partial(draw_phases, comparison=comparison, names=some), height)
+        shown = names[first : first + _PER_PICTURE]
+        height = 1.3 * panels_height(len(shown), panels_per_row(len(comparison.labels)))
+        page.drawing(caption, partial(draw_phases, comparison=comparison, names=shown), height)
 
 
 def write_comparison_report(path: Target, comparison: Comparison) -> None:
-    """Write the page of `stressml compare --report`.
+    """Write the report of a comparison, as `stressml compare` does.
 
     Parameters
     ----------
     path : path-like or open text file
     comparison : Comparison
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from stressml import compare
+    >>> from stressml.reports import write_comparison_report
+    >>> table = pd.DataFrame({"mean_hr_bpm": [62, 75, 66, 70, 60, 72, 68, 77]})
+    >>> comparison = compare(table, ["rest", "stress"] * 4, ["a", "a", "b", "b", "c", "c", "d", "d"])
+    >>> write_comparison_report("comparison.html", comparison)
     """
     others = [str(label) for label in comparison.labels if label != comparison.reference]
     page = Page(f"{', '.join(others)} against {comparison.reference}")
@@ -62,12 +71,8 @@ def write_comparison_report(path: Target, comparison: Comparison) -> None:
     page.table(*comparison.readable())
     page.section("Features, clearest first")
     _add_phases(page, comparison)
-    if (
-        len(
-            known := [name for name in comparison.correlations if comparison.correlations[name].notna().any()]
-        )
-        > 1
-    ):
+    known = [name for name in comparison.correlations if comparison.correlations[name].notna().any()]
+    if len(known) > 1:
         page.section("Correlations")
         shown = comparison.correlations.loc[known, known]
         page.wide(

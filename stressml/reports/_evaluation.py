@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from stressml._support.files import PathLike
 from stressml._support.options import spell
@@ -19,28 +20,29 @@ from stressml.reports.methods._describe import add_description, describe_study
 _MOST_BOXES = 12
 
 
-def _add_features(page: Page, result: Evaluation) -> None:
+def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None:
     page.section("Features")
     first = result.scores[: result.n_recordings]
     if result.positive:
-        labels: Any = result.labels if len(result.labels) == 2 else ("the others", "stress")
+        labels: Any = result.labels
+        if len(labels) > 2:
+            labels = "the others", "stress"
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", StressMLWarning)
-            comparison = compare(
-                result.table.select_dtypes("number"), first["stressed"], first["subject"], labels=labels
-            )
+            comparison = compare(numbers, first["stressed"], first["subject"], labels=labels)
         add_boxes(
             page,
             comparison,
             [name for name in result.selection_frequency if name in comparison.values[0]][:_MOST_BOXES],
         )
-    if (curves := accuracy_by_feature_count(result)) is not None:
+    curves = accuracy_by_feature_count(result)
+    if curves is not None:
         caption = "Ranked inside each fold. The best point is picked in hindsight, so do not report it."
         page.wide(caption, pictures.draw_feature_counts, curves, height=3.2)
     page.table(["feature", "share of folds that kept it"], result.selection_frequency.items())
 
 
-def _lead_in_words(contrast: dict[str, Any], sample: str) -> str:
+def _contrast_sentence(contrast: dict[str, Any], sample: str) -> str:
     low, high = contrast.get("balanced_interval", (np.nan, np.nan))
     if np.isnan(low):
         return ""
@@ -56,7 +58,7 @@ def _lead_in_words(contrast: dict[str, Any], sample: str) -> str:
     )
 
 
-def _in_words(result: Evaluation) -> str:
+def _main_finding(result: Evaluation) -> str:
     figures = result.per_recording
     low, high = figures["intervals"]["balanced_accuracy"]
     whom = {"study": "a study that it was not trained on", "paper": "the data that it was chosen on"}.get(
@@ -72,7 +74,10 @@ def _in_words(result: Evaluation) -> str:
         text += "."
     if result.heart_rate_alone:
         text += f" Heart rate alone is right for {result.heart_rate_alone['balanced_accuracy_per_recording']:.0%}."
-        text += _lead_in_words(result.heart_rate_alone, "window" if result.per_window else "recording")
+        sample = "recording"
+        if result.per_window:
+            sample = "window"
+        text += _contrast_sentence(result.heart_rate_alone, sample)
     if result.p_value is not None:
         text += f" Shuffled labels do as well with p = {result.p_value:.3g}."
     if result.shared_ids:
@@ -86,16 +91,26 @@ def _in_words(result: Evaluation) -> str:
 
 
 def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Evaluation") -> None:
-    """Write the page of `stressml evaluate --report`.
+    """Write the report of an evaluation, as `stressml evaluate` does.
 
     Parameters
     ----------
     path : path-like
     result : Evaluation
     title : str, default="Evaluation"
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from stressml import evaluate
+    >>> from stressml.reports import write_evaluation_report
+    >>> heart_rates_bpm = [[62], [85], [66], [90], [60], [82], [68], [88]]
+    >>> people = ["a", "a", "b", "b", "c", "c", "d", "d"]
+    >>> result = evaluate(LogisticRegression(), heart_rates_bpm, [0, 1] * 4, people, cv=2)
+    >>> write_evaluation_report("evaluation.html", result)
     """
     page = Page(title)
-    page.finding(_in_words(result))
+    page.finding(_main_finding(result))
     page.text(
         f"{result.summary()}. Intervals are over subjects, and allow for the training people that folds share."
     )
@@ -107,15 +122,13 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
     if contrasts := result.contrasts(balanced_first=True):
         page.table(list(contrasts[0]), (list(row.values()) for row in contrasts))
     rows = ([name, getattr(result, name), *interval] for name, interval in result.intervals.items())
-    page.table(
-        ["figure per window" if result.per_window else "figure", "value", "95% from", "to"],
-        rows,
-        is_half=True,
-    )
     if result.per_window:
+        heading = "figure per window"
         weighing = " It counts windows, while the figures weigh people equally."
     else:
+        heading = "figure"
         weighing = ""
+    page.table([heading, "value", "95% from", "to"], rows, is_half=True)
     page.half(f"Confusion matrix, summed over repeats.{weighing}", pictures.draw_confusion, result)
     page.table(["label", "recall"], result.recall.items(), is_half=True)
     if result.positive:
@@ -126,8 +139,10 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
         )
     if result.positive:
         page.wide("Each subject's mean out-of-fold score.", pictures.draw_subject_scores, result, height=3.6)
-    if hasattr(result.table, "columns") and result.table.select_dtypes("number").size:
-        _add_features(page, result)
+    if isinstance(result.table, pd.DataFrame):
+        numbers = result.table.select_dtypes("number")
+        if numbers.size:
+            _add_features(page, result, numbers)
     page.section("Tuning")
     if searches := [fitted for fitted in result.estimators if hasattr(fitted, "cv_results_")]:
         histories = [search.cv_results_["mean_test_score"] for search in searches]

@@ -1,5 +1,6 @@
 """The report of `stressml hrv`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -44,7 +45,7 @@ _MOST_PHASES_IN_DETAIL = 3
 _MOST_SESSIONS = 60
 
 
-def _headline(tabulator: Tabulator) -> list[str]:
+def _features_to_draw(tabulator: Tabulator) -> list[str]:
     """Pick the features to draw: all of a short list, else the best known."""
     names = list(tabulator.features.get_feature_names_out())
     if len(names) <= _MOST_PANELS:
@@ -66,7 +67,8 @@ def _add_courses(
 
 
 def _add_pictures(page: Page, raw: IBISeries, tabulator: Tabulator) -> None:
-    series, settings = tabulator.cleaner.transform([raw])[0], tabulator.features
+    series = tabulator.cleaner.transform([raw])[0]
+    settings = tabulator.features
     page.wide(
         "The intervals. The line breaks where beats are missing.",
         plots.plot_tachogram,
@@ -102,7 +104,8 @@ def _add_pictures(page: Page, raw: IBISeries, tabulator: Tabulator) -> None:
 
 
 def _add_recording(page: Page, result: Tabulated, tabulator: Tabulator) -> None:
-    row, series = result.rows[0], result.series
+    row = result.rows[0]
+    series = result.series
     assert series is not None
     page.section(result.name)
     page.text(f"{series.n_intervals} intervals in {series.duration_s:.0f} s; {'; '.join(series.notes)}.")
@@ -112,7 +115,11 @@ def _add_recording(page: Page, result: Tabulated, tabulator: Tabulator) -> None:
         page.warning(f"{result.name}: {warning}")
     if len(result.rows) > 1:
         _add_courses(
-            page, f"In windows of {tabulator.window_s:g} s.", result.rows, _headline(tabulator), series.events
+            page,
+            f"In windows of {tabulator.window_s:g} s.",
+            result.rows,
+            _features_to_draw(tabulator),
+            series.events,
         )
     else:
         page.text(f"Cleaning changed {row['changed_share']:.1%} of the beats.")
@@ -120,8 +127,10 @@ def _add_recording(page: Page, result: Tabulated, tabulator: Tabulator) -> None:
             [f.name, row[f.name], f.unit, row["undefined"].get(f.name, "")]
             for f in tabulator.features._chosen()
         ]
-        for part in filter(None, (lines[: -(-len(lines) // 2)], lines[-(-len(lines) // 2) :])):
-            page.table(["feature", "value", "unit", ""], part, is_half=True)
+        n_left = math.ceil(len(lines) / 2)
+        for part in lines[:n_left], lines[n_left:]:
+            if part:
+                page.table(["feature", "value", "unit", ""], part, is_half=True)
     if tabulator.window_s is None and series.duration_s >= 3 * _HOUR_S:
         hourly = replace(
             tabulator, features=clone(tabulator.features).set_params(features=_PROFILE), window_s=_HOUR_S
@@ -138,7 +147,7 @@ def _add_recording(page: Page, result: Tabulated, tabulator: Tabulator) -> None:
         _add_pictures(page, series, tabulator)
 
 
-def _opening(title: str, results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
+def _start_page(title: str, results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
     page = Page(title)
     page.text(f"Settings: {tabulator.cleaner!r}, {tabulator.features!r}.")
     rows = [row | {"subject": r.subject, "phase": r.phase} for r in results for row in r.rows]
@@ -154,20 +163,20 @@ def _opening(title: str, results: Sequence[Tabulated], tabulator: Tabulator) -> 
 
 def _trend_page(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
     """Set one person's recordings side by side, in the order given."""
-    page, names = _opening("Trend", results, tabulator), _headline(tabulator)
+    page = _start_page("Trend", results, tabulator)
+    names = _features_to_draw(tabulator)
     table = pd.DataFrame([result.rows[0] for result in results], range(1, len(results) + 1))[names].astype(
         float
     )
     draw = partial(draw_courses, table=table, xlabel="recording", ticks=list(map(str, table.index)))
     page.section("The change")
     page.drawing("The recordings in the order of the table.", draw, panels_height(len(names)))
-    usable = [(n, result.series) for n, result in enumerate(results, 1) if result.series is not None][
-        -MOST_IN_DETAIL:
-    ]
+    usable = [(n, result.series) for n, result in enumerate(results, 1) if result.series is not None]
+    usable = usable[-MOST_IN_DETAIL:]
     cleaned = [tabulator.cleaner.transform([series])[0] for _, series in usable]
-    limits_ms = np.percentile(
-        np.concatenate([[800], *(series.intervals_ms for series in cleaned)]), [0, 100]
-    ) * [0.97, 1.03]
+    # 800 ms gives the axes a range if there are no intervals.
+    all_ms = np.concatenate([[800], *(series.intervals_ms for series in cleaned)])
+    limits_ms = 0.97 * all_ms.min(), 1.03 * all_ms.max()
 
     def poincare(series: IBISeries, ax: Any) -> None:
         plots.plot_poincare(series, ax=ax).set(adjustable="box", xlim=limits_ms, ylim=limits_ms)
@@ -188,12 +197,13 @@ def _add_sessions(page: Page, results: Sequence[Tabulated], tabulator: Tabulator
         whose = result.subject, result.rows[0]["path"], phase_of(result.columns, ["rows"])
         sessions[", ".join(filter(None, whose))].append(result)
     page.section("Recordings")
-    page.text(
+    text = (
         "The corrected intervals of each phase, and the events within it. A line breaks where beats are missing. "
         f"For spectra and more, run hrv on one file, with {spell('start_s')} and {spell('stop_s')}."
-        + f" Only the first {_MOST_SESSIONS} recordings are drawn."
-        * (len(sessions) > _MOST_SESSIONS)
     )
+    if len(sessions) > _MOST_SESSIONS:
+        text += f" Only the first {_MOST_SESSIONS} recordings are drawn."
+    page.text(text)
     for name, own in list(sessions.items())[:_MOST_SESSIONS]:
         phases = [(r.phase or "", tabulator.corrected(r.series)) for r in own if r.series is not None]
         page.drawing(name, partial(draw_session, phases=phases), 2.2)
@@ -204,7 +214,7 @@ def _add_sessions(page: Page, results: Sequence[Tabulated], tabulator: Tabulator
 
 
 def _recordings_page(results: Sequence[Tabulated], tabulator: Tabulator) -> Page:
-    page = _opening("Heart rate variability", results, tabulator)
+    page = _start_page("Heart rate variability", results, tabulator)
     usable = [result for result in results if result.series is not None]
     if len(usable) > _MOST_PHASES_IN_DETAIL and usable[0].columns is not None and tabulator.window_s is None:
         _add_sessions(page, usable, tabulator)
@@ -218,7 +228,7 @@ def _recordings_page(results: Sequence[Tabulated], tabulator: Tabulator) -> Page
 
 
 def write_hrv_report(path: Target, results: Sequence[Tabulated], *, trend: bool = False) -> None:
-    """Write the page of `stressml hrv --report`.
+    """Write the report of heart rate variability, as `stressml hrv` does.
 
     Parameters
     ----------
@@ -227,5 +237,19 @@ def write_hrv_report(path: Target, results: Sequence[Tabulated], *, trend: bool 
         From `tabulate_hrv`.
     trend : bool, default=False
         The recordings are one person's, whole and in order: show the change.
+
+    Examples
+    --------
+    Drawing the pictures takes some seconds.
+
+    >>> from stressml import tabulate_hrv
+    >>> from stressml.datasets import simulate_cohort
+    >>> from stressml.reports import write_hrv_report
+    >>> results = tabulate_hrv(simulate_cohort(1, duration_s=30).X[:1])
+    >>> write_hrv_report("hrv.html", results)
     """
-    (_trend_page if trend else _recordings_page)(results, results[0].tabulator).write(path)
+    if trend:
+        page = _trend_page(results, results[0].tabulator)
+    else:
+        page = _recordings_page(results, results[0].tabulator)
+    page.write(path)

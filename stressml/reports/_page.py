@@ -25,13 +25,20 @@ _MOST_EVENTS_LISTED = 500
 
 
 def _png(draw: Callable[[Figure], Any], width: float, height: float, dpi: int) -> str:
-    figure, png = Figure((width, height), layout="constrained"), io.BytesIO()
+    figure = Figure((width, height), layout="constrained")
+    png = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks is still whole in the page's text.
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
         draw(figure)
         figure.savefig(png, format="png", dpi=dpi, metadata={"Software": None})
     return base64.b64encode(png.getvalue()).decode()
+
+
+def _format_cell(value: Any, decimals: int | None) -> str:
+    if decimals and isinstance(value, float):
+        return f"{value:.{decimals}f}"
+    return cell_text(value)
 
 
 class Page:
@@ -71,14 +78,17 @@ class Page:
 
     def events(self, events: Sequence[Event]) -> None:
         """List events, folded, since a picture has no room to name them all."""
-        if events:
-            lines = [
-                f"{event.time_s:.2f} s: {event.name}"
-                + f", for {event.duration_s:g} s" * bool(event.duration_s)
-                for event in events[:_MOST_EVENTS_LISTED]
-            ]
-            lines += ["`stressml events` lists the rest."] * (len(events) > _MOST_EVENTS_LISTED)
-            self._add("list", text=f"Events: {len(events)}. Open for their times and names.", lines=lines)
+        if not events:
+            return
+        lines = []
+        for event in events[:_MOST_EVENTS_LISTED]:
+            line = f"{event.time_s:.2f} s: {event.name}"
+            if event.duration_s:
+                line += f", for {event.duration_s:g} s"
+            lines.append(line)
+        if len(events) > _MOST_EVENTS_LISTED:
+            lines.append("`stressml events` lists the rest.")
+        self._add("list", text=f"Events: {len(events)}. Open for their times and names.", lines=lines)
 
     def table(
         self,
@@ -88,13 +98,7 @@ class Page:
         decimals: int | None = None,
     ) -> None:
         values = to_jsonable([list(row) for row in rows])
-        cells = [
-            [
-                f"{value:.{decimals}f}" if decimals and isinstance(value, float) else cell_text(value)
-                for value in row
-            ]
-            for row in values
-        ]
+        cells = [[_format_cell(value, decimals) for value in row] for row in values]
         self._add(
             "table", header=header, rows=cells, numeric=numeric_columns(values, len(header)), is_half=is_half
         )
@@ -102,7 +106,11 @@ class Page:
     def drawing(
         self, caption: str, draw: Callable[[Figure], Any], height: float, is_half: bool = False
     ) -> None:
-        png = _png(draw, 5.4 if is_half else 11, height, 120)
+        if is_half:
+            width = 5.4
+        else:
+            width = 11
+        png = _png(draw, width, height, 120)
         self._add("figure", text=caption, png=png, is_half=is_half)
 
     def at_two_widths(self, caption: str, draw: Callable[[Figure], Any], height: float) -> None:
@@ -112,7 +120,8 @@ class Page:
     @contextmanager
     def folded(self, summary: str) -> Iterator[None]:
         """Fold away what is added meanwhile."""
-        blocks, first = self.sections[-1][1], len(self.sections[-1][1])
+        blocks = self.sections[-1][1]
+        first = len(blocks)
         yield
         if inner := blocks[first:]:
             blocks[first:] = [{"kind": "more", "text": summary, "blocks": inner}]

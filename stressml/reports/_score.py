@@ -7,12 +7,13 @@ from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from stressml import plots
 from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples
 from stressml._support.columns import phase_of
+from stressml._support.files import PathLike
 from stressml._support.sharing import sharing
 from stressml.decomposition import EMDDecomposer
 from stressml.errors import StressMLError
@@ -20,7 +21,7 @@ from stressml.plots._results import draw_contributions
 from stressml.plots._timeline import Part, draw_timeline, timeline_height
 from stressml.preprocessing import IBICleaner
 from stressml.preprocessing._cleaner import cleaner_of
-from stressml.records import IBISeries, Recording
+from stressml.records import IBISeries, Record, Recording
 from stressml.records._events import merged_events
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.methods._describe import add_description, describe_study
@@ -48,18 +49,19 @@ def _part(sample: Any, scorer: Scorer, score: Score | None) -> Part:
     record = sample.load().replace(calibration=None)
     if record.kind == "eda":
         series = IBISeries([])
+    elif isinstance(record, Recording):
+        series = scorer.detector.detect(record)
     else:
-        if isinstance(record, Recording):
-            series = scorer.detector.detect(record)
-        else:
-            series = record
+        series = record
     cleaner = clone(cleaner_of(scorer.extractor) or IBICleaner("none")).set_params(detrend=None)
     if series.n_intervals > 1:
         cleaned = cleaner.transform([series])[0]
     else:
         cleaned = series
     phase = phase_of(getattr(sample, "columns", None))
-    return Part(phase if score else "calibration", record, series, cleaned, score)
+    if score is None:
+        phase = "calibration"
+    return Part(phase, record, series, cleaned, score)
 
 
 def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored: Any) -> None:
@@ -78,15 +80,19 @@ def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored
     windows = list(zip(scorer.cut(as_scored), score.timeline))
     scored = [window for window, row in windows if row.label is not None]
     timed = [window for window, row in windows if "variability" in row.rested_on]
-    for decomposer in (step for step in scorer.extractor if isinstance(step, EMDDecomposer) and timed):
-        parts = decomposer.transform(cleaner.transform(timed[:1]))[0]
-        page.wide("Components of the first scored window that has them.", plots.plot_imfs, parts, height=3.4)
-    if (changes := scorer.contributions(scored)) is not None:
+    for step in scorer.extractor:
+        if timed and isinstance(step, EMDDecomposer):
+            parts = step.transform(cleaner.transform(timed[:1]))[0]
+            page.wide(
+                "Components of the first scored window that has them.", plots.plot_imfs, parts, height=3.4
+            )
+    changes = scorer.contributions(scored)
+    if changes is not None:
         caption = "What moved the score: the probability, less what it would be with this feature at its usual value."
         page.wide(caption, draw_contributions, changes, height=1 + 0.3 * min(len(changes), 12))
 
 
-def _add_recording(page: Page, rows: Sequence[_Row], is_said: bool, has_details: bool) -> None:
+def _add_recording(page: Page, rows: Sequence[_Row], is_summarised: bool, has_details: bool) -> None:
     """Say what was found in each phase of a recording, unless the page opens with that, and draw them all."""
     parts = [_part(row.sample, row.scorer, row.score) for row in rows]
     for row, part in zip(rows, parts):
@@ -94,7 +100,7 @@ def _add_recording(page: Page, rows: Sequence[_Row], is_said: bool, has_details:
             where = f"{part.phase}: "
         else:
             where = ""
-        if not is_said:
+        if not is_summarised:
             page.finding(where + row.score.summary().replace(f"{row.score.path}: ", "", 1))
         for warning in row.score.warnings:
             page.warning(where + warning)
@@ -102,18 +108,27 @@ def _add_recording(page: Page, rows: Sequence[_Row], is_said: bool, has_details:
             page.table(["label", "probability"], row.score.probabilities.items())
         if part.series.edits:
             page.text(f"{where}Edits in this span: {part.series.edits.summary()}.")
-    rest, beside = getattr(rows[0].sample, "calibration", None), []
-    if rest is not None and rest.columns is not None and _recording_of(rest) == _recording_of(rows[0].sample):
+    drawn = list(parts)
+    calibration = getattr(rows[0].sample, "calibration", None)
+    if (
+        calibration is not None
+        and calibration.columns is not None
+        and _recording_of(calibration) == _recording_of(rows[0].sample)
+    ):
         with suppress(StressMLError):
-            beside = [_part(rest, rows[0].scorer, None)]
-    drawn = [*beside, *parts]
-    caption = _CAPTION + " Skin conductance and its responses lie below." * any(
-        p.eda is not None for p in drawn
-    )
+            drawn.insert(0, _part(calibration, rows[0].scorer, None))
+    caption = _CAPTION
+    if any(part.eda is not None for part in drawn):
+        caption += " Skin conductance and its responses lie below."
     page.at_two_widths(caption, partial(draw_timeline, parts=drawn), timeline_height(drawn))
     page.events(merged_events(part.record.events for part in drawn))
-    for row, part in zip(rows, parts) if has_details else ():
-        with page.folded(f"A closer look{f' at {part.phase}' * bool(part.phase)}, and what moved the score"):
+    if not has_details:
+        return
+    for row, part in zip(rows, parts):
+        heading = "A closer look"
+        if part.phase:
+            heading += f" at {part.phase}"
+        with page.folded(f"{heading}, and what moved the score"):
             _add_details(page, part, row.score, row.scorer, row.as_scored)
 
 
@@ -137,11 +152,10 @@ def _drawn_rows(
 def _add_findings(page: Page, scores: Sequence[Score]) -> None:
     if len(scores) <= MOST_IN_DETAIL:
         for score in scores:
-            page.finding(
-                f"{score.name}: {score.summary()}"
-                if score.label and score.path
-                else score.summary().replace(f"{score.path}:", f"{score.name}:", 1)
-            )
+            if score.label and score.path:
+                page.finding(f"{score.name}: {score.summary()}")
+            else:
+                page.finding(score.summary().replace(f"{score.path}:", f"{score.name}:", 1))
     else:
         counts = Counter(score.verdict or "not scored" for score in scores)
         page.finding(
@@ -152,38 +166,44 @@ def _add_findings(page: Page, scores: Sequence[Score]) -> None:
 def _add_figures(page: Page, scores: Sequence[Score]) -> None:
     for note in dict.fromkeys(note for score in scores for note in score.model_notes):
         page.text(note[0].upper() + note[1:])
-    columns: tuple[str, ...] = (
-        "path",
-        "verdict",
-        "label",
-        "p_stress",
-        "heart_rate_bpm",
-        "duration_s",
-        "quality",
-    )
-    columns += ("reason",) * any(score.reason for score in scores)
-    whose = ("subject", "phase") * any(score.columns for score in scores)
-    rows = (
-        [score.subject, phase_of(score.columns)][: len(whose)]
-        + [getattr(score, column) for column in columns]
-        + [in_words(score.rested_on) if score.rested_on else None]
-        for score in scores
-    )
+    columns = ["path", "verdict", "label", "p_stress", "heart_rate_bpm", "duration_s", "quality"]
+    if any(score.reason for score in scores):
+        columns.append("reason")
+    whose = []
+    if any(score.columns for score in scores):
+        whose = ["subject", "phase"]
+    rows = []
+    for score in scores:
+        row = [getattr(score, column) for column in columns]
+        if whose:
+            row = [score.subject, phase_of(score.columns), *row]
+        signals = None
+        if score.rested_on:
+            signals = in_words(score.rested_on)
+        rows.append([*row, signals])
     # Headings with spaces can wrap, which leaves room for the last column.
     page.table((*whose, *(_HEADINGS.get(name, name) for name in columns), "rested on"), rows)
 
 
+def _recording_heading(first: Score, n_phases: int) -> str:
+    if n_phases == 1:
+        return f"{first.name}: {first.verdict or 'not scored'}"
+    if first.subject:
+        return f"{first.path} ({first.subject})"
+    return str(first.path)
+
+
 def write_score_report(
     path: Target,
-    model: Any,
-    X: Any,
+    model: BaseEstimator | PathLike | None,
+    X: Sequence[Record],
     scores: Sequence[Score],
     *,
     window_s: float | None = None,
     step_s: float | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Write the page of `stressml score --report`.
+    """Write the report of scores, as `stressml score` does.
 
     Parameters
     ----------
@@ -194,17 +214,33 @@ def write_score_report(
         What it returned.
     progress : callable, optional
         See `evaluate`.
+
+    Examples
+    --------
+    Drawing the pictures takes some seconds.
+
+    >>> from stressml import load_model, score_recordings
+    >>> from stressml.datasets import simulate_cohort
+    >>> from stressml.reports import write_score_report
+    >>> model = load_model("general")
+    >>> X = simulate_cohort(1, duration_s=60).X[:1]
+    >>> write_score_report("score.html", model, X, score_recordings(model, X))
     """
-    page, samples = Page("Stress scores"), as_samples(X)
+    page = Page("Stress scores")
+    samples = as_samples(X)
     is_alone = len(scores) == 1 and not scores[0].is_error
     is_study = len(scores) > 1 or any(score.columns is not None for score in scores)
     if not is_alone:
         _add_findings(page, scores)
         _add_figures(page, scores)
-    recordings = defaultdict(list)
+    recordings: dict[Hashable, list[int]] = defaultdict(list)
     for i, score in enumerate(scores):
-        if not score.is_error:
-            recordings[_recording_of(samples[i]) if score.columns is not None else i].append(i)
+        if score.is_error:
+            continue
+        if score.columns is None:
+            recordings[i].append(i)
+        else:
+            recordings[_recording_of(samples[i])].append(i)
     drawn = list(recordings.values())[:MOST_IN_DETAIL]
     if len(recordings) > MOST_IN_DETAIL:
         page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
@@ -214,17 +250,12 @@ def write_score_report(
         for done, (n_before, own) in enumerate(zip(accumulate(map(len, drawn), initial=0), drawn)):
             if progress:
                 progress("Drawing", done, len(drawn))
-            first = scores[own[0]]
-            if first.subject:
-                whole = f"{first.path} ({first.subject})"
-            else:
-                whole = str(first.path)
-            page.section(whole if own[1:] else f"{first.name}: {first.verdict or 'not scored'}")
+            page.section(_recording_heading(scores[own[0]], len(own)))
             _add_recording(
                 page,
                 [rows[i] for i in own],
-                1 < len(scores) <= MOST_IN_DETAIL,
-                n_before + len(own) <= MOST_IN_DETAIL,
+                is_summarised=1 < len(scores) <= MOST_IN_DETAIL,
+                has_details=n_before + len(own) <= MOST_IN_DETAIL,
             )
     if progress:
         progress("Drawing", len(drawn), len(drawn))

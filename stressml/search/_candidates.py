@@ -33,8 +33,13 @@ def scorers_of(estimator: Any, scoring: Any) -> Any:
     else:
         names = list(scoring)
     if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
-        raise StressMLError("several metrics must be a list of distinct names, or a dict of scorers by name.")
-    return {n: check_scoring(estimator, scoring[n] if isinstance(scoring, Mapping) else n) for n in names}
+        raise StressMLError(
+            "several metrics must be a list of distinct names, or a dict of scorers by name.",
+            option="scoring",
+        )
+    if isinstance(scoring, Mapping):
+        return {name: check_scoring(estimator, scoring[name]) for name in names}
+    return {name: check_scoring(estimator, name) for name in names}
 
 
 def declines_weights(scorer: Any, estimator: Any) -> bool:
@@ -43,7 +48,10 @@ def declines_weights(scorer: Any, estimator: Any) -> bool:
         estimator = estimator[-1]
     for owner in scorer, estimator:
         requests = getattr(getattr(owner, "_metadata_request", None), "score", None)
-        if requests is not None and (request := requests.requests.get("sample_weight")) is not None:
+        if requests is None:
+            continue
+        request = requests.requests.get("sample_weight")
+        if request is not None:
             return request is False
     return False
 
@@ -62,11 +70,9 @@ def _takes_weights(scorer: Any) -> bool:
 def scores_of(scorers: Any, fitted: Any, X: Any, y: Any, weights: Any = None) -> dict[str, float]:
     scores: dict[str, Any] = {}
     for name, scorer in by_name(scorers).items():
-        is_weighted = weights is not None and _takes_weights(scorer) and not declines_weights(scorer, fitted)
-        if is_weighted:
-            options = {"sample_weight": weights}
-        else:
-            options = {}
+        options = {}
+        if weights is not None and _takes_weights(scorer) and not declines_weights(scorer, fitted):
+            options["sample_weight"] = weights
         with config_context(enable_metadata_routing=False), warnings.catch_warnings():
             # A rare label cannot be in every fold.
             warnings.filterwarnings("ignore", "y_pred contains classes not in y_true")
@@ -74,12 +80,12 @@ def scores_of(scorers: Any, fitted: Any, X: Any, y: Any, weights: Any = None) ->
         if isinstance(score, dict):
             scores |= score
         else:
-            scores |= {name: score}
+            scores[name] = score
     return {name: float(score) for name, score in scores.items()}
 
 
 @dataclass(frozen=True)
-class Problem:
+class SearchProblem:
     """What all the candidates of a search share."""
 
     estimator: Any
@@ -95,26 +101,26 @@ class Problem:
     def _part(self, rows: np.ndarray | None) -> tuple[Any, np.ndarray, np.ndarray | None]:
         if rows is None:
             return self.table, self.y, self.weights
-        return (
-            _safe_indexing(self.table, rows),
-            self.y[rows],
-            None if self.weights is None else self.weights[rows],
-        )
+        weights = self.weights
+        if weights is not None:
+            weights = weights[rows]
+        return _safe_indexing(self.table, rows), self.y[rows], weights
 
     def fit(self, values: dict[str, Any], rows: np.ndarray | None = None) -> Any:
         candidate = clone(self.estimator).set_params(**clone(values, safe=False))
         X, y, weights = self._part(rows)
         options = _check_method_params(self.table, self.fit_params, rows)
         with config_context(enable_metadata_routing=self.is_routed):
-            return candidate.fit(
-                X, y, **({} if self.is_routed else weight_options(candidate, weights)) | options
-            )
+            if not self.is_routed:
+                options = weight_options(candidate, weights) | options
+            return candidate.fit(X, y, **options)
 
     def try_fold(self, values: dict[str, Any], split: Split) -> dict[str, Any] | Exception:
         """Return a fold's scores and times, or what went wrong."""
         started = time.perf_counter()
         try:
-            fitted, fitted_at = self.fit(values, split[0]), time.perf_counter()
+            fitted = self.fit(values, split[0])
+            fitted_at = time.perf_counter()
             result: dict[str, Any] = {"test": scores_of(self.scorers, fitted, *self._part(split[1]))}
             result |= {"fit_time": fitted_at - started, "score_time": time.perf_counter() - fitted_at}
             if self.scores_training:
@@ -127,7 +133,11 @@ class Problem:
 
 
 def fold_scores(folds: list[dict[str, Any]], side: str, metric: str, error_score: float) -> np.ndarray:
-    return np.array([error_score if "error" in fold else fold[side][metric] for fold in folds], float)
+    scores = np.full(len(folds), error_score, float)
+    for i, fold in enumerate(folds):
+        if "error" not in fold:
+            scores[i] = fold[side][metric]
+    return scores
 
 
 def mean_score(folds: list[dict[str, Any]], side: str, metric: str, error_score: float) -> float:
@@ -150,9 +160,9 @@ def results_table(
             table[f"param_{name}"] = np.ma.masked_array(np.fromiter(column, object), is_absent)
         else:
             table[f"param_{name}"] = column
-    sound = next(fold for folds in trials for fold in folds if "error" not in fold)
+    successful = next(fold for folds in trials for fold in folds if "error" not in fold)
     for side in "test", "train":
-        for metric in sound.get(side, ()):
+        for metric in successful.get(side, ()):
             scores = np.array([fold_scores(folds, side, metric, error_score) for folds in trials])
             means = np.array([mean_score(folds, side, metric, error_score) for folds in trials])
             table |= {f"split{i}_{side}_{metric}": column for i, column in enumerate(scores.T)}

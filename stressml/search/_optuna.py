@@ -3,16 +3,17 @@
 import os
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import deepcopy
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import BaseCrossValidator, check_cv
 from sklearn.utils import Tags, get_tags, indexable
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
@@ -32,9 +33,10 @@ from stressml._engine.folds import Split, check_splits, resolve_subjects, tuning
 from stressml._engine.steps import StoredEstimator
 from stressml._engine.weights import sample_weights
 from stressml.errors import StressMLError, StressMLWarning, check_choice
+from stressml.records import Record
 from stressml.search._candidates import (
     ONLY_METRIC,
-    Problem,
+    SearchProblem,
     by_name,
     declines_weights,
     mean_score,
@@ -51,7 +53,7 @@ def _best_has(method: str) -> Callable[[Any], bool]:
 
 
 class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
-    """Tune a classifier with optuna's TPE sampler, through the interface of `GridSearchCV`.
+    """Tune a classifier with optuna's TPE sampler, with an interface like that of `GridSearchCV`.
 
     The leading steps of a Pipeline that learn nothing and are not tuned run once per recording.
     Where subjects are known, no fold has a person on both sides.
@@ -87,6 +89,9 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
 
     Notes
     -----
+    Unlike `GridSearchCV`, it is made for classifiers: it needs one label a sample, and takes no precomputed
+    kernel. It has no `verbose`, `pre_dispatch`, `transform`, `inverse_transform` or `score_samples`.
+
     Sample weights also weight the scores, except after ``set_score_request(sample_weight=False)`` on the
     scorer or the classifier.
 
@@ -95,6 +100,23 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
     function reads are not seen. If it holds something that cannot be compared, such as a lock, the search
     warns and is not stored. A relative SQLite path or cache folder starts at the caller's folder, also on a
     Dask cluster.
+
+    References
+    ----------
+    Akiba, T., Sano, S., Yanase, T., Ohta, T., & Koyama, M. (2019). Optuna: A next-generation hyperparameter
+    optimization framework. The 25th ACM SIGKDD International Conference on Knowledge Discovery & Data
+    Mining, 2623–2631.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from stressml import OptunaSearchCV
+    >>> heart_rates_bpm = [[62], [85], [66], [90], [60], [82], [68], [88]]
+    >>> people = ["a", "a", "b", "b", "c", "c", "d", "d"]
+    >>> space = {"C": {"low": 0.1, "high": 10.0, "log": True}}
+    >>> search = OptunaSearchCV(LogisticRegression(), space, n_trials=3, cv=2)
+    >>> search.fit(heart_rates_bpm, [0, 1] * 4, groups=people).predict([[61], [92]])
+    array([0, 1])
     """
 
     __metadata_request__fit: ClassVar = {"groups": True, "sample_weight": True}
@@ -105,8 +127,8 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         param_distributions: Mapping[str, Any] | Sequence[Mapping[str, Any]],
         *,
         n_trials: int = 30,
-        scoring: Any = "balanced_accuracy",
-        cv: Any = 5,
+        scoring: str | Callable[..., float] | Collection[str] | None = "balanced_accuracy",
+        cv: int | BaseCrossValidator | Iterable[Split] = 5,
         refit: bool | str | Callable[[dict[str, Any]], int] = True,
         random_state: int | None = 0,
         storage: str | None = None,
@@ -127,11 +149,11 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         self.return_train_score = return_train_score
 
     def __sklearn_clone__(self) -> Self:
-        twin = super().__sklearn_clone__()
+        copy = super().__sklearn_clone__()
         # A clone may be fitted by a worker, in another folder.
         if self.storage:
-            twin._folder = self._storage_folder()
-        return twin
+            copy._folder = self._storage_folder()
+        return copy
 
     def _storage_folder(self) -> str:
         return getattr(self, "_folder", None) or os.getcwd()
@@ -147,17 +169,19 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
 
     def _check_settings(self) -> None:
         if self.n_trials < 1:
-            raise StressMLError(f"n_trials must be at least 1, but is {self.n_trials}.")
+            raise StressMLError(f"n_trials must be at least 1, but is {self.n_trials}.", option="n_trials")
         if self.error_score != "raise" and not isinstance(self.error_score, Real):
-            raise StressMLError(f'error_score must be a number or "raise", but is {self.error_score!r}.')
+            raise StressMLError(
+                f'error_score must be a number or "raise", but is {self.error_score!r}.', option="error_score"
+            )
 
     def _deciding_metric(self, names: Sequence[str]) -> str:
         if list(names) != [ONLY_METRIC] and self.refit and not callable(self.refit):
-            check_choice("metric for refit:", self.refit, names)
+            check_choice("metric for refit:", self.refit, names, option="refit")
             return str(self.refit)
         return names[0]
 
-    def _routed(self, params: dict[str, Any], **known: Any) -> dict[str, Any] | None:
+    def _route_params(self, params: dict[str, Any], **known: Any) -> dict[str, Any] | None:
         """Return the arguments of the estimator's `fit`, if it has asked for more than weights."""
         if not get_config()["enable_metadata_routing"]:
             return None
@@ -166,7 +190,9 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
             return None
         return dict(process_routing(self, "fit", **known, **params).estimator.fit)
 
-    def _study(self, problem: Problem, grids: list[Grid], splits: list[Split]) -> tuple[Any, str | None]:
+    def _study(
+        self, problem: SearchProblem, grids: list[Grid], splits: list[Split]
+    ) -> tuple[Any, str | None]:
         """Return the storage, and the name of this search in it."""
         if not self.storage:
             return None, None
@@ -199,7 +225,7 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
             return None, None
         return storage_in(self._storage_folder(), self.storage), f"stressml-{key[:20]}"
 
-    def _search(self, problem: Problem, grids: list[Grid], splits: list[Split]) -> None:
+    def _search(self, problem: SearchProblem, grids: list[Grid], splits: list[Split]) -> None:
         errors: list[Exception] = []
         if problem.raises:
             error_score = np.nan
@@ -208,18 +234,23 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
 
         def score(values: dict[str, Any]) -> tuple[float, list[dict[str, Any]]]:
             results = Parallel(self.n_jobs)(delayed(problem.try_fold)(values, split) for split in splits)
-            errors.extend(result for result in results if isinstance(result, Exception))
-            folds = [
-                {"error": f"{type(r).__name__}: {r}"} if isinstance(r, Exception) else r for r in results
-            ]
-            sound = [fold for fold in folds if "error" not in fold]
-            if sound:
-                metric = self._deciding_metric(list(sound[0]["test"]))
+            folds = []
+            for result in results:
+                if isinstance(result, Exception):
+                    errors.append(result)
+                    folds.append({"error": f"{type(result).__name__}: {result}"})
+                else:
+                    folds.append(result)
+            successful = [fold for fold in folds if "error" not in fold]
+            if successful:
+                metric = self._deciding_metric(list(successful[0]["test"]))
             else:
                 metric = ONLY_METRIC
             value = mean_score(folds, "test", metric, error_score)
             # The sampler learns nothing from NaN, and would come back for more.
-            return -np.inf if np.isnan(value) and len(sound) < len(folds) else value, folds
+            if np.isnan(value) and len(successful) < len(folds):
+                value = -np.inf
+            return value, folds
 
         trials = run_trials(
             grids, score, self.n_trials, self.random_state, *self._study(problem, grids, splits)
@@ -227,11 +258,13 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         folds = [trial.user_attrs["folds"] for trial in trials]
         failures = [fold["error"] for part in folds for fold in part if "error" in fold]
         if len(failures) == len(trials) * len(splits) or not any(trial.value > -np.inf for trial in trials):
+            if errors:
+                raise errors[0]
             if failures:
                 remedy = failures[0]
             else:
                 remedy = "Check the scorer, and that each fold holds both labels."
-            raise errors[0] if errors else StressMLError(f"no trial got a score. {remedy}")
+            raise StressMLError(f"no trial got a score. {remedy}")
         if failures:
             warnings.warn(
                 f"{len(failures)} of {len(trials) * len(splits)} fits failed, and score {error_score}. "
@@ -244,18 +277,28 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
 
     def _pick_best(self) -> None:
         names = [key.removeprefix("rank_test_") for key in self.cv_results_ if key.startswith("rank_test_")]
-        metric, self.multimetric_ = self._deciding_metric(names), names != [ONLY_METRIC]
+        metric = self._deciding_metric(names)
+        self.multimetric_ = names != [ONLY_METRIC]
         if callable(self.refit):
             index = self.refit(self.cv_results_)
             if not isinstance(index, Integral) or int(index) not in range(len(self.cv_results_["params"])):
-                raise StressMLError(f"refit must return the index of a trial, but returned {index!r}.")
+                raise StressMLError(
+                    f"refit must return the index of a trial, but returned {index!r}.", option="refit"
+                )
             self.best_index_: int = int(index)
         else:
             self.best_index_ = int(self.cv_results_[f"rank_test_{metric}"].argmin())
         self.best_params_ = self.cv_results_["params"][self.best_index_]
         self.best_score_ = float(self.cv_results_[f"mean_test_{metric}"][self.best_index_])
 
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None, **params: Any) -> Self:
+    def fit(
+        self,
+        X: Sequence[Record] | ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **params: Any,
+    ) -> Self:
         """Run the search.
 
         Parameters
@@ -282,30 +325,32 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
             if len(np.unique(y)) < 2:
                 raise StressMLError("a search needs at least two classes, but y has only one class.")
         X, y = indexable(X, y)
+        y = np.asarray(y)
         subjects = resolve_subjects(X, groups)
-        if sample_weight is None:
-            weights = None
-        else:
+        weights = None
+        if sample_weight is not None:
             weights = sample_weights(sample_weight, len(y))
         splits = self._splits(X, y, subjects)
-        routed = self._routed(params, groups=subjects, sample_weight=weights)
+        routed = self._route_params(params, groups=subjects, sample_weight=weights)
         tuned = [name for grid in grids for name in grid]
-        extractor, rest = split_pipeline(clone(self.estimator), [*tuned, *params])
+        extractor, classifier = split_pipeline(clone(self.estimator), [*tuned, *params])
         if extractor is None:
             table = X
         else:
             table = extractor.fit_transform(X)
         if subjects is not None:
             table = with_subjects(table, subjects)
-        self.scorer_ = scorers_of(rest, self.scoring)
+        self.scorer_ = scorers_of(classifier, self.scoring)
         if isinstance(self.scorer_, dict):
             self._deciding_metric(list(self.scorer_))
-        problem = Problem(
-            rest,
+        if routed is not None:
+            params = routed
+        problem = SearchProblem(
+            classifier,
             table,
             y,
             weights,
-            fit_params=params if routed is None else routed,
+            fit_params=params,
             is_routed=routed is not None,
             scorers=self.scorer_,
             scores_training=self.return_train_score,
@@ -338,26 +383,28 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         """The names of the features that the best estimator was fitted on."""
         return self._best().feature_names_in_
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Sequence[Record] | ArrayLike) -> np.ndarray:
         """Predict with the best estimator."""
         return self._best().predict(X)
 
     @available_if(_best_has("predict_proba"))
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Sequence[Record] | ArrayLike) -> np.ndarray:
         """Return the best estimator's probabilities."""
         return self._best().predict_proba(X)
 
     @available_if(_best_has("decision_function"))
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: Sequence[Record] | ArrayLike) -> np.ndarray:
         """Return the best estimator's decision values."""
         return self._best().decision_function(X)
 
     @available_if(_best_has("predict_log_proba"))
-    def predict_log_proba(self, X: Any) -> np.ndarray:
+    def predict_log_proba(self, X: Sequence[Record] | ArrayLike) -> np.ndarray:
         """Return the logarithms of the best estimator's probabilities."""
         return self._best().predict_log_proba(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Sequence[Record] | ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Score the best estimator with `scoring`; of several metrics, with the one that decides."""
         best = self._best()
         scores = scores_of(self.scorer_, best, X, y, sample_weight)
@@ -375,9 +422,7 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         tags.estimator_type, tags.classifier_tags = inner.estimator_type, deepcopy(inner.classifier_tags)
         if tags.classifier_tags:
             tags.classifier_tags.multi_label = False
-        tags.input_tags.sparse, tags.input_tags.allow_nan = (
-            inner.input_tags.sparse,
-            inner.input_tags.allow_nan,
-        )
+        tags.input_tags.sparse = inner.input_tags.sparse
+        tags.input_tags.allow_nan = inner.input_tags.allow_nan
         tags.target_tags.required = True
         return tags

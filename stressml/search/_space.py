@@ -12,29 +12,31 @@ Grid = dict[str, Any]
 _WHICH_GRID = "grid number"
 
 
+def _is_valid(entry: Any) -> bool:
+    if isinstance(entry, Mapping):
+        if not all(isinstance(entry.get(bound), int | float) for bound in ("low", "high")):
+            return False
+        return entry["low"] <= entry["high"] and (entry["low"] > 0 or not entry.get("log"))
+    if isinstance(entry, list | tuple | range):
+        return len(entry) > 0
+    return hasattr(entry, "to_internal_repr")
+
+
 def parse_space(space: Mapping[str, Any]) -> Grid:
     """Check a grid: each entry is a list, an array, a {low, high, log} range or an optuna distribution."""
-    grid = {
-        name: list(entry) if isinstance(entry, np.ndarray | pd.Index) and entry.ndim == 1 else entry
-        for name, entry in space.items()
-    }
-    for name, entry in grid.items():
+    grid = {}
+    for name, entry in space.items():
+        if isinstance(entry, np.ndarray | pd.Index) and entry.ndim == 1:
+            entry = list(entry)
         if isinstance(entry, Mapping):
             for key in entry:
                 check_choice(f"key in the range of {name!r}:", key, ("low", "high", "log"))
-            bounds = [entry.get("low"), entry.get("high")]
-            valid = all(isinstance(bound, int | float) for bound in bounds) and entry["low"] <= entry["high"]
-            valid = valid and (entry["low"] > 0 or not entry.get("log"))
-        else:
-            if isinstance(entry, list | tuple | range):
-                valid = len(entry) > 0
-            else:
-                valid = hasattr(entry, "to_internal_repr")
-        if not valid:
+        if not _is_valid(entry):
             raise StressMLError(
                 f"the search space of {name!r} is {entry!r}. Give a list of values, or low and high "
                 "in order, above zero if log is set."
             )
+        grid[name] = entry
     return grid
 
 
@@ -44,7 +46,10 @@ def parse_grids(space: Any) -> list[Grid]:
     else:
         grids = space
     if not (isinstance(grids, Sequence) and grids and all(isinstance(grid, Mapping) for grid in grids)):
-        raise StressMLError(f"the search space is {space!r}. Give a dict of parameters, or a list of them.")
+        raise StressMLError(
+            f"the search space is {space!r}. Give a dict of parameters, or a list of them.",
+            option="param_distributions",
+        )
     return [parse_space(grid) for grid in grids]
 
 
@@ -52,8 +57,9 @@ def _distribution(entry: Any) -> Any:
     from optuna import distributions
 
     if isinstance(entry, Mapping):
-        whole = isinstance(entry["low"], int) and isinstance(entry["high"], int)
-        return (distributions.IntDistribution if whole else distributions.FloatDistribution)(**entry)
+        if isinstance(entry["low"], int) and isinstance(entry["high"], int):
+            return distributions.IntDistribution(**entry)
+        return distributions.FloatDistribution(**entry)
     if isinstance(entry, distributions.BaseDistribution):
         return entry
     # Positions stand in for the choices, since optuna can store only plain values.
@@ -68,15 +74,13 @@ def _key(grids: list[Grid], number: int, name: str) -> str:
 
 def distributions_of(grids: list[Grid]) -> dict[str, Any]:
     """Return what a trial draws: a grid, if there are several, and the parameters of each."""
+    distributions = {}
     if len(grids) > 1:
-        which = {_WHICH_GRID: _distribution(grids)}
-    else:
-        which = {}
-    return which | {
-        _key(grids, number, name): _distribution(entry)
-        for number, grid in enumerate(grids)
-        for name, entry in grid.items()
-    }
+        distributions[_WHICH_GRID] = _distribution(grids)
+    for number, grid in enumerate(grids):
+        for name, entry in grid.items():
+            distributions[_key(grids, number, name)] = _distribution(entry)
+    return distributions
 
 
 def used_draws(grids: list[Grid], drawn: Mapping[str, Any]) -> tuple[int, tuple[Any, ...]]:
@@ -87,7 +91,10 @@ def used_draws(grids: list[Grid], drawn: Mapping[str, Any]) -> tuple[int, tuple[
 
 def values_of(grids: list[Grid], drawn: Mapping[str, Any]) -> dict[str, Any]:
     number, draws = used_draws(grids, drawn)
-    return {
-        name: entry[draw] if isinstance(entry, list | tuple | range) else draw
-        for (name, entry), draw in zip(grids[number].items(), draws)
-    }
+    values = {}
+    for (name, entry), draw in zip(grids[number].items(), draws):
+        if isinstance(entry, list | tuple | range):
+            values[name] = entry[draw]
+        else:
+            values[name] = draw
+    return values

@@ -16,11 +16,9 @@ _RELATIVE_SQLITE = re.compile(r"(sqlite(?:\+\w+)?:///)(?!/|:memory:|file:|[A-Za-
 
 def storage_in(folder: str, storage: Any) -> Any:
     """Make the path in the address of an SQLite file start at this folder, if it is relative."""
-    if isinstance(storage, str):
-        match = _RELATIVE_SQLITE.fullmatch(storage)
-    else:
-        match = None
-    if match:
+    if not isinstance(storage, str):
+        return storage
+    if match := _RELATIVE_SQLITE.fullmatch(storage):
         return f"{match[1]}{Path(folder).as_posix()}/{match[2]}"
     return storage
 
@@ -40,7 +38,8 @@ def _open_study(storage: str | None, name: str | None) -> Any:
     shown = re.sub(r"//[^/]*@", "//", str(storage))
     raise StressMLError(
         f"{shown}: cannot be opened as an optuna storage ({type(cause).__name__}). "
-        "Give a database address, such as sqlite:///study.db."
+        "Give a database address, such as sqlite:///study.db.",
+        option="storage",
     ) from cause
 
 
@@ -56,7 +55,8 @@ def run_trials(
     import optuna
 
     distributions = distributions_of(grids)
-    verbosity, known = optuna.logging.get_verbosity(), {}
+    known = {}
+    verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     try:
         study = _open_study(storage, name)
@@ -65,14 +65,14 @@ def run_trials(
             if sum(trial.state.is_finished() for trial in trials) >= n_trials:
                 break
             # With a seed for each trial, a search that is resumed goes as one that never stopped.
-            if seed is None:
-                own_seed = None
-            else:
+            own_seed = None
+            if seed is not None:
                 own_seed = int(np.random.SeedSequence([seed, len(trials)]).generate_state(1)[0])
             study.sampler = optuna.samplers.TPESampler(seed=own_seed)
             trial = study.ask(distributions)
             # In a small space the sampler repeats itself.
-            if (drawn := used_draws(grids, trial.params)) not in known:
+            drawn = used_draws(grids, trial.params)
+            if drawn not in known:
                 known[drawn] = score(values_of(grids, trial.params))
             value, folds = known[drawn]
             trial.set_user_attr("folds", folds)

@@ -14,12 +14,19 @@ def comparison_sentences(result: Comparison) -> Iterator[str]:
     sizes = format_conjunction(
         f"{label} (n = {len(values)})" for label, values in zip(result.labels, result.values)
     )
+    if result.paired:
+        design = "within"
+        whom = ", in the people who had every label"
+        effect = "Cohen's d_z"
+    else:
+        design = "between"
+        whom = ""
+        effect = "Hedges' g"
     yield (
-        f"The labels {sizes} were compared {'within' if result.paired else 'between'} people, "
+        f"The labels {sizes} were compared {design} people, "
         "with a person's recordings under one label averaged."
     )
     if len(result.labels) > 2 and (n_features := int(result.overall["p_rank"].count())):
-        whom = ", in the people who had every label" * result.paired
         yield (
             f"Each feature was tested across all labels by {result.overall_tests[0]} and the "
             f"{result.overall_tests[1]} test{whom}, corrected over {format_count(n_features, 'feature')} (Holm, 1979)."
@@ -29,10 +36,6 @@ def comparison_sentences(result: Comparison) -> Iterator[str]:
             others = "Each other label"
         else:
             others = f"The label {result.labels[1]}"
-        if result.paired:
-            effect = "Cohen's d_z"
-        else:
-            effect = "Hedges' g"
         yield (
             f"{others} was tested against {result.reference} by the "
             f"{format_conjunction(result.tests)} tests, "
@@ -44,11 +47,10 @@ def comparison_sentences(result: Comparison) -> Iterator[str]:
 
 
 def evaluation_sentences(result: Evaluation) -> Iterator[str]:
-    labels, repeats = (
-        format_conjunction(result.labels),
-        f", repeated {result.n_repeats} times" * (result.n_repeats > 1),
-    )
-    folds = f"{result.n_folds}-fold cross-validation{repeats}"
+    labels = format_conjunction(result.labels)
+    folds = f"{result.n_folds}-fold cross-validation"
+    if result.n_repeats > 1:
+        folds += f", repeated {result.n_repeats} times"
     if result.protocol == "paper":
         yield (
             f"The labels {labels} were classified in {folds} over samples. Features and settings were chosen on "
@@ -72,9 +74,9 @@ def evaluation_sentences(result: Evaluation) -> Iterator[str]:
         f"The 95% intervals were Wilson intervals clustered on the {result.n_subjects} people, "
         "widened for the overlap of training folds."
     )
-    others = ["heart rate alone"] * bool(result.heart_rate_alone) + [
-        other["config"] for other in result.against
-    ]
+    others = [other["config"] for other in result.against]
+    if result.heart_rate_alone:
+        others.insert(0, "heart rate alone")
     if others:
         yield f"For comparison, {format_conjunction(others)} ran in the same folds."
     if result.p_value is not None and result.n_permutations:

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
+from stressml._support.files import PathLike
 from stressml._support.words import format_count
 from stressml._version import __version__
 from stressml.comparison import Comparison
 from stressml.errors import StressMLError
 from stressml.evaluation import Evaluation
 from stressml.quality._drop_log import DropLog, DropLogEntry
+from stressml.records import Record
 from stressml.reports._page import Page
 from stressml.reports.methods._analyses import comparison_sentences, evaluation_sentences, score_sentences
 from stressml.reports.methods._drop_logs import hrv_ledger, score_ledgers
@@ -60,6 +63,16 @@ class StudyDescription:
         A paragraph made from the settings that were used.
     references : tuple of str
         The sources that it cites.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from stressml import compare
+    >>> from stressml.reports import describe_study
+    >>> table = pd.DataFrame({"mean_hr_bpm": [62, 75, 66, 70, 60, 72, 68, 77]})
+    >>> comparison = compare(table, ["rest", "stress"] * 4, ["a", "a", "b", "b", "c", "c", "d", "d"])
+    >>> describe_study(comparison).references[0]
+    'Holm, S. (1979). A simple sequentially rejective multiple test procedure. ...'
     """
 
     losses: pd.DataFrame
@@ -76,7 +89,8 @@ def _rates(rates_hz: set[float]) -> str:
 
 
 def _data_sentences(entries: Sequence[DropLogEntry]) -> Iterator[str]:
-    if not (read := [entry.account for entry in entries if entry.account.signal]):
+    read = [entry.account for entry in entries if entry.account.signal]
+    if not read:
         return
     signals = Counter(str(account.signal) for account in read)
     kinds = [
@@ -122,9 +136,9 @@ def _without_values(table: Any) -> set[str]:
 
 
 def describe_study(
-    result: Any,
-    model: Any = None,
-    X: Any = None,
+    result: Sequence[Tabulated] | Comparison | Evaluation | Sequence[Score],
+    model: BaseEstimator | PathLike | None = None,
+    X: Sequence[Record] | None = None,
     *,
     window_s: float | None = None,
     step_s: float | None = None,
@@ -143,6 +157,21 @@ def describe_study(
     StudyDescription
         A result that was made from a table, or stored by an earlier release, knows no recordings. Its
         `losses` are empty, and its `methods` start at the statistics.
+
+    References
+    ----------
+    Quintana, D. S., Alvares, G. A., & Heathers, J. A. J. (2016). Guidelines for Reporting Articles on
+    Psychiatry and Heart rate variability (GRAPH): Recommendations to advance research communication.
+    Translational Psychiatry, 6(5), e803.
+
+    Examples
+    --------
+    >>> from stressml import tabulate_hrv
+    >>> from stressml.datasets import simulate_cohort
+    >>> from stressml.reports import describe_study
+    >>> description = describe_study(tabulate_hrv(simulate_cohort(2, duration_s=30).X))
+    >>> print(description.methods)
+    The analysis used stressml ... The data were 4 recordings of heart sounds at 500 Hz, from 2 people, ...
     """
     if isinstance(result, Evaluation | Comparison):
         if isinstance(result, Evaluation):
@@ -151,15 +180,15 @@ def describe_study(
             table, analysis = pd.concat(result.values), comparison_sentences(result)
         ledger = result.ledger or DropLog((), ())
         return _description(ledger.entries, step_sentences(ledger, _without_values(table)), analysis)
+    items: list[Any] = []
     if isinstance(result, list | tuple):
-        kinds = {type(item) for item in result}
-    else:
-        kinds = set()
+        items = list(result)
+    kinds = {type(item) for item in items}
     if kinds == {Tabulated}:
-        ledger, rows = hrv_ledger(result), pd.DataFrame([row for item in result for row in item.rows])
+        ledger, rows = hrv_ledger(items), pd.DataFrame([row for item in items for row in item.rows])
         return _description(ledger.entries, step_sentences(ledger, _without_values(rows)), iter(()))
     if kinds == {Score}:
-        ledgers, entries = score_ledgers(result, model, X, window_s, step_s)
+        ledgers, entries = score_ledgers(items, model, X, window_s, step_s)
         steps = []
         for name, ledger in ledgers.items():
             if name is None:
@@ -170,31 +199,38 @@ def describe_study(
                 f"{which} was applied to {format_count(len(ledger.entries), 'recording')}.",
                 *step_sentences(ledger),
             ]
-        return _description(entries, steps, score_sentences(result))
+        return _description(entries, steps, score_sentences(items))
     raise StressMLError(
         "this is not the result of a study. Give what tabulate_hrv, compare_recordings, evaluate or "
         "score_recordings returned."
     )
 
 
+def _heading(column: str) -> str:
+    if column in _HEADINGS:
+        return _HEADINGS[column]
+    if column.endswith("_s"):
+        return column.removesuffix("_s").replace("_", " ") + " (s)"
+    return column.replace("_", " ")
+
+
 def _add_losses(page: Page, losses: pd.DataFrame) -> None:
     page.section("What was lost")
-    page.text(
+    text = (
         "Each second is either used or lost to one cause. A cause that never occurred has no column. "
         "“Rate only” is used time that gave a heart rate but no variability."
-        + " “Conductance only” is time whose heart signal was lost, but whose skin conductance served."
-        * bool(losses["conductance_only_s"].any())
-        + " “Accepted” is time that a person vouched for, and is no loss." * bool(losses["accepted_s"].any())
     )
+    if losses["conductance_only_s"].any():
+        text += " “Conductance only” is time whose heart signal was lost, but whose skin conductance served."
+    if losses["accepted_s"].any():
+        text += " “Accepted” is time that a person vouched for, and is no loss."
+    page.text(text)
     shown = losses[
         [name for name in losses if name in _ALWAYS_SHOWN or losses[name].fillna(0).astype(bool).any()]
     ]
     if (shown["n_recordings"] == 1).all():
         shown = shown.drop(columns="n_recordings")
-    header = [
-        _HEADINGS.get(name) or name.replace("_", " ").removesuffix(" s") + " (s)" * name.endswith("_s")
-        for name in shown
-    ]
+    header = [_heading(name) for name in shown]
     shown = shown.assign(lost_share=100 * shown["lost_share"], corrected_share=100 * shown["corrected_share"])
     page.table(header, shown.astype(object).to_numpy().tolist(), decimals=1)
 

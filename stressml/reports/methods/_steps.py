@@ -69,25 +69,27 @@ _MEASURES = {
     "breathing": "breathing measures",
 }
 _BANDED = {"frequency", "burg", "lomb", "bandpass", "time_frequency"}
-_DECOMPOSITIONS = {"emd": "", "eemd": "ensemble ", "ceemdan": "complete ensemble "}
+_DECOMPOSITIONS = {
+    "emd": "empirical mode decomposition (Huang et al., 1998)",
+    "eemd": "ensemble empirical mode decomposition",
+    "ceemdan": "complete ensemble empirical mode decomposition",
+}
 
 
-def _beats(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]:
-    signals, n_gated = [a.signal for a in accounts], sum(a.is_gated for a in accounts)
+def _beat_sentences(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]:
+    signals = [a.signal for a in accounts]
+    n_gated = sum(a.is_gated for a in accounts)
     if "ecg" in signals or n_gated:
         yield f"R peaks were found with {_R_PEAKS[values['ecg_method']]}."
     if n_sounds := signals.count("pcg"):
-        ways = [
-            f"{way} in {format_count(n, 'recording')}"
-            for way, n in (
-                ("after the R peaks of a simultaneous ECG", n_gated),
-                (
-                    "from the sound alone by a neural network and a hidden semi-Markov model",
-                    n_sounds - n_gated,
-                ),
+        ways = []
+        if n_gated:
+            ways.append(f"after the R peaks of a simultaneous ECG in {format_count(n_gated, 'recording')}")
+        if n_ungated := n_sounds - n_gated:
+            ways.append(
+                "from the sound alone by a neural network and a hidden semi-Markov model "
+                f"in {format_count(n_ungated, 'recording')}"
             )
-            if n
-        ]
         timing = _S1_TIMING[values["s1_timing"]]
         yield f"First heart sounds were found {format_conjunction(ways)}, and timed by {timing}."
     if "ppg" in signals:
@@ -99,7 +101,8 @@ def _beats(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]
         )
     if values["max_beats"]:
         yield f"At most the first {values['max_beats']} beats were analysed."
-    if any_signal := values.get("any_signal"):
+    any_signal = values.get("any_signal")
+    if any_signal:
         yield (
             "Heart rate, its variability and skin conductance were each used where they could be read. Heart "
             "rate needed beats in a quarter of a minute, variability well-timed beats in half of it, and "
@@ -116,19 +119,23 @@ def _beats(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]
         yield "So were windows of rhythmic exercise, and those of the recovery from it got no verdict."
 
 
-def _cleaning(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]:
-    if not (n_intervals := sum(a.n_intervals for a in accounts)):
+def _cleaning_sentences(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]:
+    n_intervals = sum(a.n_intervals for a in accounts)
+    if not n_intervals:
         return
-    detector, correction = values["detector"], _CORRECTIONS[values["correction"]].format(**values)
+    detector = values["detector"]
+    correction = _CORRECTIONS[values["correction"]].format(**values)
     if detector in (None, "none"):
-        yield f"Artefacts in the intervals were not corrected{' automatically' * any(a.edited for a in accounts)}."
+        if any(a.edited for a in accounts):
+            yield "Artefacts in the intervals were not corrected automatically."
+        else:
+            yield "Artefacts in the intervals were not corrected."
     else:
         if any(a.has_labels for a in accounts):
-            yield (
-                "Where the files labelled abnormal beats, only normal-to-normal intervals were kept"
-                + ", and only those near half or twice the usual length were corrected" * (detector == "auto")
-                + "."
-            )
+            sentence = "Where the files labelled abnormal beats, only normal-to-normal intervals were kept"
+            if detector == "auto":
+                sentence += ", and only those near half or twice the usual length were corrected"
+            yield f"{sentence}."
         if detector == "auto":
             yield (
                 "Missed, extra and premature beats were recognised by their patterns and repaired, "
@@ -138,9 +145,9 @@ def _cleaning(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[s
             test = _ECTOPIC[detector].format(values["threshold"] or THRESHOLDS[detector])
             yield f"Intervals that {test} were {correction}."
         shares = [a.n_corrected / a.n_intervals for a in accounts if a.n_intervals]
-        most = f", and at most {percent(max(shares))} in one recording" * (
-            len(shares) > 1 and max(shares) > 0
-        )
+        most = ""
+        if len(shares) > 1 and max(shares) > 0:
+            most = f", and at most {percent(max(shares))} in one recording"
         yield f"This changed {percent(sum(a.n_corrected for a in accounts) / n_intervals)} of the beats{most}."
     if values["detrend"] in _TRENDS:
         yield f"The intervals were detrended {_TRENDS[values['detrend']].format(**values)}."
@@ -150,11 +157,15 @@ def _cleaning(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[s
         yield f"They were resampled at {values['resample_hz']:g} Hz by {values['interpolation']} interpolation."
 
 
-def _spectra(values: dict[str, Any], groups: Collection[str], names: Sequence[str]) -> Iterator[str]:
-    if segmented := [
-        words for group, words in (("frequency", "Hann windows"), ("burg", "")) if group in groups
-    ]:
-        models = [words or f"autoregressive models of order {values['burg_order']}" for words in segmented]
+def _spectrum_sentences(
+    values: dict[str, Any], groups: Collection[str], names: Sequence[str]
+) -> Iterator[str]:
+    models = []
+    if "frequency" in groups:
+        models.append("Hann windows")
+    if "burg" in groups:
+        models.append(f"autoregressive models of order {values['burg_order']}")
+    if models:
         yield (
             f"For the spectra, the intervals were resampled at {values['resample_hz']:g} Hz by "
             f"{values['interpolation']} interpolation and cut into half-overlapping segments of up to "
@@ -169,48 +180,59 @@ def _spectra(values: dict[str, Any], groups: Collection[str], names: Sequence[st
         for band, (low, high) in edges_hz.items()
         if band in words or words & {"total", "percent"}
     ]
-    if bands:
-        yield f"The {'bands were' if len(bands) > 1 else 'band was'} {format_conjunction(bands)}."
+    if len(bands) > 1:
+        yield f"The bands were {format_conjunction(bands)}."
+    elif bands:
+        yield f"The band was {bands[0]}."
 
 
-def _features(values: dict[str, Any], undefined: Collection[str]) -> Iterator[str]:
+def _feature_sentences(values: dict[str, Any], undefined: Collection[str]) -> Iterator[str]:
     kinds: dict[str, list[str]] = {}
-    groups, banded = set(), []
-    for name in (name for name in values["features"] if name not in undefined):
+    groups = set()
+    banded = []
+    for name in values["features"]:
+        if name in undefined:
+            continue
         base = name.removeprefix("log_")
-        groups.add(group := FEATURES[base].group if base in FEATURES else "")
-        banded += [base] * (group in _BANDED)
+        group = ""
+        if base in FEATURES:
+            group = FEATURES[base].group
+        groups.add(group)
+        if group in _BANDED:
+            banded.append(base)
         kinds.setdefault(_MEASURES.get(base) or _MEASURES.get(group, "other measures"), []).append(name)
     if kinds:
         rsa_hz = breathing_band_hz(band_edges_hz(values["bands"])["hf"])
-        parts = [
-            f"{kind.format(**values, rsa_hz=rsa_hz)}: "
-            + (", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} in all")
-            for kind, names in kinds.items()
-        ]
+        parts = []
+        for kind, names in kinds.items():
+            if len(names) <= _MOST_NAMED:
+                listed = ", ".join(names)
+            else:
+                listed = f"{len(names)} in all"
+            parts.append(f"{kind.format(**values, rsa_hz=rsa_hz)}: {listed}")
         yield f"The features were {'; '.join(parts)}."
-    yield from _spectra(values, groups, banded)
+    yield from _spectrum_sentences(values, groups, banded)
 
 
-def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
+def _later_step_sentences(step: str, values: dict[str, Any]) -> Iterator[str]:
     if step == "EMDDecomposer":
-        yield (
-            f"The intervals were split into components by {_DECOMPOSITIONS[values['method']]}empirical mode "
-            "decomposition" + " (Huang et al., 1998)" * (values["method"] == "emd") + "."
-        )
+        yield f"The intervals were split into components by {_DECOMPOSITIONS[values['method']]}."
     elif step == "IMFFeatures":
         measures = format_conjunction(name.rpartition("_")[0] for name in values["features"])
         n_components = len({name.rpartition("_")[2] for name in values["features"]})
         which = format_count(n_components, "component")
         yield f"From {which}, counted from the {values['count_from']}, came {measures}."
     elif step == "BaselineRelative":
-        own = values["baseline"] == "own"
-        if own:
+        if values["baseline"] == "own":
             baseline = "the median over the person's recordings"
+            if values.get("equal_blocks"):
+                baseline += ", with equally many windows of each"
         else:
             baseline = "the person's calibration recording"
-        baseline += ", with equally many windows of each" * (own and values.get("equal_blocks", False))
-        yield f"Features were taken as changes from {baseline}{', and as they were' * values['keep_absolute']}."
+        if values["keep_absolute"]:
+            yield f"Features were taken as changes from {baseline}, and as they were."
+        else:
+            yield f"Features were taken as changes from {baseline}."
     elif step == "SimpleImputer" or (step == "BalancedImputer" and not balances(values)):
         yield f"Any missing features were imputed ({values['strategy']})."
     elif step == "BalancedImputer":
@@ -241,11 +263,13 @@ def _later_step(step: str, values: dict[str, Any]) -> Iterator[str]:
         else:
             trials = ""
         yield f"A search{trials} then chose {format_conjunction(values['tuned'])} anew, in place of the values above."
+    elif values["is_classifier"]:
+        yield f"The classifier was {values['repr']}."
     else:
-        yield f"The {'classifier' if values['is_classifier'] else 'next step'} was {values['repr']}."
+        yield f"The next step was {values['repr']}."
 
 
-def _windows(ledger: DropLog) -> Iterator[str]:
+def _window_sentences(ledger: DropLog) -> Iterator[str]:
     if any(entry.account.is_windowed for entry in ledger.entries):
         step_s = ledger.step_s or ledger.window_s
         yield f"Longer recordings were cut into windows of {ledger.window_s:.4g} s, one every {step_s:.4g} s."
@@ -258,14 +282,13 @@ def step_sentences(ledger: DropLog, undefined: Collection[str] = ()) -> list[str
     found: list[str] = []
     for step, values in ledger.settings:
         if step == "BeatDetector":
-            found += [*_beats(values, accounts), *_windows(ledger)]
+            found += [*_beat_sentences(values, accounts), *_window_sentences(ledger)]
         elif not is_any_used:
             break
         elif step == "IBICleaner":
-            found += _cleaning(values, accounts)
+            found += _cleaning_sentences(values, accounts)
+        elif step == "HRVFeatures":
+            found += _feature_sentences(values, undefined)
         else:
-            if step == "HRVFeatures":
-                found += _features(values, undefined)
-            else:
-                found += _later_step(step, values)
+            found += _later_step_sentences(step, values)
     return list(dict.fromkeys(found))
