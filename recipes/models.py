@@ -35,7 +35,7 @@ _CREDITS = {
 - office, rest or a calm video against a Stroop test or a talk: Zaman et al. 2019, doi:10.17605/OSF.IO/ZD2TN, CC0.""",
     "hongn": """\
 - hongn, rests against Stroop, arithmetic and speech: Hongn et al. 2025, PhysioNet, doi:10.13026/zzf8-xv61, ODC-By.
-  The spans of its tasks are model-labelled, from the button presses.""",
+  The spans of its tasks are [model-labelled](../docs/evidence/data.md#model-labelled), from the button presses.""",
     "stress-predict": """\
 - stress-predict, rests against Stroop and an interview: Iqbal et al. 2022, doi:10.3390/s22218135, MIT.""",
     "freihaut": """\
