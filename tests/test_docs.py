@@ -88,7 +88,7 @@ def test_only_the_last_digit_of_shown_output_may_differ():
 
 
 def take_the_guided_test():
-    take = stressml.capture.Take("readings", "strap", phases=stressml.capture.read_plan())
+    take = stressml.capture.Recorder("readings", "strap", phases=stressml.capture.read_plan())
     for name, time_s in ("rest", 0), ("arithmetic", 120), ("recovery", 240):
         take.add(events=[{"time_s": time_s, "name": name, "phase": "start"}])
     intervals_ms = guided_test_intervals_ms()

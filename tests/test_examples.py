@@ -1,6 +1,8 @@
 import doctest
+import inspect
 import sys
 from importlib import import_module
+from typing import Any
 
 import pytest
 
@@ -64,3 +66,50 @@ def test_the_manual_shows_examples_as_code_and_references_as_a_list():
     assert shown.startswith("Add [1].")
     assert "- [1] One, 1990.\n- [2] Two.\n" in shown
     assert shown.endswith("In words.\n\n```pycon\n>>> 1 + 1\n2\n```\n\nMore words.")
+
+
+def test_every_top_level_name_has_an_example():
+    assert not [name for name in stressml._MODULE_OF if not examples_of(getattr(stressml, name))]
+
+
+def functions_of(value):
+    """List a function, or the constructor, public methods and properties that stressml wrote for a class."""
+    if not inspect.isclass(value):
+        return [value]
+    functions = []
+    for name, member in inspect.getmembers_static(value):
+        if name.startswith("_") and name not in ("__init__", "__new__", "__call__"):
+            continue
+        for wrapped in "fget", "func", "fn", "__func__":
+            member = getattr(member, wrapped, member)
+        if inspect.isfunction(member) and (member.__module__ or "").startswith("stressml."):
+            functions.append(member)
+    return functions
+
+
+def untyped_parts(function):
+    """Name the parameters, and the result, that are annotated with a bare Any. `**options` may be."""
+    signature = inspect.signature(function)
+    annotations = {
+        name: parameter.annotation
+        for name, parameter in signature.parameters.items()
+        if parameter.kind is not parameter.VAR_KEYWORD
+    }
+    annotations["return"] = signature.return_annotation
+    return [name for name, annotation in annotations.items() if annotation in (Any, "Any", Any | None)]
+
+
+def test_a_bare_any_is_found_in_a_signature():
+    def function(a: Any, b: list[Any], c: "Any", **options: Any) -> Any: ...
+
+    assert untyped_parts(function) == ["a", "c", "return"]
+
+
+def test_no_public_signature_has_a_bare_any():
+    found = {
+        f"{function.__module__}.{function.__qualname__}: {part}"
+        for value in PUBLIC
+        for function in functions_of(value)
+        for part in untyped_parts(function)
+    }
+    assert not found, "\n".join(sorted(found))
