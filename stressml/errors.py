@@ -143,7 +143,19 @@ class StressMLError(ValueError):
 
 
 class UnusableRecordingError(StressMLError):
-    """A recording was read, but holds no heart rhythm that can be trusted. Its `kind` says why."""
+    """A recording was read, but holds no heart rhythm that can be trusted. Its `kind` says why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml import BeatDetector, Recording, UnusableRecordingError
+    >>> flat = Recording(np.zeros(2500), 250, "ecg")
+    >>> try:
+    ...     BeatDetector().fit_transform([flat])
+    ... except UnusableRecordingError as error:
+    ...     print(error.kind)
+    flat
+    """
 
     _usual_kind = "other"
 
@@ -182,7 +194,24 @@ class InternalError(StressMLError):
 
 
 class StressMLWarning(UserWarning):
-    """A result was produced, but needs care."""
+    r"""A result was produced, but needs care.
+
+    Examples
+    --------
+    An edit that lies outside its recording gives one.
+
+    >>> import warnings
+    >>> from pathlib import Path
+    >>> from stressml import read_recording
+    >>> from stressml.io import read_edits
+    >>> from stressml.records import Edit
+    >>> _ = Path("short.txt").write_text("rr\n800\n810\n790\n")
+    >>> _ = read_edits("short.txt").save([Edit("remove", 600)])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     series = read_recording("short.txt")
+    >>> caught[0].category.__name__
+    'StressMLWarning'
+    """
 
 
 def check_choice(

@@ -9,12 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml.io._guards import LineError
+from stressml.io._guards import LineError, with_message
 from stressml.io.inference._categories import Category
-from stressml.io.inference._names import rate_in
+from stressml.io.inference._names import rate_in, unit_of
 
 # The date of a stamp that gives only a time of day.
 UNKNOWN_DAY = datetime(1900, 1, 1)
+
+
+class RowError(LineError):
+    """A row of a table is at fault. `template` is the message with "{place}" for where the row is."""
+
+    template = ""
+
+    def at_line(self, line: int) -> RowError:
+        """Return the same error for text in which the row has another line number."""
+        moved = with_message(self, self.template.replace("{place}", f"line {line}", 1))
+        assert isinstance(moved, RowError)
+        moved.line = line
+        return moved
+
+
+def line_error(line: int, template: str) -> RowError:
+    """Return the error for a line of text. "{place}" in the template stands for the line."""
+    error = RowError(template)
+    error.template = template
+    return error.at_line(line)
 
 
 class ReadNote(str):
@@ -53,13 +73,22 @@ class Column:
     zero: datetime | None = None
     place: int | None = None
 
+    @property
+    def unit(self) -> str | None:
+        """Seconds for a clock, or else the unit of time or rate that the name states."""
+        if self.is_clock:
+            return "s"
+        return unit_of(self.name)
+
     def take(self, rows: np.ndarray) -> Column:
         """Return some rows. A clock counts from the first of them, as it would in a file of their own."""
         values = self.values[rows]
         if not self.is_clock or self.values[0] != 0 or not np.isfinite(values).any():
             return replace(self, values=values)
         first_s = float(values[np.isfinite(values)][0])
-        zero = self.zero and self.zero + timedelta(seconds=first_s)
+        zero = self.zero
+        if zero is not None:
+            zero += timedelta(seconds=first_s)
         return replace(self, values=np.round(values - first_s, 6), zero=zero)
 
 
@@ -91,17 +120,19 @@ class Table:
         return rates.pop()
 
     def place(self, row: int) -> str:
+        """Say where a row is in the file."""
         if self.lines is None:
             return f"value {row + 1}"
         return f"line {self.lines[row]}"
 
-    def fault(
-        self, row: int, message: str, *, option: str | None = None, choices: Sequence[str] | None = None
+    def row_error(
+        self, row: int, template: str, *, option: str | None = None, choices: Sequence[str] | None = None
     ) -> LineError:
-        """Return the error for a row that is at fault."""
-        error = LineError(message)
-        if self.lines is not None:
-            error.line = int(self.lines[row])
+        """Return the error for a row. "{place}" in the template stands for where it is."""
+        if self.lines is None:
+            error = LineError(template.replace("{place}", self.place(row), 1))
+        else:
+            error = line_error(int(self.lines[row]), template)
         error.option = option
         if choices is not None:
             error.choices = list(choices)
@@ -112,10 +143,17 @@ class Table:
         return replace(
             self,
             columns=[column.take(rows) for column in self.columns],
-            lines=None if self.lines is None else self.lines[rows],
+            lines=take_lines(self.lines, rows),
             categories=[replace(category, cells=category.cells[rows]) for category in self.categories],
             marks=[marks._replace(codes=marks.codes[rows]) for marks in self.marks],
         )
+
+
+def take_lines(lines: np.ndarray | None, rows: np.ndarray | slice) -> np.ndarray | None:
+    """Return the line numbers of some rows, if the rows have lines."""
+    if lines is None:
+        return None
+    return lines[rows]
 
 
 class Sheet(NamedTuple):

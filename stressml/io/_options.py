@@ -35,23 +35,35 @@ def _pairs_in(text: str) -> list[tuple[str, str]]:
     return [(column, value) for column, _, value in parts]
 
 
+def _pairs_of(rows: RowsLike) -> list[tuple[Any, Any]]:
+    if isinstance(rows, Mapping):
+        return list(rows.items())
+    if isinstance(rows, str):
+        return _pairs_in(rows)
+    pairs: list[tuple[Any, Any]] = []
+    for item in rows or ():
+        if isinstance(item, str):
+            pairs += _pairs_in(item)
+        else:
+            pairs.append(item)
+    return pairs
+
+
 def parse_rows(rows: RowsLike) -> Rows:
     """Take a selection as a mapping, as pairs, or as text such as "id=P1;condition=rest"."""
-    items = rows.items() if isinstance(rows, Mapping) else [rows] if isinstance(rows, str) else rows or ()
     chosen: dict[str, str] = {}
-    for item in items:
-        for name, cell in _pairs_in(item) if isinstance(item, str) else [item]:
-            column, value = str(name).strip(), str(cell).strip()
-            if not column:
-                raise StressMLError(
-                    f"{spell('rows', f'={value}')} names no column. Write COLUMN=VALUE, such as id=P01.",
-                    option="rows",
-                )
-            if chosen.setdefault(column, value) != value:
-                raise StressMLError(
-                    f"{spell('rows')} asks for both {chosen[column]!r} and {value!r} in column {column!r}. Give one.",
-                    option="rows",
-                )
+    for name, cell in _pairs_of(rows):
+        column, value = str(name).strip(), str(cell).strip()
+        if not column:
+            raise StressMLError(
+                f"{spell('rows', f'={value}')} names no column. Write COLUMN=VALUE, such as id=P01.",
+                option="rows",
+            )
+        if chosen.setdefault(column, value) != value:
+            raise StressMLError(
+                f"{spell('rows')} asks for both {chosen[column]!r} and {value!r} in column {column!r}. Give one.",
+                option="rows",
+            )
     return tuple(chosen.items())
 
 
@@ -85,7 +97,9 @@ class ReadOptions:
             object.__setattr__(self, "edits", os.path.abspath(self.edits))
         if self.kind is not None:
             kind = self.kind.strip().lower()
-            object.__setattr__(self, "kind", "ibi" if kind == "rr" else kind)
+            if kind == "rr":
+                kind = "ibi"
+            object.__setattr__(self, "kind", kind)
             check_choice("kind", self.kind, KINDS, option="kind")
         if self.unit is not None:
             unit = self.unit.strip().lower()
@@ -97,7 +111,7 @@ class ReadOptions:
             )
 
     def rate_hz(self, stated_hz: float | None) -> float:
-        """Settle the sampling rate between what the file states and what the user gave."""
+        """Return the sampling rate that the file states or the user gave. If both do, they must agree."""
         if stated_hz is None:
             if self.fs is None:
                 raise StressMLError(

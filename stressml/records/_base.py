@@ -23,6 +23,7 @@ UNIX_TIME_S = (1e9, 4e9)
 
 
 def frozen(values: ArrayLike, what: str, dtype: type = float) -> np.ndarray:
+    """Return the values as a read-only 1-D array. `what` names them in the error."""
     # A view of a frozen array is shared, so that windows of a long signal cost no memory.
     if isinstance(values, np.ndarray) and values.dtype == dtype and not values.flags.writeable:
         array = values
@@ -56,12 +57,22 @@ class Record:
         Markers on the same time axis, in order of time. A cropped record keeps those of its span.
     clock_zero : datetime, optional
         The date and time at 0 s of the time axis. It has a time zone only if the file states one;
-        Unix times are in UTC. Where the file gives only a time of day, or a date that has two readings
+        Unix times are in UTC. Where the file gives only a time of day, or an ambiguous date
         such as 01/02/2024, the date is 1 January 1900.
     columns : dict of str, optional
         The cells of its manifest row as text, under the manifest's own names, except for the path.
     edits : Edits, optional
         A person's corrections to its beats. A cropped record keeps those of its span.
+
+    Examples
+    --------
+    Records never change. `replace` gives a copy.
+
+    >>> from stressml import IBISeries
+    >>> rest = IBISeries([900, 920, 880], subject="P01")
+    >>> task = IBISeries([700, 710, 690], subject="P01").replace(calibration=rest)
+    >>> task.name, task.calibration is rest
+    ('recording of P01', True)
     """
 
     subject: str | None = None
@@ -98,12 +109,28 @@ class Record:
     @property
     def name(self) -> str:
         """What messages call this record."""
-        return self.source or (f"recording of {self.subject}" if self.subject else "recording")
+        if self.source:
+            return self.source
+        if self.subject:
+            return f"recording of {self.subject}"
+        return "recording"
 
 
 @dataclass(frozen=True, eq=False)
 class Deferred(Record):
-    """A record that is read where and when it is needed, such as on a worker."""
+    """A record that is read where and when it is needed, such as on a worker.
+
+    Parameters
+    ----------
+    loader : callable
+        Takes no arguments, and returns the record.
+
+    Examples
+    --------
+    >>> from stressml.records import Deferred, IBISeries
+    >>> Deferred(lambda: IBISeries([800, 810, 790]), subject="P01").load()
+    IBISeries(3 intervals, 2.4 s, 0 gaps, subject='P01')
+    """
 
     loader: Callable[[], Record]
     # The file, and how it is read. Records that share it are worked on together.
@@ -129,6 +156,15 @@ class Session(Record):
     ----------
     recordings : tuple of tuple of IBISeries
         The windows of each recording.
+
+    Examples
+    --------
+    >>> from stressml import IBISeries, cut_windows
+    >>> from stressml.records import Session
+    >>> recordings = [IBISeries([1000] * 120), IBISeries([750] * 80)]
+    >>> session = Session(tuple(tuple(cut_windows(each, 60)) for each in recordings))
+    >>> [len(windows) for windows in session.recordings]
+    [2, 1]
     """
 
     recordings: tuple[tuple[Any, ...], ...]

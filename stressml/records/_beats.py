@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
@@ -31,6 +30,14 @@ class BeatDetails:
         From the R peak to S1, where an ECG gated the heart sounds.
     certainty : ndarray, optional
         In an ECG, from 0 to 1: how sure the detector is that this is a beat, and that it missed none before the next.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from stressml.records import BeatDetails
+    >>> details = BeatDetails.of(np.array([0.5, 1.3, 2.1]), confidence=np.array([0.99, 0.4, 0.95]))
+    >>> details.is_doubtful.tolist()
+    [False, True, False]
     """
 
     times_s: np.ndarray
@@ -52,7 +59,7 @@ class BeatDetails:
         self.__post_init__()
 
     @classmethod
-    def of(cls, times_s: np.ndarray, **known: Any) -> BeatDetails:
+    def of(cls, times_s: np.ndarray, **known: np.ndarray) -> BeatDetails:
         """Build the details from the arrays that a detector has."""
         unknown = np.full(len(times_s), np.nan)
         return cls(**{field.name: unknown for field in fields(cls)} | known | {"times_s": times_s})

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +28,13 @@ class Dataset:
         The study of each sample, where several manifests were read.
     positive : tuple of int, optional
         Of three or more labels, the positions of those that mean stress.
+
+    Examples
+    --------
+    >>> from stressml.records import Dataset, IBISeries
+    >>> records = [IBISeries([900, 920], subject="P01"), IBISeries([700, 710], subject="P01")]
+    >>> Dataset.from_records(records, [0, 1])
+    Dataset(2 samples, 1 subjects, labels=('rest', 'stress'))
     """
 
     X: np.ndarray
@@ -50,6 +56,21 @@ class Dataset:
         return f"Dataset({len(self.y)} samples, {len(set(self.groups))} subjects, labels={self.labels})"
 
 
-def object_array(items: Sequence[Any]) -> np.ndarray:
-    """Pack items into a 1-D array that index arrays can split, even if the items are arrays."""
+def object_array(items: Sequence[object]) -> np.ndarray:
+    """Pack items into a 1-D array that index arrays can split, even if the items are arrays.
+
+    Parameters
+    ----------
+    items : sequence
+
+    Returns
+    -------
+    ndarray of object, shape (len(items),)
+
+    Examples
+    --------
+    >>> from stressml.records import object_array
+    >>> object_array([[800, 810], [700, 690]]).shape
+    (2,)
+    """
     return np.fromiter(items, dtype=object, count=len(items))

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
+from stressml._support.words import format_count
 from stressml.errors import StressMLError, check_choice
 
 ON_BEATS, ON_SPANS = ("add", "remove", "ectopic"), ("reject", "accept")
@@ -40,6 +40,14 @@ class Edit:
         "add" puts a beat at exactly this time. "remove" and "ectopic" take the nearest within 0.1 s.
     start_s, stop_s : float, optional
         The span of "reject" or "accept".
+
+    Examples
+    --------
+    >>> from stressml.records import Edit
+    >>> print(Edit("add", 48.3))
+    add at 48.3 s
+    >>> Edit("reject", start_s=60, stop_s=75).span_s
+    (60.0, 75.0)
     """
 
     do: str
@@ -49,7 +57,9 @@ class Edit:
 
     def __post_init__(self) -> None:
         check_choice('"do"', self.do, (*ON_BEATS, *ON_SPANS))
-        needed = ("time_s",) if self.do in ON_BEATS else ("start_s", "stop_s")
+        needed = ["start_s", "stop_s"]
+        if self.do in ON_BEATS:
+            needed = ["time_s"]
         for name in "time_s", "start_s", "stop_s":
             value = getattr(self, name)
             if name not in needed:
@@ -69,8 +79,11 @@ class Edit:
     @property
     def span_s(self) -> tuple[float, float]:
         """Its start and stop, which for a beat are the same."""
-        ends: Any = (self.start_s, self.stop_s) if self.time_s is None else (self.time_s, self.time_s)
-        return ends
+        if self.time_s is not None:
+            return self.time_s, self.time_s
+        assert self.start_s is not None
+        assert self.stop_s is not None
+        return self.start_s, self.stop_s
 
     def __str__(self) -> str:
         start_s, stop_s = (f"{time_s:.3f}".rstrip("0").rstrip(".") for time_s in self.span_s)
@@ -93,7 +106,7 @@ def _between(edits: Iterable[Edit], start_s: float, stop_s: float, slack_s: floa
 
 @dataclass(frozen=True)
 class Edits:
-    """The corrections that ride on a record. `BeatDetector` applies those that are still to be applied.
+    """The corrections that a record carries. `BeatDetector` applies those that are still to be applied.
 
     Attributes
     ----------
@@ -105,6 +118,15 @@ class Edits:
     are_applied : bool, default=False
     unmatched : tuple of Edit
         Those that found no beat.
+
+    Examples
+    --------
+    >>> from stressml.records import Edit, Edits
+    >>> edits = Edits((Edit("add", 48.3), Edit("reject", start_s=60, stop_s=75)), reviewed=True)
+    >>> edits.summary()
+    '2 edits; marked as reviewed'
+    >>> edits.between(0, 70).amount("reject")
+    10.0
     """
 
     items: tuple[Edit, ...] = ()
@@ -130,7 +152,10 @@ class Edits:
 
     def between(self, start_s: float, stop_s: float) -> Edits | None:
         """Return what bears on a part of the record, or None if nothing does."""
-        items = _between(self.items, start_s, stop_s, SAME_S if self.are_applied else REACH_S)
+        slack_s = REACH_S
+        if self.are_applied:
+            slack_s = SAME_S
+        items = _between(self.items, start_s, stop_s, slack_s)
         unmatched = _between(self.unmatched, start_s, stop_s, 0.0)
         if items or unmatched or self.reviewed:
             return replace(self, items=items, unmatched=unmatched)
@@ -139,10 +164,20 @@ class Edits:
     def summary(self) -> str:
         """Say what was corrected, and whether the recording was reviewed."""
         words = {"add": "added", "remove": "removed", "ectopic": "marked as ectopic"}
-        parts = [f"{n} beat{'s' * (n > 1)} {words[do]}" for do in ON_BEATS if (n := self.amount(do))]
-        parts += [f"{seconds:.1f} s {do}ed" for do in ON_SPANS if (seconds := self.amount(do))]
+        parts = []
         if self.items and not self.are_applied:
             # What they come to is known only once the beats are.
-            parts = [f"{len(self.items)} edit{'s' * (len(self.items) > 1)}"]
-        parts += [f"{len(self.unmatched)} found no beat"] * bool(self.unmatched)
-        return f"{', '.join(parts) or 'no corrections'}; {'' if self.reviewed else 'not '}marked as reviewed"
+            parts.append(format_count(len(self.items), "edit"))
+        else:
+            for do in ON_BEATS:
+                if n_beats := int(self.amount(do)):
+                    parts.append(f"{format_count(n_beats, 'beat')} {words[do]}")
+            for do in ON_SPANS:
+                if seconds := self.amount(do):
+                    parts.append(f"{seconds:.1f} s {do}ed")
+        if self.unmatched:
+            parts.append(f"{len(self.unmatched)} found no beat")
+        corrections = ", ".join(parts) or "no corrections"
+        if self.reviewed:
+            return f"{corrections}; marked as reviewed"
+        return f"{corrections}; not marked as reviewed"

@@ -27,6 +27,13 @@ class Event:
     name : str
     duration_s : float, default=0
         0 for a moment.
+
+    Examples
+    --------
+    >>> from stressml.records import Event, IBISeries
+    >>> series = IBISeries([1000] * 120, events=(Event(10, "button"), Event(50, "task", 60)))
+    >>> series.crop(60, 120).events
+    (Event(time_s=50.0, name='task', duration_s=60.0),)
     """
 
     time_s: float

@@ -1,4 +1,4 @@
-"""Whether a run of positive numbers follows itself as the intervals of a heart do."""
+"""Telling the intervals of a heart from other runs of positive numbers, such as a raw signal."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -37,7 +37,7 @@ _EMPATICA_STEP_NS = 1.281
 
 
 def _median(values: np.ndarray) -> float:
-    """On a few hundred values, numpy's own median and percentiles take many times as long as a sort."""
+    """Return the median. On a few hundred values, numpy's own takes many times as long as a sort."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
@@ -71,15 +71,19 @@ def are_flags(values: np.ndarray) -> bool:
     return len(values) >= 20 and bool(((values == 0) | (values == 1)).all() and 0 < values.mean() < 0.3)
 
 
-def _coarser(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+def _coarse_grained(values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Yield means of 1, 2, 4 and more values, so that some scale suits any sampling rate."""
-    factor, largest = 1, 128 if len(values) >= _FEWEST_AVERAGED else 1
+    factor = largest = 1
+    if len(values) >= _FEWEST_AVERAGED:
+        largest = 128
     while len(values) >= 100 and factor <= largest:
         yield factor, values
-        factor, values = 2 * factor, values[: len(values) // 2 * 2].reshape(-1, 2).mean(axis=1)
+        factor *= 2
+        values = values[: len(values) // 2 * 2].reshape(-1, 2).mean(axis=1)
 
 
 def _spike_period(values: np.ndarray) -> float | None:
+    """Return the period in samples of a train of QRS complexes, if the values hold one."""
     steepness = np.abs(_steps(values))
     parts = np.arange(max(1, len(steepness) // 150))
     length, n_longer = divmod(len(steepness), len(parts))
@@ -98,7 +102,10 @@ def _train_period(
     spikes = steep[np.diff(steep, prepend=-99) > 8]
     is_tall = tallest > _TALL_SPIKE * usual
     # A few spikes fall evenly by chance, unless they tower over all else.
-    if len(spikes) < (5 if is_tall and share_of_tallest >= 0.5 else 12):
+    fewest_spikes = 12
+    if is_tall and share_of_tallest >= 0.5:
+        fewest_spikes = 5
+    if len(spikes) < fewest_spikes:
         return None
     spacing = np.diff(spikes)
     period = _median(spacing)
@@ -131,7 +138,7 @@ def _symmetry(steps: np.ndarray) -> float:
 
 def _roughness(steps: np.ndarray) -> float:
     """Return how much each step differs from the last, as a share of the steps."""
-    change, size = _usual(_steps(steps)), _usual(steps)
+    change, size = _trimmed_mean_size(_steps(steps)), _trimmed_mean_size(steps)
     if size:
         return change / size
     if change:
@@ -139,7 +146,8 @@ def _roughness(steps: np.ndarray) -> float:
     return 0.0
 
 
-def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
+def _pulse_period(values: np.ndarray, least_correlation: float) -> float | None:
+    """Return the period in samples of a pulse wave, if the values hold one."""
     steps = _steps(values)
     # Periodic breathing is lopsided too, but rough from beat to beat.
     if _symmetry(steps) > 0.75 or _roughness(steps) > 1.15:
@@ -147,15 +155,14 @@ def _pulse_period(values: np.ndarray, least_likeness: float) -> float | None:
     length = min(len(steps), _WINDOW)
     windows = steps[: len(steps) // length * length].reshape(-1, length)
     windows = windows - windows.mean(axis=1, keepdims=True)
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(windows, 2 * length)) ** 2)[
-        :, : min(_LONGEST_PERIOD, length // 4)
-    ]
-    likeness /= np.maximum(likeness[:, :1], np.finfo(float).tiny)
+    n_lags = min(_LONGEST_PERIOD, length // 4)
+    autocorrelation = np.fft.irfft(np.abs(np.fft.rfft(windows, 2 * length)) ** 2)[:, :n_lags]
+    autocorrelation /= np.maximum(autocorrelation[:, :1], np.finfo(float).tiny)
     # Only what comes back after a trough is a repeat.
-    likeness[np.cumsum(likeness < 0, axis=1) == 0] = 0
-    best = likeness.max(axis=1)
-    periods = np.argmax(likeness >= 0.8 * best[:, None], axis=1)
-    repeats = (best > least_likeness) & (periods >= _SHORTEST_PULSE)
+    autocorrelation[np.cumsum(autocorrelation < 0, axis=1) == 0] = 0
+    best = autocorrelation.max(axis=1)
+    periods = np.argmax(autocorrelation >= 0.8 * best[:, None], axis=1)
+    repeats = (best > least_correlation) & (periods >= _SHORTEST_PULSE)
     if repeats.mean() > 0.5:
         return _median(periods[repeats])
     return None
@@ -174,12 +181,15 @@ def _sine_period(values: np.ndarray) -> float | None:
 
 
 def _beat_period(values: np.ndarray) -> float | None:
-    scales = list(_coarser(values))
+    scales = list(_coarse_grained(values))
     for factor, coarse in scales:
         if period := _spike_period(coarse):
             return factor * period
     for factor, coarse in scales:
-        if period := _pulse_period(coarse, 0.45 if factor == 1 else 0.6):
+        least_correlation = 0.6
+        if factor == 1:
+            least_correlation = 0.45
+        if period := _pulse_period(coarse, least_correlation):
             return factor * period
     return _sine_period(values)
 
@@ -188,12 +198,15 @@ def sampled_beats(values: np.ndarray) -> tuple[Lookalike, float] | None:
     """Find sampled heart beats at any gain and rate. Return their kind, and their period in samples."""
     values = values[:_MOST_VALUES]
     values = values[np.isfinite(values)]
-    if (period := _beat_period(values)) is None:
+    period = _beat_period(values)
+    if period is None:
         return None
     # A QRS complex is sharp, so its power reaches far higher harmonics of the beat.
     power, harmonic = _power(values), np.fft.rfftfreq(len(values)) * period
     sharp, whole = (power[(harmonic > lowest) & (harmonic < 20)].sum() for lowest in (6.5, 0.7))
-    return "ecg" if sharp > 0.025 * whole else "pulse", period
+    if sharp > 0.025 * whole:
+        return "ecg", period
+    return "pulse", period
 
 
 _taper = lru_cache(4)(np.hanning)
@@ -223,7 +236,7 @@ def _is_hum(values: np.ndarray) -> bool:
     return bool(is_tone and 5 < peak < 0.245 * len(values))
 
 
-def _usual(sizes: np.ndarray) -> float:
+def _trimmed_mean_size(sizes: np.ndarray) -> float:
     """Return the mean size, leaving out the largest tenth, which artefacts make."""
     n = max(1, int(0.9 * len(sizes)))
     return float(np.sort(np.abs(sizes))[:n].sum()) / n
@@ -236,8 +249,8 @@ def _is_slow_signal(values_ms: np.ndarray) -> bool:
         return False
     # Exercise stills a heart only while it is fast, so the longest intervals must vary.
     longest = levels >= _percentiles(levels, 70)[0]
-    stillness = _usual(steps[longest] / levels[longest])
-    share_of_range = _usual(steps) / (high - low)
+    stillness = _trimmed_mean_size(steps[longest] / levels[longest])
+    share_of_range = _trimmed_mean_size(steps) / (high - low)
     moves = np.abs(steps[np.abs(steps) > 0.1])
     counts = moves[moves < 8 * _EMPATICA_STEP_NS] / _EMPATICA_STEP_NS
     # Read as seconds, a wristband's conductance moves in steps that match no clock.

@@ -70,8 +70,8 @@ def _are_rhythmic(movement: Recording, moments: np.ndarray) -> np.ndarray:
     return ((peaks > _LEAST_PROMINENCE * floor) & (peaks > _LEAST_RMS_G**2)).any(axis=1)[pools - pools[0]]
 
 
-def _found(movement: Recording, start_s: float, stop_s: float) -> Bouts:
-    """Search only the blocks that are asked about, and each once, so that a long file stays on disk."""
+def _find_bouts(movement: Recording, start_s: float, stop_s: float) -> Bouts:
+    """Find the bouts in a span. Only its blocks are searched, each once, so that a long file stays on disk."""
     judged, block_s = _JUDGED.setdefault(movement, {}), _MOMENTS_AT_ONCE * _HOP_S
     stop_s = min(stop_s + _SHORTEST_BOUT_S, movement.duration_s) + _HOP_S
     blocks = range(int(min(max(0, start_s), stop_s) // block_s), int(max(0, stop_s) // block_s) + 1)
@@ -88,6 +88,6 @@ def bouts_bearing_on(movement: Recording, start_s: float, stop_s: float) -> Bout
     """Return the start and stop of the bouts that touch a span, by themselves or by their recovery."""
     zero_s, bouts = movement.start_s, movement.exercise_s
     if bouts is None:
-        bouts = _found(movement, start_s - zero_s - MEMORY_S, stop_s - zero_s)
+        bouts = _find_bouts(movement, start_s - zero_s - MEMORY_S, stop_s - zero_s)
     on_axis = ((zero_s + first, zero_s + last) for first, last in bouts)
     return tuple(bout for bout in on_axis if bout[0] < stop_s and recovered_at_s(*bout) > start_s)

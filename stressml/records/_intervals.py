@@ -30,7 +30,15 @@ _UNCHECKED_FIELDS = {"changed_share", *Record.__dataclass_fields__}
 
 
 class Stretch(NamedTuple):
-    """A part of a signal with its quality, from 0 to 1, and why it was rejected, if it was."""
+    """A part of a signal with its quality, from 0 to 1, and why it was rejected, if it was.
+
+    Examples
+    --------
+    >>> from stressml.records import IBISeries, Stretch
+    >>> stretches = [Stretch(0, 30, 1.0), Stretch(30, 40, 0.2, "too noisy")]
+    >>> IBISeries([1000] * 30, stop_s=40, stretches=stretches).quality
+    0.75
+    """
 
     start_s: float
     stop_s: float
@@ -64,6 +72,19 @@ class IBISeries(Record):
         Confidence, size and second sound of each beat, when the beats came from a waveform.
     subject, calibration, eda, source, notes, movement, events, clock_zero
         See `Record`.
+
+    Examples
+    --------
+    A NaN marks a lost beat, and leaves a gap.
+
+    >>> from stressml import IBISeries
+    >>> series = IBISeries([800, 820, float("nan"), 780, 800], subject="P01")
+    >>> series
+    IBISeries(4 intervals, 3.2 s, 1 gaps, subject='P01')
+    >>> series.heart_rate_bpm
+    75.0
+    >>> IBISeries.from_beats([0.5, 1.3, 2.2]).intervals_ms.tolist()
+    [800.0, 900.0]
     """
 
     intervals_ms: np.ndarray
@@ -112,9 +133,8 @@ class IBISeries(Record):
             gaps = np.array(gap_before, bool)
         if not len(intervals) == len(times) == len(gaps):
             raise StressMLError("intervals_ms, times_s and gap_before must have the same length.")
-        if beat_labels is None:
-            labels = None
-        else:
+        labels = None
+        if beat_labels is not None:
             labels = frozen(beat_labels, "beat_labels", str)
         if labels is not None and (len(labels) != len(intervals) or np.any(np.char.str_len(labels) != 2)):
             raise StressMLError('beat_labels must hold two letters for each interval, such as "NV".')
@@ -157,11 +177,9 @@ class IBISeries(Record):
             return copy
         times_s = changes.get("times_s", self.times_s)
         if self.beat_labels is not None and (times_s is not None and len(times_s) != self.n_intervals):
-            are_known = np.isin(times_s, self.times_s).all()
-            if are_known:
+            kept = None
+            if np.isin(times_s, self.times_s).all():
                 kept = self.beat_labels[np.searchsorted(self.times_s, times_s)]
-            else:
-                kept = None
             changes = {"beat_labels": kept} | changes
         return super().replace(**changes)
 
@@ -222,7 +240,7 @@ class IBISeries(Record):
             return np.ones(self.n_intervals, bool)
         return np.isin(self.beat_labels, _NORMAL_PAIRS)
 
-    def why_untimed(self) -> str | None:
+    def untimed_reason(self) -> str | None:
         """Say why the beats give a heart rate but no variability, if that is so."""
         if self.details is None or not len(self.details.times_s):
             return None
@@ -230,6 +248,10 @@ class IBISeries(Record):
         if share > _MOST_DOUBTFUL_SHARE:
             return f"the timing of {share:.0%} of the beats is in doubt"
         return None
+
+    def why_untimed(self) -> str | None:
+        """Another name for `untimed_reason`."""
+        return self.untimed_reason()
 
     def _starts_s(self) -> np.ndarray:
         """Return when each interval starts: at the beat that ended the one before, unless a gap lies between."""
@@ -252,7 +274,10 @@ class IBISeries(Record):
 
     def without_ectopic(self) -> IBISeries:
         """Leave a gap at each beat that a person marked as ectopic."""
-        if self.edits is None or self.resampled_hz or not (is_lost := self._touching("ectopic")).any():
+        if self.edits is None or self.resampled_hz:
+            return self
+        is_lost = self._touching("ectopic")
+        if not is_lost.any():
             return self
         return self.replace(intervals_ms=np.where(is_lost, np.nan, self.intervals_ms))
 
@@ -267,7 +292,7 @@ class IBISeries(Record):
         if (
             self.details is None
             or not self.details.is_doubtful.any()
-            or self.why_untimed()
+            or self.untimed_reason()
             or self.resampled_hz
         ):
             return self
@@ -283,7 +308,12 @@ class IBISeries(Record):
         """Signal quality from 0 to 1, rejected time counting as 0. NaN if there was no signal."""
         if not self.stretches:
             return math.nan
-        scores = [0.0 if part.reason else part.quality for part in self.stretches]
+        scores = []
+        for part in self.stretches:
+            if part.reason:
+                scores.append(0.0)
+            else:
+                scores.append(part.quality)
         return float(np.average(scores, weights=[part.stop_s - part.start_s for part in self.stretches]))
 
     def runs(self) -> list[slice]:
@@ -304,11 +334,14 @@ class IBISeries(Record):
         first, stop = np.searchsorted(self.times_s, [start_s, stop_s + 1e-9], "right")
         if first < stop and self.times_s[first] - self.intervals_ms[first] / 1000 < start_s - 1e-6:
             first += 1
+        labels = self.beat_labels
+        if labels is not None:
+            labels = labels[first:stop]
         return self.replace(
             intervals_ms=self.intervals_ms[first:stop],
             times_s=self.times_s[first:stop],
             gap_before=self.gap_before[first:stop],
-            beat_labels=None if self.beat_labels is None else self.beat_labels[first:stop],
+            beat_labels=labels,
             details=self.details and self.details.between(start_s, stop_s),
             start_s=max(start_s, self.start_s),
             stop_s=min(stop_s, self.stop_s),

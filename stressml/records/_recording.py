@@ -8,17 +8,38 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from stressml.errors import StressMLError, check_choice
 from stressml.records._base import Record, frozen
 from stressml.records._exercise import Bouts, bouts_bearing_on
 
 WAVEFORM_KINDS = ("ecg", "pcg", "eda", "ppg")
+# Two sampling rates that differ by less than this share are those of one signal.
+SAME_RATE = 0.02
 
 
 @dataclass(frozen=True)
 class LazySignal:
-    """Samples that stay in their file until a slice of them is asked for."""
+    """Samples that stay in their file until a slice of them is asked for.
+
+    Parameters
+    ----------
+    read : callable
+        Takes the first sample and the one after the last, and returns those between.
+    first, stop : int
+        The part of the file's samples that this signal holds.
+
+    Examples
+    --------
+    Slicing reads nothing. `numpy.asarray` does.
+
+    >>> import numpy as np
+    >>> from stressml.records import LazySignal
+    >>> signal = LazySignal(np.arange, 0, 10**9)
+    >>> np.asarray(signal[100:103]).tolist()
+    [100.0, 101.0, 102.0]
+    """
 
     read: Callable[[int, int], np.ndarray]
     first: int
@@ -33,11 +54,19 @@ class LazySignal:
             raise IndexError("a signal on disk has only contiguous slices; call numpy.asarray on it first")
         return LazySignal(self.read, self.first + start, self.first + max(start, stop))
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self.read(self.first, self.stop) if len(self) else [], dtype=dtype or float)
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        if not len(self):
+            return np.empty(0, dtype or float)
+        return np.asarray(self.read(self.first, self.stop), dtype=dtype or float)
 
 
 Signal = np.ndarray | LazySignal
+
+
+def _as_signal(samples: Signal, what: str) -> Signal:
+    if isinstance(samples, LazySignal):
+        return samples
+    return frozen(samples, what)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +94,14 @@ class Recording(Record):
         By default they are found in the signal. `crop` sets it, so that a part knows what came before it.
     subject, calibration, eda, source, notes, movement, events, clock_zero
         See `Record`.
+
+    Examples
+    --------
+    >>> from stressml import Recording
+    >>> from stressml.datasets import simulate_beats, simulate_ecg
+    >>> recording = Recording(simulate_ecg(simulate_beats(30), 30, 250), 250, "ecg", subject="P01")
+    >>> recording.crop(10, 20)
+    Recording(ecg, 10.0 s at 250 Hz, subject='P01')
     """
 
     signal: Signal
@@ -81,18 +118,18 @@ class Recording(Record):
         check_choice("waveform kind", self.kind, (*WAVEFORM_KINDS, "acc"), option="kind")
         if self.fs is None or not 0 < self.fs < math.inf:
             raise StressMLError(f"the sampling rate is {self.fs}. Give fs, in Hz, above zero.", option="fs")
-        if not isinstance(self.signal, LazySignal):
-            object.__setattr__(self, "signal", frozen(self.signal, "a signal"))
+        object.__setattr__(self, "signal", _as_signal(self.signal, "a signal"))
         object.__setattr__(self, "fs", float(self.fs))
-        axes = tuple(axis if isinstance(axis, LazySignal) else frozen(axis, "an axis") for axis in self.axes)
+        axes = tuple(_as_signal(axis, "an axis") for axis in self.axes)
         if any(len(axis) != len(self.signal) for axis in axes):
             raise StressMLError("each axis must be as long as the signal. Give axes that are, or axes=().")
         object.__setattr__(self, "axes", axes)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed. A new signal drops what described the old one."""
-        stale: dict[str, Any] = {"axes": (), "exercise_s": None} if "signal" in changes else {}
-        return super().replace(**stale | changes)
+        if "signal" in changes:
+            changes = {"axes": (), "exercise_s": None} | changes
+        return super().replace(**changes)
 
     @property
     def duration_s(self) -> float:
@@ -107,7 +144,8 @@ class Recording(Record):
     def crop(self, start_s: float, stop_s: float) -> Recording:
         """Return the part between two times. The time axis is kept."""
         first, stop = (max(0, round((t - self.start_s) * self.fs)) for t in (start_s, stop_s))
-        zero_s, exercise_s = self.start_s + first / self.fs, None
+        zero_s = self.start_s + first / self.fs
+        exercise_s = None
         if self.kind == "acc":
             bouts = bouts_bearing_on(self, start_s, stop_s)
             exercise_s = tuple((begin_s - zero_s, end_s - zero_s) for begin_s, end_s in bouts)

@@ -9,7 +9,7 @@ import pytest
 
 from stressml import IBISeries, StressMLError, cut_windows, read_recording
 from stressml.errors import StaleEditsError
-from stressml.io import NumberStream
+from stressml.io import NumberStream, RecordStream
 from stressml.io._columns import ReadNote, with_device
 
 RR_MS = np.round(800 + 40 * np.random.default_rng(0).standard_normal(120))
@@ -130,6 +130,17 @@ def test_a_stream_offers_its_channels():
     with pytest.raises(StressMLError) as caught:
         NumberStream().feed(table("rr a,rr b", RR_MS, RR_MS[::-1]).encode())
     assert (caught.value.option, caught.value.choices) == ("channel", ["rr a", "rr b"])
+
+
+def test_a_stream_counts_lines_from_its_start():
+    intervals_ms = np.tile(RR_MS, 7)
+    rows = table("time,rr", np.cumsum(intervals_ms) / 1000, intervals_ms).splitlines(keepends=True)
+    stream = RecordStream()
+    stream.feed("".join(rows).encode())
+    stream.feed("".join(rows[1:30]).encode())
+    with pytest.raises(StressMLError, match=f"does not advance at line {len(rows) + 1}\\.") as caught:
+        stream.close()
+    assert (caught.value.line, caught.value.path) == (len(rows) + 1, None)
 
 
 def test_the_note_on_how_a_file_was_read_has_a_summary(tmp_path):

@@ -102,7 +102,7 @@ def test_two_columns_and_wrong_selections(write, tmp_path):
     assert read_recording(path, rows={"id": "P1"}).intervals_ms.tolist() == C
     assert read_recording(path, rows="id=P2;condition=all").intervals_ms.tolist() == A + B
     for selection, message in {
-        "": "--rows id=P2 --rows condition=rest",
+        "": "rows='id=P2;condition=rest'",
         "id=P2": "'condition' names several conditions",
         "id=P3": "no rows with 'P3'.* one of: P2, P1",
         "id=P1;condition=task": "where id=P1.* one of: rest",

@@ -8,8 +8,9 @@ from typing import Any
 from stressml._support.files import PathLike
 from stressml._support.options import spell
 from stressml.errors import StressMLError, StressMLWarning
+from stressml.io._columns import Table
 from stressml.io._options import ReadOptions, Rows, rows_text
-from stressml.io.edits._finding import SUFFIX, existing, find_document, opened_file
+from stressml.io.edits._finding import SUFFIX, edits_folder, existing, find_document, opened_file
 from stressml.io.edits._format import Document, Section
 from stressml.io.inference._long_tables import compare_selections
 from stressml.records import MAX_INTERVAL_MS, Edits, IBISeries, Recording
@@ -19,7 +20,7 @@ def _warn(path: PathLike, text: str) -> None:
     warnings.warn(f"{path}: {text}", StressMLWarning, stacklevel=4)
 
 
-def _compare(table: Any, first: Rows, second: Rows) -> str:
+def _compare(table: Table | None, first: Rows, second: Rows) -> str:
     if set(first) == set(second):
         return "same"
     if table is not None:
@@ -35,7 +36,7 @@ def _is_same_signal(section: Section, kind: str, options: ReadOptions) -> bool:
 
 
 def own_section(
-    document: Document, kind: str, options: ReadOptions, table: Any
+    document: Document, kind: str, options: ReadOptions, table: Table | None
 ) -> tuple[Section | None, list[Section]]:
     """Return the section for these rows and this signal, and the others that hold edits of the same rows."""
     own, near = [], []
@@ -56,21 +57,23 @@ def own_section(
         raise StressMLError(
             f"{document.path}: has two lists of edits for this recording. Join them.", path=document.path
         )
-    return (own[0] if own else None), near
+    if own:
+        return own[0], near
+    return None, near
 
 
-def _why_not_own(section: Section, options: ReadOptions) -> str:
+def _mismatch_reason(section: Section, options: ReadOptions) -> str:
+    """Say why a section's edits are not those of the recording as it was read."""
     if options.rows and not section.rows:
         return f'they do not say whose they are. If they are for these rows, add "rows": "{rows_text(options.rows)}".'
     stored = section.stored | {"rows": rows_text(section.rows)}
-    flags = [
+    spelled = [
         spell(key, stored[key]) for key in ("rows", "kind", "channel") if stored.get(key) not in (None, "")
     ]
-    without = f" and no {spell('channel')}" * (
-        stored.get("channel", "") is None and options.channel is not None
-    )
-    given = " ".join(flags) or f"no {spell('rows')}"
-    return f"they were made with {given}{without}. Read it that way to use them."
+    given = " ".join(spelled) or f"no {spell('rows')}"
+    if stored.get("channel", "") is None and options.channel is not None:
+        given += f" and no {spell('channel')}"
+    return f"they were made with {given}. Read it that way to use them."
 
 
 def _within(record: Recording | IBISeries, edits: Edits, path: PathLike) -> Any:
@@ -84,7 +87,8 @@ def _within(record: Recording | IBISeries, edits: Edits, path: PathLike) -> Any:
             if max(min(0, start_s), start_s - most_s) <= t <= stop_s + most_s
         ]
         record = record.replace(start_s=min([start_s, *added_s]), stop_s=max([stop_s, *added_s]))
-    if outside := [e for e in edits.items if e.span_s[1] < record.start_s or e.span_s[0] > record.stop_s]:
+    outside = [e for e in edits.items if e.span_s[1] < record.start_s or e.span_s[0] > record.stop_s]
+    if outside:
         _warn(
             path,
             f"covers {record.start_s:g} to {record.stop_s:g} s, so {len(outside)} of its edits found no beat, "
@@ -93,16 +97,20 @@ def _within(record: Recording | IBISeries, edits: Edits, path: PathLike) -> Any:
     return record.replace(edits=edits.between(record.start_s, record.stop_s))
 
 
-def with_edits(record: Recording | IBISeries, path: PathLike, options: ReadOptions, table: Any) -> Any:
+def with_edits(
+    record: Recording | IBISeries, path: PathLike, options: ReadOptions, table: Table | None
+) -> Any:
     """Return a whole record with its edits. Intervals get them now, and a waveform once its beats are found."""
     if options.edits is False or record.kind == "eda":
         return record
-    file, folder = opened_file(path), None if options.edits is True else options.edits
+    file = opened_file(path)
+    folder = edits_folder(options.edits)
     if folder and not os.path.isdir(folder):
         raise StressMLError(
             f"the folder of edits {folder} does not exist. Correct {spell('edits')}.", option="edits"
         )
-    if (document := find_document(file, folder)) is None:
+    document = find_document(file, folder)
+    if document is None:
         if folder and (beside := existing(file, None)):
             _warn(
                 path, f"{beside[0][0].name} beside it was not applied, since edits are taken from {folder}."
@@ -117,7 +125,8 @@ def with_edits(record: Recording | IBISeries, path: PathLike, options: ReadOptio
     if section is None:
         if near:
             _warn(
-                path, f"the edits in {document.path.name} were not applied: {_why_not_own(near[0], options)}"
+                path,
+                f"the edits in {document.path.name} were not applied: {_mismatch_reason(near[0], options)}",
             )
         return record
     record = _within(record, section.edits, path)
@@ -129,6 +138,8 @@ def with_edits(record: Recording | IBISeries, path: PathLike, options: ReadOptio
 
         record = edited_intervals(record)
     assert record.edits is not None
-    whose = f" for {rows_text(options.rows)}" * bool(options.rows)
+    whose = ""
+    if options.rows:
+        whose = f" for {rows_text(options.rows)}"
     note = f"applied the edits in {document.path.name}{whose}: {record.edits.summary()}"
     return record.replace(notes=(*record.notes, note))

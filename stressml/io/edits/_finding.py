@@ -18,6 +18,7 @@ SUFFIX = ".edits.json"
 
 
 def opened_file(path: PathLike) -> Path:
+    """Return the absolute path of the file that is read for this name."""
     return Path(os.path.abspath(locate(Path(path))))
 
 
@@ -60,19 +61,25 @@ def existing(file: Path, folder: str | None) -> list[list[Path]]:
     return [paths for paths in found if paths]
 
 
+def edits_folder(edits: bool | str) -> str | None:
+    """Return the folder that the option `edits` names, or None if edits lie beside their recordings."""
+    if isinstance(edits, bool):
+        return None
+    return edits
+
+
 def edits_files(path: PathLike, edits: bool | str) -> list[Path]:
     """List the edits files that there are for a recording."""
     if not edits:
         return []
-    folder = None
-    if isinstance(edits, str):
-        folder = edits
-    return [file for files in existing(opened_file(path), folder) for file in files]
+    return [file for files in existing(opened_file(path), edits_folder(edits)) for file in files]
 
 
-def _own(paths: list[Path], file: Path, is_shared_folder: bool) -> Document | None:
+def _matching_document(paths: list[Path], file: Path, is_shared_folder: bool) -> Document | None:
+    """Return the first of some edits files that was made for this recording. A stale one is an error."""
     for document in map(read_document, paths):
-        if (stated := document.stored.get("checksum")) is None or stated == checksum(file):
+        stated = document.stored.get("checksum")
+        if stated is None or stated == checksum(file):
             return document
         # In a folder of edits, the name may be taken by another person's recording.
         owner = document.path.parent / str(document.stored.get("recording", file))
@@ -89,7 +96,11 @@ def _own(paths: list[Path], file: Path, is_shared_folder: bool) -> Document | No
 
 def find_document(file: Path, folder: str | None) -> Document | None:
     """Read the edits file of a recording, if it has one."""
-    found = [own for paths in existing(file, folder) if (own := _own(paths, file, folder is not None))]
+    found = []
+    for paths in existing(file, folder):
+        document = _matching_document(paths, file, folder is not None)
+        if document is not None:
+            found.append(document)
     if len(found) > 1:
         raise StressMLError(f"has two edits files, {found[0].path} and {found[1].path}. Keep one.")
     if not found:
@@ -98,13 +109,32 @@ def find_document(file: Path, folder: str | None) -> Document | None:
 
 
 def check_edits_folder(paths: Iterable[PathLike], folder: PathLike) -> None:
-    """Refuse a file in a folder of edits that could belong to several of the recordings.
+    r"""Refuse a file in a folder of edits that could belong to several of the recordings.
 
     Parameters
     ----------
     paths : iterable of path-like
         Recordings that are read together. Those of a manifest are checked when it is read.
     folder : path-like
+        The folder of edits.
+
+    Examples
+    --------
+    One edits file that was written by hand could be for either of two recordings with the same name.
+
+    >>> from pathlib import Path
+    >>> from stressml import StressMLError
+    >>> from stressml.io import check_edits_folder
+    >>> for name in "ann", "bob", "edits":
+    ...     Path(name).mkdir()
+    >>> for name in "ann/rest.txt", "bob/rest.txt":
+    ...     _ = Path(name).write_text("812\n790\n")
+    >>> _ = Path("edits/rest.txt.edits.json").write_text('{"format_version": 1, "edits": []}')
+    >>> try:
+    ...     check_edits_folder(["ann/rest.txt", "bob/rest.txt"], "edits")
+    ... except StressMLError as error:
+    ...     print(error.path.name)
+    rest.txt.edits.json
     """
     claims: dict[Path, list[Path]] = defaultdict(list)
     for file in dict.fromkeys(map(opened_file, paths)):

@@ -14,7 +14,7 @@ from stressml.records import Edit, Edits
 FORMAT_VERSION = 1
 
 
-def _unusable(problem: str) -> StressMLError:
+def _unusable_file_error(problem: str) -> StressMLError:
     return StressMLError(
         f"{problem}. Mend or delete it, or ignore it with {spell('edits', False)}.", option="edits"
     )
@@ -31,6 +31,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
+    """An edits file: its bytes, its JSON, and a section for each recording that it has edits of."""
+
     path: Path
     content: bytes
     stored: dict[str, Any]
@@ -38,7 +40,7 @@ class Document:
     sections: tuple[Section, ...]
 
 
-def _edit(number: int, item: Any) -> Edit:
+def _parse_edit(number: int, item: Any) -> Edit:
     try:
         if not isinstance(item, dict) or "do" not in item:
             raise StressMLError('has no "do". Write it like {"do": "add", "time_s": 48.3}.')
@@ -49,7 +51,7 @@ def _edit(number: int, item: Any) -> Edit:
         raise StressMLError(f"edit {number}: {error}") from None
 
 
-def _rows(stored: str | dict[str, Any]) -> Rows:
+def _parse_stored_rows(stored: str | dict[str, Any]) -> Rows:
     try:
         return parse_rows(stored)
     except StressMLError as error:
@@ -57,28 +59,29 @@ def _rows(stored: str | dict[str, Any]) -> Rows:
         raise StressMLError(str(error)) from None
 
 
-def _section(stored: Any) -> Section:
-    if not isinstance(stored, dict) or not isinstance(items := stored.get("edits"), list):
-        raise _unusable('has no list "edits"')
-    if not isinstance(reviewed := stored.get("reviewed", False), bool):
+def _parse_section(stored: Any) -> Section:
+    if not isinstance(stored, dict) or not isinstance(stored.get("edits"), list):
+        raise _unusable_file_error('has no list "edits"')
+    reviewed = stored.get("reviewed", False)
+    if not isinstance(reviewed, bool):
         raise StressMLError(f'"reviewed" is {reviewed!r}. Write true or false.')
-    if not isinstance(rows := stored.get("rows", ""), str | dict):
+    rows = stored.get("rows", "")
+    if not isinstance(rows, str | dict):
         raise StressMLError(f'"rows" is {rows!r}. Write it like "id=P01".')
-    edits = tuple(_edit(number, item) for number, item in enumerate(items, 1))
-    return Section(Edits(edits, reviewed), _rows(rows), stored)
+    edits = tuple(_parse_edit(number, item) for number, item in enumerate(stored["edits"], 1))
+    return Section(Edits(edits, reviewed), _parse_stored_rows(rows), stored)
 
 
-def _parsed(content: bytes) -> dict[str, Any]:
+def _parse_json(content: bytes) -> dict[str, Any]:
     try:
         stored = json.loads(content)
     except (ValueError, RecursionError) as error:
-        raise _unusable(f"is not valid JSON ({error})") from None
+        raise _unusable_file_error(f"is not valid JSON ({error})") from None
+    version = None
     if isinstance(stored, dict):
         version = stored.get("format_version")
-    else:
-        version = None
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
-        raise _unusable('does not start like {"format_version": 1, "edits": [')
+        raise _unusable_file_error('does not start like {"format_version": 1, "edits": [')
     if version > FORMAT_VERSION:
         raise StressMLError(
             f"has format_version {version}, but this stressml reads {FORMAT_VERSION}. "
@@ -86,16 +89,19 @@ def _parsed(content: bytes) -> dict[str, Any]:
             option="edits",
         )
     if not isinstance(stored.get("others", []), list):
-        raise _unusable('"others" is not a list')
+        raise _unusable_file_error('"others" is not a list')
     return stored
 
 
 def read_document(path: Path) -> Document:
     try:
         if not path.is_file():
-            raise _unusable("is not a regular file")
-        stored = _parsed(content := path.read_bytes())
-        return Document(path, content, stored, tuple(map(_section, [stored, *stored.get("others", [])])))
+            raise _unusable_file_error("is not a regular file")
+        content = path.read_bytes()
+        stored = _parse_json(content)
+        return Document(
+            path, content, stored, tuple(map(_parse_section, [stored, *stored.get("others", [])]))
+        )
     except OSError as error:
         raise StressMLError(
             f"{path}: cannot be read ({error.strerror}). Check its permissions.", path=path

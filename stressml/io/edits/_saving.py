@@ -14,11 +14,12 @@ from typing import Any
 from stressml._support.files import PathLike, atomic_write, remove_file
 from stressml._support.options import spell
 from stressml.errors import EditsChangedError, StressMLError
+from stressml.io._columns import Table
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike, rows_text
 from stressml.io._recording import open_unedited
 from stressml.io.edits._attaching import own_section
-from stressml.io.edits._finding import checksum, find_document, opened_file, places
+from stressml.io.edits._finding import checksum, edits_folder, find_document, opened_file, places
 from stressml.io.edits._format import FORMAT_VERSION, Document, read_document
 from stressml.records import Edit, Edits
 
@@ -28,14 +29,15 @@ _WAIT_S = 3.0
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
     """Keep other writers out between the look at a file and its replacement."""
-    lock, last_s = path.with_name(f".{path.name}.lock"), time.monotonic() + _WAIT_S
+    lock = path.with_name(f".{path.name}.lock")
+    deadline_s = time.monotonic() + _WAIT_S
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         while True:
             with suppress(FileExistsError):
                 lock.touch(exist_ok=False)
                 break
-            if time.monotonic() > last_s:
+            if time.monotonic() > deadline_s:
                 raise StressMLError(
                     f"{path}: is being saved by another program. If none runs, delete {lock}.", path=path
                 )
@@ -68,7 +70,7 @@ class _Origin:
 
 @dataclass(frozen=True, eq=False)
 class EditsFile:
-    """A recording's edits as `read_edits` found them.
+    r"""A recording's edits as `read_edits` found them.
 
     Attributes
     ----------
@@ -76,6 +78,16 @@ class EditsFile:
         Where they lie, or will.
     edits : tuple of Edit
     reviewed : bool
+        Whether a person has looked the whole recording over.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from stressml.io import read_edits
+    >>> _ = Path("rest.txt").write_text("rr\n800\n810\n790\n805\n")
+    >>> saved = read_edits("rest.txt").save(reviewed=True)
+    >>> saved.path.name, saved.reviewed
+    ('rest.txt.edits.json', True)
     """
 
     path: Path
@@ -83,10 +95,13 @@ class EditsFile:
     reviewed: bool
     _origin: _Origin = field(repr=False)
 
-    def _updated(self, new: Edits) -> tuple[dict[str, Any], int]:
+    def _to_json(self, new: Edits) -> tuple[dict[str, Any], int]:
         """Return the JSON to write, in which all that a person wrote by hand is kept, and the section's place."""
-        origin, now = self._origin, datetime.now(UTC).isoformat(timespec="seconds")
-        top: Any = deepcopy(origin.document.stored) if origin.document else {"format_version": FORMAT_VERSION}
+        origin = self._origin
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        top: dict[str, Any] = {"format_version": FORMAT_VERSION}
+        if origin.document:
+            top = deepcopy(origin.document.stored)
         place = origin.place
         if place is None and origin.document:
             top.setdefault("others", []).append({})
@@ -127,22 +142,21 @@ class EditsFile:
             If the file or the recording has changed since it was read. Nothing is written.
         """
         origin = self._origin
+        if edits is None:
+            edits = self.edits
         if reviewed is None:
-            is_reviewed = self.reviewed
-        else:
-            is_reviewed = bool(reviewed)
-        new = Edits(self.edits if edits is None else tuple(edits), is_reviewed)
-        stored, place = self._updated(new)
+            reviewed = self.reviewed
+        new = Edits(tuple(edits), bool(reviewed))
+        stored, place = self._to_json(new)
         with wrap_read_errors(origin.recording):
             if checksum(origin.recording) != origin.checksum:
                 raise EditsChangedError(
                     "has changed since its edits were read, so none were saved. Read it again."
                 )
         with _locked(self.path):
+            present = None
             if self.path.is_file():
                 present = self.path.read_bytes()
-            else:
-                present = None
             if present != (origin.document and origin.document.content):
                 raise EditsChangedError(
                     f"{self.path}: has changed since it was read, so nothing was saved. "
@@ -165,7 +179,7 @@ def read_edits(
     unit: str | None = None,
     rows: RowsLike = None,
 ) -> EditsFile:
-    """Read a recording's edits in order to change them. A recording without an edits file has none yet.
+    r"""Read a recording's edits in order to change them. A recording without an edits file has none yet.
 
     Parameters
     ----------
@@ -179,38 +193,45 @@ def read_edits(
     Returns
     -------
     EditsFile
+
+    Examples
+    --------
+    The third interval hides a missed beat. Once it is added, `read_recording` applies the edit.
+
+    >>> from pathlib import Path
+    >>> from stressml.io import read_edits, read_recording
+    >>> from stressml.records import Edit
+    >>> _ = Path("task.txt").write_text("rr\n800\n800\n1600\n800\n")
+    >>> _ = read_edits("task.txt").save([Edit("add", 2.4)])
+    >>> read_recording("task.txt").intervals_ms.round().tolist()
+    [800.0, 800.0, 800.0, 800.0, 800.0]
     """
-    options = ReadOptions(kind, channel, fs, unit, rows, True if folder is None else folder)
+    options = ReadOptions(kind, channel, fs, unit, rows)
+    if folder is not None:
+        options = replace(options, edits=folder)
     record, table = open_unedited(path, options)
     return edits_file_of(path, record.kind, options, table)
 
 
-def edits_file_of(path: PathLike, kind: str, options: ReadOptions, table: Any) -> EditsFile:
+def edits_file_of(path: PathLike, kind: str, options: ReadOptions, table: Table | None) -> EditsFile:
     """Do what `read_edits` does, for a recording that has been read already."""
-    file, root = (
-        opened_file(path),
-        None if isinstance(options.edits, bool) else os.path.abspath(options.edits),
-    )
+    file = opened_file(path)
+    root = edits_folder(options.edits)
     with wrap_read_errors(path):
         if kind == "eda":
             raise StressMLError("is skin conductance, which has no beats to edit. Give a heart signal.")
         document = find_document(file, root)
+        edits = Edits()
+        place = None
         if document:
-            section = own_section(document, kind, options, table)[0]
-        else:
-            section = None
-        if document and section:
-            place = next(i for i, each in enumerate(document.sections) if each is section)
-        else:
-            place = None
+            section, _ = own_section(document, kind, options, table)
+            if section:
+                edits = section.edits
+                place = next(i for i, each in enumerate(document.sections) if each is section)
         scope = {"rows": rows_text(options.rows), "kind": kind, "channel": options.channel}
         origin = _Origin(file, checksum(file), scope, root is None, document, place)
         if document:
             target = document.path
         else:
             target = next(p for p in places(file, root) if not os.path.lexists(p))
-    if section:
-        edits = section.edits
-    else:
-        edits = Edits()
     return EditsFile(target, edits.items, edits.reviewed, origin)

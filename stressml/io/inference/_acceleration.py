@@ -46,36 +46,40 @@ def _scaled(axis: Signal, g_per_unit: float, first: int, stop: int) -> np.ndarra
 
 def axes_g(axes: Sequence[Signal], unit: str) -> tuple[Signal, ...]:
     """Return the axes in g, from the unit that `magnitude_g` found. Those on disk stay there."""
-    return tuple(
-        LazySignal(partial(_scaled, axis, _G_PER[unit]), 0, len(axis))
-        if isinstance(axis, LazySignal)
-        else _scaled(axis, _G_PER[unit], 0, len(axis))
-        for axis in axes
-    )
+    converted: list[Signal] = []
+    for axis in axes:
+        if isinstance(axis, LazySignal):
+            converted.append(LazySignal(partial(_scaled, axis, _G_PER[unit]), 0, len(axis)))
+        else:
+            converted.append(_scaled(axis, _G_PER[unit], 0, len(axis)))
+    return tuple(converted)
 
 
-def _unit_by_gravity(opening: np.ndarray, usual: float) -> str | None:
+def _unit_by_gravity(head: np.ndarray, usual: float) -> str | None:
     # A converter's counts sit near mid-scale on every axis, which may add up to 1000 by chance.
-    if np.all(np.median(opening, axis=1) > 0.45 * usual):
+    if np.all(np.median(head, axis=1) > 0.45 * usual):
         return None
     return next((unit for unit, g in _G_PER.items() if _GRAVITY_G[0] < usual * g < _GRAVITY_G[1]), None)
 
 
 def magnitude_g(axes: Sequence[Signal], stated_unit: str) -> tuple[Signal, str] | None:
     """Return the magnitude in g and the unit that the axes had, or None if that cannot be told."""
-    opening = np.array([np.asarray(axis[:_SAMPLES_JUDGED], float) for axis in axes])
-    opening = opening[:, np.isfinite(opening).all(axis=0)]
-    if not opening.any():
+    head = np.array([np.asarray(axis[:_SAMPLES_JUDGED], float) for axis in axes])
+    head = head[:, np.isfinite(head).all(axis=0)]
+    if not head.any():
         return None
-    usual = float(np.median(np.linalg.norm(opening, axis=0)))
+    usual = float(np.median(np.linalg.norm(head, axis=0)))
     if stated_unit:
         unit = next((u for u, form in _SPELLINGS.items() if re.fullmatch(form, stated_unit, re.I)), None)
     else:
-        unit = _unit_by_gravity(opening, usual)
+        unit = _unit_by_gravity(head, usual)
     if unit is None or usual * _G_PER[unit] > _MOST_USUAL_G:
         return None
-    read, n_samples = partial(_magnitude, tuple(axes), _G_PER[unit]), len(axes[0])
-    return LazySignal(read, 0, n_samples) if isinstance(axes[0], LazySignal) else read(0, n_samples), unit
+    read = partial(_magnitude, tuple(axes), _G_PER[unit])
+    n_samples = len(axes[0])
+    if isinstance(axes[0], LazySignal):
+        return LazySignal(read, 0, n_samples), unit
+    return read(0, n_samples), unit
 
 
 def unit_in(name: str) -> str:

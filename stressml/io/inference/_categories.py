@@ -39,7 +39,7 @@ _FEWEST_ROWS, _FEWEST_ROWS_IN_DOUBT = 10, 30
 
 
 def named_as(name: str) -> str | None:
-    """Return what a column's name suggests. Its cells have the last word."""
+    """Return what a column's name suggests. Its cells may show otherwise."""
     words = words_of(name)
     found = next((key for key, pattern in _NAMES.items() if re.fullmatch(pattern, words)), None)
     if found == "marker" and meaning_of(name) not in (None, "other", "index"):
@@ -71,13 +71,15 @@ class Coder:
         return self._known[cell]
 
     def codes(self, cells: Iterable[str]) -> np.ndarray:
+        # This runs for every cell of a file, so known cells take no call.
         known = self._known
         return np.array([known[cell] if cell in known else self._code(cell) for cell in cells], np.uint16)
 
     def category(self, name: str, place: int, codes: np.ndarray) -> Category:
         """Return the column. One with too many values is empty."""
-        values = list(self.values)
-        return Category(name, place, codes * (len(self._known) <= _MOST_VALUES), values)
+        if len(self._known) > _MOST_VALUES:
+            codes = np.zeros_like(codes)
+        return Category(name, place, codes, list(self.values))
 
 
 def runs_of(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,7 +106,7 @@ class Category:
 
     @property
     def key(self) -> str:
-        """What --rows calls it."""
+        """What the option `rows` calls it."""
         if self.name and not re.search("[=;]", self.name):
             return self.name
         return str(self.place)
@@ -128,6 +130,7 @@ class Category:
         return self.values[code].lower() in _IDLE
 
     def _names_measures(self) -> bool:
+        """Whether the cells say what each row measures, such as "RR" or "HR"."""
         if len(self.values) > 100 or self._is_sparse:
             return False
         is_common = np.bincount(self.codes, minlength=len(self.values)) >= _FEWEST_ROWS
@@ -138,9 +141,9 @@ class Category:
         is_named_so = re.fullmatch(
             r"(.* )?(type|measure\w*|variable|signal|channel|sensor|name|key)|", words_of(self.name)
         )
-        return sum(meaning_of(word) is not None for word in words) > 1 or bool(
-            is_named_so and len(self.values) > 2
-        )
+        if is_named_so and len(self.values) > 2:
+            return True
+        return sum(meaning_of(word) is not None for word in words) > 1
 
     @cached_property
     def role(self) -> Role | None:

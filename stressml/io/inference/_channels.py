@@ -95,15 +95,12 @@ def find_channel(channels: Sequence[Named], wanted: str | int) -> Named:
     """Find a channel by its name, its number from 0, or a unique part of its name."""
     key = str(wanted).strip().casefold()
     names = [channel.name.strip().casefold() for channel in channels]
-    if isinstance(wanted, int):
-        hits = []
-    else:
+    hits = []
+    if not isinstance(wanted, int):
         hits = [i for i, name in enumerate(names) if name == key]
     if not hits and key.isdecimal():
         if int(key) < len(channels):
             hits = [int(key)]
-        else:
-            hits = []
     elif not hits:
         hits = [i for i, name in enumerate(names) if re.search(rf"(?<![a-z]){re.escape(key)}(?![a-z])", name)]
     if len(hits) != 1:
@@ -131,7 +128,8 @@ def _kind_by_spectrum(signal: Signal, fs: float) -> str:
         hz = np.fft.rfftfreq(len(x), 1 / fs)
         power[(hz < 3) | (hz > 400) | (np.abs(hz - 50) < 1) | (np.abs(hz - 60) < 1)] = 0
         # White noise says nothing of the kind.
-        if len(highest := power[(hz > 100) & (power > 0)]):
+        highest = power[(hz > 100) & (power > 0)]
+        if len(highest):
             power -= highest[-len(highest) // 3 :].mean() * (power > 0)
         slow_share = power[hz < 20].sum() / power.sum()
         # Some stethoscopes pass as much slow power as an ECG, but none of it in sharp spikes.
@@ -153,7 +151,10 @@ def _kind_by_spectrum(signal: Signal, fs: float) -> str:
 
 def kind_named(channel: Channel) -> str | None:
     """Return what a channel's name says that it is, or failing that its unit."""
-    return meaning_of(channel.name) or ("eda" if is_microsiemens(channel.unit) else None)
+    meaning = meaning_of(channel.name)
+    if meaning is None and is_microsiemens(channel.unit):
+        return "eda"
+    return meaning
 
 
 def is_named_trigger(name: str) -> bool:
@@ -183,7 +184,10 @@ def choose_channel(channels: Sequence[Channel], options: ReadOptions) -> Channel
     """Return the channel that is asked for, or the one heart signal."""
     if options.channel is not None:
         return find_channel(channels, options.channel)
-    for kind in [options.kind] if options.kind else ["pcg", "ecg", "ppg"]:
+    kinds = ["pcg", "ecg", "ppg"]
+    if options.kind:
+        kinds = [options.kind]
+    for kind in kinds:
         if kind == "ppg" and (lights := lights_of(channels)):
             return lights[0]
         if candidates := [channel for channel in channels if kind_named(channel) == kind]:
@@ -200,25 +204,31 @@ def _unit(channel: Channel) -> str:
     return channel.unit or unit_ending(channel.name)
 
 
+def _in_standard_unit(channel: Channel, kind: str) -> tuple[Signal, str] | None:
+    """Return the signal and what was done to it, or None for skin conductance that does not convert to µS."""
+    if kind == "eda":
+        return in_microsiemens(channel.signal, _unit(channel))
+    return channel.signal, ""
+
+
 def _companion(
     channels: Sequence[Channel], kind: str, fs: float, start_s: float, notes: list[str]
 ) -> Recording | None:
+    """Return the channel of a kind that was recorded beside the main signal, if there is one."""
     # One that is named counts before one that only has the unit.
     for channel in sorted(channels, key=lambda channel: meaning_of(channel.name) is None):
         if kind_named(channel) != kind:
             continue
-        if kind == "eda":
-            converted = in_microsiemens(channel.signal, _unit(channel))
-        else:
-            converted = channel.signal, ""
+        converted = _in_standard_unit(channel, kind)
         if converted is None:
             notes.append(
                 f"skin conductance {channel.name!r} was left out: its values in {_unit(channel)!r} "
                 "do not convert to those of skin. Export it in µS"
             )
             continue
-        signal, done = converted
-        notes += [f"skin conductance {channel.name!r} was {done}"] * bool(done)
+        signal, conversion = converted
+        if conversion:
+            notes.append(f"skin conductance {channel.name!r} was {conversion}")
         return Recording(signal, channel.fs or fs, kind, start_s=start_s + channel.offset_s)
     return None
 
@@ -231,19 +241,40 @@ def movement_of(
     if not axes:
         return None
     names = ", ".join(repr(axis.name) for axis in axes[:6])
-    units = {axis.unit.strip() or unit_in(axis.name) for axis in axes}
-    if len(axes) != 3 or not _share_a_clock(axes) or not (fs := axes[0].fs or fs):
+    fs = axes[0].fs or fs
+    if len(axes) != 3 or not _share_a_clock(axes) or not fs:
         notes.append(f"acceleration ({names}) was left out: movement takes three axes at one rate")
-    elif len(units) > 1 or not (found := magnitude_g([axis.signal for axis in axes], units.pop())):
+        return None
+    signals = [axis.signal for axis in axes]
+    units = {axis.unit.strip() or unit_in(axis.name) for axis in axes}
+    found = None
+    if len(units) == 1:
+        found = magnitude_g(signals, units.pop())
+    if found is None:
         notes.append(
             f"{names} were not taken as movement: their unit cannot be told. "
             "Export acceleration in g, mg or m/s², with the unit in its name"
         )
-    else:
-        notes.append(f"movement is from {names}, in {found[1]}")
-        in_g = axes_g([axis.signal for axis in axes], found[1])
-        return Recording(found[0], fs, "acc", start_s=start_s + axes[0].offset_s, axes=in_g)
-    return None
+        return None
+    magnitude, unit = found
+    notes.append(f"movement is from {names}, in {unit}")
+    return Recording(magnitude, fs, "acc", start_s=start_s + axes[0].offset_s, axes=axes_g(signals, unit))
+
+
+def _infer_kind(channel: Channel, lights: Sequence[Channel], fs: float) -> tuple[str, str]:
+    """Return the kind of a waveform that nothing names, and the evidence as the end of a note."""
+    if lights or is_colour(channel.name):
+        if any(shows_pulse(light.signal, fs) for light in lights or [channel]):
+            return "ppg", ", since a pulse shows in it"
+        if lights:
+            raise StressMLError(
+                f"no pulse shows in its colours: {', '.join(light.name for light in lights)}. "
+                f"To search them all the same, give {spell('kind', 'ppg')}; if they are something else, "
+                f"{spell('channel')} and {spell('kind')}.",
+                option="kind",
+                choices=["ppg"],
+            )
+    return _kind_by_spectrum(channel.signal, fs), ", judged by its spectrum"
 
 
 def to_recording(
@@ -265,7 +296,12 @@ def to_recording(
     if len(channel.signal) == 0:
         raise StressMLError("holds no samples. Export it again.")
     named = kind_named(channel)
-    kind = options.kind or (named if named in WAVEFORM_KINDS else default_kind)
+    if options.kind:
+        kind: str | None = options.kind
+    elif named in WAVEFORM_KINDS:
+        kind = named
+    else:
+        kind = default_kind
     if kind is None and named in ("other", "ibi", "rate"):
         raise StressMLError(
             f"channel {channel.name!r} is not named as a heart signal. If it is one, give "
@@ -273,46 +309,29 @@ def to_recording(
             option="kind",
             choices=["ppg", "ecg", "pcg"],
         )
-    if kind:
-        guessed = ""
-    else:
-        guessed = ", judged by its spectrum"
+    lights = []
     # Naming a channel asks for that channel alone.
     if options.channel is None and kind in (None, "ppg"):
         lights = lights_of(channels)
-    else:
-        lights = []
-    if kind is None and (lights or is_colour(channel.name)):
-        if any(shows_pulse(light.signal, fs) for light in lights or [channel]):
-            kind, guessed = "ppg", ", since a pulse shows in it"
-        elif lights:
-            raise StressMLError(
-                f"no pulse shows in its colours: {', '.join(light.name for light in lights)}. "
-                f"To search them all the same, give {spell('kind', 'ppg')}; if they are something else, "
-                f"{spell('channel')} and {spell('kind')}.",
-                option="kind",
-                choices=["ppg"],
-            )
-    kind = kind or _kind_by_spectrum(channel.signal, fs)
-    if kind == "eda":
-        converted = in_microsiemens(channel.signal, _unit(channel))
-    else:
-        converted = channel.signal, ""
+    evidence = ""
+    if kind is None:
+        kind, evidence = _infer_kind(channel, lights, fs)
+    converted = _in_standard_unit(channel, kind)
     if converted is None:
         raise StressMLError(f"skin conductance is in {_unit(channel)!r}. Export it in µS.")
-    signal, done = converted
-    notes = [f"skin conductance was {done}"] * bool(done)
+    signal, conversion = converted
+    notes = []
+    if conversion:
+        notes.append(f"skin conductance was {conversion}")
 
     others = [other for other in channels if other is not channel]
+    ecg = None
     if kind == "pcg" and options.channel is None:
         ecg = _companion(others, "ecg", fs, start_s, notes)
-    else:
-        ecg = None
+    eda = None
     if kind != "eda":
         eda = _companion(others, "eda", fs, start_s, notes)
-    else:
-        eda = None
-    summary = f"{read_as(channel.name)} {kind.upper()} at {fs:g} Hz{guessed}"
+    summary = f"{read_as(channel.name)} {kind.upper()} at {fs:g} Hz{evidence}"
     if ecg:
         summary += ", gated by its ECG"
     note = ReadNote(summary)

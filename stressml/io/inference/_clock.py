@@ -48,7 +48,13 @@ class Clock:
     is_estimate: bool = False
     # The file's row at which the stamps start again, as those of a second recording do.
     restart: int | None = None
-    notes: tuple[str, ...] = ()
+    # What was done to the rows, and how the rate was found. A rate that the user gives replaces the second.
+    row_notes: tuple[str, ...] = ()
+    rate_notes: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.row_notes + self.rate_notes
 
     def ordered(self, values: np.ndarray) -> np.ndarray:
         if self.rows is None:
@@ -72,11 +78,15 @@ class Clock:
         """Return the time from the first sample to some of the ordered rows."""
         if self.times_s is not None:
             return self.times_s[rows]
-        return (rows if self.numbers is None else self.numbers[rows]) / fs
+        if self.numbers is not None:
+            return self.numbers[rows] / fs
+        return rows / fs
 
 
 def counted_clock(counter: np.ndarray, fs: float | None) -> Clock:
     """Return the clock of rows that a rising counter numbers."""
     numbers = np.r_[0, np.cumsum(np.maximum(np.round(np.nan_to_num(np.diff(counter), nan=1)), 1))]
     check_samples(numbers[-1], len(numbers))
-    return Clock(fs, numbers=numbers.astype(np.int64) if numbers[-1] >= len(numbers) else None)
+    if numbers[-1] < len(numbers):
+        return Clock(fs)
+    return Clock(fs, numbers=numbers.astype(np.int64))

@@ -22,7 +22,7 @@ _FEWEST_FRAMES_HZ = 20.0
 _FEWEST_FRAMES = 50
 
 
-def _filled(times_s: np.ndarray) -> np.ndarray:
+def _fill_missing_times(times_s: np.ndarray) -> np.ndarray:
     """Give a row without a time one between its neighbours', or its packet's where packets share one."""
     rows, known = np.arange(len(times_s)), np.flatnonzero(np.isfinite(times_s))
     if len(known) <= len(rows) / 2 or np.mean(np.diff(times_s[known]) == 0) > 0.5:
@@ -55,13 +55,21 @@ def as_frames(clock: Clock, times_s: np.ndarray) -> Clock:
     fs = max(_LEAST_GRID_HZ, float(round(frames_hz)))
     check_samples(times_s[-1] * fs, len(times_s))
     note = f"its uneven rows, about {frames_hz:.0f} a second, were interpolated"
-    return replace(clock, fs=fs, times_s=times_s, bridge_s=LONGEST_BRIDGE_S, notes=(*clock.notes, note))
+    return replace(
+        clock,
+        fs=fs,
+        times_s=times_s,
+        bridge_s=LONGEST_BRIDGE_S,
+        row_notes=(*clock.notes, note),
+        rate_notes=(),
+    )
 
 
 def _doubted_packets(line: Line, packets: Packets) -> np.ndarray:
     """Mark the packets that may lie on either side of a break, or have it within them."""
     steps, sizes = line.steps, packets.sizes
-    is_doubted, usual = np.zeros(len(sizes), bool), np.median(sizes)
+    is_doubted = np.zeros(len(sizes), bool)
+    usual = np.median(sizes)
     # Rows that came together may have had the loss between them.
     is_doubted[steps.firsts] = np.abs(sizes[steps.firsts] - usual) > 1 + 0.1 * usual
     is_doubted[steps.firsts] &= usual > 1 or steps.jitter > 0
@@ -100,41 +108,59 @@ def _rounded_hz(period_s: float, n_samples: int, hints_hz: list[float]) -> float
     return next((float(hz) for hz in (*hints_hz, round(fs)) if abs(hz - fs) * n_samples < fs), fs)
 
 
-def _steady(
-    clock: Clock, times_s: np.ndarray, packets: Packets, tick_s: float, hints_hz: list[float], is_own: bool
+def _fit_steady_clock(
+    clock: Clock,
+    times_s: np.ndarray,
+    packets: Packets,
+    tick_s: float,
+    hints_hz: list[float],
+    has_own_stamps: bool,
 ) -> Clock:
+    """Return the clock with one rate that fits the stamps best, with the samples that were lost."""
     line, stamped = fit_line(times_s, packets, tick_s, [1 / hz for hz in hints_hz])
     period_s, steps, sizes = line.period_s, line.steps, packets.sizes
     check_samples(len(times_s) + line.lost.sum(), len(times_s))
     numbers = np.arange(len(times_s)) + np.repeat(np.cumsum(line.lost), sizes).astype(np.int64)
     wander, is_fast = _wander(line, packets.unit)
     # Frames with a stamp of their own are never far from it.
-    is_doubted = np.repeat(is_fast | _doubted_packets(line, packets), sizes) & (not is_own)
+    is_doubted = np.repeat(is_fast | _doubted_packets(line, packets), sizes) & (not has_own_stamps)
     stray_s = np.ptp(times_s - numbers * period_s)
     is_exact = stray_s <= max(2.1 * min(tick_s, 0.001), 1.1 * min(tick_s, period_s), 0.1 * period_s)
     fs = _rounded_hz(period_s, numbers[-1] + 1, hints_hz)
-    clock = replace(clock, fs=fs, numbers=numbers if line.lost.any() else None, is_estimate=not is_exact)
+    clock = replace(clock, fs=fs, is_estimate=not is_exact)
+    if line.lost.any():
+        clock = replace(clock, numbers=numbers)
     if is_exact:
         return clock
 
-    notes = []
+    row_notes, rate_notes = [], []
     if is_doubted.any():
-        notes.append(
+        clock = replace(clock, is_doubted=is_doubted)
+        row_notes.append(
             f"{is_doubted.sum() / fs:.3g} s of samples are too unevenly stamped to place, and are gaps"
         )
-    if (unseen := 2 * steps.jitter) > max(packets.unit, 0.01 * fs):
-        notes.append(
+    unseen = 2 * steps.jitter
+    if unseen > max(packets.unit, 0.01 * fs):
+        row_notes.append(
             f"its stamps jitter so much that a loss of under {1000 * unseen / fs:.0f} ms may not show"
         )
     is_set_back = np.zeros(len(sizes), bool)
     is_set_back[steps.firsts] = steps.sizes * period_s < -_LONGEST_SET_BACK_S
     resets = 1 + np.flatnonzero(np.repeat(is_set_back, sizes)[1:] & (np.diff(times_s) < 0))
+    if len(resets):
+        restart = int(resets[0])
+        if clock.rows is not None:
+            restart = int(clock.rows[restart])
+        clock = replace(clock, restart=restart)
     # No stamp is early, so the earliest ones are the truest.
     offset = float(np.percentile(line.misfit - wander, 5))
-    if np.ptp(wander) > _MOST_WANDER_S * fs + 2 * steps.jitter + (packets.unit > 1) * 0.25 * packets.unit:
+    most_wander = _MOST_WANDER_S * fs + 2 * steps.jitter
+    if packets.unit > 1:
+        most_wander += 0.25 * packets.unit
+    if np.ptp(wander) > most_wander:
         drifting_s = (numbers + np.interp(numbers, numbers[stamped], wander - wander[0])) * period_s
         clock = replace(clock, times_s=np.maximum.accumulate(drifting_s), bridge_s=1.5 * period_s)
-        notes.append(f"its rate drifts, so it was resampled at a steady {fs:.5g} Hz")
+        rate_notes.append(f"its rate drifts, so it was resampled at a steady {fs:.5g} Hz")
         offset += wander[0]
     else:
         offset += wander.mean()
@@ -142,9 +168,8 @@ def _steady(
         clock,
         start_s=clock.start_s + offset * period_s,
         lead_s=-offset * period_s,
-        is_doubted=is_doubted if is_doubted.any() else None,
-        restart=next((int(row if clock.rows is None else clock.rows[row]) for row in resets), None),
-        notes=(*clock.notes, *notes, "its rate is that of a steady clock fitted to its uneven stamps"),
+        row_notes=(*clock.row_notes, *row_notes),
+        rate_notes=(*rate_notes, "its rate is that of a steady clock fitted to its uneven stamps"),
     )
 
 
@@ -164,14 +189,17 @@ def fit_clock(
     if np.ptp(times_s - period_s * np.arange(len(times_s))) < min(0.00101, 0.6 * period_s):
         return Clock(_rounded_hz(period_s, len(times_s), hints), float(times_s[0]))
     n_rows, n_untimed = len(times_s), np.count_nonzero(~np.isfinite(times_s))
-    times_s, values = _filled(times_s) if n_untimed else times_s, np.asarray(values, float)
+    if n_untimed:
+        times_s = _fill_missing_times(times_s)
+    values = np.asarray(values, float)
     kept = np.flatnonzero(~repeated_rows(times_s, values))
     order, times_s = in_order(times_s[kept], values[kept])
     rows, start_s = kept[order], float(times_s[0])
     times_s = times_s - start_s
     period_s, tick_s = rough_period(times_s), tick_of(times_s)
     packets = packets_of(times_s, period_s, tick_s)
-    if (is_copy := repeated_packets(times_s, values[rows], packets)).any():
+    is_copy = repeated_packets(times_s, values[rows], packets)
+    if is_copy.any():
         rows, times_s = rows[~is_copy], times_s[~is_copy]
         packets = packets_of(times_s, period_s, tick_s)
     if len(packets.ends) < min(3, len(rows)):
@@ -184,15 +212,19 @@ def fit_clock(
         "places where rows were out of order, and were sorted by time": n_moved,
     }
     notes = tuple(f"{what}: {count:,}" for what, count in counts.items() if count)
-    clock = Clock(None, start_s, rows=rows if n_moved or n_copies else None, notes=notes)
+    clock = Clock(None, start_s, row_notes=notes)
+    if n_moved or n_copies:
+        clock = replace(clock, rows=rows)
     steps_s = np.diff(times_s)
-    is_own = may_be_frames and len(rows) >= _FEWEST_FRAMES and packets.unit == 1 and steps_s.min() >= 0
-    is_own = bool(is_own and np.mean(steps_s > 0.25 * period_s) > 0.75)
-    steady = _steady(clock, times_s, packets, tick_s, hints, is_own)
+    has_own_stamps = (
+        may_be_frames and len(rows) >= _FEWEST_FRAMES and packets.unit == 1 and steps_s.min() >= 0
+    )
+    has_own_stamps = bool(has_own_stamps and np.mean(steps_s > 0.25 * period_s) > 0.75)
+    steady = _fit_steady_clock(clock, times_s, packets, tick_s, hints, has_own_stamps)
     near_s = steps_s[steps_s < 2.5 * period_s]
     is_off = np.abs(near_s - np.round(near_s / period_s) * period_s) > max(0.0021, 0.1 * period_s)
     is_uneven = is_off.sum() > 0.01 * len(near_s) or steady.times_s is not None
-    if is_own and is_uneven and _signal_follows_stamps(values[rows], times_s):
+    if has_own_stamps and is_uneven and _signal_follows_stamps(values[rows], times_s):
         return as_frames(clock, times_s)
     if steady.restart is None and steady.is_doubted is not None and steady.is_doubted.mean() > 0.5:
         raise StampsError(
@@ -220,6 +252,5 @@ def apply_given_rate(clock: Clock, fs: float | None) -> Clock:
         )
     if not clock.is_estimate:
         return clock
-    notes = [note for note in clock.notes if not note.startswith("its rate")]
-    notes.append(f"its rate is that of {spell('fs')}; its uneven stamps suggest {rows_hz:.5g} Hz")
-    return replace(clock, fs=fs, times_s=None, notes=tuple(notes))
+    note = f"its rate is that of {spell('fs')}; its uneven stamps suggest {rows_hz:.5g} Hz"
+    return replace(clock, fs=fs, times_s=None, rate_notes=(note,))

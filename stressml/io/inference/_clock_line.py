@@ -31,8 +31,13 @@ class Line(NamedTuple):
 
 def _slope(x: np.ndarray, y: np.ndarray, is_first: np.ndarray, jitter: float) -> float:
     """Fit one slope to several runs. A stamp counts the less, the later it is."""
-    run, weights, slope = np.cumsum(is_first), np.ones(len(x)), 0.0
-    for _ in range(4 if jitter > 0.5 else 1):
+    run = np.cumsum(is_first)
+    weights = np.ones(len(x))
+    slope = 0.0
+    n_passes = 1
+    if jitter > 0.5:
+        n_passes = 4
+    for _ in range(n_passes):
         dx, dy = (v - (np.bincount(run, weights * v) / np.bincount(run, weights))[run] for v in (x, y))
         if not dx.any():
             break
@@ -44,6 +49,7 @@ def _slope(x: np.ndarray, y: np.ndarray, is_first: np.ndarray, jitter: float) ->
 def _line_from(
     period_s: float, rows: np.ndarray, times_s: np.ndarray, units: np.ndarray, tick_s: float
 ) -> Line:
+    """Fit the line, starting from a guess at the period."""
     # A coarse clock, such as Windows's, gives a tick one sample more or less without any loss.
     is_batched = np.median(np.diff(rows)) > 1
     for _ in range(4):
@@ -68,7 +74,8 @@ def _line_from(
         is_first[steps.firsts] = ~is_whole | (slack > 0.5 * unit) | (steps.sizes < 0)
         numbers = rows + np.cumsum(shifts)
         ratio = _slope(numbers, steps.calm + rows, is_first, steps.jitter)
-        ratio = ratio if ratio > 0.1 else 1.0
+        if not ratio > 0.1:
+            ratio = 1.0
         period_s *= ratio
         if abs(ratio - 1) * len(rows) < 0.01:
             break
@@ -91,7 +98,8 @@ def fit_line(
     units = np.where(sizes % packets.unit == 0, packets.unit, 1)
     units[1:] = np.minimum(units[1:], units[:-1])
     # The last packet may be cut, and then seems late by what it lacks.
-    if sizes[-1] < (usual := int(np.median(sizes))):
+    usual = int(np.median(sizes))
+    if sizes[-1] < usual:
         units[-1] = 2 * usual
     # A phone stamps a packet when its last sample is in. A device may stamp the first.
     paces = [np.diff(times_s[x]) / np.diff(x) for x in (rows, rows - sizes + 1)]
@@ -115,6 +123,6 @@ def fit_line(
         _line_from(start_s, rows[head], stamps_s[head], units[head], tick_s) for start_s in distinct.values()
     )
     best = min(lines, key=lambda line: _cost(line, tick_s))
-    return best if len(rows) <= _TRIAL_PACKETS else _line_from(
-        best.period_s, rows, stamps_s, units, tick_s
-    ), rows
+    if len(rows) > _TRIAL_PACKETS:
+        best = _line_from(best.period_s, rows, stamps_s, units, tick_s)
+    return best, rows

@@ -27,14 +27,14 @@ def is_microsiemens(unit: str) -> bool:
     return unit != "us" and bool(_MICROSIEMENS.fullmatch(unit.strip()))
 
 
-def _rule(unit: str) -> tuple[float, int] | None:
+def _conversion_rule(unit: str) -> tuple[float, int] | None:
     return next((rule for pattern, rule in _OTHER_UNITS.items() if re.fullmatch(pattern, unit)), None)
 
 
 def unit_ending(name: str) -> str:
     """Return the unit in a name such as GSR_kOhm, or nothing."""
     last = re.split(r"[\s_/,]+", name.strip())[-1]
-    if _rule(last) or re.fullmatch(r"[mu]?V", last):
+    if _conversion_rule(last) or re.fullmatch(r"[mu]?V", last):
         return last
     return ""
 
@@ -60,12 +60,13 @@ def in_microsiemens(signal: Signal, unit: str) -> tuple[Signal, str] | None:
     unit = unit.strip()
     if not unit or _MICROSIEMENS.fullmatch(unit):
         return signal, ""
-    if (rule := _rule(unit)) is None:
+    rule = _conversion_rule(unit)
+    if rule is None:
         return None
-    opening = np.asarray(signal[:_SAMPLES_JUDGED], float)
-    if not _fits_skin(_convert(opening, *rule)):
+    head = np.asarray(signal[:_SAMPLES_JUDGED], float)
+    if not _fits_skin(_convert(head, *rule)):
         # Readers of ASCII headers, such as WFDB's, drop the micro sign.
-        lost_its_sign = unit == "S" and _fits_skin(opening)
+        lost_its_sign = unit == "S" and _fits_skin(head)
         if not lost_its_sign:
             return None
         return signal, "taken to be in µS, as no skin conducts that many 'S'"

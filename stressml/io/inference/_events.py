@@ -1,4 +1,4 @@
-"""What the markers of all formats go through."""
+"""From the markers of any format to events."""
 
 import math
 import re
@@ -26,7 +26,9 @@ def to_events(markers: Iterable[Marker], notes: list[str]) -> tuple[Event, ...]:
             n_damaged += 1
             continue
         name = _BLANKS.sub(" ", unicodedata.normalize("NFC", text)).strip() or "marker"
-        events.append(Event(round(time_s, 9), name, duration_s if 0 < duration_s < math.inf else 0.0))
+        if not 0 < duration_s < math.inf:
+            duration_s = 0.0
+        events.append(Event(round(time_s, 9), name, duration_s))
     if n_damaged:
         notes.append(f"{n_damaged} of its markers cannot be read, so events are missing")
     return tuple(sorted(events, key=attrgetter("time_s")))

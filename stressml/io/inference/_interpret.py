@@ -23,7 +23,7 @@ from stressml.io.inference._long_tables import (
     with_categories,
 )
 from stressml.io.inference._names import SECONDS_PER, is_bookkeeping, meaning_of, unit_of
-from stressml.io.inference._tidying import tidied, with_held_intervals_once
+from stressml.io.inference._tidying import tidy_table, with_held_intervals_once
 from stressml.io.inference._waveforms import read_flags, read_waveform
 from stressml.records import WAVEFORM_KINDS, IBISeries, Recording
 from stressml.records._evidence import LOOKALIKES, are_flags, is_increasing, sampled_beats
@@ -32,19 +32,20 @@ from stressml.records._evidence import LOOKALIKES, are_flags, is_increasing, sam
 _SHORTEST_BEAT_S = 0.2
 _SLOWEST_HEART_SIGNAL_HZ = 20
 _HEART_RATE_BPM = (20, 260)
+_ONLY_ROW_NUMBERS = "holds no values besides row numbers. Export the intervals or the signal too."
 
 
-def _known(column: Column) -> np.ndarray:
+def _finite_values(column: Column) -> np.ndarray:
     values = column.values[: 10**6]
     return values[np.isfinite(values)]
 
 
 def _rises(column: Column) -> bool:
-    return is_increasing(_known(column))
+    return is_increasing(_finite_values(column))
 
 
 def _counts_rows(column: Column) -> bool:
-    values, meaning = _known(column), meaning_of(column.name)
+    values, meaning = _finite_values(column), meaning_of(column.name)
     if column.is_clock or meaning in ("time", "ibi") or len(values) < 2 or np.any(values % 1):
         return False
     steps = np.diff(values)
@@ -57,27 +58,29 @@ def _is_time(column: Column) -> bool:
         return True
     if meaning == "time":
         # Rows or stamps may be out of order, but not far.
-        stamps = _known(column)
-        some = np.array([np.median(part) for part in np.array_split(stamps, 40 if len(stamps) > 400 else 1)])
-        return is_increasing(stamps) or is_increasing(some) or bool(np.all(np.diff(stamps) >= 0))
+        stamps = _finite_values(column)
+        if is_increasing(stamps) or np.all(np.diff(stamps) >= 0):
+            return True
+        if len(stamps) <= 400:
+            return False
+        return is_increasing(np.array([np.median(part) for part in np.array_split(stamps, 40)]))
     return meaning in (None, "beats", "index") and _rises(column)
 
 
 def _ticks_too_fast(time: Column) -> bool:
     """Whether the rows come evenly, and too quickly to be beats in any unit that the clock may have."""
-    stamps = _known(time)
+    stamps = _finite_values(time)
     steps = np.diff(stamps)
     if len(steps) < 2:
         return False
-    unit = "s" if time.is_clock else unit_of(time.name)
+    unit = time.unit
     # A mean over many rows sees through rounded stamps and batches.
     span = max(1, min(50, len(steps) // 4))
     periods = (stamps[span:] - stamps[:-span]) / span
     period = float(np.median(periods))
     if unit in SECONDS_PER:
-        return period * SECONDS_PER[unit] < _SHORTEST_BEAT_S and (
-            span == 50 or np.ptp(steps) <= 0.01 * period
-        )
+        is_steady = span == 50 or np.ptp(steps) <= 0.01 * period
+        return bool(is_steady and period * SECONDS_PER[unit] < _SHORTEST_BEAT_S)
     is_even = np.percentile(steps, 90) - np.percentile(steps, 10) <= 1e-3 * np.median(steps)
     # Unnamed steps of 4 to 50 are too long for beats in s, and too short for beats in ms or samples.
     return bool((is_even and period < _SHORTEST_BEAT_S) or (span == 50 and 3.5 < period < 50))
@@ -89,21 +92,27 @@ def by_name(columns: list[Column], kind: str | None) -> list[Column]:
         meanings = [kind]
     else:
         meanings = ["pcg", "ecg", "ibi", "beats", "ppg", "eda"]
-    return next(
-        filter(None, ([c for c in columns if meaning_of(c.name) == meaning] for meaning in meanings)), []
-    )
+    for meaning in meanings:
+        named = [column for column in columns if meaning_of(column.name) == meaning]
+        if named:
+            return named
+    return []
 
 
 def _varies(column: Column) -> bool:
-    values = _known(column)
+    values = _finite_values(column)
     return bool(np.any(values != values[:1]))
 
 
-def _unused(columns: list[Column], kind: str | None) -> list[Column]:
+def _unfilled_columns(columns: list[Column], kind: str | None) -> list[Column]:
     """Return the columns that were never filled in, and whose names would put them before a live signal."""
     live = {meaning_of(column.name) for column in columns if _varies(column)}
-    yielding = ("beats", *HEART) if live & {"beats", *HEART} else ("beats",) * bool(live)
-    return [c for c in columns if kind is None and meaning_of(c.name) in yielding and not _varies(c)]
+    if kind is not None or not live:
+        return []
+    meanings = {"beats"}
+    if live & {"beats", *HEART}:
+        meanings.update(HEART)
+    return [column for column in columns if meaning_of(column.name) in meanings and not _varies(column)]
 
 
 def _candidates(columns: list[Column], kind: str | None) -> list[Column]:
@@ -114,19 +123,22 @@ def _candidates(columns: list[Column], kind: str | None) -> list[Column]:
 
 def _lights(columns: list[Column], table: Table, options: ReadOptions) -> list[Column]:
     """Return the columns of a pulse sensor, unless another heart signal comes first."""
+    if options.kind not in (None, "ppg"):
+        return []
     if options.kind is None:
         named = by_name(columns, None)
-    else:
-        named = []
-    if options.kind not in (None, "ppg") or (named and meaning_of(named[0].name) not in ("ppg", "eda")):
-        return []
+        if named and meaning_of(named[0].name) not in ("ppg", "eda"):
+            return []
     lights = (table.columns[i] for i in light_numbers([column.name for column in table.columns]))
     return [light for light in lights if light in columns]
 
 
 def _kind_named_as_rate(column: Column, is_sampled: bool) -> str:
-    """Pulse sensors head their raw signal "hr" or "pulse". A true rate keeps to its range, and moves slowly."""
-    values = _known(column)
+    """Return "waveform" or "ibi" for a column that is named as a heart rate.
+
+    Pulse sensors head their raw signal "hr" or "pulse". A true rate keeps to its range, and moves slowly.
+    """
+    values = _finite_values(column)
     if values.any():
         typical = float(np.median(values[values != 0]))
     else:
@@ -148,11 +160,11 @@ def _kind_named_as_rate(column: Column, is_sampled: bool) -> str:
 
 
 def _kind_of(column: Column, time: Column | None, table: Table, options: ReadOptions) -> str:
-    """Return "ibi", "beats", "flags" or "waveform", by flags and names first and then by the numbers."""
-    meaning, values = options.kind or meaning_of(column.name), _known(column)
+    """Return "ibi", "beats", "flags" or "waveform", by options and names first and then by the numbers."""
+    meaning, values = options.kind or meaning_of(column.name), _finite_values(column)
     if meaning in (None, "beats") and are_flags(values):
         return "flags"
-    # With no rate to read a waveform by, --unit shows that a name such as V1 or temp is a chance one.
+    # With no rate to read a waveform by, a given unit shows that a name such as V1 or temp is a chance one.
     has_rate = time is not None or options.fs or table.stated_hz or table.title_hz
     if options.unit and not options.kind and not has_rate:
         meaning = None
@@ -190,21 +202,22 @@ def _read_timed_intervals(
     column: Column, table: Table, options: ReadOptions, times: list[Column], index: Column | None
 ) -> IBISeries:
     """Read intervals by the first time column that fits them."""
-    # A flag overrules the name, and so do values that no heart rate has.
+    # A given unit overrules the name, and so do values that no heart rate has.
     is_in_range = np.any((column.values >= _HEART_RATE_BPM[0]) & (column.values < _HEART_RATE_BPM[1]))
-    is_rate, errors = meaning_of(column.name) == "rate" and not options.unit and bool(is_in_range), []
+    is_rate = meaning_of(column.name) == "rate" and not options.unit and bool(is_in_range)
+    errors = []
     axes: list[Column | None] = [*times] or [None]
     for time in axes:
         try:
-            return read_intervals(column, table, options, time, index, is_rate, weigh=True)
+            return read_intervals(column, table, options, time, index, is_rate, check_values=True)
         except StressMLError as error:
             errors.append(error)
     raise errors[0]
 
 
 def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
-    """Read a table in the one way that makes sense, or say which flag would settle it."""
-    table = with_categories(tidied(table))
+    """Read a table in the one way that makes sense, or say which option would settle it."""
+    table = with_categories(tidy_table(table))
     if options.fs and table.title_hz and not math.isclose(options.fs, table.title_hz, rel_tol=0.01):
         note = f"{spell('fs')} overrules the {table.title_hz:g} Hz in its title"
         table = replace(table, preamble=[], notes=(*table.notes, note))
@@ -223,7 +236,7 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
     try:
         if options.kind not in WAVEFORM_KINDS:
             picked = with_held_intervals_once(picked)
-        record = _read(picked, options)
+        record = _read_columns(picked, options)
     except StressMLError as error:
         if pooled:
             extended = with_message(error, f"{error} Also, {pooled}")
@@ -240,7 +253,7 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
 
 
 def _has_one_clock(table: Table) -> bool:
-    clocks = [c for c in table.columns if len(_known(c)) and _is_time(c) and not _counts_rows(c)]
+    clocks = [c for c in table.columns if len(_finite_values(c)) and _is_time(c) and not _counts_rows(c)]
     return bool(clocks) and not any(np.any(np.diff(clock.values) < 0) for clock in clocks)
 
 
@@ -260,48 +273,48 @@ def _marker_columns(table: Table) -> list[Column]:
     return [column for column in table.columns if column.name and column.name in names]
 
 
-def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
+def _read_columns(table: Table, options: ReadOptions) -> Recording | IBISeries:
+    """Pick the column of values and its time column, and read it as what it holds."""
     everything = table.columns
-    if options.channel is None:
-        chosen = None
-    else:
+    chosen = None
+    if options.channel is not None:
         chosen = find_channel(everything, options.channel)
     markers = [column for column in _marker_columns(table) if column is not chosen]
-    rest = [c for c in everything if c is not chosen and c not in markers and len(_known(c))]
+    filled = [c for c in everything if c is not chosen and c not in markers and len(_finite_values(c))]
     several = len(everything) > 1
-    counters = [column for column in rest if several and _counts_rows(column)]
-    times = [column for column in rest if several and column not in counters and _is_time(column)]
+    counters = [column for column in filled if several and _counts_rows(column)]
+    times = [column for column in filled if several and column not in counters and _is_time(column)]
     # A device's own clock is steadier than the wall clock beside it.
     times.sort(key=lambda column: (column.is_clock, unit_of(column.name) not in ("s", "ms")))
-    values = [column for column in rest if column not in counters and column not in times]
+    values = [column for column in filled if column not in counters and column not in times]
     if chosen is None:
-        unused = _unused(values, options.kind)
-    else:
-        unused = []
-    values = [column for column in values if column not in unused]
+        unused = _unfilled_columns(values, options.kind)
+        values = [column for column in values if column not in unused]
     time, index = next(iter(times), None), next(iter(counters), None)
     # With no other signal, a trigger in a row per sample may be that of each beat.
-    lacks_beats = options.kind == "beats" and not any(are_flags(_known(c)) or _rises(c) for c in values)
+    lacks_beats = options.kind == "beats" and not any(
+        are_flags(_finite_values(c)) or _rises(c) for c in values
+    )
     if markers and (not values or lacks_beats) and (time is None or _ticks_too_fast(time)):
-        values += [column for column in markers if are_flags(_known(column))]
+        values += [column for column in markers if are_flags(_finite_values(column))]
     axes = [values[i] for i in axis_numbers([column.name for column in values])]
+    lights = []
     if chosen is None:
         lights = _lights(values, table, options)
-    else:
-        lights = []
 
     if chosen is not None:
         candidates = [chosen]
     elif lights:
         candidates = lights[:1]
-    elif options.kind == "beats" and (flags := [c for c in values if are_flags(_known(c))]):
+    elif options.kind == "beats" and (flags := [c for c in values if are_flags(_finite_values(c))]):
         candidates = _candidates(flags, "beats")
     elif times and (not values or options.kind == "beats"):
-        candidates, time = times[:1], None
+        candidates = times[:1]
+        time = None
     else:
         candidates = _candidates([c for c in values if c not in axes] or values, options.kind)
     if not candidates:
-        raise StressMLError("holds no values besides row numbers. Export the intervals or the signal too.")
+        raise StressMLError(_ONLY_ROW_NUMBERS)
     column = candidates[0]
     if len(candidates) > 1:
         raise several_channels_error(everything, candidates)
@@ -309,7 +322,7 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     table = replace(
         table, marks=[marks for marks in table.marks if marks.category.name != column.name or not column.name]
     )
-    rated = replace(options, fs=options.fs or table.stated_hz)
+    with_rate = replace(options, fs=options.fs or table.stated_hz)
     if lights:
         kind = "waveform"
     else:
@@ -317,20 +330,18 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     if kind == "flags":
         return read_flags(column, table, options, time, index)
     if kind == "beats":
-        if options.kind is None and len(_known(column)) > 5 and _counts_rows(column):
-            raise StressMLError(
-                "holds no values besides row numbers. Export the intervals or the signal too."
-            )
-        return read_beats(column, table, rated)
+        if options.kind is None and len(_finite_values(column)) > 5 and _counts_rows(column):
+            raise StressMLError(_ONLY_ROW_NUMBERS)
+        return read_beats(column, table, with_rate)
     if kind == "ibi":
-        if _rises(column) and len(_known(column)) > 5:
+        if _rises(column) and len(_finite_values(column)) > 5:
             raise StressMLError(
                 f"its values only rise, as beat times do. Give {spell('kind', 'beats')}.",
                 option="kind",
                 choices=["beats"],
             )
         return _read_timed_intervals(column, table, options, times, index)
-    fs = rated.fs or table.title_hz or np.inf
+    fs = with_rate.fs or table.title_hz or np.inf
     if options.kind is None and meaning_of(column.name) is None and fs < _SLOWEST_HEART_SIGNAL_HZ:
         raise StressMLError(
             f"at {fs:g} Hz, this is too slow for a heart signal. If it is skin conductance, give "
@@ -344,6 +355,6 @@ def _read(table: Table, options: ReadOptions) -> Recording | IBISeries:
     # The ambient light is not used, but it shows that numbered channels are LEDs.
     ambient = [other for other in everything if lights and "ambient" in other.name.lower()]
     columns = list(dict.fromkeys([column, *lights, *companions, *axes, *ambient]))
-    alone = chosen is not None or not (lights or meaning_of(column.name) in WAVEFORM_KINDS)
-    options = replace(options, channel=0 if alone else None)
+    if chosen is not None or not (lights or meaning_of(column.name) in WAVEFORM_KINDS):
+        options = replace(options, channel=0)
     return read_waveform(columns, table, options, time, index)

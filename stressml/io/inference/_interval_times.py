@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml.io._columns import Column
-from stressml.io.inference._arrivals import fall_behind, weigh_arrivals
+from stressml.io._columns import Column, take_lines
+from stressml.io.inference._arrivals import analyze_arrivals, fall_behind
 from stressml.io.inference._names import SECONDS_PER
 
 EPOCH_S = 1e8
@@ -15,7 +15,7 @@ _LONGEST_WAIT_S = 30.0
 _FALSE_RATES_HZ = (1e6 / 1024, 1e6 / 256)
 
 
-class Placed(NamedTuple):
+class Placement(NamedTuple):
     """The rows that are beats, when each ends, and the stamps' unit and first time on that axis."""
 
     rows: np.ndarray
@@ -49,9 +49,12 @@ def stamps_per_value(values: np.ndarray, stamps: np.ndarray) -> float | None:
 
 
 def _scales(lengths_s: np.ndarray, time: Column, fs: float | None) -> list[float]:
+    """Return the units that a time column may have, in seconds."""
     if time.is_clock:
         return [1.0]
-    scales = [*SECONDS_PER.values(), *([1 / fs] if fs else [])]
+    scales = list(SECONDS_PER.values())
+    if fs:
+        scales.append(1 / fs)
     # Sample indices show their rate by the intervals beside them.
     rate_hz = stamps_per_value(lengths_s, time.values) or 0
     is_known = any(abs(rate_hz * scale - 1) < 0.01 for scale in [*scales, *np.reciprocal(_FALSE_RATES_HZ)])
@@ -60,29 +63,33 @@ def _scales(lengths_s: np.ndarray, time: Column, fs: float | None) -> list[float
     return [*scales, 1 / round(rate_hz)]
 
 
-def _by_beat_times(lengths_s: np.ndarray, axes: dict[float, np.ndarray]) -> Placed | None:
-    """A stamp marks the beat that ends its interval, or the one that starts it."""
+def _by_beat_times(lengths_s: np.ndarray, axes: dict[float, np.ndarray]) -> Placement | None:
+    """Place intervals whose stamps mark the beat that ends each, or the one that starts it."""
     any_axis = next(iter(axes.values()))
     known = np.flatnonzero(np.isfinite(any_axis))
     is_repeat = np.r_[False, (np.diff(any_axis[known]) == 0) & (np.diff(lengths_s[known]) == 0)]
     rows = known[~is_repeat]
     if len(rows) < 2:
         return None
-    n_repeated, lengths_s = int(np.count_nonzero(lengths_s[known[is_repeat]])), lengths_s[rows]
-    readings = [(scale, axis[rows] + shift) for scale, axis in axes.items() for shift in (0, lengths_s)]
-    misfits = [np.abs(np.diff(ends_s) - lengths_s[1:]) for _, ends_s in readings]
-    best = min(range(len(readings)), key=lambda i: np.minimum(misfits[i], 0.1).mean())
-    scale, ends_s = readings[best]
+    n_repeated = int(np.count_nonzero(lengths_s[known[is_repeat]]))
+    lengths_s = lengths_s[rows]
+    candidates = [(scale, axis[rows] + shift) for scale, axis in axes.items() for shift in (0, lengths_s)]
+    misfits = [np.abs(np.diff(ends_s) - lengths_s[1:]) for _, ends_s in candidates]
+    best = min(range(len(candidates)), key=lambda i: np.minimum(misfits[i], 0.1).mean())
+    scale, ends_s = candidates[best]
     if np.percentile(misfits[best], 40) > 0.006 or np.any(np.diff(ends_s)[lengths_s[1:] > 0] <= 0):
         return None
     gap_before = np.r_[False, misfits[best] > 0.15]
-    return Placed(rows, ends_s, gap_before, scale, axes[scale][rows[0]], n_repeated=n_repeated)
+    return Placement(rows, ends_s, gap_before, scale, axes[scale][rows[0]], n_repeated=n_repeated)
 
 
 def _by_arrival(
     lengths_s: np.ndarray, axis: np.ndarray, scale: float, lines: np.ndarray | None
-) -> Placed | None:
-    """An empty message is no gap in itself, and a row without a stamp belongs to the message above it."""
+) -> Placement | None:
+    """Place intervals whose stamps say when their messages arrived.
+
+    An empty message is no gap in itself, and a row without a stamp belongs to the message above it.
+    """
     stamps_s = np.fmax.accumulate(axis)
     rows = np.flatnonzero((lengths_s > 0) & np.isfinite(stamps_s))
     stamps_s, lengths_s = stamps_s[rows], lengths_s[rows]
@@ -92,13 +99,11 @@ def _by_arrival(
         return None
     if not 0.3 < waits_s[usual].sum() / lengths_s[1:][usual].sum() < 3:
         return None
-    kept, lost_s, n_unplaced, misfit_s = weigh_arrivals(
-        stamps_s, lengths_s, None if lines is None else lines[rows]
-    )
+    kept, lost_s, n_unplaced, misfit_s = analyze_arrivals(stamps_s, lengths_s, take_lines(lines, rows))
     ends_s = np.cumsum(lengths_s[kept] + lost_s)
     lags_s = stamps_s[kept] - ends_s
-    some = max(1, min(60, len(kept) // 3))
-    offset_s = lags_s[:some].min()
+    n_first = max(1, min(60, len(kept) // 3))
+    offset_s = lags_s[:n_first].min()
     # Stamps that fall behind the intervals, or keep running ahead of them, are not theirs.
     falls_behind = fall_behind(stamps_s[kept], ends_s)
     runs_ahead = (
@@ -107,7 +112,7 @@ def _by_arrival(
     if falls_behind or runs_ahead:
         return None
     first_s = axis[np.isfinite(axis)][0] - min(offset_s, 0)
-    return Placed(
+    return Placement(
         rows[kept],
         ends_s + max(offset_s, 0),
         lost_s > 0,
@@ -120,9 +125,9 @@ def _by_arrival(
     )
 
 
-def place(
+def place_intervals(
     intervals_ms: np.ndarray, time: Column, fs: float | None, lines: np.ndarray | None
-) -> Placed | None:
+) -> Placement | None:
     """Place intervals by their stamps. None if those do not advance by them, in any unit."""
     lengths_s, known = np.nan_to_num(intervals_ms) / 1000, np.flatnonzero(np.isfinite(time.values))
     axes = {}
@@ -133,10 +138,9 @@ def place(
             axes[scale] = axis - axis[known[0]] + lengths_s[known[0]]
         else:
             axes[scale] = axis
+    messages = None
     if lines is not None and np.any(lines[1:] == lines[:-1]):
         messages = lines
-    else:
-        messages = None
     # No phone stamps in minutes, and taking seconds for them would make any few rows fit.
     by_arrival = (
         _by_arrival(lengths_s, axis, scale, messages)

@@ -8,17 +8,17 @@ import numpy as np
 from stressml._support.options import spell
 from stressml._support.words import format_count
 from stressml.errors import StressMLError
-from stressml.io._columns import Column, ReadNote, Table
+from stressml.io._columns import Column, ReadNote, Table, take_lines
 from stressml.io._guards import MAX_SPAN_S, StampsError, check_limit
 from stressml.io._options import UNITS, ReadOptions
 from stressml.io.inference._channels import read_as
-from stressml.io.inference._interval_times import EPOCH_S, Placed, place, stamps_per_value
+from stressml.io.inference._interval_times import EPOCH_S, Placement, place_intervals, stamps_per_value
 from stressml.io.inference._marker_columns import RowTimes, marked_rows, with_events
 from stressml.io.inference._names import meaning_of
 from stressml.io.inference._packets import rough_period
 from stressml.io.inference._units import (
     FASTEST_GUESS_MS,
-    Beside,
+    UnitEvidence,
     check_typical,
     guess_unit,
     interval_unit,
@@ -39,6 +39,7 @@ _LEAD_IN_S = MAX_INTERVAL_MS / 1000
 
 
 def build_series(series: IBISeries, note: str) -> IBISeries:
+    """Check a series that was just read, set its start, and give it the note on how it was read."""
     if series.n_intervals == 0:
         raise StressMLError(
             f"holds no interval between two beats. Check the export, {spell('kind')} and {spell('unit')}."
@@ -69,16 +70,20 @@ def check_order(times: np.ndarray, table: Table, strict: bool) -> None:
     """Refuse times that go back, naming the first such row."""
     rows = np.flatnonzero(np.isfinite(times))
     steps = np.diff(times[rows])
-    if len(wrong := np.flatnonzero(steps <= 0 if strict else steps < 0)):
-        row = rows[wrong[0] + 1]
-        raise table.fault(
-            row,
-            f"time does not advance at {table.place(row)}. "
+    if strict:
+        wrong = np.flatnonzero(steps <= 0)
+    else:
+        wrong = np.flatnonzero(steps < 0)
+    if len(wrong):
+        raise table.row_error(
+            rows[wrong[0] + 1],
+            "time does not advance at {place}. "
             "Sort the rows by time, drop repeats, and keep one recording per file.",
         )
 
 
 def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
+    """Read a column of beat times or sample indices."""
     check_order(column.values, table, strict=True)
     steps = np.diff(column.values[np.isfinite(column.values)])
     if not len(steps):
@@ -86,15 +91,13 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
     typical = float(np.median(steps))
     unit = stated_unit(column, options)
     if table.title_hz and typical > 3 and unit in (None, "samples"):
-        # Beats 800 apart under "Fs: 500" are more likely in ms, so that still takes a flag.
+        # Beats 800 apart under "Fs: 500" are more likely in ms, so that still takes an option.
         may_be_ms = guess_unit(typical) == "ms" and 1000 * typical / table.title_hz > _SLOWEST_GUESS_MS
         if unit or options.fs or not (may_be_ms or np.any(steps % 1)):
             options = replace(options, fs=options.rate_hz(table.title_hz))
     if unit is None and typical > 3:
         if options.fs:
             unit = "samples"
-        else:
-            unit = None
     elif unit is None:
         unit = guess_unit(typical)
     if unit in (None, "bpm"):
@@ -106,15 +109,15 @@ def read_beats(column: Column, table: Table, options: ReadOptions) -> IBISeries:
         )
     assert unit is not None
     check_typical(typical, unit, options)
+    note = f"read as beat times in {unit}"
     if unit == "samples":
-        rate = f" at {options.fs:g} Hz"
-    else:
-        rate = ""
-    # A 0 out of step with the beats is the start of the recording, or the header that pandas gives a column.
-    is_no_beat = column.values[0] == 0 and abs(steps[0] / typical - 1) > 0.2
-    note = f"read as beat times in {unit}{rate}{', less a leading 0' * int(is_no_beat)}"
+        note += f" at {options.fs:g} Hz"
     times_s = to_ms(column.values, unit, options) / 1000
-    series = series_from_beats(times_s[int(is_no_beat) :], note)
+    # A 0 out of step with the beats is the start of the recording, or the header that pandas gives a column.
+    if column.values[0] == 0 and abs(steps[0] / typical - 1) > 0.2:
+        series = series_from_beats(times_s[1:], f"{note}, less a leading 0")
+    else:
+        series = series_from_beats(times_s, note)
     known = np.flatnonzero(np.isfinite(times_s))
     if times_s[known[0]] > EPOCH_S:
         zero_s = times_s[known[0]]
@@ -156,11 +159,12 @@ def _check_evidence(column: Column, intervals_ms: np.ndarray, options: ReadOptio
     )
 
 
-def _placed(
+def _place_by_stamps(
     intervals_ms: np.ndarray, time: Column, table: Table, options: ReadOptions
-) -> tuple[Placed, tuple[str, ...]]:
+) -> tuple[Placement, tuple[str, ...]]:
     """Place intervals by their stamps, and say what those show."""
-    if (placed := place(intervals_ms, time, options.fs, table.lines)) is None:
+    placed = place_intervals(intervals_ms, time, options.fs, table.lines)
+    if placed is None:
         raise StampsError(
             "its time column does not advance by its intervals, so this may be a resampled or averaged series. "
             f"Export one interval per beat; if it is that already, check {spell('unit')} or remove the "
@@ -189,8 +193,11 @@ def _placed(
     return placed, tuple(f"{what}: {count}" for what, count in counts.items() if count)
 
 
-def _never_back(time: Column, column: Column, table: Table) -> tuple[Column, tuple[str, ...]]:
-    """A phone's stamp may be a little before the last one. Where stamps are beat times, the rows are at fault."""
+def _monotonic_stamps(time: Column, column: Column, table: Table) -> tuple[Column, tuple[str, ...]]:
+    """Return stamps that never go back, or refuse them.
+
+    A phone's stamp may be a little before the last one. Where stamps are beat times, the rows are at fault.
+    """
     latest = np.fmax.accumulate(time.values)
     is_back = time.values < latest
     if is_back.any() and not stamps_match(column, time):
@@ -211,7 +218,10 @@ def _empty_messages(intervals_ms: np.ndarray, rate: Column, lines: np.ndarray | 
     is_spanned = np.zeros(len(is_empty), bool)
     is_spanned[: filled[-1] + 1] = np.repeat(intervals_ms[filled] > 950 * n_before, n_before + 1)
     is_spanned &= is_empty & (rate.values > 0)
-    n_messages = len(filled if lines is None else np.unique(lines[filled])) + is_spanned.sum()
+    n_filled = len(filled)
+    if lines is not None:
+        n_filled = len(np.unique(lines[filled]))
+    n_messages = n_filled + is_spanned.sum()
     return is_spanned & (abs(intervals_ms[filled].sum() / n_messages - 1000) < 30)
 
 
@@ -229,11 +239,22 @@ def _rows_of_beats(column: Column, table: Table) -> np.ndarray:
 
 
 def _row_times(series: IBISeries, rows: np.ndarray, stamps_s: np.ndarray, asked: np.ndarray) -> RowTimes:
-    """`rows` holds the row of each interval. A row without one covers no time."""
+    """Return the times of the rows `asked`. `rows` holds the row of each interval, and others cover no time."""
     at = np.minimum(np.searchsorted(rows, asked), len(rows) - 1)
     ends_s, has_interval = series.times_s[at], rows[at] == asked
     span_s = ends_s - series.intervals_ms[at] / 1000, ends_s
     return RowTimes(stamps_s[asked], *(np.where(has_interval, edge_s, stamps_s[asked]) for edge_s in span_s))
+
+
+def _with_title_rate(column: Column, typical: float, title_hz: float, options: ReadOptions) -> ReadOptions:
+    """Take the rate in a table's title as that of its intervals, if they are counted in samples."""
+    stated = stated_unit(column, options)
+    typical_ms = 1000 * typical / title_hz
+    are_whole = not np.any(column.values[np.isfinite(column.values)] % 1)
+    may_be_samples = are_whole and guess_unit(typical_ms) == "ms" and typical_ms <= _SLOWEST_GUESS_MS
+    if stated == "samples" or (stated is None and may_be_samples):
+        return replace(options, fs=options.rate_hz(title_hz))
+    return options
 
 
 def read_intervals(
@@ -243,47 +264,42 @@ def read_intervals(
     time: Column | None = None,
     index: Column | None = None,
     is_rate: bool = False,
-    weigh: bool = False,
+    check_values: bool = False,
 ) -> IBISeries:
-    """Read a column as intervals. With `weigh`, the layout does not vouch for them, so their values must."""
-    whole, rows, stamps = table, np.arange(len(column.values)), np.full(len(column.values), np.nan)
-    if weigh:
+    """Read a column as intervals. `check_values` is for a table whose format does not prove that they are."""
+    whole = table
+    rows = np.arange(len(column.values))
+    stamps = np.full(len(column.values), np.nan)
+    rates = []
+    if check_values:
         rates = [other for other in table.columns if meaning_of(other.name) == "rate"]
-    else:
-        rates = []
     notes: tuple[str, ...] = ()
     if time is not None:
         rows, stamps = _rows_of_beats(column, table), time.values
         column, time, *rates = (replace(part, values=part.values[rows]) for part in (column, time, *rates))
-        table = replace(table, lines=None if table.lines is None else table.lines[rows])
-        time, notes = _never_back(time, column, table)
+        table = replace(table, lines=take_lines(table.lines, rows))
+        time, notes = _monotonic_stamps(time, column, table)
     values = column.values
     if np.any(values < 0) or not np.any(values > 0):
         row = int(np.argmax(values < 0))
-        raise table.fault(
+        raise table.row_error(
             row,
-            f"{table.place(row)} is not a positive interval. "
+            "{place} is not a positive interval. "
             f"For a waveform give {spell('fs')} and {spell('kind')}; for a lost beat write NaN or 0.",
             option="kind",
             choices=WAVEFORM_KINDS,
         )
     typical = float(np.median(values[values > 0]))
-    if hz := table.title_hz if weigh else None:
-        stated = stated_unit(column, options)
-        may_be_samples = guess_unit(1000 * typical / hz) == "ms" and not np.any(
-            values[np.isfinite(values)] % 1
-        )
-        if stated == "samples" or (
-            stated is None and may_be_samples and 1000 * typical / hz <= _SLOWEST_GUESS_MS
-        ):
-            options = replace(options, fs=options.rate_hz(hz))
-    unit, why = interval_unit(
-        column, typical, options, Beside(time, rates, table.lines) if weigh else None, is_rate
-    )
+    beside = None
+    if check_values:
+        beside = UnitEvidence(time, rates, table.lines)
+        if table.title_hz:
+            options = _with_title_rate(column, typical, table.title_hz, options)
+    unit, evidence = interval_unit(column, typical, options, beside, is_rate)
     check_typical(typical, unit, options)
     # Rounding makes the same intervals equal in s and in ms.
     intervals_ms = np.round(to_ms(values, unit, options), 6)
-    is_proven = not weigh or (time is not None and stamps_match(column, time))
+    is_proven = not check_values or (time is not None and stamps_match(column, time))
     if not is_proven:
         notes += _check_evidence(column, intervals_ms, options)
     odd = (intervals_ms > 0) & (intervals_ms < _SHORTEST_MS)
@@ -291,14 +307,15 @@ def read_intervals(
         odd = intervals_ms > 100 * FASTEST_GUESS_MS
     if odd.any():
         row = int(odd.argmax())
-        raise table.fault(
+        raise table.row_error(
             row,
-            f"{table.place(row)} holds {values[row]:g} among intervals near {typical:g} {unit}: mixed units, "
+            f"{{place}} holds {values[row]:g} among intervals near {typical:g} {unit}: mixed units, "
             "or a cut-off value. Mend or remove it.",
         )
     if time is not None and np.isfinite(time.values).sum() > 1:
-        placed, found = _placed(intervals_ms, time, table, options)
-        rows, intervals_ms, notes = rows[placed.rows], intervals_ms[placed.rows], notes + found
+        placed, found = _place_by_stamps(intervals_ms, time, table, options)
+        rows, intervals_ms = rows[placed.rows], intervals_ms[placed.rows]
+        notes += found
         is_guess = unit == "ms" and not stated_unit(column, options) and not np.any(intervals_ms % 1 > 0)
         if is_guess and placed.n_inferred > max(1, len(rows) / 200):
             notes += (
@@ -307,9 +324,8 @@ def read_intervals(
         series = IBISeries(intervals_ms, placed.ends_s, placed.gap_before)
         stamps_s = (stamps - np.nanmin(time.values)) * placed.s_per_unit + placed.first_s
     else:
-        if index is None:
-            skipped = None
-        else:
+        skipped = None
+        if index is not None:
             skipped = np.diff(index.values, prepend=index.values[0]) > 1
         if rates and (is_empty := _empty_messages(intervals_ms, rates[0], table.lines)).any():
             if skipped is not None:
@@ -322,7 +338,7 @@ def read_intervals(
     if unit == "bpm":
         what = "beat-by-beat rates in bpm"
     else:
-        what = f"intervals in {unit}{why}"
+        what = f"intervals in {unit}{evidence}"
     series = build_series(series, f"{read_as(column.name)} {what}")
     rows = rows[(intervals_ms > 0) & (intervals_ms <= MAX_INTERVAL_MS)]
     series = with_events(series, whole, partial(_row_times, series, rows, stamps_s))

@@ -14,6 +14,7 @@ _OF_ONE_SENSOR = re.compile(
 
 
 def _sensor(name: str) -> tuple[str, ...]:
+    """Return the words of a name that tell one sensor from another."""
     return tuple(_OF_ONE_SENSOR.sub("", words_of(name)).split())
 
 
@@ -31,8 +32,10 @@ def light_numbers(names: Sequence[str]) -> list[int]:
         for i, name in enumerate(names)
         if is_colour(name) or (has_ambient and re.fullmatch(_NUMBERED, words_of(name)))
     ]
+    found = named
     # One letter alone may stand for anything.
-    found = named + (colours if len(colours) > 1 else [])
+    if len(colours) > 1:
+        found = named + colours
     if len({_sensor(names[i]) for i in found}) == 1:
         return found
     return []

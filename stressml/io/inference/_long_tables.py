@@ -9,7 +9,7 @@ import numpy as np
 from stressml._support.options import spell
 from stressml._support.words import format_list
 from stressml.errors import Question, StressMLError
-from stressml.io._columns import Column, Marks, Table
+from stressml.io._columns import Column, Marks, Table, take_lines
 from stressml.io._options import Rows, rows_text
 from stressml.io.inference._categories import HEART, Category, is_about_quality, named_as, runs_of
 from stressml.io.inference._names import meaning_of
@@ -35,7 +35,14 @@ class Selection(NamedTuple):
 
 
 def _places(table: Table) -> list[int]:
-    return [i if column.place is None else column.place for i, column in enumerate(table.columns)]
+    """Return where each numeric column stands among all the columns of the file."""
+    places = []
+    for i, column in enumerate(table.columns):
+        if column.place is None:
+            places.append(i)
+        else:
+            places.append(column.place)
+    return places
 
 
 def with_categories(table: Table) -> Table:
@@ -52,6 +59,7 @@ def with_categories(table: Table) -> Table:
 
 
 def is_long(table: Table) -> bool:
+    """Whether a table holds several recordings."""
     return any(category.role in _SPLITTING and len(category.values) > 2 for category in table.categories)
 
 
@@ -90,17 +98,25 @@ def _find_column(table: Table, wanted: str) -> Category:
     return Category.of_numbers(found.name, hits[0], found.values)
 
 
+def _without_padding(text: str) -> str:
+    return text.removesuffix(".0").lstrip("0") or text[:1]
+
+
 def _find_code(category: Category, wanted: str) -> int | None:
-    """Return a value's code, or None for every value. 7 finds 007, and p1 finds P1, if nothing else fits."""
-    for spelled in (str, str.casefold, lambda text: text.removesuffix(".0").lstrip("0") or text[:1]):
-        if (
-            len(hits := [i for i, value in enumerate(category.values) if spelled(value) == spelled(wanted)])
-            == 1
-        ):
+    """Return a value's code, None for every value, or -1. If nothing else fits, 7 finds 007 and p1 finds P1."""
+    for normalize in (str, str.casefold, _without_padding):
+        hits = [i for i, value in enumerate(category.values) if normalize(value) == normalize(wanted)]
+        if len(hits) == 1:
             return hits[0]
     if wanted.casefold() == EVERY_VALUE:
         return None
     return -1
+
+
+def _codes_at(category: Category, numbers: np.ndarray | None) -> np.ndarray:
+    if numbers is None:
+        return category.codes
+    return category.codes[numbers]
 
 
 def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, int | None]]:
@@ -111,10 +127,7 @@ def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, i
         asked[category] = code = _find_code(category, value)
         if code is None:
             continue
-        if numbers is None:
-            codes = category.codes
-        else:
-            codes = category.codes[numbers]
+        codes = _codes_at(category, numbers)
         found = np.flatnonzero(codes == code)
         if not len(found):
             where = ""
@@ -134,6 +147,13 @@ def _pick(table: Table, rows: Rows) -> tuple[np.ndarray | None, dict[Category, i
     return numbers, asked
 
 
+def _row_numbers(table: Table, rows: Rows) -> np.ndarray:
+    numbers, _ = _pick(table, rows)
+    if numbers is None:
+        return np.arange(len(table.columns[0].values))
+    return numbers
+
+
 def compare_selections(table: Table, first: Rows, second: Rows) -> str:
     """Say whether two selections, however spelt, pick the "same" rows, "overlapping" ones or ones "apart"."""
     codes: dict[int, int] = {}
@@ -142,8 +162,7 @@ def compare_selections(table: Table, first: Rows, second: Rows) -> str:
         code = _find_code(category, value)
         if code is not None and code >= 0 and codes.setdefault(category.place, code) != code:
             return "apart"
-    every = np.arange(len(table.columns[0].values))
-    a, b = (every if (numbers := _pick(table, rows)[0]) is None else numbers for rows in (first, second))
+    a, b = _row_numbers(table, first), _row_numbers(table, second)
     if np.array_equal(a, b):
         return "same"
     if np.isin(a, b).any():
@@ -153,10 +172,11 @@ def compare_selections(table: Table, first: Rows, second: Rows) -> str:
 
 def _marks(table: Table, numbers: np.ndarray | None, roles: Sequence[str]) -> list[Marks]:
     categories = [category for category in table.categories if category.role in roles]
-    return [Marks(each, each.codes if numbers is None else each.codes[numbers]) for each in categories]
+    return [Marks(each, _codes_at(each, numbers)) for each in categories]
 
 
 def _mixed(table: Table, numbers: np.ndarray | None, asked: dict[Category, int | None]) -> list[Marks]:
+    """Return the columns that still tell several recordings apart in the rows that were picked."""
     unasked = [marks for marks in _marks(table, numbers, _SPLITTING) if marks.category not in asked]
     return [marks for marks in unasked if len(_values_in(*marks)) > 1]
 
@@ -199,9 +219,9 @@ def pooled_note(table: Table, rows: Rows, mixed: list[Marks]) -> Pooled:
         values = _values_in(category, codes[is_in_example]) or _values_in(category, codes)
         value = next((value for value in values if _is_recording(category, value)), values[0])
         is_in_example &= codes == category.values.index(value)
-        example.append(spell("rows", f"{category.key}={value}"))
+        example.append((category.key, value))
     text = (
-        f"{', and '.join(clauses)}. Pick one recording, as in {' '.join(example)}, "
+        f"{', and '.join(clauses)}. Pick one recording, as in {spell('rows', rows_text(tuple(example)))}, "
         "or list them all with `stressml manifest`."
     )
     category = mixed[0].category
@@ -229,14 +249,11 @@ def _may_split(cells: np.ndarray, is_text: bool) -> bool:
 def grouping_doubts(table: Table) -> tuple[str, ...]:
     """Name the columns that behave as ids or conditions do, although their names do not say so."""
     known = {category.place for category in table.categories}
-    found = [c for c in table.categories if c.role is None and _may_split(c.codes, is_text=True)] + [
-        Category.of_numbers(column.name, place, column.values)
-        for column, place in zip(table.columns, _places(table))
-        if place not in known
-        and not column.is_clock
-        and not meaning_of(column.name)
-        and _may_split(column.values, is_text=False)
-    ]
+    found = [each for each in table.categories if each.role is None and _may_split(each.codes, is_text=True)]
+    for column, place in zip(table.columns, _places(table)):
+        is_unexplained = place not in known and not column.is_clock and not meaning_of(column.name)
+        if is_unexplained and _may_split(column.values, is_text=False):
+            found.append(Category.of_numbers(column.name, place, column.values))
     return tuple(
         f"column {each.key!r} changes ({format_list(each.values[1:], _MOST_LISTED)}), but all rows count as "
         "one recording. If it tells people or conditions apart, pick one, as in "
@@ -254,16 +271,16 @@ def _counts_lines(column: Column) -> bool:
 def _with_breaks(columns: list[Column], numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows with an extra, empty one where a condition comes back and no clock shows it."""
     steps = np.diff(numbers)
-    if not len(steps) or any(
-        is_increasing(c.values[numbers][np.isfinite(c.values[numbers])]) for c in columns
-    ):
-        return numbers, np.zeros(len(numbers), bool)
+    is_break = np.zeros(len(numbers), bool)
+    picked = (column.values[numbers] for column in columns)
+    if not len(steps) or any(is_increasing(values[np.isfinite(values)]) for values in picked):
+        return numbers, is_break
     # Interleaved rows skip others as a matter of course.
-    usual = np.percentile(steps, 90)
-    before = 1 + np.flatnonzero(steps > (1 if usual == 1 else 5 * usual))
-    return np.insert(numbers, before, numbers[before - 1]), np.insert(
-        np.zeros(len(numbers), bool), before, True
-    )
+    longest_step = np.percentile(steps, 90)
+    if longest_step != 1:
+        longest_step *= 5
+    before = 1 + np.flatnonzero(steps > longest_step)
+    return np.insert(numbers, before, numbers[before - 1]), np.insert(is_break, before, True)
 
 
 def select(table: Table, rows: Rows) -> Selection:
@@ -272,13 +289,13 @@ def select(table: Table, rows: Rows) -> Selection:
     mixed = _mixed(table, numbers, asked)
     naming = {each.place for each in table.categories if each.role in _SPLITTING}
     naming |= {each.place for each, code in asked.items() if code is not None}
-    # They keep their place, so that --channel counts as it does without --rows.
-    columns = [
-        Column(column.name, np.broadcast_to(np.nan, len(column.values)))
-        if place in naming or (numbers is not None and _counts_lines(column))
-        else column
-        for column, place in zip(table.columns, _places(table))
-    ]
+    columns = []
+    for column, place in zip(table.columns, _places(table)):
+        if place in naming or (numbers is not None and _counts_lines(column)):
+            # It stays as an empty column, so that channels have the same numbers whichever rows are picked.
+            columns.append(Column(column.name, np.broadcast_to(np.nan, len(column.values))))
+        else:
+            columns.append(column)
     if numbers is None:
         return Selection(
             replace(table, columns=columns, marks=_marks(table, None, ("marker", "condition"))), mixed
@@ -292,14 +309,13 @@ def select(table: Table, rows: Rows) -> Selection:
     # In a log of several measures, the type says what the value is.
     for measure in [each.values[code] for each, code in asked.items() if each.role == "signal" and code]:
         for i, column in enumerate(columns):
-            if column.name.lower() in ("", "value", "data") and not (
-                column.is_clock or is_increasing(column.values)
-            ):
+            is_unnamed = column.name.lower() in ("", "value", "data")
+            if is_unnamed and not column.is_clock and not is_increasing(column.values):
                 columns[i] = replace(column, name=measure)
     picked = replace(
         table,
         columns=columns,
-        lines=None if table.lines is None else table.lines[numbers],
+        lines=take_lines(table.lines, numbers),
         marks=_marks(table, numbers, ("marker", "condition")),
     )
     return Selection(picked, mixed)

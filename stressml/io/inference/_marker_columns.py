@@ -13,7 +13,7 @@ from stressml.io.inference._names import meaning_of
 from stressml.records import Event, IBISeries, Recording
 from stressml.records._base import UNIX_TIME_S
 
-Read = TypeVar("Read", Recording, IBISeries)
+RecordT = TypeVar("RecordT", Recording, IBISeries)
 
 _MOST_LEVELS = 16
 
@@ -30,7 +30,7 @@ TimesOf = Callable[[np.ndarray], RowTimes]
 
 
 def _is_analogue(marks: Marks) -> bool:
-    """A trigger line that was sampled as a voltage has noise, and no codes."""
+    """Whether a trigger line was sampled as a voltage, and so has noise and no codes."""
     numbers = [
         value for value in marks.category.values if re.fullmatch(r"-?\d+([.,]\d+)?(e.*)?", value, re.I)
     ]
@@ -65,6 +65,7 @@ def _events(marks: Marks, times_of: TimesOf) -> list[Event]:
 
 
 def _clock_zero(column: Column, times_of: TimesOf) -> datetime | None:
+    """Return the moment at 0 s of the time axis, if the column holds dates, times of day or Unix times."""
     if not column.zero and (column.is_clock or meaning_of(column.name) not in ("time", "beats", None)):
         return None
     rows = np.flatnonzero(np.isfinite(column.values[: 10**6]))
@@ -75,7 +76,8 @@ def _clock_zero(column: Column, times_of: TimesOf) -> datetime | None:
         per_second = 1
     else:
         per_second = 1000 ** int(np.log10(column.values[rows[0]] / UNIX_TIME_S[0]) // 3)
-    (first_s, last_s), (from_s, to_s) = column.values[rows] / per_second, times_of(rows).stamp_s
+    first_s, last_s = column.values[rows] / per_second
+    from_s, to_s = times_of(rows).stamp_s
     # A count of µs since power-on is as large as a Unix time, but does not run at its pace.
     if not abs((last_s - first_s) - (to_s - from_s)) <= 2 + 0.1 * (to_s - from_s) or first_s > UNIX_TIME_S[1]:
         return None
@@ -85,7 +87,7 @@ def _clock_zero(column: Column, times_of: TimesOf) -> datetime | None:
     return zero
 
 
-def with_events(record: Read, table: Table, times_of: TimesOf) -> Read:
+def with_events(record: RecordT, table: Table, times_of: TimesOf) -> RecordT:
     """Add a table's events, and its clock's start. A column with dates counts before one without."""
     zeros = [zero for column in table.columns if (zero := _clock_zero(column, times_of))]
     return record.replace(

@@ -55,15 +55,17 @@ _OTHER_SENSOR = re.compile(r"(?<![a-z])(acc(el[a-z]*)?|gyr[a-z]*|imu|temp(eratur
 
 def rate_in(line: str) -> float | None:
     """Return the sampling rate that a line of a header plainly states, in Hz."""
-    if not (match := _RATE.search(line[:1000])):
-        return None
-    if _OTHER_SENSOR.search(line[: match.start()]):
+    match = _RATE.search(line[:1000])
+    if not match or _OTHER_SENSOR.search(line[: match.start()]):
         return None
     number = match["named"] or match["bare"]
     is_kilo = match["kilo_first"] or match["kilo"] or match["bare_kilo"]
     if re.fullmatch(r"\d\d?[.,]\d{3}", number) and not is_kilo:
-        return None  # 1,000 or 1.000 has two readings
-    return float(re.sub(r"[\s'’]", "", number).replace(",", ".")) * (1000 if is_kilo else 1)
+        return None  # 1,000 or 1.000 may be one or a thousand
+    rate = float(re.sub(r"[\s'’]", "", number).replace(",", "."))
+    if is_kilo:
+        return rate * 1000
+    return rate
 
 
 def is_bookkeeping(name: str) -> bool:
@@ -72,6 +74,7 @@ def is_bookkeeping(name: str) -> bool:
 
 
 def words_of(name: str) -> str:
+    """Return a name as lower-case words, such as "heart rate 2" for heartRate_2."""
     # With a capital S these are microsiemens, and not microseconds.
     name = re.sub(r"(?<![A-Za-z])(?:[uµμ]|[Mm]icro ?)S(?:iemens)?(?![A-Za-z])", " siemens ", name)
     name = re.sub(r"° ?[CF]\b", " celsius ", name)
@@ -92,5 +95,7 @@ def meaning_of(name: str) -> str | None:
 def unit_of(name: str) -> str | None:
     """Return the unit of time or rate that a name plainly states."""
     name = _NO_UNIT.sub(" ", name)
-    words = words_of(name if meaning_of(name) == "time" else _UNIT_ONLY_OF_TIME.sub(" ", name))
+    if meaning_of(name) != "time":
+        name = _UNIT_ONLY_OF_TIME.sub(" ", name)
+    words = words_of(name)
     return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), None)

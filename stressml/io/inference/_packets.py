@@ -31,17 +31,21 @@ def rough_period(stamps: np.ndarray) -> float:
 
 def tick_of(times_s: np.ndarray) -> float:
     """Return the power of ten that stamps were rounded to."""
-    some = times_s[:: 1 + len(times_s) // 50_000]
+    sample = times_s[:: 1 + len(times_s) // 50_000]
     ticks = (10.0**-digits for digits in range(6))
-    return next((tick for tick in ticks if np.abs(some - np.round(some / tick) * tick).max() < 6e-7), 1e-6)
+    return next(
+        (tick for tick in ticks if np.abs(sample - np.round(sample / tick) * tick).max() < 6e-7), 1e-6
+    )
 
 
 def packets_of(times_s: np.ndarray, period_s: float, tick_s: float) -> Packets:
+    """Group the rows into the packets in which they arrived."""
     steps_s = np.diff(times_s)
     is_end = steps_s > 0.25 * period_s
     usual_s = float(np.median(steps_s))
     slack_s = 1.01 * tick_s + 0.02 * usual_s
-    if usual_s > 0.25 * period_s and 0 < np.mean(is_odd := np.abs(steps_s - usual_s) > slack_s) < 0.4:
+    is_odd = np.abs(steps_s - usual_s) > slack_s
+    if usual_s > 0.25 * period_s and 0 < np.mean(is_odd) < 0.4:
         # Stamps that were worked back from each packet's are even but for the seams. Lost rows leave
         # seams too, but of whole periods.
         usual_s = float(steps_s[~is_odd].mean())
@@ -55,4 +59,6 @@ def packets_of(times_s: np.ndarray, period_s: float, tick_s: float) -> Packets:
     sizes = np.diff(ends[:-1])
     common = np.flatnonzero(np.bincount(sizes) > 0.03 * len(sizes))
     unit = max(1, int(np.gcd.reduce(common)))
-    return Packets(ends, unit if len(sizes) > 2 and np.mean(sizes % unit == 0) > 0.9 else 1)
+    if len(sizes) > 2 and np.mean(sizes % unit == 0) > 0.9:
+        return Packets(ends, unit)
+    return Packets(ends, 1)

@@ -17,7 +17,7 @@ _PULSE_WINDOW_S = 8.0
 _PULSE_BAND_HZ = (0.55, 8.0)
 _FASTEST_HEART_HZ = 4.0
 _BEAT_S = (0.27, 1.7)
-_LEAST_LIKENESS = 0.45
+_LEAST_AUTOCORRELATION = 0.45
 
 
 def _windows(signal: Signal, fs: float, window_s: float = _WINDOW_S) -> np.ndarray:
@@ -30,13 +30,17 @@ def _windows(signal: Signal, fs: float, window_s: float = _WINDOW_S) -> np.ndarr
 
 def measure_sharpness(signal: Signal, fs: float) -> tuple[float, float] | None:
     """Return the QRS band's share of the power, and its kurtosis, in the median window."""
-    if fs < _SLOWEST_HZ or not len(x := _windows(signal, fs)):
+    if fs < _SLOWEST_HZ:
+        return None
+    x = _windows(signal, fs)
+    if not len(x):
         return None
     # Scanners write a trigger into the pulse wave, as one tall sample per beat.
     smooth = np.median([x[:, :-2], x[:, 1:-1], x[:, 2:]], axis=0)
-    is_trigger = np.abs(x[:, 1:-1] - smooth) > np.ptp(smooth, axis=1, keepdims=True) * (
-        0.3 if fs >= 200 else 1
-    )
+    least_jump = np.ptp(smooth, axis=1, keepdims=True)
+    if fs >= 200:
+        least_jump *= 0.3
+    is_trigger = np.abs(x[:, 1:-1] - smooth) > least_jump
     x = np.where(is_trigger, smooth, x[:, 1:-1])
     n = x.shape[1]
     taper = np.sin(np.pi / 2 * np.minimum(1, np.minimum(np.arange(n), np.arange(n)[::-1]) / (0.1 * n))) ** 2
@@ -53,7 +57,8 @@ def measure_sharpness(signal: Signal, fs: float) -> tuple[float, float] | None:
 
 def ecg_or_pulse(signal: Signal, fs: float) -> str | None:
     """Return "ecg" or "pulse", or None where the shape leaves a doubt."""
-    if (measures := measure_sharpness(signal, fs)) is None:
+    measures = measure_sharpness(signal, fs)
+    if measures is None:
         return None
     share, kurtosis = measures
     if share < _MOST_PULSE_SHARE:
@@ -65,7 +70,10 @@ def ecg_or_pulse(signal: Signal, fs: float) -> str | None:
 
 def shows_pulse(signal: Signal, fs: float) -> bool:
     """Whether a wave without QRS complexes repeats at a heart's rate, in a third of its windows."""
-    if fs < 2 * _PULSE_BAND_HZ[1] or not len(x := _windows(signal, fs, _PULSE_WINDOW_S)):
+    if fs < 2 * _PULSE_BAND_HZ[1]:
+        return False
+    x = _windows(signal, fs, _PULSE_WINDOW_S)
+    if not len(x):
         return False
     # The slope, since a drifting level resembles itself at any lag.
     slopes = np.diff(x)
@@ -77,16 +85,17 @@ def shows_pulse(signal: Signal, fs: float) -> bool:
     slow, fast = (hz[1:] > _PULSE_BAND_HZ[0]) & (hz[1:] <= _FASTEST_HEART_HZ), hz[1:] > _FASTEST_HEART_HZ
     stands_out = level[:, slow].mean(axis=1) > 2.5 * level[:, fast].mean(axis=1)
     power[:, hz > _PULSE_BAND_HZ[1]] = 0
-    likeness = np.fft.irfft(power * (hz > _PULSE_BAND_HZ[0]))
+    autocorrelation = np.fft.irfft(power * (hz > _PULSE_BAND_HZ[0]))
     whole = np.fft.irfft(power)[:, 0]
-    repeats = likeness[:, round(_BEAT_S[0] * fs) : round(_BEAT_S[1] * fs)].max(axis=1)
-    is_pulse = stands_out & (repeats > _LEAST_LIKENESS * whole)
+    repeats = autocorrelation[:, round(_BEAT_S[0] * fs) : round(_BEAT_S[1] * fs)].max(axis=1)
+    is_pulse = stands_out & (repeats > _LEAST_AUTOCORRELATION * whole)
     return bool(np.mean(is_pulse) >= 1 / 3) and ecg_or_pulse(signal, fs) != "ecg"
 
 
 def may_be_pulse(signal: Signal, fs: float) -> bool:
     """Whether the QRS band is empty, or holds only noise while a pulse shows below it."""
-    if (measures := measure_sharpness(signal, fs)) is None:
+    measures = measure_sharpness(signal, fs)
+    if measures is None:
         return False
     share, kurtosis = measures
     return share < _MOST_PULSE_SHARE or (kurtosis < _MOST_NOISE_KURTOSIS and shows_pulse(signal, fs))

@@ -12,8 +12,8 @@ from stressml.io._guards import StampsError
 from stressml.io.inference._clock import Clock, counted_clock
 from stressml.io.inference._clock_fit import apply_given_rate, as_frames, fit_clock
 from stressml.io.inference._lights import is_colour
-from stressml.io.inference._marker_columns import Read, RowTimes, with_events
-from stressml.io.inference._names import SECONDS_PER, meaning_of, unit_of, words_of
+from stressml.io.inference._marker_columns import RecordT, RowTimes, with_events
+from stressml.io.inference._names import SECONDS_PER, meaning_of, words_of
 from stressml.io.inference._packets import rough_period
 
 _PLAUSIBLE_HZ = {
@@ -29,7 +29,7 @@ _TICKS = re.compile(r"\b(tick?s?|cycles|counts?)\b")
 
 def _seconds_per_unit(time: Column, kind: str | None, fs: float | None) -> float | None:
     """Return the unit of a time column, or None if it counts ticks that only the given rate explains."""
-    unit = "s" if time.is_clock else unit_of(time.name)
+    unit = time.unit
     named_s = SECONDS_PER.get(unit or "")
     if named_s and (time.is_clock or not fs):
         return named_s
@@ -77,21 +77,18 @@ def clock_of(
     is_count = not is_time and (given_hz != 1000 or meaning_of(axis.name) == "index")
     if is_count and not np.any(np.diff(axis.values) <= 0):
         return counted_clock(axis.values, stated_hz)
+    known_s = None
     if is_time:
         known_s = _seconds_per_unit(axis, kind, given_hz)
-    else:
-        known_s = None
     scale = known_s or 1 / (given_hz or 100) / (rough_period(axis.values) or 1)
     # Large counts lose their last digits when scaled.
     first = float(axis.values[np.isfinite(axis.values).argmax()])
-    liveliest = max(columns, key=lambda column: np.nansum(np.abs(np.diff(column.values))))
+    most_varying = max(columns, key=lambda column: np.nansum(np.abs(np.diff(column.values))))
     clock = fit_clock(
-        (axis.values - first) * scale, liveliest.values, fs, stated_hz, may_be_frames=kind == "ppg"
+        (axis.values - first) * scale, most_varying.values, fs, stated_hz, may_be_frames=kind == "ppg"
     )
     if clock.restart is not None:
-        raise table.fault(
-            clock.restart, f"time starts again at {table.place(clock.restart)}. Keep one recording per file."
-        )
+        raise table.row_error(clock.restart, "time starts again at {place}. Keep one recording per file.")
     start_s = first * scale + clock.start_s
     if not is_time or abs(start_s) > _LATEST_START_S or start_s < 0 <= first:
         start_s = 0.0
@@ -100,7 +97,9 @@ def clock_of(
         # That is the rate of the clock's ticks, and not quite of the rows.
         return replace(clock, is_estimate=True)
     if known_s is None and (clock.times_s is None or not given_hz):
-        return replace(clock, fs=None if fs else stated_hz, times_s=None)
+        if fs:
+            return replace(clock, fs=None, times_s=None)
+        return replace(clock, fs=stated_hz, times_s=None)
     clock = apply_given_rate(clock, fs)
     # Cameras drop single frames as a matter of course, and a gap at each would leave no pulse whole.
     if kind == "ppg" and clock.numbers is not None and clock.fs:
@@ -110,8 +109,8 @@ def clock_of(
     return clock
 
 
-def with_row_events(record: Read, table: Table, clock: Clock, fs: float) -> Read:
-    """Add a table's events, each at the time of its row's sample, and what the clock has to say."""
+def with_row_events(record: RecordT, table: Table, clock: Clock, fs: float) -> RecordT:
+    """Add a table's events, each at the time of its row's sample, and the clock's notes."""
 
     def times_of(rows: np.ndarray) -> RowTimes:
         times_s = clock.start_s + clock.elapsed_s(fs, rows)
@@ -122,5 +121,7 @@ def with_row_events(record: Read, table: Table, clock: Clock, fs: float) -> Read
         marks = [marks._replace(codes=clock.ordered(marks.codes)) for marks in table.marks]
         table = replace(table, columns=columns, marks=marks)
     record = with_events(record, table, times_of)
-    zero = record.clock_zero and record.clock_zero - timedelta(seconds=clock.lead_s)
+    zero = record.clock_zero
+    if zero is not None:
+        zero -= timedelta(seconds=clock.lead_s)
     return record.replace(notes=(*record.notes, *clock.notes), clock_zero=zero)

@@ -18,23 +18,23 @@ _LONGEST_CYCLE, _FEWEST_CYCLES = 1000, 5
 _COUNTDOWN = re.compile("left|remain|down|until", re.I)
 
 
-def _noted(table: Table, note: str) -> Table:
+def _with_note(table: Table, note: str) -> Table:
     return replace(table, notes=(*table.notes, note))
 
 
 def _without_start_time(table: Table) -> Table:
     """Drop a first row that holds the Unix time of the start, in s or ms, above values of another size."""
     for column in table.columns:
-        first, rest = column.values[:1], column.values[1 : 10**6]
-        rest = rest[np.isfinite(rest)]
+        first, below = column.values[:1], column.values[1 : 10**6]
+        below = below[np.isfinite(below)]
         is_time = any(np.all((first >= UNIX_TIME_S[0] * n) & (first < UNIX_TIME_S[1] * n)) for n in (1, 1000))
-        if not (is_time and len(rest) and np.abs(rest).max() < first[0] / 50):
+        if not (is_time and len(below) and np.abs(below).max() < first[0] / 50):
             return table
     rows = np.arange(1, len(table.columns[0].values))
-    return _noted(table.take(rows), f"{table.place(0)} was left out: it holds the time of the start")
+    return _with_note(table.take(rows), f"{table.place(0)} was left out: it holds the time of the start")
 
 
-def _unwrapped(column: Column) -> Column:
+def _unwrap_counter(column: Column) -> Column:
     """Count on where a board's clock or counter overflows, as Arduino's `micros` does after 71 minutes."""
     head = column.values[:10_000]
     if column.is_clock or meaning_of(column.name) not in (None, "time", "index") or np.any(head % 1 > 0):
@@ -74,13 +74,14 @@ def _oldest_first(table: Table) -> Table:
     else:
         lines = table.lines.astype(np.int64)
     rows = np.argsort(-lines, kind="stable")
-    return _noted(table.take(rows), "its time runs backwards, so it was read from the last row up")
+    return _with_note(table.take(rows), "its time runs backwards, so it was read from the last row up")
 
 
-def tidied(table: Table) -> Table:
+def tidy_table(table: Table) -> Table:
+    """Drop a first row that holds the start time, undo overflows, and put the oldest row first."""
     table = _without_start_time(table)
     if len(table.columns) > 1:
-        table = replace(table, columns=[_unwrapped(column) for column in table.columns])
+        table = replace(table, columns=[_unwrap_counter(column) for column in table.columns])
     return _oldest_first(table)
 
 

@@ -27,17 +27,23 @@ def _runs(
     signal: Signal, levels_of: Callable[[np.ndarray], np.ndarray | None]
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return the first sample and the level of each run. A level lasts through missing samples."""
-    firsts, levels, last, offset, n_runs = [np.empty(0, int)], [np.empty(0)], np.nan, 0, 0
+    firsts, levels = [np.empty(0, int)], [np.empty(0)]
+    last = np.nan
+    offset = n_runs = 0
     for block in _blocks(signal):
         known = np.flatnonzero(np.isfinite(block))
-        if (values := levels_of(block[known])) is None:
+        values = levels_of(block[known])
+        if values is None:
             return None
         changes = np.flatnonzero(np.diff(values, prepend=last) != 0)
-        if (n_runs := n_runs + len(changes)) > _MOST_CHANGES:
+        n_runs += len(changes)
+        if n_runs > _MOST_CHANGES:
             return None
         firsts.append(offset + known[changes])
         levels.append(values[changes])
-        last, offset = values[-1] if len(values) else last, offset + len(block)
+        if len(values):
+            last = values[-1]
+        offset += len(block)
     return np.concatenate(firsts), np.concatenate(levels)
 
 
@@ -65,7 +71,7 @@ def _pulses(signal: Signal) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 def _without_idle_bits(codes: np.ndarray) -> np.ndarray:
-    """Inputs that nothing is plugged into stay high, so that a port may rest at 65280."""
+    """Clear the bits that are always set. Unplugged inputs stay high, so that a port may rest at 65280."""
     if not len(codes) or not 0 < codes.min() <= codes.max() < 2**32:
         return codes
     always_set = int(np.bitwise_and.reduce(codes.astype(np.int64)))
@@ -80,12 +86,14 @@ def code_name(code: float) -> str:
 
 def onsets(channel: Channel, notes: list[str], stamps_s: np.ndarray | None = None) -> list[Marker]:
     """Return a marker wherever a channel changes to a code other than 0, or a pulse begins."""
-    if _DIGITAL_LINE.match(channel.name):
-        coded = None
-    else:
+    is_digital = _DIGITAL_LINE.match(channel.name)
+    coded = None
+    if not is_digital:
         coded = _runs(channel.signal, _codes)
-    runs = coded or (_pulses(channel.signal) if len(channel.signal) else None)
-    if runs is None and _DIGITAL_LINE.match(channel.name):
+    runs = coded
+    if runs is None and len(channel.signal):
+        runs = _pulses(channel.signal)
+    if runs is None and is_digital:
         coded = runs = _runs(channel.signal, _codes)
     if runs is None:
         notes.append(f"channel {channel.name!r} gave no events: it holds neither whole codes nor pulses")
@@ -96,20 +104,26 @@ def onsets(channel: Channel, notes: list[str], stamps_s: np.ndarray | None = Non
         edges_s = channel.offset_s + edges / channel.fs
     else:
         edges_s = stamps_s[np.minimum(edges, len(stamps_s) - 1)]
-    return [
-        (time_s, code_name(level) if coded else channel.name, held_s * (held_s > _LONGEST_PULSE_S))
-        for time_s, level, held_s in zip(
-            edges_s.tolist(), levels.tolist(), np.diff(edges_s).round(9).tolist()
-        )
-        if level and len(levels) > 1
-    ]
+    if len(levels) < 2:
+        return []
+    durations_s = np.diff(edges_s).round(9)
+    durations_s[durations_s <= _LONGEST_PULSE_S] = 0
+    markers = []
+    for time_s, level, duration_s in zip(edges_s.tolist(), levels.tolist(), durations_s.tolist()):
+        if level and coded:
+            markers.append((time_s, code_name(level), duration_s))
+        elif level:
+            markers.append((time_s, channel.name, duration_s))
+    return markers
 
 
 def trigger_markers(channels: Sequence[Channel], notes: list[str]) -> list[Marker]:
     """Return the markers of all channels that are named as triggers. Of several, each code names its channel."""
     triggers = [channel for channel in channels if channel.fs and is_named_trigger(channel.name)]
-    return [
-        (time_s, f"{channel.name} {name}" if len(triggers) > 1 and name != channel.name else name, held_s)
-        for channel in triggers
-        for time_s, name, held_s in onsets(channel, notes)
-    ]
+    markers = []
+    for channel in triggers:
+        for time_s, name, duration_s in onsets(channel, notes):
+            if len(triggers) > 1 and name != channel.name:
+                name = f"{channel.name} {name}"
+            markers.append((time_s, name, duration_s))
+    return markers

@@ -1,4 +1,4 @@
-"""The unit of intervals: by a flag, the header, the stamps, a heart rate beside them, or their values."""
+"""The unit of intervals: by an option, the header, the stamps, a heart rate beside them, or their values."""
 
 import re
 from dataclasses import replace
@@ -8,9 +8,9 @@ import numpy as np
 
 from stressml._support.options import spell
 from stressml.errors import StressMLError
-from stressml.io._columns import Column
+from stressml.io._columns import Column, take_lines
 from stressml.io._options import UNITS, ReadOptions
-from stressml.io.inference._interval_times import place
+from stressml.io.inference._interval_times import place_intervals
 from stressml.io.inference._names import SECONDS_PER, meaning_of, unit_of
 from stressml.records import TYPICAL_INTERVAL_MS
 
@@ -27,7 +27,7 @@ _NAMED_TICKS = re.compile(
 _MOST_ROWS = 1500
 
 
-class Beside(NamedTuple):
+class UnitEvidence(NamedTuple):
     """The columns that can show the unit of the intervals in their rows."""
 
     time: Column | None
@@ -36,7 +36,7 @@ class Beside(NamedTuple):
 
 
 def stated_unit(column: Column, options: ReadOptions) -> str | None:
-    """Return the unit that a flag gives, or else the header."""
+    """Return the unit that the user gives, or else the header."""
     if column.is_clock:
         if options.unit not in (None, "s"):
             raise StressMLError(
@@ -45,18 +45,25 @@ def stated_unit(column: Column, options: ReadOptions) -> str | None:
                 choices=["s"],
             )
         return "s"
-    named, ticks = unit_of(column.name), _NAMED_TICKS.search(column.name)
-    is_counted = ticks and named != "ms" and not np.any(np.nan_to_num(column.values) % 1)
-    return options.unit or (f"1/{ticks[1]}s" if ticks and is_counted else named)
+    if options.unit:
+        return options.unit
+    named = unit_of(column.name)
+    ticks = _NAMED_TICKS.search(column.name)
+    if ticks and named != "ms" and not np.any(np.nan_to_num(column.values) % 1):
+        return f"1/{ticks[1]}s"
+    return named
 
 
 def to_ms(values: np.ndarray, unit: str, options: ReadOptions) -> np.ndarray:
     if unit == "bpm":
         return 60000 / np.where(values > 0, values, np.nan)
-    return values * (1000 / options.rate_hz(None) if unit == "samples" else 1000 * _SECONDS_PER[unit])
+    if unit == "samples":
+        return values * (1000 / options.rate_hz(None))
+    return values * (1000 * _SECONDS_PER[unit])
 
 
 def check_typical(typical: float, unit: str, options: ReadOptions) -> None:
+    """Refuse a unit in which the median interval is not that of a heart."""
     typical_ms = float(to_ms(np.array(typical), unit, options))
     if not TYPICAL_INTERVAL_MS[0] <= typical_ms <= TYPICAL_INTERVAL_MS[1]:
         raise StressMLError(
@@ -77,16 +84,13 @@ def guess_unit(typical: float) -> str | None:
 
 def _by_stamps(values: np.ndarray, time: Column, lines: np.ndarray | None, units: list[str]) -> str | None:
     """Return the unit that fits the stamps plainly better than the others."""
-    time, misfits_s = replace(time, values=time.values[:_MOST_ROWS]), {}
+    time = replace(time, values=time.values[:_MOST_ROWS])
+    lines = take_lines(lines, slice(_MOST_ROWS))
     if np.isfinite(time.values).sum() < 20:
         return None
+    misfits_s = {}
     for unit in units:
-        placed = place(
-            values[:_MOST_ROWS] * 1000 * _SECONDS_PER[unit],
-            time,
-            None,
-            None if lines is None else lines[:_MOST_ROWS],
-        )
+        placed = place_intervals(values[:_MOST_ROWS] * 1000 * _SECONDS_PER[unit], time, None, lines)
         if placed and placed.missing_share < 0.1 and np.mean(placed.gap_before) < 0.4:
             misfits_s[unit] = placed.misfit_s
     ranked = sorted(misfits_s, key=misfits_s.__getitem__)
@@ -116,7 +120,7 @@ def _by_heart_rate(column: Column, rates_bpm: np.ndarray, units: list[str]) -> s
 
 
 def _by_grid(values: np.ndarray) -> str | None:
-    """A strap that times beats in ms, and sends them in 1/1024 s, never sends one value in 43."""
+    """Return "1/1024s" if one value in 43 never occurs, as when a strap times beats in ms and sends ticks."""
     counts = np.bincount(values[(values > 0) & (values < 3000)].astype(int), minlength=3001)
     for rounded in (np.round, np.floor):
         skipped = np.setdiff1d(np.arange(1, 2999), rounded(np.arange(3000) * 1024 / 1000)).astype(int)
@@ -127,7 +131,7 @@ def _by_grid(values: np.ndarray) -> str | None:
 
 
 def _counted_in_ticks(
-    column: Column, typical: float, beside: Beside, is_named_ms: bool
+    column: Column, typical: float, beside: UnitEvidence, is_named_ms: bool
 ) -> tuple[str, str] | None:
     """Return the unit of whole numbers that are no ms, and what shows it."""
     values = np.nan_to_num(column.values)
@@ -146,7 +150,7 @@ def _counted_in_ticks(
 
 
 def interval_unit(
-    column: Column, typical: float, options: ReadOptions, beside: Beside | None, is_rate: bool
+    column: Column, typical: float, options: ReadOptions, beside: UnitEvidence | None, is_rate: bool
 ) -> tuple[str, str]:
     """Return the unit of a column of intervals, and the reason if it took evidence. A known layout needs none."""
     stated = stated_unit(column, options)
@@ -154,11 +158,13 @@ def interval_unit(
     may_be_ticks = stated in (None, "ms") and not (options.unit or options.fs or is_rate)
     # Unnamed values that low may be a heart rate, which can fit 1/256 s by chance.
     may_be_ticks &= typical >= 190 or meaning_of(column.name) == "ibi"
-    if beside and may_be_ticks and (ticks := _counted_in_ticks(column, typical, beside, stated == "ms")):
-        return ticks[0], f", as {ticks[1]} ({spell('unit')} overrules this)"
-    if options.unit not in ("bpm", *_TICKS) and (
-        is_rate or (not stated and 25 <= typical < FASTEST_GUESS_MS)
-    ):
+    if beside and may_be_ticks:
+        found = _counted_in_ticks(column, typical, beside, stated == "ms")
+        if found:
+            ticks, evidence = found
+            return ticks, f", as {evidence} ({spell('unit')} overrules this)"
+    looks_like_rate = is_rate or (not stated and 25 <= typical < FASTEST_GUESS_MS)
+    if looks_like_rate and options.unit not in ("bpm", *_TICKS):
         raise StressMLError(
             f"values near {typical:g} look like a heart rate in bpm, not like intervals. An averaged rate "
             "holds no variability: export RR intervals instead. If there is one value per beat, give "

@@ -49,15 +49,21 @@ def _shape(column: Column) -> str | None:
 
 def _check_not_pulse(column: Column, fs: float | None) -> None:
     """Stop a pulse wave from passing for an ECG, whose spectrum is much like it."""
-    if _shape(column) == "pulse" or (fs and fs > 20 and _is_too_smooth_for_qrs(column.values, fs)):
-        raise StressMLError(
-            f"{f'column {column.name!r}' if column.name else 'its signal'} looks like a pulse wave (PPG)"
-            f"{f' at {fs:.4g} Hz' if fs else ''}. If it is one, give "
-            f"{spell('kind', 'ppg')}{'' if fs else ' and ' + spell('fs')}; "
-            f"for an ECG or a heart sound, {spell('kind', 'ecg', 'pcg')}.",
-            option="kind",
-            choices=["ppg", "ecg", "pcg"],
-        )
+    if _shape(column) != "pulse" and not (fs and fs > 20 and _is_too_smooth_for_qrs(column.values, fs)):
+        return
+    finding = "its signal looks like a pulse wave (PPG)"
+    if column.name:
+        finding = f"column {column.name!r} looks like a pulse wave (PPG)"
+    remedy = spell("kind", "ppg")
+    if fs:
+        finding += f" at {fs:.4g} Hz"
+    else:
+        remedy += f" and {spell('fs')}"
+    raise StressMLError(
+        f"{finding}. If it is one, give {remedy}; for an ECG or a heart sound, {spell('kind', 'ecg', 'pcg')}.",
+        option="kind",
+        choices=["ppg", "ecg", "pcg"],
+    )
 
 
 def read_waveform(
@@ -70,12 +76,17 @@ def read_waveform(
     if first not in lights:
         lights = [first]
     is_light = kind is None and (len(lights) > 1 or (is_colour(first.name) and _shape(first) != "ecg"))
-    clock = clock_of(lights, table, "ppg" if is_light else kind, options.fs, time or index, time is not None)
+    likely_kind = kind
+    if is_light:
+        likely_kind = "ppg"
+    clock = clock_of(lights, table, likely_kind, options.fs, time or index, time is not None)
     if kind in HEART and not options.fs and clock.fs and not _POSSIBLE_HZ[0] <= clock.fs <= _POSSIBLE_HZ[1]:
+        finding = f"its rate is {clock.fs:g} Hz"
+        if time:
+            finding = f"by column {time.name!r}, {finding}"
         raise StressMLError(
-            f"{f'by column {time.name!r}, ' if time else ''}its rate is {clock.fs:g} Hz, at which no heart "
-            "signal is sampled. The header may name the wrong unit or rate. Give the true rate with "
-            f"{spell('fs')}.",
+            f"{finding}, at which no heart signal is sampled. The header may name the wrong unit or rate. "
+            f"Give the true rate with {spell('fs')}.",
             option="fs",
         )
     is_unnamed = options.kind is None and kind not in (*WAVEFORM_KINDS, "other") and not is_light

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from stressml.errors import StressMLError
+from stressml.io._columns import RowError
 from stressml.io._guards import LineError, StampsError, with_message
 from stressml.io._options import ReadOptions
 from stressml.io._recording import open_recording
@@ -19,7 +20,7 @@ from stressml.records import IBISeries, Recording
 
 _NUMBER, _WORD = re.compile(r"-?\d+(?:\.\d+)?"), re.compile(r"[^\W\d]+")
 _VALUE = re.compile(r"(?<![A-Za-z\d])[-+]?\d[\d.:eET+-]*")
-_LINES_OF_A_HABIT = 200
+_LINES_COMPARED = 200
 _FEW_REPAIRS = 25
 _LEADING_ROWS = 250
 # Two intervals on one line, as in 850860, are at least so many times the usual one.
@@ -34,6 +35,16 @@ def shape_of(line: str) -> str:
 
 def has_number(line: str | None) -> bool:
     return bool(line and _NUMBER.search(line))
+
+
+def _in_stream(error: LineError, n_dropped: int) -> StressMLError:
+    """Return the error with its line counted from the start of the stream, and not of the excerpt."""
+    if not n_dropped or error.line is None:
+        return error
+    line = error.line + n_dropped
+    if isinstance(error, RowError):
+        return error.at_line(line)
+    return LineError(f"{error} Counted from the start of the stream, that is line {line}.", line)
 
 
 @dataclass(frozen=True)
@@ -55,40 +66,54 @@ class Excerpt:
         usual = max(rows, key=lambda row: counts[shape_of(row)], default="0")
         return [_VALUE.sub("nan", usual), "nan", ""]
 
-    def opened(self, read: Callable[[Path], Result]) -> Result:
+    def read_with(self, read: Callable[[Path], Result]) -> Result:
+        """Write the lines to a temporary file, and call `read` on it."""
+        filler = ""
         if None in self.lines:
             filler = self._fillers()[self.filler]
-        else:
-            filler = ""
         text = "\n".join(filler if line is None else line for line in self.lines)
         with scratch_folder() as folder:
-            (path := folder / self.name).write_text(text + "\n", "utf-8")
+            path = folder / self.name
+            path.write_text(text + "\n", "utf-8")
             try:
                 return read(path)
             except StressMLError as error:
-                raise with_message(error, str(error).removeprefix(f"{path}: ")) from error
+                # The temporary file means nothing to the user.
+                unnamed = with_message(error, str(error).removeprefix(f"{path}: "))
+                unnamed.path = None
+                raise unnamed from error
 
-    def _without(self, at: int) -> "Excerpt | None":
-        """Take a refused line for garbled, with its like. None if the fault is not that of a line."""
-        if (line := self.lines[at]) is None:
+    def _with_gap(self, at: int) -> "Excerpt":
+        return replace(self, lines=[*self.lines[:at], None, *self.lines[at + 1 :]])
+
+    def _without_line(self, at: int) -> "Excerpt | None":
+        """Mark a refused line as garbled, and later ones of its shape. None if the fault is not that of a line."""
+        line = self.lines[at]
+        if line is None:
             if self.filler < 2:
                 return replace(self, filler=self.filler + 1)
             return None
         before, shape = self.lines[:at], shape_of(line)
-        habits = {shape_of(row) for row in before[-_LINES_OF_A_HABIT:] if row}
-        if has_number(line) and (not habits or shape in habits):
+        known_shapes = {shape_of(row) for row in before[-_LINES_COMPARED:] if row}
+        if has_number(line) and (not known_shapes or shape in known_shapes):
             # Well-formed rows that are refused one after another, as when a clock starts again.
             if before[-2:] == [None, None]:
                 return None
-            return replace(self, lines=[*before, None, *self.lines[at + 1 :]])
-        after = [None if row is None or shape_of(row) == shape else row for row in self.lines[at:]]
-        return replace(self, lines=before + after)
+            return self._with_gap(at)
+        lines = list(self.lines)
+        for i, row in enumerate(self.lines[at:], at):
+            if row is not None and shape_of(row) == shape:
+                lines[i] = None
+        return replace(self, lines=lines)
 
-    def _run_together(self, series: IBISeries) -> int | None:
+    def _find_merged_line(self, series: IBISeries) -> int | None:
         """Find a line that holds two intervals, which a file's reader takes for a long pause."""
         if series.duration_s - series.covered_s < _RUN_TOGETHER:
             return None
-        values = np.array([float(line) if line and line.isdecimal() else np.nan for line in self.lines])
+        values = np.full(len(self.lines), np.nan)
+        for i, line in enumerate(self.lines):
+            if line and line.isdecimal():
+                values[i] = float(line)
         if np.isnan(values).mean() > 0.5:
             return None
         found = np.flatnonzero(values > _RUN_TOGETHER * np.nanmedian(values[values > 0]))
@@ -102,28 +127,34 @@ class Excerpt:
         errors: list[StressMLError] = []
         for _ in range(_FEW_REPAIRS + len(self.lines) // 100):
             try:
-                record = excerpt.opened(lambda path: open_recording(path, options))
-                if isinstance(record, Recording) or (at := excerpt._run_together(record)) is None:
+                record = excerpt.read_with(lambda path: open_recording(path, options))
+                if isinstance(record, Recording):
                     return record, excerpt
-                excerpt = replace(excerpt, lines=[*excerpt.lines[:at], None, *excerpt.lines[at + 1 :]])
+                at = excerpt._find_merged_line(record)
+                if at is None:
+                    return record, excerpt
+                excerpt = excerpt._with_gap(at)
             except LineError as error:
                 if not error.line or error.line > len(self.lines):
                     raise
-                line = error.line + self.n_dropped
-                errors.append(LineError(str(error).replace(f"line {error.line}", f"line {line}", 1), line))
-                if (mended := excerpt._without(error.line - 1)) is None:
+                errors.append(_in_stream(error, self.n_dropped))
+                repaired = excerpt._without_line(error.line - 1)
+                if repaired is None:
                     break
-                excerpt = mended
+                excerpt = repaired
             except StampsError as error:
                 if excerpt.filler or None not in excerpt.lines:
                     raise
                 errors.append(error)
                 excerpt = replace(excerpt, filler=2)
-        raise errors[0] if errors else StressMLError("has many intervals run together. Write one a line.")
+        if errors:
+            raise errors[0]
+        raise StressMLError("has many intervals run together. Write one a line.")
 
     def last(self, n_header: int, n_rows: int) -> "Excerpt":
         """Return the header and the last rows. Rows without contact show no layout, so a few others lead them."""
-        rows, leading = self.lines[-n_rows:], []
+        rows = self.lines[-n_rows:]
+        leading = []
         if not has_number(rows[0]):
             leading = list(filter(has_number, self.lines[n_header:-n_rows]))[-_LEADING_ROWS:]
         lines = self.lines[:n_header] + leading + rows

@@ -4,6 +4,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import PurePath
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from stressml.io.text._cells import cell_type
 from stressml.io.text._lines import clean_cell, is_comment
 from stressml.io.text._parsing import read_table
 from stressml.records import IBISeries, Recording
+from stressml.records._recording import SAME_RATE
 
 _NOISE = re.compile("[\0-\x08\x0b-\x19\x1b-\x1f\ufffd]+")
 _WORDS = re.compile(r'[^\d,;\t|"]+')
@@ -47,10 +49,13 @@ def _is_message(line: str) -> bool:
 
 
 def _has_same_rate(one: Any, other: Any) -> bool:
-    return one.kind == other.kind and (one.kind == "ibi" or math.isclose(one.fs, other.fs, rel_tol=0.02))
+    if one.kind != other.kind:
+        return False
+    return one.kind == "ibi" or math.isclose(one.fs, other.fs, rel_tol=SAME_RATE)
 
 
 def _shifted(record: Any, by_s: float) -> Any:
+    """Move a record and its companions along the time axis, and drop its events."""
     changes = {name: _shifted(part, by_s) for name in ("eda", "movement") if (part := getattr(record, name))}
     changes |= {"start_s": record.start_s + by_s, "events": (), "clock_zero": None}
     if isinstance(record, IBISeries):
@@ -67,8 +72,6 @@ def _with_stalls(series: IBISeries, stalls: list[_Stall]) -> IBISeries:
             missing_s = length_s - (series.times_s[stop - 1] - series.times_s[first - 1])
             if missing_s > _SHORTEST_LOSS_S:
                 lost_s[first] = missing_s
-            else:
-                lost_s[first] = 0
     return series.replace(
         times_s=series.times_s + np.cumsum(lost_s),
         gap_before=series.gap_before | (lost_s > 0),
@@ -77,7 +80,7 @@ def _with_stalls(series: IBISeries, stalls: list[_Stall]) -> IBISeries:
 
 
 class RecordStream:
-    """Read text that is still being written, with the code of `read_recording`. Its memory does not grow.
+    r"""Read text that is still being written, with the code of `read_recording`. Its memory does not grow.
 
     It keeps the header and the last minutes of rows, and reads them again as more come. So each record
     overlaps the one before, on the same time axis, and may correct it. `LiveScorer.push` takes them as they are.
@@ -102,6 +105,15 @@ class RecordStream:
     Give each piece of bytes to `feed`, and push what it returns, unless that is None. At the end, do the
     same with `close`. The rows being read are kept in a temporary file. `NumberStream` is simpler, and
     gives the bare values of one column.
+
+    Examples
+    --------
+    >>> from stressml.io import RecordStream
+    >>> stream = RecordStream()
+    >>> stream.feed(b"rr\n812\n790\n") is None
+    True
+    >>> stream.feed(b"805\n830\n798\n821\n")
+    IBISeries(6 intervals, 4.9 s, 0 gaps, subject=None)
     """
 
     def __init__(
@@ -116,7 +128,8 @@ class RecordStream:
         self._options = ReadOptions(kind, channel, fs, unit)
         self.n_garbled = 0
         self.doubt: str | None = None
-        self._splitter, self._excerpt = LineSplitter(), Excerpt(PurePath(name).name, [])
+        self._splitter = LineSplitter()
+        self._excerpt = Excerpt(PurePath(name).name, [])
         self._has_rows = self._is_settled = False
         self._waiting_line = ""
         self._n_read = self._n_header = 0
@@ -126,12 +139,15 @@ class RecordStream:
         self._stalls: list[_Stall] = []
 
     def _add(self, lines: list[str]) -> None:
+        if not lines:
+            return
         kept: list[Any] = self._excerpt.lines
-        new = iter(_NOISE.sub("~", "\n".join(lines)).split("\n") if lines else ())
+        new = iter(_NOISE.sub("~", "\n".join(lines)).split("\n"))
         # A board may say for any length of time that it has no contact.
         while not self._has_rows and (line := next(new, None)) is not None:
             if line.strip() and not has_number(line) and line in (self._waiting_line, *kept[-1:]):
-                self._waiting_line, kept[:] = line, [other for other in kept if other != line]
+                self._waiting_line = line
+                kept[:] = [other for other in kept if other != line]
                 continue
             kept.append(line)
             shapes = [shape_of(row) for row in kept[-4 * _FEWEST_LINES :]]
@@ -139,9 +155,12 @@ class RecordStream:
             self._has_rows = has_number(line) and (is_long or shapes.count(shapes[-1]) >= _FEWEST_LINES)
             if is_long and not self._has_rows:
                 kept.pop()
-        rows = [None if self._latest is not None and _is_message(line) else line for line in new]
-        self.n_garbled += rows.count(None)
-        kept += rows
+        for line in new:
+            if self._latest is not None and _is_message(line):
+                self.n_garbled += 1
+                kept.append(None)
+            else:
+                kept.append(line)
 
     def _wait_or_refuse(self, error: StressMLError) -> None:
         unread = self._excerpt.lines[self._n_read :]
@@ -150,16 +169,17 @@ class RecordStream:
             raise error
         self.doubt = str(error)
 
-    def _settle(self, record: Recording) -> None:
+    def _fix_kind_and_channel(self, record: Recording) -> None:
         """Hold on to the kind and the column, which a stretch without contact would not show."""
-        self._is_settled, self._options = True, replace(self._options, kind=record.kind)
+        self._is_settled = True
+        self._options = replace(self._options, kind=record.kind)
         is_lone = all(shape_of(line or "").count("0") <= 1 for line in self._excerpt.lines[-_FEWEST_LINES:])
         if is_lone or self._options.channel is not None or record.alternatives or record.ecg:
             return
         for channel in range(_MOST_COLUMNS):
             options = replace(self._options, channel=channel)
             with suppress(StressMLError):
-                other: Any = self._excerpt.opened(lambda path: open_recording(path, options))  # noqa: B023
+                other: Any = self._excerpt.read_with(partial(open_recording, options=options))
                 if np.array_equal(other.signal, record.signal, equal_nan=True):
                     self._options = options
                     return
@@ -169,7 +189,7 @@ class RecordStream:
             return
         self._has_stamps = False
         try:
-            table = self._excerpt.opened(read_table)
+            table = self._excerpt.read_with(read_table)
         except StressMLError:
             # An export with a reader of its own.
             shapes = [shape_of(line or "") for line in self._excerpt.lines]
@@ -181,7 +201,7 @@ class RecordStream:
             self._n_header = int(table.lines[0]) - 1
         self._has_stamps = any(c.is_clock or meaning_of(c.name) == "time" for c in table.columns)
 
-    def _placed(self, record: Any) -> Any:
+    def _on_stream_axis(self, record: Any) -> Any:
         if self._stalls:
             record = _with_stalls(record, self._stalls)
         if isinstance(record, Recording) and self._excerpt.n_leading:
@@ -204,13 +224,13 @@ class RecordStream:
             with suppress(StressMLError):
                 part, excerpt = self._excerpt.last(n_header, n_rows).read(self._options)
                 if _has_same_rate(part, whole):
-                    self._go_on_from(part, excerpt)
+                    self._continue_from(part, excerpt)
                     self._n_header = n_header
                     return
 
-    def _go_on_from(self, part: Any, excerpt: Excerpt) -> None:
-        """Put the last rows on the time axis of all. Both readings end with the same row."""
-        whole = self._placed(self._latest)
+    def _continue_from(self, part: Any, excerpt: Excerpt) -> None:
+        """Put the last rows on the time axis of all. Both records end with the same row."""
+        whole = self._on_stream_axis(self._latest)
         if isinstance(part, Recording):
             self._offset_s = whole.stop_s - len(part.signal) / whole.fs - part.start_s
         else:
@@ -221,7 +241,9 @@ class RecordStream:
                 if first > n_gone
             ]
             self._offset_s = whole.times_s[-1] - _with_stalls(part, self._stalls).times_s[-1]
-        self._latest, self._excerpt, self._n_read = part, excerpt, len(excerpt.lines)
+        self._latest = part
+        self._excerpt = excerpt
+        self._n_read = len(excerpt.lines)
 
     def _note_silence(self, series: IBISeries) -> None:
         if isinstance(self._latest, IBISeries) and series.n_intervals <= self._latest.n_intervals:
@@ -238,13 +260,14 @@ class RecordStream:
         if record.duration_s < _SHORTEST_S and self._latest is None and not is_last:
             return None
         self.n_garbled += excerpt.lines.count(None) - self._excerpt.lines.count(None)
-        self._excerpt, self._n_read = excerpt, len(excerpt.lines)
+        self._excerpt = excerpt
+        self._n_read = len(excerpt.lines)
         if isinstance(record, IBISeries):
             self._note_silence(record)
         elif not self._is_settled and record.duration_s >= _SETTLED_S and not is_last:
-            self._settle(record)
+            self._fix_kind_and_channel(record)
         self._latest = record.replace(source=None)
-        return self._placed(self._latest)
+        return self._on_stream_axis(self._latest)
 
     def feed(self, data: bytes, *, silence_s: float = 0.0) -> Recording | IBISeries | None:
         """Take more bytes. Each call reads the rows that are kept, so gather about a second of them.
@@ -267,7 +290,8 @@ class RecordStream:
             If a file of these rows would be refused.
         """
         self._silence_s += silence_s
-        self._add(lines := self._splitter.feed(data))
+        lines = self._splitter.feed(data)
+        self._add(lines)
         if not lines or not self._has_rows:
             return None
         try:
@@ -281,7 +305,8 @@ class RecordStream:
 
     def close(self) -> Recording | IBISeries | None:
         """End the stream, and return what `feed` has not. A short last line without its end is a gap."""
-        last, self._splitter.unended = self._splitter.unended, ""
+        last = self._splitter.unended
+        self._splitter.unended = ""
         if not any(map(has_number, [*self._excerpt.lines, last])):
             raise StressMLError("ended before any numbers came. Check the device and its contact.")
         if last.strip():

@@ -10,11 +10,12 @@ _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 
 
 class LineSplitter:
-    """`unended` is the line that is being written."""
+    """Decode bytes and cut them into lines. `unended` is the line that is being written."""
 
     def __init__(self) -> None:
         self._decoder: codecs.IncrementalDecoder | None = None
-        self._bytes, self._ended_in_return = b"", False
+        self._bytes = b""
+        self._ended_in_return = False
         self.unended = ""
 
     def feed(self, data: bytes) -> list[str]:
@@ -24,20 +25,20 @@ class LineSplitter:
                 return []
             # Only a mark counts: a serial line may well start with noise.
             head = self._bytes[:4]
-            encoding = encoding_of(head if head.startswith(_WIDE_MARKS) else head.replace(b"\0", b" "))
-            self._decoder, data, self._bytes = (
-                codecs.getincrementaldecoder(encoding)("replace"),
-                self._bytes,
-                b"",
-            )
-        if not (text := self._decoder.decode(data)):
+            if not head.startswith(_WIDE_MARKS):
+                head = head.replace(b"\0", b" ")
+            self._decoder = codecs.getincrementaldecoder(encoding_of(head))("replace")
+            data = self._bytes
+            self._bytes = b""
+        text = self._decoder.decode(data)
+        if not text:
             return []
         if self._ended_in_return:
-            rest = text.removeprefix("\n")
+            new_text = text.removeprefix("\n")
         else:
-            rest = text
+            new_text = text
         self._ended_in_return = text.endswith("\r")
-        *lines, self.unended = (self.unended + rest.replace("\r\n", "\n").replace("\r", "\n")).split("\n")
+        *lines, self.unended = (self.unended + new_text.replace("\r\n", "\n").replace("\r", "\n")).split("\n")
         if len(self.unended) > _LONGEST_LINE:
             raise StressMLError("has no line ends. Write one sample or interval a line, as text.")
         return lines

@@ -13,7 +13,8 @@ _GROUPED = re.compile(r"[-+]?\d{1,3}(?:([.,])\d{3}(?:\1\d{3})+|([.,])\d{3}(?:\2\
 def parse_number(cell: str) -> float | None:
     """Read a number with a decimal point or comma. Missing is NaN; anything else is None."""
     if _NUMBER.fullmatch(cell):
-        if not math.isfinite(value := float(cell)):
+        value = float(cell)
+        if not math.isfinite(value):
             return None
         return value
     if cell.lower() in _MISSING:
@@ -28,6 +29,7 @@ def parse_number(cell: str) -> float | None:
 
 
 def cell_type(cell: str) -> str:
+    """Return "missing", "number", "clock" or "text"."""
     if cell.lower() in _MISSING:
         return "missing"
     if parse_number(cell) is not None:

@@ -14,7 +14,7 @@ _ENOUGH_LINES = 30
 
 
 def _are_beat_times(left: np.ndarray, fractions: Sequence[str]) -> bool:
-    """Whether the decimal reading beats far more evenly than the right column follows itself."""
+    """Whether the lines, taken as decimal beat times, give intervals far steadier than the right column is."""
     parts = np.array([float(f"0.{digits}") for digits in fractions])
     intervals = np.diff(left + parts)
     return bool(
@@ -22,8 +22,8 @@ def _are_beat_times(left: np.ndarray, fractions: Sequence[str]) -> bool:
     )
 
 
-def _after_rising(left: np.ndarray, right: np.ndarray, fractions: Sequence[str]) -> bool | None:
-    """Weigh a counter or clock beside values against beat times with decimals. None if both may be."""
+def _is_clock_and_value(left: np.ndarray, right: np.ndarray, fractions: Sequence[str]) -> bool | None:
+    """Return True for a counter or clock beside values, False for decimal beat times, and None if unsure."""
     steps = np.diff(left)
     step = np.median(steps)
     is_long = len(left) >= _ENOUGH_LINES
@@ -48,7 +48,7 @@ def _after_rising(left: np.ndarray, right: np.ndarray, fractions: Sequence[str])
 
 def comma_separates(lines: Sequence[str], has_two_names: bool, options: ReadOptions) -> bool:
     """Decide for lines that each hold a whole number, or two with a comma between."""
-    pairs = [cells for line in lines if len(cells := line.replace("−", "-").split(",")) == 2]
+    pairs = [line.replace("−", "-").split(",") for line in lines if line.count(",") == 1]
     # A logger may start or stop within a line, but bare numbers elsewhere are whole values.
     has_bare = sum("," not in line for line in lines[1:-1]) > 0.02 * len(lines)
     if not pairs or has_bare or any(re.search("[eE]", pair[1]) for pair in pairs):
@@ -57,20 +57,21 @@ def comma_separates(lines: Sequence[str], has_two_names: bool, options: ReadOpti
     fractions = [pair[1] for pair in pairs]
     steps = np.diff(left)
     counts_rows = len(steps) >= _ENOUGH_LINES and np.mean(steps == 1) > 0.9
-    if padded := sum(bool(re.match(r"0\d", digits)) for digits in fractions):
+    padded = sum(bool(re.match(r"0\d", digits)) for digits in fractions)
+    if padded:
         # Counts padded with zeros, as in 17,0350.
         return bool(counts_rows and padded > 0.9 * len(pairs) and len(fractions[0]) > 3)
     if has_two_names:
         return True
     if len(steps) < 2:
         return False
-    verdict: bool | None = False
+    separates: bool | None = False
     if counts_rows or (np.mean(steps >= 0) > 0.95 and np.mean(steps > 0) > 0.2):
         # Of all kinds, only beat times rise.
         is_clock = options.kind not in (None, "beats", "eda")
-        verdict = is_clock or _after_rising(left, right, fractions)
-        if verdict is None and options.kind == "beats":
-            verdict = False
+        separates = is_clock or _is_clock_and_value(left, right, fractions)
+        if separates is None and options.kind == "beats":
+            separates = False
     else:
         rate_beside_interval = np.median(np.abs(left * right / 60000 - 1)) < 0.05
         both_intervals = len(steps) > 20 and np.percentile([left, right], 5) >= 300
@@ -80,8 +81,8 @@ def comma_separates(lines: Sequence[str], has_two_names: bool, options: ReadOpti
         )
         label_beside_interval = np.mean(steps != 0) < 0.05 and slow.mean() > 0.3
         if rate_beside_interval or both_intervals or label_beside_interval:
-            verdict = None
-    if verdict is None and options.channel is None:
+            separates = None
+    if separates is None and options.channel is None:
         raise StressMLError(
             f"a line such as {','.join(pairs[0])!r} may be two columns, or one number with a decimal comma. "
             f"For two columns give {spell('channel')}, or {spell('kind')} if the first is a clock; for "
@@ -90,4 +91,4 @@ def comma_separates(lines: Sequence[str], has_two_names: bool, options: ReadOpti
             option="channel",
             choices=[0, 1],
         )
-    return verdict is not False
+    return separates is not False

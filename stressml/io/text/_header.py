@@ -18,6 +18,7 @@ _SPOILED = re.compile(
 
 
 def starts_data(row: list[str], types: list[str]) -> bool:
+    """Whether a row fits the types of the columns, and so is the first of the data."""
     # pandas heads unnamed columns ",0,1".
     if len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]:
         return False
@@ -48,7 +49,9 @@ def is_spoiled_data(row: list[str], above: list[str], below: list[str], types: l
 def check_named_columns(above: list[list[str]], types: list[str], used: list[int]) -> None:
     """Refuse a table whose heart column is unreadable, or its time column would pass for beats."""
     header: list[str] = next((row for row in above[::-1] if any(map(meaning_of, row))), [])
-    for name, kind in zip(header if len(header) == len(types) else [], types):
+    if len(header) != len(types):
+        return
+    for name, kind in zip(header, types):
         is_lost = kind in ("missing", "text") and meaning_of(name) in HEART
         if is_lost and not any(meaning_of(header[i]) in HEART for i in used):
             raise StressMLError(f"column {name!r} holds no values. Export it as plain numbers, or remove it.")
@@ -74,6 +77,7 @@ def _header_cells(line: str, separator: str, width: int) -> list[str] | None:
 
 
 def column_names(preamble: list[str], separator: str, types: list[str]) -> list[str]:
+    """Return the names in the lines above the data, with the units of a second header row."""
     width = max(i for i, kind in enumerate(types) if kind != "missing") + 1
     # In "Sample rate: 250", the words do not name a column.
     preamble = [line for line in preamble if not rate_in(line) or meaning_of(line) not in (None, "index")]

@@ -26,12 +26,15 @@ def _values_in(line: str) -> dict[str, str]:
         return {}
     lead = line[: pairs[0].start()]
     values = {}
-    if stamp := CLOCK.search(lead) or re.match(rf"\W*?{_NUMBER}(?=[\s,;\]|]*$)", lead):
+    stamp = CLOCK.search(lead) or re.match(rf"\W*?{_NUMBER}(?=[\s,;\]|]*$)", lead)
+    if stamp:
         values[_TIME] = stamp[0].strip("[] ")
     elif re.search(r"\d", lead):
         return {}
     for pair in pairs:
-        name = pair["name"] + (f" ({pair['unit']})" if pair["unit"] else "")
+        name = pair["name"]
+        if pair["unit"]:
+            name += f" ({pair['unit']})"
         values[name] = re.sub(_UNIT, "", pair["value"])
     return values
 
@@ -61,8 +64,15 @@ def as_rows(lines: Sequence[str], labels: list[str]) -> list[str]:
             row.update(values | row)
             rows.append("#")
         else:
-            rows.append(row := values)
-    return [r if isinstance(r, str) else "\t".join(r.get(name, "") for name in labels) for r in rows]
+            row = values
+            rows.append(row)
+    rewritten = []
+    for entry in rows:
+        if isinstance(entry, str):
+            rewritten.append(entry)
+        else:
+            rewritten.append("\t".join(entry.get(name, "") for name in labels))
+    return rewritten
 
 
 def first_labelled(lines: Sequence[str], labels: list[str]) -> int:

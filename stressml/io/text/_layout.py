@@ -55,8 +55,8 @@ def column_types(rows: Sequence[list[str]]) -> list[str]:
         if types[i] == "text":
             seconds = [value for cell in cells[::-1] if (value := elapsed_seconds(cell)) is not None]
             # The rows of a packet share its stamp.
-            stands = len(seconds) >= 50 and len(set(seconds)) > 1 and seconds == sorted(seconds)
-            if 2 * len(seconds) > len(cells) and (stands or is_increasing(np.array(seconds))):
+            never_falls = len(seconds) >= 50 and len(set(seconds)) > 1 and seconds == sorted(seconds)
+            if 2 * len(seconds) > len(cells) and (never_falls or is_increasing(np.array(seconds))):
                 types[i] = "elapsed"
     return types
 
@@ -68,11 +68,11 @@ def layout_of(separator: str, types: list[str], header: list[str], rows: Sequenc
     widths = Counter(len(row) for row in rows if any(row))
     if len(widths) < 2 or not any(map(meaning_of, header)) or max(widths) > len(header):
         return even
-    habits = [width for width, count in widths.items() if count >= _FEWEST_UNEVEN_ROWS and width > 1]
+    usual_widths = [width for width, count in widths.items() if count >= _FEWEST_UNEVEN_ROWS and width > 1]
     types = types + ["missing"] * (max(widths) - len(types))
     for i in [i for i, kind in enumerate(types) if kind == "missing"]:
         types[i] = _commonest_type([row[i] for row in rows if len(row) > i])
-    return Layout(separator, types, min([*habits, even.fewest_cells]))
+    return Layout(separator, types, min([*usual_widths, even.fewest_cells]))
 
 
 def unread_time_notes(header: list[str], layout: Layout, rows: Sequence[list[str]]) -> tuple[str, ...]:

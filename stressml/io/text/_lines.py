@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import repeat
 
 from stressml.io._options import ReadOptions
 from stressml.io.text._commas import comma_separates
@@ -38,7 +39,7 @@ def with_whole_cells(lines: list[str]) -> list[str]:
             if _ROW_START.match(line):
                 break
             if line.count('"') % 2:
-                lines[i : last + 1] = [" ".join(lines[i : last + 1]), *"#" * (last - i)]
+                lines[i : last + 1] = [" ".join(lines[i : last + 1]), *repeat("#", last - i)]
                 break
     return lines
 

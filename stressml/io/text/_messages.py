@@ -40,12 +40,15 @@ class Messages(NamedTuple):
     holds_samples: bool = False
 
     def parts(self, row: list[str]) -> list[str]:
+        """Return the intervals or samples of a row, as text."""
         parts: list[str] = []
         for cell in row[self.first : max(0, len(row) - self.n_after)]:
             text = cell.strip(_BRACKETS).translate(_UNQUOTED)
-            pieces = _BETWEEN.split(text if self.splits_commas or text != cell else text.replace(",", "."))
-            if cell_type(text) != "missing":
-                parts += filter(None, pieces)
+            if cell_type(text) == "missing":
+                continue
+            if not self.splits_commas and text == cell:
+                text = text.replace(",", ".")
+            parts += filter(None, _BETWEEN.split(text))
         # Some loggers fill the unused cells with 0.
         while len(parts) > 1 and parts[-1] == "0" and self.n_columns > 1:
             parts.pop()
@@ -53,12 +56,18 @@ class Messages(NamedTuple):
 
     def rows(self, row: list[str]) -> list[list[str]]:
         """Return a row for each interval. A row that is no message stays as it is."""
+        fewest_cells = self.first + self.n_after
         # A lone stamp may be a line that was cut off.
-        if len(row) < self.first + self.n_after + (self.first < 2 or self.n_after > 0):
+        if self.first < 2 or self.n_after > 0:
+            fewest_cells += 1
+        if len(row) < fewest_cells:
             return [row]
         parts = self.parts(row)
-        is_list = len(parts) > 1 and not self.holds_samples
-        if not (_are_alike(parts, 50) if is_list else all(cell_type(p) == "number" for p in parts)):
+        if len(parts) > 1 and not self.holds_samples:
+            is_message = _are_alike(parts, 50)
+        else:
+            is_message = all(cell_type(part) == "number" for part in parts)
+        if not is_message:
             return [row]
         after = [""] * (self.n_columns - 1) + row[len(row) - self.n_after :]
         return [[*row[: self.first], part, *after] for part in parts or [""]]
@@ -74,12 +83,12 @@ def _hold_intervals(lists: list[list[str]]) -> bool:
 
 def _hold_samples(packets: Messages, rows: Sequence[list[str]]) -> bool:
     """Whether rows hold a list of samples each. Further cells may as well be columns that lack a name."""
-    cells = [row[packets.first :][:1] for row in rows]
+    cells = [row[packets.first : packets.first + 1] for row in rows]
     lists = [Messages(0).parts(cell) for cell in cells]
     return 2 * sum(len(parts) > 3 and cell_type(parts[-1]) == "number" for parts in lists) > len(rows)
 
 
-def _come_and_go(messages: Messages, rows: Sequence[list[str]]) -> bool:
+def _look_like_lists(messages: Messages, rows: Sequence[list[str]]) -> bool:
     """Whether rows hold lists by their look alone."""
     lists = [messages.parts(row) for row in rows]
     filled = [parts for parts in lists if parts]
@@ -95,14 +104,15 @@ def _come_and_go(messages: Messages, rows: Sequence[list[str]]) -> bool:
     )
 
 
-def _under_name(header: list[str], places: list[int], body: Sequence[list[str]]) -> Messages | None:
+def _named_lists(header: list[str], places: list[int], body: Sequence[list[str]]) -> Messages | None:
+    """Find the lists in the columns at `places`, which the header names as intervals."""
     n_after = len(header) - places[-1] - 1
     if len(places) > 1:
         numbered = Messages(places[0], n_after, places[-1] - places[0] + 1)
         is_one_name = len({re.sub(r"[\W\d_]", "", name) for name in header[places[0] : places[-1] + 1]}) == 1
-        if is_one_name and _come_and_go(numbered, body):
+        if is_one_name and _look_like_lists(numbered, body):
             return numbered
-        return _under_name(header, places[:1], body)
+        return _named_lists(header, places[:1], body)
     messages = Messages(places[0], n_after)
     lists = [messages.parts(row) for row in body]
     if _hold_intervals(lists):
@@ -135,7 +145,7 @@ def find_messages(rows: Sequence[list[str]]) -> Messages | None:
             return None
         return packets
     if places := [i for i, meaning in enumerate(meanings) if meaning == "ibi"]:
-        return _under_name(header, places, body)
+        return _named_lists(header, places, body)
     body = body[-300:]
     # As many numbers in each row are the common case, and the quickest to see.
     counts = [len(_DIGITS.findall(" ".join(row))) for row in body]
@@ -144,4 +154,4 @@ def find_messages(rows: Sequence[list[str]]) -> Messages | None:
     width = Counter(map(len, body)).most_common(1)[0][0]
     tails = [Messages(first) for first in range(min(width + 1, 8))]
     cells = [Messages(first, width - first - 1) for first in range(min(width - 1, 8))]
-    return next((each for each in tails + cells if _come_and_go(each, body)), None)
+    return next((each for each in tails + cells if _look_like_lists(each, body)), None)

@@ -11,8 +11,8 @@ from typing import TextIO
 import numpy as np
 
 from stressml.errors import StressMLError
-from stressml.io._columns import UNKNOWN_DAY, Column, Table
-from stressml.io._guards import MAX_LOADED_BYTES, LineError, check_limit
+from stressml.io._columns import UNKNOWN_DAY, Column, Table, line_error
+from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._categories import Category, Coder, named_as
 from stressml.io.text._cells import cell_type, parse_number
@@ -59,59 +59,73 @@ def _parse_cell(cell: str, kind: str) -> float | None:
 def _parse_row(row: list[str], layout: Layout, used: list[int], line: int) -> list[float]:
     types = layout.types
     if len(row) < layout.fewest_cells or any(cell_type(cell) == "number" for cell in row[len(types) :]):
-        raise LineError(
-            f"line {line} has {len(row)} cells where the other lines have {len(types)}. "
+        raise line_error(
+            line,
+            f"{{place}} has {len(row)} cells where the other lines have {len(types)}. "
             "The file may be cut off or damaged; mend or remove that line. "
             "If rows differ in length on purpose, add a header row that names every column.",
-            line,
         )
     values = []
     for i in used:
-        value = _parse_cell(row[i] if i < len(row) else "", types[i])
+        value: float | None = np.nan
+        if i < len(row):
+            value = _parse_cell(row[i], types[i])
         if value is None and i in layout.coded:
             value = np.nan
         if value is None:
-            raise LineError(
-                f"line {line} holds {row[i][:40]!r} where a {'number' if types[i] == 'number' else 'time'} "
-                "belongs. Mend or remove it, or write NaN for a missing value.",
+            expected = "time"
+            if types[i] == "number":
+                expected = "number"
+            raise line_error(
                 line,
+                f"{{place}} holds {row[i][:40]!r} where a {expected} belongs. "
+                "Mend or remove it, or write NaN for a missing value.",
             )
         values.append(value)
     return values
 
 
+def _delimiter(separator: str) -> str | None:
+    """Return the separator as `str.split` and numpy take it."""
+    if separator == WHITESPACE:
+        return None
+    return separator
+
+
+def _parse_plain_block(lines: list[str], layout: Layout) -> np.ndarray | None:
+    """Read lines the quick way. Return None unless they hold plain numbers and nothing else."""
+    separator, types, n_used = layout.separator, layout.types, len(layout.used)
+    if set(types[:n_used]) != {"number"} or "text" in types or not lines[0].replace(separator, "").strip():
+        return None
+    if "missing" in types:
+        lines = [line.rstrip(separator) for line in lines]
+    has_decimal_commas = separator != "," and not (layout.messages and layout.messages.splits_commas)
+    if has_decimal_commas and any("," in line for line in lines[:100]):
+        lines = [line.replace(",", ".") for line in lines]
+    try:
+        block = np.loadtxt(lines, delimiter=_delimiter(separator), comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if block.shape != (len(lines), n_used) or np.isinf(block).any():
+        return None
+    return block
+
+
 def _parse_block(lines: list[str], first_line: int, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """Return the numbers in some lines, and the line number of each row."""
-    separator, types, used = layout.separator, layout.types, layout.used
-    if (
-        set(types[: len(used)]) == {"number"}
-        and "text" not in types
-        and lines[0].replace(separator, "").strip()
-    ):
-        try:
-            # The quick way, for a block that holds plain numbers and nothing else.
-            if "missing" in types:
-                plain = [line.rstrip(separator) for line in lines]
-            else:
-                plain = lines
-            has_decimal_commas = separator != "," and not (layout.messages and layout.messages.splits_commas)
-            if has_decimal_commas and any("," in line for line in plain[:100]):
-                plain = [line.replace(",", ".") for line in plain]
-            if separator == WHITESPACE:
-                delimiter = None
-            else:
-                delimiter = separator
-            block = np.loadtxt(plain, delimiter=delimiter, comments=None, ndmin=2)
-            if block.shape == (len(lines), len(used)) and not np.isinf(block).any():
-                return block, np.arange(first_line, first_line + len(lines), dtype=np.uint32)
-        except ValueError:
-            pass
+    block = _parse_plain_block(lines, layout)
+    if block is not None:
+        return block, np.arange(first_line, first_line + len(lines), dtype=np.uint32)
+    used = layout.used
     rows, numbers = [], []
     for number, line in enumerate(lines, first_line):
-        cells = split_line(line, separator)
+        cells = split_line(line, layout.separator)
         # pandas writes a missing value in a single column as "".
         if (any(cells) or line.strip() == '""') and not is_comment(line):
-            for row in layout.messages.rows(cells) if layout.messages else [cells]:
+            rows_of_line = [cells]
+            if layout.messages:
+                rows_of_line = layout.messages.rows(cells)
+            for row in rows_of_line:
                 rows.append(_parse_row(row, layout, used, number))
                 numbers.append(number)
     return np.array(rows, float).reshape(-1, len(used)), np.array(numbers, np.uint32)
@@ -120,14 +134,17 @@ def _parse_block(lines: list[str], first_line: int, layout: Layout) -> tuple[np.
 def _code_block(lines: list[str], layout: Layout, coders: dict[int, Coder]) -> list[np.ndarray]:
     """Return the cells of some columns as codes."""
     separator, messages = layout.separator, layout.messages
-    if separator == WHITESPACE:
-        at = None
-    else:
-        at = separator
-    rows = [split_line(line, separator) if '"' in line or "[" in line else line.split(at) for line in lines]
+    delimiter = _delimiter(separator)
+    rows = []
+    for line in lines:
+        if '"' in line or "[" in line:
+            rows.append(split_line(line, separator))
+        else:
+            rows.append(line.split(delimiter))
     if messages and max(coders) > messages.first:
-        width = len(layout.types)
-        rows = [messages.rows([*map(clean_cell, row)])[0] if len(row) > width else row for row in rows]
+        for k, row in enumerate(rows):
+            if len(row) > len(layout.types):
+                rows[k] = messages.rows([clean_cell(cell) for cell in row])[0]
     return [coder.codes([row[i] if i < len(row) else "" for row in rows]) for i, coder in coders.items()]
 
 
@@ -151,7 +168,7 @@ def _blocks(file: TextIO) -> Iterator[list[str]]:
         yield text.removesuffix("\n").split("\n")
 
 
-def _one_row(head: list[str]) -> Table | None:
+def _parse_one_line(head: list[str]) -> Table | None:
     """Read a file that lists its values across one line."""
     filled = [line for line in head if clean_cell(line) and not is_comment(line)]
     if not filled:
@@ -192,15 +209,15 @@ def _check_thousands(table: Table) -> None:
             and whole.max() < 1000
         ):
             row = int(np.flatnonzero(sizes % 1 > 0)[0])
-            raise table.fault(
+            raise table.row_error(
                 row,
-                f"{table.place(row)} reads as {column.values[row]:g} among values near {np.median(whole):g}: "
+                f"{{place}} reads as {column.values[row]:g} among values near {np.median(whole):g}: "
                 "a thousands separator, or mixed units. Save the numbers in one unit, without grouping.",
             )
 
 
 def _with_blank_stretches(table: Table) -> Table:
-    """In a lone column, a spreadsheet shows missing values as empty rows. One or two are only layout."""
+    """Make missing values of a run of empty rows in a lone column. One or two are only layout."""
     assert table.lines is not None
     blanks = np.diff(table.lines.astype(np.int64)) - 1
     if len(table.columns) > 1 or not np.any(blanks >= _FEWEST_BLANKS_OF_A_GAP):
@@ -212,8 +229,8 @@ def _with_blank_stretches(table: Table) -> Table:
     return replace(table, columns=[column], lines=lines, categories=categories)
 
 
-def _once_a_message(category: Category, lines: np.ndarray) -> Category:
-    """A marker belongs to its message, and does not last for each interval in it."""
+def _mark_once_per_message(category: Category, lines: np.ndarray) -> Category:
+    """Keep a marker on the first interval of its message, so that it does not last for all of them."""
     is_further = np.r_[False, lines[1:] == lines[:-1]]
     if not is_further.any() or named_as(category.name) not in ("marker", "remark"):
         return category
@@ -222,25 +239,49 @@ def _once_a_message(category: Category, lines: np.ndarray) -> Category:
     return replace(category, cells=category.cells * (is_held | ~is_further))
 
 
+def _first_data_row(rows: list[list[str]], types: list[str]) -> int:
+    """Return where the data starts, counting damaged first rows as data."""
+    first = next((i for i, row in enumerate(rows) if starts_data(row, types)), None)
+    if first is None:
+        raise StressMLError("holds no regular table of numbers. Export it with one value per row and column.")
+    while first > 0:
+        above = []
+        if first > 1:
+            above = rows[first - 2]
+        if not is_spoiled_data(rows[first - 1], above, rows[first], types):
+            break
+        first -= 1
+    return first
+
+
 def parse_lines(
     blocks: Iterable[list[str]], separator: str | None = None, options: ReadOptions | None = None
 ) -> Table:
     """Read a table from blocks of lines. `options` settle what the text leaves open."""
     blocks = map(with_whole_cells, blocks)
-    opening, first_line = next(blocks, []), 1
-    if labels := [] if separator else labels_in(opening[:_SNIFFED_LINES]):
-        start, separator, first_line = first_labelled(opening, labels), "\t", 0
-        opening = [
-            *(f"# {line}" for line in opening[:start]),
+    first_block = next(blocks, [])
+    first_line = 1
+    labels = []
+    if not separator:
+        labels = labels_in(first_block[:_SNIFFED_LINES])
+    if labels:
+        start = first_labelled(first_block, labels)
+        separator = "\t"
+        # The header that is put in is no line of the file.
+        first_line = 0
+        first_block = [
+            *(f"# {line}" for line in first_block[:start]),
             "\t".join(labels),
-            *as_rows(opening[start:], labels),
+            *as_rows(first_block[start:], labels),
         ]
         blocks = (as_rows(lines, labels) for lines in blocks)
     else:
-        opening, blocks = without_arrows(opening), map(without_arrows, blocks)
-    filled = list(islice(((i, line) for i, line in enumerate(opening) if clean_cell(line)), _SNIFFED_LINES))
+        first_block, blocks = without_arrows(first_block), map(without_arrows, blocks)
+    filled = list(
+        islice(((i, line) for i, line in enumerate(first_block) if clean_cell(line)), _SNIFFED_LINES)
+    )
     head = [line for _, line in filled]
-    if len(head) < 50 and (table := _one_row(head)):
+    if len(head) < 50 and (table := _parse_one_line(head)):
         _check_thousands(table)
         return table
     separator = separator or find_separator(head, options)
@@ -250,24 +291,25 @@ def parse_lines(
     types = column_types([row for _, row in rows])
     types, named = with_named_categories([row for _, row in rows], types)
     coded = tuple(i for i, name in named.items() if named_as(name) in ("marker", "person", "id", "condition"))
-    measured = ["text" if i in coded else kind for i, kind in enumerate(types)]
+    measured = list(types)
+    for i in coded:
+        measured[i] = "text"
     if not {"number", "clock"} & set(measured):
-        measured, coded = types, ()
-    at = next((k for k, (_, row) in enumerate(rows) if starts_data(row, measured)), None)
-    if at is None:
-        raise StressMLError("holds no regular table of numbers. Export it with one value per row and column.")
-    while at and is_spoiled_data(rows[at - 1][1], rows[at - 2][1] if at > 1 else [], rows[at][1], measured):
-        at -= 1
+        measured = types
+        coded = ()
+    at = _first_data_row([row for _, row in rows], measured)
     first = rows[at][0]
-    header, body = rows[at - 1][1] if at else [], [row for _, row in rows[at:]]
+    header = []
+    if at > 0:
+        header = rows[at - 1][1]
+    body = [row for _, row in rows[at:]]
     # Spaces do not show which cell of a short row is missing. A longer row may first come late.
+    names_every_cell = []
     if separator != WHITESPACE:
         names_every_cell = header
-    else:
-        names_every_cell = []
     if names_every_cell:
         usual = len(types) - 1
-        late = (line for line in opening[filled[-1][0] + 1 :] if line.count(separator) != usual)
+        late = (line for line in first_block[filled[-1][0] + 1 :] if line.count(separator) != usual)
         more = [split_line(line, separator) for line in late if not is_comment(line)]
         if messages:
             body += [messages.rows(row)[0] for row in more]
@@ -281,8 +323,9 @@ def parse_lines(
     # Only the row above the data names its columns.
     named = {i: name for i, name in named.items() if any(name in row for _, row in rows[max(0, at - 2) : at])}
     coders = {i: Coder() for i, kind in enumerate(types) if kind == "text" or i in named}
-    parts, codes, line = [], [], first + first_line
-    for lines in chain([opening[first:]], blocks):
+    parts, codes = [], []
+    line = first + first_line
+    for lines in chain([first_block[first:]], blocks):
         parts.append(_parse_block(lines, line, layout))
         if coders:
             codes.append(_code_block([lines[i] for i in (parts[-1][1] - line).tolist()], layout, coders))
@@ -301,7 +344,7 @@ def parse_lines(
     ]
     notes = unread_time_notes(header, layout, body)
     line_numbers = np.concatenate([numbers for _, numbers in parts])
-    categories = [_once_a_message(category, line_numbers) for category in categories]
+    categories = [_mark_once_per_message(category, line_numbers) for category in categories]
     table = Table(columns, line_numbers, preamble, notes=notes, categories=categories)
     _check_thousands(table)
     return _with_blank_stretches(table)

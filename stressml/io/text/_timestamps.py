@@ -30,15 +30,16 @@ def elapsed_seconds(cell: str) -> float | None:
         if seconds is None:
             return None
         return int(match[1]) * _DAY_S + seconds
+    match = _ELAPSED.fullmatch(cell.replace("\xa0", " "))
     # With a capital S it may be siemens.
-    if not (match := _ELAPSED.fullmatch(cell.replace("\xa0", " "))) or match[2] in ("uS", "µS", "μS"):
+    if not match or match[2] in ("uS", "µS", "μS"):
         return None
     unit = re.sub("ec.*", "", match[2].lower()).replace("µ", "u").replace("μ", "u")
     return float(match[1].replace(",", ".")) * SECONDS_PER[unit]
 
 
 def _day_of(match: re.Match[str]) -> date | None:
-    """Return the date of a stamp if it has just one reading. One that does not exist is a ValueError."""
+    """Return the date of a stamp if it is unambiguous. One that does not exist is a ValueError."""
     if match["iso"]:
         return date(*map(int, re.split("[-/]", match["iso"])))
     word = re.sub(r"[\W\d]", "", match["worded"] or "").lower()
@@ -46,11 +47,13 @@ def _day_of(match: re.Match[str]) -> date | None:
     if month is None:
         return None
     day, year = map(int, re.findall(r"\d+", match["worded"]))
-    return date(year + 2000 * (year < 100), month, day)
+    if year < 100:
+        year += 2000
+    return date(year, month, day)
 
 
 def clock_seconds(cell: str) -> float | None:
-    """Read [date] [hh:]mm:ss[.fff]. A date counts if it is ISO or names its month: 01/02/2024 has two readings."""
+    """Read [date] [hh:]mm:ss[.fff]. A date counts if it is ISO or names its month: 01/02/2024 is ambiguous."""
     match = CLOCK.fullmatch(cell)
     if match is None:
         return None
@@ -58,10 +61,11 @@ def clock_seconds(cell: str) -> float | None:
         hours, minutes, seconds = match["a"], match["b"], match["c"]
     else:
         hours, minutes, seconds = 0, match["a"], match["b"]
+    hour = int(hours)
     if match["half"]:
-        hour = int(hours) % 12 + 12 * (match["half"].lower() == "pm")
-    else:
-        hour = int(hours)
+        hour %= 12
+        if match["half"].lower() == "pm":
+            hour += 12
     total = 3600 * hour + 60 * int(minutes) + int(seconds) + float(f"0.{match['fraction'] or 0}")
     if match["sign"]:
         total -= int(match["sign"] + "1") * (3600 * int(match["zone_h"]) + 60 * int(match["zone_min"]))
@@ -101,5 +105,8 @@ def clock_time(cell: str) -> datetime | None:
 
 def unwrap_clock(seconds: np.ndarray, has_dates: bool = False) -> np.ndarray:
     """Count from the first stamp, and on past midnight."""
-    midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -_DAY_S / 2) * (not has_dates)
-    return np.round(seconds - seconds[np.isfinite(seconds)][0] + midnights * _DAY_S, 6)
+    elapsed_s = seconds - seconds[np.isfinite(seconds)][0]
+    if not has_dates:
+        midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -_DAY_S / 2)
+        elapsed_s += midnights * _DAY_S
+    return np.round(elapsed_s, 6)
