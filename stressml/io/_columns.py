@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml.io._guards import LineError, with_message
+from stressml.io._guards import LineError
 from stressml.io.inference._categories import Category
 from stressml.io.inference._names import rate_in, unit_of
 
@@ -24,17 +24,17 @@ class RowError(LineError):
 
     def at_line(self, line: int) -> RowError:
         """Return the same error for text in which the row has another line number."""
-        moved = with_message(self, self.template.replace("{place}", f"line {line}", 1))
-        assert isinstance(moved, RowError)
-        moved.line = line
+        moved = line_error(line, self.template)
+        moved.option = self.option
+        moved.choices = self.choices
         return moved
 
 
 def line_error(line: int, template: str) -> RowError:
     """Return the error for a line of text. "{place}" in the template stands for the line."""
-    error = RowError(template)
+    error = RowError(template.replace("{place}", f"line {line}", 1), line)
     error.template = template
-    return error.at_line(line)
+    return error
 
 
 class ReadNote(str):

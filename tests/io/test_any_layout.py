@@ -121,7 +121,7 @@ def test_no_table_is_misread_in_silence(request, tmp_path, source, kind, most_as
         try:
             record = read_recording(path)
         except StressMLError as error:
-            assert "--" in str(error) or "header" in str(error), error
+            assert error.option or "header" in str(error), error
             outcomes["asked"] += 1
         else:
             try:

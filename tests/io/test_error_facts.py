@@ -138,7 +138,7 @@ def test_a_stream_counts_lines_from_its_start():
     stream = RecordStream()
     stream.feed("".join(rows).encode())
     stream.feed("".join(rows[1:30]).encode())
-    with pytest.raises(StressMLError, match=f"does not advance at line {len(rows) + 1}\\.") as caught:
+    with pytest.raises(StressMLError, match=f"^time does not advance at line {len(rows) + 1}\\.") as caught:
         stream.close()
     assert (caught.value.line, caught.value.path) == (len(rows) + 1, None)
 

@@ -72,16 +72,16 @@ class Excerpt:
         if None in self.lines:
             filler = self._fillers()[self.filler]
         text = "\n".join(filler if line is None else line for line in self.lines)
-        with scratch_folder() as folder:
-            path = folder / self.name
-            path.write_text(text + "\n", "utf-8")
-            try:
+        try:
+            with scratch_folder() as folder:
+                path = folder / self.name
+                path.write_text(text + "\n", "utf-8")
                 return read(path)
-            except StressMLError as error:
-                # The temporary file means nothing to the user.
-                unnamed = with_message(error, str(error).removeprefix(f"{path}: "))
-                unnamed.path = None
-                raise unnamed from error
+        except StressMLError as error:
+            # The temporary file means nothing to the user.
+            unnamed = with_message(error, str(error).removeprefix(f"{self.name}: "))
+            unnamed.path = None
+            raise unnamed from error.__cause__
 
     def _with_gap(self, at: int) -> "Excerpt":
         return replace(self, lines=[*self.lines[:at], None, *self.lines[at + 1 :]])
