@@ -59,7 +59,7 @@ class BeatDetails:
         self.__post_init__()
 
     @classmethod
-    def of(cls, times_s: np.ndarray, **known: np.ndarray) -> BeatDetails:
+    def of(cls, times_s: np.ndarray, **known: np.ndarray | None) -> BeatDetails:
         """Build the details from the arrays that a detector has."""
         unknown = np.full(len(times_s), np.nan)
         return cls(**{field.name: unknown for field in fields(cls)} | known | {"times_s": times_s})

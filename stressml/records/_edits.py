@@ -9,7 +9,6 @@ from numbers import Real
 
 import numpy as np
 
-from stressml._support.words import format_count
 from stressml.errors import StressMLError, check_choice
 
 ON_BEATS, ON_SPANS = ("add", "remove", "ectopic"), ("reject", "accept")
@@ -92,6 +91,12 @@ class Edit:
         return f"{self.do} {start_s} to {stop_s} s"
 
 
+def _format_count(number: int, noun: str) -> str:
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number} {noun}s"
+
+
 def _between(edits: Iterable[Edit], start_s: float, stop_s: float, slack_s: float) -> tuple[Edit, ...]:
     kept = []
     for edit in edits:
@@ -167,11 +172,11 @@ class Edits:
         parts = []
         if self.items and not self.are_applied:
             # What they come to is known only once the beats are.
-            parts.append(format_count(len(self.items), "edit"))
+            parts.append(_format_count(len(self.items), "edit"))
         else:
             for do in ON_BEATS:
                 if n_beats := int(self.amount(do)):
-                    parts.append(f"{format_count(n_beats, 'beat')} {words[do]}")
+                    parts.append(f"{_format_count(n_beats, 'beat')} {words[do]}")
             for do in ON_SPANS:
                 if seconds := self.amount(do):
                     parts.append(f"{seconds:.1f} s {do}ed")
