@@ -1,27 +1,15 @@
 """The report of `stressml compare`."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from stressml.comparison import Comparison
 from stressml.plots._courses import panels_height
 from stressml.plots._phases import draw_phases, panels_per_row
-from stressml.plots._results import draw_boxes, draw_correlations
+from stressml.plots._results import draw_correlations
 from stressml.reports._page import Page, Target
 from stressml.reports.methods._describe import add_description, describe_study
 
 _PER_PICTURE = 12
-
-
-def add_boxes(page: Page, comparison: Comparison, names: Sequence[str]) -> None:
-    caption = f"A dot per subject. p: {comparison.tests[1]} test, corrected for {len(comparison.statistics)} features."
-    for first in range(0, len(names), _PER_PICTURE):
-        shown = names[first : first + _PER_PICTURE]
-        page.drawing(
-            caption,
-            partial(draw_boxes, comparison=comparison, names=shown),
-            1.1 * panels_height(len(shown), 4),
-        )
 
 
 def _add_phases(page: Page, comparison: Comparison) -> None:

@@ -1,6 +1,7 @@
 """The report of `stressml evaluate`."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,16 +9,27 @@ import pandas as pd
 
 from stressml._support.files import PathLike
 from stressml._support.options import spell
-from stressml.comparison import compare
+from stressml.comparison import Comparison, compare
 from stressml.errors import StressMLWarning
 from stressml.evaluation import Evaluation
 from stressml.evaluation._curves import accuracy_by_feature_count
 from stressml.plots import _results as pictures
-from stressml.reports._comparison import add_boxes
+from stressml.plots._courses import panels_height
 from stressml.reports._page import Page
 from stressml.reports.methods._describe import add_description, describe_study
 
 _MOST_BOXES = 12
+
+
+def _add_boxes(page: Page, comparison: Comparison, names: list[str]) -> None:
+    if not names:
+        return
+    caption = (
+        f"A dot per subject. p: {comparison.tests[1]} test, "
+        f"corrected for {len(comparison.statistics)} features."
+    )
+    draw = partial(pictures.draw_boxes, comparison=comparison, names=names)
+    page.drawing(caption, draw, 1.1 * panels_height(len(names), 4))
 
 
 def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None:
@@ -30,7 +42,7 @@ def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", StressMLWarning)
             comparison = compare(numbers, first["stressed"], first["subject"], labels=labels)
-        add_boxes(
+        _add_boxes(
             page,
             comparison,
             [name for name in result.selection_frequency if name in comparison.values[0]][:_MOST_BOXES],
