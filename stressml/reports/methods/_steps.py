@@ -269,20 +269,20 @@ def _later_step_sentences(step: str, values: dict[str, Any]) -> Iterator[str]:
         yield f"The next step was {values['repr']}."
 
 
-def _window_sentences(ledger: DropLog) -> Iterator[str]:
-    if any(entry.account.is_windowed for entry in ledger.entries):
-        step_s = ledger.step_s or ledger.window_s
-        yield f"Longer recordings were cut into windows of {ledger.window_s:.4g} s, one every {step_s:.4g} s."
+def _window_sentences(drop_log: DropLog) -> Iterator[str]:
+    if any(entry.account.is_windowed for entry in drop_log.entries):
+        step_s = drop_log.step_s or drop_log.window_s
+        yield f"Longer recordings were cut into windows of {drop_log.window_s:.4g} s, one every {step_s:.4g} s."
 
 
-def step_sentences(ledger: DropLog, undefined: Collection[str] = ()) -> list[str]:
+def step_sentences(drop_log: DropLog, undefined: Collection[str] = ()) -> list[str]:
     """Describe the steps in their order. Features that no recording had are `undefined`, and go unsaid."""
-    accounts = [entry.account for entry in ledger.entries]
+    accounts = [entry.account for entry in drop_log.entries]
     is_any_used = not accounts or any(a.used_s or a.conductance_only_s for a in accounts)
     found: list[str] = []
-    for step, values in ledger.settings:
+    for step, values in drop_log.settings:
         if step == "BeatDetector":
-            found += [*_beat_sentences(values, accounts), *_window_sentences(ledger)]
+            found += [*_beat_sentences(values, accounts), *_window_sentences(drop_log)]
         elif not is_any_used:
             break
         elif step == "IBICleaner":
