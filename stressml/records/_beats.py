@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,9 @@ class BeatDetails:
     def of(cls, times_s: np.ndarray, **known: np.ndarray | None) -> BeatDetails:
         """Build the details from the arrays that a detector has."""
         unknown = np.full(len(times_s), np.nan)
-        return cls(**{field.name: unknown for field in fields(cls)} | known | {"times_s": times_s})
+        values: dict[str, Any] = {field.name: unknown for field in fields(cls)}
+        values.update(known, times_s=times_s)
+        return cls(**values)
 
     @classmethod
     def joined(cls, parts: Sequence[BeatDetails]) -> BeatDetails:
