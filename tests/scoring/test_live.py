@@ -81,7 +81,7 @@ def test_the_streams_start_as_calibration():
 
 def test_memory_is_flat(model, monkeypatch):
     # Or a loop is compiled whenever its time has added up, and the compiler's megabytes count as growth.
-    monkeypatch.setattr(jit, "_MOST_PLAIN_S", 0)
+    monkeypatch.setattr(jit, "_MOST_INTERPRETED_S", 0)
     live, signal, held = LiveScorer(model, kind="ecg", fs=250), SIGNALS["ecg"][0], []
     live.push(signal)
     tracemalloc.start()
