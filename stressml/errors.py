@@ -68,13 +68,6 @@ def reason_like(reason: str | None, text: str) -> Reason:
     return Reason(text, reason_kind(reason) or "other")
 
 
-class Question(str):
-    """A message that is written before it is known whether it will be raised, with the facts for its error."""
-
-    option: str | None = None
-    choices: list[Any] | None = None
-
-
 class StressMLError(ValueError):
     """Bad input or usage. The message gives the cause and the remedy, and the attributes give the facts.
 
@@ -119,11 +112,7 @@ class StressMLError(ValueError):
         choices: Iterable[Any] | None = None,
     ) -> None:
         super().__init__(*args)
-        if args and isinstance(args[0], Question):
-            self.option = args[0].option
-            self.choices = args[0].choices
-        if option is not None:
-            self.option = option
+        self.option = option
         if path is not None:
             self.path = Path(path)
         if choices is not None:

@@ -14,7 +14,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from stressml._support.files import PathLike, shipped_folder
 from stressml._support.options import spell
 from stressml.errors import StressMLError, check_choice
-from stressml.features.catalogue._index import N_EARLY, with_all_as_first
+from stressml.features.catalogue._index import N_EARLY, expand_all
 from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io.text._decoding import open_text
 from stressml.search import OptunaSearchCV
@@ -164,7 +164,7 @@ def _build_step(name: str, step: Mapping[str, Any]) -> BaseEstimator:
     if isinstance(parameters.get("transformer"), dict):
         parameters["transformer"] = _build_step(f"{name}.transformer", parameters["transformer"])
     if step["use"] == "HRVFeatures" and "features" in parameters:
-        parameters["features"] = with_all_as_first(N_EARLY, parameters["features"])
+        parameters["features"] = expand_all(N_EARLY, parameters["features"])
     if step["use"] == "KNeighborsClassifier":
         # A search tree cannot go into a model file.
         parameters.setdefault("algorithm", "brute")
@@ -241,7 +241,7 @@ def make_stress_search(
             option="n_trials",
         )
     space = settings.search | {
-        key: [with_all_as_first(N_EARLY, choice) for choice in choices]
+        key: [expand_all(N_EARLY, choice) for choice in choices]
         for key, choices in settings.search.items()
         if key.endswith("__features") and isinstance(choices, list)
     }

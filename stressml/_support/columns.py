@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from stressml._support.words import composed
+from stressml._support.words import compose_accents
 
 COLUMNS = ("path", "subject", "label", "role", "start", "stop", "kind", "channel", "fs", "unit")
 # Columns in which a person has one value.
@@ -20,7 +20,7 @@ _SYNONYMS = {
 
 
 def column_key(cell: str) -> str:
-    return re.sub(r"[\W_]", "", composed(cell)).casefold()
+    return re.sub(r"[\W_]", "", compose_accents(cell)).casefold()
 
 
 def column_meanings(header: Iterable[str]) -> list[str]:

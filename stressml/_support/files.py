@@ -35,7 +35,7 @@ def may_be_locked(error: BaseException | None) -> bool:
     return isinstance(error, PermissionError) or (isinstance(error, OSError) and error.errno == errno.EBUSY)
 
 
-def retrying(action: Callable[[], _Result]) -> _Result:
+def retry_while_locked(action: Callable[[], _Result]) -> _Result:
     """Call `action`, and again for a moment while a file is locked. The last error is raised as it is."""
     for wait_s in _RETRY_WAITS_S:
         try:
@@ -49,12 +49,12 @@ def retrying(action: Callable[[], _Result]) -> _Result:
 
 def replace_file(source: PathLike, target: PathLike) -> None:
     """Move a file or a folder as `os.replace` does, and wait out a brief lock."""
-    retrying(lambda: os.replace(source, target))
+    retry_while_locked(lambda: os.replace(source, target))
 
 
 def remove_file(path: PathLike) -> None:
     """Remove a file if it exists, and wait out a brief lock."""
-    retrying(lambda: Path(path).unlink(missing_ok=True))
+    retry_while_locked(lambda: Path(path).unlink(missing_ok=True))
 
 
 def shipped_folder(name: str) -> Path:
@@ -76,7 +76,7 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            with retrying(lambda: scratch.open("rb+")) as written:
+            with retry_while_locked(lambda: scratch.open("rb+")) as written:
                 os.fsync(written.fileno())
             try:
                 replace_file(scratch, target)

@@ -83,7 +83,7 @@ def compiled_beyond(most_values: int) -> Callable[[Callable[..., Any]], Callable
     return lambda function: _CompiledLate(function, most_values)
 
 
-def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+def jitable(function: Callable[..., Any]) -> Callable[..., Any]:
     """Mark a helper of compiled functions. It compiles faster, as it gets no entry from Python and no file."""
     return register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
 

@@ -8,7 +8,7 @@ from itertools import permutations
 from typing import Any, NamedTuple
 
 from stressml._support.options import spell
-from stressml._support.words import composed
+from stressml._support.words import compose_accents
 from stressml.errors import StressMLError
 
 _STRESS = re.compile(
@@ -25,7 +25,7 @@ _REST = re.compile(
 
 
 def _normalize_label(label: Any) -> str:
-    return re.sub(r"[\s_-]", "", re.sub(r"^-", "minus", composed(str(label)).strip().casefold()))
+    return re.sub(r"[\s_-]", "", re.sub(r"^-", "minus", compose_accents(str(label)).strip().casefold()))
 
 
 def means_stress(label: Any) -> bool:

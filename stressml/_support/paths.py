@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from stressml._support.files import remove_file
-from stressml._support.words import composed, normalize_name
+from stressml._support.words import compose_accents, normalize_name
 
 
 def names_in(folder: Path) -> frozenset[str]:
@@ -40,10 +40,10 @@ def as_on_disk(
         names = listing(found)
         alike = []
         if part != ".." and part not in names:
-            alike = [name for name in names if composed(name) == composed(part)]
+            alike = [name for name in names if compose_accents(name) == compose_accents(part)]
             # A folder that finds a name which it does not list ignores letter case.
             if not alike and os.path.lexists(found / part):
-                alike = [name for name in names if composed(name).lower() == composed(part).lower()]
+                alike = [name for name in names if compose_accents(name).lower() == compose_accents(part).lower()]
         if len(alike) == 1:
             found /= alike[0]
         else:

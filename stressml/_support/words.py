@@ -4,13 +4,13 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 
-def composed(text: str) -> str:
+def compose_accents(text: str) -> str:
     """Join accents to their letters, as a keyboard types them. The file names of a Mac may hold them apart."""
     return unicodedata.normalize("NFC", text)
 
 
 def normalize_name(text: str) -> str:
-    return composed(" ".join(text.split())).casefold()
+    return compose_accents(" ".join(text.split())).casefold()
 
 
 def format_count(number: int, one: str, several: str = "") -> str:

@@ -5,6 +5,7 @@ from stressml.capture._listing import add_waiting_rows, check_readable, waiting_
 from stressml.capture._naming import new_subject
 from stressml.capture._plan import PLAN_FILE, read_plan, write_plan
 from stressml.capture._recorder import Recorder, Take
+from stressml.capture._result import NO_DIAGNOSIS as NO_DIAGNOSIS
 
 __all__ = [
     "PLAN_FILE",

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from stressml.errors import StressMLError
-from stressml.io.readers.recorder._tables import LONGEST_TAKE_S
+from stressml.io.readers.recorder._tables import LONGEST_RECORDING_S
 
 _MOST_EVENT_BYTES, _MOST_SETTINGS_BYTES = 500, 20_000
 
@@ -71,7 +71,7 @@ def as_event(value: Any) -> dict[str, Any]:
         name = as_text(event.get("name"), what, 200)
     if not name and event.get("phase") != "end":
         raise StressMLError("An event needs a name.")
-    time_s = as_number(event.get("time_s"), "An event's time_s", 0, LONGEST_TAKE_S)
+    time_s = as_number(event.get("time_s"), "An event's time_s", 0, LONGEST_RECORDING_S)
     # Every tie must go the same way, or a phase could lose a millisecond between its start and its end.
     time_ms = (round(time_s * 1e6) + 500) // 1000
     return event | {"time_s": time_ms / 1000, "name": name or "end"}

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from io import FileIO
 from pathlib import Path
 
-from stressml._support.files import remove_file, retrying
+from stressml._support.files import remove_file, retry_while_locked
 from stressml.errors import StressMLError
 
 _FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
@@ -67,7 +67,7 @@ def create(path: Path, content: bytes) -> None:
 
 def append(path: Path, n_before: int, data: bytes, header: bytes) -> None:
     """Add all of `data` or none. The header follows, so that it never claims more than is there."""
-    with retrying(lambda: FileIO(path, "r+")) as file:
+    with retry_while_locked(lambda: FileIO(path, "r+")) as file:
         file.seek(len(header) + n_before)
         try:
             _write_all(file, data)

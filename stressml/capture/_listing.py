@@ -7,11 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stressml._support.files import LockedError, PathLike, atomic_write, may_be_locked, retrying
+from stressml._support.files import LockedError, PathLike, atomic_write, may_be_locked, retry_while_locked
 from stressml.errors import StressMLError
 from stressml.io._guards import wrap_read_errors
-from stressml.io.readers.recorder._details import details_file, encoded
-from stressml.manifests._phases import NewRow, read_phases, remove_phase, replace_rows
+from stressml.io.readers.recorder._details import details_file, encode_details
+from stressml.manifests._phases import read_phases, remove_phase, replace_recording_rows
+from stressml.manifests._rows import Row
+from stressml.capture._rows import RecordedPhase
 
 WAITING = "waiting_rows"
 # The files of recordings that are running, which see to their rows themselves.
@@ -22,7 +24,7 @@ _adding = threading.Lock()
 class Outcome(NamedTuple):
     """The rows that the manifest accepted, if any, and why they are not those that were meant."""
 
-    rows: list[NewRow] | None
+    rows: list[RecordedPhase] | None
     problem: StressMLError | None = None
 
     @property
@@ -46,16 +48,17 @@ def check_readable(manifest: PathLike) -> None:
     if not Path(manifest).is_file():
         return
     try:
-        retrying(lambda: Path(manifest).open("rb").close())
+        retry_while_locked(lambda: Path(manifest).open("rb").close())
     except OSError as error:
         if may_be_locked(error):
             raise LockedError.of(manifest) from error
 
 
-def _write(manifest: Path, path: Path, subject: str, rows: list[NewRow]) -> None:
+def _write(manifest: Path, path: Path, subject: str, rows: list[RecordedPhase]) -> None:
     check_readable(manifest)
     if rows:
-        replace_rows(manifest, path, subject, rows)
+        new = [Row.create(path, subject, task=task, label=label, role=role, start_s=start_s, stop_s=stop_s) for task, label, role, start_s, stop_s in rows]
+        replace_recording_rows(manifest, new)
         return
     for phase in read_phases(manifest, path):
         if not phase.is_elsewhere:
@@ -63,7 +66,7 @@ def _write(manifest: Path, path: Path, subject: str, rows: list[NewRow]) -> None
 
 
 def put_rows(
-    manifest: Path, path: Path, subject: str, rows: list[NewRow], check: Callable[[Path], object]
+    manifest: Path, path: Path, subject: str, rows: list[RecordedPhase], check: Callable[[Path], object]
 ) -> Outcome:
     """Give a file these rows. They lose their labels only if those conflict with what the manifest says."""
     problem = None
@@ -86,7 +89,7 @@ def put_rows(
 
 
 def _details_of(path: Path) -> dict[str, Any]:
-    return json.loads(retrying(details_file(path).read_bytes))
+    return json.loads(retry_while_locked(details_file(path).read_bytes))
 
 
 def waiting_readings(folder: PathLike) -> list[Path]:
@@ -155,12 +158,12 @@ def add_waiting_rows(folder: PathLike, *, check: Callable[[Path], object] | None
                 waiting = details.pop(WAITING)
                 subject = details["subject"]
                 manifest = path.parent / waiting["manifest"]
-                rows = [NewRow(**row) for row in waiting["rows"]]
+                rows = [RecordedPhase(**row) for row in waiting["rows"]]
             outcome = put_rows(manifest, path, subject, rows, guard)
             if outcome.problem and outcome.rows is None:
                 raise outcome.problem
             if outcome.problem:
                 notes.append(f"{path.name} has its rows without their labels. {outcome.problem}")
             with atomic_write(file) as scratch:
-                scratch.write_bytes(encoded(details))
+                scratch.write_bytes(encode_details(details))
     return notes

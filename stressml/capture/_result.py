@@ -11,6 +11,7 @@ from stressml.capture._rows import Span, calibration_candidates
 from stressml.errors import REASON_KINDS, StressMLError, UnusableRecordingError
 from stressml.io._guards import StampsError
 from stressml.io.readers.recorder._tables import TOO_MANY_INTERVALS
+from stressml.errors import reason_kind
 
 NO_DIAGNOSIS = "This is no diagnosis. Coffee, talking, movement and illness change the heart as stress does."
 _SOUNDS = (
@@ -150,7 +151,7 @@ def _signal_notes(record: Any) -> list[str]:
     if record.kind == "ibi":
         # The first note says only how the file was read.
         return [f"{_capitalize(note)}." for note in record.notes[1:]]
-    if any("too few" in note for note in record.notes):
+    if any(reason_kind(note) == "poor_timing" for note in record.notes):
         return ["The camera gave too few pictures a second, so trust only the heart rate."]
     return []
 

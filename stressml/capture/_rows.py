@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from stressml._support.words import normalize_name
 from stressml.io.readers.recorder._details import phase_spans
-from stressml.manifests._phases import NewRow
+from typing import NamedTuple
 
 # A scrap of a phase would count in an evaluation as much as a whole one.
 _LEAST_LABELLED_S = 30.0
@@ -31,6 +31,16 @@ class Span(NamedTuple):
     @property
     def end_s(self) -> float:
         return round(self.start_s + self.length_s, 6)
+
+
+class RecordedPhase(NamedTuple):
+    """A labelled part of a recording. It waits in the details under these keys while the manifest is locked."""
+
+    task: str
+    label: str | None
+    role: str | None
+    start: float | None
+    stop: float | None
 
 
 def spans_of(
@@ -106,7 +116,7 @@ def _cut_to_length(part: Span, piece_s: float | None) -> list[Span]:
     ]
 
 
-def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
+def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[RecordedPhase]:
     """Label only what `evaluate` can use with any config: without its calibration, a test has no labels."""
     calibration = calibration_of(spans)
     rows = []
@@ -134,7 +144,7 @@ def rows_of(spans: list[Span], plan: list[dict[str, Any]]) -> list[NewRow]:
             task = label or ""
         else:
             task = part.name
-        rows.append(NewRow(task, label, role, part.start_s or None, part.stop_s))
+        rows.append(RecordedPhase(task, label, role, part.start_s or None, part.stop_s))
     return rows
 
 

@@ -12,8 +12,8 @@ from stressml.capture._disk import WriteError, append, create, wrap_write_errors
 from stressml.capture._listing import WAITING, put_rows, running
 from stressml.capture._naming import free_paths
 from stressml.capture._sources import Source
-from stressml.io.readers.recorder._details import details_file, encoded
-from stressml.manifests._phases import NewRow
+from stressml.io.readers.recorder._details import details_file, encode_details
+from stressml.capture._rows import RecordedPhase
 
 # Each try of a locked manifest holds the recording up for a second or two.
 _TRY_AGAIN_S = 20.0
@@ -37,7 +37,7 @@ class RecordingWriter:
         self.check = check
         self.path: Path | None = None
         self.are_details_saved = True
-        self.rows: list[NewRow] = []
+        self.rows: list[RecordedPhase] = []
         self.manifest_problem: str | None = None
         self.is_locked = False
         self._n_bytes = 0
@@ -55,7 +55,7 @@ class RecordingWriter:
             self.check(beside)
             # Another recording may claim the name first.
             with suppress(FileExistsError):
-                create(beside, encoded(self.details))
+                create(beside, encode_details(self.details))
                 try:
                     create(path, self.source.header(len(data)) + data)
                 except OSError:
@@ -78,10 +78,10 @@ class RecordingWriter:
     def save_details(self) -> None:
         if self.path and not self.are_details_saved:
             with wrap_write_errors(), atomic_write(details_file(self.path)) as scratch:
-                scratch.write_bytes(encoded(self.details))
+                scratch.write_bytes(encode_details(self.details))
             self.are_details_saved = True
 
-    def _keep_waiting(self, rows: list[NewRow]) -> None:
+    def _keep_waiting(self, rows: list[RecordedPhase]) -> None:
         manifest = self.manifest
         # The folder may be moved before the next try.
         with suppress(ValueError):
@@ -89,7 +89,7 @@ class RecordingWriter:
         self.details[WAITING] = {"manifest": manifest.as_posix(), "rows": [row._asdict() for row in rows]}
         self.are_details_saved = False
 
-    def save_rows(self, rows: list[NewRow], is_last: bool = False) -> None:
+    def save_rows(self, rows: list[RecordedPhase], is_last: bool = False) -> None:
         """Put the rows into the manifest, if they are new. A manifest that refuses them stops no recording."""
         if self.path is None:
             return

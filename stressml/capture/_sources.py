@@ -14,10 +14,10 @@ from stressml.io.readers.recorder._tables import (
     BEATS_HEADER,
     FRAMES_HEADER,
     GRID_HZ,
-    LONGEST_TAKE_S,
+    LONGEST_RECORDING_S,
     as_intervals,
     on_grid,
-    steadied,
+    on_steady_clock,
 )
 from stressml.records import IBISeries, Recording
 
@@ -43,7 +43,7 @@ def _check_times(first_s: float, last_s: float, stop_s: float) -> None:
         raise StressMLError(
             f"This data is from {first_s:.0f} s, over an hour after the last. Count time from the recording's start."
         )
-    if last_s > LONGEST_TAKE_S:
+    if last_s > LONGEST_RECORDING_S:
         raise StressMLError("A recording lasts at most 24 hours. Stop it, and begin another.")
 
 
@@ -160,7 +160,7 @@ class Camera(_Table):
         self._keep(frames[np.diff(frames[:, 0], prepend=-1) > 0], write)
 
     def since(self, start_s: float) -> Recording:
-        return self.as_stamped(start_s, steadied(self.rows))
+        return self.as_stamped(start_s, on_steady_clock(self.rows))
 
     @staticmethod
     def as_stamped(start_s: float, rows: np.ndarray) -> Recording:
@@ -182,7 +182,7 @@ class Strap(_Table):
         for message in as_list(values, "The beats"):
             if len(as_list(message, "A message")) != 3 or message[2] not in (None, True, False):
                 raise StressMLError("A strap's message must be [arrival_s, [rr_ms, ...], contact or null].")
-            time_s = round(as_number(message[0], "A message's arrival_s", 0, LONGEST_TAKE_S), 3)
+            time_s = round(as_number(message[0], "A message's arrival_s", 0, LONGEST_RECORDING_S), 3)
             if time_s < previous_s:
                 raise StressMLError("The messages' times go back. Send them in order.")
             previous_s = time_s

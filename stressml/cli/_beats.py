@@ -117,7 +117,7 @@ def beats(
     if is_waveform:
         summary += f", quality {series.quality:.2f}"
     tell(f"{file}: {summary}")
-    if untimed := series.why_untimed():
+    if untimed := series.untimed_reason():
         tell(f"warning: {file}: {untimed}, so they give a heart rate but no variability.")
     _print_beats(series, output_format)
 

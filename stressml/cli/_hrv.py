@@ -17,6 +17,8 @@ from stressml.cli._output import (
     tell,
 )
 from stressml.errors import StressMLError
+from collections.abc import Sequence
+from stressml._support.default_features import default_features
 
 _MOST_SIDE_BY_SIDE = 4
 
@@ -34,7 +36,7 @@ def _parse_bands(bands: str) -> Any:
         ) from None
 
 
-def make_steps(hrv_flags: flags.HRVFlags, *, has_eda: bool = False, **settings: Any) -> tuple[Any, Any]:
+def make_steps(hrv_flags: flags.HRVFlags, default_names: Sequence[str] = ("standard",), **settings: Any) -> tuple[Any, Any]:
     """Build the features and the cleaner that the flags ask for."""
     from stressml import HRVFeatures, IBICleaner
 
@@ -49,10 +51,8 @@ def make_steps(hrv_flags: flags.HRVFlags, *, has_eda: bool = False, **settings: 
         )
     if hrv_flags.features:
         names = flags.split_commas(hrv_flags.features)
-    elif has_eda:
-        names = ["standard", "eda"]
     else:
-        names = ["standard"]
+        names = list(default_names)
     return (
         HRVFeatures(names, bands=_parse_bands(hrv_flags.bands), **given("segment_s", "dfa_break")),
         IBICleaner(hrv_flags.clean, **given("correction", "threshold", "detrend", "smoothing")),
@@ -182,8 +182,7 @@ def hrv(
     else:
         records = with_eda(deferred_files(files or [], read_flags, span), eda)
     check_report(report, [manifest, eda, *input_paths(records)])
-    has_eda = read_flags.kind == "eda" or any(record.eda is not None for record in records)
-    features, cleaner = make_steps(hrv_flags, has_eda=has_eda, **settings)
+    features, cleaner = make_steps(hrv_flags, default_features(records, read_flags.kind), **settings)
     with parallel_options(parallel) as run_options:
         results = stressml.tabulate_hrv(
             records, features, cleaner, window_s=window, step_s=step, **run_options

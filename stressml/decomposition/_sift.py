@@ -6,14 +6,14 @@ call of `max` on an array, takes numba longer than a whole function here.
 
 import numpy as np
 
-from stressml._support.jit import compiled_beyond, inner
+from stressml._support.jit import compiled_beyond, jitable
 
 _MOST_SIFTINGS = 999
 _MOST_IMFS = 64
 _LEAST_RANGE, _LEAST_SUM = 0.001, 0.005
 
 
-@inner
+@jitable
 def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int, int]:
     """Fill in the positions of maxima and minima, and return their counts. A plateau counts at its middle."""
     n_tops = n_bottoms = first = 0
@@ -42,7 +42,7 @@ def _extrema(x: np.ndarray, tops: np.ndarray, bottoms: np.ndarray) -> tuple[int,
     return n_tops, n_bottoms
 
 
-@inner
+@jitable
 def _zero_crossings(x: np.ndarray) -> int:
     if x[0] == 0:
         count = 1
@@ -53,7 +53,7 @@ def _zero_crossings(x: np.ndarray) -> int:
     return count
 
 
-@inner
+@jitable
 def _mirror(
     x: np.ndarray, extrema: np.ndarray, counts: tuple[int, int], side: int, sources: np.ndarray
 ) -> int:
@@ -106,7 +106,7 @@ def _mirror(
     return 0
 
 
-@inner
+@jitable
 def _add_spline(knots: np.ndarray, values: np.ndarray, n: int, work: np.ndarray, out: np.ndarray) -> None:
     """Add a not-a-knot cubic spline, or through three knots the natural one, at the whole numbers."""
     widths, rises, diagonal, upper, slopes = work[0], work[1], work[2], work[3], work[4]
@@ -148,7 +148,7 @@ def _add_spline(knots: np.ndarray, values: np.ndarray, n: int, work: np.ndarray,
             out[at] += values[i] + t * (slopes[i] + t * (square + t * cube))
 
 
-@inner
+@jitable
 def _subtract_mean_envelope(
     imf: np.ndarray, envelopes: np.ndarray, huang: float, variance: float, energy: float
 ) -> bool:

@@ -17,7 +17,7 @@ from stressml.features.catalogue._index import (
     LATER_NAMES,
     N_EARLY,
     derive,
-    with_all_as_first,
+    expand_all,
 )
 from stressml.features.measures._bands import Bands
 from stressml.records import IBISeries
@@ -41,7 +41,7 @@ class _Case(NamedTuple):
 
     @classmethod
     def of(cls, analysis: Analysis) -> "_Case":
-        return cls(analysis, analysis.series.covered_s, analysis.series.why_untimed())
+        return cls(analysis, analysis.series.covered_s, analysis.series.untimed_reason())
 
 
 def _needs_timing(feature: Feature) -> bool:
@@ -150,18 +150,18 @@ class HRVFeatures(FeatureTransformer):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Keep "all" to the features that there were when the step was stored."""
         state = dict(state)
-        state["features"] = with_all_as_first(state.pop("_n_in_all", _N_IN_FIRST_RELEASE), state["features"])
+        state["features"] = expand_all(state.pop("_n_in_all", _N_IN_FIRST_RELEASE), state["features"])
         super().__setstate__(state)
 
     @property
     def _implied_settings(self) -> tuple[int, ...]:
         """For fingerprints: rows that were cached for a smaller "all" are not this step's rows."""
-        asks_for_all = with_all_as_first(N_EARLY, self.features) is not self.features
+        asks_for_all = expand_all(N_EARLY, self.features) is not self.features
         if asks_for_all:
             return (len(FEATURES),)
         return ()
 
-    def _chosen(self) -> list[Feature]:
+    def _selected_features(self) -> list[Feature]:
         return choose(self.features, FEATURES, GROUPS, _on_series, derive, LATER_NAMES)
 
     def _cases(self, samples: list[Any]) -> list[_Case]:
@@ -183,7 +183,7 @@ class HRVFeatures(FeatureTransformer):
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Return the names of the columns."""
-        return np.array([feature.name for feature in self._chosen()], dtype=object)
+        return np.array([feature.name for feature in self._selected_features()], dtype=object)
 
     def describe(self, intervals: IBISeries | ArrayLike) -> tuple[dict[str, float], dict[str, str]]:
         """Compute the features of one series.
@@ -202,7 +202,7 @@ class HRVFeatures(FeatureTransformer):
         """
         (case,) = self._cases([intervals])
         values, reasons = {}, {}
-        for feature in self._chosen():
+        for feature in self._selected_features():
             try:
                 values[feature.name] = _compute(feature, case)
             except Undefined as undefined:
@@ -215,7 +215,7 @@ class HRVFeatures(FeatureTransformer):
 
     def _rows(self, samples: list[Any]) -> np.ndarray:
         cases = self._cases(samples)
-        features = self._chosen()
+        features = self._selected_features()
         # Column by column, the same code runs many times over, which the processor does faster.
         return np.array([[_value_or_nan(feature, case) for case in cases] for feature in features]).T
 

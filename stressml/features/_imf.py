@@ -114,7 +114,7 @@ class IMFFeatures(FeatureTransformer):
             components.append(sample.residue - sample.residue.mean())
         if self.count_from == "slowest":
             components.reverse()
-        if sample.series.why_untimed():
+        if sample.series.untimed_reason():
             return []
         return components[: self.n_components]
 

@@ -58,7 +58,7 @@ def is_own_fault(error: BaseException) -> bool:
     return isinstance(error, TypeError) and len(below) == 1
 
 
-def described(error: BaseException) -> str:
+def describe_exception(error: BaseException) -> str:
     """Return an exception's type and the start of its message."""
     return f"{type(error).__name__}: {str(error)[:200]}"
 
@@ -66,6 +66,6 @@ def described(error: BaseException) -> str:
 def internal_error(error: BaseException, what: str = "this file, which may be fine") -> InternalError:
     """Word an exception as a fault of stressml, with what is needed to find it."""
     return InternalError(
-        f"stressml failed at {what} ({described(error)}; in {_last_own_call(error)[0]}, version "
+        f"stressml failed at {what} ({describe_exception(error)}; in {_last_own_call(error)[0]}, version "
         f"{__version__}). This is a fault of stressml. Update it, or report this message to its maintainers."
     )

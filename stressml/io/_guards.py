@@ -11,7 +11,7 @@ from typing import Any
 
 from stressml._support.files import PathLike
 from stressml.errors import StressMLError
-from stressml.io._blame import described, internal_error, is_own_fault, reports_damage
+from stressml.io._blame import describe_exception, internal_error, is_own_fault, reports_damage
 
 GIB = 2**30
 MAX_SAMPLES = 4_000_000_000
@@ -36,6 +36,8 @@ class StampsError(StressMLError):
 def with_message(error: StressMLError, message: str) -> StressMLError:
     """Return the same error in other words, with its type and its fields."""
     other = copy(error)
+    # Where a library has changed how errors are copied, the copy would share its attributes.
+    other.__dict__ = dict(vars(error))
     other.args = (message,)
     return other
 
@@ -48,14 +50,14 @@ def as_read_error(error: Exception) -> StressMLError:
         return StressMLError("needs more memory than is free. Close other programs, or split it into parts.")
     if isinstance(error, ImportError):
         return StressMLError(
-            f"may be fine, but needs a library that does not load ({described(error)}). Install that again."
+            f"may be fine, but needs a library that does not load ({describe_exception(error)}). Install that again."
         )
     # A damaged offset makes a seek invalid, which is no failure of the drive.
     if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL) and not reports_damage(error):
         return StressMLError(f"{error.strerror}. Check the path and its drive, and try again.")
     if is_own_fault(error):
         return internal_error(error)
-    message = f"is damaged or not in the format that its name suggests ({described(error)}). {DAMAGED}"
+    message = f"is damaged or not in the format that its name suggests ({describe_exception(error)}). {DAMAGED}"
     if not reports_damage(error):
         # Deep in a parser, damage cannot be told from a fault of the parser or of its use.
         message += " If other programs open it, the fault is stressml's: report this message."

@@ -174,7 +174,7 @@ def crop_record(
     with wrap_read_errors(record.name):
         if pooled := [note for note in record.notes if isinstance(note, Pooled)]:
             if is_whole and not across_conditions:
-                raise StressMLError(pooled[0], option="rows")
+                raise pooled[0].as_error()
             record = record.replace(notes=tuple(note for note in record.notes if note not in pooled))
         if not is_whole:
             if start_s is None:

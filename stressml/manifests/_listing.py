@@ -17,10 +17,11 @@ from stressml.errors import InternalError, StressMLError
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
 from stressml.io._recording import row_groups
-from stressml.io.edits._finding import existing, opened_file, places
+from stressml.io.edits._finding import existing_edits_files, opened_file, possible_edits_paths
 from stressml.io.readers._companions import companions
 from stressml.io.readers._downloads import downloads_among
-from stressml.io.readers._registry import OPENING_BYTES, locate, opening_in
+from stressml.io.readers._registry import locate
+from stressml.io.readers._format import OPENING_BYTES, opening_in
 from stressml.manifests._rows import read_rows
 from stressml.manifests.builder._finding import every_file, is_manifest
 
@@ -82,11 +83,11 @@ def files_behind(
         file = opened_file(path)
         if edits is True:
             folder = None
-            beside = places(file, None)
+            beside = possible_edits_paths(file, None)
         else:
             folder = os.path.abspath(edits)
             beside = []
-        for each in (*beside, *(each for paths in existing(file, folder) for each in paths)):
+        for each in (*beside, *(each for paths in existing_edits_files(file, folder) for each in paths)):
             if check:
                 check(each)
             found.append(each)

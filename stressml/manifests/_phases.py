@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from stressml._support.columns import COLUMNS, GROUPS, SESSIONS
 from stressml._support.files import PathLike
 from stressml._support.paths import is_same_path
-from stressml._support.words import composed, normalize_name
+from stressml._support.words import compose_accents, normalize_name
 from stressml.errors import StressMLError, check_choice
 from stressml.io._guards import check_file, wrap_read_errors
 from stressml.io._options import OPTION_NAMES, ReadOptions, given_options
@@ -139,7 +139,7 @@ def _guess_subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
     """Name a person after a table's cell or a code such as P01. Other files are never taken for one person's."""
     if in_table := fields_of(options.rows, {}).get("subject"):
         return in_table
-    parts = [part for part in without_suffix(composed(written)).split("/") if part.strip(".")] or ["subject"]
+    parts = [part for part in without_suffix(compose_accents(written)).split("/") if part.strip(".")] or ["subject"]
     if code := next(filter(None, map(_CODE.match, parts[::-1])), None):
         return code[0]
     is_taken = normalize_name(parts[-1]) in {normalize_name(row.subject or "") for row in rows}
@@ -386,28 +386,9 @@ def add_phase(
         text.write(manifest)
 
 
-class NewRow(NamedTuple):
-    """A phase that is being recorded, and has no file or subject yet. `replace_rows` makes a `Row` of it."""
-
-    task: str
-    label: str | None
-    role: str | None
-    start: float | None
-    stop: float | None
-
-
 def subjects_in(manifest: Path) -> list[str]:
     with wrap_read_errors(manifest):
         return [row.subject for row in _existing_rows(manifest) if row.subject]
-
-
-def replace_rows(manifest: Path, path: Path, subject: str, new: Sequence[NewRow]) -> None:
-    """Call `replace_recording_rows` with a row for each of these phases."""
-    rows = [
-        Row.create(path, subject, task=task, label=label, role=role, start_s=start_s, stop_s=stop_s)
-        for task, label, role, start_s, stop_s in new
-    ]
-    replace_recording_rows(manifest, rows)
 
 
 def replace_recording_rows(manifest: Path, new: Sequence[Row]) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path, PureWindowsPath
 
 from stressml._support.columns import COLUMNS, column_key, column_meanings, phase_of
 from stressml._support.paths import as_on_disk, names_in
-from stressml._support.words import composed, normalize_name
+from stressml._support.words import compose_accents, normalize_name
 from stressml.errors import StressMLError, StressMLWarning, check_choice
 from stressml.io._guards import check_limit
 from stressml.io._options import ReadOptions
@@ -169,7 +169,7 @@ def _find_file(
         alike = []
         if not (path / part).exists() and path.is_dir():
             alike = entries(path).get(normalize_name(part), [])
-            alike = [each for each in alike if composed(each.name) == composed(part)] or alike
+            alike = [each for each in alike if compose_accents(each.name) == compose_accents(part)] or alike
         if len(alike) == 1:
             path = alike[0]
         else:
@@ -301,7 +301,7 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
         raise StressMLError("has no header row with a column 'path'. Start it with: path,subject,label")
     written_header = [decode_cell("", cell) for cell in table[top][1]]
     written_names = column_meanings(written_header)
-    header, label_column = list(map(composed, written_header)), composed(label_column)
+    header, label_column = list(map(compose_accents, written_header)), compose_accents(label_column)
     if has_other_labels := column_key(label_column) != "label":
         check_choice("column", column_key(label_column), list(map(column_key, header)), option="label_column")
         header = [

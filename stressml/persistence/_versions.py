@@ -8,7 +8,7 @@ from importlib import metadata
 
 from stressml._version import __version__
 from stressml.errors import InternalError, StressMLError
-from stressml.io._blame import arose_in_own_code, described, internal_error
+from stressml.io._blame import arose_in_own_code, describe_exception, internal_error
 
 
 def _installed(name: str) -> str:
@@ -42,4 +42,4 @@ def wrap_version_errors(saved: Mapping[str, str]) -> Iterator[None]:
             raise StressMLError(
                 f"{error} {remedy}", path=error.path, option=error.option, choices=error.choices
             ) from error
-        raise StressMLError(f"cannot be opened here ({described(error)}). {remedy}") from error
+        raise StressMLError(f"cannot be opened here ({describe_exception(error)}). {remedy}") from error

@@ -250,8 +250,3 @@ def correct_artifacts_batch(many: Sequence[IBISeries]) -> list[ArtifactCorrectio
     for index, state in pending.items():
         done[index] = correct_artifacts(*state)
     return [done[index] for index in range(len(many))]
-
-
-# The names that `_cleaner` imports.
-Mended = ArtifactCorrection
-mend_together = correct_artifacts_batch

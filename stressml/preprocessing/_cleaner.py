@@ -8,10 +8,10 @@ from scipy.ndimage import median_filter
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer, steps_of
 from stressml.errors import StressMLError, check_choice
-from stressml.preprocessing._artifacts import Mended, correct_artifacts, mend_together
-from stressml.preprocessing._detrend import trend
+from stressml.preprocessing._artifacts import ArtifactCorrection, correct_artifacts, correct_artifacts_batch
+from stressml.preprocessing._detrend import TRENDS, trend
 from stressml.preprocessing._ectopic import CORRECTIONS, THRESHOLDS, correct, find_ectopic
-from stressml.preprocessing._resample import resample
+from stressml.preprocessing._resample import resample_batch
 from stressml.quality._drops import Drops, dropped_between
 from stressml.records import IBISeries
 
@@ -62,7 +62,7 @@ class _Cleaning(NamedTuple):
             times_s |= dropped_between(normal, self.timed, "doubtful")
         return Drops(
             times_s,
-            is_rate_only=bool(self.timed.why_untimed()),
+            is_rate_only=bool(self.timed.untimed_reason()),
             n_intervals=self.timed.n_intervals,
             changed_share=self.corrected.changed_share,
         )
@@ -137,7 +137,7 @@ class IBICleaner(RecordTransformer):
         self.interpolation = interpolation
         self.n_jobs = n_jobs
 
-    def _correct(self, series: IBISeries, repaired: Mended | None = None) -> IBISeries:
+    def _correct(self, series: IBISeries, repaired: ArtifactCorrection | None = None) -> IBISeries:
         detector = self.detector or "none"
         check_choice("detector", detector, ("auto", *THRESHOLDS, "none"), option="detector")
         check_choice("correction", self.correction, CORRECTIONS, option="correction")
@@ -181,7 +181,7 @@ class IBICleaner(RecordTransformer):
         given = [as_series(sample) for sample in samples]
         timed = [series.without_doubtful() for series in given]
         unlabelled = [series for series in timed if self.detector == "auto" and series.beat_labels is None]
-        repaired = dict(zip(unlabelled, mend_together(unlabelled)))
+        repaired = dict(zip(unlabelled, correct_artifacts_batch(unlabelled)))
         corrected = [self._correct(series, repaired.get(series)) for series in timed]
         return list(map(_Cleaning, given, timed, corrected))
 
@@ -194,6 +194,7 @@ class IBICleaner(RecordTransformer):
 
     def _detrend_and_resample(self, series: IBISeries) -> IBISeries:
         if self.detrend not in (None, "none"):
+            check_choice("detrending method", self.detrend, TRENDS, option="detrend")
             settings: Any = {"smoothing": self.smoothing, "degree": self.degree, "cutoff_hz": self.cutoff_hz}
             slow_ms = trend(series, str(self.detrend), **settings)
             if series.n_intervals:
@@ -202,7 +203,7 @@ class IBICleaner(RecordTransformer):
                 )
         if self.resample_hz is None:
             return series
-        runs = resample(series, self.resample_hz, self.interpolation)
+        runs = resample_batch([series], self.resample_hz, self.interpolation)[0]
         times_s, values_ms = np.hstack([np.empty((2, 0)), *runs])
         gaps = np.isin(times_s, [grid_s[0] for grid_s, _ in runs])
         even = {"intervals_ms": np.maximum(values_ms, 0), "times_s": times_s, "gap_before": gaps}

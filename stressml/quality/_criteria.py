@@ -92,7 +92,7 @@ def unmet_criterion(series: IBISeries, quality_criteria: QualityCriteria) -> str
             + _few_beats_remedy(series, "Record for longer."),
             "few_beats",
         )
-    if quality_criteria.needs_timing and (untimed := series.why_untimed()):
+    if quality_criteria.needs_timing and (untimed := series.untimed_reason()):
         return Reason(
             f"gives a heart rate of {series.heart_rate_bpm:.0f} bpm, but is too poorly timed for variability: "
             f"{untimed}. Record again, holding still and with better contact.",

@@ -103,7 +103,7 @@ def mask_unusable_signals(
         if had_conductance:
             text += " Its skin conductance is unusable too. Check the electrodes."
         return Screening(without_beats(series), reason, reason_like(reason, text))
-    if series.why_untimed() or series.without_ectopic().covered_s < _needed_s(series):
+    if series.untimed_reason() or series.without_ectopic().covered_s < _needed_s(series):
         series = _rate_only(series)
     return Screening(series, None, None)
 

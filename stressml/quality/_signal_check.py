@@ -34,6 +34,6 @@ def check_recent_beats(series: IBISeries, length_s: float = CHECKED_S) -> Signal
             if stretch.reason:
                 return SignalCheck(False, reason=stretch.reason)
         return SignalCheck(False, reason=Reason("no beats", "no_rhythm"))
-    if timing_reason := series.why_untimed():
+    if timing_reason := series.untimed_reason():
         return SignalCheck(False, series.heart_rate_bpm, Reason(timing_reason, "poor_timing"))
     return SignalCheck(True, series.heart_rate_bpm)

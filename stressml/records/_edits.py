@@ -166,8 +166,7 @@ class Edits:
             return replace(self, items=items, unmatched=unmatched)
         return None
 
-    def summary(self) -> str:
-        """Say what was corrected, and whether the recording was reviewed."""
+    def _corrections(self) -> str:
         words = {"add": "added", "remove": "removed", "ectopic": "marked as ectopic"}
         parts = []
         if self.items and not self.are_applied:
@@ -182,7 +181,11 @@ class Edits:
                     parts.append(f"{seconds:.1f} s {do}ed")
         if self.unmatched:
             parts.append(f"{len(self.unmatched)} found no beat")
-        corrections = ", ".join(parts) or "no corrections"
+        return ", ".join(parts) or "no corrections"
+
+    def summary(self) -> str:
+        """Say what was corrected, and whether the recording was reviewed."""
+        corrections = self._corrections()
         if self.reviewed:
             return f"{corrections}; marked as reviewed"
         return f"{corrections}; not marked as reviewed"

@@ -125,7 +125,7 @@ def _add_recording(page: Page, result: Tabulated, tabulator: Tabulator) -> None:
         page.text(f"Cleaning changed {row['changed_share']:.1%} of the beats.")
         lines = [
             [f.name, row[f.name], f.unit, row["undefined"].get(f.name, "")]
-            for f in tabulator.features._chosen()
+            for f in tabulator.features._selected_features()
         ]
         n_left = math.ceil(len(lines) / 2)
         for part in lines[:n_left], lines[n_left:]:

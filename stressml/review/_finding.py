@@ -10,8 +10,8 @@ from stressml.beats._analysed import Analysed
 from stressml.beats._detector import naming_errors
 from stressml.beats._editing import edited_intervals
 from stressml.beats._quality import Detection
-from stressml.beats.ppg._pulses import _merit
-from stressml.io.edits._attaching import _within
+from stressml.beats.ppg._pulses import channel_score
+from stressml.io.edits._attaching import attach_edits
 from stressml.records import Edits, IBISeries, LazySignal, Recording, Signal
 
 Source = Analysed | IBISeries
@@ -40,7 +40,7 @@ def analyse(record: Recording | IBISeries, on_share: OnShare = lambda _: None) -
         with naming_errors(record):
             found.append(BeatDetector()._analyse(record.replace(signal=watched, alternatives=())))
     if len(found) > 1:
-        best = max(range(len(found)), key=lambda i: _merit(found[i][0]))
+        best = max(range(len(found)), key=lambda i: channel_score(found[i][0]))
     else:
         best = 0
     return Analysed.of(record.replace(signal=signals[best], alternatives=()), *found[best])
@@ -49,7 +49,7 @@ def analyse(record: Recording | IBISeries, on_share: OnShare = lambda _: None) -
 def with_edits(source: Source, edits: Edits) -> Source:
     """Return the record as `read_recording` would give it with these edits."""
     if isinstance(source, IBISeries):
-        return edited_intervals(_within(source, edits, source.name))
+        return edited_intervals(attach_edits(source, edits, source.name))
     return source.replace(edits=edits.between(source.start_s, source.stop_s))
 
 

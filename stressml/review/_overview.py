@@ -60,7 +60,7 @@ def _row(tabulator: Tabulator, record: Any) -> dict[str, Any]:
         overview["duration_s"] = account.recorded_s
     edits = series and series.edits
     if edits and (edits.items or edits.unmatched):
-        overview["edits"] = edits.summary().partition(";")[0]
+        overview["edits"] = edits._corrections()
     if is_skin:
         overview |= {"reason": None, "reason_kind": None, "is_error": False}
     return to_jsonable(overview)

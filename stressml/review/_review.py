@@ -16,7 +16,7 @@ from stressml.errors import EditsChangedError, StressMLError
 from stressml.features import HRVFeatures
 from stressml.io import EditsFile
 from stressml.io._options import ReadOptions, RowsLike
-from stressml.io._recording import crop_record, open_unedited
+from stressml.io._recording import crop_record, open_with_answers
 from stressml.io.edits._saving import edits_file_of
 from stressml.manifests import Phase
 from stressml.records import Edit, Edits, IBISeries, Record, Recording
@@ -90,7 +90,7 @@ class Review:
         report = progress or (lambda *_: None)
         report("Reading", 0, 1)
         options = ReadOptions(kind, channel, fs, unit, rows, edits)
-        whole, table = open_unedited(path, options)
+        whole, table, options = open_with_answers(path, options)
         self.record = crop_record(whole, None, None, across_conditions=True)
         self.joins_conditions = len(self.record.notes) < len(whole.notes)
         self._read_edits: Callable[[], EditsFile | None] = lambda: None

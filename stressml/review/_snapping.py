@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from stressml.beats._filters import band_taps, resample, smooth, snippets, vertex_offset
 from stressml.beats.ecg._candidates import WORK_HZ, working_copy
-from stressml.beats.ecg._peaks import _extremes, _r_times
+from stressml.beats.ecg._peaks import qrs_extremes, time_r_peaks
 from stressml.records import Recording
 
 # People aim at the top of a pulse, which comes well after its upstroke.
@@ -21,7 +21,7 @@ def _r_peak_s(samples: np.ndarray, fs: float, beats_s: np.ndarray, rough_s: floa
     centre, reach = min(round(rough_s * WORK_HZ), len(wide) - 1), max(1, round(reach_s * WORK_HZ))
     largest = centre - reach + np.abs(snippets(wide, np.array([centre]), reach)[0]).argmax()
     positions = np.clip(np.r_[np.round(beats_s * WORK_HZ), largest], 0, len(wide) - 1).astype(int)
-    return float(_r_times(*_extremes(wide, positions))[-1] / WORK_HZ)
+    return float(time_r_peaks(*qrs_extremes(wide, positions))[-1] / WORK_HZ)
 
 
 def _beat_envelope(samples: np.ndarray, fs: float, kind: str) -> np.ndarray:

@@ -10,11 +10,11 @@ from stressml._support.options import spell
 from stressml.beats import BeatDetector
 from stressml.errors import StressMLError
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
+from stressml.records._recording import SAME_RATE
 
 # The detectors judge a beat by those around it.
 _BEFORE_S, _AFTER_S = 20.0, 3.0
 _FEWEST_CHECKED, _CHECKED_AFTER_S = 5, 55.0
-SAME_RATE = 0.02
 
 
 class SampleBuffer:

@@ -82,7 +82,7 @@ class Tabulated:
     @property
     def units(self) -> dict[str, str]:
         """The unit of each feature."""
-        return {feature.name: feature.unit for feature in self.tabulator.features._chosen()}
+        return {feature.name: feature.unit for feature in self.tabulator.features._selected_features()}
 
     def warnings(self) -> list[str]:
         """Say why the rows need care."""
@@ -90,7 +90,7 @@ class Tabulated:
         if series is None:
             return []
         found = []
-        if untimed := series.why_untimed():
+        if untimed := series.untimed_reason():
             found.append(f"{untimed}. Where over a fifth is, there is a heart rate but no variability.")
         if (share := irregular_share(series)) > _IRREGULAR_SHARE:
             found.append(
@@ -144,7 +144,7 @@ class Tabulator:
 
     def _measure(self, series: IBISeries) -> tuple[list[dict[str, Any]], list[Part]]:
         """Return each window's row, and what cleaning dropped of it."""
-        counts = {feature.name for feature in self.features._chosen() if feature.unit == "count"}
+        counts = {feature.name for feature in self.features._selected_features() if feature.unit == "count"}
         rows, parts = [], []
         for window in self.cut(series):
             cleaned, drops = self._clean(window)
@@ -177,7 +177,7 @@ class Tabulator:
         """Refuse skin conductance alone, if it has none of the features that were asked for."""
         if not series.eda or series.n_intervals:
             return
-        if not any(feature.group in ("eda", "arousal") for feature in self.features._chosen()):
+        if not any(feature.group in ("eda", "arousal") for feature in self.features._selected_features()):
             text = f"{series.name}: holds skin conductance but no beats. Give {spell('features', 'eda')}."
             raise StressMLError(Reason(text, "wrong_signal"), path=series.source, option="features")
 

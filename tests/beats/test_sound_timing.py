@@ -43,7 +43,7 @@ def in_doubt(share):
 def test_a_changing_s1_does_not_slip_and_real_variability_survives(swing_ms):
     beats_s = simulate_beats(39, 68, lf_ms=swing_ms, hf_ms=swing_ms)
     (series,) = BeatDetector().transform([two_sounds(beats_s, split=0.8)])
-    assert series.why_untimed() is None
+    assert series.untimed_reason() is None
     np.testing.assert_allclose(series.intervals_ms, 1000 * np.diff(beats_s), atol=2.5)
 
 

@@ -14,7 +14,8 @@ from stressml import StressMLError, make_manifest, read_manifest
 from stressml.app._workspace import Workspace
 from stressml.manifests import add_phase, list_recordings, read_phases, read_samples, set_options
 from stressml.manifests._cells import decode_cell, encode_cell
-from stressml.manifests._phases import NewRow, replace_rows
+from stressml.manifests._phases import replace_recording_rows
+from stressml.manifests._rows import Row
 
 
 def apart(text):
@@ -129,7 +130,7 @@ def test_every_writer_guards_formulas(tmp_path, text):
     check()
     set_options(manifest, file, {"unit": "ms"})
     check()
-    replace_rows(manifest, file, text, [NewRow(text, text, None, 0.0, 100.0)])
+    replace_recording_rows(manifest, [Row.create(file, text, task=text, label=text, start_s=0.0, stop_s=100.0)])
     check()
     assert read_phases(manifest, file)[0].subject == text
 

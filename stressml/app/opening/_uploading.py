@@ -12,7 +12,7 @@ from typing import Any
 
 from stressml._support.files import replace_file
 from stressml._support.paths import can_write_in, hidden_name_in
-from stressml._support.words import composed
+from stressml._support.words import compose_accents
 from stressml.app._guard import MAX_UPLOAD_BYTES, Refused, size_text
 from stressml.app._workspace import Workspace, free_names, own_folder
 from stressml.errors import StressMLError
@@ -86,7 +86,7 @@ class Upload:
                 raise Refused(413, f"{file['name']}: {limit}. Open it in place: stressml app FILE")
         self.folder = folder
         self.names, self.sizes = [safe_name(file["name"]) for file in files], [file["size"] for file in files]
-        if len({composed(str(name)).casefold() for name in self.names}) < len(files):
+        if len({compose_accents(str(name)).casefold() for name in self.names}) < len(files):
             raise StressMLError("Two of the files have the same name. Drop their folders instead.")
         with writing_to(folder):
             if sum(self.sizes) > shutil.disk_usage(next(filter(Path.exists, (folder, *folder.parents)))).free:

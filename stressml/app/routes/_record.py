@@ -21,6 +21,7 @@ from stressml.app.routes._commands import show_command
 from stressml.app.routes._common import endpoint
 from stressml.app.routes._opening import open_instead
 from stressml.errors import StressMLError
+from stressml.capture import NO_DIAGNOSIS
 
 MOST_RUNNING, _MOST_ENDED = 8, 32
 _IDLE_S, _PREVIEW_IDLE_S = 600.0, 30.0
@@ -237,9 +238,8 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
                 _data(request, piece)
     result = recorder.stop(body.get("events") or ())
     result = result | {"is_saved": recorder.path is not None, "file": None, "entry_id": None, "commands": []}
-    # The page shows the last note, that a result is no diagnosis, above the phases.
     if result["phases"]:
-        result["caveat"] = result["notes"][-1]
+        result["caveat"] = NO_DIAGNOSIS
     entries = []
     if _add_to_workspace(workspace, held):
         entries = workspace.entries()

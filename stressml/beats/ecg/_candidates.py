@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stressml._support.jit import compiled_beyond, inner
+from stressml._support.jit import compiled_beyond, jitable
 from stressml.beats._filters import gaussian_taps, resample, smooth
 
 WORK_HZ = 125.0
@@ -37,7 +37,7 @@ def working_copy(ecg: np.ndarray, fs: float) -> np.ndarray:
     return low - smooth(low, gaussian_taps(10.0))
 
 
-@inner
+@jitable
 def _median(values: np.ndarray, scratch: np.ndarray) -> float:
     for i in range(len(values)):
         j = i

@@ -66,7 +66,7 @@ def _classify(candidates: Candidates, weights: Weights) -> tuple[np.ndarray, np.
     return candidates.positions[beats], np.exp(-8 * errors)
 
 
-def _extremes(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
+def qrs_extremes(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Return the position and height of the top of each complex, then those of its bottom."""
     around, rows = snippets(wide, positions, _PEAK_REACH + 1), np.arange(len(positions))
     columns = []
@@ -77,7 +77,7 @@ def _extremes(wide: np.ndarray, positions: np.ndarray) -> np.ndarray:
     return np.array(columns)
 
 
-def _r_times(top_s: np.ndarray, top: np.ndarray, bottom_s: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+def time_r_peaks(top_s: np.ndarray, top: np.ndarray, bottom_s: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """Time all beats by the same deflection, unless a beat points clearly the other way."""
     if not len(top) or np.median(top - bottom) >= 0:
         is_upright = 2 * top > bottom
@@ -119,13 +119,13 @@ def analyse_ecg(
         if method != "default" and len(wide) > WORK_HZ:
             rough_s = _classic_qrs_times_s(block.samples.astype(float), fs, method)
             positions = np.round(rough_s * WORK_HZ).astype(int)
-        found = _extremes(wide, positions)
+        found = qrs_extremes(wide, positions)
         found[::2] = block.offset_s + found[::2] / WORK_HZ
         times_s = block.offset_s + positions / WORK_HZ
         owned = block.owns(times_s)
         extremes.append(found[:, owned])
         sizes.add(wide, positions, times_s, owned)
-    times_s = _r_times(*np.hstack(extremes))
+    times_s = time_r_peaks(*np.hstack(extremes))
     judged_s, confidence = np.hstack(judged)
     # The network's confidence belongs to its own beats, and not to those of another method.
     certainty = None

@@ -154,7 +154,7 @@ def _analyse_channel(ppg: ArrayLike | Signal, fs: float, weights: Weights) -> De
     )
 
 
-def _merit(detection: Detection) -> float:
+def channel_score(detection: Detection) -> float:
     """Prefer the channel with the most usable time, and then with the best timing."""
     usable_s = sum(
         part.quality * (part.stop_s - part.start_s) for part in detection.stretches if not part.reason
@@ -170,7 +170,7 @@ def analyse_ppg(
     detections = [_analyse_channel(channel, fs, weights or shipped_weights("ppg")) for channel in channels]
     if len(detections) == 1:
         return detections[0]
-    return max(detections, key=_merit)
+    return max(detections, key=channel_score)
 
 
 def _on_even_grid(channels: np.ndarray, times_s: np.ndarray) -> np.ndarray:

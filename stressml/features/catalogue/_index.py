@@ -35,7 +35,7 @@ GROUPS["all"] = list(FEATURES)
 LATER_NAMES = frozenset(GROUPS["all"][N_EARLY:])
 
 
-def with_all_as_first(n_features: int, wanted: Any) -> Any:
+def expand_all(n_features: int, wanted: Any) -> Any:
     """Spell out "all" in a choice of features as the table was when it had so many."""
     if isinstance(wanted, str) or not isinstance(wanted, Iterable):
         items: Any = [wanted]

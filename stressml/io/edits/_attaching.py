@@ -10,7 +10,7 @@ from stressml._support.options import spell
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._columns import Table
 from stressml.io._options import ReadOptions, Rows, rows_text
-from stressml.io.edits._finding import SUFFIX, edits_folder, existing, find_document, opened_file
+from stressml.io.edits._finding import SUFFIX, edits_folder, existing_edits_files, find_document, opened_file
 from stressml.io.edits._format import Document, Section
 from stressml.io.inference._long_tables import compare_selections
 from stressml.records import MAX_INTERVAL_MS, Edits, IBISeries, Recording
@@ -76,7 +76,7 @@ def _mismatch_reason(section: Section, options: ReadOptions) -> str:
     return f"they were made with {given}. Read it that way to use them."
 
 
-def _within(record: Recording | IBISeries, edits: Edits, path: PathLike) -> Any:
+def attach_edits(record: Recording | IBISeries, edits: Edits, path: PathLike) -> Any:
     """Put the edits on the record, and say which lie outside it."""
     if isinstance(record, IBISeries):
         # A list of beats ends at its last beat, and the next may be the one that was missed.
@@ -111,7 +111,7 @@ def with_edits(
         )
     document = find_document(file, folder)
     if document is None:
-        if folder and (beside := existing(file, None)):
+        if folder and (beside := existing_edits_files(file, None)):
             _warn(
                 path, f"{beside[0][0].name} beside it was not applied, since edits are taken from {folder}."
             )
@@ -129,7 +129,7 @@ def with_edits(
                 f"the edits in {document.path.name} were not applied: {_mismatch_reason(near[0], options)}",
             )
         return record
-    record = _within(record, section.edits, path)
+    record = attach_edits(record, section.edits, path)
     if record.edits is None:
         return record
     if isinstance(record, IBISeries):

@@ -12,7 +12,7 @@ from stressml._support.options import spell
 from stressml._support.sharing import FilesState, files_state
 from stressml.errors import StaleEditsError, StressMLError
 from stressml.io.edits._format import Document, read_document
-from stressml.io.readers._registry import HEADERS, files_of, locate
+from stressml.io.readers._registry import headers, files_of, locate
 
 SUFFIX = ".edits.json"
 
@@ -33,15 +33,23 @@ def _digest(state: FilesState) -> str:
     return hashlib.sha256(" ".join(digests).encode()).hexdigest()
 
 
+def _part_suffixes(file: Path) -> tuple[str, ...]:
+    """Return the suffixes of the files that go with a header. Any other file has none."""
+    header = headers().get(file.suffix.lower())
+    if header is None:
+        return ()
+    return header.parts
+
+
 def checksum(file: Path) -> str:
     """Digest a recording: a file, a header with its samples, or the files of a download."""
     samples = [
-        file.with_suffix(suffix) for suffix in HEADERS.get(file.suffix.lower(), ()) if suffix != ".vmrk"
+        file.with_suffix(suffix) for suffix in _part_suffixes(file) if suffix != ".vmrk"
     ]
     return f"sha256:{_digest(files_state([*files_of(file), *filter(Path.is_file, samples)]))}"
 
 
-def places(file: Path, folder: str | None) -> list[Path]:
+def possible_edits_paths(file: Path, folder: str | None) -> list[Path]:
     """List where the edits of one name may lie. In a folder of edits, the fewest subfolders come first."""
     if folder is None:
         return [Path(f"{file}{SUFFIX}")]
@@ -49,13 +57,13 @@ def places(file: Path, folder: str | None) -> list[Path]:
     return [Path(folder, *names[-depth:]) for depth in range(1, len(names) + 1)]
 
 
-def existing(file: Path, folder: str | None) -> list[list[Path]]:
+def existing_edits_files(file: Path, folder: str | None) -> list[list[Path]]:
     """List the edits files there are under each name that the recording goes by, the most exact first."""
     names = [file]
-    if suffixes := HEADERS.get(file.suffix.lower()):
+    if suffixes := _part_suffixes(file):
         names += [file.with_suffix(suffix) for suffix in ("", *suffixes)]
-    found = [list(filter(os.path.lexists, reversed(places(name, folder)))) for name in names]
-    of_folder = list(filter(os.path.lexists, reversed(places(file.parent, folder))))
+    found = [list(filter(os.path.lexists, reversed(possible_edits_paths(name, folder)))) for name in names]
+    of_folder = list(filter(os.path.lexists, reversed(possible_edits_paths(file.parent, folder))))
     if of_folder and locate(file.parent) == file:
         found.append(of_folder)
     return [paths for paths in found if paths]
@@ -72,7 +80,7 @@ def edits_files(path: PathLike, edits: bool | str) -> list[Path]:
     """List the edits files that there are for a recording."""
     if not edits:
         return []
-    return [file for files in existing(opened_file(path), edits_folder(edits)) for file in files]
+    return [file for files in existing_edits_files(opened_file(path), edits_folder(edits)) for file in files]
 
 
 def _matching_document(paths: list[Path], file: Path, is_shared_folder: bool) -> Document | None:
@@ -97,7 +105,7 @@ def _matching_document(paths: list[Path], file: Path, is_shared_folder: bool) ->
 def find_document(file: Path, folder: str | None) -> Document | None:
     """Read the edits file of a recording, if it has one."""
     found = []
-    for paths in existing(file, folder):
+    for paths in existing_edits_files(file, folder):
         document = _matching_document(paths, file, folder is not None)
         if document is not None:
             found.append(document)

@@ -17,9 +17,9 @@ from stressml.errors import EditsChangedError, StressMLError
 from stressml.io._columns import Table
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike, rows_text
-from stressml.io._recording import open_unedited
+from stressml.io._recording import open_with_answers
 from stressml.io.edits._attaching import own_section
-from stressml.io.edits._finding import checksum, edits_folder, find_document, opened_file, places
+from stressml.io.edits._finding import checksum, edits_folder, find_document, opened_file, possible_edits_paths
 from stressml.io.edits._format import FORMAT_VERSION, Document, read_document
 from stressml.records import Edit, Edits
 
@@ -209,7 +209,7 @@ def read_edits(
     options = ReadOptions(kind, channel, fs, unit, rows)
     if folder is not None:
         options = replace(options, edits=folder)
-    record, table = open_unedited(path, options)
+    record, table, options = open_with_answers(path, options)
     return edits_file_of(path, record.kind, options, table)
 
 
@@ -233,5 +233,5 @@ def edits_file_of(path: PathLike, kind: str, options: ReadOptions, table: Table 
         if document:
             target = document.path
         else:
-            target = next(p for p in places(file, root) if not os.path.lexists(p))
+            target = next(p for p in possible_edits_paths(file, root) if not os.path.lexists(p))
     return EditsFile(target, edits.items, edits.reviewed, origin)

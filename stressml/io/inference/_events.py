@@ -34,7 +34,7 @@ def to_events(markers: Iterable[Marker], notes: list[str]) -> tuple[Event, ...]:
     return tuple(sorted(events, key=attrgetter("time_s")))
 
 
-def unless_placeholder(start: datetime | None) -> datetime | None:
+def without_placeholder_date(start: datetime | None) -> datetime | None:
     """Drop what stands in for a withheld date, and keep the time of day if there is one."""
     if start is None:
         return None

@@ -86,7 +86,7 @@ def _ticks_too_fast(time: Column) -> bool:
     return bool((is_even and period < _SHORTEST_BEAT_S) or (span == 50 and 3.5 < period < 50))
 
 
-def by_name(columns: list[Column], kind: str | None) -> list[Column]:
+def columns_named_as(columns: list[Column], kind: str | None) -> list[Column]:
     """Return the columns named as the kind that is wanted, or as the first kind that any is named as."""
     if kind:
         meanings = [kind]
@@ -118,7 +118,7 @@ def _unfilled_columns(columns: list[Column], kind: str | None) -> list[Column]:
 def _candidates(columns: list[Column], kind: str | None) -> list[Column]:
     """Narrow the value columns by their names, then by their content."""
     live = [column for column in columns if _varies(column) and not is_bookkeeping(column.name)]
-    return by_name(columns, kind) or live or columns
+    return columns_named_as(columns, kind) or live or columns
 
 
 def _lights(columns: list[Column], table: Table, options: ReadOptions) -> list[Column]:
@@ -126,7 +126,7 @@ def _lights(columns: list[Column], table: Table, options: ReadOptions) -> list[C
     if options.kind not in (None, "ppg"):
         return []
     if options.kind is None:
-        named = by_name(columns, None)
+        named = columns_named_as(columns, None)
         if named and meaning_of(named[0].name) not in ("ppg", "eda"):
             return []
     lights = (table.columns[i] for i in light_numbers([column.name for column in table.columns]))
@@ -231,7 +231,7 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
         pooled = pooled_note(table, options.rows, mixed)
         # Conditions that follow each other on one clock are a recording with phases.
         if any(marks.category.role != "condition" for marks in mixed) or not _has_one_clock(picked):
-            raise StressMLError(pooled)
+            raise pooled.as_error()
         notes += (pooled,)
     try:
         if options.kind not in WAVEFORM_KINDS:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stressml._support.options import spell
 from stressml._support.words import format_list
-from stressml.errors import Question, StressMLError
+from stressml.errors import StressMLError
 from stressml.io._columns import Column, Marks, Table, take_lines
 from stressml.io._options import Rows, rows_text
 from stressml.io.inference._categories import HEART, Category, is_about_quality, named_as, runs_of
@@ -21,10 +21,13 @@ _SHORTEST_BLOCK = 30
 _SPLITTING = ("person", "condition", "signal")
 
 
-class Pooled(Question):
+class Pooled(str):
     """The note on a recording that runs through several conditions. It is the error if all of it is used."""
 
-    option = "rows"
+    choices: list[str] | None = None
+
+    def as_error(self) -> StressMLError:
+        return StressMLError(str(self), option="rows", choices=self.choices)
 
 
 class Selection(NamedTuple):

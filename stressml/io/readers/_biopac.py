@@ -10,7 +10,7 @@ from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, MAX_LOADED_SAMPLES, check_complete, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
-from stressml.io.inference._events import Marker, to_events, unless_placeholder
+from stressml.io.inference._events import Marker, to_events, without_placeholder_date
 from stressml.io.inference._triggers import trigger_markers
 from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers._format import Format
@@ -37,7 +37,7 @@ def _markers_and_start(datafile: Any) -> tuple[list[Marker], datetime | None]:
     # Segments are joined without the time between them, and an edit may have cut the start.
     is_unbroken = len(segments) == 1 and opening == 0
     if first and is_unbroken:
-        return markers, unless_placeholder(first.date_created_utc)
+        return markers, without_placeholder_date(first.date_created_utc)
     return markers, None
 
 

@@ -27,7 +27,7 @@ from stressml.io._guards import (
 )
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
-from stressml.io.inference._events import Marker, number_or_nan, to_events, unless_placeholder
+from stressml.io.inference._events import Marker, number_or_nan, to_events, without_placeholder_date
 from stressml.io.inference._triggers import trigger_markers
 from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.io.readers._format import Format, Header
@@ -305,7 +305,7 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
         found += trigger_markers(channels, notes)
     start = None
     if not n_undated:
-        start = unless_placeholder(dates[0])
+        start = without_placeholder_date(dates[0])
     events = to_events(found, notes)
     return recording.replace(notes=(*recording.notes, *notes), events=events, clock_zero=start)
 

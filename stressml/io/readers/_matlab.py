@@ -17,7 +17,7 @@ from stressml.io._columns import Column, Sheet, Table
 from stressml.io._guards import DAMAGED, MAX_LOADED_SAMPLES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import channel_choices, find_channel, format_channels
-from stressml.io.inference._interpret import by_name
+from stressml.io.inference._interpret import columns_named_as
 from stressml.io.inference._names import meaning_of
 from stressml.io.readers._channel_info import ChannelInfo, describe_columns
 from stressml.io.readers._format import Format
@@ -148,7 +148,7 @@ def read_mat(path: Path, options: ReadOptions) -> Sheet:
     variables = _variables(path)
     everything = _columns(variables)
     if options.channel is None:
-        named = by_name(everything, options.kind)
+        named = columns_named_as(everything, options.kind)
     else:
         named = [find_channel(everything, options.channel)]
     if len(named) != 1 and len({len(column.values) for column in everything}) > 1:

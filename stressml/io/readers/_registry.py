@@ -9,9 +9,9 @@ from stressml.io._guards import check_file
 from stressml.io._options import ReadOptions
 from stressml.io.readers._channel_info import ChannelInfo, describe_columns
 from stressml.io.readers._downloads import download_in
-from stressml.io.readers._format import OPENING_BYTES as OPENING_BYTES
+from stressml.io.readers._format import OPENING_BYTES
 from stressml.io.readers._format import Format, Header, Opening
-from stressml.io.readers._format import opening_in as opening_in
+from stressml.io.readers._format import opening_in
 from stressml.io.readers._unsupported import check_format, check_table
 from stressml.records import Recording
 
@@ -69,20 +69,6 @@ def headers() -> dict[str, Header]:
     return {each.header.suffix: each.header for each in formats() if each.header}
 
 
-class _PartsByHeader(Mapping[str, tuple[str, ...]]):
-    """For a header's suffix, the suffixes of its parts. The formats are not imported until it is asked."""
-
-    def __getitem__(self, suffix: str) -> tuple[str, ...]:
-        return headers()[suffix].parts
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(headers())
-
-    def __len__(self) -> int:
-        return len(headers())
-
-
-HEADERS = _PartsByHeader()
 
 
 def locate(path: Path) -> Path:

@@ -29,7 +29,7 @@ from stressml.io.inference._channels import (
 )
 from stressml.io.inference._clock import Clock
 from stressml.io.inference._clock_fit import apply_given_rate, fit_clock
-from stressml.io.inference._events import Marker, to_events, unless_placeholder
+from stressml.io.inference._events import Marker, to_events, without_placeholder_date
 from stressml.io.inference._interpret import interpret
 from stressml.io.inference._lights import light_numbers
 from stressml.io.inference._names import meaning_of
@@ -198,7 +198,7 @@ def _start(header: Any) -> datetime | None:
     """Return when the recorder opened the file, which is just before the first sample."""
     written = _child((header or {}).get("info"), "datetime")
     try:
-        return unless_placeholder(datetime.fromisoformat(str(written).strip()))
+        return without_placeholder_date(datetime.fromisoformat(str(written).strip()))
     except ValueError:
         return None
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 from statistics import median
 
 from stressml._support.options import spell
-from stressml._support.words import composed, format_count, format_list, normalize_name
+from stressml._support.words import compose_accents, format_count, format_list, normalize_name
 from stressml.errors import StressMLError
 from stressml.manifests._cells import format_number
 from stressml.manifests.builder._rules import (
@@ -91,7 +91,7 @@ def _describe_events(events: Sequence[Event], name: str) -> str:
 
 def _applies(correction: Correction, recording: ScannedRecording) -> bool:
     return correction.subjects.closeness(recording.subject) > 0 and fnmatchcase(
-        recording.name, composed(correction.path)
+        recording.name, compose_accents(correction.path)
     )
 
 

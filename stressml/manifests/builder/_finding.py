@@ -7,7 +7,7 @@ from statistics import mode
 
 from stressml._support.options import spell
 from stressml._support.paths import can_read
-from stressml._support.words import composed, format_count, format_list
+from stressml._support.words import compose_accents, format_count, format_list
 from stressml.errors import StressMLError
 from stressml.io.readers._downloads import downloads_among
 from stressml.io.readers._registry import locate
@@ -140,7 +140,7 @@ def _find_by_pattern(
     note: _Report,
     warn: _Report,
 ) -> list[ScannedRecording]:
-    pattern = composed(pattern).replace("\\", "/").removeprefix("./").rstrip("/")
+    pattern = compose_accents(pattern).replace("\\", "/").removeprefix("./").rstrip("/")
     shortest, longest = _compile_pattern(pattern, "[^/]+?"), _compile_pattern(pattern, "[^/]+")
     # A download's own files count only where the pattern spells out their name.
     if re.search(r"[{*?]", pattern.rpartition("/")[2]):
@@ -358,7 +358,7 @@ def _candidates(
                 name = path.absolute().name
             else:
                 name = path.relative_to(folder).as_posix()
-            recording = ScannedRecording(path, composed(name), {})
+            recording = ScannedRecording(path, compose_accents(name), {})
             if is_part:
                 parts.append(recording)
             else:

@@ -12,7 +12,7 @@ from stressml._support.files import PathLike
 from stressml._support.options import spell
 from stressml._support.paths import as_on_disk, is_same_path
 from stressml._support.phases import study_order
-from stressml._support.words import composed, format_count, format_list
+from stressml._support.words import compose_accents, format_count, format_list
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import with_message, wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike
@@ -89,10 +89,10 @@ def _log_finder(events: str | None, folder: Path) -> Callable[[Path], bool]:
     if events is None:
         return lambda path: False
     places = [os.path.realpath(place) for place in (events, folder / events)]
-    templates = [re.split(r"\{\w+\}", composed(place)) for place in places]
+    templates = [re.split(r"\{\w+\}", compose_accents(place)) for place in places]
 
     def is_log(path: Path) -> bool:
-        real = composed(os.path.realpath(path))
+        real = compose_accents(os.path.realpath(path))
         for texts in templates:
             if match := re.fullmatch("(.+)".join(map(re.escape, texts)), real, re.I):
                 named = "".join(text + field for text, field in zip(texts, [*match.groups(), ""]))

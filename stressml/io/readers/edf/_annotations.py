@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from stressml.io.inference._events import Marker, unless_placeholder
+from stressml.io.inference._events import Marker, without_placeholder_date
 
 _TIMING = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?")
 # Most entries only say when their data block starts.
@@ -65,7 +65,7 @@ def start_of(header: bytes, zero_s: float) -> datetime | None:
             zone = datetime.strptime(stated[1], "%z").tzinfo
         else:
             zone = None
-        start = unless_placeholder(datetime(year, month, day, hour, minute, second, tzinfo=zone))
+        start = without_placeholder_date(datetime(year, month, day, hour, minute, second, tzinfo=zone))
         return start and start + timedelta(seconds=zero_s)
     except (ValueError, OverflowError):
         return None

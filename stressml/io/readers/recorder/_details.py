@@ -18,7 +18,7 @@ def details_file(path: Path) -> Path:
     return Path(f"{path}.take.json")
 
 
-def encoded(details: dict[str, Any]) -> bytes:
+def encode_details(details: dict[str, Any]) -> bytes:
     return json.dumps(details, indent=1).encode() + b"\n"
 
 

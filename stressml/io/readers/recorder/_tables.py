@@ -17,11 +17,13 @@ from stressml.io.inference._clock_fit import fit_clock
 from stressml.io.readers._notes import with_notes
 from stressml.io.text import _parsing
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
+from stressml.errors import Reason
+from stressml.io._columns import ReadNote
 
 FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n"
 COLOURS = FRAMES_HEADER.strip().split(",")[1:]
 GRID_HZ, FEWEST_FRAMES_HZ = 100, 20
-LONGEST_TAKE_S = 86_400
+LONGEST_RECORDING_S = 86_400
 _FIRST_BEATS, _FEWEST_FITTED = 60, 50
 # Over less time, one burst of delayed messages would pass for too many intervals.
 _SHORTEST_JUDGED_S = 30.0
@@ -40,7 +42,7 @@ def frames_hz(times_s: np.ndarray) -> float:
     return np.nan
 
 
-def steadied(frames: np.ndarray) -> np.ndarray:
+def on_steady_clock(frames: np.ndarray) -> np.ndarray:
     """Put frames on a steady clock if the wave shows that only their stamps were uneven, as in any table."""
     if len(frames) < _FEWEST_FITTED:
         return frames
@@ -155,18 +157,18 @@ def _read_resaved(path: Path, options: ReadOptions) -> _Table | None:
 def _has_valid_times(header: str, rows: np.ndarray) -> bool:
     if not len(rows) or rows.shape[1] != len(header.split(",")):
         return False
-    return bool(np.all(np.diff(rows[:, 0], prepend=0) >= 0) and rows[-1, 0] <= LONGEST_TAKE_S)
+    return bool(np.all(np.diff(rows[:, 0], prepend=0) >= 0) and rows[-1, 0] <= LONGEST_RECORDING_S)
 
 
 def _read_camera(frames: np.ndarray, options: ReadOptions, file_notes: tuple[str, ...]) -> Recording:
-    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(COLOURS, on_grid(steadied(frames), 0))]
+    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(COLOURS, on_grid(on_steady_clock(frames), 0))]
     recording = to_recording(channels, replace(options, kind="ppg"))
     rate_hz = frames_hz(frames[:, 0])
     notes = []
     if len(frames) > 1:
         notes.append(f"its frames, about {rate_hz:.0f} a second, were interpolated")
     if rate_hz < FEWEST_FRAMES_HZ:
-        notes.append("they are too few to time a pulse, so trust only its heart rate")
+        notes.append(Reason("they are too few to time a pulse, so trust only its heart rate", "poor_timing"))
     return with_notes(recording, *notes, *file_notes)
 
 
@@ -185,5 +187,6 @@ def read_table(path: Path, options: ReadOptions) -> Recording | IBISeries | None
         return None
     if header == BEATS_HEADER and options.kind in (None, "ibi") and options.channel is None:
         series = as_intervals(rows)
-        return series.replace(notes=("read as a chest strap's intervals in ms", *series.notes, *notes))
+        how = ReadNote("read as a chest strap's intervals in ms")
+        return series.replace(notes=(how, *series.notes, *notes))
     return None

@@ -11,7 +11,7 @@ from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED, check_complete, check_own_part, wrap_read_errors
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
-from stressml.io.inference._events import to_events, unless_placeholder
+from stressml.io.inference._events import to_events, without_placeholder_date
 from stressml.io.inference._triggers import trigger_markers
 from stressml.io.readers._channel_info import ChannelInfo, describe_channels
 from stressml.records import LazySignal, Recording
@@ -28,7 +28,7 @@ def start_of(header: wfdb.Record) -> datetime | None:
     """Return the time of the first sample. Many headers have a time of day and no date."""
     if header.base_time is None:
         return None
-    return unless_placeholder(datetime.combine(header.base_date or date.min, header.base_time))
+    return without_placeholder_date(datetime.combine(header.base_date or date.min, header.base_time))
 
 
 def _read_part(path: Path, number: int, per_frame: int, first: int, stop: int) -> np.ndarray:
