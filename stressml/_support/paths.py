@@ -43,7 +43,9 @@ def as_on_disk(
             alike = [name for name in names if compose_accents(name) == compose_accents(part)]
             # A folder that finds a name which it does not list ignores letter case.
             if not alike and os.path.lexists(found / part):
-                alike = [name for name in names if compose_accents(name).lower() == compose_accents(part).lower()]
+                alike = [
+                    name for name in names if compose_accents(name).lower() == compose_accents(part).lower()
+                ]
         if len(alike) == 1:
             found /= alike[0]
         else:

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stressml._support.files import LockedError, PathLike, atomic_write, may_be_locked, retry_while_locked
+from stressml.capture._rows import RecordedPhase
 from stressml.errors import StressMLError
 from stressml.io._guards import wrap_read_errors
 from stressml.io.readers.recorder._details import details_file, encode_details
 from stressml.manifests._phases import read_phases, remove_phase, replace_recording_rows
 from stressml.manifests._rows import Row
-from stressml.capture._rows import RecordedPhase
 
 WAITING = "waiting_rows"
 # The files of recordings that are running, which see to their rows themselves.
@@ -57,7 +57,10 @@ def check_readable(manifest: PathLike) -> None:
 def _write(manifest: Path, path: Path, subject: str, rows: list[RecordedPhase]) -> None:
     check_readable(manifest)
     if rows:
-        new = [Row.create(path, subject, task=task, label=label, role=role, start_s=start_s, stop_s=stop_s) for task, label, role, start_s, stop_s in rows]
+        new = [
+            Row.create(path, subject, task=task, label=label, role=role, start_s=start_s, stop_s=stop_s)
+            for task, label, role, start_s, stop_s in rows
+        ]
         replace_recording_rows(manifest, new)
         return
     for phase in read_phases(manifest, path):

@@ -8,10 +8,9 @@ import numpy as np
 
 import stressml
 from stressml.capture._rows import Span, calibration_candidates
-from stressml.errors import REASON_KINDS, StressMLError, UnusableRecordingError
+from stressml.errors import REASON_KINDS, StressMLError, UnusableRecordingError, reason_kind
 from stressml.io._guards import StampsError
 from stressml.io.readers.recorder._tables import TOO_MANY_INTERVALS
-from stressml.errors import reason_kind
 
 NO_DIAGNOSIS = "This is no diagnosis. Coffee, talking, movement and illness change the heart as stress does."
 _SOUNDS = (

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from stressml._support.words import normalize_name
 from stressml.io.readers.recorder._details import phase_spans
-from typing import NamedTuple
 
 # A scrap of a phase would count in an evaluation as much as a whole one.
 _LEAST_LABELLED_S = 30.0

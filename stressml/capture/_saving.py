@@ -11,9 +11,9 @@ from stressml._support.files import LockedError, atomic_write, remove_file
 from stressml.capture._disk import WriteError, append, create, wrap_write_errors
 from stressml.capture._listing import WAITING, put_rows, running
 from stressml.capture._naming import free_paths
+from stressml.capture._rows import RecordedPhase
 from stressml.capture._sources import Source
 from stressml.io.readers.recorder._details import details_file, encode_details
-from stressml.capture._rows import RecordedPhase
 
 # Each try of a locked manifest holds the recording up for a second or two.
 _TRY_AGAIN_S = 20.0

@@ -1,10 +1,12 @@
 """`stressml hrv`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from stressml._support.default_features import default_features
 from stressml.cli import _flags as flags
 from stressml.cli._cluster import parallel_options
 from stressml.cli._inputs import deferred_files, input_paths, manifest_records, with_eda
@@ -17,8 +19,6 @@ from stressml.cli._output import (
     tell,
 )
 from stressml.errors import StressMLError
-from collections.abc import Sequence
-from stressml._support.default_features import default_features
 
 _MOST_SIDE_BY_SIDE = 4
 
@@ -36,7 +36,9 @@ def _parse_bands(bands: str) -> Any:
         ) from None
 
 
-def make_steps(hrv_flags: flags.HRVFlags, default_names: Sequence[str] = ("standard",), **settings: Any) -> tuple[Any, Any]:
+def make_steps(
+    hrv_flags: flags.HRVFlags, default_names: Sequence[str] = ("standard",), **settings: Any
+) -> tuple[Any, Any]:
     """Build the features and the cleaner that the flags ask for."""
     from stressml import HRVFeatures, IBICleaner
 

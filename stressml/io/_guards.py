@@ -57,7 +57,9 @@ def as_read_error(error: Exception) -> StressMLError:
         return StressMLError(f"{error.strerror}. Check the path and its drive, and try again.")
     if is_own_fault(error):
         return internal_error(error)
-    message = f"is damaged or not in the format that its name suggests ({describe_exception(error)}). {DAMAGED}"
+    message = (
+        f"is damaged or not in the format that its name suggests ({describe_exception(error)}). {DAMAGED}"
+    )
     if not reports_damage(error):
         # Deep in a parser, damage cannot be told from a fault of the parser or of its use.
         message += " If other programs open it, the fault is stressml's: report this message."

@@ -20,8 +20,8 @@ from stressml.io._recording import row_groups
 from stressml.io.edits._finding import existing_edits_files, opened_file, possible_edits_paths
 from stressml.io.readers._companions import companions
 from stressml.io.readers._downloads import downloads_among
-from stressml.io.readers._registry import locate
 from stressml.io.readers._format import OPENING_BYTES, opening_in
+from stressml.io.readers._registry import locate
 from stressml.manifests._rows import read_rows
 from stressml.manifests.builder._finding import every_file, is_manifest
 

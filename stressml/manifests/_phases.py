@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from stressml._support.columns import COLUMNS, GROUPS, SESSIONS
 from stressml._support.files import PathLike
@@ -139,7 +139,9 @@ def _guess_subject(written: str, options: ReadOptions, rows: list[Row]) -> str:
     """Name a person after a table's cell or a code such as P01. Other files are never taken for one person's."""
     if in_table := fields_of(options.rows, {}).get("subject"):
         return in_table
-    parts = [part for part in without_suffix(compose_accents(written)).split("/") if part.strip(".")] or ["subject"]
+    parts = [part for part in without_suffix(compose_accents(written)).split("/") if part.strip(".")] or [
+        "subject"
+    ]
     if code := next(filter(None, map(_CODE.match, parts[::-1])), None):
         return code[0]
     is_taken = normalize_name(parts[-1]) in {normalize_name(row.subject or "") for row in rows}

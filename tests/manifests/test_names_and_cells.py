@@ -130,7 +130,9 @@ def test_every_writer_guards_formulas(tmp_path, text):
     check()
     set_options(manifest, file, {"unit": "ms"})
     check()
-    replace_recording_rows(manifest, [Row.create(file, text, task=text, label=text, start_s=0.0, stop_s=100.0)])
+    replace_recording_rows(
+        manifest, [Row.create(file, text, task=text, label=text, start_s=0.0, stop_s=100.0)]
+    )
     check()
     assert read_phases(manifest, file)[0].subject == text
 

@@ -20,8 +20,8 @@ from stressml.app._workspace import Workspace, own_folder
 from stressml.app.routes._commands import show_command
 from stressml.app.routes._common import endpoint
 from stressml.app.routes._opening import open_instead
-from stressml.errors import StressMLError
 from stressml.capture import NO_DIAGNOSIS
+from stressml.errors import StressMLError
 
 MOST_RUNNING, _MOST_ENDED = 8, 32
 _IDLE_S, _PREVIEW_IDLE_S = 600.0, 30.0

@@ -12,7 +12,7 @@ from stressml._support.options import spell
 from stressml._support.sharing import FilesState, files_state
 from stressml.errors import StaleEditsError, StressMLError
 from stressml.io.edits._format import Document, read_document
-from stressml.io.readers._registry import headers, files_of, locate
+from stressml.io.readers._registry import files_of, headers, locate
 
 SUFFIX = ".edits.json"
 
@@ -43,9 +43,7 @@ def _part_suffixes(file: Path) -> tuple[str, ...]:
 
 def checksum(file: Path) -> str:
     """Digest a recording: a file, a header with its samples, or the files of a download."""
-    samples = [
-        file.with_suffix(suffix) for suffix in _part_suffixes(file) if suffix != ".vmrk"
-    ]
+    samples = [file.with_suffix(suffix) for suffix in _part_suffixes(file) if suffix != ".vmrk"]
     return f"sha256:{_digest(files_state([*files_of(file), *filter(Path.is_file, samples)]))}"
 
 

@@ -19,7 +19,13 @@ from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike, rows_text
 from stressml.io._recording import open_with_answers
 from stressml.io.edits._attaching import own_section
-from stressml.io.edits._finding import checksum, edits_folder, find_document, opened_file, possible_edits_paths
+from stressml.io.edits._finding import (
+    checksum,
+    edits_folder,
+    find_document,
+    opened_file,
+    possible_edits_paths,
+)
 from stressml.io.edits._format import FORMAT_VERSION, Document, read_document
 from stressml.records import Edit, Edits
 

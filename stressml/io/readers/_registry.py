@@ -1,6 +1,5 @@
 """The list of formats, and the choice of the one that reads a path."""
 
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -9,9 +8,7 @@ from stressml.io._guards import check_file
 from stressml.io._options import ReadOptions
 from stressml.io.readers._channel_info import ChannelInfo, describe_columns
 from stressml.io.readers._downloads import download_in
-from stressml.io.readers._format import OPENING_BYTES
 from stressml.io.readers._format import Format, Header, Opening
-from stressml.io.readers._format import opening_in
 from stressml.io.readers._unsupported import check_format, check_table
 from stressml.records import Recording
 
@@ -67,8 +64,6 @@ def formats() -> list[Format]:
 def headers() -> dict[str, Header]:
     """Return the declared headers by their suffix."""
     return {each.header.suffix: each.header for each in formats() if each.header}
-
-
 
 
 def locate(path: Path) -> Path:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from stressml.errors import StressMLError
+from stressml.errors import Reason, StressMLError
+from stressml.io._columns import ReadNote
 from stressml.io._guards import MAX_LOADED_BYTES, StampsError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._arrivals import are_stuck, fall_behind, lost_before, without_repeats
@@ -17,8 +18,6 @@ from stressml.io.inference._clock_fit import fit_clock
 from stressml.io.readers._notes import with_notes
 from stressml.io.text import _parsing
 from stressml.records import MAX_INTERVAL_MS, IBISeries, Recording
-from stressml.errors import Reason
-from stressml.io._columns import ReadNote
 
 FRAMES_HEADER, BEATS_HEADER = "time_s,red,green,blue\n", "time_s,rr_ms,contact\n"
 COLOURS = FRAMES_HEADER.strip().split(",")[1:]
@@ -161,7 +160,9 @@ def _has_valid_times(header: str, rows: np.ndarray) -> bool:
 
 
 def _read_camera(frames: np.ndarray, options: ReadOptions, file_notes: tuple[str, ...]) -> Recording:
-    channels = [Channel(name, colour, GRID_HZ) for name, colour in zip(COLOURS, on_grid(on_steady_clock(frames), 0))]
+    channels = [
+        Channel(name, colour, GRID_HZ) for name, colour in zip(COLOURS, on_grid(on_steady_clock(frames), 0))
+    ]
     recording = to_recording(channels, replace(options, kind="ppg"))
     rate_hz = frames_hz(frames[:, 0])
     notes = []
