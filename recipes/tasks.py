@@ -74,7 +74,7 @@ def prepare_studies(estimator: Any, model: str, names: Sequence[str] | None = No
         np.concatenate([getattr(data, field) for data in parts.values()]) for field in ("X", "y", "groups")
     )
     names = np.repeat(list(parts), [len(data.y) for data in parts.values()]).tolist()
-    options: dict[str, Any] = {"window_s": WINDOW_S, "step_s": STEP_S, "keeps_ledger": False}
+    options: dict[str, Any] = {"window_s": WINDOW_S, "step_s": STEP_S, "keeps_drop_log": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = prepare(

@@ -73,7 +73,7 @@ def features(
     if baseline != "all windows":
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            options: dict[str, Any] = {"window_s": window_s, "step_s": step_s, "keeps_ledger": False}
+            options: dict[str, Any] = {"window_s": window_s, "step_s": step_s, "keeps_drop_log": False}
             study = prepare(make_pipeline(step, LSSVMClassifier()), X, y, None, None, None, None, **options)
         return np.asarray(study.table), study.y, study.subjects
     sessions = {

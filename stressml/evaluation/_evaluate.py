@@ -281,7 +281,7 @@ def evaluate(
         )
     known_beats: dict[str, Any] = {}
 
-    def prepare_for(candidate: Any, keeps_ledger: bool = False) -> PreparedData:
+    def prepare_for(candidate: Any, keeps_drop_log: bool = False) -> PreparedData:
         shared_beats = None
         if gains_from_known_beats(candidate, window_s, cache):
             shared_beats = known_beats
@@ -298,13 +298,13 @@ def evaluate(
             window_s=window_s,
             step_s=step_s,
             known_beats=shared_beats,
-            keeps_ledger=keeps_ledger,
+            keeps_drop_log=keeps_drop_log,
             same_people=same_people,
             labels=labels,
             largest_fit=partial(largest_fit, protocol, cv, random_state),
         )
 
-    study = prepare_for(estimator, keeps_ledger=True)
+    study = prepare_for(estimator, keeps_drop_log=True)
     folding = protocol, cv, n_repeats, random_state
     result = cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
     (result,) = add_heart_rate_contrast(study, [result], estimator, X, prepare_for, n_jobs, progress)

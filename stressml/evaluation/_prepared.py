@@ -212,7 +212,7 @@ def prepare(
     window_s: float | None = None,
     step_s: float | None = None,
     known_beats: dict[str, Any] | None = None,
-    keeps_ledger: bool = True,
+    keeps_drop_log: bool = True,
     same_people: bool | None = None,
     labels: Sequence[str] | None = None,
     largest_fit: LargestFit = lambda y, subjects, studies: len(y),
@@ -276,11 +276,11 @@ def prepare(
         planned = y[samples.origins], subjects[samples.origins], studies[samples.origins]
         check_size(classifier, len(records), lambda: largest_fit(*planned))
     audit = None
-    if keeps_ledger and _starts_with_beats(extractor) and not accounts:
+    if keeps_drop_log and _starts_with_beats(extractor) and not accounts:
         audit = Auditor(cutter.detector, cleaner, cutter.quality_criteria)
     if extractor is None:
         found = _unextracted(X, records)
-    elif keeps_ledger and accounts:
+    elif keeps_drop_log and accounts:
         found = extract(extractor, records, n_jobs, progress, cache, transform=transform_with_drops)
     else:
         found = extract(extractor, records, n_jobs, progress, cache, audit)
@@ -326,7 +326,7 @@ def prepare(
     )
     if shared:
         study.notes.append(shared_ids_warning(shared))
-    if keeps_ledger:
+    if keeps_drop_log:
         if audit:
             accounts = accounts_of(found)
         elif accounts:

@@ -10,7 +10,7 @@ from stressml._support.serialization import to_jsonable
 from stressml.errors import reason_kind
 from stressml.evaluation._metrics import METRICS, PROBABILITY, recalls
 from stressml.quality._drop_log import DropLog
-from stressml.scoring._thresholds import UNSURE, has_any, label_mix, verdict_promise
+from stressml.scoring._thresholds import UNSURE, has_thresholds, label_mix, verdict_promise
 
 
 def _rows(scores: pd.DataFrame | None) -> list[dict[str, Any]] | None:
@@ -174,7 +174,7 @@ class Evaluation:
     def promise(self) -> str | None:
         """Say how often sure verdicts should be right, and at what mix of labels. None if there are none."""
         mix = self.label_mix
-        if not (self.precision and mix and has_any(self.thresholds)):
+        if not (self.precision and mix and has_thresholds(self.thresholds)):
             return None
         return verdict_promise(self.precision, mix)
 

@@ -26,7 +26,7 @@ from stressml.records._events import merged_events
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.methods._describe import add_description, describe_study
 from stressml.scoring import Score
-from stressml.scoring._basis import in_words
+from stressml.scoring._basis import format_signals
 from stressml.scoring._batch import Dispatcher
 from stressml.scoring._scorer import Scorer
 
@@ -179,7 +179,7 @@ def _add_figures(page: Page, scores: Sequence[Score]) -> None:
             row = [score.subject, phase_of(score.columns), *row]
         signals = None
         if score.rested_on:
-            signals = in_words(score.rested_on)
+            signals = format_signals(score.rested_on)
         rows.append([*row, signals])
     # Headings with spaces can wrap, which leaves room for the last column.
     page.table((*whose, *(_HEADINGS.get(name, name) for name in columns), "rested on"), rows)

@@ -17,10 +17,10 @@ from stressml.quality._activity import (
     shows_movement,
 )
 from stressml.records import IBISeries, Session
-from stressml.scoring._basis import in_words, lone_signal
+from stressml.scoring._basis import format_signals, lone_signal
 from stressml.scoring._days import DistantSession, follows_the_day
 from stressml.scoring._heart_rates import odd_rate_reason, odd_rest_reason, rate_bpm, resting_bpm
-from stressml.scoring._thresholds import Thresholds, has_any, verdict_promise
+from stressml.scoring._thresholds import Thresholds, has_thresholds, verdict_promise
 
 # For a model that does not record the range that it was trained on.
 _SEATED_ADULT_BPM = (40.0, 120.0)
@@ -153,7 +153,7 @@ class ApplicabilityDomain:
     def _low_confidence_reason(self, odds: Odds) -> str | None:
         if self.alone and not self.thresholds.is_sure(*odds):
             return (
-                f"it rests on {in_words([self.alone])}, and such scores were not right often enough on "
+                f"it rests on {format_signals([self.alone])}, and such scores were not right often enough on "
                 "people that the model had not seen."
             )
         if self.thresholds == Thresholds() or odds == (None, None):
@@ -261,6 +261,6 @@ def describe_model(name: str | None, info: dict[str, Any], baseline: str | None)
         notes = [f"the model: {_accuracy(info)}"]
     if baseline == "own":
         notes.append(_OWN_BASELINE)
-    if has_any(info.get("thresholds")):
+    if has_thresholds(info.get("thresholds")):
         notes.append(_promise(info))
     return tuple(notes)

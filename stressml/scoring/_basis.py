@@ -77,7 +77,7 @@ def lone_signal(windows: Iterable[Collection[str]]) -> str | None:
     return None
 
 
-def in_words(signals: Collection[str]) -> str:
+def format_signals(signals: Collection[str]) -> str:
     words = {"conductance": "skin conductance", "sounds": "heart sounds", "other": "other features"}
     text = format_conjunction(words.get(signal, signal.replace("_", " ")) for signal in signals)
     if len(signals) == 1:

@@ -7,7 +7,7 @@ from stressml._support.columns import manifest_columns, row_name
 from stressml._support.serialization import to_jsonable
 from stressml.errors import reason_kind
 from stressml.quality._drop_log import Account
-from stressml.scoring._basis import in_words
+from stressml.scoring._basis import format_signals
 from stressml.scoring._thresholds import UNSURE
 
 
@@ -164,7 +164,7 @@ class Score:
             chance = f" (probability of stress {self.p_stress:.0%})"
         basis = ""
         if self.rested_on:
-            basis = f" It rests on {in_words(self.rested_on)}."
+            basis = f" It rests on {format_signals(self.rested_on)}."
         if self.verdict == UNSURE:
             return f"Unsure: {self.unsure_reason} It leans to “{self.label}”{against}{chance}.{basis}"
         return f"Looks like “{self.label}”{against}{chance}.{basis} That is clear enough for a verdict."

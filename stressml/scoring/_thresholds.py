@@ -129,7 +129,7 @@ def fit_thresholds(
     return Thresholds(*found)
 
 
-def has_any(thresholds: dict[str, float | None] | None) -> bool:
+def has_thresholds(thresholds: dict[str, float | None] | None) -> bool:
     return Thresholds(**thresholds or {}) != Thresholds()
 
 

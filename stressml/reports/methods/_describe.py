@@ -19,7 +19,7 @@ from stressml.quality._drop_log import DropLog, DropLogEntry
 from stressml.records import Record
 from stressml.reports._page import Page
 from stressml.reports.methods._analyses import comparison_sentences, evaluation_sentences, score_sentences
-from stressml.reports.methods._drop_logs import hrv_ledger, score_ledgers
+from stressml.reports.methods._drop_logs import hrv_drop_log, score_drop_logs
 from stressml.reports.methods._losses import edit_sentences, loss_sentences, loss_table
 from stressml.reports.methods._references import cited_in
 from stressml.reports.methods._steps import step_sentences
@@ -185,10 +185,10 @@ def describe_study(
         items = list(result)
     kinds = {type(item) for item in items}
     if kinds == {Tabulated}:
-        ledger, rows = hrv_ledger(items), pd.DataFrame([row for item in items for row in item.rows])
+        ledger, rows = hrv_drop_log(items), pd.DataFrame([row for item in items for row in item.rows])
         return _description(ledger.entries, step_sentences(ledger, _without_values(rows)), iter(()))
     if kinds == {Score}:
-        ledgers, entries = score_ledgers(items, model, X, window_s, step_s)
+        ledgers, entries = score_drop_logs(items, model, X, window_s, step_s)
         steps = []
         for name, ledger in ledgers.items():
             if name is None:

@@ -52,7 +52,7 @@ def _scorer_and_account(dispatcher: Dispatcher, sample: Any, score: Score) -> tu
     return scorer, _rebuild_account(scorer, sample, score)
 
 
-def score_ledgers(
+def score_drop_logs(
     scores: Sequence[Score], model: Any, X: Any, window_s: float | None, step_s: float | None
 ) -> tuple[dict[str | None, DropLog], list[DropLogEntry]]:
     """Return a drop log for each model by its name, and all entries in the order of X."""
@@ -91,7 +91,7 @@ def _tabulated_account(result: Tabulated) -> Account:
     return complete_account(account, series, parts, result.tabulator.cleaner)
 
 
-def hrv_ledger(results: Sequence[Tabulated]) -> DropLog:
+def hrv_drop_log(results: Sequence[Tabulated]) -> DropLog:
     tabulator = results[0].tabulator
     entries = tuple(
         DropLogEntry(result.subject, result.phase, _tabulated_account(result), result.rows[0]["path"])
