@@ -7,11 +7,13 @@ import pandas as pd
 from benchmarks._report import print_markdown
 from recipes.reference import data_folder
 from stressml import read_recording, score_recordings
-from stressml.quality._activity import exercise_reason, recovery_reason
+from stressml.quality._activity import exercise_reason, exercise_s, recovery_reason
 from stressml.windows import cut_windows
 
 PEDALLING_S = (600, 1380)
 HALVES = ("design", "held out")
+# Every other person gives 11 of the 34 who sat. Every third of the others who did not cycle makes it 17.
+ALSO_IN_DESIGN = ("S03", "S09", "S15", "f03", "f11", "f17")
 
 
 def _half(person: str, cyclists: list[str]) -> str:
@@ -37,22 +39,33 @@ def _pedalling(cyclists: list[str]) -> dict[str, Counter[str]]:
     return counts
 
 
+def _seated_half(study: str, person: str, cyclists: list[str]) -> str:
+    if study != "hongn":
+        return HALVES[1]
+    if person in ALSO_IN_DESIGN:
+        return HALVES[0]
+    return _half(person, cyclists)
+
+
 def _seated(study: str, cyclists: list[str]) -> dict[str, Counter[str]]:
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for name, spans in pd.read_csv(data_folder() / study / "recordings.csv").groupby("path"):
         record = read_recording(data_folder() / study / name)
-        parts = (record.crop(span.start, span.stop) for span in spans.itertuples())
-        minutes = [minute for part in parts for minute in cut_windows(part, 60)]
-        counts[_half(spans["subject"].iloc[0], cyclists)].update(
-            minutes=len(minutes),
-            exercise=sum(bool(exercise_reason(minute)) for minute in minutes),
-            recovery=sum(bool(recovery_reason(minute)) and not exercise_reason(minute) for minute in minutes),
-        )
+        for span in spans.itertuples():
+            phase = record.crop(span.start, span.stop)
+            # As training does, which leaves out a minute of exercise or of recovery.
+            are_lost = [bool(recovery_reason(minute)) for minute in cut_windows(phase, 60)]
+            counts[_seated_half(study, span.subject, cyclists)].update(
+                phases=1,
+                lost=int(all(are_lost)),
+                exercise=int(exercise_s(phase) > 0),
+                touched=int(bool(recovery_reason(phase))),
+            )
     return counts
 
 
-def _row(counts: Counter[str], *names: str) -> list[object]:
-    return [counts["minutes"], *(f"{counts[name] / counts['minutes']:.1%}" for name in names)]
+def _row(counts: Counter[str], whole: str, *names: str) -> list[object]:
+    return [counts[whole], *(f"{counts[name] / counts[whole]:.1%}" for name in names)]
 
 
 def main() -> None:
@@ -61,15 +74,22 @@ def main() -> None:
     print_markdown(
         "Pedalling",
         ["people", "minutes", "exercise", "verdict stress", "verdict stress without the movement"],
-        ([half, *_row(pedalling[half], "exercise", "stress", "blind")] for half in HALVES),
+        ([half, *_row(pedalling[half], "minutes", "exercise", "stress", "blind")] for half in HALVES),
     )
     seated = {"hongn": _seated("hongn", cyclists), "stress-predict": _seated("stress-predict", [])}
     print_markdown(
         "Seated",
-        ["study", "people", "minutes", "exercise", "recovery"],
+        [
+            "study",
+            "people",
+            "phases",
+            "lost to training",
+            "with any exercise",
+            "with any exercise or recovery",
+        ],
         (
-            [study, half, *_row(seated[study][half], "exercise", "recovery")]
+            [study, half, *_row(seated[study][half], "phases", "lost", "exercise", "touched")]
             for study in seated
-            for half in HALVES
+            for half in sorted(seated[study])
         ),
     )

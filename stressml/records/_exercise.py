@@ -22,6 +22,8 @@ _SEGMENT_S, _HOP_S = 16.0, 8.0
 # A moment is judged by the median spectrum of the segment around it and three on each side: 64 s.
 _N_BESIDE = 3
 _PACE_HZ, _FLOOR_HZ = (0.8, 4.2), 1.0
+# A hand that answers every second or two has overtones at a pace, but moves most in this slower band.
+_GESTURES_FROM_HZ = 0.375
 _LEAST_PROMINENCE = 5.0
 # The pulse rocks a resting wrist just as evenly, but by under 0.001 g. Pedalling gives over 0.01 g.
 _LEAST_RMS_G = 0.004
@@ -63,11 +65,13 @@ def _are_rhythmic(movement: Recording, moments: np.ndarray) -> np.ndarray:
     n_pooled = min(n_pooled, n_segments)
     pools = np.clip(moments - 1 - _N_BESIDE, 0, n_segments - n_pooled)
     firsts = (np.arange(pools[0], pools[-1] + n_pooled) * hop).astype(int)
-    spectra = _spectra(movement, firsts, width, high + half + 1)[:, low - half :]
+    spectra = _spectra(movement, firsts, width, high + half + 1)
     pooled = np.median(sliding_window_view(spectra, n_pooled, axis=0), axis=2)
-    floor = np.median(sliding_window_view(pooled, 2 * half + 1, axis=1), axis=2)
-    peaks = pooled[:, half:-half]
-    return ((peaks > _LEAST_PROMINENCE * floor) & (peaks > _LEAST_RMS_G**2)).any(axis=1)[pools - pools[0]]
+    floor = np.median(sliding_window_view(pooled[:, low - half :], 2 * half + 1, axis=1), axis=2)
+    gestures = pooled[:, round(_GESTURES_FROM_HZ * _SEGMENT_S) : low].max(axis=1, keepdims=True)
+    peaks = pooled[:, low:-half]
+    is_pace = (peaks > _LEAST_PROMINENCE * floor) & (peaks > gestures) & (peaks > _LEAST_RMS_G**2)
+    return is_pace.any(axis=1)[pools - pools[0]]
 
 
 def _find_bouts(movement: Recording, start_s: float, stop_s: float) -> Bouts:

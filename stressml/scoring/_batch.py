@@ -169,8 +169,9 @@ def score_recordings(
     chest moves less than one on the wrist, and the limits were not checked there.
 
     Rhythmic exercise is a peak between 0.8 and 4.2 Hz in the three axes' summed spectrum, taken as the
-    median of 16 s pieces over 64 s. It must stand five times above the spectrum around it, exceed 0.004 g,
-    and last 30 s. A `movement` without `axes` is judged by its magnitude.
+    median of 16 s pieces over 64 s. It must stand five times above the spectrum around it, exceed 0.004 g
+    and all that lies between 0.375 and 0.8 Hz, and last 30 s. A `movement` without `axes` is judged by
+    its magnitude.
 
     A trained model knows the 5th to the 95th percentile of its samples' heart rates, widened by 12%. If
     that range ends below 110 bpm, a faster heart needs the evidence that is otherwise asked for above 110

@@ -91,6 +91,19 @@ class TestBouts:
         assert not bouts_bearing_on(wrist(3600, noise_g=0.15), 0, 3600)
         assert not bouts_bearing_on(wrist(300, (0, 300), rocking_g=0.001, noise_g=0.0002), 0, 300)
 
+    @pytest.mark.parametrize("every_s", [1.5, 2.1, 2.5])
+    def test_answering_at_an_even_pace_is_no_exercise(self, every_s):
+        axes = np.array(wrist(300).axes)
+        turns = 2 * np.pi * np.arange(300 * FS) / FS / every_s
+        axes[0] += 0.08 * np.sin(turns) + 0.04 * np.sin(2 * turns) + 0.02 * np.sin(3 * turns)
+        assert not bouts_bearing_on(
+            Recording(np.linalg.norm(axes, axis=0), FS, "acc", axes=tuple(axes)), 0, 300
+        )
+
+    def test_a_real_stroop_test_is_no_exercise(self, data):
+        part = stressml.read_recording(data / "hongn/S03.zip", start_s=552, stop_s=656)
+        assert not bouts_bearing_on(part.movement, 552, 656)
+
     def test_a_crop_remembers_through_shifts_and_storage(self):
         part = wrist(1200, (100, 400)).crop(450, 1200).crop(500, 560)
         (bout,) = bouts_bearing_on(pickle.loads(pickle.dumps(part)).replace(start_s=0), 0, 60)
