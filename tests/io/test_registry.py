@@ -286,3 +286,27 @@ def test_a_new_format_is_one_module_and_one_line(tmp_path, monkeypatch):
     for path in header, data, packed / "a.zip", packed / "a.toy.gz":
         np.testing.assert_array_equal(read_recording(path).signal, COUNTS)
         assert list_channels(path) == [ChannelInfo("ECG", 0, None, 250.0, "ecg")]
+
+
+def read_with_rate_file(path, options):
+    column = Column("ECG", np.fromfile(path, "<i2").astype(float))
+    return Sheet(Table([column], stated_hz=float(Path(f"{path}.ini").read_text())), options.channel)
+
+
+def test_a_part_may_add_its_suffix_to_the_whole_name(tmp_path, monkeypatch):
+    module = ModuleType("stressml.io.readers._raw")
+    header = Header(".raw", parts=(".raw.ini",))
+    module.FORMAT = Format("raw", read_with_rate_file, suffixes=(".raw",), header=header)
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setattr(_registry, "FORMATS", [*_registry.FORMATS, "_raw:FORMAT"])
+    samples, rate = tmp_path / "a.1.raw", tmp_path / "a.1.raw.ini"
+    COUNTS.tofile(samples)
+    rate.write_text("250")
+
+    assert files_behind(samples, edits=False) == [samples, rate]
+    assert [each.path for each in list_recordings(tmp_path).recordings] == [samples]
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for file in samples, rate:
+            archive.write(file, file.name)
+    for path in samples, rate, tmp_path / "a.zip":
+        assert read_recording(path).fs == 250

@@ -76,7 +76,7 @@ class Download(NamedTuple):
 
 @dataclass(frozen=True)
 class Header:
-    """A file that is opened for a record whose samples lie in other files. They are unpacked with it."""
+    """A file that is opened for a record whose samples or settings lie in other files, its parts."""
 
     suffix: str
     # Files of the header's name with these suffixes stand for the header.
@@ -120,9 +120,11 @@ class Format:
     signatures : mapping
         For a suffix, the pattern of its first bytes, by which a misnamed file is told what to be called.
     header : Header, optional
+        Needed if a record has several files. A zip and a folder then count them as one recording.
     companions : callable, optional
         Yields any other file that `read` may open, before it reads from that file itself. The app lets no
         other be touched. It is asked about every file, since a file is not read before it is allowed.
+        It has no say in what a zip or a folder counts as a recording.
     companions_in_zip : callable, optional
         From a member of a zip and all members, to those that are unpacked with it besides a header's parts.
     shared_suffixes : tuple of str

@@ -76,9 +76,12 @@ def locate(path: Path) -> Path:
     if download := download_in(path):
         return path / download.opened
     for header in headers().values():
-        is_part = path.suffix.lower() in header.parts and path.is_file()
-        if is_part and path.with_suffix(header.suffix).is_file():
-            return path.with_suffix(header.suffix)
+        for part in header.parts:
+            # A part's suffix may have several dots, which `Path.suffix` would cut short.
+            if path.name.lower().endswith(part) and path.is_file():
+                file = path.with_name(path.name[: -len(part)] + header.suffix)
+                if file.is_file():
+                    return file
     return path
 
 
