@@ -68,6 +68,10 @@ def reason_like(reason: str | None, text: str) -> Reason:
     return Reason(text, reason_kind(reason) or "other")
 
 
+# Its name in earlier releases.
+reworded = reason_like
+
+
 class StressMLError(ValueError):
     """Bad input or usage. The message gives the cause and the remedy, and the attributes give the facts.
 

@@ -157,7 +157,7 @@ class TestSize:
 
     @pytest.fixture
     def kernel(self, monkeypatch):
-        def extract(*arguments):
+        def extract(*arguments, **options):
             raise InterruptedError
 
         monkeypatch.setattr(_classifier, "_MOST_EXACT_ROWS", 30)
