@@ -32,6 +32,10 @@ def means_stress(label: Any) -> bool:
     return bool(_STRESS.fullmatch(_normalize_label(label)))
 
 
+def means_rest(label: Any) -> bool:
+    return bool(_REST.fullmatch(_normalize_label(label)))
+
+
 def is_named(label: Any, name: Any) -> bool:
     return name is not None and _normalize_label(label) == _normalize_label(name)
 

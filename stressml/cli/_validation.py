@@ -87,6 +87,8 @@ def _print_figures(result: Any) -> None:
 
 
 def _print_tables(result: Any, new_study: Any) -> None:
+    from stressml.evaluation import shipped_model_sentence
+
     if new_study:
         print(f"{new_study.summary()}\n")
         _print_breakdown(new_study)
@@ -100,6 +102,8 @@ def _print_tables(result: Any, new_study: Any) -> None:
         print()
         print_rows(contrasts, list(contrasts[0]), "table")
         print("differences are ours less theirs; an interval that holds 0 leaves open which is better")
+    if shipped := shipped_model_sentence(result):
+        print(f"\n{shipped}")
     if promise := (new_study or result).promise():
         print(f"\n{promise}")
     if result.p_value is not None:

@@ -28,6 +28,7 @@ from stressml.evaluation._folds import folds_of, held_out_scores, largest_fit
 from stressml.evaluation._metrics import METRICS, by_recording, describe
 from stressml.evaluation._prepared import PreparedData, gains_from_known_beats, prepare
 from stressml.evaluation._result import Evaluation
+from stressml.evaluation._shipped import add_shipped_model
 from stressml.features._relative import baseline_of
 from stressml.records import Record
 from stressml.scoring._thresholds import UNSURE, Thresholds
@@ -227,7 +228,7 @@ def evaluate(
         How often a sure verdict should be right. By default 0.9 for a model with a baseline, else 0.85.
     against : dict, optional
         Other estimators by name, to run in the same folds. Heart rate alone is run too, if X holds records
-        with beats; a note says so if it cannot be.
+        with beats; a note says so if it cannot be. So is the fitting shipped model, on rest against stress.
     n_permutations : int, default=0
         Runs with shuffled labels, for a p-value.
     same_people : bool, optional
@@ -308,6 +309,7 @@ def evaluate(
     folding = protocol, cv, n_repeats, random_state
     result = cross_validate_study(study, cv, n_repeats, protocol, random_state, n_jobs, progress, precision)
     (result,) = add_heart_rate_contrast(study, [result], estimator, X, prepare_for, n_jobs, progress)
+    result = add_shipped_model(study, result, estimator, X, known_beats, cache, n_jobs, progress)
     with warnings.catch_warnings():
         # They would only repeat those above.
         warnings.simplefilter("ignore", StressMLWarning)

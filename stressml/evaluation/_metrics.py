@@ -143,6 +143,12 @@ def differences(both: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def unfitted_interval(scores: pd.DataFrame, column: str) -> tuple[float, float]:
+    """Return the 95% interval of the balanced accuracy of labels from a model that no fold trained."""
+    _, balanced = _over_repeats(scores, lambda repeat: repeat.accuracies(column))
+    return balanced.share_interval(dependence=0.0, of_ranks=False)
+
+
 def describe(scores: pd.DataFrame) -> dict[str, Any]:
     """Return the figures of windows or of recordings, with how many there are and how many were sure."""
     figures, intervals = summarise(scores)

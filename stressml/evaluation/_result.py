@@ -95,6 +95,9 @@ class Evaluation:
         The settings and what was lost, for `reports.describe_study`.
     shared_ids : tuple of str
         Ids that several studies use, if nobody said whether they name the same people.
+    shipped_model : dict or None
+        As `against`, but per recording, for the shipped `model` that fits, without refitting. It adds that
+        model's `balanced_accuracy_interval`, `n_unscored`, and the training studies that it `may_have_seen`.
 
     Examples
     --------
@@ -147,6 +150,7 @@ class Evaluation:
     ledger: DropLog | None = None
     shared_ids: tuple[str, ...] = ()
     thresholds_alone: dict[str, dict[str, float | None]] | None = None
+    shipped_model: dict[str, Any] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A result that the first release stored lacks these.
@@ -211,8 +215,11 @@ class Evaluation:
         ----------
         balanced_first : bool, default=False
             Lead with balanced accuracy and keep only the difference of the plain one, as tables do.
+            They also get a row for `shipped_model`.
         """
         others = list(self.against)
+        if balanced_first and (shipped := self.shipped_model):
+            others.insert(0, {"config": f"shipped {shipped['model']}, per recording"} | shipped)
         if self.heart_rate_alone:
             others.insert(0, {"config": "heart rate alone"} | self.heart_rate_alone)
         rows = []
@@ -311,6 +318,7 @@ class Evaluation:
             "p_value": self.p_value,
             "label_mix": self.label_mix,
             "thresholds_alone": self.thresholds_alone,
+            "shipped_model": self.shipped_model,
         }
         return self.figures() | to_jsonable(details)
 

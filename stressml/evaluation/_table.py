@@ -29,6 +29,19 @@ def _contrast_cells(result: Evaluation) -> dict[str, Any]:
     return plain | balanced
 
 
+def _shipped_model_cells(result: Evaluation) -> dict[str, Any]:
+    if not (shipped := result.shipped_model):
+        return {}
+    cells = {"shipped_model": shipped["model"]}
+    for figure, interval in (
+        ("balanced_accuracy", "balanced_accuracy_interval"),
+        ("balanced_difference", "balanced_interval"),
+    ):
+        names = (f"shipped_{figure}{ending}" for ending in ("", "_low", "_high"))
+        cells |= zip(names, (shipped[figure], *shipped[interval]))
+    return cells | {"shipped_may_have_seen": ", ".join(shipped["may_have_seen"])}
+
+
 def evaluation_row(result: Evaluation, new_study: Evaluation | None = None) -> dict[str, Any]:
     """Return the figures that `stressml evaluate` and `stressml train` write as CSV."""
     row = result.figures()
@@ -40,4 +53,4 @@ def evaluation_row(result: Evaluation, new_study: Evaluation | None = None) -> d
     for label, recall in result.recall.items():
         row[f"recall_{label}"] = recall
     row["p_value"] = result.p_value
-    return row | _contrast_cells(result)
+    return row | _contrast_cells(result) | _shipped_model_cells(result)

@@ -11,7 +11,7 @@ from stressml._support.files import PathLike
 from stressml._support.options import spell
 from stressml.comparison import Comparison, compare
 from stressml.errors import StressMLWarning
-from stressml.evaluation import Evaluation
+from stressml.evaluation import Evaluation, shipped_model_sentence
 from stressml.evaluation._curves import accuracy_by_feature_count
 from stressml.plots import _results as pictures
 from stressml.plots._courses import panels_height
@@ -54,18 +54,18 @@ def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None
     page.table(["feature", "share of folds that kept it"], result.selection_frequency.items())
 
 
-def _contrast_sentence(contrast: dict[str, Any], sample: str) -> str:
+def _contrast_sentence(contrast: dict[str, Any], sample: str, ours: str = "the model") -> str:
     low, high = contrast.get("balanced_interval", (np.nan, np.nan))
     if np.isnan(low):
         return ""
     if low > 0:
-        finding = "the model is better"
+        finding = f"{ours} is better"
     elif high < 0:
-        finding = "the model is worse"
+        finding = f"{ours} is worse"
     else:
         finding = "either may be better"
     return (
-        f" In balanced accuracy per {sample}, the model differs by {100 * contrast['balanced_difference']:+.0f} "
+        f" In balanced accuracy per {sample}, {ours} differs by {100 * contrast['balanced_difference']:+.0f} "
         f"points ({100 * low:+.0f} to {100 * high:+.0f}), so {finding}."
     )
 
@@ -123,6 +123,8 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
     """
     page = Page(title)
     page.finding(_main_finding(result))
+    if shipped := shipped_model_sentence(result):
+        page.text(shipped + _contrast_sentence(result.shipped_model or {}, "recording", "your model"))
     page.text(
         f"{result.summary()}. Intervals are over subjects, and allow for the training people that folds share."
     )

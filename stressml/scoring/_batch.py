@@ -103,19 +103,20 @@ class Dispatcher:
                     sample = sample.load()
                 batch = [*batch[:i], sample, *batch[i + 1 :]]
                 break
-        return self._shipped_for(sample), batch
+        return self.shipped_for(sample, getattr(sample, "kind", None)), batch
 
     def shipped(self, name: str) -> Scorer:
         return _shipped_scorer(name, *self.lengths_s)
 
-    def _shipped_for(self, sample: Any) -> Scorer:
+    def shipped_for(self, sample: Any, kind: str | None) -> Scorer:
+        """Pick the model for a sample, or for the beats that were found in a signal of this kind."""
         baseline = self.baseline
         if baseline is None and getattr(sample, "calibration", None) is not None:
             baseline = "calibration"
         heart, wrist = _SHIPPED[baseline]
         if getattr(sample, "eda", None) is None:
             return self.shipped(heart)
-        if getattr(sample, "kind", None) == "ppg":
+        if kind == "ppg":
             return self.shipped(wrist)
         # Other heart signals get a model that adds their conductance to whatever else they show.
         for name in heart, wrist:

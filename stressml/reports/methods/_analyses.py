@@ -79,6 +79,10 @@ def evaluation_sentences(result: Evaluation) -> Iterator[str]:
         others.insert(0, "heart rate alone")
     if others:
         yield f"For comparison, {format_conjunction(others)} ran in the same folds."
+    if shipped := result.shipped_model:
+        yield f"The shipped model {shipped['model']} scored {shipped['n']} of the recordings, without refitting."
+        if shipped["may_have_seen"]:
+            yield "It may have been trained on these people."
     if result.p_value is not None and result.n_permutations:
         yield f"The p-value came from {format_count(result.n_permutations, 'run')} with shuffled labels."
 
