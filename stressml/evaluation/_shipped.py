@@ -5,6 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -117,6 +118,9 @@ def add_shipped_model(
     try:
         if not all(isinstance(sample, Record) for sample in X):
             return result
+        # A worker has its own working folder.
+        if cache is not None:
+            cache = Path(cache).absolute()
         baseline = baseline_of(estimator)
         clues = _gather_clues(study, list(X), known_beats)
         batches = defaultdict(list)

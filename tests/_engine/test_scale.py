@@ -163,7 +163,9 @@ def test_the_cache_is_keyed_by_content_parameters_and_version(cohort, tmp_path, 
     def run(X=cohort.X, **parameters):
         calls.clear()
         pipeline = stressml.make_stress_pipeline("lf-hf").set_params(**parameters)
-        scores = evaluate(pipeline, X, cohort.y, cv=2, cache=tmp_path).scores["score"].tolist()
+        # With these labels no shipped model runs, whose features would be counted too.
+        result = evaluate(pipeline, X, cohort.y, cv=2, cache=tmp_path, labels=["a", "b"])
+        scores = result.scores["score"].tolist()
         return scores, sum(step.features != rate_alone for step in calls)
 
     scores, n_computed = run()
