@@ -1,7 +1,6 @@
 """Showing windows as they come: a flushed line each, or a panel in a terminal."""
 
 import json
-import re
 import sys
 from collections import deque
 from collections.abc import Iterable
@@ -70,18 +69,15 @@ class Lines:
             print(json.dumps(row, allow_nan=False))
         elif self.output_format == "csv":
             row["rested_on"] = "+".join(window.rested_on) or None
-            print_rows([row], (*_COLUMNS, "rested_on"), "csv", with_header=not self.has_header)
+            print_rows([row], (*_COLUMNS, "rested_on", "level"), "csv", with_header=not self.has_header)
         else:
             if not self.has_header:
                 _print_cells(_COLUMNS)
             _print_cells(cell_text(row[name]) for name in _COLUMNS)
         self.has_header = True
         # A doubt is told once, whatever its figures.
-        if (
-            window.unsure_reason
-            and (words := re.sub(r"\d", "", window.unsure_reason)) not in self.reported_doubts
-        ):
-            self.reported_doubts.add(words)
+        if window.unsure_kind and window.unsure_kind not in self.reported_doubts:
+            self.reported_doubts.add(window.unsure_kind)
             tell(f"unsure at {_clock(window.start_s)}: {window.unsure_reason}")
         sys.stdout.flush()
 

@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from stressml._support.options import spell
-from stressml.errors import Reason, reason_like
 from stressml.quality._activity import (
     LONGEST_SESSION_S,
     exercise_reason,
@@ -21,6 +20,7 @@ from stressml.scoring._basis import format_signals, lone_signal
 from stressml.scoring._days import DistantSession, follows_the_day
 from stressml.scoring._heart_rates import odd_rate_reason, odd_rest_reason, rate_bpm, resting_bpm
 from stressml.scoring._thresholds import Thresholds, has_thresholds, verdict_promise
+from stressml.scoring._unsure import UnsureReason
 
 # For a model that does not record the range that it was trained on.
 _SEATED_ADULT_BPM = (40.0, 120.0)
@@ -34,18 +34,21 @@ _OWN_BASELINE = (
     "baseline own: stress here means more stressed than this person's usual in these recordings. "
     "Stress that lasts throughout does not show."
 )
-_DAY_WITHOUT_MOVEMENT = (
+_DAY_WITHOUT_MOVEMENT = UnsureReason(
     "the recording lasts over four hours with no movement signal, so waking, standing and walking cannot "
     "be told from stress, and no window gets that verdict. Record acceleration too, or score a part in "
-    f"which the person is known to sit, with {spell('start_s')} and {spell('stop_s')}."
+    f"which the person is known to sit, with {spell('start_s')} and {spell('stop_s')}.",
+    "long_recording",
 )
 _MOST_EXERCISE_SHARE = 0.25
-_AROUND_EXERCISE = Reason(
+_AROUND_EXERCISE = UnsureReason(
     "much of it is exercise or the recovery from exercise, which look like stress. "
     "Score a part before the exercise, or from ten minutes after it.",
     "exercise",
 )
-_NO_STILL_HOURS = "the surrounding hours have too few still windows to be its baseline."
+_NO_STILL_HOURS = UnsureReason(
+    "the surrounding hours have too few still windows to be its baseline.", "baseline"
+)
 _NEARBY_BASELINE = "each window's baseline is the still windows of the two hours before and after it."
 _UNTESTED_DAY = "no data with daily stress labels has tested scores of a recording this long."
 
@@ -141,26 +144,34 @@ class ApplicabilityDomain:
     def _out_of_domain_reason(self, window: IBISeries) -> str | None:
         """Say why the model does not know such a window, if it does not."""
         if recovery := recovery_reason(window):
-            return reason_like(recovery, f"it {recovery}")
-        if reason := self._odd_rates([window]) or self._odd_length(self._length_s(window)):
-            return reason
+            return UnsureReason(f"it {recovery}", "exercise")
+        if reason := self._odd_rates([window]):
+            return UnsureReason(reason, "heart_rate")
+        if reason := self._odd_length(self._length_s(window)):
+            return UnsureReason(reason, "length")
         if reasons := self._odd_calibration(window):
-            return reasons[0]
+            return UnsureReason(reasons[0], "baseline")
         if isinstance(window.calibration, DistantSession):
             return _NO_STILL_HOURS
         return None
 
     def _low_confidence_reason(self, odds: Odds) -> str | None:
         if self.alone and not self.thresholds.is_sure(*odds):
-            return (
+            return UnsureReason(
                 f"it rests on {format_signals([self.alone])}, and such scores were not right often enough on "
-                "people that the model had not seen."
+                "people that the model had not seen.",
+                "single_signal",
             )
         if self.thresholds == Thresholds() or odds == (None, None):
-            return "the model holds no thresholds at which it was reliably right on held-out people."
+            return UnsureReason(
+                "the model holds no thresholds at which it was reliably right on held-out people.",
+                "no_thresholds",
+            )
         if self.thresholds.is_sure(*odds):
             return None
-        return "scores like this one were too often wrong on people that the model had not seen."
+        return UnsureReason(
+            "scores like this one were too often wrong on people that the model had not seen.", "probability"
+        )
 
     def doubt_of_window(self, window: IBISeries, odds: Odds, stress_in_s: float = 0.0) -> str | None:
         """Say why a window's verdict is unsure, if it is.
@@ -176,9 +187,10 @@ class ApplicabilityDomain:
         if 2 * _count_without_movement(series, scored) >= len(scored):
             return _DAY_WITHOUT_MOVEMENT
         if self.baseline is None and series.duration_s > _LONGEST_SITTING_S:
-            return (
+            return UnsureReason(
                 "the recording lasts over an hour, and the model knows nothing of sleep, posture or movement. "
-                f"Read the timeline, or use {spell('baseline', 'own')}."
+                f"Read the timeline, or use {spell('baseline', 'own')}.",
+                "long_recording",
             )
         recovering = sum(bool(recovery_reason(window)) for window in scored) / len(scored)
         if recovering + exercise_s(series) / series.duration_s > _MOST_EXERCISE_SHARE:

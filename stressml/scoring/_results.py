@@ -8,7 +8,31 @@ from stressml._support.serialization import to_jsonable
 from stressml.errors import reason_kind
 from stressml.quality._drop_log import Account
 from stressml.scoring._basis import format_signals
-from stressml.scoring._thresholds import UNSURE
+from stressml.scoring._levels import BODY_NOT_MIND, LEVEL_WORDS, describe_evidence, level_of
+from stressml.scoring._unsure import allows_level, unsure_kind
+
+# The fields of a score that JSON leaves out, and those that it has after the manifest's columns.
+_UNLISTED_FIELDS = ("columns", "account", "level_evidence_source", "explanation")
+_LAST_FIELDS = ("reason_kind", "rested_on", "level", "level_evidence", "contributions")
+
+
+def _level(p_stress: float | None, unsure_reason: str | None) -> str | None:
+    if allows_level(unsure_reason):
+        return level_of(p_stress)
+    return None
+
+
+def _headline(result: "Window | Score", reason: str | None) -> str:
+    if result.label is None:
+        return f"Not scored: {reason}"
+    if result.level:
+        return f"{LEVEL_WORDS[result.level]}."
+    if not allows_level(result.unsure_reason):
+        return f"No level: {result.unsure_reason}"
+    # The model gives no probabilities, or none of its labels means stress.
+    if result.unsure_reason:
+        return f"Leans to “{result.label}”."
+    return f"Looks like “{result.label}”."
 
 
 class _WindowFields(NamedTuple):
@@ -23,8 +47,9 @@ class _WindowFields(NamedTuple):
 class Window(_WindowFields):
     """One window of a timeline. Without a label, it has a reason.
 
-    It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `verdict`,
-    `probabilities`, `quality`, `unsure_reason` and `rested_on` are attributes beside those, as in `Score`.
+    It unpacks as start_s, stop_s, label, p_stress, heart_rate_bpm and reason. `level`, `headline`,
+    `verdict`, `probabilities`, `quality`, `unsure_reason` and `rested_on` are attributes beside those, as in
+    `Score`.
 
     Examples
     --------
@@ -47,6 +72,21 @@ class Window(_WindowFields):
         """The kind of the reason: a key of `errors.REASON_KINDS`, or None."""
         return reason_kind(self.reason)
 
+    @property
+    def unsure_kind(self) -> str | None:
+        """The kind of `unsure_reason`, as in `Score`."""
+        return unsure_kind(self.unsure_reason)
+
+    @property
+    def level(self) -> str | None:
+        """The sign of stress, as in `Score`."""
+        return _level(self.p_stress, self.unsure_reason)
+
+    @property
+    def headline(self) -> str:
+        """The level as a sentence, or the reason why there is none."""
+        return _headline(self, self.reason)
+
     def with_details(self, **details: Any) -> Self:
         """Return a copy with attributes that are no part of the tuple, such as `verdict`."""
         window = type(self)(*self)
@@ -62,6 +102,7 @@ class Window(_WindowFields):
             "reason_kind": self.reason_kind,
             "unsure_reason": self.unsure_reason,
             "rested_on": list(self.rested_on),
+            "level": self.level,
         }
 
 
@@ -73,7 +114,7 @@ class Score:
     ----------
     path, subject : str or None
     label : str or None
-        The likelier class. Act on `verdict`.
+        The likelier class. A program acts on `verdict`, and a person reads `level`.
     p_stress : float or None
         The mean over the windows that were scored. Of three or more labels, the sum of those that
         mean stress, and None if none is known to.
@@ -107,6 +148,16 @@ class Score:
         "sounds", "conductance" and, for features of your own, "other".
     account
         What became of each second, for `reports.describe_study`.
+    level_evidence : dict or None
+        How often held-out recordings at this level were from stress, with both labels weighted alike:
+        `stressed_share`, its interval from `low` to `high`, and `n_people`. None if the model keeps none.
+    level_evidence_source : {"studies", "people"} or None
+        What was held out for that.
+    contributions : dict or None
+        From each feature's name to how far it moved the score, in log odds. Positive is towards stress.
+        See `explain`.
+    explanation : str or None
+        The main reasons for the level, in plain words.
 
     Examples
     --------
@@ -137,6 +188,10 @@ class Score:
     columns: dict[str, str] | None = None
     rested_on: tuple[str, ...] = ()
     account: Account | None = field(default=None, repr=False, compare=False)
+    level_evidence: dict[str, Any] | None = None
+    level_evidence_source: str | None = None
+    contributions: dict[str, float] | None = field(default=None, repr=False)
+    explanation: str | None = None
 
     @property
     def reason_kind(self) -> str | None:
@@ -148,30 +203,68 @@ class Score:
         """What messages call it: the file and, from a manifest, the subject and the phase."""
         return row_name(self.path, self.subject, self.columns)
 
-    def summary(self) -> str:
-        """Say in words what was found, and how sure it is."""
-        if self.label is None:
-            return f"Not scored. {self.reason}"
-        against = {
-            None: "",
-            "calibration": ", against the person's calibration",
-            "own": ", against this person's usual in these recordings",
-        }[self.baseline]
-        chance = ""
+    @property
+    def bare_reason(self) -> str | None:
+        """The reason, without the recording's own name in front."""
+        if self.reason is None:
+            return None
+        name = self.path or "recording"
+        if self.subject and not self.path:
+            name = f"recording of {self.subject}"
+        return self.reason.removeprefix(f"{name}: ")
+
+    @property
+    def unsure_kind(self) -> str | None:
+        """The kind of `unsure_reason`, or None.
+
+        With "exercise", "heart_rate", "length", "baseline" and "long_recording", the model does not know
+        such recordings. With "probability", "single_signal" and "no_thresholds", there is a level all the same.
+        """
+        return unsure_kind(self.unsure_reason)
+
+    @property
+    def level(self) -> str | None:
+        """The sign of stress: "none", "little", "unclear", "some" or "strong".
+
+        They are cut at a `p_stress` of 0.15, 0.35, 0.65 and 0.85. None without a `p_stress`, and where the
+        model does not know such recordings.
+        """
+        return _level(self.p_stress, self.unsure_reason)
+
+    @property
+    def headline(self) -> str:
+        """The level as a sentence, such as "Some sign of stress.", or the reason why there is none."""
+        return _headline(self, self.bare_reason)
+
+    @property
+    def evidence_text(self) -> str | None:
+        """`level_evidence` in words. It says so if the interval is too wide to mean much."""
+        if self.level is None:
+            return None
+        return describe_evidence(self.level_evidence, self.level_evidence_source)
+
+    def summary(self, *, with_caveat: bool = True) -> str:
+        """Say in words what was found, how often that was right, and why.
+
+        Parameters
+        ----------
+        with_caveat : bool, default=True
+            Add to "No sign of stress" that it speaks of the body. Among many summaries, once is enough.
+        """
+        if self.label is None or not allows_level(self.unsure_reason):
+            return self.headline
+        sentences = [self.headline, self.evidence_text, self.explanation]
         if self.probabilities and len(self.probabilities) > 2:
-            chance = f" (probability {self.probabilities[self.label]:.0%})"
-        elif self.p_stress is not None:
-            chance = f" (probability of stress {self.p_stress:.0%})"
-        basis = ""
-        if self.rested_on:
-            basis = f" It rests on {format_signals(self.rested_on)}."
-        if self.verdict == UNSURE:
-            return f"Unsure: {self.unsure_reason} It leans to “{self.label}”{against}{chance}.{basis}"
-        return f"Looks like “{self.label}”{against}{chance}.{basis} That is clear enough for a verdict."
+            sentences.append(f"The likeliest label is “{self.label}” ({self.probabilities[self.label]:.0%}).")
+        if len(self.rested_on) == 1:
+            sentences.append(f"It rests on {format_signals(self.rested_on)}.")
+        if self.level == "none" and with_caveat:
+            sentences.append(BODY_NOT_MIND)
+        return " ".join(filter(None, sentences))
 
     def carried_columns(self) -> dict[str, str]:
         """Return `columns` as tables name them: a name that a result has gets "manifest_" before it."""
-        taken = {*self.__dataclass_fields__, *Window._fields, "reason_kind"} - {"columns", "account"}
+        taken = {*self.__dataclass_fields__, *Window._fields, *_LAST_FIELDS} - set(_UNLISTED_FIELDS)
         taken |= {name for name in self.columns or () if name.startswith("probability_")}
         if (self.columns or {}).get("subject") == (self.subject or ""):
             taken.remove("subject")
@@ -182,8 +275,8 @@ class Score:
         fields = asdict(replace(self, timeline=[], account=None)) | {
             "timeline": [w.to_dict() for w in self.timeline]
         }
-        del fields["columns"], fields["rested_on"], fields["account"]
+        fields = {
+            name: value for name, value in fields.items() if name not in _UNLISTED_FIELDS + _LAST_FIELDS
+        }
         cells = {name: text for name, text in self.carried_columns().items() if name not in fields}
-        return to_jsonable(
-            fields | cells | {"reason_kind": self.reason_kind, "rested_on": list(self.rested_on)}
-        )
+        return to_jsonable(fields | cells | {name: getattr(self, name) for name in _LAST_FIELDS})

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from copy import copy
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -94,6 +95,10 @@ def _no_baseline(series: IBISeries, error: StressMLError) -> Declined:
 class Scorer:
     """A model, parted so that beats are found once per recording and features once per window."""
 
+    # A stored `LiveScorer` may lack these.
+    level_evidence: dict[str, dict[str, Any]] | None = None
+    level_evidence_source: str | None = None
+
     def __init__(
         self, model: Any, window_s: float | None = None, step_s: float | None = None, name: str | None = None
     ) -> None:
@@ -109,6 +114,8 @@ class Scorer:
         info = getattr(model, "info_", {})
         self.name = name
         self.notes = describe_model(name, info, self.baseline)
+        self.level_evidence = info.get("level_evidence")
+        self.level_evidence_source = info.get("level_evidence_source")
         self.classes = classes_of(model.classes_.tolist(), info.get("stressed_class"))
         self.stressed_class = self.classes.stressed_class
         self.labels = list(info.get("labels") or self.classes.names())
@@ -304,7 +311,7 @@ class Scorer:
         doubt = self.domain.resting_on(row.rested_on for row in scored).doubt_of_recording(
             series, used, _odds(p_stress, probabilities)
         )
-        return Score(
+        score = Score(
             series.source,
             series.subject,
             label,
@@ -322,6 +329,13 @@ class Scorer:
             probabilities=probabilities,
             rested_on=tuple(name for name in SIGNALS if any(name in row.rested_on for row in scored)),
         )
+        return self._with_evidence(score)
+
+    def _with_evidence(self, score: Score) -> Score:
+        if score.level is None or not self.level_evidence:
+            return score
+        evidence = self.level_evidence.get(score.level)
+        return replace(score, level_evidence=copy(evidence), level_evidence_source=self.level_evidence_source)
 
     def contributions(self, windows: list[IBISeries]) -> pd.Series | None:
         """Return how far each feature moved the probability, against the value that a missing one gets."""

@@ -67,7 +67,7 @@ def score_table(scores: Sequence[Score], *, timeline: bool = False) -> Table:
     else:
         columns = ["path", *_FIGURES, *_DETAILS, *probabilities]
         columns += [name for name in from_manifest if name != "subject"]
-    return Table(_rows(scores, timeline), [*columns, "reason_kind", "rested_on"])
+    return Table(_rows(scores, timeline), [*columns, "reason_kind", "rested_on", "level"])
 
 
 def readable_score_table(scores: Sequence[Score], *, timeline: bool = False) -> Table:

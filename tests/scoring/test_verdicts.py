@@ -129,7 +129,7 @@ class TestVerdicts:
         outcome = cli("score", path)
         assert outcome.out.count("verdict") == 2
         assert "% of the time in a laboratory that it was not trained on" in outcome.err
-        assert "Looks like “stress”" in (tmp_path / "r.html").read_text(encoding="utf-8").split("<table>")[0]
+        assert "sign of stress." in (tmp_path / "r.html").read_text(encoding="utf-8").split("<table>")[0]
 
 
 class TestRhythm:
