@@ -173,6 +173,13 @@ def _fit_steady_clock(
     )
 
 
+def _stray_s(times_s: np.ndarray, period_s: float) -> float:
+    """Return the range of the stamps around a steady clock, with one array in memory."""
+    offsets_s = np.arange(len(times_s), dtype=float)
+    offsets_s *= period_s
+    return float(np.ptp(np.subtract(times_s, offsets_s, out=offsets_s)))
+
+
 def fit_clock(
     times_s: np.ndarray, values: np.ndarray, *hints_hz: float | None, may_be_frames: bool = False
 ) -> Clock:
@@ -181,13 +188,14 @@ def fit_clock(
     `values` show which rows are out of order or repeated. `hints_hz` are rates that the file or the user
     states: they are tried, and not trusted. With `may_be_frames`, rows may truly have been taken unevenly.
     """
-    if not rough_period(times_s) > 0:
-        raise StampsError(f"its time stamps do not advance. Remove them and give {spell('fs')}.", option="fs")
     hints = [hz for hz in hints_hz if hz]
     # Most files need no search, and a day of samples would pay dearly for it.
-    period_s = float(times_s[-1] - times_s[0]) / (len(times_s) - 1)
-    if np.ptp(times_s - period_s * np.arange(len(times_s))) < min(0.00101, 0.6 * period_s):
-        return Clock(_rounded_hz(period_s, len(times_s), hints), float(times_s[0]))
+    if len(times_s) > 1:
+        period_s = float(times_s[-1] - times_s[0]) / (len(times_s) - 1)
+        if _stray_s(times_s, period_s) < min(0.00101, 0.6 * period_s):
+            return Clock(_rounded_hz(period_s, len(times_s), hints), float(times_s[0]))
+    if not rough_period(times_s) > 0:
+        raise StampsError(f"its time stamps do not advance. Remove them and give {spell('fs')}.", option="fs")
     n_rows, n_untimed = len(times_s), np.count_nonzero(~np.isfinite(times_s))
     if n_untimed:
         times_s = _fill_missing_times(times_s)

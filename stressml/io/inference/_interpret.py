@@ -37,7 +37,10 @@ _ONLY_ROW_NUMBERS = "holds no values besides row numbers. Export the intervals o
 
 def _finite_values(column: Column) -> np.ndarray:
     values = column.values[: 10**6]
-    return values[np.isfinite(values)]
+    is_finite = np.isfinite(values)
+    if is_finite.all():
+        return values
+    return values[is_finite]
 
 
 def _rises(column: Column) -> bool:
@@ -46,7 +49,7 @@ def _rises(column: Column) -> bool:
 
 def _counts_rows(column: Column) -> bool:
     values, meaning = _finite_values(column), meaning_of(column.name)
-    if column.is_clock or meaning in ("time", "ibi") or len(values) < 2 or np.any(values % 1):
+    if column.is_clock or meaning in ("time", "ibi") or len(values) < 2 or np.any(values != np.floor(values)):
         return False
     steps = np.diff(values)
     return bool(np.median(steps) == 1 and np.mean(steps > 0) > 0.9)

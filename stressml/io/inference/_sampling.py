@@ -27,13 +27,21 @@ _LATEST_START_S = 1e8
 _TICKS = re.compile(r"\b(tick?s?|cycles|counts?)\b")
 
 
+def _usual_step(stamps: np.ndarray) -> float:
+    """Return the period of the stamps. Even ones need no sorting, and no medians."""
+    steps = np.diff(stamps)
+    if len(steps) and np.ptp(steps) < 1e-7 * steps[0]:
+        return float(steps[0])
+    return rough_period(stamps)
+
+
 def _seconds_per_unit(time: Column, kind: str | None, fs: float | None) -> float | None:
     """Return the unit of a time column, or None if it counts ticks that only the given rate explains."""
     unit = time.unit
     named_s = SECONDS_PER.get(unit or "")
     if named_s and (time.is_clock or not fs):
         return named_s
-    period, is_ticks = rough_period(time.values), _TICKS.search(words_of(time.name))
+    period, is_ticks = _usual_step(time.values), _TICKS.search(words_of(time.name))
     scales = [SECONDS_PER[unit] for unit in ("s", "ms", "us", "ns")]
     if not period > 0:
         return 1.0
@@ -83,10 +91,12 @@ def clock_of(
     scale = known_s or 1 / (given_hz or 100) / (rough_period(axis.values) or 1)
     # Large counts lose their last digits when scaled.
     first = float(axis.values[np.isfinite(axis.values).argmax()])
-    most_varying = max(columns, key=lambda column: np.nansum(np.abs(np.diff(column.values))))
-    clock = fit_clock(
-        (axis.values - first) * scale, most_varying.values, fs, stated_hz, may_be_frames=kind == "ppg"
-    )
+    most_varying = columns[0]
+    if len(columns) > 1:
+        most_varying = max(columns, key=lambda column: np.nansum(np.abs(np.diff(column.values))))
+    times_s = np.asarray(axis.values - first, float)
+    times_s *= scale
+    clock = fit_clock(times_s, most_varying.values, fs, stated_hz, may_be_frames=kind == "ppg")
     if clock.restart is not None:
         raise table.row_error(clock.restart, "time starts again at {place}. Keep one recording per file.")
     start_s = first * scale + clock.start_s

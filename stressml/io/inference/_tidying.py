@@ -26,9 +26,11 @@ def _without_start_time(table: Table) -> Table:
     """Drop a first row that holds the Unix time of the start, in s or ms, above values of another size."""
     for column in table.columns:
         first, below = column.values[:1], column.values[1 : 10**6]
-        below = below[np.isfinite(below)]
         is_time = any(np.all((first >= UNIX_TIME_S[0] * n) & (first < UNIX_TIME_S[1] * n)) for n in (1, 1000))
-        if not (is_time and len(below) and np.abs(below).max() < first[0] / 50):
+        if not is_time:
+            return table
+        below = below[np.isfinite(below)]
+        if not (len(below) and np.abs(below).max() < first[0] / 50):
             return table
     rows = np.arange(1, len(table.columns[0].values))
     return _with_note(table.take(rows), f"{table.place(0)} was left out: it holds the time of the start")
@@ -37,7 +39,11 @@ def _without_start_time(table: Table) -> Table:
 def _unwrap_counter(column: Column) -> Column:
     """Count on where a board's clock or counter overflows, as Arduino's `micros` does after 71 minutes."""
     head = column.values[:10_000]
-    if column.is_clock or meaning_of(column.name) not in (None, "time", "index") or np.any(head % 1 > 0):
+    if (
+        column.is_clock
+        or meaning_of(column.name) not in (None, "time", "index")
+        or np.any(head > np.floor(head))
+    ):
         return column
     head = np.diff(head)
     if len(head) < 20 or np.mean(head >= 0) < 0.9:

@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import TextIO
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from stressml.io._columns import UNKNOWN_DAY, Column, Table, line_error
 from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._categories import Category, Coder, named_as
+from stressml.io.text._blocks import Block, blocks_of, lines_of
+from stressml.io.text._bulk import read_in_bulk
 from stressml.io.text._cells import cell_type, parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._header import (
@@ -27,20 +28,16 @@ from stressml.io.text._header import (
 from stressml.io.text._labels import as_rows, first_labelled, labels_in, without_arrows
 from stressml.io.text._layout import Layout, column_types, layout_of, unread_time_notes
 from stressml.io.text._lines import (
-    MOST_LINES_IN_CELL,
     WHITESPACE,
     clean_cell,
     find_separator,
     is_comment,
     split_line,
-    with_whole_cells,
 )
 from stressml.io.text._messages import find_messages
+from stressml.io.text._sample import SNIFFED_LINES, plain_sample
 from stressml.io.text._timestamps import clock_seconds, clock_time, elapsed_seconds, unwrap_clock
 
-MAX_LINE_CHARACTERS = 2**26
-_BLOCK_CHARACTERS = 2**20
-_SNIFFED_LINES = 2000
 _FEWEST_BLANKS_OF_A_GAP = 5
 _STOPWATCH_START = timedelta(seconds=10)
 
@@ -157,17 +154,6 @@ def _clock_column(name: str, place: int, seconds: np.ndarray, body: list[list[st
     return Column(name, unwrap_clock(seconds, has_dates), True, zero, place)
 
 
-def _blocks(file: TextIO) -> Iterator[list[str]]:
-    for text in iter(partial(file.read, _BLOCK_CHARACTERS), ""):
-        text += file.readline(MAX_LINE_CHARACTERS)
-        for _ in range(MOST_LINES_IN_CELL):
-            if not text.count('"') % 2:
-                break
-            text += file.readline(MAX_LINE_CHARACTERS)
-        check_limit(len(text) - text.rfind("\n", 0, -1), MAX_LINE_CHARACTERS, "characters in one line")
-        yield text.removesuffix("\n").split("\n")
-
-
 def _parse_one_line(head: list[str]) -> Table | None:
     """Read a file that lists its values across one line."""
     filled = [line for line in head if clean_cell(line) and not is_comment(line)]
@@ -199,8 +185,13 @@ def _check_thousands(table: Table) -> None:
         return
     for column in table.columns:
         sizes = np.abs(column.values[: 10**6])
-        whole, broken = sizes[sizes % 1 == 0], sizes[sizes % 1 > 0]
-        if column.is_clock or named_as(column.name) or not len(whole) or not len(broken):
+        # The first rows clear most columns.
+        top = sizes[:1000]
+        if column.is_clock or np.any((top > 0) & (top < 1)) or np.any((top >= 1000) & (top % 1 == 0)):
+            continue
+        floors = np.floor(sizes)
+        whole, broken = sizes[sizes == floors], sizes[sizes > floors]
+        if named_as(column.name) or not len(whole) or not len(broken):
             continue
         if (
             broken.min() >= 1
@@ -219,8 +210,10 @@ def _check_thousands(table: Table) -> None:
 def _with_blank_stretches(table: Table) -> Table:
     """Make missing values of a run of empty rows in a lone column. One or two are only layout."""
     assert table.lines is not None
+    if len(table.columns) > 1:
+        return table
     blanks = np.diff(table.lines.astype(np.int64)) - 1
-    if len(table.columns) > 1 or not np.any(blanks >= _FEWEST_BLANKS_OF_A_GAP):
+    if not np.any(blanks >= _FEWEST_BLANKS_OF_A_GAP):
         return table
     before = np.repeat(np.arange(1, len(table.lines)), np.where(blanks >= _FEWEST_BLANKS_OF_A_GAP, blanks, 0))
     column = replace(table.columns[0], values=np.insert(table.columns[0].values, before, np.nan))
@@ -254,37 +247,98 @@ def _first_data_row(rows: list[list[str]], types: list[str]) -> int:
     return first
 
 
-def parse_lines(
-    blocks: Iterable[list[str]], separator: str | None = None, options: ReadOptions | None = None
-) -> Table:
-    """Read a table from blocks of lines. `options` settle what the text leaves open."""
-    blocks = map(with_whole_cells, blocks)
-    first_block = next(blocks, [])
-    first_line = 1
+class _Top(NamedTuple):
+    """The first block of a file, as its layout is worked out from it."""
+
+    lines: list[str]
+    # The lines that are looked at, with their places in `lines`.
+    filled: list[tuple[int, str]]
+    separator: str | None
+    labels: list[str]
+    # The rest of the block, where `lines` are only a sample of it.
+    body: Block | None = None
+    body_start: int = 0
+
+
+def _filled(lines: list[str]) -> list[tuple[int, str]]:
+    return list(islice(((i, line) for i, line in enumerate(lines) if clean_cell(line)), SNIFFED_LINES))
+
+
+def _top_of(block: Block | list[str], separator: str | None) -> _Top:
+    if isinstance(block, Block) and not separator and (sample := plain_sample(block)):
+        lines = sample.titles + sample.rows
+        return _Top(lines, _filled(lines), sample.separator, [], sample.body, len(sample.titles))
+    lines = lines_of(block)
     labels = []
     if not separator:
-        labels = labels_in(first_block[:_SNIFFED_LINES])
+        labels = labels_in(lines[:SNIFFED_LINES])
     if labels:
-        start = first_labelled(first_block, labels)
+        start = first_labelled(lines, labels)
         separator = "\t"
-        # The header that is put in is no line of the file.
-        first_line = 0
-        first_block = [
-            *(f"# {line}" for line in first_block[:start]),
-            "\t".join(labels),
-            *as_rows(first_block[start:], labels),
-        ]
-        blocks = (as_rows(lines, labels) for lines in blocks)
+        lines = [*(f"# {line}" for line in lines[:start]), "\t".join(labels), *as_rows(lines[start:], labels)]
     else:
-        first_block, blocks = without_arrows(first_block), map(without_arrows, blocks)
-    filled = list(
-        islice(((i, line) for i, line in enumerate(first_block) if clean_cell(line)), _SNIFFED_LINES)
-    )
+        lines = without_arrows(lines)
+    return _Top(lines, _filled(lines), separator, labels)
+
+
+def _rows_of_top(top: _Top, first: int) -> Block:
+    """Return the first block from its line `first` on."""
+    if top.body is None:
+        return Block("\n".join([*top.lines[first:], ""]))
+    if first == top.body_start:
+        return top.body
+    lines = top.lines[: top.body_start] + top.body.lines()
+    return Block("\n".join([*lines[first:], ""]))
+
+
+class _Part(NamedTuple):
+    """What a block holds: columns of numbers and of codes, and the line number of each row."""
+
+    columns: list[np.ndarray]
+    codes: list[np.ndarray]
+    numbers: np.ndarray
+
+
+def _parse_blocks(
+    top: _Top, first: int, later: Iterable[Block | list[str]], layout: Layout, coders: dict[int, Coder]
+) -> Iterator[_Part]:
+    """Read each block from the line `first` on: at once if its rows are regular, or else line by line."""
+    line = first + 1
+    if top.labels:
+        # The header that was put in is no line of the file.
+        line -= 1
+    for i, block in enumerate(chain([_rows_of_top(top, first)], later)):
+        if isinstance(block, Block) and not top.labels and (rows := read_in_bulk(block, layout, coders)):
+            n_lines = len(rows.columns[0])
+            yield _Part(rows.columns, rows.codes, np.arange(line, line + n_lines, dtype=np.uint32))
+            line += n_lines
+            continue
+        if i == 0 and top.body is None:
+            lines = top.lines[first:]
+        elif top.labels:
+            lines = as_rows(lines_of(block), top.labels)
+        else:
+            lines = without_arrows(lines_of(block))
+        values, numbers = _parse_block(lines, line, layout)
+        codes = []
+        if coders:
+            codes = _code_block([lines[k] for k in (numbers - line).tolist()], layout, coders)
+        yield _Part(list(values.T), codes, numbers)
+        line += len(lines)
+
+
+def parse_lines(
+    blocks: Iterable[Block | list[str]], separator: str | None = None, options: ReadOptions | None = None
+) -> Table:
+    """Read a table from blocks of lines. `options` settle what the text leaves open."""
+    blocks = iter(blocks)
+    top = _top_of(next(blocks, []), separator)
+    filled = top.filled
     head = [line for _, line in filled]
-    if len(head) < 50 and (table := _parse_one_line(head)):
+    if top.body is None and len(head) < 50 and (table := _parse_one_line(head)):
         _check_thousands(table)
         return table
-    separator = separator or find_separator(head, options)
+    separator = top.separator or find_separator(head, options)
     rows = [(i, split_line(line, separator)) for i, line in filled if not is_comment(line)]
     if messages := find_messages([row for _, row in rows]):
         rows = [(i, messages.rows(row)[0]) for i, row in rows]
@@ -309,7 +363,7 @@ def parse_lines(
         names_every_cell = header
     if names_every_cell:
         usual = len(types) - 1
-        late = (line for line in first_block[filled[-1][0] + 1 :] if line.count(separator) != usual)
+        late = (line for line in top.lines[filled[-1][0] + 1 :] if line.count(separator) != usual)
         more = [split_line(line, separator) for line in late if not is_comment(line)]
         if messages:
             body += [messages.rows(row)[0] for row in more]
@@ -323,27 +377,21 @@ def parse_lines(
     # Only the row above the data names its columns.
     named = {i: name for i, name in named.items() if any(name in row for _, row in rows[max(0, at - 2) : at])}
     coders = {i: Coder() for i, kind in enumerate(types) if kind == "text" or i in named}
-    parts, codes = [], []
-    line = first + first_line
-    for lines in chain([first_block[first:]], blocks):
-        parts.append(_parse_block(lines, line, layout))
-        if coders:
-            codes.append(_code_block([lines[i] for i in (parts[-1][1] - line).tolist()], layout, coders))
-        line += len(lines)
+    parts = list(_parse_blocks(top, first, blocks, layout, coders))
     names = column_names(preamble, separator, types)
     columns = []
     for position, i in enumerate(used):
-        values = np.concatenate([block[:, position] for block, _ in parts])
+        values = np.concatenate([part.columns[position] for part in parts])
         if types[i] == "clock":
             columns.append(_clock_column(names[i], i, values, body))
         else:
             columns.append(Column(names[i], values, is_clock=types[i] != "number", place=i))
     categories = [
         coder.category(named.get(i) or names[i], i, np.concatenate(blocks_of_column))
-        for (i, coder), blocks_of_column in zip(coders.items(), zip(*codes))
+        for (i, coder), blocks_of_column in zip(coders.items(), zip(*(part.codes for part in parts)))
     ]
     notes = unread_time_notes(header, layout, body)
-    line_numbers = np.concatenate([numbers for _, numbers in parts])
+    line_numbers = np.concatenate([part.numbers for part in parts])
     categories = [_mark_once_per_message(category, line_numbers) for category in categories]
     table = Table(columns, line_numbers, preamble, notes=notes, categories=categories)
     _check_thousands(table)
@@ -353,4 +401,4 @@ def parse_lines(
 def read_table(path: Path, options: ReadOptions | None = None) -> Table:
     check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
     with open_text(path) as file:
-        return parse_lines(_blocks(file), options=options)
+        return parse_lines(blocks_of(file), options=options)

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta, timezone
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from stressml.io._columns import UNKNOWN_DAY
 from stressml.io.inference._names import SECONDS_PER
 
 _DAY_S = 86400.0
+# A float holds every whole number of this many digits.
+_MOST_EXACT_DIGITS = 15
 _FIRST_DAY = date(2020, 1, 1)
 _MONTHS = ("jan", "feb", "mar|mär", "apr", "may|mai", "jun", "jul", "aug", "sep", "oct|okt", "nov", "dec|dez")
 CLOCK = re.compile(
@@ -61,18 +64,54 @@ def clock_seconds(cell: str) -> float | None:
         hours, minutes, seconds = match["a"], match["b"], match["c"]
     else:
         hours, minutes, seconds = 0, match["a"], match["b"]
-    hour = int(hours)
+    fraction = float(f"0.{match['fraction'] or 0}")
+    total: float | None = _total_seconds(match, int(hours), int(minutes), int(seconds), fraction)
+    return total
+
+
+def _total_seconds(match: re.Match[str], hours: Any, minutes: Any, seconds: Any, fraction: Any) -> Any:
+    """Add the parts of a time, as numbers or arrays, to the date and zone of a stamp. None if there is no such day."""
     if match["half"]:
-        hour %= 12
+        hours = hours % 12
         if match["half"].lower() == "pm":
-            hour += 12
-    total = 3600 * hour + 60 * int(minutes) + int(seconds) + float(f"0.{match['fraction'] or 0}")
+            hours += 12
+    total = 3600 * hours + 60 * minutes + seconds + fraction
     if match["sign"]:
         total -= int(match["sign"] + "1") * (3600 * int(match["zone_h"]) + 60 * int(match["zone_min"]))
     try:
         return total + ((_day_of(match) or _FIRST_DAY) - _FIRST_DAY).days * _DAY_S
     except ValueError:
         return None
+
+
+def seconds_of_like_stamps(stamps: np.ndarray) -> np.ndarray | None:
+    """Do as `clock_seconds` for rows of bytes. Return None unless they differ only in the digits of the time."""
+    first = stamps[0].tobytes()
+    if not first.isascii() or (match := CLOCK.fullmatch(first.decode())) is None:
+        return None
+    n_decimals = len(match["fraction"] or "")
+    if n_decimals > _MOST_EXACT_DIGITS:
+        return None
+    by_place = np.ascontiguousarray(stamps.T)
+    is_fixed = np.ones(len(first), bool)
+    parts = []
+    for group in ("a", "b", "c", "fraction"):
+        places = slice(*match.span(group))
+        is_fixed[places] = False
+        digits = by_place[places] - np.uint8(ord("0"))
+        if np.any(digits > 9):
+            return None
+        part = np.zeros(len(stamps), np.int64)
+        for digit in digits:
+            part = 10 * part + digit
+        parts.append(part)
+    a, b, c, fraction = parts
+    if max(b.max(), c.max()) > 59 or np.any(by_place[is_fixed] != by_place[is_fixed, :1]):
+        return None
+    if not match["c"]:
+        a, b, c = c, a, b
+    seconds: np.ndarray | None = _total_seconds(match, a, b, c, fraction / 10**n_decimals)
+    return seconds
 
 
 def clock_time(cell: str) -> datetime | None:

@@ -14,7 +14,10 @@ from stressml.io._guards import MAX_LOADED_BYTES, LineError, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, to_recording
 from stressml.io.inference._intervals import build_series, check_order, read_intervals
+from stressml.io.text._blocks import Block
+from stressml.io.text._bulk import read_in_bulk
 from stressml.io.text._decoding import open_text
+from stressml.io.text._layout import Layout
 from stressml.io.text._parsing import parse_lines
 from stressml.io.text._timestamps import clock_seconds, clock_time
 from stressml.records import Event, IBISeries, Recording
@@ -130,15 +133,30 @@ def read_tags(path: Path, zero: str) -> tuple[Event, ...]:
 
 def _plain_rows(text: str) -> Table | None:
     """Read rows as the wristband writes them, many times faster than a table of unknown layout."""
-    lines = text.rstrip().split("\n")
+    block = Block(text.rstrip() + "\n")
+    width = block.text.count(",", 0, block.text.find("\n")) + 1
+    # Two columns are one with decimal commas.
+    if width not in (1, 3):
+        return None
+    rows = read_in_bulk(block, Layout(",", ["number"] * width, width), {})
+    if rows is not None:
+        columns = [np.array(column) for column in rows.columns]
+    else:
+        columns = _few_plain_rows(block.lines())
+    if not columns or not all(np.isfinite(column).all() for column in columns):
+        return None
+    return Table([Column("", column) for column in columns])
+
+
+def _few_plain_rows(lines: list[str]) -> list[np.ndarray]:
     try:
-        values = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2).T
+        values = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2)
     except ValueError:
-        return None
-    # Two columns are one with decimal commas, and an empty row may be a missing sample.
-    if len(values) not in (1, 3) or values.shape[1] != len(lines) or not np.isfinite(values).all():
-        return None
-    return Table([Column("", column) for column in values])
+        return []
+    # An empty row may be a missing sample.
+    if len(values) != len(lines):
+        return []
+    return list(values.T)
 
 
 def _rows_below(path: Path, header: re.Pattern[str]) -> tuple[re.Match[str], Table]:

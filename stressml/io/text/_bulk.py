@@ -1,0 +1,140 @@
+"""Reading a block of regular rows at once, with pandas. What might be read otherwise line by line is left."""
+
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stressml.io.inference._categories import Coder
+from stressml.io.text._blocks import Block
+from stressml.io.text._cells import parse_number
+from stressml.io.text._layout import Layout
+from stressml.io.text._lines import WHITESPACE
+from stressml.io.text._timestamps import seconds_of_like_stamps
+
+# A call of pandas costs as much as about a hundred lines that are read one by one.
+_FEWEST_LINES = 100
+_MISSING = ["", "nan", "NaN", "NA"]
+# Older versions may round the last digit otherwise than Python does, unless they are asked not to.
+_EXACT: dict[str, Any] = {}
+if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+    _EXACT = {"float_precision": "round_trip"}
+
+
+class Rows(NamedTuple):
+    """The columns of numbers in a block, and the codes of its columns of text."""
+
+    columns: list[np.ndarray]
+    codes: list[np.ndarray]
+
+
+def _read(data: bytes, separator: str, width: int, places: Sequence[int], **options: Any) -> pd.DataFrame:
+    if len(places) < width:
+        options["usecols"] = places
+    return pd.read_csv(
+        io.BytesIO(data),
+        sep=separator,
+        header=None,
+        engine="c",
+        quoting=csv.QUOTE_NONE,
+        skip_blank_lines=False,
+        low_memory=False,
+        **options,
+    )
+
+
+def _numbers(data: bytes, separator: str, width: int, places: Sequence[int]) -> np.ndarray | None:
+    """Return the numbers in some columns, or None if a cell holds anything else."""
+    if separator != "," and b"," in data:
+        data = data.replace(b",", b".")
+    # pandas takes a column of True and False for numbers.
+    first = data[: data.find(b"\n")].decode().split(separator)
+    if any(parse_number(first[i].strip()) is None for i in places):
+        return None
+    try:
+        values = _read(data, separator, width, places, dtype=float, na_filter=False, **_EXACT).to_numpy()
+        if np.isfinite(values).all():
+            return values
+    except ValueError:
+        pass
+    lowered = data.lower()
+    # Several spaces are one separator, and no empty cell.
+    if separator == WHITESPACE or any(word in lowered for word in (b"true", b"false", b"+nan")):
+        return None
+    try:
+        missing = {"na_values": _MISSING, "keep_default_na": False}
+        values = _read(data, separator, width, places, dtype=float, **missing, **_EXACT).to_numpy()
+    except ValueError:
+        return None
+    # An empty row is no row.
+    if np.isinf(values).any() or np.isnan(values).all(axis=1).any():
+        return None
+    return values
+
+
+def _stamps(data: bytes, separator: str, width: int, place: int) -> np.ndarray | None:
+    """Return a column of time stamps in seconds, or None if those of one length are not written alike."""
+    characters = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero((characters == ord(separator)) | (characters == ord("\n")))
+    starts = np.r_[0, ends[:-1] + 1][place::width]
+    lengths = ends[place::width] - starts
+    seconds = np.empty(len(starts))
+    for length in np.flatnonzero(np.bincount(lengths)).tolist():
+        rows = np.flatnonzero(lengths == length)
+        found = seconds_of_like_stamps(sliding_window_view(characters, length)[starts[rows]])
+        if found is None:
+            return None
+        seconds[rows] = found
+    return seconds
+
+
+def _without_quotes(data: bytes, outline: bytes, n_lines: int, separator: str) -> bytes | None:
+    """Remove quotes that each enclose a whole cell. With any other mark, return None."""
+    mark = separator.encode()
+    if not set(outline.split(mark)) <= {b"", b'""'}:
+        return None
+    if b'"' not in outline:
+        return data
+    cells = mark + data.replace(b"\n", mark)
+    if cells.count(mark + b'"') + cells.count(b'"' + mark) != outline.count(b'"') * n_lines:
+        return None
+    return data.replace(b'"', b"")
+
+
+def read_in_bulk(block: Block, layout: Layout, coders: dict[int, Coder]) -> Rows | None:
+    """Read a block in which every line is a whole row. Return None, and change no coder, for any other."""
+    separator, types, used = layout.separator, layout.types, layout.used
+    width = len(types)
+    if layout.messages or "elapsed" in types or (shared := block.shared_outline(separator)) is None:
+        return None
+    outline, n_lines = shared
+    if n_lines < _FEWEST_LINES or outline.count(separator.encode()) != width - 1:
+        return None
+    # Only a cell that is parsed shows a comment, a byte-order mark or an unusual space.
+    if len(used) < width and (separator == WHITESPACE or "//" in block.text):
+        return None
+    data = _without_quotes(block.data, outline, n_lines, separator)
+    if data is None or "\ufeff" in block.text:
+        return None
+    columns = {}
+    if places := [i for i in used if types[i] == "number"]:
+        numbers = _numbers(data, separator, width, places)
+        if numbers is None or numbers.shape != (n_lines, len(places)):
+            return None
+        columns = dict(zip(places, numbers.T))
+    for i in used:
+        if types[i] == "clock":
+            if (seconds := _stamps(data, separator, width, i)) is None:
+                return None
+            columns[i] = seconds
+    codes = []
+    if coders:
+        cells = _read(data, separator, width, list(coders), dtype=object, na_filter=False)
+        for i, coder in coders.items():
+            rows, distinct = pd.factorize(cells[i].to_numpy())
+            codes.append(coder.codes(distinct)[rows])
+    return Rows([columns[i] for i in used], codes)
