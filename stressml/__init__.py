@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from stressml.pipelines import make_stress_pipeline, make_stress_search
     from stressml.preprocessing import BalancedImputer, ClippedScaler, IBICleaner
     from stressml.records import IBISeries, Recording
-    from stressml.scoring import LiveScorer, score_recordings
+    from stressml.scoring import LiveScorer, explain, score_recordings
     from stressml.search import OptunaSearchCV
     from stressml.selection import DeviationSelector, RankSelector
     from stressml.tabulation import tabulate_hrv
@@ -48,7 +48,7 @@ _EXPORTS = {
     "records": ["IBISeries", "Recording"],
     "reports": [],
     "review": [],
-    "scoring": ["LiveScorer", "score_recordings"],
+    "scoring": ["LiveScorer", "explain", "score_recordings"],
     "search": ["OptunaSearchCV"],
     "selection": ["DeviationSelector", "RankSelector"],
     "study": [],

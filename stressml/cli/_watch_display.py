@@ -10,6 +10,7 @@ from stressml._support.serialization import cell_text, to_jsonable
 from stressml.cli._output import print_rows, tell
 
 _COLUMNS = ("start_s", "stop_s", "verdict", "label", "p_stress", "heart_rate_bpm", "quality", "reason")
+_SHOWN_COLUMNS = ("start_s", "stop_s", "level", "p_stress", "heart_rate_bpm", "quality", "reason")
 _BARS = "▁▂▃▄▅▆▇█"
 _WINDOWS_SHOWN = 50
 
@@ -30,7 +31,7 @@ def signal_text(check: Any) -> str:
 
 
 def _print_cells(cells: Iterable[str]) -> None:
-    padded = [cell.ljust(max(8, len(name))) for cell, name in zip(cells, _COLUMNS)]
+    padded = [cell.ljust(max(8, len(name))) for cell, name in zip(cells, _SHOWN_COLUMNS)]
     print("  ".join(padded).rstrip())
 
 
@@ -40,18 +41,17 @@ def _bar(window: Any) -> tuple[str, str]:
         bar = "·"
     else:
         bar = _BARS[min(7, int(8 * window.p_stress))]
-    if window.verdict in (None, "unsure"):
+    if window.level in (None, "unclear"):
         return bar, "dim"
     if window.p_stress is not None and window.p_stress > 0.5:
         return bar, "dark_orange"
     return bar, "blue"
 
 
-def _verdict_text(window: Any) -> str:
-    text = window.verdict or f"no score: it {window.reason}"
-    if window.p_stress is not None:
-        text += f", probability of stress {window.p_stress:.0%}"
-    return text
+def _level_text(window: Any) -> str:
+    if window.level is None:
+        return str(window.headline)
+    return f"{window.headline} The probability of stress is {window.p_stress:.0%}."
 
 
 class Lines:
@@ -62,6 +62,7 @@ class Lines:
         self.has_header = False
         self.was_usable: bool | None = None
         self.reported_doubts: set[str] = set()
+        self.has_told_caveat = False
 
     def window(self, window: Any) -> None:
         row = to_jsonable(window.to_dict())
@@ -72,14 +73,25 @@ class Lines:
             print_rows([row], (*_COLUMNS, "rested_on", "level"), "csv", with_header=not self.has_header)
         else:
             if not self.has_header:
-                _print_cells(_COLUMNS)
-            _print_cells(cell_text(row[name]) for name in _COLUMNS)
+                _print_cells(_SHOWN_COLUMNS)
+            if window.p_stress is None or len(window.probabilities or ()) > 2:
+                # Such a model's label says what a level cannot.
+                row["level"] = ", ".join(filter(None, (window.level, window.label))) or None
+            _print_cells(cell_text(row[name]) for name in _SHOWN_COLUMNS)
         self.has_header = True
-        # A doubt is told once, whatever its figures.
-        if window.unsure_kind and window.unsure_kind not in self.reported_doubts:
-            self.reported_doubts.add(window.unsure_kind)
-            tell(f"unsure at {_clock(window.start_s)}: {window.unsure_reason}")
+        self._tell_once(window)
         sys.stdout.flush()
+
+    def _tell_once(self, window: Any) -> None:
+        """Tell each kind of doubt that withholds a level, and what the lowest level means."""
+        from stressml.scoring._levels import BODY_NOT_MIND
+
+        if window.level is None and window.unsure_kind and window.unsure_kind not in self.reported_doubts:
+            self.reported_doubts.add(window.unsure_kind)
+            tell(f"no level at {_clock(window.start_s)}: {window.unsure_reason}")
+        if window.level == "none" and not self.has_told_caveat:
+            self.has_told_caveat = True
+            tell(BODY_NOT_MIND)
 
     def state(self, elapsed_s: float, check: Any, is_calibrating: bool) -> None:
         if check is not None and check.is_usable != self.was_usable:
@@ -112,7 +124,7 @@ class Panel(Lines):
 
         text = Text.assemble((self.heading, self.style))
         if self.recent:
-            text.append(f"\nnow: {_verdict_text(self.recent[-1])}\n", "bold")
+            text.append(f"\nnow: {_level_text(self.recent[-1])}\n", "bold")
         for window in self.recent:
             text.append(*_bar(window))
         self.live.update(Frame(text, title="stressml watch", subtitle="Ctrl-C ends it"), refresh=True)

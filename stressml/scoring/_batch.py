@@ -1,5 +1,6 @@
 """`score_recordings`."""
 
+import math
 import os
 from collections import defaultdict
 from collections.abc import Iterable
@@ -12,16 +13,19 @@ from joblib import delayed
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from stressml._engine.declined import Declined
 from stressml._engine.parallel import Progress, pending_reads, run_all
 from stressml._engine.samples import as_samples
 from stressml._support.files import PathLike, shipped_folder
 from stressml._support.options import spell
+from stressml.beats._detector import BeatDetector
 from stressml.errors import StressMLError, check_choice
 from stressml.persistence import load_model
 from stressml.records import Record
 from stressml.scoring._results import Score
 from stressml.scoring._scorer import Scorer, check_lengths
 
+_KINDS = ("ecg", "pcg", "ppg", "ibi", "beats")
 # By baseline: the model for a heart signal, and the one for a wristband.
 _SHIPPED = {
     None: ("general", "wrist"),
@@ -129,6 +133,33 @@ class Dispatcher:
         return scorer(batch)
 
 
+def _as_records(samples: list[Any], kind: str | None, fs: float | None) -> list[Any]:
+    """Make records of plain arrays. One that cannot be a record is declined, and stops no other."""
+    if kind is None:
+        if fs is not None:
+            raise StressMLError(f"{spell('fs')} needs {spell('kind')} too.", option="kind", choices=_KINDS)
+        return samples
+    check_choice("kind", kind, _KINDS, option="kind")
+    if kind in ("ibi", "beats"):
+        if fs is not None:
+            raise StressMLError(
+                f"intervals and beat times have no sampling rate. Leave out {spell('fs')}.", option="fs"
+            )
+    elif fs is None or not 0 < fs < math.inf:
+        raise StressMLError(f"a waveform needs its sampling rate. Give {spell('fs')}, in Hz.", option="fs")
+    detector = BeatDetector(kind=kind, fs=fs)
+    records = []
+    for sample in samples:
+        if isinstance(sample, Record):
+            records.append(sample)
+            continue
+        try:
+            records.append(detector._as_record(sample))
+        except StressMLError as error:
+            records.append(Declined.from_error(error))
+    return records
+
+
 def score_recordings(
     model: BaseEstimator | PathLike | None,
     X: Iterable[Record | ArrayLike],
@@ -138,6 +169,8 @@ def score_recordings(
     n_jobs: int | None = None,
     progress: Progress | None = None,
     baseline: str | None = None,
+    kind: str | None = None,
+    fs: float | None = None,
 ) -> list[Score]:
     """Score recordings of any length. One that cannot be scored gets a reason and stops no other.
 
@@ -145,7 +178,7 @@ def score_recordings(
     ----------
     model : Pipeline, str, path-like or None
         A fitted one, or what `load_model` takes. None picks the shipped model that fits each recording.
-    X : sequence of records
+    X : sequence of records, or of plain arrays
     window_s : float, optional
         A recording of 1.5 times this length or more is scored in windows. By default, the length
         that the model was trained on.
@@ -158,6 +191,10 @@ def score_recordings(
     baseline : {"own"}, optional
         Score each person's recordings against their own median. A model such as `session`
         implies it. Records without a subject count as one person's.
+    kind : {"ecg", "pcg", "ppg", "ibi", "beats"}, optional
+        What the plain arrays in X hold: a waveform, intervals in ms, or beat times in s. Records have their own.
+    fs : float, optional
+        The sampling rate of plain arrays that hold a waveform, Hz.
 
     Returns
     -------
@@ -190,7 +227,7 @@ def score_recordings(
     >>> declined.p_stress, declined.reason_kind
     (None, 'few_beats')
     """
-    samples = as_samples(X)
+    samples = _as_records(as_samples(X), kind, fs)
     dispatcher = Dispatcher(model, window_s, step_s, baseline)
     batches = dispatcher.batches(samples)
     calls = [delayed(dispatcher)([samples[i] for i in rows]) for rows in batches]

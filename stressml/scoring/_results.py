@@ -12,7 +12,7 @@ from stressml.scoring._levels import BODY_NOT_MIND, LEVEL_WORDS, describe_eviden
 from stressml.scoring._unsure import allows_level, unsure_kind
 
 # The fields of a score that JSON leaves out, and those that it has after the manifest's columns.
-_UNLISTED_FIELDS = ("columns", "account", "level_evidence_source", "explanation")
+_UNLISTED_FIELDS = ("columns", "account", "level_evidence_source", "explanation", "rate_change_bpm")
 _LAST_FIELDS = ("reason_kind", "rested_on", "level", "level_evidence", "contributions")
 
 
@@ -158,6 +158,8 @@ class Score:
         See `explain`.
     explanation : str or None
         The main reasons for the level, in plain words.
+    rate_change_bpm : float or None
+        How much faster the heart beat than in the `baseline`.
 
     Examples
     --------
@@ -192,6 +194,7 @@ class Score:
     level_evidence_source: str | None = None
     contributions: dict[str, float] | None = field(default=None, repr=False)
     explanation: str | None = None
+    rate_change_bpm: float | None = None
 
     @property
     def reason_kind(self) -> str | None:

@@ -40,7 +40,9 @@ from stressml.records import IBISeries, Record, Session
 from stressml.scoring._applicability import ApplicabilityDomain, Odds, describe_model
 from stressml.scoring._basis import SIGNALS, column_signals, signals_used
 from stressml.scoring._blocks import CutSession, with_equal_blocks
+from stressml.scoring._contributions import column_names, mean_contributions, training_center
 from stressml.scoring._days import follows_the_day, with_nearby_baselines
+from stressml.scoring._explanation import Measurements, describe_reasons
 from stressml.scoring._results import Score, Window
 from stressml.scoring._thresholds import UNSURE
 from stressml.windows import cut_windows
@@ -160,6 +162,13 @@ class Scorer:
 
     def score_windows(self, windows: list[IBISeries], recording_s: float = 0.0) -> list[ScoredWindow]:
         """Score the windows of a recording of `recording_s`, and say what the steps dropped of each."""
+        return self._score_with_features(windows, recording_s)[0]
+
+    def _score_with_features(
+        self, windows: list[IBISeries], recording_s: float
+    ) -> tuple[list[ScoredWindow], Any]:
+        """Also return the table of the windows that got a label, or None if none was usable."""
+        table = None
         rows = []
         for window in windows:
             # A lone window may be mostly gaps, as long as what is left is long enough.
@@ -173,10 +182,12 @@ class Scorer:
             drops = dict(zip(positions, usable_drops))
             for i, row in zip(positions, self._classify(usable, table, recording_s)):
                 rows[i] = row
-        return [
+            table = select_rows(table, np.flatnonzero([rows[i].label is not None for i in positions]))
+        scored = [
             ScoredWindow(row.with_details(quality=to_jsonable(window.quality)), drops.get(i))
             for i, (row, window) in enumerate(zip(rows, windows))
         ]
+        return scored, table
 
     def _classify(self, windows: list[IBISeries], table: Any, recording_s: float) -> list[Window]:
         """Score windows from their table of features."""
@@ -274,10 +285,16 @@ class Scorer:
     def _score_series(self, series: IBISeries, account: Account) -> Score:
         try:
             windows = self.cut(series)
-            scored = []
+            scored, tables = [], []
             for first in range(0, len(windows), _WINDOWS_AT_ONCE):
-                scored += self.score_windows(windows[first : first + _WINDOWS_AT_ONCE], series.duration_s)
+                found, table = self._score_with_features(
+                    windows[first : first + _WINDOWS_AT_ONCE], series.duration_s
+                )
+                scored += found
+                if table is not None:
+                    tables.append(table)
             score = self._summarize(series, windows, [row for row, _ in scored])
+            score = self._with_contributions(score, tables)
             parts = [Part(window, row.reason, drops) for window, (row, drops) in zip(windows, scored)]
         except StressMLError as error:
             score = _declined_score(series, Declined.from_error(error), None)
@@ -331,6 +348,39 @@ class Scorer:
         )
         return self._with_evidence(score)
 
+    def _with_contributions(self, score: Score, tables: list[Any]) -> Score:
+        """Add what moved a score, from the features of its scored windows."""
+        if score.label is None or not self.classes.stressed:
+            return score
+        table: Any
+        if isinstance(tables[0], pd.DataFrame):
+            table = pd.concat(tables)
+        else:
+            table = np.vstack(tables)
+        values = mean_contributions(self.classifier, table, self.stressed_class)
+        if values is None:
+            return score
+        names = column_names(self.extractor, table)
+        contributions = dict(zip(names, values.tolist()))
+        center = {}
+        if (usual := training_center(self.classifier, len(names))) is not None:
+            center = dict(zip(names, usual.tolist()))
+        measured = Measurements(
+            dict(zip(names, np.asarray(table, float).T)),
+            np.array([window.heart_rate_bpm for window in score.timeline if window.label is not None], float),
+            center,
+            self.baseline,
+        )
+        explanation = None
+        if score.level:
+            explanation = describe_reasons(score.level, contributions, measured)
+        return replace(
+            score,
+            contributions=contributions,
+            explanation=explanation,
+            rate_change_bpm=measured.rate_change_bpm,
+        )
+
     def _with_evidence(self, score: Score) -> Score:
         if score.level is None or not self.level_evidence:
             return score
@@ -359,6 +409,8 @@ class Scorer:
         return [item.series for item in self._prepare(samples)]
 
     def _find_beats(self, sample: Any) -> _Input:
+        if isinstance(sample, Declined):
+            return _Input(sample, None)
         if self.baseline != "calibration" and isinstance(sample, Record):
             sample = sample.replace(calibration=None)
         try:

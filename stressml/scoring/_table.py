@@ -11,7 +11,7 @@ _DETAILS = ("subject", "model", "reason", "warnings", "verdict", "unsure_reason"
 _WINDOW_SPAN = ("start_s", "stop_s")
 _WINDOW_FIGURES = ("label", "p_stress", "heart_rate_bpm")
 # What a person reads of each window.
-WINDOW_COLUMNS = (*_WINDOW_SPAN, "verdict", *_WINDOW_FIGURES, "rested_on", "reason")
+WINDOW_COLUMNS = (*_WINDOW_SPAN, "level", "p_stress", "heart_rate_bpm", "rested_on", "reason")
 
 
 def _flatten(row: dict[str, Any]) -> dict[str, Any]:
@@ -70,14 +70,36 @@ def score_table(scores: Sequence[Score], *, timeline: bool = False) -> Table:
     return Table(_rows(scores, timeline), [*columns, "reason_kind", "rested_on", "level"])
 
 
+def _level_columns(scores: Sequence[Score]) -> list[str]:
+    """The level leads. The label is shown only where it says what a level cannot."""
+    if _probability_columns(scores) or any(score.label and score.p_stress is None for score in scores):
+        return ["level", "label", "p_stress"]
+    return ["level", "p_stress"]
+
+
 def readable_score_table(scores: Sequence[Score], *, timeline: bool = False) -> Table:
-    """Return the rows of `score_table` with fewer columns, the phase and the verdict first."""
-    rows = _rows(scores, timeline)
+    """Return the rows of `score_table` with fewer columns, the phase and the level first.
+
+    A row without a level has the reason for that.
+    """
+    rows = []
+    for score in scores:
+        for row in _rows([score], timeline):
+            if row["level"] is None and row["p_stress"] is not None:
+                row["reason"] = row["unsure_reason"]
+            elif row["reason"] == score.reason:
+                row["reason"] = score.bare_reason
+            rows.append(row | {"rate_change_bpm": score.rate_change_bpm})
     probabilities = _probability_columns(scores)
     from_manifest = [name for name in _manifest_columns(scores) if any(row.get(name) for row in rows)]
+    figures = [*_level_columns(scores), "heart_rate_bpm"]
     if timeline:
-        return Table(rows, ["path", *from_manifest, *WINDOW_COLUMNS, *probabilities])
-    columns = ["path", *from_manifest, "verdict", *_FIGURES, *probabilities, "rested_on"]
-    if any(score.reason for score in scores):
+        return Table(
+            rows, ["path", *from_manifest, *_WINDOW_SPAN, *figures, *probabilities, "rested_on", "reason"]
+        )
+    if any(score.rate_change_bpm is not None for score in scores):
+        figures.append("rate_change_bpm")
+    columns = ["path", *from_manifest, *figures, "duration_s", "quality", *probabilities, "rested_on"]
+    if any(row["reason"] for row in rows):
         columns.append("reason")
     return Table(rows, columns)
