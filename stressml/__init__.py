@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from stressml.errors import StressMLError, StressMLWarning, UnusableRecordingError
     from stressml.evaluation import evaluate
     from stressml.features import BaselineRelative, HRVFeatures, IMFFeatures
+    from stressml.frames import to_frame
     from stressml.io import read_recording
     from stressml.lssvm import LSSVMClassifier
     from stressml.manifests import make_manifest, read_manifest
@@ -38,6 +39,7 @@ _EXPORTS = {
     "errors": ["StressMLError", "StressMLWarning", "UnusableRecordingError"],
     "evaluation": ["evaluate"],
     "features": ["BaselineRelative", "HRVFeatures", "IMFFeatures"],
+    "frames": ["to_frame"],
     "io": ["read_recording"],
     "lssvm": ["LSSVMClassifier"],
     "manifests": ["make_manifest", "read_manifest"],

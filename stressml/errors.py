@@ -207,6 +207,10 @@ class StressMLWarning(UserWarning):
     """
 
 
+class IrregularRhythmWarning(StressMLWarning):
+    """`HRVFeatures` gave the variability of a rhythm that is too irregular for it to mean anything."""
+
+
 def check_choice(
     what: str,
     value: object,

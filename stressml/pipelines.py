@@ -11,8 +11,10 @@ from typing import Any
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
+from stressml._engine.steps import steps_of
 from stressml._support.files import PathLike, shipped_folder
 from stressml._support.options import spell
+from stressml.beats._detector import BeatDetector
 from stressml.errors import StressMLError, check_choice
 from stressml.features.catalogue._index import N_EARLY, expand_all
 from stressml.io._guards import check_file, wrap_read_errors
@@ -183,18 +185,42 @@ def build_pipeline(config: Config) -> Pipeline:
     return pipeline
 
 
-def make_stress_pipeline(config: PathLike = "general") -> Pipeline:
+def _pipeline_for_arrays(config: Config, kind: str | None, fs: float | None) -> Pipeline:
+    """Build a config's Pipeline, and tell its detector what plain arrays hold."""
+    pipeline = build_pipeline(config)
+    given = {name: value for name, value in {"kind": kind, "fs": fs}.items() if value is not None}
+    detectors = [step for step in steps_of(pipeline) if isinstance(step, BeatDetector)]
+    # The other steps take an array as intervals anyway.
+    if given and not detectors and kind != "ibi":
+        raise StressMLError(
+            f"{config.path}: has no BeatDetector, so it takes only intervals. Add one as its first step.",
+            path=config.path,
+            option=next(iter(given)),
+        )
+    if given:
+        for detector in detectors:
+            detector.set_params(**given)._check_parameters()
+    return pipeline
+
+
+def make_stress_pipeline(
+    config: PathLike = "general", *, kind: str | None = None, fs: float | None = None
+) -> Pipeline:
     """Build the unfitted Pipeline that a config describes.
 
     Parameters
     ----------
     config : str or path-like, default="general"
         The name of a shipped config, or the path of a TOML file.
+    kind : {"ecg", "pcg", "ppg", "ibi", "beats"}, optional
+        What X holds, if it holds plain arrays. Intervals are in ms and beat times in s. Records keep their own.
+    fs : float, optional
+        The sampling rate of plain waveforms, Hz.
 
     Returns
     -------
     sklearn.pipeline.Pipeline
-        It takes a sequence of records as X.
+        It takes a sequence of records as X, and with `kind` a sequence of arrays too.
 
     Examples
     --------
@@ -204,12 +230,21 @@ def make_stress_pipeline(config: PathLike = "general") -> Pipeline:
     >>> model = make_stress_pipeline("heart-rate").fit(data.X[:6], data.y[:6])
     >>> model.predict_proba(data.X[6:]).shape  # the fourth person's two recordings
     (2, 2)
+    >>> signals = [recording.ecg.signal for recording in data.X]
+    >>> model = make_stress_pipeline("heart-rate", kind="ecg", fs=data.X[0].ecg.fs)
+    >>> model.fit(signals[:6], data.y[:6]).predict_proba(signals[6:]).shape
+    (2, 2)
     """
-    return build_pipeline(read_config(config))
+    return _pipeline_for_arrays(read_config(config), kind, fs)
 
 
 def make_stress_search(
-    config: PathLike = "general", n_trials: int = 30, **search_options: Any
+    config: PathLike = "general",
+    n_trials: int = 30,
+    *,
+    kind: str | None = None,
+    fs: float | None = None,
+    **search_options: Any,
 ) -> OptunaSearchCV:
     """Build a config's Pipeline inside an optuna search over the config's search space.
 
@@ -217,6 +252,8 @@ def make_stress_search(
     ----------
     config : str or path-like, default="general"
     n_trials : int, default=30
+    kind, fs
+        See `make_stress_pipeline`.
     **search_options
         Passed to `OptunaSearchCV`.
 
@@ -245,11 +282,18 @@ def make_stress_search(
         for key, choices in settings.search.items()
         if key.endswith("__features") and isinstance(choices, list)
     }
-    return OptunaSearchCV(build_pipeline(settings), space, n_trials=n_trials, **search_options)
+    return OptunaSearchCV(
+        _pipeline_for_arrays(settings, kind, fs), space, n_trials=n_trials, **search_options
+    )
 
 
 def make_stress_estimator(
-    config: PathLike = "general", n_trials: int | None = None, **search_options: Any
+    config: PathLike = "general",
+    n_trials: int | None = None,
+    *,
+    kind: str | None = None,
+    fs: float | None = None,
+    **search_options: Any,
 ) -> Pipeline | OptunaSearchCV:
     """Build a config's search, or its plain Pipeline for 0 trials, as `stressml train` does.
 
@@ -258,6 +302,8 @@ def make_stress_estimator(
     config : str or path-like, default="general"
     n_trials : int, optional
         By default 20 if the config has a search, and else 0.
+    kind, fs
+        See `make_stress_pipeline`.
     **search_options
         Passed to `OptunaSearchCV`.
 
@@ -283,5 +329,5 @@ def make_stress_estimator(
             f"{spell('storage')} keeps a search, so it needs {spell('n_trials')}.", option="n_trials"
         )
     if n_trials:
-        return make_stress_search(config, n_trials, **search_options)
-    return make_stress_pipeline(config)
+        return make_stress_search(config, n_trials, kind=kind, fs=fs, **search_options)
+    return make_stress_pipeline(config, kind=kind, fs=fs)

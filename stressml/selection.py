@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from stressml._engine.samples import subjects_of
 from stressml._engine.steps import StoredEstimator
 from stressml._engine.weights import sample_weights
+from stressml._support.validation import check_number
 from stressml.errors import StressMLError, check_choice
 
 __all__ = ["RANKINGS", "DeviationSelector", "RankSelector", "rank_features"]
@@ -128,11 +129,38 @@ def rank_features(
     return scores
 
 
+def _rank_with_gaps(
+    table: np.ndarray, labels: np.ndarray, method: str, sample_weight: ArrayLike | None = None
+) -> np.ndarray:
+    """Like `rank_features`, but score a column with NaN on the rows that have it."""
+    weights = sample_weights(sample_weight, len(labels))
+    is_known = ~np.isnan(table)
+    is_whole = is_known.all(axis=0)
+    scores = np.zeros(table.shape[1])
+    scores[is_whole] = rank_features(table[:, is_whole], labels, method, weights)
+    codes = np.unique(labels, return_inverse=True)[1]
+    totals = np.bincount(codes, weights)
+    for column in np.flatnonzero(~is_whole):
+        known_weights = weights * is_known[:, column]
+        # A few values can separate the classes by chance.
+        if (np.bincount(codes, known_weights) >= totals / 2).all():
+            values = np.nan_to_num(table[:, [column]])
+            scores[column] = rank_features(values, labels, method, known_weights)[0]
+    return scores
+
+
+def _empty_columns(table: np.ndarray) -> np.ndarray:
+    is_empty = np.isnan(table).all(axis=0)
+    if is_empty.all():
+        raise StressMLError("every feature is empty. HRVFeatures.describe says why a recording lacks one.")
+    return is_empty
+
+
 class _Selector(SelectorMixin, StoredEstimator):
     support_: np.ndarray
 
     def _validate(self, X: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
-        X, y = validate_data(self, X, y)
+        X, y = validate_data(self, X, y, ensure_all_finite="allow-nan")
         check_classification_targets(y)
         return X, y
 
@@ -142,12 +170,16 @@ class _Selector(SelectorMixin, StoredEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
         tags.target_tags.required = True
         return tags
 
 
 class RankSelector(_Selector):
     """Keep the k features that best separate the classes.
+
+    An empty column is never kept. One with some NaN is scored on its values, or gets 0 if most of a class
+    lacks it. NaN is passed on, for an imputer to fill.
 
     Parameters
     ----------
@@ -196,17 +228,18 @@ class RankSelector(_Selector):
         """Rank the columns of X."""
         if self.k != "all" and not (isinstance(self.k, Integral) and int(self.k) >= 1):
             raise StressMLError(f'k must be "all" or a whole number from 1, but is {self.k!r}.', option="k")
+        check_choice("ranking", self.method, RANKINGS, option="method")
         X, y = self._validate(X, y)
-        self.scores_ = rank_features(X, y, self.method, sample_weight)
+        is_empty = _empty_columns(X)
+        self.scores_ = _rank_with_gaps(X, y, self.method, sample_weight)
         if self.method == "kruskal":
             self.pvalues_ = stats.chi2.sf(self.scores_, len(np.unique(y)) - 1)
         else:
             self.pvalues_ = None
-        self.ranking_ = np.argsort(np.argsort(-self.scores_, kind="stable")) + 1
-        if self.k == "all":
-            self.support_ = np.ones(len(self.ranking_), bool)
-        else:
-            self.support_ = self.ranking_ <= int(self.k)
+        self.ranking_ = np.argsort(np.lexsort((-self.scores_, is_empty))) + 1
+        self.support_ = ~is_empty
+        if self.k != "all":
+            self.support_ &= self.ranking_ <= int(self.k)
         return self
 
 
@@ -215,6 +248,9 @@ class DeviationSelector(_Selector):
 
     It needs each row's subject. Feature tables carry it as their index once the Pipeline has had
     ``set_output(transform="pandas")``; for any other table, pass `groups` to `fit`.
+
+    An empty column is never kept, and a person who lacks a feature counts as not moving in it. NaN is
+    passed on, for an imputer to fill.
 
     Parameters
     ----------
@@ -257,6 +293,8 @@ class DeviationSelector(_Selector):
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Test the columns of X. `groups` gives the subjects where X does not carry them."""
+        check_number("min_consistency", self.min_consistency, 0, 1)
+        check_number("alpha", self.alpha, 0, 1)
         if groups is None:
             subjects = subjects_of(X)
         else:
@@ -268,13 +306,14 @@ class DeviationSelector(_Selector):
                 option="groups",
             )
         table, labels = self._validate(X, y)
+        is_empty = _empty_columns(table)
         means = []
         for label in np.unique(labels):
             inside = labels == label
             means.append(pd.DataFrame(table[inside]).groupby(subjects[inside]).mean())
         if len(means) < 2:
             raise StressMLError("DeviationSelector needs at least two classes, but y has only one class.")
-        pairs = [(second - first).dropna().to_numpy() for first, second in combinations(means, 2)]
+        pairs = [(second - first).dropna(how="all").to_numpy() for first, second in combinations(means, 2)]
         pairs = [changes for changes in pairs if len(changes)]
         if not pairs:
             raise StressMLError(
@@ -287,8 +326,8 @@ class DeviationSelector(_Selector):
             [(sign * changes > 0).mean(axis=0) for changes in pairs for sign in (1, -1)], axis=0
         )
         codes = np.repeat(np.arange(len(means)), list(map(len, means)))
-        self.pvalues_ = stats.chi2.sf(rank_features(np.vstack(means), codes, "kruskal"), len(means) - 1)
+        self.pvalues_ = stats.chi2.sf(_rank_with_gaps(np.vstack(means), codes, "kruskal"), len(means) - 1)
         self.support_ = (self.scores_ >= self.min_consistency) & (self.pvalues_ < self.alpha)
         if not self.support_.any():
-            self.support_[np.lexsort((self.pvalues_, -self.scores_))[0]] = True
+            self.support_[np.lexsort((self.pvalues_, -self.scores_, is_empty))[0]] = True
         return self

@@ -86,3 +86,18 @@ def test_a_bad_config_is_named_with_its_fault(tmp_path, text, named):
     (tmp_path / "mine.toml").write_text(text)
     with pytest.raises(StressMLError, match=rf"mine\.toml.*{named}"):
         make_stress_pipeline(tmp_path / "mine.toml")
+
+
+def test_kind_lets_a_config_take_plain_arrays(cohort):
+    arrays = [record.intervals_ms for record in cohort.X]
+    records = [stressml.IBISeries(values) for values in arrays]
+    expected = stressml.make_stress_pipeline("heart-rate").fit(records, cohort.y).predict_proba(records)
+    model = stressml.make_stress_pipeline("heart-rate", kind="ibi").fit(arrays, cohort.y)
+    np.testing.assert_array_equal(model.predict_proba(arrays), expected)
+    for n_trials in 0, 2:
+        estimator = stressml.pipelines.make_stress_estimator(n_trials=n_trials, kind="ecg", fs=250)
+        detector = getattr(estimator, "estimator", estimator)["beats"]
+        assert (detector.kind, detector.fs) == ("ecg", 250)
+    with pytest.raises(stressml.StressMLError) as caught:
+        stressml.make_stress_search(kind="eeg")
+    assert caught.value.option == "kind"

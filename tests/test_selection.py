@@ -4,7 +4,7 @@ import pytest
 from scipy import integrate, stats
 from sklearn.metrics import roc_auc_score
 
-from stressml import DeviationSelector, RankSelector, StressMLError
+from stressml import DeviationSelector, HRVFeatures, RankSelector, StressMLError
 from stressml.selection import RANKINGS, rank_features
 
 
@@ -66,3 +66,22 @@ def test_deviation_selector_needs_both_tests(rng):
     ]
     with pytest.raises(StressMLError, match="subject"):
         DeviationSelector().fit(table.to_numpy(), y)
+
+
+@pytest.mark.parametrize("selector", [RankSelector(k=3), RankSelector("roc", k="all"), DeviationSelector()])
+def test_a_selector_drops_what_the_default_features_leave_empty(selector, cohort):
+    table = HRVFeatures().set_output(transform="pandas").transform(cohort.X)
+    filled = table.dropna(axis=1, how="all")
+    assert 0 < filled.shape[1] < table.shape[1]
+    kept = selector.fit(table, cohort.y).get_feature_names_out().tolist()
+    assert np.isfinite(selector.transform(table)).all()
+    assert kept == selector.fit(filled, cohort.y).get_feature_names_out().tolist()
+
+
+@pytest.mark.parametrize("method", RANKINGS)
+def test_a_column_with_gaps_is_ranked_on_its_values_unless_they_are_few(method, rng):
+    y = np.arange(20) % 2
+    X = rng.normal(size=(20, 3)) + 3 * y[:, None]
+    X[:4, 1] = X[4:, 2] = np.nan
+    expected = [rank_features(X[:, :1], y, method)[0], rank_features(X[4:, 1:2], y[4:], method)[0], 0]
+    np.testing.assert_allclose(RankSelector(method).fit(X, y).scores_, expected)

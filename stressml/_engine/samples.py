@@ -40,7 +40,8 @@ def _subjects(samples: Sequence[Any]) -> list[Any]:
 
 
 def _has_subjects(samples: Sequence[Any]) -> bool:
-    return any(subject is not None for subject in _subjects(samples))
+    # An index with some subjects missing would serve neither a join nor a later step.
+    return all(subject is not None for subject in _subjects(samples))
 
 
 def keeps_index(X: Any, samples: Sequence[Any]) -> bool:

@@ -17,6 +17,7 @@ from sklearn.utils import Tags
 
 from stressml._engine.samples import as_samples, keeps_index, median_duration_s, record_column, table_index
 from stressml._support.options import keep_spelling
+from stressml._support.validation import check_n_jobs
 from stressml.errors import Reason, UnusableRecordingError
 from stressml.records import Deferred, IBISeries, Record, Session, object_array
 
@@ -68,9 +69,14 @@ class RecordStep(TransformerMixin, StoredEstimator):
     n_jobs: int | None
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn nothing. The samples' length is noted, for `save_model` to record."""
+        """Check the parameters, and learn nothing. The samples' length is noted, for `save_model` to record."""
+        self._check_parameters()
         self.window_s_ = median_duration_s(as_samples(X))
         return self
+
+    def _check_parameters(self) -> None:
+        """Check every parameter. `transform` checks only what it uses, so that a stored step goes on working."""
+        check_n_jobs(self.n_jobs)
 
     def _map(self, function: Callable[[Any], Any], samples: Sequence[Any]) -> list[Any]:
         if len(samples) <= 1 or effective_n_jobs(self.n_jobs) == 1:

@@ -10,6 +10,7 @@ from typing import Any
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer, transform_calibration
 from stressml._support.options import spell
+from stressml._support.validation import check_number, check_positive, check_switches, check_whole_number
 from stressml.beats._analysed import Analysed
 from stressml.beats._editing import edited_detection, edited_intervals
 from stressml.beats._quality import Detection, worse_of
@@ -140,9 +141,9 @@ class BeatDetector(RecordTransformer):
     Parameters
     ----------
     ecg_method : {"default", "pan_tompkins", "wavelet"}, default="default"
-        See `detect_r_peaks`.
+        See `detect_r_peaks`. "pan_tompkins" follows [1]_, and "wavelet" [2]_.
     s1_timing : {"align", "peak"}, default="align"
-        See `detect_s1`.
+        See `detect_s1`, which builds on [3]_ and [4]_.
     gate : bool, default=True
         Use the ECG that a PCG carries, if it is clean enough.
     max_beats : int, optional
@@ -194,6 +195,17 @@ class BeatDetector(RecordTransformer):
     breathing moves a slow heart more than a fast one, and moves it in waves. Smoothness is a robust
     correlation of neighbouring intervals. The interval is their geometric mean in seconds, held between 0.5
     and 1.1.
+
+    References
+    ----------
+    .. [1] Pan, J., & Tompkins, W. J. (1985). A real-time QRS detection algorithm. IEEE Transactions on
+       Biomedical Engineering, 32(3), 230–236.
+    .. [2] Bala, G. (2018). HRV analysis of preterm infant ECG: Tools, techniques and challenges [Master's
+       thesis, Jadavpur University].
+    .. [3] Springer, D. B., Tarassenko, L., & Clifford, G. D. (2016). Logistic regression-HSMM-based heart
+       sound segmentation. IEEE Transactions on Biomedical Engineering, 63(4), 822–832.
+    .. [4] Cheema, A. (2020). Development of psychological stress detection system using bio-signals
+       [Doctoral thesis, Thapar Institute of Engineering and Technology].
 
     Examples
     --------
@@ -260,7 +272,7 @@ class BeatDetector(RecordTransformer):
             return record
         if self.kind is None:
             raise StressMLError(
-                "a plain array has no kind or rate. Give BeatDetector kind= and fs=.",
+                "a plain array has no kind or rate. Give kind= and fs= to BeatDetector or make_stress_pipeline.",
                 option="kind",
                 choices=_KINDS,
             )
@@ -315,6 +327,20 @@ class BeatDetector(RecordTransformer):
         return edited_detection(series, detection)
 
     def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.max_beats is not None:
+            check_whole_number("max_beats", self.max_beats, 2)
+        self._check_detection()
+        check_number("min_intervals", self.min_intervals or 0, 0)
+        if self.kind is not None:
+            check_choice("kind", self.kind, _KINDS, option="kind")
+        if self.fs is not None:
+            check_positive("fs", self.fs)
+        check_switches(
+            self, "gate", "check_rhythm", "needs_timing", "needs_conductance", "align_blocks", "any_signal"
+        )
+
+    def _check_detection(self) -> None:
         check_choice("ECG method", self.ecg_method, ECG_METHODS, option="ecg_method")
         check_choice("S1 timing", self.s1_timing, TIMINGS, option="s1_timing")
         check_choice("on_unusable", self.on_unusable, ("raise", "warn"), option="on_unusable")
@@ -334,7 +360,7 @@ class BeatDetector(RecordTransformer):
         self, sample: Any, screen: _Screen = screen_sample
     ) -> tuple[IBISeries, Drops | None]:
         """Return a sample's usable beats and, unless it is declined, what the screening dropped."""
-        self._check_parameters()
+        self._check_detection()
         record = self._as_record(sample)
         if isinstance(record, Recording):
             series = self.detect(record)

@@ -30,7 +30,7 @@ from stressml.cli import (
 from stressml.cli._flags import with_flag_groups
 from stressml.cli._output import BAD_INPUT, tell
 from stressml.cli._spelling import as_flag
-from stressml.errors import StressMLError, StressMLWarning
+from stressml.errors import IrregularRhythmWarning, StressMLError, StressMLWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (
@@ -83,6 +83,8 @@ def run(arguments: list[str] | None = None) -> None:
         if arguments is None:
             arguments = with_wildcards_filled(sys.argv[1:])
         warnings.simplefilter("always", StressMLWarning)
+        # The commands speak of rhythms through their results.
+        warnings.simplefilter("ignore", IrregularRhythmWarning)
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="stressml")

@@ -10,7 +10,8 @@ import numpy as np
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer
-from stressml.decomposition._emd import emd
+from stressml._support.validation import check_whole_number
+from stressml.decomposition._emd import check_emd_choices, emd
 from stressml.records import IBISeries, Record
 
 
@@ -121,6 +122,13 @@ class EMDDecomposer(RecordTransformer):
         self.n_ensembles = n_ensembles
         self.random_state = random_state
         self.n_jobs = n_jobs
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_emd_choices(self.method, self.stopping, self.engine)
+        check_whole_number("n_ensembles", self.n_ensembles, 1)
+        if self.random_state is not None:
+            check_whole_number("random_state", self.random_state, 0)
 
     def _transform_record(self, sample: Any) -> Decomposition:
         series = as_series(sample).without_doubtful()

@@ -37,6 +37,12 @@ def _pyemd(x: np.ndarray, method: str, rule: _Thresholds, n_ensembles: int, seed
         return ensemble(x)[:-1]
 
 
+def check_emd_choices(method: str, stopping: str, engine: str) -> None:
+    check_choice("EMD method", method, ("emd", "eemd", "ceemdan"), option="method")
+    check_choice("stopping rule", stopping, _STOPPING_RULES, option="stopping")
+    check_choice("EMD engine", engine, ("compiled", "pyemd"), option="engine")
+
+
 def emd(
     x: ArrayLike,
     *,
@@ -92,9 +98,7 @@ def emd(
     >>> np.allclose(imfs.sum(axis=0) + residue, fast + slow)
     True
     """
-    check_choice("EMD method", method, ("emd", "eemd", "ceemdan"), option="method")
-    check_choice("stopping rule", stopping, _STOPPING_RULES, option="stopping")
-    check_choice("EMD engine", engine, ("compiled", "pyemd"), option="engine")
+    check_emd_choices(method, stopping, engine)
     series = np.array(x, dtype=float)
     if series.ndim != 1 or not np.isfinite(series).all():
         raise StressMLError("EMD needs a one-dimensional series without NaN or infinity. Remove them first.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import FeatureTransformer
+from stressml._support.validation import check_number, check_positive, check_value, check_whole_number
+from stressml.errors import check_choice
 from stressml.features.catalogue._analysis import Analysis, SeriesBatch
-from stressml.features.catalogue._feature import Choice, Feature, Undefined, choose
+from stressml.features.catalogue._feature import Choice, Feature, Undefined, check_wanted, choose
 from stressml.features.catalogue._index import (
     FEATURES,
     GROUPS,
@@ -20,6 +23,9 @@ from stressml.features.catalogue._index import (
     expand_all,
 )
 from stressml.features.measures._bands import Bands
+from stressml.features.measures._spectra import HF_SHORTEST_S
+from stressml.preprocessing._resample import HIGHEST_GRID_HZ, INTERPOLATIONS
+from stressml.quality._inflated import warn_if_irregular
 from stressml.records import IBISeries
 
 _N_IN_FIRST_RELEASE = 120
@@ -75,6 +81,8 @@ class HRVFeatures(FeatureTransformer):
     """Compute heart rate variability features of each interval series.
 
     A feature that a series is too short or too regular for is NaN, and `describe` says why.
+    If a recording's rhythm is mostly too irregular for its variability to mean anything, `transform` gives
+    the values with a warning.
 
     Parameters
     ----------
@@ -161,6 +169,20 @@ class HRVFeatures(FeatureTransformer):
             return (len(FEATURES),)
         return ()
 
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_wanted(self.features)
+        self._selected_features()
+        are_edges = np.iterable(self.bands) and all(isinstance(edge, Real) for edge in self.bands)
+        check_value("bands", self.bands, isinstance(self.bands, str) or are_edges, "a name, or edges in Hz")
+        check_positive("resample_hz", self.resample_hz, HIGHEST_GRID_HZ)
+        check_choice("interpolation", self.interpolation, INTERPOLATIONS, option="interpolation")
+        check_number("segment_s", self.segment_s, HF_SHORTEST_S)
+        check_whole_number("burg_order", self.burg_order, 1)
+        check_whole_number("dfa_break", self.dfa_break, 1)
+        # An analysis checks how its settings go together.
+        self._cases([IBISeries([])])
+
     def _selected_features(self) -> list[Feature]:
         return choose(self.features, FEATURES, GROUPS, _on_series, derive, LATER_NAMES)
 
@@ -220,6 +242,8 @@ class HRVFeatures(FeatureTransformer):
         return np.array([[_value_or_nan(feature, case) for case in cases] for feature in features]).T
 
     def _table(self, samples: list[Any]) -> np.ndarray:
+        if any(map(_needs_timing, self._selected_features())):
+            warn_if_irregular([as_series(sample) for sample in samples])
         # A subclass may describe a series in its own way.
         if type(self).describe is not _PLAIN_DESCRIBE:
             return super()._table(samples)

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stressml._engine.steps import FeatureTransformer
+from stressml._support.validation import check_switches, check_value, check_whole_number
 from stressml.decomposition import Decomposition
 from stressml.errors import StressMLError, check_choice
-from stressml.features.catalogue._feature import Choice, Feature, choose
+from stressml.features.catalogue._feature import Choice, Feature, check_wanted, choose
 from stressml.features.catalogue._standard import COMPONENT_FEATURES, log
 from stressml.features.measures._component import aasr_of_each
 from stressml.features.measures._entropy import permutation_entropy_of_each
@@ -80,6 +81,17 @@ class IMFFeatures(FeatureTransformer):
         self.columns = columns
         self.n_bins = n_bins
         self.n_jobs = n_jobs
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.features is not None:
+            check_wanted(self.features)
+        check_whole_number("n_components", self.n_components, 1)
+        check_whole_number("n_bins", self.n_bins, 1)
+        check_switches(self, "include_residue")
+        is_list = np.iterable(self.columns) and not isinstance(self.columns, str)
+        check_value("columns", self.columns, self.columns is None or is_list, "a list of names")
+        self._layout()
 
     def _layout(self) -> dict[str, tuple[Feature, int]]:
         """Map each column's name to its measure and its component's position."""

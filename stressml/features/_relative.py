@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from stressml._engine.extraction import is_stateless
-from stressml._engine.steps import FeatureTransformer
+from stressml._engine.steps import FeatureTransformer, RecordStep, steps_of
 from stressml._support.options import spell
+from stressml._support.validation import check_switches, check_value
 from stressml.decomposition import Decomposition
 from stressml.errors import Reason, StressMLError, UnusableRecordingError, check_choice
 from stressml.quality._masking import Screened, mask_unusable_signals
@@ -18,6 +19,7 @@ from stressml.records import Record, Session
 from stressml.windows import FEWEST_INTERVALS, LEAST_COVERAGE, cut_windows
 
 _MOST_WINDOWS = 200
+_BASELINES = ("calibration", "own")
 
 
 def _name_of(sample: Any) -> str:
@@ -140,11 +142,22 @@ class BaselineRelative(FeatureTransformer):
         self.baseline = baseline
         self.equal_blocks = equal_blocks
 
+    def _check_parameters(self) -> None:
+        is_step = hasattr(self.transformer, "transform") and not isinstance(self.transformer, type)
+        check_value("transformer", self.transformer, is_step, "a step such as HRVFeatures()")
+        check_choice("baseline", self.baseline, _BASELINES, option="baseline")
+        check_switches(self, "keep_absolute", "equal_blocks")
+        # Steps that learn nothing are never fitted here.
+        for step in steps_of(self.transformer):
+            if isinstance(step, RecordStep):
+                step._check_parameters()
+
     def fit(self, X: Sequence[Record] | ArrayLike, y: ArrayLike | None = None) -> Self:
         """Fit the wrapped transformer, if it is one that learns."""
+        super().fit(X, y)
         if not is_stateless(self.transformer):
             self.transformer_ = clone(self.transformer).fit(X, y)
-        return super().fit(X, y)
+        return self
 
     def _fitted_transformer(self) -> Any:
         return getattr(self, "transformer_", self.transformer)
@@ -213,7 +226,7 @@ class BaselineRelative(FeatureTransformer):
         return medians
 
     def _table(self, samples: list[Any]) -> np.ndarray:
-        check_choice("baseline", self.baseline, ("calibration", "own"), option="baseline")
+        check_choice("baseline", self.baseline, _BASELINES, option="baseline")
         samples = [_load(sample) for sample in samples]
         if self.baseline == "calibration":
             _check_calibrations(samples)

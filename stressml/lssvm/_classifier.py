@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from stressml._engine.samples import subjects_of
 from stressml._engine.steps import StoredEstimator
 from stressml._engine.weights import sample_weights
+from stressml._support.validation import check_value, check_whole_number
 from stressml.errors import StressMLError, check_choice
 from stressml.lssvm._linear import solve_linear
 from stressml.lssvm._repeats import distinct_rows
@@ -158,6 +159,13 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
         for name, value in numbers.items():
             if not isinstance(value, Real) or not 0 < float(value) < np.inf:
                 raise StressMLError(f"{name} must be a number above zero, but is {value!r}.", option=name)
+        check_value("coef0", self.coef0, self.coef0 is None or isinstance(self.coef0, Real), "a number")
+        is_valid = isinstance(self.class_weight, dict) or self.class_weight in (None, "balanced")
+        check_value("class_weight", self.class_weight, is_valid, '"balanced", or a dict of weights by class')
+        if self.n_components is not None:
+            check_whole_number("n_components", self.n_components, 1)
+        if self.random_state is not None and not isinstance(self.random_state, np.random.RandomState):
+            check_whole_number("random_state", self.random_state, 0)
 
     def _kernel(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
         if self.kernel == "rbf":

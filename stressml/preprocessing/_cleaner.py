@@ -7,11 +7,12 @@ from scipy.ndimage import median_filter
 
 from stressml._engine.samples import as_series
 from stressml._engine.steps import RecordTransformer, steps_of
-from stressml.errors import StressMLError, check_choice
+from stressml._support.validation import check_number, check_options, check_positive
+from stressml.errors import check_choice
 from stressml.preprocessing._artifacts import ArtifactCorrection, correct_artifacts, correct_artifacts_batch
 from stressml.preprocessing._detrend import TRENDS, trend
 from stressml.preprocessing._ectopic import CORRECTIONS, THRESHOLDS, correct, find_ectopic
-from stressml.preprocessing._resample import resample_batch
+from stressml.preprocessing._resample import HIGHEST_GRID_HZ, INTERPOLATIONS, resample_batch
 from stressml.quality._drops import Drops, dropped_between
 from stressml.records import IBISeries
 
@@ -99,6 +100,22 @@ class IBICleaner(RecordTransformer):
     n_jobs : int, optional
         Recordings to work on at once.
 
+    Notes
+    -----
+    The rules of "auto" are stressml's own. The classic detectors and corrections follow [1]_,
+    and "smoothness" is the detrending of [2]_. That variability is read from normal-to-normal intervals
+    follows [3]_.
+
+    References
+    ----------
+    .. [1] Mahmoud, H. A., & Mohamed, Y. S. (2024). Comprehensive analysis of heart rate variability using
+       various methods.
+    .. [2] Tarvainen, M. P., Ranta-aho, P. O., & Karjalainen, P. A. (2002). An advanced detrending method
+       with application to HRV analysis. IEEE Transactions on Biomedical Engineering, 49(2), 172–175.
+    .. [3] Task Force of the European Society of Cardiology and the North American Society of Pacing and
+       Electrophysiology. (1996). Heart rate variability: Standards of measurement, physiological
+       interpretation, and clinical use. Circulation, 93(5), 1043–1065.
+
     Examples
     --------
     The interval of 1610 ms hides a missed beat, which is put back.
@@ -137,14 +154,34 @@ class IBICleaner(RecordTransformer):
         self.interpolation = interpolation
         self.n_jobs = n_jobs
 
-    def _correct(self, series: IBISeries, repaired: ArtifactCorrection | None = None) -> IBISeries:
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_number("n_neighbours", self.n_neighbours, 1)
+        if self.threshold is not None:
+            check_positive("threshold", self.threshold)
+        self._checked_detector()
+        if self.detrend not in (None, "none"):
+            check_choice("detrending method", self.detrend, TRENDS, option="detrend")
+        check_positive("smoothing", self.smoothing, 1e6)
+        check_number("degree", self.degree, 0)
+        check_number("cutoff_hz", self.cutoff_hz, 1e-4, 1)
+        if self.resample_hz is not None:
+            check_positive("resample_hz", self.resample_hz, HIGHEST_GRID_HZ)
+        check_choice("interpolation", self.interpolation, INTERPOLATIONS, option="interpolation")
+
+    def _checked_detector(self) -> str:
         detector = self.detector or "none"
         check_choice("detector", detector, ("auto", *THRESHOLDS, "none"), option="detector")
         check_choice("correction", self.correction, CORRECTIONS, option="correction")
-        if self.n_neighbours < 1 or (self.threshold is not None and detector not in THRESHOLDS):
-            raise StressMLError(
-                "n_neighbours must be at least 1, and only percent, sd and median take a threshold."
-            )
+        check_options(
+            "n_neighbours must be at least 1, and only percent, sd and median take a threshold.",
+            n_neighbours=self.n_neighbours >= 1,
+            threshold=self.threshold is None or detector in THRESHOLDS,
+        )
+        return detector
+
+    def _correct(self, series: IBISeries, repaired: ArtifactCorrection | None = None) -> IBISeries:
+        detector = self._checked_detector()
         if detector == "none" or not (n := series.n_intervals):
             return series
         n_abnormal = 0

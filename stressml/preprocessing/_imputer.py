@@ -12,6 +12,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from stressml._engine.steps import StoredEstimator
 from stressml._engine.weights import sample_weights
+from stressml._support.validation import check_options, check_switches
+from stressml.errors import check_choice
+
+_STRATEGIES = ("mean", "median", "most_frequent", "constant")
 
 
 def balances(settings: dict[str, Any]) -> bool:
@@ -84,6 +88,15 @@ class BalancedImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         -------
         self
         """
+        if not callable(self.strategy):
+            check_choice("strategy", self.strategy, _STRATEGIES, option="strategy")
+        check_switches(self, "copy", "add_indicator", "keep_empty_features")
+        # The table holds numbers, so text can neither mark nor fill a gap.
+        check_options(
+            "missing_values and fill_value must be numbers.",
+            missing_values=not isinstance(self.missing_values, str),
+            fill_value=self.strategy != "constant" or not isinstance(self.fill_value, str),
+        )
         if balances(self.get_params()):
             self._simple = None
         else:

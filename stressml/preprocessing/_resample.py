@@ -12,6 +12,8 @@ from stressml._engine.samples import as_series
 from stressml.errors import StressMLError, check_choice
 from stressml.records import IBISeries
 
+INTERPOLATIONS = ("cubic", "linear")
+HIGHEST_GRID_HZ = 100
 _FEWEST_KNOTS = 4
 Runs = list[tuple[np.ndarray, np.ndarray]]
 
@@ -51,10 +53,11 @@ def _splines(runs: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list[np.n
 
 
 def _check_grid(fs: float, method: str, fs_option: str, method_option: str) -> None:
-    check_choice("interpolation", method, ("cubic", "linear"), option=method_option)
-    if not 0 < fs <= 100:
+    check_choice("interpolation", method, INTERPOLATIONS, option=method_option)
+    if not 0 < fs <= HIGHEST_GRID_HZ:
         raise StressMLError(
-            f"the resampling rate must be above 0 and at most 100 Hz, but is {fs}.", option=fs_option
+            f"the resampling rate must be above 0 and at most {HIGHEST_GRID_HZ} Hz, but is {fs}.",
+            option=fs_option,
         )
 
 

@@ -1,5 +1,6 @@
 """`ClippedScaler`: the pipeline step that puts features on one scale."""
 
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Self
@@ -10,7 +11,8 @@ from scipy.sparse import issparse
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Tags
 
-from stressml._support.validation import check_options
+from stressml._support.validation import check_options, check_switches
+from stressml.errors import StressMLWarning
 
 
 def _is_positive(value: object) -> bool:
@@ -29,7 +31,8 @@ class ClippedScaler(StandardScaler):
         The largest z-score that is kept.
     emphasis : dict, optional
         Factors by column name, applied after the limit. A name that the table lacks is passed over,
-        so that the features before this step can change.
+        so that the features before this step can change. A plain array has no names, and gives a warning:
+        call ``set_output(transform="pandas")`` on the Pipeline.
     copy, with_mean, with_std
         As in `StandardScaler`.
 
@@ -58,22 +61,35 @@ class ClippedScaler(StandardScaler):
         self.limit = limit
         self.emphasis = emphasis
 
-    def partial_fit(
-        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
-    ) -> Self:
-        """Update the means and SDs, as `StandardScaler` does."""
-        if issparse(X):
-            raise TypeError("ClippedScaler takes no sparse data. Convert it with X.toarray().")
+    def _check_parameters(self) -> None:
         emphasis = self.emphasis or {}
         check_options(
             "limit, and each factor in the table emphasis, must be a number above zero.",
             limit=_is_positive(self.limit),
             emphasis=isinstance(emphasis, Mapping) and all(map(_is_positive, emphasis.values())),
         )
+        check_switches(self, "copy", "with_mean", "with_std")
+
+    def partial_fit(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Update the means and SDs, as `StandardScaler` does."""
+        if issparse(X):
+            raise TypeError("ClippedScaler takes no sparse data. Convert it with X.toarray().")
+        self._check_parameters()
         # A feature that no sample has stays NaN, for an imputer that follows.
         with np.errstate(invalid="ignore", divide="ignore"):
             super().partial_fit(X, y, sample_weight)
-        self.factors_ = np.array([emphasis.get(name, 1.0) for name in self.get_feature_names_out()], float)
+        emphasis = self.emphasis or {}
+        names = self.get_feature_names_out()
+        if not hasattr(self, "feature_names_in_") and (unknown := set(emphasis) - set(names)):
+            warnings.warn(
+                f"the emphasis on {', '.join(sorted(map(str, unknown)))} does nothing, since X has no column names. "
+                'Pass a data frame, or call set_output(transform="pandas") on the Pipeline.',
+                StressMLWarning,
+                stacklevel=2,
+            )
+        self.factors_ = np.array([emphasis.get(name, 1.0) for name in names], float)
         return self
 
     def transform(self, X: ArrayLike, copy: bool | None = None) -> np.ndarray:

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import deepcopy
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
+from sklearn.metrics import get_scorer_names
 from sklearn.model_selection import BaseCrossValidator, check_cv
 from sklearn.utils import Tags, get_tags, indexable
 from sklearn.utils.metadata_routing import (
@@ -32,6 +33,7 @@ from stressml._engine.fingerprint import fingerprint
 from stressml._engine.folds import Split, check_splits, resolve_subjects, tuning_folds
 from stressml._engine.steps import StoredEstimator
 from stressml._engine.weights import sample_weights
+from stressml._support.validation import check_n_jobs, check_switches, check_value, check_whole_number
 from stressml.errors import StressMLError, StressMLWarning, check_choice
 from stressml.records import Record
 from stressml.search._candidates import (
@@ -44,8 +46,13 @@ from stressml.search._candidates import (
     scorers_of,
     scores_of,
 )
-from stressml.search._space import Grid, parse_grids, values_of
+from stressml.search._history import describe_trial, study_of
+from stressml.search._space import Grid, drawing_values, parse_grids, values_of
 from stressml.search._trials import run_trials, storage_in
+
+if TYPE_CHECKING:
+    from optuna import Study
+    from optuna.samplers import BaseSampler
 
 
 def _best_has(method: str) -> Callable[[Any], bool]:
@@ -53,7 +60,7 @@ def _best_has(method: str) -> Callable[[Any], bool]:
 
 
 class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
-    """Tune a classifier with optuna's TPE sampler, with an interface like that of `GridSearchCV`.
+    """Tune a classifier with optuna, through an interface like that of `GridSearchCV`.
 
     The leading steps of a Pipeline that learn nothing and are not tuned run once per recording.
     Where subjects are known, no fold has a person on both sides.
@@ -72,7 +79,7 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         Fit the best parameters on all of X. With several metrics, the name of the one that decides.
         A callable picks an index from `cv_results_`.
     random_state : int or None, default=0
-        Seeds the sampler and the folds.
+        Seeds the folds and the default sampler.
     storage : str, optional
         An optuna database, such as "sqlite:///study.db". The same search on the same data goes on
         from the trials that are there, up to `n_trials` in all, also from several processes at once.
@@ -81,11 +88,17 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
     error_score : float or "raise", default=nan
         The score of a fold that fails. If every candidate fails, the first error is raised.
     return_train_score : bool, default=False
+    sampler : optuna sampler, optional
+        By default TPE. Each fit uses a copy, with the sampler's own seed; a stored search that goes on seeds
+        it afresh. The search ends early if the sampler has tried everything.
 
     Attributes
     ----------
     best_estimator_, best_params_, best_score_, best_index_, cv_results_, n_splits_, scorer_, multimetric_, refit_time_
         As in `GridSearchCV`. `best_score_` was picked for being high: use `evaluate` to report accuracy.
+    study_ : optuna.Study
+        A copy of the trials in memory, for `trials_dataframe` and optuna's plots. A choice that optuna cannot
+        store, such as an estimator, is given as its repr. Of a stored search, it has the stored study's name.
 
     Notes
     -----
@@ -135,6 +148,7 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         n_jobs: int | None = None,
         error_score: float | str = np.nan,
         return_train_score: bool = False,
+        sampler: "BaseSampler | None" = None,
     ) -> None:
         self.estimator = estimator
         self.param_distributions = param_distributions
@@ -147,6 +161,7 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         self.n_jobs = n_jobs
         self.error_score = error_score
         self.return_train_score = return_train_score
+        self.sampler = sampler
 
     def __sklearn_clone__(self) -> Self:
         copy = super().__sklearn_clone__()
@@ -168,8 +183,28 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         return check_splits(list(check_cv(self.cv, y, classifier=True).split(X, y, subjects)), y, subjects)
 
     def _check_settings(self) -> None:
-        if self.n_trials < 1:
-            raise StressMLError(f"n_trials must be at least 1, but is {self.n_trials}.", option="n_trials")
+        is_estimator = hasattr(self.estimator, "fit") and not isinstance(self.estimator, type)
+        check_value("estimator", self.estimator, is_estimator, "a classifier or a Pipeline")
+        check_whole_number("n_trials", self.n_trials, 1)
+        if isinstance(self.scoring, str):
+            check_choice("metric", self.scoring, get_scorer_names(), option="scoring")
+        is_scoring = self.scoring is None or callable(self.scoring) or isinstance(self.scoring, Collection)
+        check_value("scoring", self.scoring, is_scoring, "a metric's name, a scorer, or several of them")
+        if isinstance(self.cv, Integral):
+            check_whole_number("cv", self.cv, 2)
+        elif self.cv is not None:
+            is_splitter = hasattr(self.cv, "split") or isinstance(self.cv, Iterable)
+            is_valid = is_splitter and not isinstance(self.cv, str)
+            check_value("cv", self.cv, is_valid, "a number of folds, a splitter or a list of splits")
+        if not isinstance(self.refit, str) and not callable(self.refit):
+            check_switches(self, "refit")
+        if self.random_state is not None:
+            check_whole_number("random_state", self.random_state, 0)
+        check_n_jobs(self.n_jobs)
+        check_switches(self, "return_train_score")
+        if self.sampler is not None:
+            is_sampler = hasattr(self.sampler, "sample_independent") and not isinstance(self.sampler, type)
+            check_value("sampler", self.sampler, is_sampler, "an optuna sampler, such as RandomSampler()")
         if self.error_score != "raise" and not isinstance(self.error_score, Real):
             raise StressMLError(
                 f'error_score must be a number or "raise", but is {self.error_score!r}.', option="error_score"
@@ -212,10 +247,12 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
             [list(grid.items()) for grid in grids],
             isinstance(problem.scorers, dict) and list(problem.scorers),
         )
+        parts = [data, subjects, problem.estimator, order, scoring, self.random_state]
+        # Without a sampler, the name is the one that earlier releases gave.
+        if self.sampler is not None:
+            parts.append(self.sampler)
         try:
-            key = fingerprint(
-                data, subjects, problem.estimator, order, scoring, self.random_state, reads_code=True
-            )
+            key = fingerprint(*parts, reads_code=True)
         except Opaque as error:
             warnings.warn(
                 f"the search is not stored: it depends on a {error}, in which a change could not be seen.",
@@ -252,9 +289,8 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
                 value = -np.inf
             return value, folds
 
-        trials = run_trials(
-            grids, score, self.n_trials, self.random_state, *self._study(problem, grids, splits)
-        )
+        storage, name = self._study(problem, grids, splits)
+        trials = run_trials(grids, score, self.n_trials, self.random_state, self.sampler, storage, name)
         folds = [trial.user_attrs["folds"] for trial in trials]
         failures = [fold["error"] for part in folds for fold in part if "error" in fold]
         if len(failures) == len(trials) * len(splits) or not any(trial.value > -np.inf for trial in trials):
@@ -274,6 +310,8 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
             )
         self.cv_results_ = results_table([values_of(grids, t.params) for t in trials], folds, error_score)
         self.n_splits_ = len(splits)
+        self._study_name = name
+        self._history = [describe_trial(grids, trial) for trial in trials]
 
     def _pick_best(self) -> None:
         names = [key.removeprefix("rank_test_") for key in self.cv_results_ if key.startswith("rank_test_")]
@@ -319,6 +357,8 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
         """
         grids = parse_grids(self.param_distributions)
         self._check_settings()
+        if self.sampler is not None:
+            grids = [drawing_values(grid) for grid in grids]
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
         if is_classifier(self.estimator):
             check_classification_targets(y)
@@ -367,6 +407,12 @@ class OptunaSearchCV(MetaEstimatorMixin, StoredEstimator):
     def _best(self) -> Any:
         check_is_fitted(self, "best_estimator_", msg="Fit this %(name)s, with refit=True, first.")
         return self.best_estimator_
+
+    @property
+    def study_(self) -> "Study":
+        """A copy of the trials, as an optuna study in memory."""
+        check_is_fitted(self, "_history", msg="Fit this %(name)s first.")
+        return study_of(self._history, self._study_name, self.sampler)
 
     @property
     def classes_(self) -> np.ndarray:

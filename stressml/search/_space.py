@@ -30,11 +30,17 @@ def parse_space(space: Mapping[str, Any]) -> Grid:
             entry = list(entry)
         if isinstance(entry, Mapping):
             for key in entry:
-                check_choice(f"key in the range of {name!r}:", key, ("low", "high", "log"))
+                check_choice(
+                    f"key in the range of {name!r}:",
+                    key,
+                    ("low", "high", "log"),
+                    option="param_distributions",
+                )
         if not _is_valid(entry):
             raise StressMLError(
                 f"the search space of {name!r} is {entry!r}. Give a list of values, or low and high "
-                "in order, above zero if log is set."
+                "in order, above zero if log is set.",
+                option="param_distributions",
             )
         grid[name] = entry
     return grid
@@ -64,6 +70,37 @@ def _distribution(entry: Any) -> Any:
         return entry
     # Positions stand in for the choices, since optuna can store only plain values.
     return distributions.CategoricalDistribution(list(range(len(entry))))
+
+
+def _is_plain(value: Any) -> bool:
+    return value is None or isinstance(value, int | float | str | np.integer)
+
+
+def plain_value(value: Any) -> Any:
+    """Return a value as optuna can store it: itself, or else its repr."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if _is_plain(value):
+        return value
+    return repr(value)
+
+
+def distribution_of_values(entry: Any) -> Any:
+    """Return an entry's distribution over the choices themselves, and not over their positions."""
+    from optuna import distributions
+
+    if isinstance(entry, list | tuple | range):
+        return distributions.CategoricalDistribution([plain_value(value) for value in entry])
+    return _distribution(entry)
+
+
+def drawing_values(grid: Grid) -> Grid:
+    """Let a sampler draw plain choices themselves. A user's sampler may name them, as a grid sampler does."""
+    changed = dict(grid)
+    for name, entry in grid.items():
+        if isinstance(entry, list | tuple | range) and all(map(_is_plain, entry)):
+            changed[name] = distribution_of_values(entry)
+    return changed
 
 
 def _key(grids: list[Grid], number: int, name: str) -> str:

@@ -1,8 +1,11 @@
 """Running an optuna study, in memory or in a database."""
 
 import re
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -43,11 +46,33 @@ def _open_study(storage: str | None, name: str | None) -> Any:
     ) from cause
 
 
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    import optuna
+
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+def _default_sampler(seed: int | None, n_earlier_trials: int) -> Any:
+    """With a seed for each trial, a search that is resumed goes as one that never stopped."""
+    import optuna
+
+    if seed is not None:
+        seed = int(np.random.SeedSequence([seed, n_earlier_trials]).generate_state(1)[0])
+    return optuna.samplers.TPESampler(seed=seed)
+
+
 def run_trials(
     grids: list[Grid],
     score: Callable[[dict[str, Any]], tuple[float, list[dict[str, Any]]]],
     n_trials: int,
     seed: int | None,
+    sampler: Any,
     storage: str | None,
     name: str | None,
 ) -> list[Any]:
@@ -56,19 +81,22 @@ def run_trials(
 
     distributions = distributions_of(grids)
     known = {}
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
+    with quiet_optuna():
         study = _open_study(storage, name)
-        while True:
+        if sampler is not None:
+            study.sampler = deepcopy(sampler)
+            # From its seed, it would draw the stored trials again.
+            if study.get_trials(deepcopy=False):
+                study.sampler.reseed_rng()
+        # A sampler that has tried everything calls `stop`, which optuna allows only in its own loop.
+        exhausted = threading.Event()
+        study.stop = exhausted.set
+        while not exhausted.is_set():
             trials = study.get_trials(deepcopy=False)
             if sum(trial.state.is_finished() for trial in trials) >= n_trials:
                 break
-            # With a seed for each trial, a search that is resumed goes as one that never stopped.
-            own_seed = None
-            if seed is not None:
-                own_seed = int(np.random.SeedSequence([seed, len(trials)]).generate_state(1)[0])
-            study.sampler = optuna.samplers.TPESampler(seed=own_seed)
+            if sampler is None:
+                study.sampler = _default_sampler(seed, len(trials))
             trial = study.ask(distributions)
             # In a small space the sampler repeats itself.
             drawn = used_draws(grids, trial.params)
@@ -78,5 +106,3 @@ def run_trials(
             trial.set_user_attr("folds", folds)
             study.tell(trial, value)
         return study.get_trials(states=[optuna.trial.TrialState.COMPLETE])[:n_trials]
-    finally:
-        optuna.logging.set_verbosity(verbosity)

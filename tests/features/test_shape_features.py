@@ -1,10 +1,12 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.preprocessing import StandardScaler
 
-from stressml import ClippedScaler, HRVFeatures, IBISeries, StressMLError
+from stressml import ClippedScaler, HRVFeatures, IBISeries, StressMLError, StressMLWarning
 
 
 def waves(*parts):
@@ -51,3 +53,10 @@ def test_the_scaler_limits_then_emphasises(rng):
     )
     with pytest.raises(StressMLError, match="above zero"):
         ClippedScaler(emphasis={"b": "ten"}).fit(table)
+
+
+def test_emphasis_without_column_names_warns():
+    with pytest.warns(StressMLWarning, match="emphasis on rate does nothing"):
+        assert ClippedScaler(emphasis={"rate": 5}).fit([[1.0], [3.0]]).factors_.tolist() == [1]
+    with warnings.catch_warnings(action="error"):
+        assert ClippedScaler(emphasis={"x0": 5}).fit([[1.0], [3.0]]).factors_.tolist() == [5]

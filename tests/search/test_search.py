@@ -1,3 +1,4 @@
+import pickle
 import threading
 from functools import partial
 
@@ -13,7 +14,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedKFold, c
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from stressml import LSSVMClassifier, OptunaSearchCV, StressMLError, StressMLWarning
+from stressml import LSSVMClassifier, OptunaSearchCV, StressMLError, StressMLWarning, load_model, save_model
 from stressml._engine.fingerprint import fingerprint
 
 X, y = make_classification(60, 5, flip_y=0.2, random_state=0)
@@ -146,3 +147,44 @@ def test_a_clone_keeps_the_folder_of_a_relative_storage(tmp_path, monkeypatch):
     monkeypatch.chdir("worker")
     clone(sent).fit(X, y)
     assert list(tmp_path.rglob("*.db")) == [tmp_path / "s.db"]
+
+
+def test_the_study_holds_the_trials_by_their_values():
+    found = search({"C": {"low": 0.1, "high": 9.0}, "kernel": ["rbf", "linear"]}).fit(X, y)
+    study = pickle.loads(pickle.dumps(found)).study_
+    assert (study.best_params, study.best_value) == (found.best_params_, pytest.approx(found.best_score_))
+    assert [trial.params for trial in study.trials] == found.cv_results_["params"]
+    assert len(study.trials_dataframe()) == 6
+    assert not hasattr(clone(found), "study_")
+    grids = [{"class_weight": [{0: 1, 1: 2}]}, {"degree": np.arange(2, 3)}]
+    tried = {str(trial.params) for trial in search(grids).fit(X, y).study_.trials}
+    assert tried == {"{'class_weight': '{0: 1, 1: 2}'}", "{'degree': 2}"}
+
+
+def test_a_sampler_draws_the_trials_and_is_left_as_it_was(tmp_path):
+    space = {"C": optuna.distributions.FloatDistribution(0.1, 9.0)}
+    theirs = optuna.create_study(sampler=optuna.samplers.RandomSampler(3))
+    expected = [theirs.ask(space).params for _ in range(6)]
+    ours = search(space, sampler=optuna.samplers.RandomSampler(3))
+    for fitted in ours.fit(X, y), ours.fit(X, y), clone(ours).fit(X, y):
+        assert fitted.cv_results_["params"] == expected
+    assert isinstance(ours.study_.sampler, optuna.samplers.RandomSampler)
+    save_model(ours, tmp_path / "model.skops")
+    assert ours.best_params_["C"] == load_model(tmp_path / "model.skops").C
+
+
+def test_a_grid_sampler_ends_the_search_when_it_has_tried_everything():
+    space = {"C": [0.5, 2.0], "kernel": ["linear"]}
+    found = search(space, sampler=optuna.samplers.GridSampler(space)).fit(X, y)
+    assert sorted(found.cv_results_["param_C"]) == [0.5, 2.0]
+
+
+@pytest.mark.parametrize("sampler", [optuna.samplers.RandomSampler, optuna.samplers.TPESampler])
+def test_a_stored_search_goes_on_with_the_same_sampler_only(sampler, tmp_path):
+    stored = partial(search, {"C": {"low": 0.1, "high": 9.0}}, storage=f"sqlite:///{tmp_path}/s.db")
+    first = stored(sampler=sampler(seed=0), n_trials=2).fit(X, y)
+    longer = stored(sampler=sampler(seed=0), n_trials=4).fit(X, y)
+    tried = longer.cv_results_["param_C"]
+    assert tried[:2] == first.cv_results_["param_C"] and len(set(tried)) == 4
+    assert len(optuna.load_study(study_name=first.study_.study_name, storage=first.storage).trials) == 4
+    assert stored(n_trials=1).fit(X, y).study_.study_name != first.study_.study_name

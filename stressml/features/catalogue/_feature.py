@@ -4,6 +4,7 @@ from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from stressml._support.validation import check_value
 from stressml.errors import StressMLError, check_choice
 
 
@@ -31,6 +32,15 @@ def _name_of(function: Callable[[Any], float]) -> str:
     if name:
         return name
     return getattr(function, "func", type(function)).__name__
+
+
+def check_wanted(wanted: Any) -> None:
+    """Check that `features` has a type that `choose` takes."""
+    items = [wanted]
+    if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+        items = list(wanted)
+    is_valid = all(isinstance(item, str) or callable(item) for item in items)
+    check_value("features", wanted, is_valid, "a name, a function, or a list of them")
 
 
 def choose(
