@@ -1,5 +1,8 @@
 """Simulated hearts. They show that code works, never how accurate it is."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -250,19 +253,43 @@ def simulate_state(person: np.ndarray, arousal: float, rng: np.random.Generator)
     return dict(zip(("heart_rate_bpm", "lf_ms", "hf_ms", "breathing_hz"), values))
 
 
-def _simulate_recording(
-    person: np.ndarray, arousal: float, duration_s: float, fs: float, kind: str, rng: np.random.Generator
-) -> Recording:
-    """Record a person once."""
+class Take(NamedTuple):
+    """A person's heart sounds with their ECG, and the beats behind them."""
+
+    sounds: Recording
+    beats_s: np.ndarray
+
+    def recording(self, kind: str) -> Recording:
+        if kind == "pcg":
+            return self.sounds
+        fs = self.sounds.fs
+        signal = simulate_ppg(self.beats_s, self.sounds.duration_s, fs, random_state=len(self.beats_s))
+        return Recording(signal, fs, "ppg", notes=("simulated",))
+
+
+def _simulate_take(
+    person: np.ndarray, arousal: float, duration_s: float, fs: float, rng: np.random.Generator
+) -> Take:
+    """Record a person once. The sounds are made for either kind, so that one seed gives the same hearts."""
     beats_s = simulate_beats(duration_s, **simulate_state(person, arousal, rng), random_state=rng)
     ecg = Recording(simulate_ecg(beats_s, duration_s, fs, random_state=rng), fs, "ecg")
     pcg = simulate_pcg(beats_s, duration_s, fs, random_state=rng)
-    # The sounds are made for either kind, so that one seed gives the same hearts.
-    if kind == "ppg":
-        return Recording(
-            simulate_ppg(beats_s, duration_s, fs, random_state=len(beats_s)), fs, "ppg", notes=("simulated",)
+    return Take(Recording(pcg, fs, "pcg", ecg=ecg, notes=("simulated",)), beats_s)
+
+
+def simulate_takes(
+    n_subjects: int, duration_s: float, fs: float, effect: float, calibrated: bool, random_state: Seed
+) -> Iterator[tuple[str, list[Take]]]:
+    """Yield each subject with a take at rest, one under stress and, if `calibrated`, another at rest."""
+    for number, rng in enumerate(np.random.default_rng(random_state).spawn(n_subjects), 1):
+        person = simulate_person(rng)
+        arousals = [0, effect * rng.normal(1, 0.55)]
+        if calibrated:
+            arousals.append(0)
+        yield (
+            f"sim{number:02}",
+            [_simulate_take(person, arousal, duration_s, fs, rng) for arousal in arousals],
         )
-    return Recording(pcg, fs, "pcg", ecg=ecg, notes=("simulated",))
 
 
 def simulate_cohort(
@@ -307,14 +334,11 @@ def simulate_cohort(
     """
     check_choice("kind", kind, ("pcg", "ppg"), option="kind")
     records = []
-    for number, rng in enumerate(np.random.default_rng(random_state).spawn(n_subjects), 1):
-        person = simulate_person(rng)
-        arousals = [0, effect * rng.normal(1, 0.55)]
-        sessions = [_simulate_recording(person, arousal, duration_s, fs, kind, rng) for arousal in arousals]
+    for subject, takes in simulate_takes(n_subjects, duration_s, fs, effect, calibrated, random_state):
         calibration = None
         if calibrated:
-            calibration = _simulate_recording(person, 0, duration_s, fs, kind, rng)
+            calibration = takes[2].recording(kind)
         records += [
-            session.replace(subject=f"sim{number:02}", calibration=calibration) for session in sessions
+            take.recording(kind).replace(subject=subject, calibration=calibration) for take in takes[:2]
         ]
     return Dataset.from_records(records, [0, 1] * n_subjects)

@@ -4,8 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from stressml._support.files import PathLike, atomic_write
-from stressml.datasets._simulate import simulate_cohort
+from stressml.datasets._simulate import Take, simulate_takes
 from stressml.errors import StressMLError
+
+_FS = 500.0
 
 
 def check_new_folder(folder: Path) -> None:
@@ -13,10 +15,10 @@ def check_new_folder(folder: Path) -> None:
         raise StressMLError(f"{folder}: exists and is not an empty folder. Name a new one.", path=folder)
 
 
-def _write_edf(recording: Any, pulse: Any, path: Path) -> None:
+def _write_edf(take: Take, path: Path) -> None:
     import edfio
 
-    parts = {"PCG": recording, "ECG": recording.ecg, "PPG": pulse}
+    parts: dict[str, Any] = {"PCG": take.sounds, "ECG": take.sounds.ecg, "PPG": take.recording("ppg")}
     signals = [edfio.EdfSignal(part.signal, part.fs, label=name) for name, part in parts.items()]
     with atomic_write(path) as scratch:
         edfio.Edf(signals).write(scratch)
@@ -47,19 +49,20 @@ def write_simulated_study(
     """
     folder = Path(folder)
     check_new_folder(folder)
-    cohort = simulate_cohort(n_subjects + 1, duration_s, random_state=random_state)
-    pulses = simulate_cohort(n_subjects + 1, duration_s, random_state=random_state, kind="ppg").X
+    people = simulate_takes(
+        n_subjects + 1, duration_s, _FS, effect=1.0, calibrated=False, random_state=random_state
+    )
     lines = ["path,subject,label"]
     unseen = []
-    for recording, pulse, stressed in zip(cohort.X, pulses, cohort.y):
-        label = cohort.labels[stressed]
-        if recording.subject == cohort.groups[-1]:
-            name = f"new_{label}.edf"
-            unseen.append(folder / name)
-        else:
-            name = f"{recording.subject}_{label}.edf"
-            lines.append(f"{name},{recording.subject},{label}")
-        _write_edf(recording, pulse, folder / name)
+    for number, (subject, takes) in enumerate(people):
+        for label, take in zip(("rest", "stress"), takes):
+            if number == n_subjects:
+                name = f"new_{label}.edf"
+                unseen.append(folder / name)
+            else:
+                name = f"{subject}_{label}.edf"
+                lines.append(f"{name},{subject},{label}")
+            _write_edf(take, folder / name)
     with atomic_write(folder / "recordings.csv") as scratch:
         scratch.write_text("\n".join(lines) + "\n")
     return unseen
