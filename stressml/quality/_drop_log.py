@@ -76,6 +76,8 @@ class Account:
     has_drops: bool = False
     # The window and the step that the recording was scored with, if it was.
     scored_lengths_s: tuple[float | None, float | None] | None = None
+    # None if an earlier release stored it.
+    has_conductance: bool | None = None
 
     @classmethod
     def of(cls, record: Any) -> Self:
@@ -85,6 +87,7 @@ class Account:
             getattr(record, "fs", None),
             has_labels=getattr(record, "beat_labels", None) is not None,
             has_movement=record.movement is not None,
+            has_conductance=record.eda is not None or record.kind == "eda",
             recorded_s=record.duration_s,
             used_s=record.duration_s,
         ).with_edits(record.edits)

@@ -3,11 +3,35 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import pandas as pd
+
 from stressml._support.words import format_count
 from stressml.comparison import Comparison
 from stressml.evaluation import Evaluation
 from stressml.reports.methods._wording import format_conjunction
 from stressml.scoring import Score
+
+
+def _participant_sentences(result: Comparison) -> Iterator[str]:
+    """Say who was left out and what was averaged. A result that was made from a table knows neither."""
+    if result.ledger is None:
+        yield "Any repeated rows of a person under one label were averaged."
+        return
+    compared = {str(subject) for part in result.values for subject in part.index}
+    usable = [entry.subject for entry in result.ledger.entries if entry.account.reason_kind is None]
+    if sum(subject in compared for subject in usable) > sum(map(len, result.values)):
+        yield "A person's recordings under one label were averaged."
+    if n_left_out := len(set(usable) - compared):
+        why = "several labels"
+        if result.paired:
+            why = "one label only"
+        yield f"{format_count(n_left_out, 'person was', 'people were')} left out for having {why}."
+
+
+def _tests_that_ran(table: pd.DataFrame, columns: Sequence[str], tests: Sequence[str], unit: str) -> str:
+    counts = {test: int(table[column].count()) for column, test in zip(columns, tests)}
+    parts = [f"the {test} test over {format_count(n, unit)}" for test, n in counts.items() if n]
+    return " and ".join(parts)
 
 
 def comparison_sentences(result: Comparison) -> Iterator[str]:
@@ -22,28 +46,25 @@ def comparison_sentences(result: Comparison) -> Iterator[str]:
         design = "between"
         whom = ""
         effect = "Hedges' g"
+    yield f"The labels {sizes} were compared {design} people."
+    yield from _participant_sentences(result)
+    if len(result.labels) > 2:
+        tests = _tests_that_ran(result.overall, ("p_f", "p_rank"), result.overall_tests, "feature")
+        if tests:
+            yield f"Features were tested across all labels{whom}: {tests}, with Holm's correction (Holm, 1979)."
+    tests = _tests_that_ran(result.statistics, ("p_t", "p_rank"), result.tests, "comparison")
+    if not tests:
+        yield f"No label could be tested against {result.reference}."
+        return
+    others = [result.labels[1]]
+    if len(result.labels) > 2:
+        others = list(result.statistics["p_rank"].dropna().index.unique("b"))
     yield (
-        f"The labels {sizes} were compared {design} people, "
-        "with a person's recordings under one label averaged."
+        f"The differences of {format_conjunction(map(str, others))} from {result.reference} were tested by "
+        f"{tests}, with Holm's correction (Holm, 1979)."
     )
-    if len(result.labels) > 2 and (n_features := int(result.overall["p_rank"].count())):
-        yield (
-            f"Each feature was tested across all labels by {result.overall_tests[0]} and the "
-            f"{result.overall_tests[1]} test{whom}, corrected over {format_count(n_features, 'feature')} (Holm, 1979)."
-        )
-    if n_tests := int(result.statistics["p_rank"].count()):
-        if len(result.labels) > 2:
-            others = "Each other label"
-        else:
-            others = f"The label {result.labels[1]}"
-        yield (
-            f"{others} was tested against {result.reference} by the "
-            f"{format_conjunction(result.tests)} tests, "
-            f"each corrected over {format_count(n_tests, 'comparison')} (Holm, 1979). "
-            f"Effect sizes are {effect}, and the 95% intervals of the changes are not corrected."
-        )
-    else:
-        yield "No test could be run."
+    if result.statistics["effect_size"].count():
+        yield f"Effect sizes are {effect}, and the 95% intervals of the changes are not corrected."
 
 
 def evaluation_sentences(result: Evaluation) -> Iterator[str]:
@@ -53,7 +74,7 @@ def evaluation_sentences(result: Evaluation) -> Iterator[str]:
         folds += f", repeated {result.n_repeats} times"
     if result.protocol == "paper":
         yield (
-            f"The labels {labels} were classified in {folds} over samples. Features and settings were chosen on "
+            f"The labels {labels} were classified in {folds} over samples. Whatever was selected or tuned saw "
             "all the data, and a person could be on both sides of a fold, so the figures are optimistic."
         )
     else:
@@ -68,7 +89,7 @@ def evaluation_sentences(result: Evaluation) -> Iterator[str]:
             f"The labels {labels} were classified in {folds}. {apart}, and "
             "everything that was fitted or tuned saw only the fold's training part."
         )
-    if result.per_window:
+    if result.per_window and result.per_window["n"] > result.per_recording["n"]:
         yield "A recording's score was the mean over its windows."
     yield (
         f"The 95% intervals were Wilson intervals clustered on the {result.n_subjects} people, "
@@ -89,8 +110,10 @@ def evaluation_sentences(result: Evaluation) -> Iterator[str]:
 
 def score_sentences(scores: Sequence[Score]) -> Iterator[str]:
     verdicts = Counter(score.verdict for score in scores if score.label is not None)
+    if any(score.label is not None and len(score.timeline) > 1 for score in scores):
+        yield "A recording's score was the mean over its usable windows."
     if verdicts:
         yield (
-            "A recording's score was the mean over its usable windows. Of the "
-            f"{format_count(verdicts.total(), 'recording')} scored, {verdicts['unsure']} got the verdict “unsure”."
+            f"Of the {format_count(verdicts.total(), 'recording')} scored, "
+            f"{verdicts['unsure']} got the verdict “unsure”."
         )

@@ -22,9 +22,10 @@ from stressml.reports.methods._analyses import comparison_sentences, evaluation_
 from stressml.reports.methods._drop_logs import hrv_drop_log, score_drop_logs
 from stressml.reports.methods._losses import edit_sentences, loss_sentences, loss_table
 from stressml.reports.methods._references import cited_in
-from stressml.reports.methods._steps import step_sentences
+from stressml.reports.methods._steps import Purpose, step_sentences
 from stressml.reports.methods._wording import format_conjunction
 from stressml.scoring import Score
+from stressml.scoring._basis import signal_of
 from stressml.tabulation import Tabulated
 
 _SIGNALS = {
@@ -128,11 +129,25 @@ def _description(
     return StudyDescription(loss_table(entries), " ".join(sentences), cited_in(" ".join(sentences)))
 
 
+def _feature_of(column: Any) -> str:
+    return str(column).rpartition("__")[2].removesuffix("_change")
+
+
 def _without_values(table: Any) -> set[str]:
     if not isinstance(table, pd.DataFrame):
         return set()
-    known = {str(name).removesuffix("_change") for name in table.columns[table.notna().any()]}
-    return {str(name).removesuffix("_change") for name in table} - known
+    known = {_feature_of(name) for name in table.columns[table.notna().any()]}
+    return {_feature_of(name) for name in table} - known
+
+
+def _not_rested_on(ledger: DropLog, scores: Sequence[Score]) -> set[str]:
+    """Return the features of the signals that no score rested on."""
+    signals = {signal for score in scores for signal in score.rested_on}
+    # A score that an earlier release stored names none.
+    if not signals:
+        return set()
+    steps = (values for step, values in ledger.settings if step in ("HRVFeatures", "IMFFeatures"))
+    return {name for values in steps for name in values["features"] if signal_of(name) not in signals}
 
 
 def describe_study(
@@ -174,19 +189,23 @@ def describe_study(
     The analysis used stressml ... The data were 4 recordings of heart sounds at 500 Hz, from 2 people, ...
     """
     if isinstance(result, Evaluation | Comparison):
+        purpose: Purpose = "table"
         if isinstance(result, Evaluation):
             table, analysis = result.table, evaluation_sentences(result)
+            purpose = "recordings"
+            if result.per_window:
+                purpose = "windows"
         else:
             table, analysis = pd.concat(result.values), comparison_sentences(result)
         ledger = result.ledger or DropLog((), ())
-        return _description(ledger.entries, step_sentences(ledger, _without_values(table)), analysis)
+        return _description(ledger.entries, step_sentences(ledger, purpose, _without_values(table)), analysis)
     items: list[Any] = []
     if isinstance(result, list | tuple):
         items = list(result)
     kinds = {type(item) for item in items}
     if kinds == {Tabulated}:
         ledger, rows = hrv_drop_log(items), pd.DataFrame([row for item in items for row in item.rows])
-        return _description(ledger.entries, step_sentences(ledger, _without_values(rows)), iter(()))
+        return _description(ledger.entries, step_sentences(ledger, "table", _without_values(rows)), iter(()))
     if kinds == {Score}:
         ledgers, entries = score_drop_logs(items, model, X, window_s, step_s)
         steps = []
@@ -195,9 +214,10 @@ def describe_study(
                 which = "A fitted model"
             else:
                 which = f"The model {name}"
+            own = [score for score in items if score.model == name]
             steps += [
                 f"{which} was applied to {format_count(len(ledger.entries), 'recording')}.",
-                *step_sentences(ledger),
+                *step_sentences(ledger, "scores", _not_rested_on(ledger, own)),
             ]
         return _description(entries, steps, score_sentences(items))
     raise StressMLError(

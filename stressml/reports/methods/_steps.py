@@ -1,17 +1,27 @@
 """Sentences on the steps, from their settings. A step that met no data of its kind gets none."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from stressml._support.words import format_count
+from stressml.beats import BeatDetector
 from stressml.features.catalogue._autonomic import breathing_band_hz
 from stressml.features.catalogue._index import FEATURES
 from stressml.features.measures._bands import band_edges_hz
 from stressml.preprocessing._ectopic import THRESHOLDS
 from stressml.preprocessing._imputer import balances
-from stressml.quality._drop_log import Account, DropLog
+from stressml.quality._drop_log import Account, DropLog, settings_of
 from stressml.reports.methods._wording import format_conjunction, percent
 
+# What the steps ran for: a table, an evaluation of whole recordings, one of windows, or scores.
+Purpose = Literal["table", "recordings", "windows", "scores"]
+
+_SCREENS_WINDOWS = ("windows", "scores")
+_EXERCISE = {
+    "recordings": "No recording was left out for rhythmic exercise, since only windows are screened for it.",
+    "windows": "So were windows of rhythmic exercise, and those of the recovery from it.",
+    "scores": "So were windows of rhythmic exercise, and those of the recovery from it got the verdict “unsure”.",
+}
 _WAVEFORMS = ("ecg", "pcg", "ppg")
 _R_PEAKS = {
     "default": "stressml's neural-network detector",
@@ -99,24 +109,42 @@ def _beat_sentences(values: dict[str, Any], accounts: Sequence[Account]) -> Iter
             "Stretches that were missing, flat, clipped, too noisy or without a heart rhythm were rejected. "
             "Beats of doubtful timing were left out, unless they were more than a fifth."
         )
+
+
+def _signal_sentences(values: dict[str, Any], accounts: Sequence[Account], purpose: Purpose) -> Iterator[str]:
+    """Say which beats were used. Windows for a model have their rhythm checked, whatever the detector says."""
+    if all(a.signal in (None, "eda") for a in accounts):
+        return
     if values["max_beats"]:
-        yield f"At most the first {values['max_beats']} beats were analysed."
+        sample = "recording"
+        if any(a.is_windowed for a in accounts):
+            sample = "window"
+        yield f"At most the first {values['max_beats']} beats of each {sample} were analysed."
     any_signal = values.get("any_signal")
     if any_signal:
         yield (
-            "Heart rate, its variability and skin conductance were each used where they could be read. Heart "
-            "rate needed beats in a quarter of a minute, variability well-timed beats in half of it, and "
-            "conductance contact for over half of it."
+            "Heart rate and its variability were each used where they could be read. Heart rate needed beats "
+            "in a quarter of a minute, and variability well-timed beats in half of it."
         )
-    if values["check_rhythm"]:
-        if any_signal:
-            what = "The beats of minutes"
-        else:
-            what = "Minutes"
-        yield f"{what} with a rhythm too irregular to judge were left out."
-    if (values["min_intervals"] or any_signal) and any(a.has_movement for a in accounts):
+        if any(a.signal and a.has_conductance is not False for a in accounts):
+            yield "Skin conductance counted as usable with contact for over half of a minute."
+    if values["check_rhythm"] and any_signal:
+        yield "The beats of minutes with a rhythm too irregular to judge were left out."
+    elif values["check_rhythm"] or (purpose in _SCREENS_WINDOWS and not any_signal):
+        yield "Minutes with a rhythm too irregular to judge were left out."
+
+
+def _movement_sentences(
+    values: dict[str, Any], accounts: Sequence[Account], purpose: Purpose
+) -> Iterator[str]:
+    n_with, n_read = sum(a.has_movement for a in accounts), sum(bool(a.signal) for a in accounts)
+    if not n_with or purpose == "table":
+        return
+    if values["min_intervals"] or values.get("any_signal") or purpose in _SCREENS_WINDOWS:
         yield "Data with walking or harder movement in the acceleration were declined."
-        yield "So were windows of rhythmic exercise, and those of the recovery from it got no verdict."
+    yield _EXERCISE[purpose]
+    if n_with < n_read:
+        yield f"Movement could not be judged in {format_count(n_read - n_with, 'recording')} without acceleration."
 
 
 def _cleaning_sentences(values: dict[str, Any], accounts: Sequence[Account]) -> Iterator[str]:
@@ -214,12 +242,13 @@ def _feature_sentences(values: dict[str, Any], undefined: Collection[str]) -> It
     yield from _spectrum_sentences(values, groups, banded)
 
 
-def _later_step_sentences(step: str, values: dict[str, Any]) -> Iterator[str]:
+def _later_step_sentences(step: str, values: dict[str, Any], undefined: Collection[str]) -> Iterator[str]:
     if step == "EMDDecomposer":
         yield f"The intervals were split into components by {_DECOMPOSITIONS[values['method']]}."
     elif step == "IMFFeatures":
-        measures = format_conjunction(name.rpartition("_")[0] for name in values["features"])
-        n_components = len({name.rpartition("_")[2] for name in values["features"]})
+        names = [name for name in values["features"] if name not in undefined]
+        measures = format_conjunction(name.rpartition("_")[0] for name in names)
+        n_components = len({name.rpartition("_")[2] for name in names})
         which = format_count(n_components, "component")
         yield f"From {which}, counted from the {values['count_from']}, came {measures}."
     elif step == "BaselineRelative":
@@ -236,9 +265,13 @@ def _later_step_sentences(step: str, values: dict[str, Any]) -> Iterator[str]:
     elif step == "SimpleImputer" or (step == "BalancedImputer" and not balances(values)):
         yield f"Any missing features were imputed ({values['strategy']})."
     elif step == "BalancedImputer":
-        yield "A missing feature was given its mean with all labels weighted equally, and was not flagged."
+        yield "Any missing feature was given its mean with all labels weighted equally, and was not flagged."
     elif step == "ClippedScaler":
-        weights = [f"{name} by {factor:g}" for name, factor in (values["emphasis"] or {}).items()]
+        weights = [
+            f"{name} by {factor:g}"
+            for name, factor in (values["emphasis"] or {}).items()
+            if name.removesuffix("_change") not in undefined
+        ]
         if weights:
             weighted = f", and where present weighted: {format_conjunction(weights)}"
         else:
@@ -246,7 +279,7 @@ def _later_step_sentences(step: str, values: dict[str, Any]) -> Iterator[str]:
         yield f"Features were standardised and limited to ±{values['limit']:g} SD{weighted}."
     elif step == "RankSelector":
         if values["k"] != "all":
-            yield f"The best {values['k']} features by the {values['method']} ranking were kept."
+            yield f"Up to {values['k']} features were kept, the best by the {values['method']} ranking."
     elif step == "DeviationSelector":
         yield (
             f"Features were kept if they moved the same way in {values['min_consistency']:.0%} of the people and "
@@ -275,20 +308,29 @@ def _window_sentences(drop_log: DropLog) -> Iterator[str]:
         yield f"Longer recordings were cut into windows of {drop_log.window_s:.4g} s, one every {step_s:.4g} s."
 
 
-def step_sentences(drop_log: DropLog, undefined: Collection[str] = ()) -> list[str]:
+def step_sentences(drop_log: DropLog, purpose: Purpose, undefined: Collection[str]) -> list[str]:
     """Describe the steps in their order. Features that no recording had are `undefined`, and go unsaid."""
     accounts = [entry.account for entry in drop_log.entries]
     is_any_used = not accounts or any(a.used_s or a.conductance_only_s for a in accounts)
     found: list[str] = []
-    for step, values in drop_log.settings:
+    settings = drop_log.settings
+    if accounts and all(step != "BeatDetector" for step, _ in settings):
+        # Windows are cut from the beats of the default detector.
+        settings = settings_of(BeatDetector()) + settings
+    components = [name for step, values in settings if step == "IMFFeatures" for name in values["features"]]
+    lacks_components = bool(components) and all(name in undefined for name in components)
+    for step, values in settings:
         if step == "BeatDetector":
-            found += [*_beat_sentences(values, accounts), *_window_sentences(drop_log)]
+            found += _beat_sentences(values, accounts)
+            found += _signal_sentences(values, accounts, purpose)
+            found += _movement_sentences(values, accounts, purpose)
+            found += _window_sentences(drop_log)
         elif not is_any_used:
             break
         elif step == "IBICleaner":
             found += _cleaning_sentences(values, accounts)
         elif step == "HRVFeatures":
             found += _feature_sentences(values, undefined)
-        else:
-            found += _later_step_sentences(step, values)
+        elif not (lacks_components and step in ("EMDDecomposer", "IMFFeatures")):
+            found += _later_step_sentences(step, values, undefined)
     return list(dict.fromkeys(found))
