@@ -159,6 +159,11 @@ def _print_overview(rows: list[dict[str, Any]], output_format: str) -> None:
     else:
         columns = ["path", *_OVERVIEW]
     print_rows(rows, columns, output_format)
+    if output_format == "table":
+        for reason in dict.fromkeys(
+            row["why_empty"] for row in rows if row["why_empty"] and not row["is_error"]
+        ):
+            tell(f"empty cells: {reason}")
 
 
 def review(
@@ -176,6 +181,8 @@ def review(
         rows = review_study(records, **run_options)
     for row in rows:
         row["rows"] = row_filters[row.pop("position")]
+        # Programs may count columns, so the newest stays last.
+        row["why_empty"] = row.pop("why_empty")
         if row["is_error"]:
             tell(f"error: {row['reason']}")
     if output_format == "json":

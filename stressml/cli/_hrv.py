@@ -65,7 +65,7 @@ def _print_side_by_side(rows: list[dict[str, Any]], columns: list[str], units: d
     """Print a line for each feature, and a column for each row."""
     lines = []
     for name in columns:
-        if name in ("path", "reason", "reason_kind"):
+        if name in ("path", "reason", "reason_kind", "why_empty"):
             continue
         reasons = dict.fromkeys(row["undefined"][name] for row in rows if name in row["undefined"])
         lines.append([name, *(row[name] for row in rows), units.get(name, ""), "; ".join(reasons)])
@@ -81,7 +81,9 @@ def _print_long(results: list[Any], output_format: str) -> None:
     elif output_format == "csv":
         print_rows(rows, columns, "csv")
     elif len(rows) > _MOST_SIDE_BY_SIDE or results[0].columns is not None:
-        print_rows(rows, [name for name in columns if name != "reason_kind"], "table")
+        # For people, one column of reasons is enough.
+        rows = [row | {"reason": row["why_empty"]} for row in rows]
+        print_rows(rows, [name for name in columns if name not in ("reason_kind", "why_empty")], "table")
     else:
         _print_side_by_side(rows, columns, results[0].units)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stressml._support.serialization import cell_text, to_jsonable
 from stressml._support.words import format_count
+from stressml.comparison._empty_cells import why_statistics_empty
 from stressml.comparison._statistics import CHANGE, across_labels, against_reference
 from stressml.quality._drop_log import DropLog
 
@@ -16,6 +17,14 @@ def _join_cells(row: dict[str, Any], first: str, between: str, second: str) -> s
     if row.get(first) is None:
         return None
     return between.join(cell_text(row[key]) for key in (first, second))
+
+
+def _with_reasons(
+    header: list[str], rows: list[list[Any]], reasons: list[str | None]
+) -> tuple[list[str], list[list[Any]]]:
+    if not any(reasons):
+        return header, rows
+    return [*header, "why_empty"], [[*row, reason] for row, reason in zip(rows, reasons)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,7 +152,20 @@ class Comparison:
         # These keys come first, since programs may read a CSV file's columns by position.
         leading = [key for key in rows[0] if key not in ("b", *CHANGE)]
         names = {"a": self.reference, "b": self.labels[-1], "paired": self.paired}
-        return to_jsonable([{key: row[key] for key in leading} | names | row for row in rows])
+        rows = to_jsonable([{key: row[key] for key in leading} | names | row for row in rows])
+        return [row | {"why_empty": self._why_empty(row, min(row["n_a"], row["n_b"]))} for row in rows]
+
+    def _why_empty(self, row: dict[str, Any], n_fewest: int, columns: list[str] | None = None) -> str | None:
+        return why_statistics_empty(row, n_fewest, self.paired, len(self.labels), columns)
+
+    def _fewest_overall(self, row: dict[str, Any]) -> int:
+        if self.paired:
+            return row["n"]
+        return min(part[row["feature"]].count() for part in self.values)
+
+    def _overall_rows(self) -> list[dict[str, Any]]:
+        rows = to_jsonable(self.overall.reset_index().to_dict("records"))
+        return [row | {"why_empty": self._why_empty(row, self._fewest_overall(row))} for row in rows]
 
     def readable(self) -> tuple[list[str], list[list[Any]]]:
         """Return the header and rows of a short table for people: each label against the reference."""
@@ -166,7 +188,7 @@ class Comparison:
                 *test_columns,
             ]
             keys = ["feature", "b", "n", "spread_a", "spread_b", "change", "interval", *test_columns]
-        rows = []
+        rows, reasons = [], []
         for row in self._pairs():
             for side in "ab":
                 row[f"spread_{side}"] = " ± ".join(cell_text(row[f"{key}_{side}"]) for key in ("mean", "sd"))
@@ -178,13 +200,15 @@ class Comparison:
             if self.paired and row.get("df"):
                 row["df"] = int(row["df"])
             rows.append([row.get(key) for key in keys])
-        return header, rows
+            reasons.append(self._why_empty(row, min(row["n_a"], row["n_b"]), keys))
+        return _with_reasons(header, rows, reasons)
 
     def readable_overall(self) -> tuple[list[str], list[list[Any]]]:
         """Return the header and rows of a short table for people: the tests across all labels."""
         shown = ["n", "f", "df1", "df2", "effect_size", "p_f_holm", "rank_statistic", "p_rank_holm"]
-        rows = to_jsonable(self.overall[shown].reset_index().to_dict("split")["data"])
-        return ["feature", *shown], rows
+        header, rows = ["feature", *shown], self._overall_rows()
+        reasons = [self._why_empty(row, self._fewest_overall(row), shown) for row in rows]
+        return _with_reasons(header, [[row[name] for name in header] for row in rows], reasons)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results, ready for JSON."""
@@ -198,7 +222,7 @@ class Comparison:
                 "notes": self.notes,
                 "reference": self.reference,
                 "overall_tests": self.overall_tests,
-                "overall": self.overall.reset_index().to_dict("records"),
+                "overall": self._overall_rows(),
             }
         )
 

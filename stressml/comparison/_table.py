@@ -16,4 +16,7 @@ def comparison_table(comparison: Comparison) -> Table:
         overall = {test.pop("feature"): test for test in content["overall"]}
         for row in rows:
             row |= {f"overall_{name}": value for name, value in overall[row["feature"]].items()}
+            # Programs may count columns, so the reasons come after all the figures.
+            for name in "why_empty", "overall_why_empty":
+                row[name] = row.pop(name)
     return Table(rows, list(rows[0]))

@@ -10,10 +10,17 @@ from numpy.typing import ArrayLike
 from stressml._engine.parallel import Progress, run_all
 from stressml._engine.samples import as_samples
 from stressml._support.serialization import to_jsonable
+from stressml._support.table import why_empty
 from stressml.errors import REASON_KINDS
 from stressml.quality._drop_log import BY_HAND, CAUSES, Account
 from stressml.records import Record
 from stressml.tabulation import Tabulator
+
+_REASONS_IF_EMPTY = {
+    "quality": "only the waveform of a heart signal has one",
+    "lost_share": "no time was recorded",
+    "corrected_share": "there are no usable beats",
+}
 
 
 def _losses(account: Account) -> list[dict[str, Any]]:
@@ -86,7 +93,7 @@ def review_study(
         The worst first: unreadable files, and then by `affected_share`, the share of the time that was
         lost or that cleaning changed. Each has its `position` in X, and `path`, `signal`, `duration_s`,
         `quality`, `lost_share`, `corrected_share`, `losses` (`kind`, `cause` and `lost_s`, the largest first),
-        `edits` in words, `reviewed`, `warnings`, `reason`, `reason_kind` and `is_error`.
+        `edits` in words, `reviewed`, `warnings`, `reason`, `reason_kind`, `is_error` and `why_empty`.
 
     Examples
     --------
@@ -98,5 +105,8 @@ def review_study(
     """
     tabulator = Tabulator.checked(["mean_hr_bpm"], None)
     calls = [delayed(_row)(tabulator, record) for record in as_samples(X)]
-    rows = [row | {"position": i} for i, row in enumerate(run_all("Files", calls, n_jobs, progress))]
+    rows = [
+        row | {"position": i, "why_empty": why_empty(row, _REASONS_IF_EMPTY)}
+        for i, row in enumerate(run_all("Files", calls, n_jobs, progress))
+    ]
     return sorted(rows, key=lambda row: (not row["is_error"], -row["affected_share"]))

@@ -268,6 +268,7 @@ class Score:
     def carried_columns(self) -> dict[str, str]:
         """Return `columns` as tables name them: a name that a result has gets "manifest_" before it."""
         taken = {*self.__dataclass_fields__, *Window._fields, *_LAST_FIELDS} - set(_UNLISTED_FIELDS)
+        taken.add("why_empty")
         taken |= {name for name in self.columns or () if name.startswith("probability_")}
         if (self.columns or {}).get("subject") == (self.subject or ""):
             taken.remove("subject")

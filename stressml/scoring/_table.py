@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from stressml._support.table import Table
+from stressml._support.table import Table, why_empty
 from stressml.scoring._results import Score
 
 _FIGURES = ("label", "p_stress", "heart_rate_bpm", "duration_s", "quality", "stressed_share")
@@ -12,14 +12,23 @@ _WINDOW_SPAN = ("start_s", "stop_s")
 _WINDOW_FIGURES = ("label", "p_stress", "heart_rate_bpm")
 # What a person reads of each window.
 WINDOW_COLUMNS = (*_WINDOW_SPAN, "level", "p_stress", "heart_rate_bpm", "rested_on", "reason")
+_REASONS_IF_EMPTY = {
+    "p_stress": "the model gives no probability of stress",
+    "heart_rate_bpm": "the score rests on no usable beats",
+}
+_RECORDING_REASONS_IF_EMPTY = _REASONS_IF_EMPTY | {
+    "quality": "only the waveform of a heart signal has one",
+    "stressed_share": "none of the model's labels is known to mean stress",
+}
 
 
-def _flatten(row: dict[str, Any]) -> dict[str, Any]:
+def _flatten(row: dict[str, Any], reasons_if_empty: dict[str, str]) -> dict[str, Any]:
     """Put the signals into one cell, and each label's probability into a cell of its own."""
     flat = row | {"rested_on": "+".join(row["rested_on"]) or None}
     for label, probability in (row["probabilities"] or {}).items():
         flat[f"probability_{label}"] = probability
-    return flat
+    no_level = row["unsure_reason"] or "the model gives none for this recording"
+    return flat | {"why_empty": why_empty(row, reasons_if_empty | {"level": no_level})}
 
 
 def _rows(scores: Sequence[Score], timeline: bool) -> list[dict[str, Any]]:
@@ -27,9 +36,9 @@ def _rows(scores: Sequence[Score], timeline: bool) -> list[dict[str, Any]]:
     for score in scores:
         row = score.to_dict()
         if timeline and row["timeline"]:
-            rows += [_flatten(row | window) for window in row["timeline"]]
+            rows += [_flatten(row | window, _REASONS_IF_EMPTY) for window in row["timeline"]]
         else:
-            rows.append(_flatten(row))
+            rows.append(_flatten(row, _RECORDING_REASONS_IF_EMPTY))
     return rows
 
 
@@ -67,7 +76,7 @@ def score_table(scores: Sequence[Score], *, timeline: bool = False) -> Table:
     else:
         columns = ["path", *_FIGURES, *_DETAILS, *probabilities]
         columns += [name for name in from_manifest if name != "subject"]
-    return Table(_rows(scores, timeline), [*columns, "reason_kind", "rested_on", "level"])
+    return Table(_rows(scores, timeline), [*columns, "reason_kind", "rested_on", "level", "why_empty"])
 
 
 def _level_columns(scores: Sequence[Score]) -> list[str]:

@@ -14,6 +14,7 @@ from stressml._engine.samples import as_samples
 from stressml._support.columns import manifest_columns, phase_of, row_name
 from stressml._support.options import spell
 from stressml._support.serialization import to_jsonable
+from stressml._support.table import why_empty
 from stressml.beats import BeatDetector
 from stressml.errors import Reason, StressMLError, reason_kind
 from stressml.features import HRVFeatures
@@ -40,6 +41,7 @@ class Tabulated:
     ----------
     rows : list of dict
         One for the recording, or for each window. Without intervals, the one row has a reason and a reason_kind.
+        Any row with an empty feature says why in why_empty, and for each feature in undefined.
         A manifest's columns follow the path. One whose name is taken gets "manifest_" before it.
     tabulator
         The settings, for reports.
@@ -159,7 +161,7 @@ class Tabulator:
                 cleaned.changed_share,
             )
             row = to_jsonable(dict(zip(FACTS, facts)) | values | {"undefined": reasons})
-            rows.append(row | {"reason": None, "reason_kind": None})
+            rows.append(row | {"reason": None, "reason_kind": None, "why_empty": why_empty(row, reasons)})
             parts.append(Part(window, drops=drops))
         return rows, parts
 
@@ -200,6 +202,7 @@ class Tabulator:
             "undefined": {},
             "reason": declined.reason,
             "reason_kind": reason_kind(declined.reason),
+            "why_empty": declined.reason,
         }
         return Tabulated([row], self, is_error=declined.is_error, account=account)
 

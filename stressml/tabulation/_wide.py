@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from stressml._support.columns import COLUMNS, SESSIONS, column_meanings
+from stressml._support.table import why_empty
 from stressml._support.words import normalize_name
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.tabulation._long import FACTS, Tabulated
@@ -17,6 +18,7 @@ _MOST_BYTES = 64
 _RESERVED = ("all", "and", "by", "eq", "ge", "gt", "le", "lt", "ne", "not", "or", "to", "with")
 _OCCASIONS = (*SESSIONS, "condition", "block", "run", "trial")
 _REASONS = ("reason", "reason_kind")
+_NOT_RECORDED = "this person has no such phase or window"
 
 Phase = tuple[str, ...]
 
@@ -209,7 +211,8 @@ def wide_rows(results: Sequence[Tabulated]) -> list[dict[str, Any]]:
     -------
     list of dict
         One for each subject, all with the same keys, ready for `pandas.DataFrame`. A manifest's column
-        with one value for each person stands once, and any other once for each phase.
+        with one value for each person stands once, and any other once for each phase. A phase with
+        empty cells has a column such as `why_empty_stroop`, at the end.
 
     Examples
     --------
@@ -267,4 +270,9 @@ def wide_rows(results: Sequence[Tabulated]) -> list[dict[str, Any]]:
             values = {who: cell for who, (_, i) in rows.items() if (cell := design.cells[name][i])}
             if values:
                 table[names.of_column(name, endings[phase])] = values
+    for phase, rows in rows_of.items():
+        reasons: dict[Any, str | None] = dict.fromkeys(subjects, _NOT_RECORDED)
+        reasons |= {who: why_empty(row, row["undefined"]) for who, (row, _) in rows.items()}
+        if any(reasons.values()):
+            table[names.of_column("why_empty", endings[phase])] = reasons
     return [{name: values.get(subject) for name, values in table.items()} for subject in subjects]

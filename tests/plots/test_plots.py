@@ -56,6 +56,7 @@ def test_awkward_series_get_partial_results_and_a_report(cli, tmp_path, name):
     assert row["undefined"].keys() == {key for key, value in row.items() if value is None} - {
         "reason",
         "reason_kind",
+        "why_empty",
     }
     html = (tmp_path / "hrv.html").read_text()
     assert html.count("data:image/png") >= 8

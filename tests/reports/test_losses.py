@@ -1,3 +1,4 @@
+import csv
 import html
 import pickle
 from dataclasses import replace
@@ -181,10 +182,10 @@ def test_the_paragraph_follows_the_settings(manifest):
 @pytest.mark.parametrize("command", ["hrv --features time", "score", "score --timeline"])
 def test_tables_end_with_the_kind_of_reason(manifest, cli, command):
     lines = cli(command, "--format csv --manifest", manifest, code=2).out.splitlines()
-    place = -3 if command.startswith("score") else -1  # rested_on and level came later
-    assert [lines[i].split(",")[place] for i in (0, 1, -1)] == ["reason_kind", "", "bad_input"]
+    place = -4 if command.startswith("score") else -2  # rested_on, level and why_empty came later
+    assert [list(csv.reader(lines))[i][place] for i in (0, 1, -1)] == ["reason_kind", "", "bad_input"]
     last = cli(command, "--format json --manifest", manifest, code=2).json[-1]
-    place = -5 if command.startswith("score") else -1  # and so did level_evidence and contributions
+    place = -5 if command.startswith("score") else -2  # and so did level_evidence and contributions
     assert list(last.items())[place] == ("reason_kind", "bad_input")
 
 

@@ -102,7 +102,7 @@ def test_flags_that_do_not_go_together(manifest, cli, flags, words):
 def test_score_carries_the_columns_after_its_own(manifest, cli):
     manifest("path,subject,label,task,quality", "a.txt,007,mine,stroop,03")
     (row,) = table(cli("score --manifest m.csv --format csv"))
-    assert list(row)[-7:] == [
+    assert list(row)[-8:] == [
         "baseline",
         "manifest_label",
         "task",
@@ -110,6 +110,7 @@ def test_score_carries_the_columns_after_its_own(manifest, cli):
         "reason_kind",
         "rested_on",
         "level",
+        "why_empty",
     ]
     assert (row["subject"], row["manifest_label"], row["manifest_quality"]) == ("007", "mine", "03")
     assert row["label"] in ("rest", "stress")
