@@ -64,30 +64,38 @@ def _groups(reads_by_call: Sequence[list[tuple[str, Hashable]]]) -> list[list[in
     ]
 
 
-def _run(calls: Sequence[Any], n_jobs: int | None) -> Iterator[Any]:
+def _run(calls: Sequence[Any], n_jobs: int | None, prefer: str | None) -> Iterator[Any]:
     if effective_n_jobs(n_jobs) > 1:
         # Bound into the function, data travels with its task. As an argument, Dask would keep it on one
         # worker, and lose it when that worker dies.
         calls = [delayed(keep_spelling(partial(_alone, *call)))() for call in calls]
-    return Parallel(n_jobs=n_jobs, return_as="generator")(calls)
+    # Without a hint of its own, Parallel follows the caller's `parallel_config`.
+    hints = {}
+    if prefer:
+        hints["prefer"] = prefer
+    return Parallel(n_jobs=n_jobs, return_as="generator", **hints)(calls)
 
 
 def run_all(
-    stage: str, calls: Sequence[Any], n_jobs: int | None, progress: Progress | None = None
+    stage: str,
+    calls: Sequence[Any],
+    n_jobs: int | None,
+    progress: Progress | None = None,
+    prefer: str | None = None,
 ) -> Iterator[Any]:
-    """Run joblib's delayed calls and yield the results in order, reporting progress."""
+    """Run joblib's delayed calls and yield the results in order, reporting progress. `prefer` is joblib's."""
     report = progress or (lambda *_: None)
     report(stage, 0, len(calls))
     reads_by_call = [pending_reads(arguments) for _, arguments, _ in calls]
     if not any(reads_by_call):
-        for done, result in enumerate(_run(calls, n_jobs), 1):
+        for done, result in enumerate(_run(calls, n_jobs, prefer), 1):
             report(stage, done, len(calls))
             yield result
         return
     groups = _groups(reads_by_call)
     results: dict[int, Any] = {}
     tasks = [delayed(_together)([calls[i] for i in group]) for group in groups]
-    for found, group in zip(_run(tasks, n_jobs), groups):
+    for found, group in zip(_run(tasks, n_jobs, prefer), groups):
         results.update(zip(group, found))
         report(stage, len(results), len(calls))
     yield from (results[position] for position in range(len(calls)))

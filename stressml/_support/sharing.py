@@ -87,18 +87,28 @@ class FileCache:
 # The few files that stay open from one call to the next.
 recent_files = FileCache(_MOST_FILES_BETWEEN_CALLS)
 _shared_files: ContextVar[FileCache | None] = ContextVar("shared_files", default=None)
+_shared_table: ContextVar[FileCache | None] = ContextVar("shared_table", default=None)
 
 
 @contextmanager
 def sharing() -> Iterator[None]:
     """Keep the last few files open until the block ends, so that rows which share a file read it once."""
     token = _shared_files.set(FileCache(_MOST_FILES_IN_BLOCK))
+    table_token = _shared_table.set(FileCache())
     try:
         yield
     finally:
+        _shared_table.reset(table_token)
         _shared_files.reset(token)
 
 
 def shared_files() -> FileCache | None:
     """Return the files that the enclosing `sharing` block keeps open, if there is such a block."""
     return _shared_files.get()
+
+
+def table_caches() -> list[FileCache]:
+    """Return where the last table is kept. A `sharing` block has its own too, which no other thread replaces."""
+    if (own := _shared_table.get()) is None:
+        return [recent_files]
+    return [own, recent_files]

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import stressml
@@ -24,14 +25,16 @@ class Bounds:
         self.files: set[Path] = set()
 
     def holds(self, path: Path) -> bool:
-        target = real(path)
-        return target in self.files or not self.folders.isdisjoint([target, *target.parents])
+        return self._holds_real(real(path))
+
+    def _holds_real(self, target: Path) -> bool:
+        return target in self.files or not self.folders.isdisjoint(chain([target], target.parents))
 
     def check(self, path: Path) -> Path:
         if "\0" in str(path):
             raise StressMLError(f"{str(path)!r} is no file name.")
-        if self.holds(path):
-            return real(path)
+        if self._holds_real(target := real(path)):
+            return target
         plain = Path(os.path.normpath(path))
         is_through_link = any(map(_is_link, (plain, *plain.parents)))
         if is_through_link:

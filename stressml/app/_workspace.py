@@ -143,12 +143,11 @@ class Workspace:
 
     def entry(self, id: str, *, checked: bool = True) -> "StudyRecording":
         """Return the recording that the page names. If `checked`, refuse one that needs a file outside."""
-        for recording in self.entries():
-            if recording.id == id:
-                if checked:
-                    recording.check()
-                return recording
-        raise StressMLError("This recording is not open. Choose one under Study, or open its file.")
+        if (recording := self.study.recording(str(id))) is None:
+            raise StressMLError("This recording is not open. Choose one under Study, or open its file.")
+        if checked:
+            recording.check()
+        return recording
 
     def refresh(self) -> None:
         self.study.refresh()

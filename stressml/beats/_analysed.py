@@ -1,5 +1,6 @@
 """A waveform that carries its detection, so that its edits can change without a new search for beats."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
 
 from stressml.beats._quality import Detection
@@ -12,6 +13,10 @@ class Analysed(Recording):
 
     detection: Detection = field(kw_only=True)
     detection_notes: tuple[str, ...] = field(default=(), kw_only=True)
+    # Where detectors differ, the detection and the notes of each, by its `_search_settings`.
+    by_settings: Mapping[Hashable, tuple[Detection, tuple[str, ...]]] | None = field(
+        default=None, kw_only=True
+    )
 
     @classmethod
     def of(cls, recording: Recording, detection: Detection, notes: tuple[str, ...] = ()) -> "Analysed":

@@ -262,6 +262,11 @@ class BeatDetector(RecordTransformer):
             any_signal=self.any_signal,
         )
 
+    @property
+    def _search_settings(self) -> tuple[str, str, bool, bool]:
+        """All that bears on which beats are found in a waveform."""
+        return self.ecg_method, self.s1_timing, self.gate, self.align_blocks
+
     def _as_record(self, sample: Any) -> Recording | IBISeries:
         if isinstance(sample, Record):
             record = sample.load()
@@ -292,7 +297,10 @@ class BeatDetector(RecordTransformer):
 
     def _analyse(self, recording: Recording) -> tuple[Detection, tuple[str, ...]]:
         if isinstance(recording, Analysed):
-            return recording.detection, recording.detection_notes
+            if recording.by_settings is None:
+                return recording.detection, recording.detection_notes
+            if self._search_settings in recording.by_settings:
+                return recording.by_settings[self._search_settings]
         if recording.kind == "eda":
             raise UnusableRecordingError(
                 Reason("is skin conductance, which has no beats. Give a heart signal.", "wrong_signal")

@@ -4,20 +4,29 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
 
 from stressml._support.files import PathLike
 from stressml._support.options import spell
-from stressml._support.sharing import FilesState, files_state, recent_files, shared_files
+from stressml._support.sharing import (
+    FileCache,
+    FilesState,
+    files_state,
+    recent_files,
+    shared_files,
+    table_caches,
+)
 from stressml.errors import InternalError, StressMLError
 from stressml.io._answers import answer_note, answers_files, fill_options, find_answer
 from stressml.io._columns import Sheet
 from stressml.io._content import Content, in_memory, read_content
+from stressml.io._glance import is_one_recording
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, Rows, RowsLike
 from stressml.io.edits._attaching import with_edits
@@ -31,6 +40,7 @@ from stressml.records import (
     MAX_INTERVAL_MS,
     WAVEFORM_KINDS,
     Deferred,
+    Event,
     IBISeries,
     LazySignal,
     Record,
@@ -43,6 +53,7 @@ _MOST_DOWNLOAD_BYTES_KEPT = 2**23
 _MOST_SAMPLES_KEPT = 2**21
 # Each slice of these costs a new look at the header.
 _SLOW_TO_SLICE = (".edf", ".rec", ".hea")
+_outlines = FileCache(2**14)
 
 
 def recording_state(path: PathLike, edits: bool | str = False) -> FilesState:
@@ -61,11 +72,13 @@ def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = Fa
     file = locate(Path(path))
     whole_file = replace(options, rows=(), edits=True)
     state = files_state([os.path.realpath(file)]), whole_file
-    content = recent_files.get(_LAST_TABLE, state)
+    content = None
+    for cache in table_caches():
+        if (kept := cache.get(_LAST_TABLE, state)) is not None:
+            content = kept
+            cache.discard(_LAST_TABLE)
     if content is None:
         content = read_content(file, whole_file)
-    else:
-        recent_files.discard(_LAST_TABLE)
     if isinstance(content, Sheet):
         content = content._replace(table=with_categories(content.table))
         is_wanted_again = is_wanted_again or bool(options.rows) or is_long(content.table)
@@ -78,7 +91,8 @@ def _content_of(path: PathLike, options: ReadOptions, is_wanted_again: bool = Fa
     # Other files depend on those beside them, which this state does not cover.
     stands_alone = isinstance(content, Sheet | HealthExport) or file.suffix.lower() == ".zip"
     if is_wanted_again and stands_alone and file.is_file():
-        recent_files.put(_LAST_TABLE, state, content)
+        for cache in table_caches():
+            cache.put(_LAST_TABLE, state, content)
     return content
 
 
@@ -89,7 +103,8 @@ def row_groups(path: PathLike, options: ReadOptions, keep_phases: bool = False) 
     clock stay one recording, which has them as events.
     """
     with wrap_read_errors(path):
-        if not may_hold_several(locate(Path(path))):
+        file = locate(Path(path))
+        if not may_hold_several(file) or (file.is_file() and is_one_recording(file)):
             return []
         content = _content_of(path, options, is_wanted_again=True)
         if isinstance(content, HealthExport):
@@ -146,6 +161,40 @@ def open_recording(path: PathLike, options: ReadOptions) -> Recording | IBISerie
         return with_edits(record, path, options, table)
 
 
+class Outline(NamedTuple):
+    """What cutting a recording into phases needs to know of it."""
+
+    start_s: float
+    stop_s: float
+    is_waveform: bool
+    events: tuple[Event, ...]
+    clock_zero: datetime | None
+
+
+def _outline_key(path: PathLike, options: ReadOptions) -> tuple[str, ReadOptions]:
+    return os.path.abspath(path), replace(options, edits=False)
+
+
+def _outline(record: Recording | IBISeries) -> Outline:
+    is_waveform = isinstance(record, Recording)
+    return Outline(record.start_s, record.stop_s, is_waveform, record.events, record.clock_zero)
+
+
+def _open_and_outline(path: PathLike, options: ReadOptions) -> tuple[Recording | IBISeries, Any, ReadOptions]:
+    """Like `open_with_answers`, and keep the outline under the options with which the file was read."""
+    state = recording_state(path)
+    record, table, options = open_with_answers(path, options)
+    _outlines.put(_outline_key(path, options), state, _outline(record))
+    return record, table, options
+
+
+def outline_of(path: PathLike, options: ReadOptions) -> Outline:
+    """Return the outline of a recording without its edits. A file that was opened before is not read again."""
+    if (known := _outlines.get(_outline_key(path, options), recording_state(path))) is not None:
+        return known
+    return _outline(_open_and_outline(path, options)[0])
+
+
 def _check_span(record: Recording | IBISeries, start_s: float, stop_s: float) -> None:
     if isinstance(record, Recording):
         slack_s = 1.0
@@ -191,7 +240,9 @@ def crop_record(
 def _open_for_parts(path: Path, options: ReadOptions) -> Record | StressMLError:
     """Open a file whose parts are about to be taken. Each is a copy, so that none keeps the whole alive."""
     try:
-        record = open_recording(path, options)
+        record, table, options = _open_and_outline(path, options)
+        with wrap_read_errors(path):
+            record = with_edits(record, path, options, table)
     except StressMLError as error:
         return error
     if (

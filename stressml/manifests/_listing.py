@@ -6,9 +6,8 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, Literal
-from zipfile import ZipFile
 
 from stressml._support.columns import column_meanings
 from stressml._support.files import PathLike
@@ -19,13 +18,13 @@ from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
 from stressml.io._recording import row_groups
 from stressml.io.edits._finding import existing_edits_files, opened_file, possible_edits_paths
 from stressml.io.readers._companions import companions
-from stressml.io.readers._downloads import downloads_among
 from stressml.io.readers._format import OPENING_BYTES, opening_in
 from stressml.io.readers._registry import locate
 from stressml.manifests._rows import read_rows
 from stressml.manifests.builder._finding import every_file, is_manifest
 
 _MOST_WORKBOOK_BYTES = 2**17
+_MOST_FILES_KNOWN = 2**16
 # Tables that the commands write have a column "path" too.
 _RESULT_COLUMNS = {"reasonkind", "pstress", "changedshare"}
 Check = Callable[[Path], object]
@@ -76,7 +75,7 @@ def files_behind(
     """
     found = []
     for file in companions(Path(os.path.abspath(path))):
-        if check:
+        if check and file not in found[:1]:
             check(file)
         found.append(file)
     if edits:
@@ -112,13 +111,15 @@ def _suppress_content_errors(path: Path) -> Iterator[None]:
             raise
 
 
-@lru_cache(2**12)
+@lru_cache(_MOST_FILES_KNOWN)
 def _classify_file(path: Path, state: Hashable) -> Literal["recording", "manifest", "results"]:
     suffix = path.suffix.lower()
     with _suppress_content_errors(path):
         if suffix in (".csv", ".tsv", ".txt"):
             with path.open("rb") as file:
                 lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[:50]
+            # A line of numbers names no column.
+            lines = lines[:1] + [line for line in lines[1:] if re.search(r"[^\W\d]", line)]
             names = [column_meanings(re.split(r'[",;\t| ]+', line)) for line in lines]
             if names and not _RESULT_COLUMNS.isdisjoint(names[0]):
                 return "results"
@@ -132,24 +133,9 @@ def _classify_file(path: Path, state: Hashable) -> Literal["recording", "manifes
     return "recording"
 
 
-def _is_no_long_table(path: Path) -> bool:
-    """Tell this at a glance where that can be done, since reading each file of a folder takes long."""
-    if path.suffix.lower() == ".zip":
-        with ZipFile(path) as archive:
-            names = {PurePosixPath(name).name for name in archive.namelist()}
-        return any(each.reader and each.is_certain for each in downloads_among(names))
-    with path.open("rb") as file:
-        lines = (opening_in(file.read(OPENING_BYTES)) or "").splitlines()[-100:-1]
-    return len(lines) > 50 and all(
-        re.fullmatch(r"\s*-?\d+(\.\d+)?([eE][-+]?\d+)?\s*", line) for line in lines
-    )
-
-
-@lru_cache(2**12)
+@lru_cache(_MOST_FILES_KNOWN)
 def _cached_row_groups(path: Path, options: ReadOptions, state: Hashable) -> list[Rows]:
     with _suppress_content_errors(path):
-        if _is_no_long_table(path):
-            return []
         return row_groups(path, options)
     return []
 

@@ -38,6 +38,17 @@ def _deferred(row: Row) -> Deferred:
     return Deferred(loader, (os.path.abspath(row.path), row.options))
 
 
+def parts_by_file(path: PathLike, defaults: ReadOptions) -> dict[str, list[FilePart]]:
+    """Return what the lazy records of a manifest's good rows read, by the absolute path of their file."""
+    with wrap_read_errors(path):
+        rows = read_rows(Path(path), defaults, labelled=False)
+    parts = defaultdict(list)
+    for row in rows:
+        if isinstance(loader := _deferred(row).loader, FilePart):
+            parts[os.path.abspath(row.path)].append(loader)
+    return dict(parts)
+
+
 def _read_record(row: Row, lazy: bool) -> tuple[Record, Row]:
     """Return a row's record, and the row with any problem that reading it has shown."""
     record: Record

@@ -12,6 +12,7 @@ from stressml._engine.parallel import Progress
 from stressml.errors import StressMLError
 from stressml.io._answers import fill_options, find_answer
 from stressml.io._options import ReadOptions, given_options
+from stressml.io._recording import FilePart
 from stressml.manifests import files_behind, list_recordings
 from stressml.study._recordings import Check, StudyRecording
 
@@ -25,6 +26,8 @@ class Contents:
     recordings: dict[str, StudyRecording]
     manifest: Path | None
     notes: list[str]
+    # The manifest's rows by their file, once they were needed.
+    spans: dict[str, list[FilePart]] | None = None
 
 
 def _selection(listed: Any) -> frozenset[str]:

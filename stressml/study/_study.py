@@ -3,12 +3,12 @@
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TextIO
 
 import stressml
 from stressml._engine.extraction import split_pipeline
@@ -21,7 +21,9 @@ from stressml.beats import BeatDetector
 from stressml.errors import StressMLError
 from stressml.io._answers import answers_file, parse_answer, read_answers, write_answers
 from stressml.io._options import ReadOptions, RowsLike
+from stressml.io._recording import FilePart
 from stressml.manifests import read_manifest, read_samples
+from stressml.manifests._samples import parts_by_file
 from stressml.records import Dataset, Deferred, Record, object_array
 from stressml.study._beats import BeatStore
 from stressml.study._listing import Contents, Lister
@@ -63,6 +65,16 @@ def _fixed_detector(estimator: Any) -> BeatDetector | None:
     return None
 
 
+def _fixed_detectors(estimators: Iterable[Any]) -> list[BeatDetector]:
+    """Return the detectors that find different beats, or none if some estimator needs the waveforms."""
+    by_settings = {}
+    for estimator in estimators:
+        if (detector := _fixed_detector(estimator)) is None:
+            return []
+        by_settings[detector._search_settings] = detector
+    return list(by_settings.values())
+
+
 def _refuse(error: StressMLError) -> Record:
     raise error
 
@@ -100,6 +112,8 @@ class Study:
     The beats of a recording are kept until its file, its options or its edits change. The waveform is not
     kept. If the study has a manifest, its results have a row for each of the manifest's. Without one, they
     have a row for each recording.
+
+    Files are read in threads, on all cores unless `n_jobs` is given.
 
     Parameters
     ----------
@@ -194,6 +208,15 @@ class Study:
         """
         return list(self._listed(progress).recordings.values())
 
+    def recording(self, id: str) -> StudyRecording | None:
+        """Return the one of `recordings` that has an id, if there is one.
+
+        Parameters
+        ----------
+        id : str
+        """
+        return self._listed().recordings.get(id)
+
     def add(self, path: PathLike) -> None:
         """Take a further file, folder or manifest into the study. It counts once it exists.
 
@@ -267,8 +290,32 @@ class Study:
             A waveform carries the beats of the default `BeatDetector`, and any detector takes those in place
             of its own. Its samples are read again only if they are asked for.
         """
-        (record,) = self._beats.attach([_deferred(recording, str(recording.path))], BeatDetector())
+        (record,) = self.find_beats([recording])
         return record.load()
+
+    def find_beats(
+        self,
+        recordings: Iterable[StudyRecording],
+        *,
+        n_jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> list[Record]:
+        """Find the beats of several whole recordings at once, and of the manifest's phases in them.
+
+        Parameters
+        ----------
+        recordings
+            Some of `recordings`.
+        n_jobs, progress
+            See `evaluate`.
+
+        Returns
+        -------
+        list of Deferred
+            Loading one gives what `load` does, or raises why its file is refused.
+        """
+        records: list[Record] = [_deferred(each, str(each.path)) for each in recordings]
+        return self._beats.attach(records, [BeatDetector()], n_jobs, progress, self._phases_in)
 
     def samples(self, *, every_row: bool = False) -> list[Record]:
         """Return a lazy record for each row of the manifest or, without one, for each recording.
@@ -318,10 +365,11 @@ class Study:
         list of dict
             The worst first. Each has its `position` in `recordings`.
         """
-        records: list[Record] = [_deferred(each, typed_path(each.path)) for each in self.recordings()]
-        if not records:
+        recordings = self.recordings()
+        if not recordings:
             raise self._error("holds no recordings.")
-        records = self._beats.attach(records, BeatDetector(), n_jobs, progress)
+        found = self.find_beats(recordings, n_jobs=n_jobs, progress=progress)
+        records = [record.replace(source=typed_path(each.path)) for record, each in zip(found, recordings)]
         return stressml.review.review_study(records, n_jobs=n_jobs, progress=progress)
 
     def tabulate(
@@ -347,7 +395,7 @@ class Study:
         records = self.samples(every_row=True)
         if features is None:
             features = default_features(records, self.options.get("kind"))
-        records = self._with_beats(records, BeatDetector(), keywords)
+        records = self._with_beats(records, [BeatDetector()], keywords)
         return stressml.tabulate_hrv(records, features, cleaner, **keywords)
 
     def score(self, model: "BaseEstimator | PathLike | None" = None, **keywords: Any) -> "list[Score]":
@@ -364,15 +412,33 @@ class Study:
         -------
         list of Score
         """
-        if model is None:
-            # The models that can be picked all find beats as this one does.
-            estimator = stressml.load_model("general")
-        elif isinstance(model, str | os.PathLike):
-            estimator = stressml.load_model(model)
-        else:
-            estimator = model
-        records = self._with_beats(self.samples(), _fixed_detector(estimator), keywords)
-        return stressml.score_recordings(model, records, **keywords)
+        return stressml.score_recordings(model, self._samples_for(model, keywords), **keywords)
+
+    def write_score_report(
+        self,
+        path: PathLike | TextIO,
+        model: "BaseEstimator | PathLike | None" = None,
+        *,
+        progress: Progress | None = None,
+    ) -> "list[Score]":
+        """Score each sample, and write the report of `reports.write_score_report`.
+
+        The report draws the waveforms of the first ten recordings, so those are read once more.
+
+        Parameters
+        ----------
+        path : path-like or open text file
+        model, progress
+            See `score`.
+
+        Returns
+        -------
+        list of Score
+        """
+        records = self._samples_for(model, {"progress": progress})
+        scores = stressml.score_recordings(model, records, progress=progress)
+        stressml.reports.write_score_report(path, model, records, scores, progress=progress)
+        return scores
 
     def compare(
         self,
@@ -399,7 +465,7 @@ class Study:
         Comparison
         """
         labelling = {"any_labels": True, "label_column": label_column, "reference": reference}
-        data = self._dataset(BeatDetector(), labelling, keywords)
+        data = self._dataset([BeatDetector()], labelling, keywords)
         return stressml.compare_recordings(data, features, cleaner, reference=reference, **keywords)
 
     def evaluate(
@@ -419,11 +485,8 @@ class Study:
         -------
         Evaluation
         """
-        detector = None
-        # The estimators to compare against may find beats in other ways.
-        if not keywords.get("against"):
-            detector = _fixed_detector(estimator)
-        data = self._dataset(detector, {"positive": positive}, keywords)
+        estimators = [estimator, *(keywords.get("against") or {}).values()]
+        data = self._dataset(_fixed_detectors(estimators), {"positive": positive}, keywords)
         return stressml.evaluate(
             estimator, data.X, data.y, data.groups, positive=data.positive, labels=data.labels, **keywords
         )
@@ -454,7 +517,7 @@ class Study:
         built = estimator
         if isinstance(estimator, str | os.PathLike):
             built = stressml.pipelines.make_stress_estimator(estimator, keywords.get("n_trials"))
-        data = self._dataset(_fixed_detector(built), {"positive": positive}, keywords)
+        data = self._dataset(_fixed_detectors([built]), {"positive": positive}, keywords)
         return stressml.train(estimator, data, out, **keywords)
 
     def _listed(self, progress: Progress | None = None) -> Contents:
@@ -473,23 +536,49 @@ class Study:
     def _error(self, cause: str) -> StressMLError:
         return StressMLError(" ".join([f"{self.path or 'the study'}: {cause}", *self.notes]), path=self.path)
 
+    def _phases_in(self, whole: FilePart) -> list[FilePart]:
+        """Return the spans of a recording that the manifest had when the study was listed."""
+        with self._lock:
+            contents = self._listed()
+            if contents.spans is None:
+                contents.spans = {}
+                if contents.manifest:
+                    with suppress(StressMLError):
+                        self._lister.check(contents.manifest)
+                        options = ReadOptions(**self.options, edits=self.edits)
+                        contents.spans = parts_by_file(typed_path(contents.manifest), options)
+            spans = contents.spans.get(str(whole.path), [])
+        # Only the whole recording was checked just now, so a span must be of the very same file.
+        file = os.path.realpath(whole.path)
+        return [
+            span for span in spans if span.options == whole.options and os.path.realpath(span.path) == file
+        ]
+
+    def _samples_for(self, model: Any, keywords: Mapping[str, Any]) -> list[Record]:
+        if model is None:
+            # The models that can be picked all find beats as this one does.
+            model = "general"
+        if isinstance(model, str | os.PathLike):
+            model = stressml.load_model(model)
+        return self._with_beats(self.samples(), _fixed_detectors([model]), keywords)
+
     def _with_beats(
-        self, records: list[Record], detector: BeatDetector | None, keywords: Mapping[str, Any]
+        self, records: list[Record], detectors: list[BeatDetector], keywords: Mapping[str, Any]
     ) -> list[Record]:
-        if detector is None:
+        if not detectors:
             return records
-        return self._beats.attach(records, detector, keywords.get("n_jobs"), keywords.get("progress"))
+        return self._beats.attach(records, detectors, keywords.get("n_jobs"), keywords.get("progress"))
 
     def _dataset(
-        self, detector: BeatDetector | None, labelling: dict[str, Any], keywords: Mapping[str, Any]
+        self, detectors: list[BeatDetector], labelling: dict[str, Any], keywords: Mapping[str, Any]
     ) -> Dataset:
         if (manifest := self.manifest) is None:
             raise self._error("has no manifest to give its people and labels. Make one first.")
         read = partial(read_manifest, typed_path(manifest), edits=self.edits, **self.options, **labelling)
-        if detector is None:
+        if not detectors:
             return read()
         data = read(lazy=True)
-        records = _load_all(self._with_beats(list(data.X), detector, keywords))
+        records = _load_all(self._with_beats(list(data.X), detectors, keywords))
         if records is None:
             # Reading at once lists every bad row, and joins conductance that no row declares to its heart.
             return read()

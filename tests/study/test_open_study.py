@@ -8,9 +8,11 @@ from pathlib import Path
 import edfio
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import stressml
 from stressml.beats._detector import detector_of
+from stressml.beats.ecg._peaks import analyse_ecg
 from stressml.datasets import simulate_beats, simulate_ecg
 from stressml.io import _recording, read_edits
 from stressml.manifests import read_samples
@@ -102,7 +104,7 @@ def test_waveforms_are_let_go_and_read_again_if_asked_for(folder, monkeypatch):
     study = Study(folder)
     assert [row["is_error"] for row in study.review()] == [False] * 4
     gc.collect()
-    assert [signal() for signal in signals] == [None] * 4
+    assert [signal() for signal in signals] == [None] * 12  # each file, and its two phases
     first = study.recordings()[0]
     record = study.load(first)
     assert np.array_equal(record.signal[100:200], first.read().signal[100:200])
@@ -117,9 +119,105 @@ def test_other_settings_find_their_own_beats(tmp_path, opened):
     opened.clear()
     for settings in {}, {"align_blocks": True}, {"ecg_method": "pan_tompkins"}, {}:
         detector = stressml.BeatDetector(**settings)
-        (series,) = detector.transform(study._beats.attach(study.samples(), detector))
+        (series,) = detector.transform(study._beats.attach(study.samples(), [detector]))
         assert np.array_equal(series.times_s, detector.detect(recording).times_s)
-    assert opened == {"long.edf": 3}
+    assert opened == {"long.edf": 2}
+
+
+def as_text(folder):
+    """Put tables with a column of times in the place of the EDF files."""
+    for path in folder.glob("*.edf"):
+        ecg = stressml.read_recording(path).signal
+        table = np.c_[np.arange(len(ecg)) / 250, ecg]
+        np.savetxt(path.with_suffix(".csv"), table, "%.3f", ",", header="time,ecg", comments="")
+        path.unlink()
+    manifest = folder / "manifest.csv"
+    manifest.write_text(manifest.read_text().replace(".edf", ".csv"))
+
+
+def test_one_read_gives_the_overview_the_phases_and_a_new_manifest(folder, opened):
+    as_text(folder)
+    opened.clear()
+    study = Study(folder)
+    assert len(study.recordings()) == 4 and not opened
+    overview, table = study.review(), study.tabulate(FEATURES)
+    phases = {"phase": [{"name": "rest", "start": "@start + 5", "duration": 60}]}
+    made = stressml.make_manifest(folder, folder / "manifest.csv", phases=phases, write=False)
+    assert opened == {f"P{number}.csv": 1 for number in range(4)}
+    assert [(row["start"], row["stop"]) for row in made.rows] == [(5, 65)] * 4
+    assert rows(table) == rows(stressml.tabulate_hrv(read_samples(folder), FEATURES))
+    files = [stressml.read_recording(folder / f"P{number}.csv") for number in range(4)]
+    assert overview == stressml.review.review_study(files)
+
+    # New phases are searched for beats on their own, which takes one more read for all those of a file.
+    with (folder / "manifest.csv").open("a") as manifest:
+        manifest.write("\nP0.csv,P0,rest,10,70\nP0.csv,P0,rest,20,80\n")
+    opened.clear()
+    assert rows(study.tabulate(FEATURES)) == rows(study.tabulate(FEATURES))
+    assert opened == {"P0.csv": 1}
+
+
+def test_a_manifest_follows_a_file_that_changed_since_it_was_read(folder):
+    Study(folder).review()
+    write_ecg(folder / "P0.edf", 100, 0)
+    phases = {"phase": [{"name": "rest", "start": "@end - 60", "duration": 50}]}
+    made = stressml.make_manifest(folder, folder / "manifest.csv", phases=phases, write=False)
+    assert [row["start"] for row in made.rows] == [40, 70, 70, 70]
+
+
+def test_estimators_to_compare_against_get_their_own_beats(folder, opened, monkeypatch):
+    study, pipeline = Study(folder), stressml.make_stress_pipeline("heart-rate")
+    against = {"aligned": clone(pipeline).set_params(beats__align_blocks=True)}
+    study.review()
+    evaluation = study.evaluate(pipeline, cv=2, against=against)
+    assert set(opened.values()) == {1}
+    data = stressml.read_manifest(folder)
+    expected = stressml.evaluate(pipeline, data.X, data.y, data.groups, cv=2, against=against)
+    np.testing.assert_equal(evaluation.against, expected.against)
+
+    # On so clean an ECG all methods agree, so each is given a lag of its own.
+    def lagging(signal, fs, method, is_aligned):
+        return analyse_ecg(signal, fs, method).shifted({"default": 0, "pan_tompkins": 0.01}[method])
+
+    monkeypatch.setattr("stressml.beats._detector.analyse_ecg", lagging)
+    detectors = [stressml.BeatDetector(), stressml.BeatDetector(ecg_method="pan_tompkins")]
+    records = study._beats.attach(study.samples()[:1], detectors)
+    found = [detector.transform(records)[0].times_s for detector in detectors]
+    assert not np.array_equal(*found)
+    for detector, times_s in zip(detectors, found):
+        assert np.array_equal(times_s, detector.detect(data.X[0]).times_s)
+
+
+def test_the_score_report_reads_only_the_waveforms_that_it_draws(folder, opened, monkeypatch):
+    monkeypatch.setattr("stressml.reports._score.MOST_IN_DETAIL", 1)
+    study = Study(folder)
+    study.review()
+    opened.clear()
+    scores = study.write_score_report("study.html")
+    assert opened == {"P0.edf": 1}
+    stressml.reports.write_score_report("files.html", None, read_samples(folder, lazy=True), scores)
+    assert Path("study.html").read_bytes() == Path("files.html").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "command", ["review data", "evaluate data/manifest.csv --config heart-rate --folds 2"]
+)
+def test_the_commands_read_each_file_once(folder, opened, cli, command):
+    as_text(folder)
+    opened.clear()
+    cli(command)
+    assert opened == {f"P{number}.csv": 1 for number in range(4)}
+
+
+def test_long_tables_that_are_read_side_by_side_are_read_once_each(tmp_path, opened):
+    for name in "abc":
+        lines = [f"{person},{800 + i % 7}" for person in range(8) for i in range(100)]
+        (tmp_path / f"{name}.csv").write_text("\n".join(["subject,rr_ms", *lines]))
+    study = Study(tmp_path)
+    assert len(study.recordings()) == 24
+    opened.clear()
+    assert not any(row["is_error"] for row in study.review(n_jobs=3))
+    assert max(opened.values()) == 1
 
 
 def test_the_models_that_are_picked_by_default_find_beats_alike():

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 import zipfile
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +12,7 @@ from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import Sheet, Table
 from stressml.io._guards import DAMAGED, GIB, check_limit
+from stressml.io._library_warnings import ignoring_warnings_of
 from stressml.io._options import ReadOptions
 from stressml.io.readers._channel_info import ChannelInfo, describe_columns
 from stressml.io.readers._format import Format
@@ -44,9 +44,8 @@ def read_sheets(path: Path) -> dict[str, list[list[str]]]:
     with zipfile.ZipFile(path) as archive:
         check_limit(sum(entry.file_size for entry in archive.infolist()), GIB, "bytes when unpacked")
     sheets = {}
-    with path.open("rb") as file, warnings.catch_warnings():
-        # It warns of styles and extensions that it does not know.
-        warnings.simplefilter("ignore")
+    # It warns of styles and extensions that it does not know.
+    with path.open("rb") as file, ignoring_warnings_of("openpyxl"):
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             # Some programs state a wrong size, which would cut rows off.
             sheet.reset_dimensions()

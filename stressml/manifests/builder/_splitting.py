@@ -5,14 +5,13 @@ from dataclasses import replace
 
 from stressml.errors import StressMLError
 from stressml.io._options import Rows
-from stressml.io._recording import open_recording, row_groups
+from stressml.io._recording import outline_of, row_groups
 from stressml.io.inference._categories import HEART, named_as
 from stressml.io.inference._long_tables import EVERY_VALUE
 from stressml.io.inference._names import meaning_of
 from stressml.manifests.builder._rows import is_free_column
 from stressml.manifests.builder._scanned import ScannedRecording
 from stressml.manifests.builder._words import PERSON, header_key
-from stressml.records import Recording
 
 _TASK = re.compile(r"(cond(ition)?|task|phase|activity|state|stage|block|segment|period)(name|id)?")
 
@@ -73,11 +72,11 @@ def split_long_table(recording: ScannedRecording, keep_phases: bool) -> list[Sca
 def scan_recording(recording: ScannedRecording) -> str | None:
     """Note a recording's extent, events and clock. Return why it cannot be read, if so."""
     try:
-        record = open_recording(recording.path, recording.options)
+        outline = outline_of(recording.path, recording.options)
     except StressMLError as error:
         return str(error).removeprefix(f"{recording.path}: ").rstrip(".")
-    recording.start_s, recording.stop_s = record.start_s, record.stop_s
-    recording.is_waveform = isinstance(record, Recording)
-    recording.events = list(record.events)
-    recording.clock_zero = record.clock_zero
+    recording.start_s, recording.stop_s = outline.start_s, outline.stop_s
+    recording.is_waveform = outline.is_waveform
+    recording.events = list(outline.events)
+    recording.clock_zero = outline.clock_zero
     return None

@@ -166,9 +166,7 @@ class _Downloads:
             reports.write_comparison_report(file, comparison)
             return 0, []
         if offer.command == "score":
-            scores = study.score(progress=progress)
-            progress("Drawing the report", 0, 0)
-            reports.write_score_report(file, None, study.samples(), scores, progress=progress)
+            scores = study.write_score_report(file, progress=progress)
             return sum(bool(score.reason) for score in scores), []
         results = self._tabulate(last_table, progress)
         n_empty = sum(result.series is None for result in results)

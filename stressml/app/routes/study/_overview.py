@@ -1,7 +1,10 @@
 """A row for each recording. The page asks for a few at a time, so that no work goes on behind another view."""
 
+import os
 import time
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from starlette.requests import Request
@@ -41,9 +44,17 @@ def _error_row(reason: str) -> dict[str, Any]:
     return {"reason": reason, "is_error": True, "affected_share": 1.0, "losses": [], "warnings": []}
 
 
-def _row_of(study: "Study", recording: "StudyRecording") -> dict[str, Any]:
+def _loaders(study: "Study", recordings: "list[StudyRecording]") -> list[Callable[[], Any]]:
+    """Find the beats of several recordings at once, and return what loads each."""
     try:
-        record: Any = study.load(recording)
+        return [record.load for record in study.find_beats(recordings)]
+    except Exception:  # One by one, the row of the recording at fault says what it was.
+        return [partial(study.load, recording) for recording in recordings]
+
+
+def _row_of(recording: "StudyRecording", load: Callable[[], Any]) -> dict[str, Any]:
+    try:
+        record = load()
         (row,) = stressml.review.review_study([record])
     except StressMLError as error:
         row = _error_row(str(error)) | error_facts(error) | {"needs_answer": error.option in READ_FIELDS}
@@ -110,16 +121,24 @@ def _rows(request: Request, body: dict[str, Any]) -> Any:
         raise StressMLError("Say which recordings are meant, as a list of ids.")
     rows = {}
     until_s = time.monotonic() + _BATCH_S
-    for recording_id in ids:
-        recording = workspace.entry(recording_id, checked=False)
-        # Taken first, so that an edit made meanwhile outdates the row.
-        version = _version_of(recording)
-        if (known := known_rows.get(recording.id, version)) is None:
-            known = version, _row_of(workspace.study, recording)
-            known_rows.put(recording.id, version, known)
-        rows[recording.id] = known[1]
-        if time.monotonic() > until_s:
-            break
+    # Each core gets one recording at first, and more where they turn out to be quick.
+    n_at_once = os.cpu_count() or 1
+    while ids and (not rows or time.monotonic() < until_s):
+        unknown = []
+        for recording_id in ids[:n_at_once]:
+            recording = workspace.entry(recording_id, checked=False)
+            # Taken first, so that an edit made meanwhile outdates the row.
+            version = _version_of(recording)
+            if (known := known_rows.get(recording.id, version)) is None:
+                unknown.append((recording, version))
+            else:
+                rows[recording.id] = known[1]
+        loaders = _loaders(workspace.study, [recording for recording, _ in unknown])
+        for (recording, version), load in zip(unknown, loaders):
+            rows[recording.id] = row = _row_of(recording, load)
+            known_rows.put(recording.id, version, (version, row))
+        ids = ids[n_at_once:]
+        n_at_once *= 2
     return rows
 
 

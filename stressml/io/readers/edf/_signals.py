@@ -1,7 +1,6 @@
 """EDF, EDF+ and BDF."""
 
 import re
-import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,6 +20,7 @@ from stressml.io._guards import (
     stated_number,
     wrap_read_errors,
 )
+from stressml.io._library_warnings import ignoring_warnings_of
 from stressml.io._options import ReadOptions
 from stressml.io.inference._channels import Channel, is_named_trigger, to_recording
 from stressml.io.inference._events import to_events
@@ -35,9 +35,8 @@ _TRIGGER_BITS = 0xFFFF
 
 
 def _open(path: Path, is_bdf: bool) -> Any:
-    with warnings.catch_warnings():
-        # Its warnings about length are covered by `check_complete`.
-        warnings.simplefilter("ignore")
+    # Its warnings about length are covered by `check_complete`.
+    with ignoring_warnings_of("edfio"):
         if is_bdf:
             return edfio.read_bdf(path, header_encoding="latin-1")
         return edfio.read_edf(path, header_encoding="latin-1")
