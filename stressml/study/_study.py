@@ -11,13 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import stressml
-from stressml._engine.extraction import split_pipeline
 from stressml._engine.parallel import Progress
 from stressml._support.default_features import default_features
 from stressml._support.display import typed_path
 from stressml._support.files import PathLike
 from stressml._support.paths import as_on_disk
-from stressml.beats import BeatDetector
 from stressml.errors import StressMLError
 from stressml.io._answers import answers_file, parse_answer, read_answers, write_answers
 from stressml.io._options import ReadOptions, RowsLike
@@ -25,18 +23,20 @@ from stressml.io._recording import FilePart
 from stressml.manifests import read_manifest, read_samples
 from stressml.manifests._samples import parts_by_file
 from stressml.records import Dataset, Deferred, Record, object_array
-from stressml.study._beats import BeatStore
 from stressml.study._listing import Contents, Lister
 from stressml.study._recordings import StudyRecording
 
+# Listing a study needs neither scikit-learn nor numba, and so does not wait for their import.
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
 
+    from stressml.beats import BeatDetector
     from stressml.comparison import Comparison
     from stressml.evaluation import Evaluation
     from stressml.features import HRVFeatures
     from stressml.preprocessing import IBICleaner
     from stressml.scoring import Score
+    from stressml.study._beats import BeatStore
     from stressml.tabulation import Tabulated
     from stressml.training import Training
 
@@ -50,8 +50,10 @@ def _resolve(path: Path) -> Path:
     return as_on_disk(Path(os.path.realpath(path.parent), path.name))
 
 
-def _fixed_detector(estimator: Any) -> BeatDetector | None:
+def _fixed_detector(estimator: Any) -> "BeatDetector | None":
     """Return the detector that an estimator starts with, unless it has none or a search tunes it."""
+    from stressml._engine.extraction import split_pipeline
+
     space = getattr(estimator, "param_distributions", getattr(estimator, "param_grid", None))
     tuned: list[str] = []
     if space is not None:
@@ -60,12 +62,12 @@ def _fixed_detector(estimator: Any) -> BeatDetector | None:
             space = [space]
         tuned = [name for part in space for name in part]
     extractor, _ = split_pipeline(estimator, tuned)
-    if extractor is not None and type(extractor[0]) is BeatDetector:
+    if extractor is not None and type(extractor[0]) is stressml.BeatDetector:
         return extractor[0]
     return None
 
 
-def _fixed_detectors(estimators: Iterable[Any]) -> list[BeatDetector]:
+def _fixed_detectors(estimators: Iterable[Any]) -> "list[BeatDetector]":
     """Return the detectors that find different beats, or none if some estimator needs the waveforms."""
     by_settings = {}
     for estimator in estimators:
@@ -171,7 +173,7 @@ class Study:
             self.edits = Path(os.path.realpath(edits))
         self._lister = Lister(self.path, self.options, self.edits, check or (lambda file: None))
         self._contents: Contents | None = None
-        self._beats = BeatStore()
+        self._beat_store: BeatStore | None = None
         self._lock = threading.RLock()
 
     @cached_property
@@ -315,7 +317,7 @@ class Study:
             Loading one gives what `load` does, or raises why its file is refused.
         """
         records: list[Record] = [_deferred(each, str(each.path)) for each in recordings]
-        return self._beats.attach(records, [BeatDetector()], n_jobs, progress, self._phases_in)
+        return self._beats.attach(records, [stressml.BeatDetector()], n_jobs, progress, self._phases_in)
 
     def samples(self, *, every_row: bool = False) -> list[Record]:
         """Return a lazy record for each row of the manifest or, without one, for each recording.
@@ -395,7 +397,7 @@ class Study:
         records = self.samples(every_row=True)
         if features is None:
             features = default_features(records, self.options.get("kind"))
-        records = self._with_beats(records, [BeatDetector()], keywords)
+        records = self._with_beats(records, [stressml.BeatDetector()], keywords)
         return stressml.tabulate_hrv(records, features, cleaner, **keywords)
 
     def score(self, model: "BaseEstimator | PathLike | None" = None, **keywords: Any) -> "list[Score]":
@@ -465,7 +467,7 @@ class Study:
         Comparison
         """
         labelling = {"any_labels": True, "label_column": label_column, "reference": reference}
-        data = self._dataset([BeatDetector()], labelling, keywords)
+        data = self._dataset([stressml.BeatDetector()], labelling, keywords)
         return stressml.compare_recordings(data, features, cleaner, reference=reference, **keywords)
 
     def evaluate(
@@ -520,6 +522,15 @@ class Study:
         data = self._dataset(_fixed_detectors([built]), {"positive": positive}, keywords)
         return stressml.train(estimator, data, out, **keywords)
 
+    @property
+    def _beats(self) -> "BeatStore":
+        from stressml.study._beats import BeatStore
+
+        with self._lock:
+            if self._beat_store is None:
+                self._beat_store = BeatStore()
+            return self._beat_store
+
     def _listed(self, progress: Progress | None = None) -> Contents:
         with self._lock:
             if self._contents is None:
@@ -563,14 +574,14 @@ class Study:
         return self._with_beats(self.samples(), _fixed_detectors([model]), keywords)
 
     def _with_beats(
-        self, records: list[Record], detectors: list[BeatDetector], keywords: Mapping[str, Any]
+        self, records: list[Record], detectors: "list[BeatDetector]", keywords: Mapping[str, Any]
     ) -> list[Record]:
         if not detectors:
             return records
         return self._beats.attach(records, detectors, keywords.get("n_jobs"), keywords.get("progress"))
 
     def _dataset(
-        self, detectors: list[BeatDetector], labelling: dict[str, Any], keywords: Mapping[str, Any]
+        self, detectors: "list[BeatDetector]", labelling: dict[str, Any], keywords: Mapping[str, Any]
     ) -> Dataset:
         if (manifest := self.manifest) is None:
             raise self._error("has no manifest to give its people and labels. Make one first.")
