@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -98,6 +99,8 @@ def _time_results(page: Any, folder: Path, lines: Lines) -> None:
 
 def main() -> None:
     """Measure 84 files, and then the numbers of files that are given, or else 350 and 3,500."""
+    # Some of these hearts are too irregular to score, and each would be named.
+    warnings.simplefilter("ignore", stressml.StressMLWarning)
     lines: Lines = []
     memory = []
     with tempfile.TemporaryDirectory() as scratch, tab() as page:
