@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -75,6 +75,12 @@ def _fixed_detectors(estimators: Iterable[Any]) -> "list[BeatDetector]":
             return []
         by_settings[detector._search_settings] = detector
     return list(by_settings.values())
+
+
+@cache
+def _shipped_model() -> Any:
+    """Return a model that finds beats as all those do that a score picks, or an evaluation is shown beside."""
+    return stressml.load_model("general")
 
 
 def _refuse(error: StressMLError) -> Record:
@@ -487,7 +493,7 @@ class Study:
         -------
         Evaluation
         """
-        estimators = [estimator, *(keywords.get("against") or {}).values()]
+        estimators = [estimator, *(keywords.get("against") or {}).values(), _shipped_model()]
         data = self._dataset(_fixed_detectors(estimators), {"positive": positive}, keywords)
         return stressml.evaluate(
             estimator, data.X, data.y, data.groups, positive=data.positive, labels=data.labels, **keywords
@@ -519,7 +525,7 @@ class Study:
         built = estimator
         if isinstance(estimator, str | os.PathLike):
             built = stressml.pipelines.make_stress_estimator(estimator, keywords.get("n_trials"))
-        data = self._dataset(_fixed_detectors([built]), {"positive": positive}, keywords)
+        data = self._dataset(_fixed_detectors([built, _shipped_model()]), {"positive": positive}, keywords)
         return stressml.train(estimator, data, out, **keywords)
 
     @property
@@ -567,9 +573,8 @@ class Study:
 
     def _samples_for(self, model: Any, keywords: Mapping[str, Any]) -> list[Record]:
         if model is None:
-            # The models that can be picked all find beats as this one does.
-            model = "general"
-        if isinstance(model, str | os.PathLike):
+            model = _shipped_model()
+        elif isinstance(model, str | os.PathLike):
             model = stressml.load_model(model)
         return self._with_beats(self.samples(), _fixed_detectors([model]), keywords)
 
