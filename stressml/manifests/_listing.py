@@ -73,7 +73,7 @@ def files_behind(
     >>> [file.name for file in files_behind("P01.txt", edits=False)]
     ['P01.txt']
     """
-    found = []
+    found: list[Path] = []
     for file in companions(Path(os.path.abspath(path))):
         if check and file not in found[:1]:
             check(file)

@@ -119,7 +119,7 @@ def _rows(request: Request, body: dict[str, Any]) -> Any:
     workspace, known_rows = request.app.state.workspace, request.app.state.study_rows
     if not isinstance(ids := body.get("ids"), list):
         raise StressMLError("Say which recordings are meant, as a list of ids.")
-    rows = {}
+    rows: dict[str, Any] = {}
     until_s = time.monotonic() + _BATCH_S
     # Each core gets one recording at first, and more where they turn out to be quick.
     n_at_once = os.cpu_count() or 1
