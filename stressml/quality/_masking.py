@@ -2,6 +2,7 @@
 
 from collections import Counter
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -34,6 +35,10 @@ class Screening(NamedTuple):
     no_beats_reason: str | None = None
     # Why too little is left, if so.
     reason: str | None = None
+
+
+# The scorer, the detector and the verdict each ask about every window. A screening holds a copy of its series.
+_SCREENINGS: WeakKeyDictionary[IBISeries, dict[tuple[int, bool], Screening]] = WeakKeyDictionary()
 
 
 def _needed_s(series: IBISeries) -> float:
@@ -88,6 +93,13 @@ def mask_unusable_signals(
     series: IBISeries, min_intervals: int = FEWEST_INTERVALS, check_rhythm: bool = True
 ) -> Screening:
     """Take out of a series each signal that cannot show stress. Walking spoils them all."""
+    known = _SCREENINGS.setdefault(series, {})
+    if (min_intervals, check_rhythm) not in known:
+        known[min_intervals, check_rhythm] = _screen_signals(series, min_intervals, check_rhythm)
+    return known[min_intervals, check_rhythm]
+
+
+def _screen_signals(series: IBISeries, min_intervals: int, check_rhythm: bool) -> Screening:
     if walking := walking_reason(series):
         return Screening(without_beats(series).replace(eda=None), walking, walking)
     had_conductance = series.eda is not None

@@ -1,6 +1,7 @@
 """Scores as a table: a row for each recording, or for each window."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from stressml._support.table import Table, why_empty
@@ -34,10 +35,11 @@ def _flatten(row: dict[str, Any], reasons_if_empty: dict[str, str]) -> dict[str,
 def _rows(scores: Sequence[Score], timeline: bool) -> list[dict[str, Any]]:
     rows = []
     for score in scores:
-        row = score.to_dict()
-        if timeline and row["timeline"]:
+        if timeline and score.timeline:
+            row = score.to_dict()
             rows += [_flatten(row | window, _REASONS_IF_EMPTY) for window in row["timeline"]]
         else:
+            row = replace(score, timeline=[]).to_dict()
             rows.append(_flatten(row, _RECORDING_REASONS_IF_EMPTY))
     return rows
 

@@ -127,7 +127,7 @@ class TestVerdicts:
         for flags in "--format csv", "--format csv --timeline":
             assert next(csv.DictReader(cli("score", flags, path).out.splitlines()))["verdict"] == "stress"
         outcome = cli("score", path)
-        assert outcome.out.count("verdict") == 2
+        assert outcome.out.count("level") == 2 and "verdict" not in outcome.out
         assert "% of the time in a laboratory that it was not trained on" in outcome.err
         assert "sign of stress." in (tmp_path / "r.html").read_text(encoding="utf-8").split("<table>")[0]
 
