@@ -11,8 +11,16 @@ import stressml
 def test_demo_says_that_it_is_simulated(cli, tmp_path):
     outcome = cli("demo --subjects 4 --out", tmp_path / "demo")
     assert "SIMULATED" in outcome.out
-    assert "new_stress.edf" in outcome.out
-    assert stressml.load_model(tmp_path / "demo" / "model.skops").info_["cv"]["n_subjects"] == 4
+    job = outcome.out.partition(tmp_path.as_posix())[0].splitlines()[:-1]
+    assert len(job) <= 32 and max(map(len, job)) <= 100
+    assert "the search chose classify__C" in outcome.out
+    model = stressml.load_model(tmp_path / "demo" / "model.skops")
+    assert model["select"].feature_names_in_[model["select"].ranking_.argmin()] in outcome.out
+    (score,) = stressml.score_recordings(
+        model, [stressml.read_recording(tmp_path / "demo" / "new_stress.edf")]
+    )
+    assert f"new_stress.edf: {score.summary(with_caveat=False)}" in " ".join(outcome.out.split())
+    assert model.info_["cv"]["n_subjects"] == 4
     cli("demo --out", tmp_path / "demo", code=2)
 
 
