@@ -18,7 +18,7 @@ __all__ = ["to_frame"]
 # Columns of words stay so even if they are empty, or if a label or a subject is called 1.
 _WORDS = (
     *("path", "subject", "model", "baseline", "rested_on", "label", "verdict", "level"),
-    *("reason", "reason_kind", "unsure_reason", "warnings"),
+    *("reason", "reason_kind", "unsure_reason", "why_empty", "warnings"),
 )
 # With a leading zero, it is a code.
 _NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
