@@ -19,7 +19,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 _WIDTH, _MARGIN = 1100, 8
 
 # A chest strap, and a clock that moves on only with its beats, so that six minutes pass in a moment.
-_STRAP = """
+STRAP = """
 const [strap, heart] = [new EventTarget(), new EventTarget()];
 const service = { getCharacteristic: async () => heart };
 heart.startNotifications = async () => {};
@@ -70,7 +70,7 @@ def _press(page: Any, name: str) -> None:
 
 
 def _reading(page: Any, address: str) -> None:
-    page.add_init_script(_STRAP)
+    page.add_init_script(STRAP)
     page.goto(f"{address}#/record")
     page.get_by_role("radio", name="Chest strap").check()
     page.get_by_role("radio", name="guided test").check()
@@ -97,7 +97,7 @@ def _review(page: Any, address: str) -> None:
     page.goto(f"{address}#/open")
     _press(page, "Try the demo")
     page.get_by_role("link", name="P02.edf").click()
-    page.get_by_text("Verdict:").wait_for()
+    page.locator(".by-phase").wait_for()
     _shoot(page, "app", page.locator("body"), page.locator(".legend"))
     page.keyboard.press("n")
     page.get_by_text("a beat may be missing").wait_for()

@@ -1,4 +1,4 @@
-"""Beats and verdicts while a recording runs. The slow imports wait until they are needed."""
+"""Beats and scores while a recording runs. The slow imports wait until they are needed."""
 
 import threading
 from functools import cache
@@ -9,7 +9,7 @@ import numpy as np
 
 import stressml
 from stressml.capture._feedback import GOOD, SEARCHING, advice_for
-from stressml.capture._result import verdict_words, warm_up
+from stressml.capture._result import warm_up
 from stressml.capture._rows import Span, calibration_candidates
 from stressml.capture._sources import KEPT_S, Source
 from stressml.errors import StressMLError, reason_kind
@@ -71,6 +71,16 @@ def _signal_state(source: Source) -> dict[str, Any]:
     }
 
 
+def _window_words(window: Any, is_against_rest: bool) -> str:
+    from stressml.scoring._titles import title_of
+
+    if window.label is None:
+        return "There is too little good signal for a level of stress."
+    if is_against_rest and window.level:
+        return f"{title_of(window)}, against your rest."
+    return str(window.headline)
+
+
 class LiveAnalysis:
     """Looks at whatever a source holds by now. If it falls behind, it skips ahead."""
 
@@ -124,7 +134,7 @@ class LiveAnalysis:
             is_against_rest = self._calibration is not None
             self.window = window.to_dict() | {
                 "against_rest": is_against_rest,
-                "words": verdict_words(window.verdict, is_against_rest),
+                "words": _window_words(window, is_against_rest),
             }
 
     def update(self, path: Path | None, spans: list[Span]) -> None:

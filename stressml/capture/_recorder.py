@@ -20,7 +20,7 @@ from stressml.capture._feedback import sensor_fault, trace_of
 from stressml.capture._live import LiveAnalysis
 from stressml.capture._naming import claim, release
 from stressml.capture._plan import MOST_PHASES, check_plan
-from stressml.capture._result import lacks_beats, result_of
+from stressml.capture._result import lacks_beats, result_of, without_phases
 from stressml.capture._rows import Span, has_lost_labels, rows_of, spans_of
 from stressml.capture._saving import RecordingWriter
 from stressml.capture._sources import SOURCES
@@ -253,7 +253,7 @@ class Recorder:
             self._save_details(changes)
 
     def feedback(self) -> dict[str, Any]:
-        """Say how the recording is going, without waiting: beats and verdicts are found in the background.
+        """Say how the recording is going, without waiting: beats and scores are found in the background.
 
         Returns
         -------
@@ -290,7 +290,7 @@ class Recorder:
         return [*self._notes, f"The signal is saved, but the manifest {what}."]
 
     def _analyse_live(self) -> None:
-        """Find beats and verdicts, for at most half of the time, and end a recording that was left."""
+        """Find beats and scores, for at most half of the time, and end a recording that was left."""
         is_warm = False
         while (live := self._live) and time.monotonic() - self._added_at < self._idle_s:
             began_at = time.monotonic()
@@ -365,9 +365,11 @@ class Recorder:
         Returns
         -------
         dict
-            `subject`, `duration_s`, `summary`, `notes` and `phases`. A phase has `name`, `start_s`, `stop_s`,
-            `is_rest`, `heart_rate_bpm`, `rmssd_ms`, `heart_rate_change_bpm`, `rmssd_change_ms`, `verdict`,
-            `p_stress`, `words` and `sureness`. With `lacks_beats`, the file is kept but has no rows in the manifest.
+            `subject`, `started`, `duration_s`, `summary`, `notes` and `phases`, and the `headline` and `explanation`
+            of the phase that `leading_phase` names. A phase has `name`, `start_s`, `stop_s`, `is_rest`,
+            `heart_rate_bpm`, `rmssd_ms`, `heart_rate_change_bpm`, `rmssd_change_ms`, `verdict`, `p_stress`,
+            `level`, `headline`, `words`, `sureness` and `course`, which is pairs of a time and a heart rate.
+            With `lacks_beats`, the file is kept but has no rows in the manifest.
         """
         self.close(events)
         with self._result_lock:
@@ -376,16 +378,17 @@ class Recorder:
             return self._result
 
     def _read_result(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"summary": "Nothing was saved.", "phases": [], "notes": []}
+        found = without_phases("Nothing was saved.")
         if self.path:
             spans = self._spans()
             found = result_of(self.path, spans)
             if not self._lacks_beats and has_lost_labels(spans, self._details["plan"]):
                 self._notes.append("What was cut short has no label in the manifest.")
         elif self._writer:
-            found["summary"] = "No signal arrived, so nothing was saved."
+            found = without_phases("No signal arrived, so nothing was saved.")
         found["notes"] = self._all_notes() + found["notes"]
         found["lacks_beats"] = self._lacks_beats
+        found["started"] = self._details["started"]
         return {"subject": self.subject, "duration_s": self._source.stop_s} | found
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import stressml
+from stressml._support.labels import means_stress
 from stressml.capture._rows import Span, calibration_candidates
 from stressml.errors import REASON_KINDS, StressMLError, UnusableRecordingError, reason_kind
 from stressml.io._guards import StampsError
@@ -20,16 +21,8 @@ _SOUNDS = (
 _IS_REST = "This is your rest, which the other phases are compared with."
 _FEATURES = {"heart_rate_bpm": "mean_hr_bpm", "rmssd_ms": "rmssd_ms"}
 _CHANGES = {"heart_rate_bpm": "heart_rate_change_bpm", "rmssd_ms": "rmssd_change_ms"}
-
-
-def verdict_words(verdict: str | None, is_against_rest: bool) -> str:
-    if verdict is None:
-        return "There is too little good signal for a verdict."
-    if verdict == "unsure":
-        return "It is unclear whether this is stress."
-    if is_against_rest:
-        return f"This looks like {verdict}, compared with your rest."
-    return f"This looks like {verdict}."
+# The chart of the heart rate has a point for each step, and longer steps in a long recording.
+_COURSE_STEP_S, _MOST_STEPS = 5.0, 200
 
 
 def _capitalize(text: str) -> str:
@@ -52,11 +45,32 @@ def _measures(part: Any) -> dict[str, Any]:
     return {name: row[feature] for name, feature in _FEATURES.items()}
 
 
-def _confidence_words(score: Any) -> str:
-    if score.verdict is None:
-        return f"The cause is {REASON_KINDS.get(score.reason_kind, 'unknown')}."
-    chance = f"The model puts the probability of stress at {score.p_stress:.0%}."
-    return f"{chance} {_capitalize(score.unsure_reason or 'that is clear enough for a verdict.')}"
+def _course(part: Any) -> list[tuple[float, float | None]]:
+    """Return times and heart rates through a phase. A step without beats has no rate."""
+    n_steps = int(np.clip(part.duration_s // _COURSE_STEP_S, 1, _MOST_STEPS))
+    edges_s = np.linspace(part.start_s, part.stop_s, n_steps + 1)
+    counts = sums_bpm = np.zeros(n_steps)
+    if isinstance(part, stressml.IBISeries) and part.n_intervals > 1:
+        (series,) = stressml.IBICleaner(detrend=None).transform([part])
+        counts = np.histogram(series.times_s, edges_s)[0]
+        sums_bpm = np.histogram(series.times_s, edges_s, weights=60000 / series.intervals_ms)[0]
+    course: list[tuple[float, float | None]] = []
+    for middle_s, count, sum_bpm in zip((edges_s[:-1] + edges_s[1:]) / 2, counts, sums_bpm):
+        rate_bpm = None
+        if count:
+            rate_bpm = round(sum_bpm / count, 1)
+        course.append((round(middle_s, 2), rate_bpm))
+    return course
+
+
+def _explanation(score: Any) -> str:
+    from stressml.scoring._titles import details_of
+
+    if score.label is None:
+        return (
+            f"There is too little good signal. The cause is {REASON_KINDS.get(score.reason_kind, 'unknown')}."
+        )
+    return details_of(score)
 
 
 def _change_words(phase: dict[str, Any]) -> str:
@@ -77,7 +91,7 @@ def _measure_phases(spans: list[Span], parts: list[Any]) -> list[dict[str, Any]]
     measures = [_measures(part) for part in parts]
     at_rest = next((own for span, own in zip(spans, measures) if span.role), dict.fromkeys(_FEATURES))
     phases = []
-    for span, own in zip(spans, measures):
+    for span, part, own in zip(spans, parts, measures):
         phase = {"name": span.name, "start_s": span.start_s, "stop_s": span.end_s, "is_rest": bool(span.role)}
         phase |= own
         for name, change_name in _CHANGES.items():
@@ -85,33 +99,38 @@ def _measure_phases(spans: list[Span], parts: list[Any]) -> list[dict[str, Any]]
                 phase[change_name] = None
             else:
                 phase[change_name] = own[name] - at_rest[name]
-        phases.append(phase)
+        phases.append(phase | {"course": _course(part)})
     return phases
 
 
 def _phase_results(record: Any, spans: list[Span]) -> tuple[list[dict[str, Any]], list[str]]:
-    """Return each phase with its measures and its verdict, and the notes on the verdicts."""
+    """Return each phase with its measures and its score, and the notes on the scores."""
+    from stressml.scoring._levels import BODY_NOT_MIND
     from stressml.scoring._phases import PhaseRecord, first_usable_calibration, score_phases
+    from stressml.scoring._titles import title_of
 
     parts = [_cut_phase(record, span) for span in spans]
     calibration = first_usable_calibration(_cut_phase(record, span) for span in calibration_candidates(spans))
     has_calibration = calibration is not None
     notes = []
     if not has_calibration:
-        notes.append("There is no usable rest to compare with, so any verdict is against people in general.")
+        notes.append("There is no usable rest to compare with, so any score is against people in general.")
     records = [PhaseRecord(part, has_calibration and bool(span.role)) for span, part in zip(spans, parts)]
     phases = _measure_phases(spans, parts)
     for phase, score in zip(phases, score_phases(records, calibration)):
         if score is None:
             phase |= {"verdict": None, "p_stress": None, "words": _IS_REST, "sureness": ""}
+            phase |= {"level": None, "headline": None}
             continue
-        if score.verdict:
-            notes += [_capitalize(note) for note in score.model_notes]
+        if score.label:
+            notes += [*map(_capitalize, score.model_notes), BODY_NOT_MIND]
         phase |= {
             "verdict": score.verdict,
             "p_stress": score.p_stress,
-            "words": _change_words(phase) + verdict_words(score.verdict, has_calibration),
-            "sureness": _confidence_words(score),
+            "words": f"{_change_words(phase)}{title_of(score)}.",
+            "sureness": _explanation(score),
+            "level": score.level,
+            "headline": title_of(score),
         }
     return phases, notes
 
@@ -164,14 +183,35 @@ def _summary(phases: list[dict[str, Any]]) -> str:
     return " ".join(f"{_capitalize(phase['name'])}: {phase['words']}" for phase in compared)
 
 
+def without_phases(summary: str) -> dict[str, Any]:
+    """Return a result that only says why there is none."""
+    lead = {"headline": "No result", "explanation": summary, "leading_phase": None}
+    return {"summary": summary, "phases": [], "notes": []} | lead
+
+
+def _lead(spans: list[Span], phases: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the one headline. It is that of the stressful task or, of several, of the one that scored highest."""
+    compared = [phase for phase in phases if not phase["is_rest"]]
+    if not compared:
+        return {"headline": "No result", "explanation": _summary(phases), "leading_phase": None}
+    tasks = [phase for span, phase in zip(spans, phases) if means_stress(span.label) and not span.role]
+    phase = max(tasks or compared, key=lambda each: (each["level"] is not None, each["p_stress"] or 0))
+    headline = phase["headline"]
+    if len(phases) > 1:
+        headline = f"{_capitalize(phase['name'])}: {headline[0].lower()}{headline[1:]}"
+    return {"headline": headline, "explanation": phase["sureness"], "leading_phase": phase["name"]}
+
+
 def result_of(path: Path, spans: list[Span]) -> dict[str, Any]:
-    """Return `summary`, `phases` and `notes`. None of their words holds a path."""
+    """Return `summary`, `phases`, `notes` and the headline. None of their words holds a path."""
     try:
         record = stressml.read_recording(path).replace(source="the reading")
     except StampsError:
-        return {"summary": _capitalize(TOO_MANY_INTERVALS), "phases": [], "notes": []}
+        return without_phases(_capitalize(TOO_MANY_INTERVALS))
     except StressMLError:
-        return {"summary": "The file cannot be read back. Was it moved?", "phases": [], "notes": []}
-    phases, verdict_notes = _phase_results(record, spans)
-    notes = dict.fromkeys(_signal_notes(record) + verdict_notes)
-    return {"summary": _summary(phases), "phases": phases, "notes": [*notes, NO_DIAGNOSIS]}
+        return without_phases("The file cannot be read back. Was it moved?")
+    phases, score_notes = _phase_results(record, spans)
+    notes = dict.fromkeys(_signal_notes(record) + score_notes)
+    return {"summary": _summary(phases), "phases": phases, "notes": [*notes, NO_DIAGNOSIS]} | _lead(
+        spans, phases
+    )

@@ -28,6 +28,14 @@ from stressml.scoring import Score
 
 _SIGNALS = {"ecg": "ECG", "pcg": "heart sound", "ppg": "pulse wave"}
 _MOST_OUTLINED = 150
+_LEVEL_STYLES = {
+    "strong": ("strong sign", ORANGE),
+    "some": ("some sign", "#f0b98c"),
+    "unclear": ("unclear", "#c8c8c8"),
+    "little": ("little sign", "#9cc7e0"),
+    "none": ("no sign", BLUE),
+    None: ("no level", "white"),
+}
 
 
 @dataclass(frozen=True)
@@ -61,21 +69,18 @@ def _draw_scores(ax: Axes, part: Part, unit_s: float) -> None:
     between = (stops[:-1] + starts[1:]) / 2
     starts, stops = np.fmax(starts, np.r_[-np.inf, between]), np.fmin(stops, np.r_[between, np.inf])
     p_stress = np.array([window.p_stress for window in windows], float)
-    is_sure = np.array([window.verdict == window.label for window in windows])
+    levels = np.array([window.level for window in windows], object)
     is_lost = np.array([window.label is None for window in windows])
     if len(windows) <= _MOST_OUTLINED:
         edge = 0.7
     else:
         edge = 0
-    style: Any
-    for chosen, label, style in (
-        (is_sure & (p_stress > 0.5), "stress", {"facecolor": ORANGE, "edgecolor": "white"}),
-        (is_sure & (p_stress <= 0.5), "no stress", {"facecolor": BLUE, "edgecolor": "white"}),
-        (~is_sure & np.isfinite(p_stress), "unsure", {"facecolor": "#c8c8c8", "edgecolor": GREY}),
-    ):
+    for level, (name, colour) in _LEVEL_STYLES.items():
+        chosen = np.equal(levels, np.array(level, object)) & np.isfinite(p_stress)
         if chosen.any():
             heights, widths = p_stress[chosen] - 0.5, (stops - starts)[chosen]
-            ax.bar(starts[chosen], heights, widths, 0.5, align="edge", label=label, linewidth=edge, **style)
+            style: Any = {"facecolor": colour, "edgecolor": GREY, "linewidth": edge}
+            ax.bar(starts[chosen], heights, widths, 0.5, align="edge", label=name, **style)
     shade(ax, list(zip(starts[is_lost], stops[is_lost])), GREY, "xx", "not scored")
 
 

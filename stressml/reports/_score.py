@@ -1,7 +1,6 @@
 """The report of `stressml score`."""
 
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import accumulate
@@ -13,6 +12,7 @@ from stressml import plots
 from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples
 from stressml._support.columns import phase_of
+from stressml._support.display import as_sentence
 from stressml._support.files import PathLike
 from stressml._support.sharing import sharing
 from stressml.decomposition import EMDDecomposer
@@ -23,23 +23,27 @@ from stressml.preprocessing import IBICleaner
 from stressml.preprocessing._cleaner import cleaner_of
 from stressml.records import IBISeries, Record, Recording
 from stressml.records._events import merged_events
+from stressml.reports._answers import Answer, add_table, answers_of, by_recording, count_words, recording_of
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.methods._describe import add_description, describe_study
 from stressml.scoring import Score
-from stressml.scoring._basis import format_signals
 from stressml.scoring._batch import Dispatcher
+from stressml.scoring._levels import BODY_NOT_MIND
 from stressml.scoring._scorer import Scorer
 
 _CLOSE_UP_S = 10
-_HEADINGS = {"heart_rate_bpm": "heart rate (bpm)", "duration_s": "duration (s)"}
+_REST_PHASES = (
+    "Where a person has no calibration, this report compares their phases with their rest phase. The table of "
+    "scores compares those with people in general, unless the manifest gives the rest the role “calibration”."
+)
 _CAPTION = (
-    "On one time axis. Each bar of the probability is a window: it rises for stress, and is pale if unsure. "
+    "On one time axis. Each bar of the probability is a window: it rises for stress, and its colour is its level. "
     "The line of the intervals is as corrected, and breaks where beats are missing. Rejected stretches are hatched."
 )
 
 
 class _Row(NamedTuple):
-    sample: Any
+    answer: Answer
     score: Score
     scorer: Scorer
     as_scored: Any
@@ -60,7 +64,7 @@ def _part(sample: Any, scorer: Scorer, score: Score | None) -> Part:
         cleaned = series
     phase = phase_of(getattr(sample, "columns", None))
     if score is None:
-        phase = "calibration"
+        phase = phase or "calibration"
     return Part(phase, record, series, cleaned, score)
 
 
@@ -94,14 +98,14 @@ def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored
 
 def _add_recording(page: Page, rows: Sequence[_Row], is_summarised: bool, has_details: bool) -> None:
     """Say what was found in each phase of a recording, unless the page opens with that, and draw them all."""
-    parts = [_part(row.sample, row.scorer, row.score) for row in rows]
+    parts = [_part(row.answer.sample, row.scorer, row.score) for row in rows]
     for row, part in zip(rows, parts):
         if len(rows) > 1 and part.phase:
             where = f"{part.phase}: "
         else:
             where = ""
         if not is_summarised:
-            page.finding(where + row.score.summary().replace(f"{row.score.path}: ", "", 1))
+            page.finding(where + row.answer.words())
         for warning in row.score.warnings:
             page.warning(where + warning)
         if row.score.probabilities and len(row.score.probabilities) > 2:
@@ -109,11 +113,12 @@ def _add_recording(page: Page, rows: Sequence[_Row], is_summarised: bool, has_de
         if part.series.edits:
             page.text(f"{where}Edits in this span: {part.series.edits.summary()}.")
     drawn = list(parts)
-    calibration = getattr(rows[0].sample, "calibration", None)
+    sample = rows[0].answer.sample
+    calibration = getattr(sample, "calibration", None)
     if (
         calibration is not None
         and calibration.columns is not None
-        and _recording_of(calibration) == _recording_of(rows[0].sample)
+        and recording_of(calibration) == recording_of(sample)
     ):
         with suppress(StressMLError):
             drawn.insert(0, _part(calibration, rows[0].scorer, None))
@@ -132,65 +137,45 @@ def _add_recording(page: Page, rows: Sequence[_Row], is_summarised: bool, has_de
             _add_details(page, part, row.score, row.scorer, row.as_scored)
 
 
-def _recording_of(sample: Any) -> Hashable:
-    """Return what the rows of a manifest that are phases of one recording have in common."""
-    return sample.subject, sample.source, *(phase_of(sample.columns, [key]) for key in ("rows", "channel"))
-
-
-def _drawn_rows(
-    dispatcher: Dispatcher, samples: list[Any], scores: Sequence[Score], drawn: set[int]
-) -> dict[int, _Row]:
+def _drawn_rows(dispatcher: Dispatcher, answers: Sequence[Answer], drawn: set[Answer]) -> dict[Answer, _Row]:
+    samples = [answer.sample for answer in answers]
     found = {}
-    for rows in dispatcher.batches(samples):
-        if drawn.intersection(rows):
-            scorer, batch = dispatcher.scorer_for([samples[i] for i in rows])
-            for i, series in zip(rows, scorer.series_of(batch)):
-                found[i] = _Row(samples[i], scores[i], scorer, series)
+    for positions in dispatcher.batches(samples):
+        own = [answers[i] for i in positions]
+        if drawn.intersection(own):
+            scorer, batch = dispatcher.scorer_for([answer.sample for answer in own])
+            for answer, series in zip(own, scorer.series_of(batch)):
+                if answer.score:
+                    found[answer] = _Row(answer, answer.score, scorer, series)
     return found
 
 
-def _add_findings(page: Page, scores: Sequence[Score]) -> None:
-    if len(scores) <= MOST_IN_DETAIL:
-        for score in scores:
-            if score.label and score.path:
-                page.finding(f"{score.name}: {score.summary()}")
-            else:
-                page.finding(score.summary().replace(f"{score.path}:", f"{score.name}:", 1))
+def _add_findings(page: Page, answers: Sequence[Answer]) -> None:
+    if len(answers) <= MOST_IN_DETAIL:
+        for answer in answers:
+            page.finding(f"{answer.name}: {answer.words()}")
     else:
-        counts = Counter(score.verdict or "not scored" for score in scores)
-        page.finding(
-            f"Of {len(scores)} recordings: {', '.join(f'{n} {name}' for name, n in counts.most_common())}."
-        )
+        page.finding(count_words(answers))
 
 
-def _add_figures(page: Page, scores: Sequence[Score]) -> None:
+def _add_figures(page: Page, answers: Sequence[Answer]) -> None:
+    add_table(page, answers)
+    scores = [answer.score for answer in answers if answer.score]
+    if any(score.level for score in scores):
+        page.text(BODY_NOT_MIND)
+    if len(scores) < len(answers):
+        page.text(_REST_PHASES)
     for note in dict.fromkeys(note for score in scores for note in score.model_notes):
-        page.text(note[0].upper() + note[1:])
-    columns = ["path", "verdict", "label", "p_stress", "heart_rate_bpm", "duration_s", "quality"]
-    if any(score.reason for score in scores):
-        columns.append("reason")
-    whose = []
-    if any(score.columns for score in scores):
-        whose = ["subject", "phase"]
-    rows = []
-    for score in scores:
-        row = [getattr(score, column) for column in columns]
-        if whose:
-            row = [score.subject, phase_of(score.columns), *row]
-        signals = None
-        if score.rested_on:
-            signals = format_signals(score.rested_on)
-        rows.append([*row, signals])
-    # Headings with spaces can wrap, which leaves room for the last column.
-    page.table((*whose, *(_HEADINGS.get(name, name) for name in columns), "rested on"), rows)
+        page.text(as_sentence(note))
 
 
-def _recording_heading(first: Score, n_phases: int) -> str:
-    if n_phases == 1:
-        return f"{first.name}: {first.verdict or 'not scored'}"
+def _recording_heading(phases: Sequence[Answer]) -> str:
+    first = phases[0]
+    if len(phases) == 1:
+        return f"{first.name}: {first.headline.lower()}"
     if first.subject:
-        return f"{first.path} ({first.subject})"
-    return str(first.path)
+        return f"{first.file} ({first.subject})"
+    return first.file
 
 
 def write_score_report(
@@ -204,6 +189,9 @@ def write_score_report(
     progress: Progress | None = None,
 ) -> None:
     """Write the report of scores, as `stressml score` does.
+
+    With `model=None`, the phases of a recording that has no calibration are scored again, against its
+    rest phase if it has one. That phase then gets no score.
 
     Parameters
     ----------
@@ -227,33 +215,29 @@ def write_score_report(
     >>> write_score_report("score.html", model, X, score_recordings(model, X))
     """
     page = Page("Stress scores")
-    samples = as_samples(X)
+    lengths_s = {"window_s": window_s, "step_s": step_s}
+    with sharing():
+        answers = answers_of(as_samples(X), scores, model is not None, **lengths_s)
     is_alone = len(scores) == 1 and not scores[0].is_error
     is_study = len(scores) > 1 or any(score.columns is not None for score in scores)
     if not is_alone:
-        _add_findings(page, scores)
-        _add_figures(page, scores)
-    recordings: dict[Hashable, list[int]] = defaultdict(list)
-    for i, score in enumerate(scores):
-        if score.is_error:
-            continue
-        if score.columns is None:
-            recordings[i].append(i)
-        else:
-            recordings[_recording_of(samples[i])].append(i)
-    drawn = list(recordings.values())[:MOST_IN_DETAIL]
+        _add_findings(page, answers)
+        _add_figures(page, answers)
+    scored = [answer for answer in answers if answer.score]
+    recordings = by_recording([answer for answer in scored if answer.score and not answer.score.is_error])
+    drawn = recordings[:MOST_IN_DETAIL]
     if len(recordings) > MOST_IN_DETAIL:
         page.text(f"Only the first {MOST_IN_DETAIL} recordings are drawn.")
     dispatcher = Dispatcher.behind(scores, model, window_s, step_s)
     with sharing():
-        rows = _drawn_rows(dispatcher, samples, scores, {i for own in drawn for i in own})
+        rows = _drawn_rows(dispatcher, scored, {answer for own in drawn for answer in own})
         for done, (n_before, own) in enumerate(zip(accumulate(map(len, drawn), initial=0), drawn)):
             if progress:
                 progress("Drawing", done, len(drawn))
-            page.section(_recording_heading(scores[own[0]], len(own)))
+            page.section(_recording_heading(own))
             _add_recording(
                 page,
-                [rows[i] for i in own],
+                [rows[answer] for answer in own],
                 is_summarised=1 < len(scores) <= MOST_IN_DETAIL,
                 has_details=n_before + len(own) <= MOST_IN_DETAIL,
             )
@@ -261,7 +245,8 @@ def write_score_report(
         progress("Drawing", len(drawn), len(drawn))
     if is_alone:
         page.section("The score and its model")
-        _add_figures(page, scores)
+        _add_figures(page, answers)
     if is_study:
-        add_description(page, describe_study(list(scores), model, X, window_s=window_s, step_s=step_s))
+        shown = [answer.score for answer in scored if answer.score]
+        add_description(page, describe_study(shown, model, [answer.sample for answer in scored], **lengths_s))
     page.write(path)

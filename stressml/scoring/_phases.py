@@ -1,11 +1,26 @@
-"""Scoring the phases of one recording against the person's calibration."""
+"""Scoring the phases of one recording against the person's rest."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
+from stressml._support.labels import means_rest
+from stressml.errors import StressMLError
 from stressml.records import Record
 from stressml.scoring._batch import score_recordings
 from stressml.scoring._results import Score
+
+# A start and a stop. None stands for the edge of the recording.
+Span = tuple[float | None, float | None]
+
+
+class NamedSpan(NamedTuple):
+    """What a manifest says of a phase."""
+
+    name: str | None
+    label: str | None
+    span: Span
 
 
 class PhaseRecord(NamedTuple):
@@ -25,6 +40,37 @@ def first_usable_calibration(candidates: Iterable[Record]) -> Record | None:
     for record in candidates:
         if _score_with_shipped_model(record.replace(calibration=record)).verdict:
             return record
+    return None
+
+
+def _edges_s(span: Span) -> tuple[float, float]:
+    start_s, stop_s = span
+    if start_s is None:
+        start_s = -math.inf
+    if stop_s is None:
+        stop_s = math.inf
+    return start_s, stop_s
+
+
+def overlap(one: Span, other: Span) -> bool:
+    (start_s, stop_s), (other_start_s, other_stop_s) = _edges_s(one), _edges_s(other)
+    return start_s < other_stop_s and other_start_s < stop_s
+
+
+def find_rest(phases: Sequence[NamedSpan], cut: Callable[[int], Record]) -> tuple[int, Record] | None:
+    """Return the position and the record of the phase that stands in for a missing calibration.
+
+    It is the earliest usable phase that is labelled as rest or, without a label, named so. It must lie apart
+    from some other phase. `cut` gives the record of the phase at a position.
+    """
+    for position, phase in sorted(enumerate(phases), key=lambda pair: _edges_s(pair[1].span)):
+        if not means_rest(phase.label or phase.name):
+            continue
+        if all(overlap(phase.span, other.span) for other in phases):
+            continue
+        with suppress(StressMLError):
+            if (record := first_usable_calibration([cut(position)])) is not None:
+                return position, record
     return None
 
 

@@ -196,6 +196,12 @@ def test_a_reading_is_taken_through_the_phones_page(paired, browser, devices, pa
         assert not phone.get_by_role("link").count() and not faults
         assert not [each.url for each in answers if not each.ok]
         assert not [each.url for each in answers if "/api/" in each.url and tmp_path.name in each.text()]
+        phone.reload()
+        expect(phone.locator(".result")).to_contain_text("diagnosis")
+        # The next person to scan the code does not see it.
+        phone.goto(address)
+        expect(phone.get_by_role("button", name="Start")).to_be_visible()
+        assert not phone.locator(".result").count()
     (saved,) = tmp_path.rglob("*.wav")
     series = stressml.BeatDetector().detect(stressml.read_recording(saved))
     assert series.heart_rate_bpm == pytest.approx(80, abs=2)

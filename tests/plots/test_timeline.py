@@ -25,8 +25,8 @@ def test_every_lane_is_on_one_axis_in_one_unit():
     others = {"eda": Recording(np.full(4800, 3.0), 4, "eda"), "movement": Recording(np.ones(1200), 1, "acc")}
     record = Recording(np.zeros(120_000), 100, "ecg", events=series.events, **others)
     windows = [
-        Window(0, 600, "stress", 0.9).with_details(verdict="stress"),
-        Window(300, 900, "rest", 0.4).with_details(verdict="unsure"),
+        Window(0, 600, "stress", 0.9),
+        Window(300, 900, "rest", 0.4),
         Window(900, 1200, reason="too noisy"),
     ]
     figure = Figure((11, 8))
@@ -37,7 +37,7 @@ def test_every_lane_is_on_one_axis_in_one_unit():
     for ax in figure.axes[2:]:
         assert np.nanmax(ax.lines[0].get_xdata()) == pytest.approx(20, abs=0.1)
     bars = marks(figure.axes[0])
-    assert [(bar.get_x(), bar.get_width()) for bar in (*bars["stress"], *bars["unsure"])] == [
+    assert [(bar.get_x(), bar.get_width()) for bar in (*bars["strong sign"], *bars["unclear"])] == [
         (0, 7.5),
         (7.5, 7.5),
     ]

@@ -33,6 +33,7 @@ class Opened:
     # Held from the look at a tab's version to the end of its edit.
     editing: threading.Lock = field(default_factory=threading.Lock)
     calibration: tuple[Hashable, Any] = (None, None)
+    rest_phase: tuple[Hashable, Any] = (None, None)
     # Asking the workspace checks each file of a study, which is too slow to follow every edit.
     manifest: Path = field(init=False)
 

@@ -15,7 +15,7 @@ from stressml.app.routes.recording._open import Opened, file_states, number, ope
 from stressml.errors import StressMLError
 
 _FEATURES = ["mean_hr_bpm", "rmssd_ms", "sdnn_ms", "pnn50", "lf_ms2", "hf_ms2"]
-_SCORE_FIELDS = ("label", "verdict", "p_stress")
+_SCORE_FIELDS = ("label", "verdict", "p_stress", "level")
 _WINDOW_FIELDS = ("start_s", "stop_s", *_SCORE_FIELDS)
 Span = tuple[float | None, float | None]
 _WHOLE: Span = (None, None)
@@ -34,6 +34,35 @@ def _calibration_among(phases: list[Any]) -> Any:
     """Return the calibration to score against. A recording that is one as a whole has none."""
     found = (phase for phase in phases if phase.role == "calibration")
     return next((each for each in found if each.is_elsewhere or (each.start_s, each.stop_s) != _WHOLE), None)
+
+
+def _rest_among(opened: Opened, phases: list[Any]) -> Any:
+    """Return the calibration or else a rest phase. That is looked for again only if phases or edits have changed."""
+    from stressml.scoring._phases import NamedSpan, find_rest
+
+    if (calibration := _calibration_among(phases)) is not None:
+        return calibration
+    key = repr(phases), opened.review.part().edits
+    if opened.rest_phase[0] != key:
+        spans = [NamedSpan(phase.name, phase.label, _span_of(phase)) for phase in phases]
+        rest = None
+        if found := find_rest(spans, lambda position: opened.review.part(*spans[position].span)):
+            rest = phases[found[0]]
+        opened.rest_phase = key, rest
+    return opened.rest_phase[1]
+
+
+def _span_of(phase: Any) -> Span:
+    return phase.start_s, phase.stop_s
+
+
+def _rest_for(span: Span, rest: Any) -> Any:
+    """Return the rest to score a span against. A rest phase is no baseline for any of its own seconds."""
+    from stressml.scoring._phases import overlap
+
+    if rest is not None and not rest.role and overlap(span, _span_of(rest)):
+        return None
+    return rest
 
 
 def _read_calibration(opened: Opened, phase: Any) -> Any:
@@ -75,15 +104,23 @@ def _figures(opened: Opened, span: Span) -> dict[str, Any]:
 
 
 def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
+    from stressml.scoring._titles import details_of, title_of
+
     if score.label:
-        summary = score.summary()
+        summary = score.summary(with_caveat=False)
     else:
         summary = _sentence(opened, score.reason or "")
+    timeline = [
+        {name: getattr(window, name) for name in _WINDOW_FIELDS} | {"headline": title_of(window)}
+        for window in score.timeline
+    ]
     return {name: getattr(score, name) for name in _SCORE_FIELDS} | {
         "summary": summary,
+        "headline": title_of(score),
+        "explanation": details_of(score),
         "notes": [_sentence(opened, note) for note in score.model_notes],
         "warnings": [_sentence(opened, warning) for warning in score.warnings],
-        "timeline": [{name: getattr(window, name) for name in _WINDOW_FIELDS} for window in score.timeline],
+        "timeline": timeline,
     }
 
 
@@ -98,6 +135,9 @@ def _commands(opened: Opened, span: Span, calibration: Any) -> list[str]:
     options = read_options(entry) | {"start_s": span[0], "stop_s": span[1]}
     if calibration is None:
         score = show_command("score", entry.path, **options)
+    elif not calibration.role:
+        # Only the report takes a rest phase for a calibration.
+        score = show_command("score", manifest=opened.manifest, edits=entry.edits, report=Path("scores.html"))
     elif (calibration.start_s, calibration.stop_s) == _WHOLE and calibration.options == entry.options:
         score = show_command("score", entry.path, **options, calibration=Path(calibration.path))
     else:
@@ -112,13 +152,18 @@ def _requested_span(opened: Opened, body: dict[str, Any]) -> tuple[float, float]
 
 
 def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
+    from stressml.scoring._levels import BODY_NOT_MIND
+
     opened = opened_by(request)
     span = _WHOLE
     if "start_s" in body:
         span = _requested_span(opened, body)
     troubles = []
     try:
-        calibration = _calibration_among(_phases(opened))
+        calibration = _rest_among(opened, _phases(opened))
+        # Of the whole recording's windows, only those between the phases are shown.
+        if span != _WHOLE:
+            calibration = _rest_for(span, calibration)
         _read_calibration(opened, calibration)
     except StressMLError as error:
         calibration, troubles = None, [f"The manifest's calibration is not used. {error}"]
@@ -128,21 +173,29 @@ def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         "score": score,
         "warnings": list(dict.fromkeys([*troubles, *score["warnings"], *found["warnings"]])),
         "commands": _commands(opened, span, calibration),
+        "recording_warnings": [*troubles, *found["warnings"]],
+        "body_not_mind": BODY_NOT_MIND,
     }
 
 
-def _phase_score(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any] | None:
-    """Score one phase by itself, so that an error costs only its own row."""
-    baseline = None
-    if not phase.role:
-        baseline = _read_calibration(opened, calibration)
-    (score,) = opened.review.score_phases([phase], baseline)
-    if score is None:
-        return None
-    return _score_fields(opened, score) | {"timeline": []}
+def _rate_bpm(opened: Opened, rest: Any) -> float | None:
+    (result,) = stressml.tabulate_hrv([_read_calibration(opened, rest)], ["mean_hr_bpm"])
+    return result.rows[0]["mean_hr_bpm"]
 
 
-def _phase_row(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any]:
+def _phase_answer(opened: Opened, phase: Any, rest: Any) -> dict[str, Any]:
+    """Score one phase by itself, so that an error costs only its own row. The rest gets no score."""
+    if phase.role or phase == rest:
+        return {"score": None, "rest_bpm": None}
+    rest = _rest_for(_span_of(phase), rest)
+    (score,) = opened.review.score_phases([phase], _read_calibration(opened, rest))
+    rest_bpm = None
+    if rest is not None:
+        rest_bpm = _rate_bpm(opened, rest)
+    return {"score": _score_fields(opened, score), "rest_bpm": rest_bpm}
+
+
+def _phase_row(opened: Opened, phase: Any, rest: Any) -> dict[str, Any]:
     record, span = opened.review.record, (phase.start_s, phase.stop_s)
     row = {
         "name": phase.name,
@@ -156,29 +209,40 @@ def _phase_row(opened: Opened, phase: Any, calibration: Any) -> dict[str, Any]:
     if phase.stop_s is None:
         row["stop_s"] = record.stop_s
     try:
-        return row | _figures(opened, span) | {"score": _phase_score(opened, phase, calibration)}
+        return row | _figures(opened, span) | _phase_answer(opened, phase, rest)
     except StressMLError as error:
-        return row | {"figures": {}, "score": {"label": None, "summary": _sentence(opened, str(error))}}
+        failed = stressml.scoring.Score(opened.review.record.name, None, reason=str(error), is_error=True)
+        return row | {"figures": {}, "score": _score_fields(opened, failed), "rest_bpm": None}
+
+
+def _compared_with(opened: Opened, rest: Any) -> str:
+    if rest is None:
+        return "There is no usable rest to compare with, so the scores are against people in general."
+    if rest.is_elsewhere:
+        return f"Scores are against the calibration in {opened.workspace.shown(rest.path)}."
+    return f"Scores are against the phase “{rest.name}”."
 
 
 def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     opened = opened_by(request)
     listed, workspace = _phases(opened), opened.workspace
-    calibration, own = _calibration_among(listed), [phase for phase in listed if not phase.is_elsewhere]
+    rest, own = _rest_among(opened, listed), [phase for phase in listed if not phase.is_elsewhere]
     note = f"Phases are kept in {workspace.shown(opened.manifest)}. "
-    if calibration is None:
+    if rest is None:
         note += "A calibration is a stretch of rest, of a minute or more, that the others are scored against."
-    elif calibration.is_elsewhere:
-        note += f"Scores are against the calibration in {workspace.shown(calibration.path)}."
     else:
-        note += "Scores are against the calibration. The answer at the top is for all of the recording."
+        note += _compared_with(opened, rest)
     commands = []
     if own:
         commands.append(_manifest_command(opened, "hrv"))
     return {
-        "phases": [_phase_row(opened, phase, calibration) for phase in own],
+        "phases": [_phase_row(opened, phase, rest) for phase in own],
         "note": note,
         "commands": commands,
+        "is_by_phase": any(
+            not phase.role and (phase.start_s or None, phase.stop_s) != _WHOLE for phase in own
+        ),
+        "compared_with": _compared_with(opened, rest),
     }
 
 

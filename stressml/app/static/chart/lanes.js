@@ -4,6 +4,8 @@ import { usualRange } from "./pen.js";
 
 const SIGNALS = { ecg: "ECG", pcg: "Heart sound", ppg: "Pulse wave" };
 const MARK_Y = 9;
+// The clearer a level, the fuller its bar.
+const OPACITIES = { none: 0.75, little: 0.4, some: 0.4, strong: 0.75 };
 
 const visible = (pen, startS, stopS) => stopS >= pen.startS && startS <= pen.stopS;
 
@@ -11,7 +13,7 @@ function drawStress(pen, { timeline }) {
   pen.scale([0, 1], 1, 0, 0);
   pen.ticks([0, 0.5, 1], (value) => `${value * 100}%`);
   pen.clipped(() => {
-    for (const { start_s, stop_s, p_stress, verdict, label } of timeline) {
+    for (const { start_s, stop_s, p_stress, level, headline, label } of timeline) {
       if (!visible(pen, start_s, stop_s)) continue;
       const [left, width] = pen.band(start_s, stop_s, 0.5);
       const middle = (Math.max(left, pen.left) + Math.min(left + width, pen.right)) / 2;
@@ -22,11 +24,10 @@ function drawStress(pen, { timeline }) {
         continue;
       }
       const [top, colour, gap] = [pen.y(p_stress ?? 0), p_stress > 0.5 ? "stress" : "rest", width > 8 ? 1 : 0];
-      pen.fill(colour, left + gap, top, width - 2 * gap, pen.bottom - top, verdict === "unsure" ? 0.12 : 0.75);
+      pen.fill(colour, left + gap, top, width - 2 * gap, pen.bottom - top, OPACITIES[level] ?? 0.12);
       pen.fill(colour, left + gap, top - 1, width - 2 * gap, 2);
-      const chance = p_stress === null ? "" : ` ${Math.round(100 * p_stress)}%`;
       const y = p_stress > 0.5 ? pen.bottom - 6 : pen.top + 14;
-      if (!pen.text(verdict + chance, middle, y, words)) pen.text(verdict, middle, y, words);
+      if (!pen.text(headline, middle, y, words)) pen.text(level ?? "no level", middle, y, words);
     }
   });
 }

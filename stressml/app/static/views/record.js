@@ -5,6 +5,7 @@ import { el, problem, progressBar } from "../dom.js";
 import { loadWorkspace, note, notify } from "../frame.js";
 import { pairing } from "./pairing.js";
 import { sensorChoice, procedureChoice } from "./record/choices.js";
+import { forgetResult, keepResult, keptResult } from "./record/kept.js";
 import { resultOf } from "./record/result.js";
 import { Session } from "./record/session.js";
 import { SOURCES } from "./record/sources.js";
@@ -47,6 +48,12 @@ export async function show(root, argument) {
     scrollTo(0, 0);
   }
 
+  function closeResult() {
+    forgetResult();
+    tell();
+    controls.start.focus({ preventScroll: true });
+  }
+
   async function begin(save) {
     const { source, deviceId } = sensors.read();
     if (SOURCES[source].lacks()) return tell(problem(SOURCES[source].lacks()));
@@ -66,6 +73,7 @@ export async function show(root, argument) {
     sensors.refresh();
     own.say("check", !save && "This is a check. Nothing is saved until you press Start.");
     if (!save) return enter("checking");
+    forgetResult();
     enter("recording", el("b", {}, "● Recording "), own.clock);
     // If nothing was open, the app's own folder now is.
     if (!isPhone) loadWorkspace(el("div")).catch(() => {});
@@ -98,11 +106,12 @@ export async function show(root, argument) {
     live.replaceChildren(progressBar("Saving, and working out the result…").node);
     const result = await finish(ended).catch((error) => error);
     const failed = result instanceof Error;
+    if (!failed) keepResult(result, plan.folder);
     await waiting?.update();
     session = null;
     enter("idle");
     if (root.isConnected) {
-      tell(reason && reason !== result.message && problem(reason), failed ? problem(result) : resultOf(result));
+      tell(reason && reason !== result.message && problem(reason), failed ? problem(result) : resultOf(result, closeResult));
       outcome.querySelector(".result")?.focus({ preventScroll: true });
     } else {
       listening.abort();
@@ -134,6 +143,8 @@ export async function show(root, argument) {
   await waiting?.update();
   enter("idle");
   root.classList.add("record");
+  const kept = keptResult(plan.folder);
+  if (kept) outcome.append(resultOf(kept, closeResult));
   root.append(el("h1", {}, "Record"), waiting?.node ?? "", outcome, live, setup, el("div", { class: "controls" }, status, Object.values(controls)));
   return () => {
     if (!session?.isSaving) listening.abort();

@@ -22,8 +22,8 @@ const LEGEND = [
   ["▨", "rejected"],
   ["┄○┄", "intervals as found"],
   ["━", "after correction"],
-  ["■", "sure"],
-  ["□", "unsure"],
+  ["■", "clear level"],
+  ["□", "unclear"],
 ];
 const AXIS_PIXELS = 30;
 const GUIDE = [
@@ -85,7 +85,8 @@ function lay(root, id, route, about, readAgain) {
   editor.addEventListener("outdated", ({ detail }) => readAgain(detail));
   const player = about.kind === "pcg" ? makePlayer(editor) : null;
   const { buttons, keys, onKey } = makeActions(editor, player);
-  const [results, phases, review] = [makeResults(editor), makePhases(editor, buttons("selection")), progressOfReview(editor)];
+  const phases = makePhases(editor, buttons("selection"));
+  const [results, review] = [makeResults(editor, phases), progressOfReview(editor)];
   const [snapping] = checkbox("Snap", true, (isOn) => {
     editor.snaps = isOn;
   });
@@ -134,7 +135,6 @@ function lay(root, id, route, about, readAgain) {
     ),
   );
   results.start();
-  phases.start();
   document.addEventListener("keydown", onKey);
   return () => {
     document.removeEventListener("keydown", onKey);

@@ -1,4 +1,4 @@
-// The last seconds of the signal with its beats, whether it is good enough, and the heart rate and verdict.
+// The last seconds of the signal with its beats, whether it is good enough, and the heart rate and level of stress.
 
 import { Pen, readColours, usualRange } from "../../chart/pen.js";
 import { el } from "../../dom.js";
@@ -30,21 +30,20 @@ function draw(canvas, { trace, beats_s, elapsed_s }) {
   for (const beatS of beats_s) pen.dot("ink", pen.x(beatS), MARK_ROOM / 2, 4);
 }
 
-function verdictWords(window) {
-  if (!window) return "needs about a minute";
-  if (!window.verdict) return window.words;
-  return `${window.verdict} (stress ${Math.round(100 * window.p_stress)}% likely${window.against_rest ? ", against your rest" : ""})`;
+function levelWords(window) {
+  if (!window) return "A level of stress needs about a minute.";
+  return window.words;
 }
 
 export function monitor(preview) {
   const canvas = el("canvas", { class: "chart", role: "img", "aria-label": `The last ${SPAN_S} seconds of the signal, with a dot for each beat` });
   const [state, advice] = [el("b", {}, "Waiting for the signal…"), el("span")];
   const quality = el("p", { class: "quality", role: "status" }, state, " ", advice);
-  const [rate, verdict] = [el("b", {}, "–"), el("span", {}, verdictWords(null))];
+  const [rate, level] = [el("b", {}, "–"), el("p", { class: "level" }, levelWords(null))];
   const node = el(
     "section",
     { class: "card monitor" },
-    el("div", { class: "now" }, el("p", { class: "rate" }, rate, " bpm"), el("p", { class: "verdict" }, el("span", { class: "muted" }, "Verdict: "), verdict), preview),
+    el("div", { class: "now" }, el("p", { class: "rate" }, rate, " bpm"), level, preview),
     canvas,
     quality,
   );
@@ -55,7 +54,7 @@ export function monitor(preview) {
     say(state, STATES.get(answer.is_usable));
     say(advice, answer.advice ?? "");
     say(rate, answer.heart_rate_bpm?.toFixed(0) ?? "–");
-    say(verdict, verdictWords(answer.window));
+    say(level, levelWords(answer.window));
   }
 
   // Old figures must not pass for present ones.
@@ -64,7 +63,7 @@ export function monitor(preview) {
     say(state, words);
     say(advice, "");
     say(rate, "–");
-    say(verdict, "–");
+    say(level, "–");
   }
   return { node, show, blank };
 }

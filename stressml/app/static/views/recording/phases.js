@@ -3,7 +3,7 @@
 import { get, post } from "../../api.js";
 import { spanText } from "../../chart/time.js";
 import { commandBox, el } from "../../dom.js";
-import { follower, number, pauseMs, verdictText } from "./results.js";
+import { number } from "./answer.js";
 
 const HEADINGS = ["Phase", "Time", "Heart rate (bpm)", "RMSSD (ms)", "Stress", ""];
 
@@ -82,12 +82,13 @@ export function makePhases(editor, zoomButtons) {
       el("td", {}, spanText(span)),
       el("td", {}, number(phase.figures.mean_hr_bpm)),
       el("td", {}, number(phase.figures.rmssd_ms)),
-      el("td", { title: phase.score?.summary ?? "" }, phase.role ? "the calibration" : verdictText(phase.score)),
+      el("td", { title: phase.score?.summary ?? "" }, phase.role ? "the calibration" : (phase.score?.headline ?? "the person's rest")),
       el("td", {}, button("Select", `Select ${phase.name}`, () => editor.select(span)), " ", button("Delete", `Delete ${phase.name}`, remove)),
     );
   }
 
-  function show({ phases, note, commands }) {
+  function show({ phases, note, commands, failure }) {
+    if (failure) return list.replaceChildren(el("p", { class: "aside" }, failure));
     editor.chart.scene.phases = phases;
     editor.chart.redraw();
     const head = el("thead", {}, el("tr", {}, ...HEADINGS.map((words) => (words ? el("th", { scope: "col" }, words) : el("td")))));
@@ -98,8 +99,7 @@ export function makePhases(editor, zoomButtons) {
     );
   }
 
-  const update = follower(list, () => get(route), show, (error) => list.replaceChildren(el("p", { class: "aside" }, error.message)));
-  editor.addEventListener("edit", () => update(pauseMs(editor.about)));
+  const load = () => get(route).catch((error) => ({ phases: [], failure: error.message }));
   const form = el(
     "form",
     { class: "fields" },
@@ -112,5 +112,5 @@ export function makePhases(editor, zoomButtons) {
     make(null);
   });
   const times = el("div", { class: "fields" }, ...timeFields(editor), ...zoomButtons);
-  return { node: el("div", {}, times, form, echo, list), start: () => update() };
+  return { node: el("div", {}, times, form, echo, list), list, load, show };
 }

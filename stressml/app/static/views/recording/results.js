@@ -3,6 +3,7 @@
 import { get } from "../../api.js";
 import { spanText } from "../../chart/time.js";
 import { commandBox, el } from "../../dom.js";
+import { answerOf, number, timelineOf } from "./answer.js";
 
 const BLOCK_S = 300;
 // The whole of a long recording waits for a pause in the editing, so that it never holds up the next edit.
@@ -18,30 +19,25 @@ const FIGURES = [
   ["changed_percent", "Changed by the cleaner (%)", 1],
 ];
 
-export const number = (value, decimals = 1) => (value === null || value === undefined ? "–" : value.toFixed(decimals));
-
-export function verdictText({ verdict, label, p_stress }) {
-  if (label === null) return "no score";
-  const chance = p_stress === null ? "" : ` (${Math.round(100 * p_stress)}%)`;
-  return verdict === "unsure" ? `unsure, leans to ${label}${chance}` : verdict + chance;
-}
-
 // Keeps the newest of overlapping requests, with at most one under way.
-export function follower(node, fetchNow, onResult, onError) {
+function follower(nodes, fetchNow, onResult, onError) {
+  const markBusy = (isOn) => {
+    for (const node of nodes) node.setAttribute("aria-busy", String(isOn));
+  };
   let [isBusy, isWanted, timer] = [false, false, null];
   async function run() {
     isWanted = true;
     if (isBusy) return;
     isBusy = true;
-    while (isWanted && node.isConnected) {
+    while (isWanted && nodes[0].isConnected) {
       isWanted = false;
       await fetchNow().then((result) => isWanted || onResult(result), onError);
     }
     isBusy = false;
-    node.setAttribute("aria-busy", String(timer !== null));
+    markBusy(timer !== null);
   }
   return (delayMs = 0) => {
-    node.setAttribute("aria-busy", "true");
+    markBusy(true);
     clearTimeout(timer);
     timer = setTimeout(() => {
       timer = null;
@@ -50,36 +46,7 @@ export function follower(node, fetchNow, onResult, onError) {
   };
 }
 
-export const pauseMs = ({ start_s, stop_s }) => (stop_s - start_s > LONG_S ? PAUSE_MS : 0);
-
-function headlineOf({ verdict, label }) {
-  if (label === null) return "No stress score";
-  if (verdict === "unsure") return `Unsure, leaning to ${label}`;
-  return `Verdict: ${label}`;
-}
-
-function windowsText({ label, timeline }) {
-  if (label === null || timeline.length <= 2) return "";
-  const nStressed = timeline.filter((window) => window.p_stress > 0.5).length;
-  const verb = nStressed === 1 ? "leans" : "lean";
-  return ` Of its ${timeline.length} windows, ${nStressed || "none"} ${verb} to stress.`;
-}
-
-function answerOf({ score, figures, warnings }) {
-  const { summary, notes } = score;
-  const rate = figures.mean_hr_bpm === null ? "" : `Heart rate ${number(figures.mean_hr_bpm, 0)} bpm`;
-  const variability = figures.rmssd_ms === null ? "" : `, RMSSD ${number(figures.rmssd_ms)} ms`;
-  return [
-    el("h2", {}, headlineOf(score), el("span", { class: "heart" }, rate + variability)),
-    el("p", {}, summary, windowsText(score)),
-    el(
-      "details",
-      {},
-      el("summary", {}, `How far to trust this${warnings.length ? ` (${warnings.length} to take care over)` : ""}`),
-      el("ul", {}, ...[...warnings, ...notes, "It is no diagnosis."].map((words) => el("li", {}, words))),
-    ),
-  ];
-}
+const pauseMs = ({ start_s, stop_s }) => (stop_s - start_s > LONG_S ? PAUSE_MS : 0);
 
 function reasonsOf({ title, result }) {
   const because = result.undefined_because;
@@ -87,6 +54,10 @@ function reasonsOf({ title, result }) {
     const named = FIGURES.filter(([name]) => because[name] === why).map(([, words]) => words.replace(/ \(.*/, ""));
     return `${title}, ${new Intl.ListFormat("en-GB").format(named)}: ${why}`;
   });
+}
+
+function stressCell({ result: { score }, isByPhase }) {
+  return isByPhase ? el("td", {}, "see each phase") : el("td", { title: score.summary }, score.headline);
 }
 
 function tableOf(columns) {
@@ -102,7 +73,7 @@ function tableOf(columns) {
         "tbody",
         {},
         ...FIGURES.map(([name, words, decimals]) => row(words, columns.map(({ result }) => cell(result, name, decimals)))),
-        row("Stress", columns.map(({ result }) => el("td", { title: result.score.summary }, verdictText(result.score)))),
+        row("Stress", columns.map(stressCell)),
       ),
     ),
     ...reasons.map((words) => el("p", { class: "aside" }, words)),
@@ -120,7 +91,7 @@ function spanOf(editor) {
   return { ...span, title: `Here, ${spanText(span)}` };
 }
 
-export function makeResults(editor) {
+export function makeResults(editor, phases) {
   const answer = el("section", { class: "answer", "aria-label": "The answer" }, el("h2", {}, "Working out the score…"));
   const [figures, commands] = [el("div", { class: "results" }), el("div")];
   const columns = { whole: null, span: null };
@@ -135,25 +106,26 @@ export function makeResults(editor) {
   }
 
   const whole = follower(
-    answer,
-    () => get(`${editor.route}/results`),
-    (result) => {
+    [answer, phases.list],
+    () => Promise.all([get(`${editor.route}/results`), phases.load()]),
+    ([result, listing]) => {
       const wasOpen = answer.querySelector("details")?.open ?? false;
       const { bottom, height } = answer.getBoundingClientRect();
       const isUpdate = columns.whole !== null;
       if (isUpdate && !wasOpen) answer.style.minHeight = `${height}px`;
-      answer.replaceChildren(...answerOf(result));
+      answer.replaceChildren(...answerOf(result, listing));
       answer.querySelector("details").open = wasOpen;
       // Longer or shorter words must not move the chart and its tools.
       if (isUpdate || scrollY > 0) scrollBy(0, answer.getBoundingClientRect().bottom - bottom);
-      editor.chart.scene.timeline = result.score.timeline;
+      phases.show(listing);
+      editor.chart.scene.timeline = timelineOf(result, listing);
       editor.chart.redraw();
-      show("whole", { title: "Whole recording", result });
+      show("whole", { title: "Whole recording", result, isByPhase: listing.is_by_phase });
     },
     onError,
   );
   const part = follower(
-    figures,
+    [figures],
     async () => {
       const span = spanOf(editor);
       return span && { title: span.title, result: await get(`${editor.route}/results`, { start_s: span.startS, stop_s: span.stopS }) };
