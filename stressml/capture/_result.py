@@ -22,7 +22,7 @@ _IS_REST = "This is your rest, which the other phases are compared with."
 _FEATURES = {"heart_rate_bpm": "mean_hr_bpm", "rmssd_ms": "rmssd_ms"}
 _CHANGES = {"heart_rate_bpm": "heart_rate_change_bpm", "rmssd_ms": "rmssd_change_ms"}
 # The chart of the heart rate has a point for each step, and longer steps in a long recording.
-_COURSE_STEP_S, _MOST_STEPS = 5.0, 200
+_COURSE_STEP_S, _MOST_STEPS = 10.0, 200
 
 
 def _capitalize(text: str) -> str:
@@ -63,13 +63,15 @@ def _course(part: Any) -> list[tuple[float, float | None]]:
     return course
 
 
-def _explanation(score: Any) -> str:
+def _explanation(score: Any, phase: dict[str, Any]) -> str:
     from stressml.scoring._titles import details_of
 
     if score.label is None:
         return (
             f"There is too little good signal. The cause is {REASON_KINDS.get(score.reason_kind, 'unknown')}."
         )
+    if score.level and not score.explanation:
+        return f"{details_of(score)} {_change_words(phase)}".strip()
     return details_of(score)
 
 
@@ -103,11 +105,20 @@ def _measure_phases(spans: list[Span], parts: list[Any]) -> list[dict[str, Any]]
     return phases
 
 
+def _rest_words(rest: dict[str, Any], calibration: Any) -> str:
+    """Say which part of the rest the scores compare with, if its heart rate is not that of the whole."""
+    rate_bpm = _measures(calibration)["heart_rate_bpm"]
+    if rate_bpm is None or round(rate_bpm) == round(rest["heart_rate_bpm"] or rate_bpm):
+        return _IS_REST
+    part = f"its first {calibration.duration_s:.0f} s, at {rate_bpm:.0f} bpm"
+    return f"This is your rest. The scores compare with {part}."
+
+
 def _phase_results(record: Any, spans: list[Span]) -> tuple[list[dict[str, Any]], list[str]]:
     """Return each phase with its measures and its score, and the notes on the scores."""
     from stressml.scoring._levels import BODY_NOT_MIND
     from stressml.scoring._phases import PhaseRecord, first_usable_calibration, score_phases
-    from stressml.scoring._titles import title_of
+    from stressml.scoring._titles import notes_of, title_of
 
     parts = [_cut_phase(record, span) for span in spans]
     calibration = first_usable_calibration(_cut_phase(record, span) for span in calibration_candidates(spans))
@@ -119,16 +130,21 @@ def _phase_results(record: Any, spans: list[Span]) -> tuple[list[dict[str, Any]]
     phases = _measure_phases(spans, parts)
     for phase, score in zip(phases, score_phases(records, calibration)):
         if score is None:
-            phase |= {"verdict": None, "p_stress": None, "words": _IS_REST, "sureness": ""}
+            phase |= {
+                "verdict": None,
+                "p_stress": None,
+                "words": _rest_words(phase, calibration),
+                "sureness": "",
+            }
             phase |= {"level": None, "headline": None}
             continue
         if score.label:
-            notes += [*map(_capitalize, score.model_notes), BODY_NOT_MIND]
+            notes += [*notes_of(score), BODY_NOT_MIND]
         phase |= {
             "verdict": score.verdict,
             "p_stress": score.p_stress,
             "words": f"{_change_words(phase)}{title_of(score)}.",
-            "sureness": _explanation(score),
+            "sureness": _explanation(score, phase),
             "level": score.level,
             "headline": title_of(score),
         }

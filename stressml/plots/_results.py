@@ -115,7 +115,7 @@ def draw_tuning(histories: Sequence[np.ndarray], ax: Axes) -> None:
 
 def draw_contributions(changes: pd.Series, ax: Axes) -> None:
     largest = changes[changes.abs().sort_values().index][-12:]
-    prepare_axes(ax, xlabel="change in the probability of stress").axvline(0, color=GREY, linewidth=0.8)
+    prepare_axes(ax, xlabel="change in the log odds of stress").axvline(0, color=GREY, linewidth=0.8)
     ax.barh(
         [escape_mathtext(name) for name in largest.index], largest, color=np.where(largest > 0, ORANGE, BLUE)
     )

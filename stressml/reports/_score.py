@@ -6,13 +6,13 @@ from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
 from stressml import plots
 from stressml._engine.parallel import Progress
 from stressml._engine.samples import as_samples
 from stressml._support.columns import phase_of
-from stressml._support.display import as_sentence
 from stressml._support.files import PathLike
 from stressml._support.sharing import sharing
 from stressml.decomposition import EMDDecomposer
@@ -27,15 +27,25 @@ from stressml.reports._answers import Answer, add_table, answers_of, by_recordin
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.methods._describe import add_description, describe_study
 from stressml.scoring import Score
+from stressml.scoring._basis import signal_of
 from stressml.scoring._batch import Dispatcher
 from stressml.scoring._levels import BODY_NOT_MIND
 from stressml.scoring._scorer import Scorer
+from stressml.scoring._titles import notes_of
 
 _CLOSE_UP_S = 10
 _REST_PHASES = (
-    "Where a person has no calibration, this report compares their phases with their rest phase. The table of "
-    "scores compares those with people in general, unless the manifest gives the rest the role “calibration”."
+    "Where a person has no calibration, this report compares their phases with their rest phase. The terminal and "
+    "its CSV compare them with people in general, unless the manifest gives the rest the role “calibration”."
 )
+_SIGNAL_WORDS = {
+    "heart_rate": "heart rate",
+    "variability": "heart rate variability",
+    "breathing": "breathing",
+    "sounds": "heart sounds",
+    "conductance": "skin conductance",
+    "other": "other features",
+}
 _CAPTION = (
     "On one time axis. Each bar of the probability is a window: it rises for stress, and its colour is its level. "
     "The line of the intervals is as corrected, and breaks where beats are missing. Rejected stretches are hatched."
@@ -63,8 +73,8 @@ def _part(sample: Any, scorer: Scorer, score: Score | None) -> Part:
     else:
         cleaned = series
     phase = phase_of(getattr(sample, "columns", None))
-    if score is None:
-        phase = phase or "calibration"
+    if score is None and phase_of(sample.columns, ["role"]) == "calibration":
+        phase = "calibration"
     return Part(phase, record, series, cleaned, score)
 
 
@@ -82,7 +92,6 @@ def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored
         return
     cleaner = cleaner_of(scorer.extractor) or IBICleaner("none")
     windows = list(zip(scorer.cut(as_scored), score.timeline))
-    scored = [window for window, row in windows if row.label is not None]
     timed = [window for window, row in windows if "variability" in row.rested_on]
     for step in scorer.extractor:
         if timed and isinstance(step, EMDDecomposer):
@@ -90,10 +99,12 @@ def _add_details(page: Page, part: Part, score: Score, scorer: Scorer, as_scored
             page.wide(
                 "Components of the first scored window that has them.", plots.plot_imfs, parts, height=3.4
             )
-    changes = scorer.contributions(scored)
-    if changes is not None:
-        caption = "What moved the score: the probability, less what it would be with this feature at its usual value."
-        page.wide(caption, draw_contributions, changes, height=1 + 0.3 * min(len(changes), 12))
+    if score.contributions:
+        by_signal = (
+            pd.Series(score.contributions).groupby(lambda name: _SIGNAL_WORDS[signal_of(str(name))]).sum()
+        )
+        caption = "What moved the score, summed over each signal's features. To the right is towards stress."
+        page.wide(caption, draw_contributions, by_signal, height=1 + 0.3 * len(by_signal))
 
 
 def _add_recording(page: Page, rows: Sequence[_Row], is_summarised: bool, has_details: bool) -> None:
@@ -165,8 +176,8 @@ def _add_figures(page: Page, answers: Sequence[Answer]) -> None:
         page.text(BODY_NOT_MIND)
     if len(scores) < len(answers):
         page.text(_REST_PHASES)
-    for note in dict.fromkeys(note for score in scores for note in score.model_notes):
-        page.text(as_sentence(note))
+    for note in dict.fromkeys(note for score in scores for note in notes_of(score)):
+        page.text(note)
 
 
 def _recording_heading(phases: Sequence[Answer]) -> str:

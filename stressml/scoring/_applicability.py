@@ -36,7 +36,7 @@ _OWN_BASELINE = (
 )
 _DAY_WITHOUT_MOVEMENT = UnsureReason(
     "the recording lasts over four hours with no movement signal, so waking, standing and walking cannot "
-    "be told from stress, and no window gets that verdict. Record acceleration too, or score a part in "
+    "be told from stress, and no window is called stress. Record acceleration too, or score a part in "
     f"which the person is known to sit, with {spell('start_s')} and {spell('stop_s')}.",
     "long_recording",
 )
@@ -213,7 +213,7 @@ class ApplicabilityDomain:
         n_without_movement = _count_without_movement(series, scored)
         if 0 < 2 * n_without_movement < len(scored):
             found.append(
-                f"{n_without_movement} windows have no movement signal, and cannot get the verdict stress."
+                f"{n_without_movement} windows have no movement signal, and cannot be called stress."
             )
         if self.baseline == "own" and follows_the_day(series):
             found.append(_NEARBY_BASELINE)
@@ -260,6 +260,10 @@ def _accuracy(info: dict[str, Any]) -> str:
     )
 
 
+class VerdictNote(str):
+    """A model's note about `verdict`. Pages that show only levels leave it out."""
+
+
 def _promise(info: dict[str, Any]) -> str:
     if info.get("precision") and info.get("label_mix"):
         return verdict_promise(info["precision"], info["label_mix"])
@@ -274,5 +278,5 @@ def describe_model(name: str | None, info: dict[str, Any], baseline: str | None)
     if baseline == "own":
         notes.append(_OWN_BASELINE)
     if has_thresholds(info.get("thresholds")):
-        notes.append(_promise(info))
+        notes.append(VerdictNote(_promise(info)))
     return tuple(notes)

@@ -1,6 +1,7 @@
 """A score's summary in two parts, for pages that set a title above its details."""
 
 from stressml._support.display import as_sentence
+from stressml.scoring._applicability import VerdictNote
 from stressml.scoring._results import Score, Window
 from stressml.scoring._unsure import allows_level
 
@@ -21,3 +22,8 @@ def details_of(score: Score) -> str:
     if not allows_level(score.unsure_reason):
         return as_sentence(score.unsure_reason or "")
     return score.summary(with_caveat=False).removeprefix(score.headline).strip()
+
+
+def notes_of(score: Score) -> list[str]:
+    """Return the model's notes that bear on a level."""
+    return [as_sentence(note) for note in score.model_notes if not isinstance(note, VerdictNote)]

@@ -31,6 +31,11 @@ def study(tmp_path):
     return tmp_path
 
 
+def rates_bpm(study):
+    tables = stressml.tabulate_hrv(stressml.manifests.read_samples(study))
+    return [table.rows[0]["mean_hr_bpm"] for table in tables]
+
+
 def talk_against_quiet(study):
     talk, quiet = stressml.manifests.read_samples(study)
     return stressml.score_recordings(None, [talk.replace(calibration=quiet)])[0]
@@ -45,7 +50,8 @@ def test_a_recording_leads_with_each_phase_against_the_rest(serving, page, study
     expect(answer.get_by_role("heading")).to_have_text(
         ["quiet: The person's rest", f"talk: {score.headline[:-1]}"]
     )
-    expect(answer).to_contain_text("22 above rest")
+    talk_bpm, quiet_bpm = map(round, rates_bpm(study))
+    expect(answer).to_contain_text(f"{talk_bpm} bpm ({talk_bpm - quiet_bpm} above rest)")
     assert not re.search("verdict|unsure", page.locator("main").text_content(), re.I)
 
     def p_stress(start_s, stop_s):
@@ -65,10 +71,12 @@ def test_the_report_agrees_with_the_app_and_the_table_and_fits_a4(page, study, c
     talk, quiet = page.locator(".finding").all_inner_texts()
     assert talk_against_quiet(study).headline in talk and "The person's rest" in quiet
     header, *rows = (row.split("\t") for row in page.locator("table").first.locator("tr").all_inner_texts())
-    tables = stressml.tabulate_hrv(stressml.manifests.read_samples(study))
     shown = [row[header.index("heart rate (bpm)")] for row in rows]
-    assert shown == [f"{table.rows[0]['mean_hr_bpm']:.1f}" for table in tables]
-    assert not re.search(r"[a-z]_[a-z]|[Vv]erdict|unsure", page.locator("body").inner_text())
+    assert shown == [f"{rate_bpm:.1f}" for rate_bpm in rates_bpm(study)]
+    text = page.locator("body").inner_text()
+    assert not re.search("verdict|unsure", text, re.I)
+    # Only the methods name features as their tables do.
+    assert "_" not in text.partition("\nMethods\n")[0]
     assert page.evaluate("document.documentElement.scrollWidth") == A4_PIXELS
 
 

@@ -10,6 +10,7 @@ from stressml.comparison import Comparison
 from stressml.evaluation import Evaluation
 from stressml.reports.methods._wording import format_conjunction
 from stressml.scoring import Score
+from stressml.scoring._levels import LEVEL_WORDS, LEVELS
 
 
 def _participant_sentences(result: Comparison) -> Iterator[str]:
@@ -109,11 +110,14 @@ def evaluation_sentences(result: Evaluation) -> Iterator[str]:
 
 
 def score_sentences(scores: Sequence[Score]) -> Iterator[str]:
-    verdicts = Counter(score.verdict for score in scores if score.label is not None)
+    levels = Counter(score.level for score in scores if score.label is not None)
     if any(score.label is not None and len(score.timeline) > 1 for score in scores):
         yield "A recording's score was the mean over its usable windows."
-    if verdicts:
+    if levels:
+        counts = [f"“{LEVEL_WORDS[level].lower()}” for {levels[level]}" for level in LEVELS if levels[level]]
+        if levels[None]:
+            counts.append(f"not given for {levels[None]}")
         yield (
-            f"Of the {format_count(verdicts.total(), 'recording')} scored, "
-            f"{verdicts['unsure']} got the verdict “unsure”."
+            f"Of the {format_count(levels.total(), 'recording')} scored, "
+            f"the level was {format_conjunction(counts)}."
         )

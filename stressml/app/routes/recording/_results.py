@@ -104,7 +104,7 @@ def _figures(opened: Opened, span: Span) -> dict[str, Any]:
 
 
 def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
-    from stressml.scoring._titles import details_of, title_of
+    from stressml.scoring._titles import details_of, notes_of, title_of
 
     if score.label:
         summary = score.summary(with_caveat=False)
@@ -118,7 +118,7 @@ def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
         "summary": summary,
         "headline": title_of(score),
         "explanation": details_of(score),
-        "notes": [_sentence(opened, note) for note in score.model_notes],
+        "notes": notes_of(score),
         "warnings": [_sentence(opened, warning) for warning in score.warnings],
         "timeline": timeline,
     }

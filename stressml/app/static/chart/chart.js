@@ -19,10 +19,13 @@ export class Chart {
     this.node.setAttribute("aria-label", "The recording over time. Arrow keys go from beat to beat; all keys are listed below.");
     this.watcher = new ResizeObserver(() => this.node.clientWidth !== this.drawnWidth && this.refresh());
     this.watcher.observe(this.node);
+    this.scheme = matchMedia("(prefers-color-scheme: dark)");
+    this.scheme.onchange = () => this.redraw();
   }
 
   close() {
     this.watcher.disconnect();
+    this.scheme.onchange = null;
     this.isClosed = true;
   }
 

@@ -46,7 +46,7 @@ function phaseAnswer({ name, score, figures, rest_bpm }, isExplained) {
     { "data-level": score ? (score.level ?? "") : null },
     el("h2", {}, el("span", { class: "name" }, `${name || "phase"}: `), score?.headline ?? "The person's rest"),
     el("p", { class: "heart" }, heartText(figures, rest_bpm)),
-    isExplained && el("p", { class: "small" }, score?.explanation ?? "The other phases are compared with it."),
+    isExplained && score?.explanation !== "" && el("p", { class: "small" }, score?.explanation ?? "The other phases are compared with it."),
   );
 }
 
@@ -57,7 +57,7 @@ function phaseAnswers({ body_not_mind, recording_warnings }, { phases, compared_
   const explanations = isExplained ? [] : scored.map(({ name, score }) => `${name}: ${score.summary}`);
   const inOrder = [...phases].sort((a, b) => a.start_s - b.start_s);
   return [
-    el("ol", { class: "by-phase" }, inOrder.map((phase) => phaseAnswer(phase, isExplained))),
+    el("ol", { class: isExplained ? "by-phase" : "by-phase many" }, inOrder.map((phase) => phaseAnswer(phase, isExplained))),
     el("p", { class: "aside" }, compared_with, " ", body_not_mind),
     trust(isExplained ? "How far to trust this" : "Why, and how far to trust this", [...recording_warnings, ...warnings], [...explanations, ...scored.flatMap(({ score }) => score.notes)]),
   ];
