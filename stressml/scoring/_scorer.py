@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
 from stressml._engine.declined import Declined
@@ -27,7 +26,6 @@ from stressml.errors import (
     reason_like,
 )
 from stressml.features._relative import baseline_of, uses_equal_blocks
-from stressml.preprocessing import BalancedImputer
 from stressml.preprocessing._accounting import beats_with_account, complete_account, transform_with_drops
 from stressml.preprocessing._cleaner import cleaner_of
 from stressml.quality._activity import recovery_reason
@@ -386,23 +384,6 @@ class Scorer:
             return score
         evidence = self.level_evidence.get(score.level)
         return replace(score, level_evidence=copy(evidence), level_evidence_source=self.level_evidence_source)
-
-    def contributions(self, windows: list[IBISeries]) -> pd.Series | None:
-        """Return how far each feature moved the probability, against the value that a missing one gets."""
-        if (
-            not self.classes.stressed
-            or not hasattr(self.classifier, "predict_proba")
-            or not any(isinstance(step, SimpleImputer | BalancedImputer) for step in self.classifier)
-        ):
-            return None
-        table = self.extractor.transform(windows[:: len(windows) // _WINDOWS_AT_ONCE + 1])
-        if not isinstance(table, pd.DataFrame):
-            return None
-        tables = [table, *(table.assign(**{name: np.nan}) for name in table)]
-        whole, *without = (
-            stress_scores(self.classifier, part, self.stressed_class)[1].mean() for part in tables
-        )
-        return whole - pd.Series(without, table.columns)
 
     def series_of(self, samples: list[Any]) -> list[IBISeries | Declined]:
         """Find each sample's beats and give it its baseline."""
