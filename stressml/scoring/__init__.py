@@ -2,10 +2,17 @@
 
 from stressml.scoring._batch import score_recordings
 from stressml.scoring._explain import explain
+from stressml.scoring._levels import BODY_NOT_MIND as BODY_NOT_MIND
 from stressml.scoring._live import LiveScorer
+from stressml.scoring._phases import NamedSpan as NamedSpan
+from stressml.scoring._phases import find_rest as find_rest
+from stressml.scoring._phases import overlap as overlap
 from stressml.scoring._results import Score, Window
 from stressml.scoring._table import WINDOW_COLUMNS as WINDOW_COLUMNS
 from stressml.scoring._table import readable_score_table as readable_score_table
 from stressml.scoring._table import score_table as score_table
+from stressml.scoring._titles import details_of as details_of
+from stressml.scoring._titles import notes_of as notes_of
+from stressml.scoring._titles import title_of as title_of
 
 __all__ = ["LiveScorer", "Score", "Window", "explain", "score_recordings"]

@@ -9,6 +9,7 @@ from stressml.datasets import simulate_beats, simulate_ecg, simulate_pcg, simula
 from stressml.errors import EditsChangedError, StressMLError
 from stressml.records import Edit
 from stressml.review import Review, _pages
+from stressml.scoring._scorer import Scorer
 
 SIGNALS = {"ecg": (simulate_ecg, 250), "pcg": (simulate_pcg, 1000), "ppg": (simulate_ppg, 64)}
 
@@ -52,6 +53,22 @@ def test_results_are_those_of_the_saved_file(tmp_path, strap, kind, span):
     assert score.p_stress != before.p_stress
     assert [w.p_stress for w in score.timeline] == pytest.approx([w.p_stress for w in fresh.timeline])
     assert (score.verdict, score.warnings) == (fresh.verdict, fresh.warnings)
+    assert score.contributions == pytest.approx(fresh.contributions)
+
+
+def test_an_edit_has_only_its_own_window_scored_again(strap, monkeypatch):
+    review, counts = Review(strap), []
+    assert len(review.score().timeline) > 1
+    classify = Scorer._classify
+
+    def counting(scorer, windows, *others):
+        counts.append(len(windows))
+        return classify(scorer, windows, *others)
+
+    monkeypatch.setattr(Scorer, "_classify", counting)
+    review.edit(Edit("remove", review.beats_s[10]))
+    review.score()
+    assert counts == [1]
 
 
 def test_a_doubt_leads_to_the_missing_beat_and_goes_once_it_is_added(strap):

@@ -239,7 +239,7 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
     result = recorder.stop(body.get("events") or ())
     result = result | {"is_saved": recorder.path is not None, "file": None, "entry_id": None, "commands": []}
     if result["phases"]:
-        from stressml.scoring._levels import BODY_NOT_MIND
+        from stressml.scoring import BODY_NOT_MIND
 
         result |= {"caveat": NO_DIAGNOSIS, "body_not_mind": BODY_NOT_MIND}
     entries = []

@@ -38,7 +38,7 @@ def _calibration_among(phases: list[Any]) -> Any:
 
 def _rest_among(opened: Opened, phases: list[Any]) -> Any:
     """Return the calibration or else a rest phase. That is looked for again only if phases or edits have changed."""
-    from stressml.scoring._phases import NamedSpan, find_rest
+    from stressml.scoring import NamedSpan, find_rest
 
     if (calibration := _calibration_among(phases)) is not None:
         return calibration
@@ -58,7 +58,7 @@ def _span_of(phase: Any) -> Span:
 
 def _rest_for(span: Span, rest: Any) -> Any:
     """Return the rest to score a span against. A rest phase is no baseline for any of its own seconds."""
-    from stressml.scoring._phases import overlap
+    from stressml.scoring import overlap
 
     if rest is not None and not rest.role and overlap(span, _span_of(rest)):
         return None
@@ -104,7 +104,7 @@ def _figures(opened: Opened, span: Span) -> dict[str, Any]:
 
 
 def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
-    from stressml.scoring._titles import details_of, notes_of, title_of
+    from stressml.scoring import details_of, notes_of, title_of
 
     if score.label:
         summary = score.summary(with_caveat=False)
@@ -152,7 +152,7 @@ def _requested_span(opened: Opened, body: dict[str, Any]) -> tuple[float, float]
 
 
 def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
-    from stressml.scoring._levels import BODY_NOT_MIND
+    from stressml.scoring import BODY_NOT_MIND
 
     opened = opened_by(request)
     span = _WHOLE
