@@ -20,7 +20,25 @@ STAMPS = [
     lambda moment: moment.strftime("%M:%S.%f"),
 ]
 ODD_CELLS = [
-    *("", " ", "nan", "NAN", "+nan", "-nan", "NA", "inf", "-Infinity", "1e999", "1e-999", "True", "-", "."),
+    *(
+        "",
+        " ",
+        "7\f",
+        "7\t8",
+        "7,",
+        "nan",
+        "NAN",
+        "+nan",
+        "-nan",
+        "NA",
+        "inf",
+        "-Infinity",
+        "1e999",
+        "1e-999",
+        "True",
+        "-",
+        ".",
+    ),
     *("1e", "1e+", "1d5", "0x10", "1_0", "1.2.3", "1,5", "1,234.5", "1 234", " 7 ", "+7", "-0", "--7", "−7"),
     *("٣", "7\xa0", "\ufeff7", "7\0", "7\x1a", '"7"', '7"', '"', '""', "#N/A", "[1, 2]", "err", "// x"),
     *("10:61:00.000", "2024-02-30 10:00:00.000", "2024-03-01 23:59:6x.000", "2024-03-01 23:59:61.000"),
@@ -127,10 +145,12 @@ def test_both_ways_agree_on_random_tables(tmp_path, monkeypatch, is_spoiled):
     assert len(bulk) > N_SEEDS / 2
 
 
-@pytest.mark.parametrize("row", ["{1},{0}", "{1},{0},rest", "2024-03-01T10:00:00.000,{0}", "{0},{1}"])
+@pytest.mark.parametrize(
+    "row", ["{1},{0}", "{1},{0},rest", "2024-03-01T10:00:00.000,{0}", "{0},{1}", "{1} {0}", "{0}"]
+)
 def test_both_ways_agree_on_each_odd_cell(tmp_path, monkeypatch, row):
     path = tmp_path / "table.csv"
-    lines = [row.format(f"{i / 7:.4f}", f"{i / 250:.3f}") for i in range(200)]
+    lines = [row.format(f"{i / 7:.4f}", f"{i / 250:.3f}") for i in range(260)]
     for cell in ODD_CELLS:
         path.write_text("\n".join([*lines[:170], row.format(cell, 0.68), *lines[170:]]), "utf-8")
         with monkeypatch.context() as patch:

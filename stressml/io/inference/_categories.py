@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -38,6 +38,7 @@ _MOST_VALUES = 50_000
 _FEWEST_ROWS, _FEWEST_ROWS_IN_DOUBT = 10, 30
 
 
+@lru_cache(256)
 def named_as(name: str) -> str | None:
     """Return what a column's name suggests. Its cells may show otherwise."""
     words = words_of(name)

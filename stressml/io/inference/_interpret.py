@@ -43,13 +43,19 @@ def _finite_values(column: Column) -> np.ndarray:
     return values[is_finite]
 
 
+def _has_values(column: Column) -> bool:
+    return bool(np.isfinite(column.values[:1]).any() or len(_finite_values(column)))
+
+
 def _rises(column: Column) -> bool:
     return is_increasing(_finite_values(column))
 
 
 def _counts_rows(column: Column) -> bool:
-    values, meaning = _finite_values(column), meaning_of(column.name)
-    if column.is_clock or meaning in ("time", "ibi") or len(values) < 2 or np.any(values != np.floor(values)):
+    if column.is_clock or meaning_of(column.name) in ("time", "ibi"):
+        return False
+    values = _finite_values(column)
+    if len(values) < 2 or values[0] % 1 or np.any(values != np.floor(values)):
         return False
     steps = np.diff(values)
     return bool(np.median(steps) == 1 and np.mean(steps > 0) > 0.9)
@@ -62,7 +68,7 @@ def _is_time(column: Column) -> bool:
     if meaning == "time":
         # Rows or stamps may be out of order, but not far.
         stamps = _finite_values(column)
-        if is_increasing(stamps) or np.all(np.diff(stamps) >= 0):
+        if np.all(stamps[1:] >= stamps[:-1]) or is_increasing(stamps):
             return True
         if len(stamps) <= 400:
             return False
@@ -103,6 +109,9 @@ def columns_named_as(columns: list[Column], kind: str | None) -> list[Column]:
 
 
 def _varies(column: Column) -> bool:
+    top = column.values[:100]
+    if len(top) and np.isfinite(top).all() and top.min() < top.max():
+        return True
     values = _finite_values(column)
     return bool(np.any(values != values[:1]))
 
@@ -283,7 +292,7 @@ def _read_columns(table: Table, options: ReadOptions) -> Recording | IBISeries:
     if options.channel is not None:
         chosen = find_channel(everything, options.channel)
     markers = [column for column in _marker_columns(table) if column is not chosen]
-    filled = [c for c in everything if c is not chosen and c not in markers and len(_finite_values(c))]
+    filled = [c for c in everything if c is not chosen and c not in markers and _has_values(c)]
     several = len(everything) > 1
     counters = [column for column in filled if several and _counts_rows(column)]
     times = [column for column in filled if several and column not in counters and _is_time(column)]

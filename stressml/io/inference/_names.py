@@ -1,6 +1,7 @@
 """What the name of a column or channel says about its content and unit."""
 
 import re
+from functools import lru_cache
 
 _MEANINGS = {
     "derived": r"\b(differentiated|derivative|phasic|breathing)\b",
@@ -73,6 +74,7 @@ def is_bookkeeping(name: str) -> bool:
     return bool(re.fullmatch(_BOOKKEEPING, words_of(name)))
 
 
+@lru_cache(256)
 def words_of(name: str) -> str:
     """Return a name as lower-case words, such as "heart rate 2" for heartRate_2."""
     # With a capital S these are microsiemens, and not microseconds.
@@ -83,6 +85,7 @@ def words_of(name: str) -> str:
     return " ".join(re.findall(r"[a-z]+|\d+", name.lower()))
 
 
+@lru_cache(256)
 def meaning_of(name: str) -> str | None:
     """Return a kind, "rate", "time", "index", "other", or None if the name says nothing."""
     words = words_of(name)
@@ -92,6 +95,7 @@ def meaning_of(name: str) -> str | None:
     return found
 
 
+@lru_cache(256)
 def unit_of(name: str) -> str | None:
     """Return the unit of time or rate that a name plainly states."""
     name = _NO_UNIT.sub(" ", name)

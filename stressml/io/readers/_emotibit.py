@@ -357,10 +357,16 @@ def list_parsed_channels(path: Path) -> list[ChannelInfo]:
 
 
 def _is_raw(opening: Opening) -> bool:
+    # The type tag is far quicker to look for than whole packets.
+    if not opening.contains(r'[A-Z][A-Z\d%][ ",;\t|]+1'):
+        return False
     return opening.contains(rf"(?m)^{_PACKET}.*[\r\n]+{_PACKET}")
 
 
 def _is_parsed(opening: Opening) -> bool:
+    # Looking ahead on every line is slow, and most files have not even the word.
+    if "packet" not in (opening.decoded_head or "").lower():
+        return False
     return opening.contains(r"(?im)^(?=.*Packet ?Number)(?=.*Data ?Length)(?=.*Type ?Tag)")
 
 

@@ -30,7 +30,7 @@ def is_report(opening: Opening) -> bool:
     text = opening.long_text
     if header := _HEADER.search(text):
         return bool(_UNITS.match(text, header.start()))
-    return bool(re.search(r"^\W*HRV ANALYSIS RESULTS", text, re.M) and "Kubios" in text)
+    return bool("Kubios" in text and re.search(r"^\W*HRV ANALYSIS RESULTS", text, re.M))
 
 
 def _sample(rows: list[tuple[int, list[str]]], place: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A stretch of whole lines, which is split into them only if they must be read one by one."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import TextIO
 
 from stressml.io._guards import check_limit
@@ -14,15 +14,15 @@ _MARKS = b'#%[(>"\x7f' + bytes(range(32))
 
 
 class Block:
-    """Lines of a file, each with a newline at its end."""
+    """Lines of a file in UTF-8, each with a newline at its end."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, data: bytes) -> None:
+        self.data = data
         self._outlines: dict[str, bytes] = {}
 
-    @cached_property
-    def data(self) -> bytes:
-        return self.text.encode(errors="replace")
+    @classmethod
+    def of_text(cls, text: str) -> "Block":
+        return cls(text.encode(errors="replace"))
 
     def outline(self, separator: str) -> bytes:
         """Return the separators, newlines and marks, without what stands between them."""
@@ -41,7 +41,7 @@ class Block:
         return first[:-1], n_lines
 
     def lines(self) -> list[str]:
-        return self.text[:-1].split("\n")
+        return self.data[:-1].decode().split("\n")
 
 
 def blocks_of(file: TextIO) -> Iterator[Block]:
@@ -55,7 +55,7 @@ def blocks_of(file: TextIO) -> Iterator[Block]:
         check_limit(len(text) - text.rfind("\n", 0, -1), MAX_LINE_CHARACTERS, "characters in one line")
         if not text.endswith("\n"):
             text += "\n"
-        yield Block(text)
+        yield Block.of_text(text)
 
 
 def lines_of(block: Block | list[str]) -> list[str]:

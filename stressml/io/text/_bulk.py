@@ -1,5 +1,6 @@
 """Reading a block of regular rows at once, with pandas. What might be read otherwise line by line is left."""
 
+import codecs
 import csv
 import io
 from collections.abc import Sequence
@@ -11,13 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stressml.io.inference._categories import Coder
 from stressml.io.text._blocks import Block
-from stressml.io.text._cells import parse_number
+from stressml.io.text._cells import cell_type
 from stressml.io.text._layout import Layout
 from stressml.io.text._lines import WHITESPACE
 from stressml.io.text._timestamps import seconds_of_like_stamps
 
-# A call of pandas costs as much as about a hundred lines that are read one by one.
-_FEWEST_LINES = 100
+# A call of pandas costs as much as this much text that is read line by line.
+_FEWEST_BYTES = 1500
 _MISSING = ["", "nan", "NaN", "NA"]
 # Older versions may round the last digit otherwise than Python does, unless they are asked not to.
 _EXACT: dict[str, Any] = {}
@@ -47,27 +48,39 @@ def _read(data: bytes, separator: str, width: int, places: Sequence[int], **opti
     )
 
 
-def _numbers(data: bytes, separator: str, width: int, places: Sequence[int]) -> np.ndarray | None:
-    """Return the numbers in some columns, or None if a cell holds anything else."""
-    if separator != "," and b"," in data:
-        data = data.replace(b",", b".")
-    # pandas takes a column of True and False for numbers.
+def _with_points(data: bytes, separator: str) -> bytes:
+    if separator == ",":
+        return data
+    return data.replace(b",", b".")
+
+
+def _filled_numbers(data: bytes, separator: str, width: int, places: Sequence[int]) -> np.ndarray | None:
+    """Return some columns, or None unless each of their cells holds a number."""
+    data = _with_points(data, separator)
+    # pandas takes the width from the first line, and a column of True and False for numbers.
     first = data[: data.find(b"\n")].decode().split(separator)
-    if any(parse_number(first[i].strip()) is None for i in places):
+    if len(first) != width or any(cell_type(first[i].strip()) != "number" for i in places):
         return None
     try:
         values = _read(data, separator, width, places, dtype=float, na_filter=False, **_EXACT).to_numpy()
-        if np.isfinite(values).all():
-            return values
     except ValueError:
-        pass
+        return None
+    if not np.isfinite(values).all():
+        return None
+    return values
+
+
+def _numbers(data: bytes, separator: str, width: int, places: Sequence[int]) -> np.ndarray | None:
+    """Return some columns, or None unless each of their cells holds a number or is missing."""
+    if (values := _filled_numbers(data, separator, width, places)) is not None:
+        return values
     lowered = data.lower()
     # Several spaces are one separator, and no empty cell.
     if separator == WHITESPACE or any(word in lowered for word in (b"true", b"false", b"+nan")):
         return None
+    options = {"dtype": float, "na_values": _MISSING, "keep_default_na": False, **_EXACT}
     try:
-        missing = {"na_values": _MISSING, "keep_default_na": False}
-        values = _read(data, separator, width, places, dtype=float, **missing, **_EXACT).to_numpy()
+        values = _read(_with_points(data, separator), separator, width, places, **options).to_numpy()
     except ValueError:
         return None
     # An empty row is no row.
@@ -109,16 +122,33 @@ def read_in_bulk(block: Block, layout: Layout, coders: dict[int, Coder]) -> Rows
     """Read a block in which every line is a whole row. Return None, and change no coder, for any other."""
     separator, types, used = layout.separator, layout.types, layout.used
     width = len(types)
-    if layout.messages or "elapsed" in types or (shared := block.shared_outline(separator)) is None:
+    if layout.messages or "elapsed" in types or len(block.data) < _FEWEST_BYTES:
+        return None
+    # pandas ends a cell at a zero byte, and skips a byte-order mark.
+    if b"\0" in block.data or (not block.data.isascii() and codecs.BOM_UTF8 in block.data):
+        return None
+    # Where every cell is parsed as a number, pandas itself refuses any odd line.
+    if set(types) == {"number"} and not coders:
+        numbers = _filled_numbers(block.data, separator, width, used)
+        if numbers is not None:
+            return Rows(list(numbers.T), [])
+    return _read_outlined(block, layout, coders)
+
+
+def _read_outlined(block: Block, layout: Layout, coders: dict[int, Coder]) -> Rows | None:
+    """Read a block with quotes, stamps, text or missing values, if its lines all have the same outline."""
+    separator, types, used = layout.separator, layout.types, layout.used
+    width = len(types)
+    if (shared := block.shared_outline(separator)) is None:
         return None
     outline, n_lines = shared
-    if n_lines < _FEWEST_LINES or outline.count(separator.encode()) != width - 1:
+    if outline.count(separator.encode()) != width - 1:
         return None
-    # Only a cell that is parsed shows a comment, a byte-order mark or an unusual space.
-    if len(used) < width and (separator == WHITESPACE or "//" in block.text):
+    # Only a cell that is parsed shows a comment or an unusual space.
+    if len(used) < width and (separator == WHITESPACE or b"//" in block.data):
         return None
     data = _without_quotes(block.data, outline, n_lines, separator)
-    if data is None or "\ufeff" in block.text:
+    if data is None:
         return None
     columns = {}
     if places := [i for i in used if types[i] == "number"]:

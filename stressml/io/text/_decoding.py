@@ -30,6 +30,8 @@ def encoding_of(head: bytes) -> str:
         raise StressMLError(
             f"holds binary data, not text. It is damaged, or in a format that is not supported. {DAMAGED}"
         )
+    if head.isascii():
+        return "utf-8"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

@@ -184,11 +184,11 @@ def _check_thousands(table: Table) -> None:
     if any(category.role == "signal" for category in table.categories):
         return
     for column in table.columns:
-        sizes = np.abs(column.values[: 10**6])
         # The first rows clear most columns.
-        top = sizes[:1000]
+        top = np.abs(column.values[:1000])
         if column.is_clock or np.any((top > 0) & (top < 1)) or np.any((top >= 1000) & (top % 1 == 0)):
             continue
+        sizes = np.abs(column.values[: 10**6])
         floors = np.floor(sizes)
         whole, broken = sizes[sizes == floors], sizes[sizes > floors]
         if named_as(column.name) or not len(whole) or not len(broken):
@@ -284,11 +284,11 @@ def _top_of(block: Block | list[str], separator: str | None) -> _Top:
 def _rows_of_top(top: _Top, first: int) -> Block:
     """Return the first block from its line `first` on."""
     if top.body is None:
-        return Block("\n".join([*top.lines[first:], ""]))
+        return Block.of_text("\n".join([*top.lines[first:], ""]))
     if first == top.body_start:
         return top.body
     lines = top.lines[: top.body_start] + top.body.lines()
-    return Block("\n".join([*lines[first:], ""]))
+    return Block.of_text("\n".join([*lines[first:], ""]))
 
 
 class _Part(NamedTuple):

@@ -47,10 +47,10 @@ def plain_sample(block: Block) -> Sample | None:
     titles: list[str] = []
     start = 0
     while True:
-        end = block.text.find("\n", start)
+        end = block.data.find(b"\n", start)
         if end < 0 or len(titles) > _MOST_TITLES:
             return None
-        line = block.text[start:end]
+        line = block.data[start:end].decode()
         if _ROW.fullmatch(line):
             break
         titles.append(line)
@@ -58,7 +58,7 @@ def plain_sample(block: Block) -> Sample | None:
     separator = next((mark for mark in ";\t," if mark in line), WHITESPACE)
     if not all(_is_plain_title(title, separator) for title in titles):
         return None
-    body = Block(block.text[start:])
+    body = Block(block.data[start:])
     # Later lines may be longer than the first.
     head = body.data[: SNIFFED_LINES * (2 * len(line) + 10)]
     shapes = head.translate(_ZEROS).split(b"\n", SNIFFED_LINES)

@@ -133,8 +133,8 @@ def read_tags(path: Path, zero: str) -> tuple[Event, ...]:
 
 def _plain_rows(text: str) -> Table | None:
     """Read rows as the wristband writes them, many times faster than a table of unknown layout."""
-    block = Block(text.rstrip() + "\n")
-    width = block.text.count(",", 0, block.text.find("\n")) + 1
+    block = Block.of_text(text.rstrip() + "\n")
+    width = block.data.count(b",", 0, block.data.find(b"\n")) + 1
     # Two columns are one with decimal commas.
     if width not in (1, 3):
         return None
