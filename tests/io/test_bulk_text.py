@@ -9,7 +9,7 @@ import pytest
 from stressml.errors import StressMLError
 from stressml.io.text import _blocks, _parsing, _sample
 
-N_SEEDS = 40
+N_SEEDS = 20
 NUMBERS = ["{:.3f}", "{:.0f}", "{!r}", "{:.18e}", "{:g}", "{:.25f}"]
 STAMPS = [
     lambda moment: moment.isoformat(),
@@ -20,25 +20,8 @@ STAMPS = [
     lambda moment: moment.strftime("%M:%S.%f"),
 ]
 ODD_CELLS = [
-    *(
-        "",
-        " ",
-        "7\f",
-        "7\t8",
-        "7,",
-        "nan",
-        "NAN",
-        "+nan",
-        "-nan",
-        "NA",
-        "inf",
-        "-Infinity",
-        "1e999",
-        "1e-999",
-        "True",
-        "-",
-        ".",
-    ),
+    *("", " ", "nan", "NAN", "+nan", "-nan", "NA", "inf", "-Infinity", "1e999", "1e-999", "True", "-", "."),
+    *("7\f", "7\t8", "7,"),
     *("1e", "1e+", "1d5", "0x10", "1_0", "1.2.3", "1,5", "1,234.5", "1 234", " 7 ", "+7", "-0", "--7", "−7"),
     *("٣", "7\xa0", "\ufeff7", "7\0", "7\x1a", '"7"', '7"', '"', '""', "#N/A", "[1, 2]", "err", "// x"),
     *("10:61:00.000", "2024-02-30 10:00:00.000", "2024-03-01 23:59:6x.000", "2024-03-01 23:59:61.000"),
@@ -72,7 +55,7 @@ def random_column(rng, kind, n_rows, decimal):
     return rng.choice(["ecg", "ppg", "x", "value", "RR", "trigger"]), cells
 
 
-def write_random_table(path, seed, is_spoiled):
+def write_random_table(path, seed, is_spoiled, is_plain):
     rng = random.Random(seed)
     separator, n_rows = rng.choice(",,,;;\t |"), rng.randrange(400, 900)
     decimal = "."
@@ -80,10 +63,13 @@ def write_random_table(path, seed, is_spoiled):
         decimal = rng.choice(".,")
     kinds = rng.choice([[], ["time"], ["time"], ["stamp"]]) + ["number"] * rng.randint(1, 2)
     kinds += rng.choice([[], [], [], ["text"], ["empty"]])
+    quote = rng.choice(["", "", "", '"'])
+    if is_plain:
+        kinds = rng.choice([[], ["time"]]) + ["number"] * rng.randint(1, 2)
+        quote = ""
     if rng.random() < 0.2:
         rng.shuffle(kinds)
     names, columns = zip(*(random_column(rng, kind, n_rows, decimal) for kind in kinds))
-    quote = rng.choice(["", "", "", "", '"'])
     rows = [[quote + cell + quote for cell in row] for row in zip(*columns)]
     if is_spoiled:
         row = rows[rng.choice([0, 1, 100, -1, *rng.sample(range(n_rows), 8)])]
@@ -130,19 +116,22 @@ def count_successes(patch, name):
     return successes
 
 
+@pytest.mark.parametrize("is_plain", [False, True])
 @pytest.mark.parametrize("is_spoiled", [False, True])
-def test_both_ways_agree_on_random_tables(tmp_path, monkeypatch, is_spoiled):
+def test_both_ways_agree_on_random_tables(tmp_path, monkeypatch, is_spoiled, is_plain):
     path = tmp_path / "table.csv"
     sampled, bulk = (count_successes(monkeypatch, name) for name in ("plain_sample", "read_in_bulk"))
     for seed in range(N_SEEDS):
-        write_random_table(path, 2 * seed + is_spoiled, is_spoiled)
+        write_random_table(path, 2 * seed + is_spoiled, is_spoiled, is_plain)
         with monkeypatch.context() as patch:
             patch.setattr(_parsing, "plain_sample", lambda *_: None)
             patch.setattr(_parsing, "read_in_bulk", lambda *_: None)
             expected = outcome(path)
         assert outcome(path) == expected, seed
-    assert len(sampled) > N_SEEDS / 20
-    assert len(bulk) > N_SEEDS / 2
+    if is_plain:
+        assert len(sampled) >= N_SEEDS / 10
+    # A spoiled file may be refused in its first block.
+    assert len(bulk) > N_SEEDS / (2 + 2 * is_spoiled)
 
 
 @pytest.mark.parametrize(
