@@ -79,7 +79,7 @@ def _reading(page: Any, address: str) -> None:
     _press(page, "Begin the test")
     page.evaluate("beat", guided_test_intervals_ms().tolist())
     page.locator(".outcomes").wait_for()
-    _shoot(page, "result", page.locator(".result"), page.locator(".outcomes"))
+    _shoot(page, "result", page.locator(".result"), page.locator(".outcomes + p"))
 
 
 def _study(page: Any, address: str) -> None:
@@ -139,7 +139,7 @@ def main() -> None:
                 # The app writes its demo into the home folder.
                 with mock.patch.dict(os.environ, HOME=scratch, USERPROFILE=scratch):
                     address, _ = stack.enter_context(running_app(Path(folder)))
-                page.set_viewport_size({"width": _WIDTH, "height": 900})
+                page.set_viewport_size({"width": _WIDTH, "height": 1100})
                 follow(page, address)
         _plots()
 
