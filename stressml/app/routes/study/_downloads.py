@@ -2,6 +2,7 @@
 
 import io
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from starlette.requests import Request
@@ -97,12 +98,16 @@ class _Downloads:
             return None
         return self.feature_set.split(",")
 
+    @cached_property
+    def _samples(self) -> list[Any]:
+        return self.study.samples(every_row=True)
+
     def offers(self) -> list[_Offer]:
         if not self.recordings:
             return []
         records = []
         if self.manifest:
-            records = self.study.samples(every_row=True)
+            records = self._samples
         has_subjects = bool(records) and all(record.subject for record in records)
         about = f"HRV figures, a row for each {self.unit}. For R or Excel."
         offers = [_Offer("hrv.csv", f"Table per {self.unit}", about, "hrv", {"format": "csv"})]
@@ -146,8 +151,7 @@ class _Downloads:
     def _tabulate(self, last_table: FileCache, progress: Progress) -> list[Any]:
         """Compute the figures once, for both tables and the report."""
         rows = [
-            (record.source, record.columns, record.eda and record.eda.columns)
-            for record in self.study.samples(every_row=True)
+            (record.source, record.columns, record.eda and record.eda.columns) for record in self._samples
         ]
         files = [(each.options, _is_readable(each) and each.state()) for each in self.recordings]
         state: Any = self.feature_set, rows, files
