@@ -84,7 +84,7 @@ class Lines:
 
     def _tell_once(self, window: Any) -> None:
         """Tell each kind of doubt that withholds a level, and what the lowest level means."""
-        from stressml.scoring._levels import BODY_NOT_MIND
+        from stressml.scoring import BODY_NOT_MIND
 
         if window.level is None and window.unsure_kind and window.unsure_kind not in self.reported_doubts:
             self.reported_doubts.add(window.unsure_kind)

@@ -3,6 +3,8 @@
 from stressml.scoring._batch import score_recordings
 from stressml.scoring._explain import explain
 from stressml.scoring._levels import BODY_NOT_MIND as BODY_NOT_MIND
+from stressml.scoring._levels import LEVEL_WORDS as LEVEL_WORDS
+from stressml.scoring._levels import LEVELS as LEVELS
 from stressml.scoring._live import LiveScorer
 from stressml.scoring._phases import NamedSpan as NamedSpan
 from stressml.scoring._phases import find_rest as find_rest

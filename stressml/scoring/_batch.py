@@ -148,7 +148,7 @@ def _as_records(samples: list[Any], kind: str | None, fs: float | None) -> list[
     elif fs is None or not 0 < fs < math.inf:
         raise StressMLError(f"a waveform needs its sampling rate. Give {spell('fs')}, in Hz.", option="fs")
     detector = BeatDetector(kind=kind, fs=fs)
-    records = []
+    records: list[Record | Declined] = []
     for sample in samples:
         if isinstance(sample, Record):
             records.append(sample)

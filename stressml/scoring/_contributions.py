@@ -33,8 +33,8 @@ def _steps(classifier: Any) -> Iterator[Any]:
 
 def _center_of(step: Any) -> np.ndarray | None:
     for name in "mean_", "center_", "means_", "statistics_":
-        if np.ndim(center := getattr(step, name, None)) == 1:
-            return center
+        if np.ndim(center := getattr(step, name, 0)) == 1:
+            return np.asarray(center)
     if hasattr(step, "data_min_"):
         return (step.data_min_ + step.data_max_) / 2
     if hasattr(step, "support_vectors_"):
