@@ -153,3 +153,13 @@ def test_the_note_on_how_a_file_was_read_has_a_summary(tmp_path):
         "read 'rr' as intervals in ms",
     )
     assert with_device(note, "Polar").summary == "Polar: read 'rr' as intervals in ms"
+
+
+def test_a_refused_table_of_several_conditions_names_the_option_that_picks_one(tmp_path):
+    path = tmp_path / "phases.csv"
+    rows = [f"{i * 0.004:.3f},{('rest', 'task')[i // 50]},{i % 7}" for i in range(99)]
+    # The last stamp leaves a gap too long to hold, which no option mends.
+    path.write_text("\n".join(["time (s),condition,ecg", *rows, "1000000000,task,1"]))
+    with pytest.raises(StressMLError) as caught:
+        read_recording(path)
+    assert caught.value.option == "rows"

@@ -253,7 +253,7 @@ def interpret(table: Table, options: ReadOptions) -> Recording | IBISeries:
         if pooled:
             extended = with_message(error, f"{error} Also, {pooled}")
             if extended.option is None:
-                extended.option = pooled.option
+                extended.option = "rows"
                 extended.choices = pooled.choices
             raise extended from None
         if doubts:
