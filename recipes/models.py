@@ -1,6 +1,13 @@
-"""Train the shipped models and write their cards: python -m recipes.models [NAME...]"""
+"""Train the shipped models and write their cards: python -m recipes.models [NAME...]
 
-import sys
+With --levels, only the evidence behind the levels is made anew, and the fitted steps stay as they are.
+"""
+
+import argparse
+import io
+import json
+import re
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +28,7 @@ from recipes.tasks import (
     trained_on,
 )
 from stressml import save_model
+from stressml.persistence._model_file import INFO_ENTRY
 from stressml.pipelines import read_config
 
 _FOLDER = Path(__file__).parents[1] / "models"
@@ -99,6 +107,34 @@ def _threshold_rows(info: dict[str, Any]) -> str:
     return "\n".join(rows)
 
 
+def _level_table(evidence: dict[str, dict[str, Any]]) -> str:
+    rows = ["| level | share from stress | 95% interval | people |", "|---|---|---|---|"]
+    for level, own in evidence.items():
+        rows.append(
+            "| `{}` | {stressed_share:.2f} | {low:.2f} to {high:.2f} | {n_people} |".format(level, **own)
+        )
+    return "\n".join(rows)
+
+
+def add_level_evidence(name: str) -> None:
+    """Write the evidence of the training studies, each left out in turn, into a model's file and its card."""
+    info = trained(name, None).model.info_
+    facts = {key: info[key] for key in ("level_evidence", "level_evidence_source")}
+    path, rewritten = _FOLDER / f"{name}.skops", io.BytesIO()
+    with zipfile.ZipFile(path) as old, zipfile.ZipFile(rewritten, "w") as new:
+        for entry in old.infolist():
+            content = old.read(entry)
+            if entry.filename == INFO_ENTRY:
+                content = json.dumps(json.loads(content) | facts).encode()
+            new.writestr(entry, content)
+    path.write_bytes(rewritten.getvalue())
+    card = path.with_suffix(".md")
+    table = _level_table(facts["level_evidence"])
+    card.write_text(
+        re.sub(r"\| level \|.*(\n\|.*)*", table, card.read_text(encoding="utf-8")), encoding="utf-8"
+    )
+
+
 def build(name: str) -> None:
     scores = held_out_scores(name, "stressml")
     ours, rate_alone = accuracy_by_study(scores), accuracy_by_study(held_out_scores(name, RATE_ALONE))
@@ -118,6 +154,7 @@ def build(name: str) -> None:
         **info["new_study"],
         studies=_study_rows(scores, ours, rate_alone),
         right_by_label=_right_by_label(scores),
+        levels=_level_table(info["level_evidence"]),
         thresholds=_threshold_rows(info),
         features=", ".join(f"`{feature}`" for feature in evaluation.selection_frequency),
         summary=evaluation.summary(),
@@ -134,4 +171,10 @@ def build(name: str) -> None:
 
 
 if __name__ == "__main__":
-    Parallel(2)(delayed(build)(name) for name in sys.argv[1:] or (*MODELS, *WRIST_MODELS))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument(
+        "--levels", dest="step", action="store_const", const=add_level_evidence, default=build
+    )
+    arguments = parser.parse_args()
+    Parallel(2)(delayed(arguments.step)(name) for name in arguments.names or (*MODELS, *WRIST_MODELS))

@@ -92,7 +92,7 @@ def all_features(model: str) -> PreparedData:
     return prepare_studies(pipeline.set_params(**{key: [*names, "breathing"]}), model)
 
 
-def _only_rows(found: PreparedData, is_kept: Any) -> PreparedData:
+def only_rows(found: PreparedData, is_kept: Any) -> PreparedData:
     rows = np.flatnonzero(is_kept)
     kept = found.rows.iloc[rows].reset_index(drop=True)
     # Rest against rest alone is looked up by subject, so that of a study left out is never read.
@@ -109,18 +109,20 @@ def prepared(model: str, method: str) -> PreparedData:
     """Return what `prepare_studies` would, without computing any window's features twice."""
     found = all_features(MODELS[WRIST_MODELS.index(model)] if model in WRIST_MODELS else model)
     pipeline = heart_rate_alone(model) if method == RATE_ALONE else make_stress_pipeline(model)
-    front, rest = split_pipeline(set_raise_on_unusable(pipeline))
-    assert front is not None
-    names = list(front.get_feature_names_out())
+    extractor, classifier = split_pipeline(set_raise_on_unusable(pipeline))
+    assert extractor is not None
+    names = list(extractor.get_feature_names_out())
     resting = found.resting and (found.resting[0][names], found.resting[1])
-    found = replace(found, front=front, rest=rest, table=found.table[names], resting=resting)
+    found = replace(
+        found, extractor=extractor, classifier=classifier, table=found.table[names], resting=resting
+    )
     has_value = found.table.notna().any(axis=1).to_numpy()
-    return _only_rows(found, has_value & found.rows["study"].isin(trained_on(model)))
+    return only_rows(found, has_value & found.rows["study"].isin(trained_on(model)))
 
 
 def without(found: PreparedData, name: str | None) -> PreparedData:
     """Leave a study out. Baselines are each person's own, so the other rows stay as they are."""
-    return _only_rows(found, found.rows["study"] != name)
+    return only_rows(found, found.rows["study"] != name)
 
 
 @cache

@@ -104,6 +104,10 @@ def _print_tables(result: Any, new_study: Any) -> None:
         print("differences are ours less theirs; an interval that holds 0 leaves open which is better")
     if shipped := shipped_model_sentence(result):
         print(f"\n{shipped}")
+    if levels := (new_study or result).level_rows():
+        print()
+        print_rows(levels, list(levels[0]), "table")
+        print("how often held-out recordings at each level were from stress, with both labels weighted alike")
     if promise := (new_study or result).promise():
         print(f"\n{promise}")
     if result.p_value is not None:

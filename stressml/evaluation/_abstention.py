@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from stressml._engine.extraction import select_rows
 from stressml._engine.scores import stress_scores
 from stressml._engine.weights import person_weights
 from stressml.evaluation._folds import scores_of
+from stressml.evaluation._level_evidence import LevelEvidence, level_evidence
 from stressml.evaluation._metrics import PROBABILITY, by_recording
 from stressml.evaluation._prepared import PreparedData
+from stressml.evaluation._tempering import log_odds
 from stressml.scoring._basis import LONE_SIGNALS, column_signals, lone_signal
 from stressml.scoring._thresholds import UNSURE, Thresholds, fit_likeliest, fit_thresholds
 
@@ -114,6 +116,12 @@ def final_thresholds(study: PreparedData, final: Any, result: Any) -> Thresholds
     )
 
 
+def final_level_evidence(study: PreparedData, final: Any, result: Any) -> LevelEvidence | None:
+    """Do as `final_thresholds` does, for the evidence behind the levels."""
+    windows, _ = _rescale_to_final_model(study, final, result)
+    return level_evidence(by_recording(windows, study.classes))
+
+
 def _rescale_to_final_model(
     study: PreparedData, final: Any, result: Any
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -124,18 +132,14 @@ def _rescale_to_final_model(
     """
     windows = result.scores.copy()
     resting = resting_scores(study, result.estimators, result.splits)
-    final_odds = _log_odds(stress_scores(final, study.table, study.classes.stressed_class)[1])
+    final_odds = log_odds(stress_scores(final, study.table, study.classes.stressed_class)[1])
     for fold, (_, test) in enumerate(result.splits):
-        held_out = _log_odds(windows["p_stress"].to_numpy()[test])
+        held_out = log_odds(windows["p_stress"].to_numpy()[test])
         stretch = np.linalg.norm(final_odds[test]) / max(float(np.linalg.norm(held_out)), 1e-12)
         for scores in windows, resting:
             rows = scores["fold"] == fold
-            scores.loc[rows, "p_stress"] = expit(stretch * _log_odds(scores["p_stress"][rows]))
+            scores.loc[rows, "p_stress"] = expit(stretch * log_odds(scores["p_stress"][rows]))
     return windows, resting
-
-
-def _log_odds(p_stress: Any) -> np.ndarray:
-    return logit(np.clip(np.asarray(p_stress, float), 1e-6, 1 - 1e-6))
 
 
 def _false_alarm_limit(resting: pd.DataFrame) -> float:

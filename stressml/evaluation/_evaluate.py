@@ -25,6 +25,7 @@ from stressml.evaluation._abstention import (
 )
 from stressml.evaluation._contrasts import add_heart_rate_contrast, paired_contrast, permutation_p_value
 from stressml.evaluation._folds import folds_of, held_out_scores, largest_fit
+from stressml.evaluation._level_evidence import level_evidence
 from stressml.evaluation._metrics import METRICS, by_recording, describe
 from stressml.evaluation._prepared import PreparedData, gains_from_known_beats, prepare
 from stressml.evaluation._result import Evaluation
@@ -120,6 +121,7 @@ def cross_validate_study(
     precision = precision or _default_precision(study)
     thresholds = Thresholds()
     alone = {}
+    evidence = None
     if protocol == "paper":
         recordings["verdict"] = scores["verdict"] = UNSURE
     else:
@@ -127,6 +129,7 @@ def cross_validate_study(
         thresholds = thresholds_from(recordings, scores, resting, precision)
         alone = single_signal_scores(study, scores, estimators, splits)
         add_verdicts(recordings, scores, resting, precision, alone)
+        evidence = level_evidence(recordings)
     levels = _levels(study, recordings, scores)
     figures = levels["per_window"] or levels["per_recording"]
     selectors = estimators
@@ -161,6 +164,7 @@ def cross_validate_study(
         ledger=study.ledger,
         shared_ids=study.shared_ids,
         thresholds_alone=thresholds_alone or None,
+        level_evidence=evidence,
     )
 
 

@@ -10,6 +10,7 @@ from stressml._support.serialization import to_jsonable
 from stressml.errors import reason_kind
 from stressml.evaluation._metrics import METRICS, PROBABILITY, recalls
 from stressml.quality._drop_log import DropLog
+from stressml.scoring._levels import is_too_wide
 from stressml.scoring._thresholds import UNSURE, has_thresholds, label_mix, verdict_promise
 
 
@@ -98,6 +99,10 @@ class Evaluation:
     shipped_model : dict or None
         As `against`, but per recording, for the shipped `model` that fits, without refitting. It adds that
         model's `balanced_accuracy_interval`, `n_unscored`, and the training studies that it `may_have_seen`.
+    level_evidence : dict or None
+        For each level that a held-out recording reached: the `stressed_share` of those recordings, with
+        both labels weighted alike, its 95% interval from `low` to `high`, and their `n_people`. None
+        without probabilities, and under the paper's protocol.
 
     Examples
     --------
@@ -151,6 +156,7 @@ class Evaluation:
     shared_ids: tuple[str, ...] = ()
     thresholds_alone: dict[str, dict[str, float | None]] | None = None
     shipped_model: dict[str, Any] | None = None
+    level_evidence: dict[str, dict[str, Any]] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A result that the first release stored lacks these.
@@ -181,6 +187,25 @@ class Evaluation:
         if not (self.precision and mix and has_thresholds(self.thresholds)):
             return None
         return verdict_promise(self.precision, mix)
+
+    def level_rows(self) -> list[dict[str, Any]]:
+        """Return a flat row for each level of `level_evidence`, with a note where it means little."""
+        rows = []
+        for level, evidence in (self.level_evidence or {}).items():
+            note = ""
+            if is_too_wide(evidence):
+                note = "too wide to mean much"
+            rows.append(
+                {
+                    "level": level,
+                    "share from stress": evidence["stressed_share"],
+                    "95% from": evidence["low"],
+                    "to": evidence["high"],
+                    "people": evidence["n_people"],
+                    "note": note,
+                }
+            )
+        return rows
 
     def with_labels(self, labels: tuple[str, ...]) -> Self:
         """Return a copy that calls the classes by other names, such as `Dataset.labels`."""
@@ -319,6 +344,7 @@ class Evaluation:
             "label_mix": self.label_mix,
             "thresholds_alone": self.thresholds_alone,
             "shipped_model": self.shipped_model,
+            "level_evidence": self.level_evidence,
         }
         return self.figures() | to_jsonable(details)
 

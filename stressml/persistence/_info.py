@@ -13,7 +13,15 @@ from stressml.persistence._probe import record_steps
 FORMAT_VERSION = 1
 _LIBRARIES = ("scikit-learn", "skops", "numpy", "scipy", "pandas", "numba", "EMD-signal", "PyWavelets")
 # Files of the first release lack these.
-LATER_FACTS = ("thresholds", "new_study", "precision", "label_mix", "thresholds_alone")
+LATER_FACTS = (
+    "thresholds",
+    "new_study",
+    "precision",
+    "label_mix",
+    "thresholds_alone",
+    "level_evidence",
+    "level_evidence_source",
+)
 
 
 def figures_of(evaluation: Any) -> dict[str, Any]:
@@ -21,11 +29,15 @@ def figures_of(evaluation: Any) -> dict[str, Any]:
     if evaluation is None:
         return dict.fromkeys(LATER_FACTS) | {"cv": None}
     new_study = None
+    source: str | None = "people"
     if evaluation.protocol == "study":
         studies = {
             name: part["per_recording"]["balanced_accuracy"] for name, part in evaluation.per_study.items()
         }
         new_study = {"balanced_accuracy": evaluation.study_mean, "per_study": studies}
+        source = "studies"
+    if evaluation.level_evidence is None:
+        source = None
     return {
         "cv": evaluation.figures() | {"per_recording": evaluation.per_recording},
         "thresholds": evaluation.thresholds,
@@ -33,6 +45,8 @@ def figures_of(evaluation: Any) -> dict[str, Any]:
         "precision": evaluation.precision,
         "label_mix": evaluation.label_mix,
         "thresholds_alone": evaluation.thresholds_alone,
+        "level_evidence": evaluation.level_evidence,
+        "level_evidence_source": source,
     }
 
 

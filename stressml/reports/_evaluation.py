@@ -135,6 +135,11 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
     page.table(list(breakdown[0]), (list(row.values()) for row in breakdown))
     if contrasts := result.contrasts(balanced_first=True):
         page.table(list(contrasts[0]), (list(row.values()) for row in contrasts))
+    if levels := result.level_rows():
+        page.text(
+            "How often held-out recordings at each level were from stress, with both labels weighted alike:"
+        )
+        page.table(list(levels[0]), (list(row.values()) for row in levels))
     rows = ([name, getattr(result, name), *interval] for name, interval in result.intervals.items())
     if result.per_window:
         heading = "figure per window"
