@@ -12,7 +12,6 @@ import pandas as pd
 from sklearn.base import clone
 
 from benchmarks._report import print_markdown
-from benchmarks.error_rates._studies import DESIGNS, Population, as_scores, cross_validated, fit
 from recipes.tasks import (
     MODELS,
     RATE_ALONE,
@@ -26,7 +25,6 @@ from recipes.tasks import (
 )
 from stressml._engine.weights import person_weights
 from stressml.evaluation._contrasts import shuffled_labels
-from stressml.evaluation._level_evidence import level_evidence
 from stressml.evaluation._prepared import PreparedData, _split, prepare
 from stressml.pipelines import make_stress_estimator
 from stressml.scoring._levels import LEVELS, level_of
@@ -36,21 +34,15 @@ _SIZES = (8, 40)
 _N_NEW_PEOPLE = 50
 # Config, trials of its search, windows in a recording, features added to its own, and studies to simulate.
 _WITHOUT_EFFECT = (
-    ("general", 0, 1, 0, 30),
-    ("general", 0, 4, 0, 20),
-    ("general", 0, 1, 200, 20),
-    ("calibrated", 0, 1, 0, 20),
-    ("session", 0, 1, 0, 20),
-    ("wrist", 0, 1, 0, 20),
-    ("heart-rate", 0, 1, 0, 30),
-    ("method1", 0, 1, 0, 20),
-    ("method2", 0, 1, 0, 30),
-    ("method2", 0, 4, 0, 10),
-    ("method2", 0, 1, 200, 20),
-    ("method2-bayes", 0, 1, 0, 10),
-    ("method2-knn1", 0, 1, 0, 5),
-    ("general", 3, 1, 0, 10),
-    ("method2", 5, 1, 0, 5),
+    ("general", 0, 1, 0, 20),
+    ("calibrated", 0, 4, 0, 10),
+    ("heart-rate", 0, 1, 0, 20),
+    ("method1", 0, 1, 0, 10),
+    ("method2", 0, 1, 0, 20),
+    ("method2", 0, 1, 200, 10),
+    ("method2-bayes", 0, 1, 0, 5),
+    ("general", 3, 1, 0, 5),
+    ("method2", 3, 1, 0, 5),
 )
 Draw = Callable[[int, np.random.Generator], tuple[PreparedData, PreparedData]]
 
@@ -177,41 +169,15 @@ def _shuffled_row(model: str, method: str, n_runs: int) -> list[Any]:
     return [model, method, n_runs, *_outer_shares(partial(_draw_shuffled, found), n_runs)]
 
 
-def shuffled(n_runs: int = 30) -> None:
+def shuffled(n_runs: int = 20) -> None:
     """Train on real people whose labels were shuffled within each person, and score the other people."""
-    runs = [(model, "stressml") for model in (*MODELS, "wrist")] + [("calibrated", RATE_ALONE)]
+    runs = [(model, "stressml") for model in MODELS] + [("calibrated", RATE_ALONE)]
     header = ["config", "method", "runs", *(f"{n} people" for n in _SIZES)]
     print_markdown("Real, with shuffled labels", header, (_shuffled_row(*run, n_runs) for run in runs))
 
 
-def _coverage(population: Population, n_people: int, n_runs: int) -> str:
-    hits = []
-    for run in range(n_runs):
-        rng = np.random.default_rng([n_people, run])
-        X, y, people = population.draw(n_people, rng)
-        stated = level_evidence(cross_validated(X, y, people)) or {}
-        unseen, *truth = population.draw(1000, rng)
-        true = level_evidence(as_scores(fit(X, y)(unseen), *truth)) or {}
-        hits += [
-            own["low"] <= true[level]["stressed_share"] <= own["high"]
-            for level, own in stated.items()
-            if level in true
-        ]
-    return f"{np.mean(hits):.0%}"
-
-
-def coverage(n_runs: int = 30) -> None:
-    """Count how often a stated interval holds the share that the trained model has among new people."""
-    rows = (
-        [design, effect, *(_coverage(Population(design, effect), n, n_runs) for n in _SIZES)]
-        for design in DESIGNS
-        for effect in (0, 1, 3)
-    )
-    print_markdown("Intervals that hold", ["design", "effect", *(f"{n} people" for n in _SIZES)], rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts: dict[str, Any] = {part.__name__: part for part in (new_laboratory, no_effect, shuffled, coverage)}
+    parts: dict[str, Any] = {part.__name__: part for part in (new_laboratory, no_effect, shuffled)}
     for name in sys.argv[1:] or parts:
         parts[name]()
