@@ -2,18 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
 from stressml._support.columns import phase_of, row_name
 from stressml._support.display import as_sentence
-from stressml.errors import StressMLError
 from stressml.reports._page import Page
-from stressml.scoring import Score, score_recordings
+from stressml.scoring import Score
 from stressml.scoring._basis import format_signals
-from stressml.scoring._phases import NamedSpan, find_rest, overlap
+from stressml.scoring._phases import recording_of, rescore_against_rest
 from stressml.scoring._titles import details_of, title_of
 from stressml.tabulation import tabulate_hrv
 
@@ -67,11 +65,6 @@ class Answer:
         return f"{self.headline}. {details_of(self.score)}".strip()
 
 
-def recording_of(sample: Any) -> Hashable:
-    """Return what the rows of a manifest that are phases of one recording have in common."""
-    return sample.subject, sample.source, *(phase_of(sample.columns, [key]) for key in ("rows", "channel"))
-
-
 def by_recording(answers: Sequence[Answer]) -> list[list[Answer]]:
     recordings: dict[Hashable, list[Answer]] = defaultdict(list)
     for position, answer in enumerate(answers):
@@ -80,29 +73,6 @@ def by_recording(answers: Sequence[Answer]) -> list[list[Answer]]:
         else:
             recordings[recording_of(answer.sample)].append(answer)
     return list(recordings.values())
-
-
-def _score_against_rest(phases: list[Answer], lengths_s: dict[str, Any]) -> None:
-    """Score a recording's phases again, against its rest phase, if they had no baseline."""
-    if len(phases) < 2 or any(each.sample.calibration is not None for each in phases):
-        return
-    readable, records, spans = [], [], []
-    for answer in phases:
-        with suppress(StressMLError):
-            record = answer.sample.load()
-            label = phase_of(answer.columns, ["label"])
-            spans.append(NamedSpan(phase_of(answer.columns), label, (record.start_s, record.stop_s)))
-            readable.append(answer)
-            records.append(record)
-    found = find_rest(spans, records.__getitem__)
-    if found is None:
-        return
-    rest, rest_span = readable[found[0]], spans[found[0]].span
-    rest.score = None
-    for answer, phase in zip(readable, spans):
-        if not overlap(phase.span, rest_span):
-            answer.sample = answer.sample.replace(calibration=rest.sample)
-            (answer.score,) = score_recordings(None, [answer.sample], **lengths_s)
 
 
 def _rate_bpm(sample: Any) -> float | None:
@@ -133,11 +103,11 @@ def answers_of(
 ) -> list[Answer]:
     """Pair samples and scores. Where stressml picks the model, a rest phase stands in for a missing calibration."""
     files = _short_names([score.path for score in scores])
-    answers = [Answer(*own) for own in zip(samples, scores, files)]
-    may_use_rest = not is_model_given and not any(score.baseline == "own" for score in scores)
+    shown: Sequence[tuple[Any, Score | None]] = list(zip(samples, scores))
+    if not is_model_given:
+        shown = rescore_against_rest(samples, scores, **lengths_s)
+    answers = [Answer(sample, score, file) for (sample, score), file in zip(shown, files)]
     for phases in by_recording(answers):
-        if may_use_rest:
-            _score_against_rest(phases, lengths_s)
         _add_rates(phases)
     return answers
 

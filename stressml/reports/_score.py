@@ -23,13 +23,14 @@ from stressml.preprocessing import IBICleaner
 from stressml.preprocessing._cleaner import cleaner_of
 from stressml.records import IBISeries, Record, Recording
 from stressml.records._events import merged_events
-from stressml.reports._answers import Answer, add_table, answers_of, by_recording, count_words, recording_of
+from stressml.reports._answers import Answer, add_table, answers_of, by_recording, count_words
 from stressml.reports._page import MOST_IN_DETAIL, Page, Target
 from stressml.reports.methods._describe import add_description, describe_study
 from stressml.scoring import Score
 from stressml.scoring._basis import signal_of
 from stressml.scoring._batch import Dispatcher
 from stressml.scoring._levels import BODY_NOT_MIND
+from stressml.scoring._phases import recording_of
 from stressml.scoring._scorer import Scorer
 from stressml.scoring._titles import notes_of
 

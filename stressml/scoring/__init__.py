@@ -1,5 +1,6 @@
 """Scoring new recordings: a verdict where one can be trusted, and a reason where not."""
 
+from stressml.scoring._applicability import VerdictNote as VerdictNote
 from stressml.scoring._batch import score_recordings
 from stressml.scoring._explain import explain
 from stressml.scoring._levels import BODY_NOT_MIND as BODY_NOT_MIND
@@ -9,6 +10,7 @@ from stressml.scoring._live import LiveScorer
 from stressml.scoring._phases import NamedSpan as NamedSpan
 from stressml.scoring._phases import find_rest as find_rest
 from stressml.scoring._phases import overlap as overlap
+from stressml.scoring._phases import rescore_against_rest as rescore_against_rest
 from stressml.scoring._results import Score, Window
 from stressml.scoring._table import WINDOW_COLUMNS as WINDOW_COLUMNS
 from stressml.scoring._table import readable_score_table as readable_score_table

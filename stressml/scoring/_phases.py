@@ -1,11 +1,14 @@
 """Scoring the phases of one recording against the person's rest."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from stressml._support.columns import phase_of
 from stressml._support.labels import means_rest
+from stressml._support.sharing import sharing
 from stressml.errors import StressMLError
 from stressml.records import Record
 from stressml.scoring._batch import score_recordings
@@ -101,3 +104,56 @@ def score_phases(
         else:
             scores.append(scorer(phase.record.replace(calibration=calibration)))
     return scores
+
+
+def recording_of(sample: Any) -> Hashable:
+    """Return what the rows of a manifest that are phases of one recording have in common."""
+    return sample.subject, sample.source, *(phase_of(sample.columns, [key]) for key in ("rows", "channel"))
+
+
+def _rescore_recording(
+    phases: dict[int, Any], lengths_s: dict[str, Any]
+) -> dict[int, tuple[Any, Score | None]]:
+    """Return the new sample and score of each phase that changes, by its position."""
+    if len(phases) < 2 or any(sample.calibration is not None for sample in phases.values()):
+        return {}
+    positions, records, spans = [], [], []
+    for position, sample in phases.items():
+        with suppress(StressMLError):
+            record = sample.load()
+            label = phase_of(sample.columns, ["label"])
+            spans.append(NamedSpan(phase_of(sample.columns), label, (record.start_s, record.stop_s)))
+            positions.append(position)
+            records.append(record)
+    found = find_rest(spans, records.__getitem__)
+    if found is None:
+        return {}
+    rest_position, rest_span = positions[found[0]], spans[found[0]].span
+    rest = phases[rest_position]
+    changed: dict[int, tuple[Any, Score | None]] = {rest_position: (rest, None)}
+    for position, phase in zip(positions, spans):
+        if not overlap(phase.span, rest_span):
+            sample = phases[position].replace(calibration=rest)
+            changed[position] = sample, score_recordings(None, [sample], **lengths_s)[0]
+    return changed
+
+
+def rescore_against_rest(
+    samples: Sequence[Any], scores: Sequence[Score], **lengths_s: float | None
+) -> list[tuple[Any, Score | None]]:
+    """Score the phases of each recording again, against its rest phase, if they had no baseline.
+
+    Return each sample with the score that people are shown. The rest phase then has none.
+    """
+    shown: list[tuple[Any, Score | None]] = list(zip(samples, scores))
+    if any(score.baseline == "own" for score in scores):
+        return shown
+    recordings: dict[Hashable, dict[int, Any]] = defaultdict(dict)
+    for position, sample in enumerate(samples):
+        if getattr(sample, "columns", None) is not None:
+            recordings[recording_of(sample)][position] = sample
+    with sharing():
+        for phases in recordings.values():
+            for position, pair in _rescore_recording(phases, lengths_s).items():
+                shown[position] = pair
+    return shown
