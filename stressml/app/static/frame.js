@@ -21,6 +21,7 @@ export async function loadWorkspace(place) {
   const opened = document.getElementById("opened");
   opened.textContent = workspace.is_demo ? "Demo" : (workspace.name ?? "");
   opened.title = workspace.path ?? "";
+  for (const link of document.querySelectorAll("[data-needs-study]")) link.hidden = !workspace.path;
   return workspace;
 }
 

@@ -8,6 +8,8 @@ import { acceptDrops } from "./upload.js";
 const VIEWS = new Map([
   ["", { module: "open", title: "Open" }],
   ["study", { module: "study", title: "Study" }],
+  ["results", { module: "results", title: "Results" }],
+  ["model", { module: "model", title: "Model" }],
   ["record", { module: "record", title: "Record" }],
   ["recording", { module: "recording", title: "Recording" }],
   ["file", { module: "questions", title: "How a file is read" }],
