@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed, effective_n_jobs
+from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.pipeline import FeatureUnion, Pipeline
@@ -21,6 +22,8 @@ from stressml._support.validation import check_n_jobs
 from stressml.errors import Reason, UnusableRecordingError
 from stressml.records import Deferred, IBISeries, Record, Session, object_array
 
+# Records, or plain arrays for a step that is told what they hold.
+Samples: TypeAlias = Sequence[Record] | Sequence[ArrayLike] | ArrayLike | pd.Series | pd.DataFrame
 # On a minute of beats, numpy takes longer to start a calculation than to do it. So windows share each one.
 _SAMPLES_TOGETHER = 64
 _MOST_SHARED_S = 600.0
@@ -68,7 +71,7 @@ class RecordStep(TransformerMixin, StoredEstimator):
 
     n_jobs: int | None
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Samples, y: ArrayLike | None = None) -> Self:
         """Check the parameters, and learn nothing. The samples' length is noted, for `save_model` to record."""
         self._check_parameters()
         self.window_s_ = median_duration_s(as_samples(X))
@@ -165,7 +168,7 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
             calibrated.append(record)
         return calibrated
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Samples) -> np.ndarray | pd.Series | pd.DataFrame:
         """Return one record per sample, in an object array; for a column of a data frame, with its index."""
         samples = as_samples(X)
         column = object_array(self._with_calibrations(samples, self._transform_records(samples)))
@@ -173,6 +176,7 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
             return column
         if isinstance(X, pd.Series):
             return pd.Series(column, index=X.index, name=X.name)
+        assert isinstance(X, pd.DataFrame)
         if record_column(X) is None:
             return pd.Series(column, index=X.index)
         return pd.DataFrame({"record": column}, index=X.index)
@@ -181,7 +185,7 @@ class RecordTransformer(RecordStep, auto_wrap_output_keys=None):  # type: ignore
         """Do nothing: the output is records. This lets a whole Pipeline take the call."""
         return self
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Name the single column of records, so that a Pipeline can name its features."""
         return np.array(["record"], dtype=object)
 
@@ -195,10 +199,10 @@ class FeatureTransformer(RecordStep):
     def _table(self, samples: list[Any]) -> np.ndarray:
         return np.array(self._map(self._row, samples), dtype=float)
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         raise NotImplementedError
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Samples) -> np.ndarray | pd.DataFrame:
         """Return a table of shape (n_samples, n_features), with NaN where a feature is undefined."""
         samples = as_samples(X)
         names = self.get_feature_names_out()

@@ -1,5 +1,6 @@
 """The result of a comparison, in numbers and in words."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -70,7 +71,7 @@ class Comparison:
     correlations: pd.DataFrame
     values: tuple[pd.DataFrame, ...]
     notes: tuple[str, ...] = ()
-    reference: Any = None
+    reference: Hashable = None
     ledger: DropLog | None = None
 
     def __post_init__(self) -> None:

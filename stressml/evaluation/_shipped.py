@@ -133,7 +133,8 @@ def add_shipped_model(
             delayed(_score_batch)([clues[i].record for i in batch], clues[batch[0]].kind, baseline, cache)
             for batch in batches.values()
         ]
-        models, calls = {}, {}
+        models: dict[int, Any] = {}
+        calls: dict[int, Any] = {}
         for (name, found), batch in zip(
             list(run_all("Shipped model", tasks, n_jobs, progress)), batches.values()
         ):

@@ -1,7 +1,6 @@
 """`BaselineRelative`: features as changes from a person's rest, or from what is usual for them."""
 
 import warnings
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from stressml._engine.extraction import is_stateless
-from stressml._engine.steps import FeatureTransformer, RecordStep, steps_of
+from stressml._engine.steps import FeatureTransformer, RecordStep, Samples, steps_of
 from stressml._support.options import spell
 from stressml._support.validation import check_switches, check_value
 from stressml.decomposition import Decomposition
@@ -152,7 +151,7 @@ class BaselineRelative(FeatureTransformer):
             if isinstance(step, RecordStep):
                 step._check_parameters()
 
-    def fit(self, X: Sequence[Record] | ArrayLike, y: ArrayLike | None = None) -> Self:
+    def fit(self, X: Samples, y: ArrayLike | None = None) -> Self:
         """Fit the wrapped transformer, if it is one that learns."""
         super().fit(X, y)
         if not is_stateless(self.transformer):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from stressml.records._edits import Edits
 from stressml.records._events import Event, events_between
 
 if TYPE_CHECKING:
+    from stressml.records._intervals import IBISeries
     from stressml.records._recording import Recording
 
 KINDS = ("ecg", "pcg", "ibi", "beats", "eda", "ppg")
@@ -102,9 +103,9 @@ class Record:
             "edits": self.edits and self.edits.between(start_s, stop_s),
         }
 
-    def load(self) -> Any:
+    def load(self) -> Recording | IBISeries:
         """Return the record with its data read."""
-        return self
+        return cast("Recording | IBISeries", self)
 
     @property
     def name(self) -> str:
@@ -136,9 +137,9 @@ class Deferred(Record):
     # The file, and how it is read. Records that share it are worked on together.
     reads: tuple[str, Hashable] | None = None
 
-    def load(self) -> Any:
+    def load(self) -> Recording | IBISeries:
         """Read the record, and return it."""
-        record = self.loader().replace(
+        record = cast("Recording | IBISeries", self.loader()).replace(
             source=self.source, subject=self.subject, calibration=self.calibration, columns=self.columns
         )
         if self.edits is not None:

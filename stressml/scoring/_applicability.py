@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -126,7 +126,7 @@ class ApplicabilityDomain:
         found = []
         rest_bpm = resting_bpm(window)
         if self.baseline == "calibration":
-            rest = window.calibration.load()
+            rest = cast(IBISeries, window.calibration.load())
             if self._length_s(rest) < _SHORTEST_SHARE * window.duration_s:
                 found.append(
                     f"the calibration has only {rest.covered_s:.0f} s of beats, so the score is less reliable."

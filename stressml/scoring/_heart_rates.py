@@ -1,6 +1,7 @@
 """Whether a heart rate outside a model's range can be judged all the same."""
 
 import math
+from typing import cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -45,7 +46,7 @@ def resting_bpm(window: IBISeries) -> float:
         return _CALM_BPM[window.calibration]
     if window.calibration is None:
         return math.nan
-    return rate_bpm(window.calibration.load())
+    return rate_bpm(cast(IBISeries, window.calibration.load()))
 
 
 def odd_rest_reason(rest_bpm: float, known_bpm: Range) -> str | None:

@@ -256,14 +256,19 @@ class Score:
         """
         if self.label is None or not allows_level(self.unsure_reason):
             return self.headline
-        sentences = [self.headline, self.evidence_text, self.explanation]
-        if self.probabilities and len(self.probabilities) > 2:
+        sentences = [self.headline, *self._details()]
+        if self.level == "none" and with_caveat:
+            sentences.append(BODY_NOT_MIND)
+        return " ".join(sentences)
+
+    def _details(self) -> list[str]:
+        """Return the sentences that follow the headline of a level."""
+        sentences = [self.evidence_text, self.explanation]
+        if self.label is not None and self.probabilities and len(self.probabilities) > 2:
             sentences.append(f"The likeliest label is “{self.label}” ({self.probabilities[self.label]:.0%}).")
         if len(self.rested_on) == 1:
             sentences.append(f"It rests on {format_signals(self.rested_on)}.")
-        if self.level == "none" and with_caveat:
-            sentences.append(BODY_NOT_MIND)
-        return " ".join(filter(None, sentences))
+        return [sentence for sentence in sentences if sentence]
 
     def carried_columns(self) -> dict[str, str]:
         """Return `columns` as tables name them: a name that a result has gets "manifest_" before it."""

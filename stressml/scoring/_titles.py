@@ -21,7 +21,7 @@ def details_of(score: Score) -> str:
         return as_sentence(score.bare_reason or "")
     if not allows_level(score.unsure_reason):
         return as_sentence(score.unsure_reason or "")
-    return score.summary(with_caveat=False).removeprefix(score.headline).strip()
+    return " ".join(score._details())
 
 
 def notes_of(score: Score) -> list[str]:
