@@ -191,8 +191,6 @@ class Workspace:
             return opening.study, opening.bounds
 
     def _set_bounds(self, study: "Study", bounds: Bounds) -> None:
-        from stressml.study._settings import settings_file
-
         if isinstance(self.edits, Path):
             bounds.folders.add(self.edits)
         if (path := study.path) is None:
@@ -201,7 +199,7 @@ class Workspace:
             bounds.folders.add(path)
         if study.is_folder:
             return
-        if (settings := settings_file(study)) and not settings.is_symlink():
+        if (settings := study.settings_file) and not settings.is_symlink():
             bounds.files.add(real(settings))
         self._admit(study, bounds, path)
         if not path.is_dir():

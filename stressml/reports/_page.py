@@ -22,6 +22,10 @@ Target = PathLike | TextIO
 MOST_IN_DETAIL = 10
 _MOST_LEFT_OUT_SHOWN = 3
 _MOST_EVENTS_LISTED = 500
+# In digits of the printed tables, of which so many fit across A4.
+_PAGE_WIDTH = 98
+_CELL_PADDING = 1.3
+_WRAPPED_WIDTH = 20
 
 
 def _png(draw: Callable[[Figure], Any], width: float, height: float, dpi: int) -> str:
@@ -39,6 +43,25 @@ def _format_cell(value: Any, decimals: int | None) -> str:
     if decimals and isinstance(value, float):
         return f"{value:.{decimals}f}"
     return cell_text(value)
+
+
+def _column_width(name: str, cells: Sequence[str], is_numeric: bool) -> float:
+    """Estimate the least width at which a column reads well. Headings and text wrap, but numbers do not."""
+    widest = max(map(len, cells), default=0)
+    if not is_numeric:
+        widest = min(widest, _WRAPPED_WIDTH)
+    return max([widest, *map(len, str(name).split())]) + _CELL_PADDING
+
+
+def _parts_that_fit(widths: Sequence[float], n_keys: int) -> list[list[int]]:
+    """Deal the columns into tables that each fit on paper, and each start with the first `n_keys`."""
+    keys = list(range(n_keys))
+    parts = [keys.copy()]
+    for column in range(n_keys, len(widths)):
+        if parts[-1] != keys and sum(widths[i] for i in (*parts[-1], column)) > _PAGE_WIDTH:
+            parts.append(keys.copy())
+        parts[-1].append(column)
+    return parts
 
 
 class Page:
@@ -96,12 +119,30 @@ class Page:
         rows: Iterable[Sequence[Any]],
         is_half: bool = False,
         decimals: int | None = None,
+        *,
+        n_keys: int = 1,
+        caption: str = "",
+        figures_from: int | None = None,
     ) -> None:
+        """Add a table. One too wide for paper goes on in further ones, which repeat its first `n_keys` columns.
+
+        The columns from `figures_from` on are set as numbers, even if they were written as text.
+        """
         values = to_jsonable([list(row) for row in rows])
         cells = [[_format_cell(value, decimals) for value in row] for row in values]
-        self._add(
-            "table", header=header, rows=cells, numeric=numeric_columns(values, len(header)), is_half=is_half
-        )
+        numeric = numeric_columns(values, len(header))
+        if figures_from is not None:
+            numeric[figures_from:] = [True for _ in header[figures_from:]]
+        widths = [_column_width(name, [row[i] for row in cells], numeric[i]) for i, name in enumerate(header)]
+        for columns in _parts_that_fit(widths, n_keys):
+            self._add(
+                "table",
+                header=[header[i] for i in columns],
+                rows=[[row[i] for i in columns] for row in cells],
+                numeric=[numeric[i] for i in columns],
+                is_half=is_half,
+                text=caption,
+            )
 
     def drawing(
         self, caption: str, draw: Callable[[Figure], Any], height: float, is_half: bool = False

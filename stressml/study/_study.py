@@ -25,6 +25,7 @@ from stressml.manifests._samples import parts_by_file
 from stressml.records import Dataset, Deferred, Record, object_array
 from stressml.study._listing import Contents, Lister
 from stressml.study._recordings import StudyRecording
+from stressml.study._settings import settings_file
 
 # Listing a study needs neither scikit-learn nor numba, and so does not wait for their import.
 if TYPE_CHECKING:
@@ -195,6 +196,11 @@ class Study:
         if manifest is None or self._lister.manifest_problem(manifest):
             return None
         return manifest
+
+    @property
+    def settings_file(self) -> Path | None:
+        """The file in which the study's settings are kept. It may not exist yet."""
+        return settings_file(self)
 
     @property
     def notes(self) -> list[str]:
