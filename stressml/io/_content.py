@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stressml._support.files import PathLike
+from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._guards import check_file, wrap_read_errors
+from stressml.io._logs import is_log
 from stressml.io._options import ReadOptions
 from stressml.io.archives._gzip import unpack_gzip, unpack_own_gzip
 from stressml.io.archives._scratch import UNPACK, scratch_folder
@@ -102,6 +104,11 @@ def _load_packed(recording: Recording) -> Recording:
 
 def read_content(file: Path, options: ReadOptions) -> Content:
     """Read a file, or the folder of a download, with the reader of its format."""
+    if options.kind is None and options.channel is None and is_log(file):
+        raise StressMLError(
+            "is a log of phases or events, and holds no heart signal. Use it as the log when you make the "
+            f"manifest. If it does hold beats, say so with {spell('kind')}."
+        )
     with _open(file, options) as source:
         content = source.format.read(source.path, options)
         if source.notes:

@@ -14,6 +14,7 @@ from stressml._support.files import PathLike
 from stressml._support.sharing import files_state
 from stressml.errors import InternalError, StressMLError
 from stressml.io._guards import wrap_read_errors
+from stressml.io._logs import is_log
 from stressml.io._options import ReadOptions, Rows, RowsLike, given_options
 from stressml.io._recording import row_groups
 from stressml.io.edits._finding import existing_edits_files, opened_file, possible_edits_paths
@@ -112,7 +113,7 @@ def _suppress_content_errors(path: Path) -> Iterator[None]:
 
 
 @lru_cache(_MOST_FILES_KNOWN)
-def _classify_file(path: Path, state: Hashable) -> Literal["recording", "manifest", "results"]:
+def _classify_file(path: Path, state: Hashable) -> Literal["recording", "manifest", "results", "log"]:
     suffix = path.suffix.lower()
     with _suppress_content_errors(path):
         if suffix in (".csv", ".tsv", ".txt"):
@@ -123,13 +124,16 @@ def _classify_file(path: Path, state: Hashable) -> Literal["recording", "manifes
             names = [column_meanings(re.split(r'[",;\t| ]+', line)) for line in lines]
             if names and not _RESULT_COLUMNS.isdisjoint(names[0]):
                 return "results"
-            if not any("path" in each for each in names):
-                return "recording"
-        elif suffix not in (".xlsx", ".xlsm") or path.stat().st_size > _MOST_WORKBOOK_BYTES:
-            return "recording"
+            may_list_files = any("path" in each for each in names)
+        else:
+            may_list_files = suffix in (".xlsx", ".xlsm") and path.stat().st_size <= _MOST_WORKBOOK_BYTES
         # A table of intervals may have a column "file" too.
-        if is_manifest(path) or any(not row.problem for row in read_rows(path, ReadOptions(), False)):
+        if may_list_files and (
+            is_manifest(path) or any(not row.problem for row in read_rows(path, ReadOptions(), False))
+        ):
             return "manifest"
+    if is_log(path):
+        return "log"
     return "recording"
 
 
@@ -244,7 +248,7 @@ def list_recordings(
         state = files_state([file])
         try:
             file_type = _classify_file(file.absolute(), state)
-            is_listed = file_type == "recording" or (file_type == "results" and not given.is_dir())
+            is_listed = file_type == "recording" or (file_type in ("results", "log") and not given.is_dir())
             groups = []
             if is_listed:
                 groups = _cached_row_groups(file, defaults, state) or [defaults.rows]

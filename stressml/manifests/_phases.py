@@ -23,8 +23,8 @@ from stressml.manifests._overlaps import Problem, overlapping
 from stressml.manifests._rows import Row, read_rows
 from stressml.manifests._text import ManifestText
 from stressml.manifests._writing import STANDARD_COLUMNS, path_cell, row_values, separator_for
-from stressml.manifests.builder._finding import without_suffix
 from stressml.manifests.builder._splitting import fields_of
+from stressml.manifests.builder._words import without_suffix
 
 _CODE = re.compile(r"(?:s|p|pp|vp|id|sub|subj|subject|participant)[-_]?\d+(?![^\W_])", re.I)
 # The app's threads may change one manifest at once.

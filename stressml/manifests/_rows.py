@@ -23,11 +23,10 @@ from stressml.io.text._cells import parse_number
 from stressml.io.text._decoding import open_text
 from stressml.io.text._lines import clean_cell, is_comment
 from stressml.manifests._cells import decode_cell
+from stressml.manifests._encoding import encoding_doubts
 
 # Words of their own, however close to a column's name.
 _NOT_MISSPELT = ("state", "step", "stroop", "startle", "kid", "fss")
-# Western words have few accented letters in a row, and no signs such as ³ or ¿ within them.
-_GARBLED = re.compile(r"[^\0-\x7f]{3}|^[^\0-\x7f]{2}$|[a-z][¡-¦¨-¯±¹-¿][a-z]|\ufffd")
 MAX_MANIFEST_BYTES = 2**28
 
 
@@ -104,16 +103,6 @@ class Row:
 _FolderIndex = Callable[[Path], dict[str, list[Path]]]
 
 
-def _warn_if_garbled(path: Path, text: str) -> None:
-    if cell := next(filter(_GARBLED.search, re.split(r'[,;\t|"\n]', text)), None):
-        warnings.warn(
-            f"{path}: does not state its encoding, and was read as Western European. "
-            f"If {cell[:40]!r} is garbled, save it as CSV UTF-8.",
-            StressMLWarning,
-            stacklevel=2,
-        )
-
-
 def split_text(text: str) -> tuple[str | None, list[tuple[int, list[str]]]]:
     """Return the separator that yields a header, or None for one column, and each row by its last line."""
     for separator in ",;\t| ":
@@ -144,8 +133,8 @@ def _read_cells(path: Path) -> list[tuple[int, list[str]]]:
         return list(enumerate(sheets[0], 1))
     with open_text(path) as file:
         text = file.read()
-    if file.encoding == "cp1252":
-        _warn_if_garbled(path, text)
+    for doubt in encoding_doubts(path):
+        warnings.warn(doubt, StressMLWarning, stacklevel=2)
     return split_text(text)[1]
 
 

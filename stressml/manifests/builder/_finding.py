@@ -3,17 +3,19 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from statistics import mode
 
 from stressml._support.options import spell
 from stressml._support.paths import can_read
 from stressml._support.words import compose_accents, format_count, format_list
 from stressml.errors import StressMLError
+from stressml.io._logs import is_log
 from stressml.io.readers._downloads import downloads_among
 from stressml.io.readers._registry import locate
+from stressml.manifests._encoding import encoding_doubts
+from stressml.manifests.builder._guessing import is_code, likely_pattern
 from stressml.manifests.builder._log import NoTableError, table_rows
 from stressml.manifests.builder._scanned import ScannedRecording
-from stressml.manifests.builder._words import PERSON, header_key, natural_order
+from stressml.manifests.builder._words import PERSON, header_key, natural_order, without_suffix
 
 _Report = Callable[[str], None]
 
@@ -75,10 +77,6 @@ def _walk(
             yield from ((each, is_part or path.name in parts) for each, is_part in inside)
         elif path.is_file() and not _NO_RECORDING.fullmatch(path.name):
             yield path, is_download or path.name in parts
-
-
-def without_suffix(name: str) -> str:
-    return re.sub(r"(\.[A-Za-z]\w{0,4})?(\.gz)?$", "", name, count=1)
 
 
 def _drop_companions(recordings: list[ScannedRecording]) -> list[ScannedRecording]:
@@ -159,6 +157,9 @@ def _find_by_pattern(
             found.append(recording)
             if (other := longest.fullmatch(text)) and other.groupdict() != match.groupdict():
                 ambiguous.append(recording)
+                # In cold_hand_P01, the person is P01 and not hand_P01.
+                if not is_code(recording.subject) and is_code(_fields_of_match(other).get("subject", "")):
+                    recording.fields = _fields_of_match(other)
     if not found:
         raise StressMLError(
             f"no recording matches the pattern {pattern!r}. It must match the whole path inside the folder, "
@@ -219,6 +220,8 @@ def _add_participants(recordings: list[ScannedRecording], path: Path, warn: _Rep
         if path.is_file():
             warn(f"{path}: its columns are left out: {error}")
         return
+    for doubt in encoding_doubts(path):
+        warn(doubt)
     people = {cells[0].removeprefix("sub-"): cells[1:] for _, cells in rows}
     for recording in recordings:
         cells = zip(header[1:], people.get(recording.subject, ()))
@@ -278,34 +281,6 @@ def _name_subjects_by_code(found: list[ScannedRecording]) -> list[ScannedRecordi
     return found
 
 
-def likely_pattern(recordings: Sequence[ScannedRecording]) -> str:
-    """Suggest a pattern, for the user to judge."""
-    names = [
-        (stem := without_suffix(recording.name), recording.name[len(stem) :]) for recording in recordings
-    ]
-    suffix = mode(end for _, end in names)
-    stems = [stem for stem, end in names if end == suffix]
-    # Names of different forms may still agree in their folders, or in a code at the start.
-    for between in _BETWEEN_WORDS.pattern, r"(/|(?<=\d)[_-](?=[^/]*$))", "(/)":
-        words = [re.split(between, stem) for stem in stems]
-        if len(set(map(len, words))) == 1:
-            break
-    else:
-        return "**/{subject}_{task}" + suffix
-    columns = list(zip(*words))
-    varying = sorted(dict.fromkeys(c for c in columns if len(set(c)) > 1), key=lambda c: not _are_codes(c))
-    fields = dict(zip(varying or columns[-1:], ("{subject}", "{task}")))
-    pattern = ""
-    for column in columns:
-        if column in fields:
-            pattern += fields[column]
-        elif column in varying:
-            pattern += "*"
-        else:
-            pattern += column[0]
-    return pattern + suffix
-
-
 def find_recordings(
     folder: Path,
     pattern: str | None,
@@ -315,7 +290,7 @@ def find_recordings(
     may_read: Callable[[Path], bool] | None = None,
 ) -> list[ScannedRecording]:
     """List the recordings in a folder, but none that `is_excluded`, with the fields that their paths give."""
-    recordings, parts = _candidates(folder, is_excluded, may_read)
+    recordings, parts = _candidates(folder, is_excluded, may_read, note)
     if pattern:
         found = _find_by_pattern(recordings, parts, pattern, note, warn)
         if found[0].fields:
@@ -332,14 +307,14 @@ def find_recordings(
 
 def guess_pattern(folder: Path, may_read: Callable[[Path], bool] | None) -> str | None:
     """Suggest a pattern for a folder. A BIDS data set needs none."""
-    recordings, _ = _candidates(folder, lambda _: False, may_read)
+    recordings, _ = _candidates(folder, lambda _: False, may_read, lambda _: None)
     if _find_bids_runs(recordings, lambda _: None):
         return None
-    return likely_pattern(_drop_companions(recordings))
+    return likely_pattern([recording.name for recording in _drop_companions(recordings)])
 
 
 def _candidates(
-    folder: Path, is_excluded: Callable[[Path], bool], may_read: Callable[[Path], bool] | None
+    folder: Path, is_excluded: Callable[[Path], bool], may_read: Callable[[Path], bool] | None, note: _Report
 ) -> tuple[list[ScannedRecording], list[ScannedRecording]]:
     """Return what may be a recording, and what is a part of a download."""
     if not folder.exists():
@@ -350,6 +325,7 @@ def _candidates(
         walked = list(_walk(folder, set(), may_read))
     recordings: list[ScannedRecording] = []
     parts: list[ScannedRecording] = []
+    logs = []
     for path, is_part in sorted(walked, key=lambda pair: natural_order(pair[0].as_posix())):
         if may_read and not may_read(path):
             continue
@@ -361,8 +337,14 @@ def _candidates(
             recording = ScannedRecording(path, compose_accents(name), {})
             if is_part:
                 parts.append(recording)
+            elif path != folder and is_log(path):
+                logs.append(recording.name)
             else:
                 recordings.append(recording)
+    if logs:
+        note(
+            f"not listed, as they are logs: {format_list(logs, 3)}. {spell('events')} takes phases from a log"
+        )
     if not recordings:
         raise StressMLError(f"{folder}: holds no recordings. Name the folder that does.", path=folder)
     return recordings, parts

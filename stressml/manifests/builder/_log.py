@@ -209,7 +209,8 @@ def read_log(path: Path, subjects: Collection[str], fields: Collection[str], ela
     label, role = table.claim("label", lambda cells: name is not None), table.claim("role")
     stop, length = table.find(_STOP), table.find(_DURATION)
     columns = [column for column in table.free if _are_times(table.cells(column))]
-    if not columns and (named := table.find(_START)) is not None and table.cells(named):
+    has_starts = start is not None or any(column not in (stop, length) for column in columns)
+    if not has_starts and (named := table.find(_START)) is not None and table.cells(named):
         raise StressMLError(
             f"its column {table.header[named]!r} holds {table.cells(named)[0]!r}, which is no time. "
             "Write seconds, or a time like 14:05:30."

@@ -13,6 +13,7 @@ from stressml._support.paths import as_on_disk
 from stressml._support.words import format_count, format_list, normalize_name
 from stressml.errors import StressMLError
 from stressml.io._guards import wrap_read_errors
+from stressml.manifests._encoding import encoding_doubts
 from stressml.manifests.builder._log import LogLine, read_log
 from stressml.manifests.builder._scanned import PhaseSpan, ScannedRecording
 from stressml.manifests.builder._times import AmbiguousTimeError, Stamp, as_zero, parse_time, seconds_after
@@ -282,6 +283,8 @@ def add_log(
         with wrap_read_errors(path):
             fields = {name for recording in alike for name in recording.fields}
             rows = read_log(path, [recording.subject for recording in alike], fields, options.elapsed)
+            for doubt in encoding_doubts(path):
+                warn(doubt)
             owned = _lines_by_recording(path, alike, rows, options, warn)
             for recording in (recording for recording in alike if not recording.problems):
                 try:

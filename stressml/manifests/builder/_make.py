@@ -16,6 +16,7 @@ from stressml._support.words import compose_accents, format_count, format_list
 from stressml.errors import StressMLError, StressMLWarning
 from stressml.io._guards import with_message, wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike
+from stressml.manifests._encoding import encoding_doubts
 from stressml.manifests._writing import as_table, write_manifest
 from stressml.manifests.builder._checks import (
     drop_impossible,
@@ -24,7 +25,8 @@ from stressml.manifests.builder._checks import (
     too_short_phases,
 )
 from stressml.manifests.builder._cutting import cut_by_rules
-from stressml.manifests.builder._finding import find_recordings, is_manifest, likely_pattern
+from stressml.manifests.builder._finding import find_recordings, is_manifest
+from stressml.manifests.builder._guessing import likely_pattern
 from stressml.manifests.builder._log_matching import LogOptions, add_log, check_logged_spans
 from stressml.manifests.builder._preview import read_permission
 from stressml.manifests.builder._rows import build_rows, check_fields
@@ -122,7 +124,7 @@ def _split_recordings(
             problem = ""
         raise StressMLError(
             f"{problem}Which part of {format_list(paths, 4)} names the person? Say it with "
-            f"{spell('pattern')}, such as {spell('pattern', likely_pattern(nameless))}.",
+            f"{spell('pattern')}, such as {spell('pattern', likely_pattern(paths))}.",
             option="pattern",
         )
     return recordings
@@ -279,6 +281,8 @@ def make_manifest(
         )
     notes: list[str] = []
     warning_texts: list[str] = []
+    if rules and rules.file:
+        warning_texts += encoding_doubts(rules.file)
     found = find_recordings(
         folder, pattern, is_log, notes.append, warning_texts.append, read_permission(check, notes)
     )

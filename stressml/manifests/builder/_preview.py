@@ -10,6 +10,7 @@ from stressml.errors import StressMLError
 from stressml.manifests._listing import files_behind
 from stressml.manifests.builder._finding import find_recordings, guess_pattern
 from stressml.manifests.builder._rows import check_fields
+from stressml.manifests.builder._words import usual_spellings
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ def preview_pattern(
         pattern = guess_pattern(Path(folder), may_read)
     found = find_recordings(Path(folder), pattern, lambda _: False, notes.append, notes.append, may_read)
     check_fields(list(found[0].fields))
+    for name in found[0].fields.keys() & {"task", "label"}:
+        spellings = usual_spellings(each.fields[name] for each in found if name in each.fields)
+        for recording in (each for each in found if name in each.fields):
+            recording.fields[name] = spellings[recording.fields[name]]
     return PatternPreview(
         pattern, [{"path": recording.name} | recording.fields for recording in found], tuple(notes)
     )

@@ -11,7 +11,7 @@ from stressml.errors import StressMLError
 from stressml.io._options import given_options
 from stressml.manifests._rows import Row, parse_header
 from stressml.manifests.builder._scanned import ScannedRecording
-from stressml.manifests.builder._words import header_key
+from stressml.manifests.builder._words import header_key, usual_spellings
 
 
 @cache
@@ -94,6 +94,16 @@ def _label_by_task(rows: list[Row], warn: Callable[[str], None]) -> list[Row]:
     return labelled
 
 
+def _spelled_alike(rows: list[Row]) -> list[Row]:
+    """Make one phase, or one label, of names that differ only in letter case."""
+    tasks = usual_spellings(row.task for row in rows)
+    labels = usual_spellings(row.label for row in rows)
+    return [
+        replace(row, label=labels[row.label], columns={**(row.columns or {}), "task": tasks[row.task]})
+        for row in rows
+    ]
+
+
 def build_rows(
     recordings: Sequence[ScannedRecording], is_cut: bool, warn: Callable[[str], None]
 ) -> list[Row]:
@@ -102,4 +112,4 @@ def build_rows(
         rows = [row for recording in recordings for row in _phase_rows(recording)]
     else:
         rows = [_whole_row(recording) for recording in recordings]
-    return _label_by_task(rows, warn)
+    return _label_by_task(_spelled_alike(rows), warn)

@@ -11,9 +11,17 @@ from stressml._support.options import spell
 from stressml.errors import StressMLError
 from stressml.io._columns import UNKNOWN_DAY
 from stressml.io.text._cells import parse_number
-from stressml.io.text._timestamps import elapsed_seconds
+from stressml.io.text._timestamps import _MONTHS, elapsed_seconds
 
 _DATE = r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})"
+_MONTH = r"[^\W\d_]{3,9}\.?"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
+# Such as "5 Mar 2024", "05-Mar-24" and "Tue, March 5th, 2024".
+_NAMED_DATE = re.compile(
+    rf"(?:[^\W\d_]{{2,10}}\.?,? +)??(?:(?P<day>{_DAY})[-/ ]*(?P<month>{_MONTH})"
+    rf"|(?P<month_first>{_MONTH})[-/ ]+(?P<day_last>{_DAY})),?[-/ ]+(?P<year>\d{{4}}|\d\d)(?![\d:])",
+    re.I,
+)
 _STAMP = re.compile(
     rf"(?:(?P<date>{_DATE})(?:T|,? +))?(?P<h>\d{{1,3}}):(?P<min>[0-5]\d)(?::(?P<s>[0-5]\d))?(?P<part>[.,]\d+)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?",
@@ -49,9 +57,24 @@ def parse_zone(text: str) -> tzinfo:
     )
 
 
+def _with_iso_date(text: str) -> str:
+    """Rewrite a date that names its month, where a text starts with one."""
+    if not (match := _NAMED_DATE.match(text)):
+        return text
+    word = (match["month"] or match["month_first"]).casefold()
+    day = re.sub(r"\D", "", match["day"] or match["day_last"])
+    year = match["year"]
+    if len(year) == 2:
+        year = f"20{year}"
+    for month, names in enumerate(_MONTHS, 1):
+        if word.startswith(tuple(names.split("|"))):
+            return f"{year}-{month}-{day}{text[match.end() :]}"
+    return text
+
+
 def parse_days(text: str) -> tuple[date, ...]:
     """Read a date in each way that it can be read: 01/02/2024 has two."""
-    if not (match := re.match(_DATE, text)):
+    if not (match := re.match(_DATE, _with_iso_date(text))):
         return ()
     a, b, c = map(int, match.groups())
     if len(match[1]) == 4:
@@ -79,7 +102,7 @@ def parse_time(cell: str, unit_s: float, elapsed: bool) -> float | Stamp | None:
             number /= 1000  # Unix time in ms.
         moment = datetime.fromtimestamp(number, UTC)
         return Stamp(moment.timetz(), (moment.date(),))
-    if not (match := _STAMP.fullmatch(cell)):
+    if not (match := _STAMP.fullmatch(_with_iso_date(cell))):
         return elapsed_seconds(cell)
     hour, minute, second = int(match["h"]), int(match["min"]), int(match["s"] or 0)
     part_s = float((match["part"] or "0").replace(",", "."))
