@@ -10,6 +10,7 @@ from urllib.parse import parse_qs
 LOOPBACK = "127.0.0.1"
 MAX_BODY_BYTES = 2**22
 MAX_UPLOAD_BYTES = 2 * 10**9
+MAX_MODEL_BYTES = 2 * 10**8
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self' data: blob:; "
     "media-src 'self' blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -69,7 +70,7 @@ class Guard:
         self.keys = [Key(origins, is_owner=True)]
         # Cookies do not tell ports apart, and two apps may run at once.
         self.cookie_name = f"stressml-{port}"
-        self.body_limits = {"/api/upload/file": MAX_UPLOAD_BYTES}
+        self.body_limits = {"/api/upload/file": MAX_UPLOAD_BYTES, "/api/model/file": MAX_MODEL_BYTES}
 
     @property
     def address(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
+from stressml._support.cancelling import Cancelled, cancelled_by, stop_if_cancelled
 from stressml._support.options import keep_spelling
 
 Progress = Callable[[float | None, str], None]
@@ -18,13 +19,18 @@ class _Job:
     result: Any = None
     error: BaseException | None = None
     ended: threading.Event = field(default_factory=threading.Event)
+    cancellation: threading.Event = field(default_factory=threading.Event)
 
     def report(self, share: float | None, text: str = "") -> None:
+        stop_if_cancelled()
         self.share, self.text = share, text
 
     def run(self, work: Callable[[Progress], Any]) -> None:
         try:
-            self.result = work(self.report)
+            with cancelled_by(self.cancellation):
+                self.result = work(self.report)
+        except Cancelled:
+            self.result = None
         except BaseException as error:
             self.error = error
         self.ended.set()
@@ -49,6 +55,15 @@ class Jobs:
                     del self._jobs[key]
             raise job.error
         return {"done": True, "result": job.result}
+
+    def cancel(self, key: Hashable) -> None:
+        """Stop a job at its next step. It is then done, with None as its result."""
+        with self._lock:
+            if (job := self._jobs.get(key)) is None:
+                # The request that starts it may still be on its way.
+                job = self._jobs[key] = _Job()
+                job.ended.set()
+            job.cancellation.set()
 
     def forget(self, key: Hashable) -> None:
         with self._lock:

@@ -17,11 +17,11 @@ from stressml.app._guard import Guard
 from stressml.app._jobs import Jobs
 from stressml.app._pages import render_page
 from stressml.app._workspace import Workspace
-from stressml.app.routes import _opening, _phone, _questions, _record, _uploads, recording, study
+from stressml.app.routes import _opening, _phone, _questions, _record, _uploads, model, recording, study
 from stressml.app.routes.recording._open import Reviews
 
 _STATIC = Path(__file__).with_name("static")
-_MODULES = _opening, _phone, _questions, _uploads, recording, study, _record
+_MODULES = _opening, _phone, _questions, _uploads, recording, study, _record, model
 
 
 def _page(request: Request) -> Response:
@@ -56,4 +56,6 @@ def create_app(workspace: Workspace, guard: Guard) -> Starlette:
     app.state.last_table = FileCache(max_size=1)
     app.state.recorders = _record.Recorders()
     app.state.pairing = None
+    app.state.scoring_model = None
+    app.state.last_evaluation = None
     return app

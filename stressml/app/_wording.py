@@ -54,7 +54,13 @@ _FIELDS: dict[str, dict[str, Any]] = READ_FIELDS | {
     "features": {"label": "HRV figures"},
 }
 # What the page does without a field.
-_PHRASES = {"start_s": "a selection's start", "stop_s": "a selection's end", "calibration": "a calibration"}
+_PHRASES = {
+    "start_s": "a selection's start",
+    "stop_s": "a selection's end",
+    "calibration": "a calibration",
+    "baseline": "the person's own session, under “Scored by”",
+    "n_trials": "“Search for the best settings”",
+}
 
 
 def as_field(name: str, values: Sequence[object]) -> str:

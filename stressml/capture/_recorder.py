@@ -354,13 +354,17 @@ class Recorder:
             self._lacks_beats = True
             self._save_details({})
 
-    def stop(self, events: Sequence[Mapping[str, Any]] = ()) -> dict[str, Any]:
+    def stop(
+        self, events: Sequence[Mapping[str, Any]] = (), *, model: Any = None, baseline: str | None = None
+    ) -> dict[str, Any]:
         """End the recording, and read its result from the file. A second call returns the same.
 
         Parameters
         ----------
         events : sequence of dict, optional
             Any last events, as in `add`.
+        model, baseline : optional
+            See `score_recordings`.
 
         Returns
         -------
@@ -368,20 +372,20 @@ class Recorder:
             `subject`, `started`, `duration_s`, `summary`, `notes` and `phases`, and the `headline` and `explanation`
             of the phase that `leading_phase` names. A phase has `name`, `start_s`, `stop_s`, `is_rest`,
             `heart_rate_bpm`, `rmssd_ms`, `heart_rate_change_bpm`, `rmssd_change_ms`, `verdict`, `p_stress`,
-            `level`, `headline`, `words`, `sureness` and `course`, which is pairs of a time and a heart rate.
+            `level`, `headline`, `words`, `sureness`, `model` and `course`, which is pairs of a time and a heart rate.
             With `lacks_beats`, the file is kept but has no rows in the manifest.
         """
         self.close(events)
         with self._result_lock:
             if self._result is None:
-                self._result = to_jsonable(self._read_result())
+                self._result = to_jsonable(self._read_result(model, baseline))
             return self._result
 
-    def _read_result(self) -> dict[str, Any]:
+    def _read_result(self, model: Any, baseline: str | None) -> dict[str, Any]:
         found = without_phases("Nothing was saved.")
         if self.path:
             spans = self._spans()
-            found = result_of(self.path, spans)
+            found = result_of(self.path, spans, model, baseline)
             if not self._lacks_beats and has_lost_labels(spans, self._details["plan"]):
                 self._notes.append("What was cut short has no label in the manifest.")
         elif self._writer:

@@ -66,6 +66,10 @@ def _course(part: Any) -> list[tuple[float, float | None]]:
 def _explanation(score: Any, phase: dict[str, Any]) -> str:
     from stressml.scoring._titles import details_of
 
+    if score.reason_kind == "baseline":
+        return (
+            "This model compares with the person's rest or session, and the reading holds too little of that."
+        )
     if score.label is None:
         return (
             f"There is too little good signal. The cause is {REASON_KINDS.get(score.reason_kind, 'unknown')}."
@@ -114,21 +118,36 @@ def _rest_words(rest: dict[str, Any], calibration: Any) -> str:
     return f"This is your rest. The scores compare with {part}."
 
 
-def _phase_results(record: Any, spans: list[Span]) -> tuple[list[dict[str, Any]], list[str]]:
+def _score_parts(
+    spans: list[Span], parts: list[Any], calibration: Any, model: Any, baseline: str | None
+) -> list[Any]:
+    """Score each phase. A rest that the others are compared with gets None."""
+    from stressml.features._relative import baseline_of
+    from stressml.scoring._phases import PhaseRecord, score_phases
+
+    if baseline == "own" or (model is not None and baseline_of(model) != "calibration"):
+        return stressml.score_recordings(model, parts, baseline=baseline)
+    records = [
+        PhaseRecord(part, calibration is not None and bool(span.role)) for span, part in zip(spans, parts)
+    ]
+    return score_phases(records, calibration, lambda record: stressml.score_recordings(model, [record])[0])
+
+
+def _phase_results(
+    record: Any, spans: list[Span], model: Any, baseline: str | None
+) -> tuple[list[dict[str, Any]], list[str]]:
     """Return each phase with its measures and its score, and the notes on the scores."""
     from stressml.scoring._levels import BODY_NOT_MIND
-    from stressml.scoring._phases import PhaseRecord, first_usable_calibration, score_phases
+    from stressml.scoring._phases import first_usable_calibration
     from stressml.scoring._titles import notes_of, title_of
 
     parts = [_cut_phase(record, span) for span in spans]
     calibration = first_usable_calibration(_cut_phase(record, span) for span in calibration_candidates(spans))
-    has_calibration = calibration is not None
     notes = []
-    if not has_calibration:
+    if calibration is None and model is None and baseline is None:
         notes.append("There is no usable rest to compare with, so any score is against people in general.")
-    records = [PhaseRecord(part, has_calibration and bool(span.role)) for span, part in zip(spans, parts)]
     phases = _measure_phases(spans, parts)
-    for phase, score in zip(phases, score_phases(records, calibration)):
+    for phase, score in zip(phases, _score_parts(spans, parts, calibration, model, baseline)):
         if score is None:
             phase |= {
                 "verdict": None,
@@ -136,7 +155,7 @@ def _phase_results(record: Any, spans: list[Span]) -> tuple[list[dict[str, Any]]
                 "words": _rest_words(phase, calibration),
                 "sureness": "",
             }
-            phase |= {"level": None, "headline": None}
+            phase |= {"level": None, "headline": None, "model": None}
             continue
         if score.label:
             notes += [*notes_of(score), BODY_NOT_MIND]
@@ -147,6 +166,7 @@ def _phase_results(record: Any, spans: list[Span]) -> tuple[list[dict[str, Any]]
             "sureness": _explanation(score, phase),
             "level": score.level,
             "headline": title_of(score),
+            "model": score.model,
         }
     return phases, notes
 
@@ -218,7 +238,9 @@ def _lead(spans: list[Span], phases: list[dict[str, Any]]) -> dict[str, Any]:
     return {"headline": headline, "explanation": phase["sureness"], "leading_phase": phase["name"]}
 
 
-def result_of(path: Path, spans: list[Span]) -> dict[str, Any]:
+def result_of(
+    path: Path, spans: list[Span], model: Any = None, baseline: str | None = None
+) -> dict[str, Any]:
     """Return `summary`, `phases`, `notes` and the headline. None of their words holds a path."""
     try:
         record = stressml.read_recording(path).replace(source="the reading")
@@ -226,7 +248,9 @@ def result_of(path: Path, spans: list[Span]) -> dict[str, Any]:
         return without_phases(_capitalize(TOO_MANY_INTERVALS))
     except StressMLError:
         return without_phases("The file cannot be read back. Was it moved?")
-    phases, score_notes = _phase_results(record, spans)
+    if isinstance(model, str | Path):
+        model = stressml.load_model(model)
+    phases, score_notes = _phase_results(record, spans, model, baseline)
     notes = dict.fromkeys(_signal_notes(record) + score_notes)
     return {"summary": _summary(phases), "phases": phases, "notes": [*notes, NO_DIAGNOSIS]} | _lead(
         spans, phases

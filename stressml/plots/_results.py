@@ -1,13 +1,14 @@
 """Pictures of evaluations, scores and comparisons, for the reports."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 from sklearn.calibration import calibration_curve
 from sklearn.metrics import roc_curve
 
@@ -23,6 +24,13 @@ from stressml.plots._axes import (
 )
 from stressml.plots._courses import panels, title_with_p
 
+_RANKINGS = {
+    "entropy": "relative entropy",
+    "bhattacharyya": "Bhattacharyya distance",
+    "roc": "ROC area",
+    "wilcoxon": "Wilcoxon test",
+    "kruskal": "Kruskal–Wallis test",
+}
 _UNIT_SQUARE = {"xlim": (-0.02, 1.02), "ylim": (-0.02, 1.02)}
 
 
@@ -68,6 +76,17 @@ def draw_calibration(result: Any, ax: Axes) -> None:
     ax.plot(claimed, found, "o-", color=BLUE)
 
 
+def draw_performance(figure: Figure, result: Any) -> None:
+    """Draw the confusion matrix and, where there are any, the ROC curve and the calibration, side by side."""
+    plots = [draw_confusion]
+    if result.positive:
+        plots.append(draw_roc)
+    if np.isfinite(result.brier):
+        plots.append(draw_calibration)
+    for plot, ax in zip(plots, figure.subplots(1, len(plots), squeeze=False)[0]):
+        plot(result, ax)
+
+
 def draw_subject_scores(result: Any, ax: Axes) -> None:
     means = result.scores.pivot_table("score", "subject", "stressed")
     means = means.loc[means.mean(axis=1).sort_values().index]
@@ -76,7 +95,7 @@ def draw_subject_scores(result: Any, ax: Axes) -> None:
         ylabel, boundary = "probability of stress", 0.5
     else:
         ylabel, boundary = "decision value", 0
-    prepare_axes(ax, ylabel=ylabel, xlabel="subject")
+    prepare_axes(ax, ylabel=ylabel, xlabel="person")
     ax.axhline(boundary, color=GREY, linestyle=":")
     ax.vlines(places, means[False], means[True], color=GREY, linewidth=0.8)
     names = [
@@ -98,7 +117,8 @@ def draw_feature_counts(curves: pd.DataFrame, ax: Axes) -> None:
     for name, colour, style in zip(
         curves, (BLUE, ORANGE, GREEN, PURPLE, "black"), (".-", ".-", ".-", "--", ":")
     ):
-        ax.plot(curves.index, curves[name], style, color=colour, label=name)
+        ax.plot(curves.index, curves[name], style, color=colour, label=_RANKINGS.get(name, name))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     legend_above(ax)
 
@@ -121,21 +141,34 @@ def draw_contributions(changes: pd.Series, ax: Axes) -> None:
     )
 
 
+def _draw_box(ax: Axes, comparison: Any, name: str) -> None:
+    a, b = (values[name] for values in comparison.values)
+    style = {"widths": 0.4, "showfliers": False, "medianprops": {"color": "black"}}
+    ax.boxplot(
+        [a.dropna(), b.dropna()],
+        tick_labels=[escape_mathtext(label) for label in comparison.labels],
+        **style,
+    )
+    if comparison.paired:
+        ax.plot([1.3, 1.7], [a, b], color=GREY, linewidth=0.5, alpha=0.7)
+    for place, values, colour in (1.3, a, BLUE), (1.7, b, ORANGE):
+        ax.plot(np.full(len(values), place), values, ".", color=colour, markersize=4)
+
+
 def draw_boxes(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
     """Draw a box per condition, with a dot per subject, joined if the design is paired."""
     for ax, name in zip(panels(figure, len(names), 4), names):
-        a, b = (values[name] for values in comparison.values)
-        style = {"widths": 0.4, "showfliers": False, "medianprops": {"color": "black"}}
-        ax.boxplot(
-            [a.dropna(), b.dropna()],
-            tick_labels=[escape_mathtext(label) for label in comparison.labels],
-            **style,
-        )
-        if comparison.paired:
-            ax.plot([1.3, 1.7], [a, b], color=GREY, linewidth=0.5, alpha=0.7)
-        for place, values, colour in (1.3, a, BLUE), (1.7, b, ORANGE):
-            ax.plot(np.full(len(values), place), values, ".", color=colour, markersize=4)
+        _draw_box(ax, comparison, name)
         title_with_p(ax, name, comparison.statistics.loc[name, "p_rank_holm"])
+
+
+def draw_feature_boxes(figure: Figure, comparison: Any, captions: Mapping[str, tuple[str, str]]) -> None:
+    """Draw the boxes of some features, each under its words and with its unit."""
+    axes = panels(figure, len(captions), min(4, len(captions)))
+    for ax, (name, (words, unit)) in zip(axes, captions.items()):
+        _draw_box(ax, comparison, name)
+        title_with_p(ax, textwrap.fill(words, 34), comparison.statistics.loc[name, "p_rank_holm"])
+        ax.set_ylabel(escape_mathtext(unit), fontsize="small")
 
 
 def draw_correlations(correlations: pd.DataFrame, ax: Axes) -> None:

@@ -1,115 +1,237 @@
 """The report of `stressml evaluate`."""
 
+import math
 import warnings
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from stressml._support.files import PathLike
-from stressml._support.options import spell
-from stressml.comparison import Comparison, compare
+from stressml._support.display import as_sentence
+from stressml.comparison import compare
 from stressml.errors import StressMLWarning
-from stressml.evaluation import Evaluation, shipped_model_sentence
+from stressml.evaluation import Evaluation
 from stressml.evaluation._curves import accuracy_by_feature_count
 from stressml.plots import _results as pictures
 from stressml.plots._courses import panels_height
-from stressml.reports._page import Page
+from stressml.reports._evaluation_summary import (
+    ABOUT_FEATURES,
+    ABOUT_LEVELS,
+    counting_features,
+    level_table,
+    main_finding,
+    sample_word,
+    shipped_finding,
+)
+from stressml.reports._feature_words import feature_unit, feature_words
+from stressml.reports._page import Page, Target
 from stressml.reports.methods._describe import add_description, describe_study
 
-_MOST_BOXES = 12
+_BOXES_IN_A_ROW = 4
+_FIGURES = {
+    "balanced_accuracy": ("Balanced accuracy", "right, with each label counting the same"),
+    "sensitivity": ("Sensitivity", "stress that was called stress"),
+    "specificity": ("Specificity", "the others that were not called stress"),
+    "accuracy": ("Plain accuracy", "right; it favours the commoner label"),
+    "paired_accuracy": ("Within a person", "their stress scored above their other recordings"),
+    "roc_auc": ("Area under the ROC curve", "0.5 is guessing, and 1 is perfect"),
+    "brier": ("Brier score", "error of the probabilities; 0 is perfect"),
+}
+_NO_SHARES = ("roc_auc", "brier")
+_SETTINGS = {
+    "classify__C": "Closeness of fit (C)",
+    "classify__gamma": "Kernel scale (gamma)",
+    "classify__kernel": "Kernel",
+    "classify__degree": "Degree",
+    "select__method": "Ranking",
+    "select__k": "Features kept",
+}
 
 
-def _add_boxes(page: Page, comparison: Comparison, names: list[str]) -> None:
+def _text(value: float | None, form: str = ".0%") -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    return format(value, form)
+
+
+def _interval(low: float | None, high: float | None, form: str = ".0%") -> str:
+    if low is None or math.isnan(low):
+        return "–"
+    return f"{_text(low, form)} to {_text(high, form)}"
+
+
+def _add_contrasts(page: Page, result: Evaluation) -> None:
+    rows = []
+    for contrast in result.contrasts(balanced_first=True):
+        if contrast["95% from"] is None:
+            continue
+        points = [100 * contrast[name] for name in ("balanced difference", "95% from", "to")]
+        rows.append(
+            [
+                contrast["against"],
+                _text(contrast["its balanced accuracy"]),
+                f"{points[0]:+.0f} points",
+                _interval(points[1], points[2], "+.0f"),
+            ]
+        )
+    if rows:
+        heading = f"Compared with, per {sample_word(result)}"
+        page.table([heading, "Its balanced accuracy", "The model's lead", "95% interval"], rows)
+
+
+def _add_breakdown(page: Page, result: Evaluation) -> None:
+    """List the figures by study, and per recording beside those per window."""
+    if len(breakdown := result.breakdown()) < 2:
+        return
+    shares = {
+        "balanced_accuracy": "Balanced accuracy",
+        "sensitivity": "Sensitivity",
+        "specificity": "Specificity",
+        "sure_share": "Sure verdicts",
+        "sure_accuracy": "Of those, right",
+    }
+    rows = (
+        [
+            row["study"],
+            f"{row['n']} {row['per']}s",
+            *(_text(row[name]) for name in shares),
+            _text(row["roc_auc"], ".2f"),
+        ]
+        for row in breakdown
+    )
+    page.table(["Study", "Counted in", *shares.values(), "ROC area"], rows)
+
+
+def _add_figures(page: Page, result: Evaluation) -> None:
+    page.section("How well it did")
+    rows = []
+    for name, (words, meaning) in _FIGURES.items():
+        form = ".0%"
+        if name in _NO_SHARES:
+            form = ".2f"
+        if math.isfinite(value := getattr(result, name)):
+            rows.append(
+                [
+                    words,
+                    _text(value, form),
+                    _interval(*result.intervals.get(name, (None, None)), form),
+                    meaning,
+                ]
+            )
+    page.table([f"Per {sample_word(result)}", "Value", "95% interval", "What it is"], rows)
+    _add_contrasts(page, result)
+    _add_breakdown(page, result)
+    caption = f"What the held-out {sample_word(result)}s were called"
+    if result.per_window:
+        caption += " (counted, while the figures weigh people equally)"
+    caption += "."
+    if result.positive:
+        caption += " The ROC curve shows what other cut-offs would give."
+    if math.isfinite(result.brier):
+        caption += " Honest probabilities lie on the dotted line."
+    page.drawing(caption, partial(pictures.draw_performance, result=result), 3.3)
+
+
+def _add_scores(page: Page, result: Evaluation) -> None:
+    if not result.positive:
+        return
+    page.section("Each person's scores")
+    caption = "Each person's mean score, from a model that had not seen them."
+    if result.protocol == "paper":
+        caption = "Each person's mean score."
+    page.wide(caption, pictures.draw_subject_scores, result, height=3.2)
+    if not (levels := level_table(result)):
+        return
+    page.section("What each level means")
+    page.text(ABOUT_LEVELS)
+    rows = []
+    for level in levels:
+        interval = _interval(level["low"], level["high"])
+        if level["is_too_wide"]:
+            interval += ", too wide to mean much"
+        rows.append([level["words"], _text(level["stressed_share"]), interval, level["n_people"]])
+    page.table(["Level", "From stress", "95% interval", "People"], rows)
+
+
+def _add_boxes(page: Page, result: Evaluation, numbers: pd.DataFrame, names: list[str]) -> None:
+    first = result.scores[: result.n_recordings]
+    labels: Any = result.labels
+    if len(labels) > 2:
+        labels = "the others", "stress"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StressMLWarning)
+        comparison = compare(numbers, first["stressed"], first["subject"], labels=labels)
+    names = [name for name in names if name in comparison.values[0]][: 2 * _BOXES_IN_A_ROW]
+    # A row that is not full would leave a hole.
+    if len(names) > _BOXES_IN_A_ROW:
+        names = names[: len(names) - len(names) % _BOXES_IN_A_ROW]
     if not names:
         return
     caption = (
-        f"A dot per subject. p: {comparison.tests[1]} test, "
-        f"corrected for {len(comparison.statistics)} features."
+        f"A dot for each person. The p values are from the {comparison.tests[1]} test, "
+        f"corrected for all {len(comparison.statistics)} features."
     )
-    draw = partial(pictures.draw_boxes, comparison=comparison, names=names)
-    page.drawing(caption, draw, 1.1 * panels_height(len(names), 4))
+    captions = {name: (feature_words(name), feature_unit(name)) for name in names}
+    draw = partial(pictures.draw_feature_boxes, comparison=comparison, captions=captions)
+    page.drawing(caption, draw, 1.15 * panels_height(len(names), _BOXES_IN_A_ROW))
 
 
 def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None:
-    page.section("Features")
-    first = result.scores[: result.n_recordings]
-    if result.positive:
-        labels: Any = result.labels
-        if len(labels) > 2:
-            labels = "the others", "stress"
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", StressMLWarning)
-            comparison = compare(numbers, first["stressed"], first["subject"], labels=labels)
-        _add_boxes(
-            page,
-            comparison,
-            [name for name in result.selection_frequency if name in comparison.values[0]][:_MOST_BOXES],
+    page.section("The features that count")
+    kept = result.selection_frequency
+    if counting := counting_features(result):
+        page.text(ABOUT_FEATURES)
+        rows = (
+            [each["words"], each["under_stress"], _text(each["share"]), _text(kept.get(each["name"]))]
+            for each in counting
         )
-    curves = accuracy_by_feature_count(result)
-    if curves is not None:
-        caption = "Ranked inside each fold. The best point is picked in hindsight, so do not report it."
-        page.wide(caption, pictures.draw_feature_counts, curves, height=3.2)
-    page.table(["feature", "share of folds that kept it"], result.selection_frequency.items())
+        page.table(["Feature", "Under stress", "Share", "Folds that kept it"], rows)
+    if result.positive:
+        _add_boxes(page, result, numbers, [each["name"] for each in counting] or list(kept))
+    if (curves := accuracy_by_feature_count(result)) is not None and len(curves) > 1:
+        caption = (
+            "Accuracy with only the best features, by five ways of ranking them inside each fold. The best "
+            "point is picked in hindsight, so do not report it."
+        )
+        page.wide(caption, pictures.draw_feature_counts, curves, height=2.8)
+    by_share: dict[float, list[str]] = {}
+    for name, share in kept.items():
+        by_share.setdefault(share, []).append(feature_words(name))
+    for share, words in by_share.items():
+        page.text(f"Kept in {share:.0%} of the folds: {'; '.join(words)}.")
 
 
-def _contrast_sentence(contrast: dict[str, Any], sample: str, ours: str = "the model") -> str:
-    low, high = contrast.get("balanced_interval", (np.nan, np.nan))
-    if np.isnan(low):
-        return ""
-    if low > 0:
-        finding = f"{ours} is better"
-    elif high < 0:
-        finding = f"{ours} is worse"
-    else:
-        finding = "either may be better"
-    return (
-        f" In balanced accuracy per {sample}, {ours} differs by {100 * contrast['balanced_difference']:+.0f} "
-        f"points ({100 * low:+.0f} to {100 * high:+.0f}), so {finding}."
-    )
+def _add_tuning(page: Page, result: Evaluation) -> None:
+    searches = [fitted for fitted in result.estimators if hasattr(fitted, "cv_results_")]
+    if not searches:
+        return
+    page.section("The search for settings")
+    histories = [search.cv_results_["mean_test_score"] for search in searches]
+    page.wide("A line for each fold. The scores of a search are optimistic.", pictures.draw_tuning, histories)
+    names = list(dict.fromkeys(name for search in searches for name in search.best_params_))
+    chosen = ([fold, *map(search.best_params_.get, names)] for fold, search in enumerate(searches, 1))
+    page.table(["Fold", *(_SETTINGS.get(name, name.replace("__", ": ")) for name in names)], chosen)
 
 
-def _main_finding(result: Evaluation) -> str:
-    figures = result.per_recording
-    low, high = figures["intervals"]["balanced_accuracy"]
-    whom = {"study": "a study that it was not trained on", "paper": "the data that it was chosen on"}.get(
-        result.protocol, "people that it was not trained on"
-    )
-    text = (
-        f"On {whom}, the model is right for {figures['balanced_accuracy']:.0%} of the recordings, with each label "
-        f"counting the same. The true figure is likely between {low:.0%} and {high:.0%}"
-    )
-    if low <= 1 / len(result.labels):
-        text += ", so it may be no better than chance."
-    else:
-        text += "."
-    if result.heart_rate_alone:
-        text += f" Heart rate alone is right for {result.heart_rate_alone['balanced_accuracy_per_recording']:.0%}."
-        sample = "recording"
-        if result.per_window:
-            sample = "window"
-        text += _contrast_sentence(result.heart_rate_alone, sample)
-    if result.p_value is not None:
-        text += f" Shuffled labels do as well with p = {result.p_value:.3g}."
-    if result.shared_ids:
-        text += " Ids recur across the studies: if they name the same people, this is too high."
-    if result.per_study:
-        text += f" The mean over the studies is {result.study_mean:.0%}."
-    if not figures["sure_share"]:
-        return f"{text} It gave no sure verdict."
-    share, right = figures["sure_share"], figures["sure_accuracy"]
-    return f"{text} It gave a sure verdict on {share:.0%}, and {right:.0%} of those were right."
-
-
-def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Evaluation") -> None:
+def write_evaluation_report(
+    path: Target,
+    result: Evaluation,
+    title: str = "Evaluation",
+    *,
+    study: str | None = None,
+    n_designs: int | None = None,
+) -> None:
     """Write the report of an evaluation, as `stressml evaluate` does.
 
     Parameters
     ----------
-    path : path-like
+    path : path-like or open text file
     result : Evaluation
     title : str, default="Evaluation"
+    study : str, optional
+        The name of the data, to stand below the title.
+    n_designs : int, optional
+        How many designs were tried on these data. The report then says that the best of many is flattered.
 
     Examples
     --------
@@ -122,53 +244,26 @@ def write_evaluation_report(path: PathLike, result: Evaluation, title: str = "Ev
     >>> write_evaluation_report("evaluation.html", result)
     """
     page = Page(title)
-    page.finding(_main_finding(result))
-    if shipped := shipped_model_sentence(result):
-        page.text(shipped + _contrast_sentence(result.shipped_model or {}, "recording", "your model"))
-    page.text(
-        f"{result.summary()}. Intervals are over subjects, and allow for the training people that folds share."
+    design = (
+        f"{result.summary()}. Intervals are over people, and allow for the training people that folds share."
     )
+    if study:
+        design = f"Study: {study}. {design}"
+    page.text(design)
+    page.finding(main_finding(result))
+    if shipped := shipped_finding(result):
+        page.text(shipped)
     if promise := result.promise():
-        page.text(promise[0].upper() + promise[1:])
+        page.text(as_sentence(promise))
+    if n_designs and n_designs > 1:
+        page.warning(f"{n_designs} designs were tried on this study, and the best of many is flattered.")
     page.notes(result.notes)
-    breakdown = result.breakdown()
-    page.table(list(breakdown[0]), (list(row.values()) for row in breakdown))
-    if contrasts := result.contrasts(balanced_first=True):
-        page.table(list(contrasts[0]), (list(row.values()) for row in contrasts))
-    if levels := result.level_rows():
-        page.text(
-            "How often held-out recordings at each level were from stress, with both labels weighted alike:"
-        )
-        page.table(list(levels[0]), (list(row.values()) for row in levels))
-    rows = ([name, getattr(result, name), *interval] for name, interval in result.intervals.items())
-    if result.per_window:
-        heading = "figure per window"
-        weighing = " It counts windows, while the figures weigh people equally."
-    else:
-        heading = "figure"
-        weighing = ""
-    page.table([heading, "value", "95% from", "to"], rows, is_half=True)
-    page.half(f"Confusion matrix, summed over repeats.{weighing}", pictures.draw_confusion, result)
-    page.table(["label", "recall"], result.recall.items(), is_half=True)
-    if result.positive:
-        page.half("ROC curve of the out-of-fold scores, one per repeat.", pictures.draw_roc, result)
-    if np.isfinite(result.brier):
-        page.half(
-            "Calibration: honest probabilities lie on the dotted line.", pictures.draw_calibration, result
-        )
-    if result.positive:
-        page.wide("Each subject's mean out-of-fold score.", pictures.draw_subject_scores, result, height=3.6)
+    _add_figures(page, result)
+    _add_scores(page, result)
     if isinstance(result.table, pd.DataFrame):
         numbers = result.table.select_dtypes("number")
         if numbers.size:
             _add_features(page, result, numbers)
-    page.section("Tuning")
-    if searches := [fitted for fitted in result.estimators if hasattr(fitted, "cv_results_")]:
-        histories = [search.cv_results_["mean_test_score"] for search in searches]
-        page.wide("One line per fold. Inner scores are optimistic.", pictures.draw_tuning, histories)
-        chosen = ([fold, *search.best_params_.values()] for fold, search in enumerate(searches, 1))
-        page.table(["fold", *searches[0].best_params_], chosen)
-    else:
-        page.text(f"Nothing was tuned inside the folds. {spell('n_trials')} does that.")
+    _add_tuning(page, result)
     add_description(page, describe_study(result))
     page.write(path)

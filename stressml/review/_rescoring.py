@@ -67,8 +67,8 @@ def _joined_rows(known: list[_Known]) -> Any:
 class Rescorer:
     """Gives what `score_recordings` gives for one recording."""
 
-    def __init__(self, model: Any) -> None:
-        self.dispatcher = Dispatcher(model, None, None, None)
+    def __init__(self, model: Any, baseline: str | None = None) -> None:
+        self.dispatcher = Dispatcher(model, None, None, baseline)
         self._known: tuple[Record | None, dict[Hashable, _Known]] = None, {}
 
     def __call__(self, record: Record, is_whole: bool) -> Score:

@@ -328,6 +328,35 @@ class Review:
         """
         return self._score_part(self.part(start_s, stop_s).replace(calibration=calibration))
 
+    def use_model(self, model: BaseEstimator | PathLike | None, baseline: str | None = None) -> None:
+        """Score with another model from now on.
+
+        Parameters
+        ----------
+        model, baseline
+            See `score_recordings`.
+        """
+        self._rescore = Rescorer(model, baseline)
+
+    def score_session(
+        self, spans: Iterable[tuple[float | None, float | None]], others: Iterable[Record] = ()
+    ) -> list[Score]:
+        """Score spans together, so that a model of the person's own baseline forms it from them all.
+
+        Parameters
+        ----------
+        spans : iterable of (start_s, stop_s)
+        others : iterable of records, optional
+            The person's other recordings, which count towards the baseline.
+
+        Returns
+        -------
+        list of Score
+            One for each span.
+        """
+        parts = [self.part(*span) for span in spans]
+        return self._rescore.dispatcher([*parts, *others])[: len(parts)]
+
     def _score_part(self, part: Any) -> Score:
         is_whole = (part.start_s, part.stop_s) == (self.record.start_s, self.record.stop_s)
         return self._rescore(part, is_whole)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from stressml._support.cancelling import stop_if_cancelled
 from stressml.errors import StressMLError
 from stressml.search._space import Grid, distributions_of, used_draws, values_of
 
@@ -92,6 +93,7 @@ def run_trials(
         exhausted = threading.Event()
         study.stop = exhausted.set
         while not exhausted.is_set():
+            stop_if_cancelled()
             trials = study.get_trials(deepcopy=False)
             if sum(trial.state.is_finished() for trial in trials) >= n_trials:
                 break

@@ -434,6 +434,7 @@ class Study:
         model: "BaseEstimator | PathLike | None" = None,
         *,
         progress: Progress | None = None,
+        baseline: str | None = None,
     ) -> "list[Score]":
         """Score each sample, and write the report of `reports.write_score_report`.
 
@@ -442,7 +443,7 @@ class Study:
         Parameters
         ----------
         path : path-like or open text file
-        model, progress
+        model, progress, baseline
             See `score`.
 
         Returns
@@ -450,7 +451,7 @@ class Study:
         list of Score
         """
         records = self._samples_for(model, {"progress": progress})
-        scores = stressml.score_recordings(model, records, progress=progress)
+        scores = stressml.score_recordings(model, records, progress=progress, baseline=baseline)
         stressml.reports.write_score_report(path, model, records, scores, progress=progress)
         return scores
 

@@ -6,7 +6,7 @@ import pytest
 from starlette.routing import Route
 
 import stressml.app
-from stressml.app._guard import MAX_BODY_BYTES, MAX_UPLOAD_BYTES, Key
+from stressml.app._guard import MAX_BODY_BYTES, MAX_MODEL_BYTES, MAX_UPLOAD_BYTES, Key
 
 STATIC = Path(stressml.app.__file__).with_name("static")
 
@@ -75,7 +75,9 @@ def test_a_large_body_is_refused_before_it_is_sent(serving):
     app = serving()
     for method, path in every_request(app):
         connection = http.client.HTTPConnection(app.origin.removeprefix("http://"), timeout=20)
-        limit = MAX_UPLOAD_BYTES if path == "/api/upload/file" else MAX_BODY_BYTES
+        limit = {"/api/upload/file": MAX_UPLOAD_BYTES, "/api/model/file": MAX_MODEL_BYTES}.get(
+            path, MAX_BODY_BYTES
+        )
         connection.request(
             method, f"{path}?token={app.guard.keys[0].token}", None, {"Content-Length": limit + 1}
         )

@@ -20,6 +20,7 @@ from stressml.app._workspace import Workspace, own_folder
 from stressml.app.routes._commands import show_command
 from stressml.app.routes._common import endpoint
 from stressml.app.routes._opening import open_instead
+from stressml.app.routes.model._choosing import chosen_model, model_options
 from stressml.capture import NO_DIAGNOSIS
 from stressml.errors import StressMLError
 
@@ -37,6 +38,8 @@ class _OpenRecorder:
     manifest: Path | None
     heard_at: float = field(default_factory=time.monotonic)
     is_listed: bool = False
+    # The `ScoringModel` of its result, which is worked out only once.
+    scoring: Any = None
 
 
 class Recorders:
@@ -236,20 +239,25 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
         if isinstance(piece, dict) and "number" in piece:
             with suppress(Refused, StressMLError):
                 _data(request, piece)
-    result = recorder.stop(body.get("events") or ())
+    if held.scoring is None:
+        held.scoring = chosen_model(request)
+    chosen, by_model = held.scoring, model_options(held.scoring)
+    result = recorder.stop(body.get("events") or (), model=chosen.model, baseline=chosen.shipped_baseline)
     result = result | {"is_saved": recorder.path is not None, "file": None, "entry_id": None, "commands": []}
     if result["phases"]:
         from stressml.scoring import BODY_NOT_MIND
 
         result |= {"caveat": NO_DIAGNOSIS, "body_not_mind": BODY_NOT_MIND}
+        scored = [phase for phase in result["phases"] if phase["verdict"]]
+        result["scored_by"] = " ".join(dict.fromkeys(chosen.describe(phase["model"]) for phase in scored))
     entries = []
     if _add_to_workspace(workspace, held):
         entries = workspace.entries()
     if recorder.path and request.state.key.is_owner:
-        commands = [show_command("score", recorder.path), show_command("events", recorder.path)]
+        commands = [show_command("score", recorder.path, **by_model), show_command("events", recorder.path)]
         if held.manifest and not (recorder.manifest_problem or result["lacks_beats"]):
             commands += [
-                show_command("score", manifest=held.manifest),
+                show_command("score", manifest=held.manifest, **by_model),
                 show_command("evaluate", held.manifest),
             ]
         result |= {

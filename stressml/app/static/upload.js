@@ -3,6 +3,7 @@
 import { address, failure, NO_ANSWER, post } from "./api.js";
 import { el, problem, progressBar } from "./dom.js";
 import { go, loadWorkspace, notify, workspace } from "./frame.js";
+import { isModelFile, sendModel } from "./views/model/choice.js";
 
 const isHidden = (name) => name.split("/").some((part) => part.startsWith(".") || part === "Icon\r");
 let lastProblem = null;
@@ -47,6 +48,10 @@ export async function upload(found) {
   try {
     const files = (await found).filter(({ name }) => !isHidden(name));
     if (!files.length) throw new Error("There are no files in what was chosen.");
+    if (files.length === 1 && isModelFile(files[0].name)) {
+      await sendModel(files[0].file);
+      return;
+    }
     const { start } = await sendAll(files, bar);
     await loadWorkspace(bar.node);
     go(start);

@@ -14,6 +14,7 @@ from starlette.requests import Request
 import stressml
 from stressml._support.sharing import FileCache, files_state
 from stressml.app._workspace import Progress, Workspace
+from stressml.app.routes.model._choosing import chosen_model
 from stressml.errors import StressMLError
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class Opened:
     editing: threading.Lock = field(default_factory=threading.Lock)
     calibration: tuple[Hashable, Any] = (None, None)
     rest_phase: tuple[Hashable, Any] = (None, None)
+    # The `ScoringModel` that the review scores with.
+    scoring: Any = None
     # Asking the workspace checks each file of a study, which is too slow to follow every edit.
     manifest: Path = field(init=False)
 
@@ -92,6 +95,16 @@ def opened_by(request: Request) -> Opened:
     """Return the request's recording. Its files were checked when it was read, and are again before a write."""
     entry = request.app.state.workspace.entry(request.path_params["id"], checked=request.method != "GET")
     return request.app.state.reviews.find(entry)
+
+
+def opened_to_score(request: Request) -> Opened:
+    """Return the request's recording, set to score with the model that is chosen now."""
+    opened, chosen = opened_by(request), chosen_model(request)
+    with opened.editing:
+        if opened.scoring is not chosen:
+            opened.review.use_model(chosen.model, chosen.shipped_baseline)
+            opened.scoring = chosen
+    return opened
 
 
 def number(body: dict[str, Any], name: str) -> float:

@@ -1,5 +1,6 @@
 """The figures and scores of a recording, a span and its phases, with the commands that give them."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from stressml._support.display import as_sentence
 from stressml._support.files import atomic_write
 from stressml.app.routes._commands import read_options, show_command
 from stressml.app.routes._common import advise_on_read_only
-from stressml.app.routes.recording._open import Opened, file_states, number, opened_by
+from stressml.app.routes.model._choosing import model_options
+from stressml.app.routes.recording._open import Opened, file_states, number, opened_by, opened_to_score
 from stressml.errors import StressMLError
 
 _FEATURES = ["mean_hr_bpm", "rmssd_ms", "sdnn_ms", "pnn50", "lf_ms2", "hf_ms2"]
@@ -40,6 +42,11 @@ def _rest_among(opened: Opened, phases: list[Any]) -> Any:
     """Return the calibration or else a rest phase. That is looked for again only if phases or edits have changed."""
     from stressml.scoring import NamedSpan, find_rest
 
+    if opened.scoring.baseline == "calibration":
+        return _calibration_among(phases)
+    # As in the commands, a rest phase stands in only where stressml picks the model.
+    if not opened.scoring.is_default:
+        return None
     if (calibration := _calibration_among(phases)) is not None:
         return calibration
     key = repr(phases), opened.review.part().edits
@@ -116,6 +123,7 @@ def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
     ]
     return {name: getattr(score, name) for name in _SCORE_FIELDS} | {
         "summary": summary,
+        "scored_by": opened.scoring.describe(score.model),
         "headline": title_of(score),
         "explanation": details_of(score),
         "notes": notes_of(score),
@@ -124,24 +132,44 @@ def _score_fields(opened: Opened, score: Any) -> dict[str, Any]:
     }
 
 
-def _manifest_command(opened: Opened, name: str) -> str:
-    return show_command(name, manifest=opened.manifest, edits=opened.entry.edits)
+def _rest_of_session(opened: Opened) -> list[Any]:
+    return stressml.study.other_recordings_of_person(
+        opened.workspace.study, opened.entry, opened.scoring.model
+    )
 
 
-def _commands(opened: Opened, span: Span, calibration: Any) -> list[str]:
+def _score_span(opened: Opened, span: Span, calibration: Any) -> tuple[Any, bool]:
+    """Return a span's score, and whether other rows of the manifest went into its own baseline."""
+    from stressml.scoring import overlap
+
+    if opened.scoring.baseline != "own":
+        return opened.review.score(*span, _read_calibration(opened, calibration)), False
+    spans = [_span_of(phase) for phase in _phases(opened) if not (phase.role or phase.is_elsewhere)]
+    apart, others = [each for each in spans if not overlap(each, span)], _rest_of_session(opened)
+    return opened.review.score_session([span, *apart], others)[0], bool(apart or others)
+
+
+def _manifest_command(opened: Opened, name: str, **options: Any) -> str:
+    return show_command(name, manifest=opened.manifest, edits=opened.entry.edits, **options)
+
+
+def _commands(opened: Opened, span: Span, calibration: Any, uses_session: bool) -> list[str]:
+    by_model = model_options(opened.scoring)
     entry, record = opened.entry, opened.review.record
     if span == _WHOLE and opened.review.joins_conditions:
         span = record.start_s, record.stop_s
     options = read_options(entry) | {"start_s": span[0], "stop_s": span[1]}
-    if calibration is None:
-        score = show_command("score", entry.path, **options)
+    if uses_session:
+        score = _manifest_command(opened, "score", **by_model)
+    elif calibration is None:
+        score = show_command("score", entry.path, **options, **by_model)
     elif not calibration.role:
         # Only the report takes a rest phase for a calibration.
         score = show_command("score", manifest=opened.manifest, edits=entry.edits, report=Path("scores.html"))
     elif (calibration.start_s, calibration.stop_s) == _WHOLE and calibration.options == entry.options:
-        score = show_command("score", entry.path, **options, calibration=Path(calibration.path))
+        score = show_command("score", entry.path, **options, calibration=Path(calibration.path), **by_model)
     else:
-        score = _manifest_command(opened, "score")
+        score = _manifest_command(opened, "score", **by_model)
     return [score, show_command("hrv", entry.path, **options)]
 
 
@@ -154,7 +182,7 @@ def _requested_span(opened: Opened, body: dict[str, Any]) -> tuple[float, float]
 def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     from stressml.scoring import BODY_NOT_MIND
 
-    opened = opened_by(request)
+    opened = opened_to_score(request)
     span = _WHOLE
     if "start_s" in body:
         span = _requested_span(opened, body)
@@ -168,11 +196,12 @@ def results(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     except StressMLError as error:
         calibration, troubles = None, [f"The manifest's calibration is not used. {error}"]
     found = _figures(opened, span)
-    score = _score_fields(opened, opened.review.score(*span, _read_calibration(opened, calibration)))
+    scored, uses_session = _score_span(opened, span, calibration)
+    score = _score_fields(opened, scored)
     return found | {
         "score": score,
         "warnings": list(dict.fromkeys([*troubles, *score["warnings"], *found["warnings"]])),
-        "commands": _commands(opened, span, calibration),
+        "commands": _commands(opened, span, calibration, uses_session),
         "recording_warnings": [*troubles, *found["warnings"]],
         "body_not_mind": BODY_NOT_MIND,
     }
@@ -183,10 +212,28 @@ def _rate_bpm(opened: Opened, rest: Any) -> float | None:
     return result.rows[0]["mean_hr_bpm"]
 
 
-def _phase_answer(opened: Opened, phase: Any, rest: Any) -> dict[str, Any]:
+def _session_scores(opened: Opened, phases: list[Any]) -> dict[Span, Any]:
+    """Score the phases together, if the model compares them with the person's own session."""
+    if opened.scoring.baseline != "own":
+        return {}
+    spans = []
+    for phase in phases:
+        # A phase that cannot be cut says so in its own row.
+        with suppress(StressMLError):
+            if not phase.role:
+                opened.review.part(*_span_of(phase))
+                spans.append(_span_of(phase))
+    if not spans:
+        return {}
+    return dict(zip(spans, opened.review.score_session(spans, _rest_of_session(opened))))
+
+
+def _phase_answer(opened: Opened, phase: Any, rest: Any, in_session: dict[Span, Any]) -> dict[str, Any]:
     """Score one phase by itself, so that an error costs only its own row. The rest gets no score."""
     if phase.role or phase == rest:
         return {"score": None, "rest_bpm": None}
+    if score := in_session.get(_span_of(phase)):
+        return {"score": _score_fields(opened, score), "rest_bpm": None}
     rest = _rest_for(_span_of(phase), rest)
     (score,) = opened.review.score_phases([phase], _read_calibration(opened, rest))
     rest_bpm = None
@@ -195,7 +242,7 @@ def _phase_answer(opened: Opened, phase: Any, rest: Any) -> dict[str, Any]:
     return {"score": _score_fields(opened, score), "rest_bpm": rest_bpm}
 
 
-def _phase_row(opened: Opened, phase: Any, rest: Any) -> dict[str, Any]:
+def _phase_row(opened: Opened, phase: Any, rest: Any, in_session: dict[Span, Any]) -> dict[str, Any]:
     record, span = opened.review.record, (phase.start_s, phase.stop_s)
     row = {
         "name": phase.name,
@@ -209,13 +256,19 @@ def _phase_row(opened: Opened, phase: Any, rest: Any) -> dict[str, Any]:
     if phase.stop_s is None:
         row["stop_s"] = record.stop_s
     try:
-        return row | _figures(opened, span) | _phase_answer(opened, phase, rest)
+        return row | _figures(opened, span) | _phase_answer(opened, phase, rest, in_session)
     except StressMLError as error:
         failed = stressml.scoring.Score(opened.review.record.name, None, reason=str(error), is_error=True)
         return row | {"figures": {}, "score": _score_fields(opened, failed), "rest_bpm": None}
 
 
 def _compared_with(opened: Opened, rest: Any) -> str:
+    if opened.scoring.baseline == "own":
+        return "Scores are against what is usual in the person's own recordings."
+    if opened.scoring.path and opened.scoring.baseline is None:
+        return "This model judges each phase by itself."
+    if opened.scoring.path and rest is None:
+        return "This model needs a calibration, and there is none."
     if rest is None:
         return "There is no usable rest to compare with, so the scores are against people in general."
     if rest.is_elsewhere:
@@ -224,7 +277,7 @@ def _compared_with(opened: Opened, rest: Any) -> str:
 
 
 def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
-    opened = opened_by(request)
+    opened = opened_to_score(request)
     listed, workspace = _phases(opened), opened.workspace
     rest, own = _rest_among(opened, listed), [phase for phase in listed if not phase.is_elsewhere]
     note = f"Phases are kept in {workspace.shown(opened.manifest)}. "
@@ -235,8 +288,9 @@ def phases(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     commands = []
     if own:
         commands.append(_manifest_command(opened, "hrv"))
+    in_session = _session_scores(opened, own)
     return {
-        "phases": [_phase_row(opened, phase, rest) for phase in own],
+        "phases": [_phase_row(opened, phase, rest, in_session) for phase in own],
         "note": note,
         "commands": commands,
         "is_by_phase": any(

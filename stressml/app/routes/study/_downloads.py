@@ -3,6 +3,7 @@
 import io
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from starlette.requests import Request
@@ -17,11 +18,12 @@ from stressml._support.words import format_count, normalize_name
 from stressml.app._workspace import Progress
 from stressml.app.routes._commands import group_by_options, show_command
 from stressml.app.routes._common import endpoint
+from stressml.app.routes.model._choosing import chosen_model, model_options
 from stressml.app.routes.study._shared import run_job
 from stressml.errors import StressMLError, check_choice
 
 if TYPE_CHECKING:
-    from stressml.study import Study
+    from stressml.study import ScoringModel, Study
     from stressml.study._recordings import StudyRecording
 
 _FEATURE_SETS = ("", "standard,eda", "all")
@@ -80,8 +82,9 @@ def _comparison_offers(records: list[Any]) -> list[_Offer]:
 class _Downloads:
     """What a study gives: for the rows of its manifest or, without one, for its files."""
 
-    def __init__(self, study: "Study", body: dict[str, Any]) -> None:
+    def __init__(self, study: "Study", body: dict[str, Any], scoring: "ScoringModel") -> None:
         self.study = study
+        self.scoring = scoring
         self.feature_set = body.get("features") or ""
         check_choice("set of features", self.feature_set, _FEATURE_SETS, option="features")
         self.manifest = study.manifest
@@ -118,7 +121,13 @@ class _Downloads:
             )
         offers += [
             _Offer("hrv.html", "HRV report", "With what was lost, and a methods paragraph.", "hrv"),
-            _Offer("scores.html", "Score report", f"Whether each {self.unit} looks like stress.", "score"),
+            _Offer(
+                "scores.html",
+                "Score report",
+                f"Whether each {self.unit} looks like stress. {self.scoring.describe()}",
+                "score",
+                model_options(self.scoring),
+            ),
         ]
         if has_subjects:
             offers += _comparison_offers(records)
@@ -170,7 +179,13 @@ class _Downloads:
             reports.write_comparison_report(file, comparison)
             return 0, []
         if offer.command == "score":
-            scores = study.write_score_report(file, progress=progress)
+            # Given by its path, the model is named in the report.
+            model = self.scoring.model
+            if self.scoring.path and not self.scoring.is_stale:
+                model = Path(typed_path(self.scoring.path))
+            scores = study.write_score_report(
+                file, model, progress=progress, baseline=self.scoring.shipped_baseline
+            )
             return sum(bool(score.reason) for score in scores), []
         results = self._tabulate(last_table, progress)
         n_empty = sum(result.series is None for result in results)
@@ -190,7 +205,7 @@ class _Downloads:
 
 def _offers(request: Request, body: dict[str, Any]) -> Any:
     study = request.app.state.workspace.study
-    downloads = _Downloads(study, body)
+    downloads = _Downloads(study, body, chosen_model(request))
     used = {recording.id for recording in downloads.recordings}
     manifest, unsaved = None, []
     if downloads.manifest:
@@ -215,7 +230,7 @@ def _offers(request: Request, body: dict[str, Any]) -> Any:
 
 def _download(request: Request, body: dict[str, Any]) -> Any:
     def work(progress: Progress) -> Any:
-        downloads = _Downloads(request.app.state.workspace.study, body)
+        downloads = _Downloads(request.app.state.workspace.study, body, chosen_model(request))
         offers = {offer.name: offer for offer in downloads.offers()}
         if (offer := offers.get(str(body.get("name")))) is None:
             raise StressMLError("This study does not give that download. Load the page again.")

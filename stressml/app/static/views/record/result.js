@@ -22,7 +22,7 @@ function phaseCard(phase, isLeading) {
 }
 
 export function resultOf(result, onClose) {
-  const { headline, explanation, leading_phase, phases, notes, caveat, body_not_mind, unsent, lacks_beats, is_saved, subject, started, file, entry_id, commands } = result;
+  const { headline, explanation, scored_by, leading_phase, phases, notes, caveat, body_not_mind, unsent, lacks_beats, is_saved, subject, started, file, entry_id, commands } = result;
   const when = new Date(started).toLocaleString(undefined, { dateStyle: "long", timeStyle: "short" });
   const button = (words, onclick) => el("button", { type: "button", onclick }, words);
   const said = [caveat, body_not_mind];
@@ -38,6 +38,7 @@ export function resultOf(result, onClose) {
     heartRateChart(phases),
     el("ol", { class: "outcomes" }, phases.map((phase) => phaseCard(phase, phase.name === leading_phase))),
     caveat && el("p", { class: "small" }, body_not_mind, " ", caveat),
+    scored_by && el("p", { class: "small" }, scored_by),
     is_saved && el("p", {}, where, entry_id && el("a", { href: `#/recording/${entry_id}` }, "See the beats")),
     el("ul", { class: "small" }, notes.filter((words) => !said.includes(words)).map((words) => el("li", {}, words))),
     commands?.length > 0 && el("details", {}, el("summary", {}, "From the command line"), commands.map(commandBox)),

@@ -3,6 +3,7 @@
 import { get } from "../../api.js";
 import { spanText } from "../../chart/time.js";
 import { commandBox, el } from "../../dom.js";
+import { modelPicker } from "../model/choice.js";
 import { answerOf, number, timelineOf } from "./answer.js";
 
 const BLOCK_S = 300;
@@ -91,6 +92,11 @@ function spanOf(editor) {
   return { ...span, title: `Here, ${spanText(span)}` };
 }
 
+function scoredBy({ score }, { phases, is_by_phase }) {
+  const scores = is_by_phase ? phases.map((phase) => phase.score).filter(Boolean) : [score];
+  return [...new Set(scores.map(({ scored_by }) => scored_by))].join(" ");
+}
+
 export function makeResults(editor, phases) {
   const answer = el("section", { class: "answer", "aria-label": "The answer" }, el("h2", {}, "Working out the score…"));
   const [figures, commands] = [el("div", { class: "results" }), el("div")];
@@ -115,6 +121,7 @@ export function makeResults(editor, phases) {
       if (isUpdate && !wasOpen) answer.style.minHeight = `${height}px`;
       answer.replaceChildren(...answerOf(result, listing));
       answer.querySelector("details").open = wasOpen;
+      answer.querySelector("summary").append(el("span", { class: "scored-by" }, scoredBy(result, listing)));
       // Longer or shorter words must not move the chart and its tools.
       if (isUpdate || scrollY > 0) scrollBy(0, answer.getBoundingClientRect().bottom - bottom);
       phases.show(listing);
@@ -143,5 +150,9 @@ export function makeResults(editor, phases) {
     if (key !== shownTitle) part(editor.marks.selection ? 0 : 250);
     shownTitle = key;
   });
-  return { answer, figures, commands, start: () => whole() };
+  const picker = modelPicker(() => {
+    part();
+    whole();
+  });
+  return { answer, figures: [figures, picker.node], commands, start: () => whole() };
 }
