@@ -3,6 +3,17 @@
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
+
+
+def at_last_step(fitted: Any, table: Any) -> tuple[Any, Any]:
+    """Return a pipeline's last step and the table as it gets there, so that several answers share that work."""
+    if type(fitted) is not Pipeline:
+        return fitted, table
+    for _, step in fitted.steps[:-1]:
+        if step not in (None, "passthrough"):
+            table = step.transform(table)
+    return fitted.steps[-1][1], table
 
 
 def class_probabilities(fitted: Any, table: Any, classes: Any) -> np.ndarray:

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from stressml._engine.extraction import select_rows
 from stressml._engine.folds import Split, check_splits, subject_folds
 from stressml._engine.parallel import Progress, run_all
-from stressml._engine.scores import class_probabilities, stress_scores
+from stressml._engine.scores import at_last_step, class_probabilities, stress_scores
 from stressml._support.options import spell
 from stressml.beats._detector import detector_of
 from stressml.errors import StressMLError, check_choice
@@ -166,11 +166,12 @@ def scores_of(study: PreparedData, fitted: Any, rows: np.ndarray) -> dict[str, A
     """Score some rows of a study, by column."""
     unseen = select_rows(study.table, rows)
     classes = study.classes
-    score, p_stress = stress_scores(fitted, unseen, classes.stressed_class)
+    last_step, inputs = at_last_step(fitted, unseen)
+    score, p_stress = stress_scores(last_step, inputs, classes.stressed_class)
     if not classes.stressed:
         score = np.full(len(score), np.nan)
     labels = study.y[rows]
-    predicted = fitted.predict(unseen)
+    predicted = last_step.predict(inputs)
     output: dict[str, Any] = {
         "stressed": np.isin(labels, classes.stressed),
         "predicted": np.isin(predicted, classes.stressed),
@@ -180,7 +181,7 @@ def scores_of(study: PreparedData, fitted: Any, rows: np.ndarray) -> dict[str, A
         "predicted_label": predicted,
     }
     if not classes.are_two:
-        columns = class_probabilities(fitted, unseen, classes.values).T
+        columns = class_probabilities(last_step, inputs, classes.values).T
         output |= {f"{PROBABILITY}{label}": column for label, column in zip(classes.values, columns)}
     if detector_of(study.extractor).any_signal:
         output["rested_on"] = list(map("+".join, signals_used(study.extractor, fitted, unseen)))

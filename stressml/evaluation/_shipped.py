@@ -79,7 +79,7 @@ def _score_batch(
     calls = np.full(len(records), np.nan)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StressMLWarning)
-        for i, score in enumerate(scorer(records)):
+        for i, score in enumerate(scorer(records, explains=False)):
             if score.label is not None:
                 calls[i] = score.label in scorer.stressed
         if entry:

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from stressml._engine.samples import subjects_of
 from stressml._engine.steps import StoredEstimator
+from stressml._engine.tables import checked_values
 from stressml._engine.weights import sample_weights
 from stressml._support.validation import check_value, check_whole_number
 from stressml.errors import StressMLError, check_choice
@@ -338,7 +339,7 @@ class LSSVMClassifier(ClassifierMixin, StoredEstimator):
 
     def _decide(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
+        X = checked_values(self, X, allows_nan=False)
         if self._coef is not None:
             return X @ self._coef.T + self.intercept_
         return (

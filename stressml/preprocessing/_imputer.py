@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.impute import SimpleImputer
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from stressml._engine.steps import StoredEstimator
+from stressml._engine.tables import checked_values
 from stressml._engine.weights import sample_weights
 from stressml._support.validation import check_options, check_switches
 from stressml.errors import check_choice
@@ -100,6 +100,9 @@ class BalancedImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         if balances(self.get_params()):
             self._simple = None
         else:
+            # Its import brings in a good part of scikit-learn, which a table of features does not need.
+            from sklearn.impute import SimpleImputer
+
             self._simple = SimpleImputer(**self.get_params()).fit(X)
         table, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
         weights = sample_weights(sample_weight, len(labels))
@@ -117,7 +120,7 @@ class BalancedImputer(OneToOneFeatureMixin, TransformerMixin, StoredEstimator):
         check_is_fitted(self)
         if self._simple is not None:
             return np.asarray(self._simple.transform(X))
-        table = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", reset=False)
+        table = checked_values(self, X, allows_nan=True)
         return np.where(np.isnan(table) | ~self.is_known_, self.means_, table)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:

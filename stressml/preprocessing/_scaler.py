@@ -11,6 +11,7 @@ from scipy.sparse import issparse
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Tags
 
+from stressml._engine.tables import familiar_values
 from stressml._support.validation import check_options, check_switches
 from stressml.errors import StressMLWarning
 
@@ -94,7 +95,11 @@ class ClippedScaler(StandardScaler):
 
     def transform(self, X: ArrayLike, copy: bool | None = None) -> np.ndarray:
         """Return the limited z-scores, times their factors."""
-        scores = np.asarray(super().transform(X, copy))
+        values = familiar_values(self, X, allows_nan=True)
+        if values is not None and self.with_mean and self.with_std:
+            scores = (values - self.mean_) / self.scale_
+        else:
+            scores = np.asarray(super().transform(X, copy))
         # Without both, the values are no z-scores, and the limit would mean nothing.
         if self.with_mean and self.with_std:
             scores = np.clip(scores, -self.limit, self.limit)

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 
 from stressml._engine.declined import Declined
 from stressml._engine.extraction import select_rows, split_pipeline
-from stressml._engine.scores import class_probabilities, stress_scores
+from stressml._engine.scores import at_last_step, class_probabilities, stress_scores
 from stressml._support.labels import classes_of
 from stressml._support.serialization import to_jsonable
 from stressml.beats._detector import quality_criteria_of, whole_recording_detector
@@ -198,11 +198,11 @@ class Scorer:
             reason = Reason("is too short or too regular for the model's features.", "few_beats")
             rows[i] = Window(windows[i].start_s, windows[i].stop_s, reason=reason)
         if len(positions := np.flatnonzero(~is_blank)):
-            table = select_rows(table, positions)
-            p_stress = to_jsonable(stress_scores(self.classifier, table, self.stressed_class)[1])
-            columns = to_jsonable(class_probabilities(self.classifier, table, self.classes.values))
+            last_step, inputs = at_last_step(self.classifier, select_rows(table, positions))
+            p_stress = to_jsonable(stress_scores(last_step, inputs, self.stressed_class)[1])
+            columns = to_jsonable(class_probabilities(last_step, inputs, self.classes.values))
             for i, p, by_class, predicted in zip(
-                positions, p_stress, columns, self.classifier.predict(table)
+                positions, p_stress, columns, last_step.predict(inputs)
             ):
                 label = self.labels[self.classes.values.index(predicted)]
                 rows[i] = self._judge_window(windows[i], label, p, by_class, signals[i], recording_s)
@@ -280,7 +280,7 @@ class Scorer:
         account = complete_account(account, series, parts, cleaner_of(self.extractor), self.quality_criteria)
         return account.declined(reason)
 
-    def _score_series(self, series: IBISeries, account: Account) -> Score:
+    def _score_series(self, series: IBISeries, account: Account, explains: bool) -> Score:
         try:
             windows = self.cut(series)
             scored, tables = [], []
@@ -292,7 +292,8 @@ class Scorer:
                 if table is not None:
                     tables.append(table)
             score = self._summarize(series, windows, [row for row, _ in scored])
-            score = self._with_contributions(score, tables)
+            if explains:
+                score = self._with_contributions(score, tables)
             parts = [Part(window, row.reason, drops) for window, (row, drops) in zip(windows, scored)]
         except StressMLError as error:
             score = _declined_score(series, Declined.from_error(error), None)
@@ -441,12 +442,15 @@ class Scorer:
             for series, own in zip(recordings, cuts)
         ]
 
-    def __call__(self, samples: list[Any]) -> list[Score]:
-        """Score one sample or, against their own baseline, all of one person's."""
+    def __call__(self, samples: list[Any], *, explains: bool = True) -> list[Score]:
+        """Score one sample or, against their own baseline, all of one person's.
+
+        Without `explains`, the scores do not say what moved them.
+        """
         scores = []
         for sample, (series, account) in zip(samples, self._prepare(samples)):
             if isinstance(series, Declined):
                 scores.append(_declined_score(sample, series, account))
             else:
-                scores.append(self._score_series(series, account or Account()))
+                scores.append(self._score_series(series, account or Account(), explains))
         return [replace(score, model=self.name, model_notes=self.notes) for score in scores]
