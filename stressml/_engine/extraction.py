@@ -13,6 +13,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from stressml._engine.cache import entry_for, store_row, stored_row
 from stressml._engine.declined import Declined
+from stressml._engine.memory import remembered
 from stressml._engine.parallel import Progress, pending_reads, run_all
 from stressml._engine.samples import SUBJECT_INDEX, median_duration_s
 from stressml._engine.steps import RecordStep, is_short_series
@@ -221,7 +222,8 @@ def _extract_batch(
             if isinstance(inputs[i], Declined):
                 results[i].row = inputs[i]
     missing = [i for i in inputs if results[i].row is None]
-    for i, (row, drops) in zip(missing, _compute_rows(extractor, [inputs[i] for i in missing], transform)):
+    computed = remembered(_compute_rows, extractor, [inputs[i] for i in missing], transform)
+    for i, (row, drops) in zip(missing, computed):
         results[i] = _Result(row, drops=drops)
     for i in inputs:
         result, entry = results[i], entries[i]

@@ -25,8 +25,10 @@ def sample_weights(sample_weight: ArrayLike | None, n_samples: int) -> np.ndarra
 
 def person_weights(subjects: ArrayLike, y: ArrayLike) -> np.ndarray:
     """Let the rows of each person and label add up to 1."""
-    rows = pd.DataFrame({"subject": np.asarray(subjects), "y": np.asarray(y)})
-    return 1 / rows.groupby(["subject", "y"])["y"].transform("size").to_numpy()
+    people, _ = pd.factorize(np.asarray(subjects), use_na_sentinel=False)
+    labels, distinct = pd.factorize(np.asarray(y), use_na_sentinel=False)
+    groups = people * len(distinct) + labels
+    return 1 / np.bincount(groups)[groups]
 
 
 def weight_options(estimator: Any, weights: np.ndarray | None) -> dict[str, np.ndarray]:

@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 
 from stressml._engine.declined import Declined
 from stressml._engine.extraction import select_rows, split_pipeline
+from stressml._engine.memory import remembered
 from stressml._engine.scores import at_last_step, class_probabilities, stress_scores
 from stressml._support.labels import classes_of
 from stressml._support.serialization import to_jsonable
@@ -201,9 +202,7 @@ class Scorer:
             last_step, inputs = at_last_step(self.classifier, select_rows(table, positions))
             p_stress = to_jsonable(stress_scores(last_step, inputs, self.stressed_class)[1])
             columns = to_jsonable(class_probabilities(last_step, inputs, self.classes.values))
-            for i, p, by_class, predicted in zip(
-                positions, p_stress, columns, last_step.predict(inputs)
-            ):
+            for i, p, by_class, predicted in zip(positions, p_stress, columns, last_step.predict(inputs)):
                 label = self.labels[self.classes.values.index(predicted)]
                 rows[i] = self._judge_window(windows[i], label, p, by_class, signals[i], recording_s)
         return [rows[i] for i in sorted(rows)]
@@ -452,5 +451,5 @@ class Scorer:
             if isinstance(series, Declined):
                 scores.append(_declined_score(sample, series, account))
             else:
-                scores.append(self._score_series(series, account or Account(), explains))
+                scores.append(remembered(self._score_series, series, account or Account(), explains))
         return [replace(score, model=self.name, model_notes=self.notes) for score in scores]

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 import stressml
+from stressml._engine.memory import remembering
 from stressml._engine.parallel import Progress
 from stressml._support.default_features import default_features
 from stressml._support.display import typed_path
 from stressml._support.files import PathLike
 from stressml._support.paths import as_on_disk
+from stressml._support.sharing import FileCache
 from stressml.errors import StressMLError
 from stressml.io._answers import answers_file, parse_answer, read_answers, write_answers
 from stressml.io._options import ReadOptions, RowsLike
@@ -40,6 +42,9 @@ if TYPE_CHECKING:
     from stressml.study._beats import BeatStore
     from stressml.tabulation import Tabulated
     from stressml.training import Training
+
+# Each is one sample's score, or the features of a few, and takes some kilobytes.
+_MOST_RESULTS = 4000
 
 
 def _resolve(path: Path) -> Path:
@@ -119,8 +124,9 @@ class Study:
     """A folder of recordings, a manifest or a file, whose beats are found once for all its results.
 
     The beats of a recording are kept until its file, its options or its edits change. The waveform is not
-    kept. If the study has a manifest, its results have a row for each of the manifest's. Without one, they
-    have a row for each recording.
+    kept. Scores, and the features behind a comparison or a model, are kept too, unless `n_jobs` is given. If the
+    study has a manifest, its results have a row for each of the manifest's. Without one, they have a row for
+    each recording.
 
     Files are read in threads, on all cores unless `n_jobs` is given.
 
@@ -181,6 +187,7 @@ class Study:
         self._lister = Lister(self.path, self.options, self.edits, check or (lambda file: None))
         self._contents: Contents | None = None
         self._beat_store: BeatStore | None = None
+        self._results = FileCache(_MOST_RESULTS)
         self._lock = threading.RLock()
 
     @cached_property
@@ -426,7 +433,8 @@ class Study:
         -------
         list of Score
         """
-        return stressml.score_recordings(model, self._samples_for(model, keywords), **keywords)
+        with remembering(self._results):
+            return stressml.score_recordings(model, self._samples_for(model, keywords), **keywords)
 
     def write_score_report(
         self,
@@ -451,7 +459,8 @@ class Study:
         list of Score
         """
         records = self._samples_for(model, {"progress": progress})
-        scores = stressml.score_recordings(model, records, progress=progress, baseline=baseline)
+        with remembering(self._results):
+            scores = stressml.score_recordings(model, records, progress=progress, baseline=baseline)
         stressml.reports.write_score_report(path, model, records, scores, progress=progress)
         return scores
 
@@ -481,7 +490,8 @@ class Study:
         """
         labelling = {"any_labels": True, "label_column": label_column, "reference": reference}
         data = self._dataset([stressml.BeatDetector()], labelling, keywords)
-        return stressml.compare_recordings(data, features, cleaner, reference=reference, **keywords)
+        with remembering(self._results):
+            return stressml.compare_recordings(data, features, cleaner, reference=reference, **keywords)
 
     def evaluate(
         self, estimator: "BaseEstimator", *, positive: str | None = None, **keywords: Any
@@ -502,9 +512,10 @@ class Study:
         """
         estimators = [estimator, *(keywords.get("against") or {}).values(), _shipped_model()]
         data = self._dataset(_fixed_detectors(estimators), {"positive": positive}, keywords)
-        return stressml.evaluate(
-            estimator, data.X, data.y, data.groups, positive=data.positive, labels=data.labels, **keywords
-        )
+        with remembering(self._results):
+            return stressml.evaluate(
+                estimator, data.X, data.y, data.groups, positive=data.positive, labels=data.labels, **keywords
+            )
 
     def train(
         self,
@@ -533,7 +544,8 @@ class Study:
         if isinstance(estimator, str | os.PathLike):
             built = stressml.pipelines.make_stress_estimator(estimator, keywords.get("n_trials"))
         data = self._dataset(_fixed_detectors([built, _shipped_model()]), {"positive": positive}, keywords)
-        return stressml.train(estimator, data, out, **keywords)
+        with remembering(self._results):
+            return stressml.train(estimator, data, out, **keywords)
 
     @property
     def _beats(self) -> "BeatStore":

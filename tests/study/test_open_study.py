@@ -77,6 +77,29 @@ def test_results_are_those_of_the_functions_and_no_file_is_read_again(folder, op
     assert training.evaluation.scores.equals(stressml.train(pipeline, data, cv=2).evaluation.scores)
 
 
+def test_features_are_computed_again_only_for_what_changed(folder, monkeypatch):
+    computed, table_of = Counter(), stressml.HRVFeatures._table
+
+    def counting(features, samples):
+        computed.update(Path(each.source).name for each in samples if each.source)
+        return table_of(features, samples)
+
+    def results(study):
+        evaluation = study.evaluate(stressml.make_stress_pipeline("heart-rate"), cv=2)
+        scores = [score.to_dict() for score in study.score()]
+        return study.compare(FEATURES).statistics.to_csv(), evaluation.scores.to_csv(), scores
+
+    monkeypatch.setattr(stressml.HRVFeatures, "_table", counting)
+    first = results(study := Study(folder))
+    computed.clear()
+    assert results(study) == first
+    assert not computed
+    write_ecg("data/P1.edf", 130, 7)
+    changed = results(study)
+    assert set(computed) == {"P1.edf"}
+    assert changed == results(Study(folder)) != first
+
+
 def test_only_what_changed_is_read_again(folder, opened):
     study = Study(folder)
     before = rows(study.tabulate(FEATURES))
