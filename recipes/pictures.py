@@ -84,12 +84,11 @@ def _reading(page: Any, address: str) -> None:
 
 def _study(page: Any, address: str) -> None:
     page.goto(address)
-    _press(page, "Set up people and phases")
+    _press(page, "From markers")
     page.get_by_label("Cut the recordings").select_option(label="By the file phases.toml")
-    _press(page, "Show the rows")
-    (save := page.get_by_role("button", name="Save manifest.csv")).wait_for()
-    _shoot(page, "phases", page.get_by_role("heading", name="Where do the phases lie"), save)
-    save.click()
+    _press(page, "Fill the grid")
+    page.get_by_text("Saved in manifest.csv.").wait_for()
+    _shoot(page, "phases", page.locator(".phases"), page.locator(".phases"))
     page.get_by_role("button", name="Table per person", exact=True).wait_for()
 
 

@@ -51,6 +51,10 @@ READ_FIELDS: dict[str, dict[str, Any]] = {
 _FIELDS: dict[str, dict[str, Any]] = READ_FIELDS | {
     "pattern": {"label": "Pattern of file names"},
     "phases": {"label": "Cut the recordings"},
+    "timezone": {"label": "Time zone of the log"},
+    "recording_start": {"label": "When each recording began"},
+    "elapsed": {"label": "The times count from the start of the recording", "choices": {"True": "ticked"}},
+    "events": {"label": "The lab's log"},
     "features": {"label": "HRV figures"},
 }
 # What the page does without a field.

@@ -281,8 +281,15 @@ def _selection_column(names: list[str], body: list[list[str]]) -> int | None:
     return next(iter(found), None)
 
 
-def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: str = "label") -> list[Row]:
-    """Return every row. A bad one has a `problem`."""
+def is_left_out(role: str) -> bool:
+    """Whether a row is only kept so that it can be taken back."""
+    return normalize_name(role) in ("left out", "left out calibration")
+
+
+def read_rows(
+    path: Path, defaults: ReadOptions, labelled: bool, label_column: str = "label", *, left_out: bool = False
+) -> list[Row]:
+    """Return every row that is used or, with `left_out`, the others. A bad one has a `problem`."""
     check_limit(path.stat().st_size, MAX_MANIFEST_BYTES, "bytes")
     table = [(number, [clean_cell(cell) for cell in cells]) for number, cells in _read_cells(path)]
     top = next((i for i, (_, cells) in enumerate(table) if "path" in column_meanings(cells)), None)
@@ -308,6 +315,10 @@ def read_rows(path: Path, defaults: ReadOptions, labelled: bool, label_column: s
         cells = cells + [""] * (len(names) - len(cells))
         cells[: len(names)] = map(decode_cell, written_names, cells)
         named = dict(zip(names, cells)) | {"rows": ""}
+        if is_left_out(named.get("role", "")) != left_out:
+            continue
+        if left_out:
+            named["role"] = ""
         if selection is not None:
             named["rows"] = cells[selection]
         if has_other_labels and "label" in named:

@@ -63,7 +63,7 @@ class ManifestText:
             return cells[place]
         return ""
 
-    def _join(self, cells: Iterable[str]) -> str:
+    def join(self, cells: Iterable[str]) -> str:
         def quote(cell: str) -> str:
             is_plain = not re.search(f'["\r\n{self.separator}]', cell) and (cell or self.separator != " ")
             if is_plain:
@@ -86,8 +86,8 @@ class ManifestText:
                 more = [""] * (width - len(cells))
             if more:
                 if self.is_one_column:
-                    text = self._join(cells)
-                self.texts[number] = text + self.separator + self._join(more) + ending
+                    text = self.join(cells)
+                self.texts[number] = text + self.separator + self.join(more) + ending
                 cells += more
         self.names = column_meanings(self.cells[self.header_number])
         self.is_one_column = False
@@ -102,7 +102,7 @@ class ManifestText:
             texts = list(self.texts.items())
             texts.insert(list(self.texts).index(after) + 1, (number, ""))
             self.texts = dict(texts)
-        self.texts[number] = self._join(cells) + self.newline
+        self.texts[number] = self.join(cells) + self.newline
 
     def lay_out(self, values: Mapping[str, object], template: Iterable[str]) -> list[str]:
         """Lay values out by the header, over the cells of another row."""

@@ -11,9 +11,12 @@ from typing import Any
 from stressml._engine.parallel import Progress
 from stressml.errors import StressMLError
 from stressml.io._answers import fill_options, find_answer
+from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, given_options
 from stressml.io._recording import FilePart
 from stressml.manifests import files_behind, list_recordings
+from stressml.manifests._listing import Listed
+from stressml.manifests._rows import read_rows
 from stressml.study._recordings import Check, StudyRecording
 
 _MOST_MANIFESTS_NAMED = 3
@@ -45,6 +48,12 @@ def _not_in_manifest(scanned: list[Any], in_manifest: list[Any]) -> list[Any]:
         if not any(rows <= own or own <= rows for rows in selections[os.path.realpath(listed.path)]):
             others.append(listed)
     return others
+
+
+def _left_out_by(manifest: Path) -> list[Listed]:
+    with wrap_read_errors(manifest):
+        rows = read_rows(manifest, ReadOptions(), labelled=False, left_out=True)
+    return [Listed(row.path, given_options(row.options), row.problem) for row in rows]
 
 
 def _with_distinct_names(recordings: list[StudyRecording]) -> list[StudyRecording]:
@@ -87,6 +96,7 @@ class Lister:
         in_manifest = []
         if manifest:
             in_manifest = self._list(manifest).recordings
+            scanned = _not_in_manifest(scanned, _left_out_by(manifest))
         recordings = []
         # One file may be listed again for another channel.
         options_seen: dict[tuple[Path, Any], list[dict[str, Any]]] = defaultdict(list)

@@ -171,17 +171,14 @@ def test_from_a_folder_to_a_table_per_phase(serving, folder, page):
     page.get_by_role("button", name="Recording", exact=True).press("Enter")
     expect(names).to_have_text(["<img src=x>.edf", "P1.csv", "P2.csv", "P3.csv"])
 
-    page.get_by_role("button", name="Set up people and phases").click()
-    expect(page.get_by_text("That gives 3 files of 3 people.")).to_be_visible()
+    page.get_by_role("button", name="From markers").click()
     page.get_by_label("Name", exact=True).fill("talk")
     page.get_by_label("Starts at").select_option("tag#2")
     page.get_by_label("Starts: plus seconds").fill("-5")
     page.get_by_label("Duration in seconds").fill("80")
-    page.get_by_role("button", name="Show the rows").click()
-    save = page.get_by_role("button", name="Save manifest.csv and phases.toml")
-    expect(save).to_be_visible()
+    page.get_by_role("button", name="Fill the grid").click()
+    expect(page.get_by_text("3 rows for 3 people. Saved in manifest.csv.")).to_be_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
-    save.click()
     with page.expect_download() as download:
         page.get_by_role("button", name="Table per phase", exact=True).click()
     table = download.value.path().read_text(encoding="utf-8")

@@ -221,6 +221,15 @@ def _place_events(recording: ScannedRecording, rows: list[LogLine], options: Log
     recording.events = sorted(own + events, key=lambda event: event.time_s)
 
 
+def _by_task(recordings: list[ScannedRecording], rows: list[LogLine]) -> dict[str, ScannedRecording]:
+    """Return the recordings by their phase, if each is a phase of its own and the log goes by those names."""
+    by_task = {normalize_name(recording.fields.get("task", "")): recording for recording in recordings}
+    is_named = all(row.name for row in rows) and any(normalize_name(row.name) in by_task for row in rows)
+    if is_named and len(by_task) == len(recordings):
+        return by_task
+    return {}
+
+
 def _lines_by_recording(
     path: Path,
     recordings: list[ScannedRecording],
@@ -251,6 +260,13 @@ def _lines_by_recording(
         )
         if len(matches) > 1 and not (by_clock and all(match.clock_zero for match in matches)):
             differing = [key for key in matches[0].fields if len({o.fields.get(key) for o in matches}) > 1]
+            if by_task := _by_task(matches, own):
+                for row in own:
+                    if named := by_task.get(normalize_name(row.name)):
+                        found[named].append(row)
+                    else:
+                        unmatched.append(" ".join([*keys.values(), row.name]))
+                continue
             if differing or len({match.options.kind for match in matches}) < len(matches):
                 raise StressMLError(
                     f"row {own[0].number} fits {format_list(recording.name for recording in matches)}. "
@@ -316,6 +332,7 @@ def check_logged_spans(recordings: Sequence[ScannedRecording], events: str) -> N
             f"A phases file can use the events {format_list(event_names)}.",
             path=events,
             option="phases",
+            choices=dict.fromkeys(event.name for event in recordings[0].events),
         )
     logged = {
         e: {*counts[e], *e.log_problems, *(normalize_name(event.name) for event in e.events)}

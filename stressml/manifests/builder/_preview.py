@@ -13,6 +13,10 @@ from stressml.manifests.builder._rows import check_fields
 from stressml.manifests.builder._words import usual_spellings
 
 
+class LeftOutError(StressMLError):
+    """A `check` passes over a file on purpose, so it needs no note."""
+
+
 @dataclass(frozen=True)
 class PatternPreview:
     """The `pattern` that was used, the `rows` of path and fields that it gives, and `notes` on the rest."""
@@ -31,6 +35,8 @@ def read_permission(
     def may_read(path: Path) -> bool:
         try:
             files_behind(path, edits=False, check=check)
+        except LeftOutError:
+            return False
         except StressMLError as error:
             notes.append(f"not listed: {error}")
             return False

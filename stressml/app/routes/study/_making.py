@@ -16,13 +16,13 @@ from stressml._support.serialization import phases_toml
 from stressml.app._workspace import Progress, Workspace
 from stressml.app.routes._commands import show_command
 from stressml.app.routes._common import endpoint
-from stressml.app.routes.study._shared import run_job
+from stressml.app.routes.study._shared import grid_of, run_job
 from stressml.errors import StressMLError
 
 _MOST_RULES_BYTES = 2**20
 
 
-def _open_folder(request: Request) -> Workspace:
+def open_folder(request: Request) -> Workspace:
     if not (workspace := request.app.state.workspace).is_folder:
         raise StressMLError("A manifest is made from a folder of recordings. Open the folder.")
     return workspace
@@ -56,17 +56,16 @@ def _toml(phases: Any) -> str:
 
 
 def _pattern(request: Request, body: dict[str, Any]) -> Any:
-    workspace = _open_folder(request)
-    found = stressml.manifests.preview_pattern(workspace.folder, body.get("pattern"), check=workspace.inside)
+    found = grid_of(open_folder(request)).preview_pattern(body.get("pattern"))
     notes = [as_sentence(note) for note in found.notes]
     return {"pattern": found.pattern or "", "rows": found.rows, "notes": notes}
 
 
 def _files(request: Request, body: dict[str, Any]) -> Any:
-    return _phase_files(_open_folder(request))
+    return _phase_files(open_folder(request))
 
 
-def _check_target(workspace: Workspace, path: Path) -> None:
+def check_target(workspace: Workspace, path: Path) -> None:
     if path.is_symlink():
         raise StressMLError(
             f"{path.name} is a link, so the app does not write to it. Move it away.", path=path
@@ -74,7 +73,7 @@ def _check_target(workspace: Workspace, path: Path) -> None:
     workspace.inside(path)
 
 
-def _chosen_rules(workspace: Workspace, body: dict[str, Any]) -> tuple[Any, Path | None, str | None]:
+def chosen_rules(workspace: Workspace, body: dict[str, Any]) -> tuple[Any, Path | None, str | None]:
     """Return the rules for `make_manifest`, their file, and its text if it is still to be written."""
     if name := body.get("file"):
         if str(name) not in _phase_files(workspace):
@@ -91,16 +90,17 @@ def _chosen_rules(workspace: Workspace, body: dict[str, Any]) -> tuple[Any, Path
     return rules, workspace.folder / "phases.toml", text
 
 
-def _options_by_path(workspace: Workspace) -> dict[Path, dict[str, Any]]:
-    """Return what was answered about each file, or what the manifest in use says."""
-    by_path = {}
-    for recording in workspace.entries():
-        options = recording.options
-        # The recordings of a long table are found anew.
-        if not recording.is_answered:
-            options.pop("rows", None)
-        by_path[recording.path] = options
-    return by_path
+def manifest_command(
+    workspace: Workspace, used_options: dict[Path, dict[str, Any]], **settings: Any
+) -> str | None:
+    """Return the command that makes these rows. There is none if the files are read in different ways."""
+    commands = {
+        show_command("manifest", workspace.folder, **settings, **(workspace.study.options | options))
+        for options in used_options.values()
+    }
+    if len(commands) == 1:
+        return commands.pop()
+    return None
 
 
 def _make_manifest(workspace: Workspace, body: dict[str, Any], progress: Progress) -> dict[str, Any]:
@@ -112,7 +112,7 @@ def _make_manifest(workspace: Workspace, body: dict[str, Any], progress: Progres
         raise StressMLError(
             f"{out.name} is the manifest in use, and is only read. Move it away to make a new one.", path=out
         )
-    rules, rules_path, rules_text = _chosen_rules(workspace, body)
+    rules, rules_path, rules_text = chosen_rules(workspace, body)
     targets = [out]
     if rules_path and rules_text:
         targets.append(rules_path)
@@ -121,8 +121,8 @@ def _make_manifest(workspace: Workspace, body: dict[str, Any], progress: Progres
         return {"existing": existing}
     for path in targets:
         if is_saved or os.path.lexists(path):
-            _check_target(workspace, path)
-    known_options = _options_by_path(workspace)
+            check_target(workspace, path)
+    known_options = grid_of(workspace).options_by_path()
     used_options: dict[Path, dict[str, Any]] = {}
     overwrite = out.name in existing
     result = stressml.make_manifest(
@@ -143,25 +143,17 @@ def _make_manifest(workspace: Workspace, body: dict[str, Any], progress: Progres
             with atomic_write(rules_path) as scratch:
                 scratch.write_text(rules_text, encoding="utf-8")
     settings = {"pattern": pattern, "phases": rules_path, "out": out, "overwrite": overwrite}
-    commands = {
-        show_command("manifest", folder, **settings, **(study.options | options))
-        for options in used_options.values()
-    }
-    # One command gives all files the same options.
-    command = None
-    if len(commands) == 1:
-        (command,) = commands
     return {
         "rows": result.rows,
         "problems": result.problems,
         "notes": [as_sentence(note) for note in (*result.notes, *result.warnings)],
         "files": [path.name for path in targets],
-        "command": command,
+        "command": manifest_command(workspace, used_options, **settings),
     }
 
 
 def _manifest(request: Request, body: dict[str, Any]) -> Any:
-    workspace = _open_folder(request)
+    workspace = open_folder(request)
     return run_job(request, body, lambda progress: _make_manifest(workspace, body, progress))
 
 

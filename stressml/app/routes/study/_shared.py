@@ -1,11 +1,19 @@
-"""What the study's routes share: work with progress."""
+"""What the study's routes share: work with progress, and the grid."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from starlette.requests import Request
 
-from stressml.app._workspace import Progress
+import stressml
+from stressml.app._workspace import Progress, Workspace
+
+if TYPE_CHECKING:
+    from stressml.study import Grid
+
+
+def grid_of(workspace: Workspace) -> "Grid":
+    return stressml.study.Grid(workspace.study, workspace.manifest_to_write)
 
 
 def run_job(request: Request, body: dict[str, Any], work: Callable[[Progress], Any]) -> dict[str, Any]:

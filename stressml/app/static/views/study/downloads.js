@@ -65,6 +65,7 @@ export function downloads(recordings) {
   async function saveAnswers() {
     try {
       await post("study/answers");
+      dispatchEvent(new Event("manifestchange"));
       await load();
       node.focus();
       announce("The answers are in the manifest.");

@@ -61,12 +61,16 @@ function moment(label, rule, others) {
     const sign = offset.value < 0 ? "-" : "+";
     return `${wanted} ${sign} ${Math.abs(offset.value)}`;
   }
-  return { select, offer, value, nodes: [field(`${label} at`, select), field(`${label}: plus seconds`, offset)] };
+  function choose(next) {
+    wanted = next;
+    select.value = next;
+  }
+  return { select, offer, value, choose, nodes: [field(`${label} at`, select), field(`${label}: plus seconds`, offset)] };
 }
 
 export function ruleFields(rule, onRemove) {
   const name = el("input", { required: true, value: rule.name ?? "", placeholder: "such as rest" });
-  const label = el("input", { value: rule.label ?? "", list: "study-labels", placeholder: "the name" });
+  const label = el("input", { value: rule.label ?? "", list: "study-labels", placeholder: "guessed from the name" });
   const isCalibration = el("input", { type: "checkbox", checked: rule.role === "calibration" });
   const subjects = el("input", { value: [rule.subjects ?? []].flat().join(", "), placeholder: "everyone" });
   const duration = el("input", { type: "number", min: 0, step: "any", value: rule.duration ?? "" });
@@ -81,7 +85,19 @@ export function ruleFields(rule, onRemove) {
     durationField.firstChild.textContent = duration.required ? "Duration in seconds" : "At most, in seconds";
     stop.nodes[1].hidden = stop.value() === undefined;
   }
-  stop.select.addEventListener("change", adapt);
+  let isStopChosen = Boolean(rule.name);
+  /** Until a stop is chosen, a phase runs to the next event of the same name. */
+  function suggestStop() {
+    const next = start.select.value.replace(/#(\d+)$/, (_, number) => `#${Number(number) + 1}`);
+    if (isStopChosen || duration.value) return;
+    stop.choose(next !== start.select.value && [...stop.select.options].some((option) => option.value === next) ? next : DURATION);
+    adapt();
+  }
+  start.select.addEventListener("change", suggestStop);
+  stop.select.addEventListener("change", () => {
+    isStopChosen = true;
+    adapt();
+  });
 
   const node = el(
     "fieldset",
@@ -109,5 +125,5 @@ export function ruleFields(rule, onRemove) {
       subjects: people.length > 0 ? people : undefined,
     };
   }
-  return { node, offer, value };
+  return { node, offer, value, suggestStop };
 }
