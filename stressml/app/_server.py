@@ -17,11 +17,21 @@ from stressml.app._guard import Guard
 from stressml.app._jobs import Jobs
 from stressml.app._pages import render_page
 from stressml.app._workspace import Workspace
-from stressml.app.routes import _opening, _phone, _questions, _record, _uploads, model, recording, study
+from stressml.app.routes import (
+    _opening,
+    _phone,
+    _questions,
+    _record,
+    _sharing,
+    _uploads,
+    model,
+    recording,
+    study,
+)
 from stressml.app.routes.recording._open import Reviews
 
 _STATIC = Path(__file__).with_name("static")
-_MODULES = _opening, _phone, _questions, _uploads, recording, study, _record, model
+_MODULES = _opening, _phone, _questions, _sharing, _uploads, recording, study, _record, model
 
 
 def _page(request: Request) -> Response:

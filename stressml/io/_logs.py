@@ -61,6 +61,8 @@ def is_log(path: Path) -> bool:
         return False
     header, *body = rows
     keys = [_key(cell) for cell in header]
+    if "path" in keys:
+        return False  # a manifest
     has_start = any(map(_START.search, keys))
     has_end = any(map(_END.search, keys))
     if _FILE_NAME.search(path.stem):

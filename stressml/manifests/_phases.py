@@ -462,6 +462,20 @@ def set_options(
         text.write(manifest)
 
 
+def _named_row(own: list[Row], path: PathLike, name: str, start_s: float | None) -> Row:
+    named = [row for row in own if normalize_name(row.name) == normalize_name(name)]
+    if start_s is not None:
+        named = [row for row in named if math.isclose(row.start_s or 0, start_s, abs_tol=1e-6)][:1]
+    if len(named) != 1:
+        raise StressMLError(
+            f"has {len(named) or 'no'} phases named {name!r} in {Path(path).name}. "
+            f"Give the name and start of one of these: {', '.join(map(_describe, own)) or 'none'}.",
+            option="name",
+            choices=dict.fromkeys(row.name for row in own),
+        )
+    return named[0]
+
+
 def remove_phase(
     manifest: PathLike,
     path: PathLike,
@@ -495,16 +509,7 @@ def remove_phase(
     with _write_lock, wrap_read_errors(manifest):
         check_file(manifest)
         own = _rows_of_recording(_existing_rows(manifest), path, _parse_options(options))
-        named = [row for row in own if normalize_name(row.name) == normalize_name(name)]
-        if start_s is not None:
-            named = [row for row in named if math.isclose(row.start_s or 0, start_s, abs_tol=1e-6)][:1]
-        if len(named) != 1:
-            raise StressMLError(
-                f"has {len(named) or 'no'} phases named {name!r} in {Path(path).name}. "
-                f"Give the name and start of one of these: {', '.join(map(_describe, own)) or 'none'}.",
-                option="name",
-                choices=dict.fromkeys(row.name for row in own),
-            )
+        row = _named_row(own, path, name, start_s)
         text = _read_text(manifest)
-        text.remove(named[0].number)
+        text.remove(row.number)
         text.write(manifest)

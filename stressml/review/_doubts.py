@@ -172,3 +172,15 @@ def doubtful_places(found: IBISeries, cleaned: IBISeries) -> list[Doubt]:
     if found.n_intervals:
         candidates += _interval_candidates(found, cleaned, starts_s, usual_s)
     return _merge(candidates)
+
+
+def doubts_within(doubts: list[Doubt], spans_s: list[tuple[float | None, float | None]]) -> list[Doubt]:
+    """Keep the places that reach into any span. None stands for an edge of the recording."""
+    return [
+        doubt
+        for doubt in doubts
+        if any(
+            (start_s is None or doubt.stop_s > start_s) and (stop_s is None or doubt.start_s < stop_s)
+            for start_s, stop_s in spans_s
+        )
+    ]

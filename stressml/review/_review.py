@@ -1,5 +1,6 @@
 """`Review`: one recording, open for looking at and correcting."""
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from functools import lru_cache, partial
@@ -12,7 +13,7 @@ from sklearn.base import BaseEstimator
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
 from stressml._support.options import spell
-from stressml.errors import EditsChangedError, StressMLError
+from stressml.errors import EditsChangedError, StressMLError, StressMLWarning
 from stressml.features import HRVFeatures
 from stressml.io import EditsFile
 from stressml.io._options import ReadOptions, RowsLike
@@ -20,7 +21,7 @@ from stressml.io._recording import crop_record, open_with_answers
 from stressml.io.edits._saving import edits_file_of
 from stressml.manifests import Phase
 from stressml.records import Edit, Edits, IBISeries, Record, Recording
-from stressml.review._doubts import Doubt
+from stressml.review._doubts import Doubt, doubts_within
 from stressml.review._finding import Source, analyse, with_edits
 from stressml.review._pages import Page, Pages
 from stressml.review._rescoring import Rescorer
@@ -95,8 +96,10 @@ class Review:
         self.joins_conditions = len(self.record.notes) < len(whole.notes)
         self._read_edits: Callable[[], EditsFile | None] = lambda: None
         if edits is not False and self.record.kind != "eda":
-            self._read_edits = partial(edits_file_of, path, self.record.kind, options, table)
+            self._read_edits = partial(edits_file_of, path, self.record, options, table)
         self._file = self._read_edits()
+        if self._file and self._file.warning:
+            warnings.warn(f"{path}: {self._file.warning}", StressMLWarning, stacklevel=2)
         self._lock = RLock()
         self._undone: list[tuple[Edit, ...]] = []
         self._earlier: list[tuple[Edit, ...]] = []
@@ -143,6 +146,17 @@ class Review:
     def doubts(self) -> list[Doubt]:
         """The places that a person should look at, in order of time."""
         return self._page.doubts
+
+    def doubts_in(self, phases: Iterable[Phase]) -> list[Doubt]:
+        """Return those of `doubts` that reach into some phases.
+
+        Parameters
+        ----------
+        phases : iterable of Phase
+            As `manifests.read_phases` gives them. A calibration in another recording is passed over.
+        """
+        spans_s = [(phase.start_s, phase.stop_s) for phase in phases if not phase.is_elsewhere]
+        return doubts_within(self.doubts, spans_s)
 
     @property
     def can_redo(self) -> bool:

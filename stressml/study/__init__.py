@@ -6,6 +6,7 @@ from stressml.study._designs import note_design as note_design
 from stressml.study._grid import Grid as Grid
 from stressml.study._scoring_model import ScoringModel as ScoringModel
 from stressml.study._scoring_model import other_recordings_of_person as other_recordings_of_person
+from stressml.study._sharing import preview_answer
 from stressml.study._study import Study
 
-__all__ = ["Study"]
+__all__ = ["Study", "preview_answer"]

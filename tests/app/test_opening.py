@@ -166,12 +166,22 @@ def test_answers_are_checked_kept_shared_and_changed(serving, tmp_path, ecg_text
     assert [channel["value"] for channel in channels] == ["ECG (I)", "ECG II"]
 
     def answer(**options):
-        return app.result(f"/api/answers/{a}", "POST", json={"options": options, "share": True})
+        return app.result(f"/api/answers/{a}", "POST", json={"options": options})
 
     assert answer(kind="x")["option"] == "kind" and not list(tmp_path.glob("*.json"))
     assert app.client.post(f"/api/answers/{a}", json={"options": {"fs": "fast"}}).status_code == 400
     for fs in 256, 250:
-        assert answer(kind="ecg", fs=str(fs), unit="") == {"message": None, "is_kept": True, "n_others": 1}
+        options = {"kind": "ecg", "fs": fs}
+        assert answer(kind="ecg", fs=str(fs), unit="") == {
+            "message": None,
+            "is_kept": True,
+            "options": options,
+        }
+        body = {"ids": [other["id"] for other in app.result(f"/api/answers/{a}/others")], "options": options}
+        assert app.client.post(f"/api/answers/{a}/others", json=body).json() == {
+            "is_kept": True,
+            "n_others": 1,
+        }
         expected = [{"kind": "ecg", "fs": fs}] * 2 + [{}] * 2
         for workspace in app.workspace, Workspace(tmp_path):
             assert [entry.options for entry in workspace.entries()] == expected
@@ -185,8 +195,9 @@ def test_an_answer_is_not_shared_with_another_question(serving, tmp_path, ecg_te
     app = serving(tmp_path)
     ecg, beats = app.workspace.entries()
     assert beats.refusal({})
-    body = {"options": {"kind": "ecg", "fs": 250}, "share": True}
-    assert app.result(f"/api/answers/{ecg.id}", "POST", json=body)["n_others"] == 0
+    body = {"options": {"kind": "ecg", "fs": 250}}
+    assert app.result(f"/api/answers/{ecg.id}", "POST", json=body)["message"] is None
+    assert app.result(f"/api/answers/{ecg.id}/others") == []
 
 
 def test_errors_reach_the_page_with_their_facts_and_in_its_words(serving, tmp_path, ecg_text):

@@ -5,7 +5,6 @@ import os
 import re
 import zlib
 from collections import Counter
-from collections.abc import Hashable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -24,7 +23,6 @@ from stressml.app.routes._common import endpoint
 from stressml.errors import StaleEditsError, StressMLError
 
 if TYPE_CHECKING:
-    from stressml.study import Study
     from stressml.study._recordings import StudyRecording
 
 _MOST_ROWS = 12
@@ -167,39 +165,8 @@ def _question(request: Request, body: dict[str, Any]) -> Any:
     }
 
 
-def _question_key(recording: "StudyRecording") -> Hashable | None:
-    """Return a value that files share if they ask the same question, or None if a file asks none."""
-    refusal = recording.refusal(recording.listed_options)
-    if refusal is None or not _asks_for_option(refusal):
-        return None
-    channels = [channel["name"] for channel in _channels_to_choose(recording.path, refusal)]
-    return recording.path.suffix.lower(), refusal.option, tuple(refusal.choices or ()), tuple(channels)
-
-
-def _share_answer(
-    study: "Study", recording: "StudyRecording", answer: dict[str, Any], progress: Progress
-) -> list[bool]:
-    """Give a new answer to the files that ask the same. Return for each whether it could be saved."""
-    if (question := _question_key(recording)) is None:
-        return []
-    changed = {name: value for name, value in answer.items() if value != recording.listed_options.get(name)}
-    # A file that was answered in its own way stays so.
-    others = [
-        other
-        for other in study.recordings()
-        if other.id != recording.id and other.answer in (None, recording.answer)
-    ]
-    are_saved = []
-    for done, other in enumerate(others):
-        progress(done / len(others), f"Looking at {other.name}…")
-        options = other.listed_options | changed
-        if _question_key(other) == question and other.refusal(options) is None:
-            are_saved.append(study.answer(other, options))
-    return are_saved
-
-
 def _answer(request: Request, body: dict[str, Any]) -> Any:
-    workspace, is_shared = request.app.state.workspace, bool(body.get("share"))
+    workspace = request.app.state.workspace
     recording, options = workspace.entry(request.path_params["id"]), body.get("options")
     if not isinstance(options, dict):
         raise StressMLError("The answers must be a JSON object.")
@@ -211,13 +178,9 @@ def _answer(request: Request, body: dict[str, Any]) -> Any:
                 channels = _channels_to_choose(recording.path, refusal)
             return describe_refusal(refusal, recording.path) | {"channels": channels}
         is_saved = workspace.study.answer(recording, options)
-        others_saved = []
-        if is_shared:
-            answer = workspace.entry(recording.id).options
-            others_saved = _share_answer(workspace.study, recording, answer, progress)
-        return {"message": None, "is_kept": is_saved and all(others_saved), "n_others": len(others_saved)}
+        return {"message": None, "is_kept": is_saved, "options": workspace.entry(recording.id).options}
 
-    return request.app.state.jobs.once(("answer", recording.id, repr(options), is_shared), apply)
+    return request.app.state.jobs.once(("answer", recording.id, repr(options)), apply)
 
 
 routes = [

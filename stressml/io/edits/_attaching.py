@@ -1,5 +1,6 @@
 """Putting a recording's edits on its record."""
 
+import math
 import os
 import warnings
 from pathlib import Path
@@ -14,6 +15,9 @@ from stressml.io.edits._finding import SUFFIX, edits_folder, existing_edits_file
 from stressml.io.edits._format import Document, Section
 from stressml.io.inference._long_tables import compare_selections
 from stressml.records import MAX_INTERVAL_MS, Edits, IBISeries, Recording
+
+# Rates that are estimated from a column of times may differ by this share.
+_SAME_RATE = 1e-3
 
 
 def _warn(path: PathLike, text: str) -> None:
@@ -35,8 +39,33 @@ def _is_same_signal(section: Section, kind: str, options: ReadOptions) -> bool:
     return section.stored.get("kind", kind) == kind and str(channel).lower() == str(options.channel).lower()
 
 
+def rate_of(record: Recording | IBISeries, options: ReadOptions) -> float | None:
+    """Return the sampling rate on which a record's times depend, if they do."""
+    if isinstance(record, Recording):
+        return float(record.fs)
+    return options.fs
+
+
+def _is_other_rate(section: Section, fs: float | None) -> bool:
+    made_hz = section.stored.get("fs")
+    return fs is not None and made_hz is not None and not math.isclose(made_hz, fs, rel_tol=_SAME_RATE)
+
+
+def other_rate_warning(document: Document, near: list[Section], fs: float | None) -> str | None:
+    """Say that edits are left out since, under another sampling rate, their times point at other beats."""
+    for section in near:
+        if _is_other_rate(section, fs):
+            made_hz = section.stored["fs"]
+            return (
+                f"the edits in {document.path.name} were not applied: they were made at a sampling rate of "
+                f"{made_hz:g} Hz, and it is now {fs:g} Hz, so their times do not fit. Review the recording "
+                f"again, or read it at {made_hz:g} Hz if that was right."
+            )
+    return None
+
+
 def own_section(
-    document: Document, kind: str, options: ReadOptions, table: Table | None
+    document: Document, record: Recording | IBISeries, options: ReadOptions, table: Table | None
 ) -> tuple[Section | None, list[Section]]:
     """Return the section for these rows and this signal, and the others that hold edits of the same rows."""
     own, near = [], []
@@ -49,7 +78,8 @@ def own_section(
             ) from None
         if not section.edits.items and not section.edits.reviewed and "saved_at" not in section.stored:
             continue
-        if relation == "same" and _is_same_signal(section, kind, options):
+        is_same_rate = not _is_other_rate(section, rate_of(record, options))
+        if relation == "same" and is_same_rate and _is_same_signal(section, record.kind, options):
             own.append(section)
         elif relation != "apart" and section.edits.items:
             near.append(section)
@@ -121,9 +151,11 @@ def with_edits(
                 f"{inner.name} in it was not applied. Those of a folder lie beside it, as {file.name}{SUFFIX}.",
             )
         return record
-    section, near = own_section(document, record.kind, options, table)
+    section, near = own_section(document, record, options, table)
     if section is None:
-        if near:
+        if warning := other_rate_warning(document, near, rate_of(record, options)):
+            _warn(path, warning)
+        elif near:
             _warn(
                 path,
                 f"the edits in {document.path.name} were not applied: {_mismatch_reason(near[0], options)}",

@@ -68,6 +68,9 @@ def _parse_section(stored: Any) -> Section:
     rows = stored.get("rows", "")
     if not isinstance(rows, str | dict):
         raise StressMLError(f'"rows" is {rows!r}. Write it like "id=P01".')
+    fs = stored.get("fs")
+    if fs is not None and (not isinstance(fs, int | float) or not 0 < fs < 1e9):
+        raise StressMLError(f'"fs" is {fs!r}. Write the sampling rate as a number, such as 250.')
     edits = tuple(_parse_edit(number, item) for number, item in enumerate(stored["edits"], 1))
     return Section(Edits(edits, reviewed), _parse_stored_rows(rows), stored)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import time
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
@@ -13,12 +14,12 @@ from typing import Any
 
 from stressml._support.files import PathLike, atomic_write, remove_file
 from stressml._support.options import spell
-from stressml.errors import EditsChangedError, StressMLError
+from stressml.errors import EditsChangedError, StressMLError, StressMLWarning
 from stressml.io._columns import Table
 from stressml.io._guards import wrap_read_errors
 from stressml.io._options import ReadOptions, RowsLike, rows_text
 from stressml.io._recording import open_with_answers
-from stressml.io.edits._attaching import own_section
+from stressml.io.edits._attaching import other_rate_warning, own_section, rate_of
 from stressml.io.edits._finding import (
     checksum,
     edits_folder,
@@ -27,7 +28,7 @@ from stressml.io.edits._finding import (
     possible_edits_paths,
 )
 from stressml.io.edits._format import FORMAT_VERSION, Document, read_document
-from stressml.records import Edit, Edits
+from stressml.records import Edit, Edits, IBISeries, Recording
 
 _WAIT_S = 3.0
 
@@ -85,6 +86,8 @@ class EditsFile:
     edits : tuple of Edit
     reviewed : bool
         Whether a person has looked the whole recording over.
+    warning : str or None
+        Says so if the file has edits that were made at another sampling rate. They are kept, but left out.
 
     Examples
     --------
@@ -100,6 +103,7 @@ class EditsFile:
     edits: tuple[Edit, ...]
     reviewed: bool
     _origin: _Origin = field(repr=False)
+    warning: str | None = None
 
     def _to_json(self, new: Edits) -> tuple[dict[str, Any], int]:
         """Return the JSON to write, in which all that a person wrote by hand is kept, and the section's place."""
@@ -216,28 +220,42 @@ def read_edits(
     if folder is not None:
         options = replace(options, edits=folder)
     record, table, options = open_with_answers(path, options)
-    return edits_file_of(path, record.kind, options, table)
+    found = edits_file_of(path, record, options, table)
+    if found.warning:
+        warnings.warn(f"{path}: {found.warning}", StressMLWarning, stacklevel=2)
+    return found
 
 
-def edits_file_of(path: PathLike, kind: str, options: ReadOptions, table: Table | None) -> EditsFile:
+def edits_file_of(
+    path: PathLike, record: Recording | IBISeries, options: ReadOptions, table: Table | None
+) -> EditsFile:
     """Do what `read_edits` does, for a recording that has been read already."""
     file = opened_file(path)
     root = edits_folder(options.edits)
     with wrap_read_errors(path):
-        if kind == "eda":
+        if record.kind == "eda":
             raise StressMLError("is skin conductance, which has no beats to edit. Give a heart signal.")
         document = find_document(file, root)
         edits = Edits()
-        place = None
+        place, warning = None, None
+        fs = rate_of(record, options)
         if document:
-            section, _ = own_section(document, kind, options, table)
+            section, near = own_section(document, record, options, table)
             if section:
                 edits = section.edits
                 place = next(i for i, each in enumerate(document.sections) if each is section)
-        scope = {"rows": rows_text(options.rows), "kind": kind, "channel": options.channel}
+            else:
+                warning = other_rate_warning(document, near, fs)
+        scope: dict[str, Any] = {
+            "rows": rows_text(options.rows),
+            "kind": record.kind,
+            "channel": options.channel,
+        }
+        if fs is not None:
+            scope["fs"] = fs
         origin = _Origin(file, checksum(file), scope, root is None, document, place)
         if document:
             target = document.path
         else:
             target = next(p for p in possible_edits_paths(file, root) if not os.path.lexists(p))
-    return EditsFile(target, edits.items, edits.reviewed, origin)
+    return EditsFile(target, edits.items, edits.reviewed, origin, warning)

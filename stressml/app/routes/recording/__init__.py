@@ -3,7 +3,7 @@
 from starlette.routing import Route
 
 from stressml.app.routes._common import endpoint
-from stressml.app.routes.recording import _editing, _looking, _results
+from stressml.app.routes.recording import _editing, _looking, _moving, _results
 
 _BASE = "/api/recording/{id}"
 routes = [
@@ -16,4 +16,5 @@ routes = [
     Route(f"{_BASE}/results", endpoint(_results.results)),
     Route(f"{_BASE}/phases", endpoint(_results.phases)),
     Route(f"{_BASE}/phases", endpoint(_results.change_phase), methods=["POST"]),
+    Route(f"{_BASE}/phases/move", endpoint(_moving.move_phase), methods=["POST"]),
 ]

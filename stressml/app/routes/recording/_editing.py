@@ -2,18 +2,20 @@
 
 import hashlib
 import math
+from contextlib import suppress
 from http import HTTPStatus
 from typing import TYPE_CHECKING, Any
 
 from starlette.requests import Request
 
 import stressml
+from stressml._support.sharing import files_state
 from stressml.app.routes._common import advise_on_read_only, as_json
 from stressml.app.routes.recording._open import Opened, how_read, number, opened_by
 from stressml.errors import EditsChangedError, StressMLError, check_choice
 
 if TYPE_CHECKING:
-    from stressml.review import Review
+    from stressml.review import Doubt, Review
 
 _ACTIONS = ("add", "remove", "move", "ectopic", "reject", "accept", "discard", "undo", "redo", "review")
 # A dragged beat snaps only to what is right there, or it would jump back.
@@ -26,10 +28,32 @@ def _version(opened: Opened) -> str:
     return hashlib.sha256(repr((opened.read_as, file and file.edits)).encode()).hexdigest()[:16]
 
 
+def doubts_in_phases(opened: Opened) -> "list[Doubt] | None":
+    """Return the doubtful places in the recording's phases, or None if it is not cut into any."""
+    if opened.phases[0] != (manifest_state := files_state([opened.manifest])):
+        entry, phases = opened.entry, []
+        # The list of phases says what is wrong with a manifest.
+        with suppress(StressMLError):
+            manifest = opened.workspace.inside(opened.manifest)
+            phases = stressml.manifests.read_phases(manifest, entry.path, options=entry.options)
+        opened.phases = manifest_state, [phase for phase in phases if not phase.is_elsewhere]
+    if all(phase.start_s is None and phase.stop_s is None for phase in opened.phases[1]):
+        return None
+    return opened.review.doubts_in(opened.phases[1])
+
+
+def _describe_doubts(opened: Opened, doubts: "list[Doubt]") -> dict[str, Any]:
+    record = opened.review.record
+    steps = {round(_MAP_STEPS * (doubt.time_s - record.start_s) / record.duration_s) for doubt in doubts}
+    return {"n_doubts": len(doubts), "doubts_at": [step / _MAP_STEPS for step in sorted(steps)]}
+
+
 def describe_edits(opened: Opened) -> dict[str, Any]:
     review = opened.review
-    file, record, doubts = review.file, review.record, review.doubts
-    steps = {round(_MAP_STEPS * (doubt.time_s - record.start_s) / record.duration_s) for doubt in doubts}
+    file = review.file
+    in_phases = None
+    if (doubts := doubts_in_phases(opened)) is not None:
+        in_phases = _describe_doubts(opened, doubts)
     n_edits = 0
     if file:
         n_edits = len(file.edits)
@@ -39,8 +63,8 @@ def describe_edits(opened: Opened) -> dict[str, Any]:
         "reviewed": bool(file and file.reviewed),
         "can_undo": review.can_undo,
         "can_redo": review.can_redo,
-        "n_doubts": len(doubts),
-        "doubts_at": [step / _MAP_STEPS for step in sorted(steps)],
+        **_describe_doubts(opened, review.doubts),
+        "in_phases": in_phases,
     }
 
 

@@ -8,8 +8,9 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import stressml
+from stressml._support.display import as_sentence
 from stressml.app._wording import SIGNAL_NAMES
-from stressml.app.routes.recording._editing import describe_edits
+from stressml.app.routes.recording._editing import describe_edits, doubts_in_phases
 from stressml.app.routes.recording._open import how_read, number, opened_by
 from stressml.errors import StressMLError
 
@@ -38,6 +39,9 @@ def about(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     review = job["result"].review
     record = review.record
     notes = list(record.notes)
+    edits_warning = None
+    if review.file and review.file.warning:
+        edits_warning = as_sentence(review.file.warning)
     if review.file:
         notes.append(f"Edits are kept in {state.workspace.shown(review.file.path)}.")
     facts = {
@@ -51,6 +55,7 @@ def about(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         "has_movement": record.movement is not None,
         "events": [asdict(event) for event in record.events],
         "notes": notes,
+        "edits_warning": edits_warning,
         "can_edit": review.file is not None,
         "has_others": len(state.workspace.entries()) > 1,
         "state": describe_edits(job["result"]),
@@ -65,7 +70,10 @@ def view(request: Request, body: dict[str, Any]) -> dict[str, Any]:
 
 def doubt(request: Request, body: dict[str, Any]) -> dict[str, Any]:
     """Find the next doubtful place in a direction. After the last comes the first."""
-    doubts = opened_by(request).review.doubts
+    opened = opened_by(request)
+    doubts = opened.review.doubts
+    if body.get("in_phases") == "true" and (in_phases := doubts_in_phases(opened)) is not None:
+        doubts = in_phases
     is_forward = number(body, "direction") > 0
     if not doubts:
         return {"count": 0}

@@ -37,6 +37,7 @@ class Opened:
     rest_phase: tuple[Hashable, Any] = (None, None)
     # The `ScoringModel` that the review scores with.
     scoring: Any = None
+    phases: tuple[Hashable, list[Any]] = (None, [])
     # Asking the workspace checks each file of a study, which is too slow to follow every edit.
     manifest: Path = field(init=False)
 

@@ -39,9 +39,10 @@ function drawEvents(pen, { events, phases }) {
       const from = Math.max(left, pen.left);
       pen.fill("line", left, pen.top + 1, width, 17, 0.15);
       pen.outline("line", left, pen.top + 1, width, 17, { dash: role ? [4, 3] : [] });
+      for (const x of [left, left + width - 3]) pen.fill("line", x, pen.top + 1, 3, 17);
       const words = role && name !== role ? `${name} (${role})` : name;
-      const style = { room: left + width - from - 6 };
-      if (!pen.text(words, from + 4, pen.top + 14, style)) pen.text(name, from + 4, pen.top + 14, style);
+      const style = { room: left + width - from - 10 };
+      if (!pen.text(words, from + 6, pen.top + 14, style)) pen.text(name, from + 6, pen.top + 14, style);
     }
     let [reached, marked] = [-Infinity, -Infinity];
     for (const { name, time_s, duration_s } of events) {

@@ -3,6 +3,7 @@
 import { get, poll, post } from "../api.js";
 import { announce, counted, el, problem, progressBar } from "../dom.js";
 import { go, note, notify, tellNextView } from "../frame.js";
+import { shareAnswers } from "./sharing.js";
 
 // A file that leaves one of these open often leaves the others open too, which would be the next question.
 const SHOWN_WITH = { fs: ["kind"], kind: ["fs"], unit: ["fs"] };
@@ -50,7 +51,7 @@ function firstRows(rows) {
 
 function outcome({ n_others: count, is_kept: isKept }) {
   return [
-    count > 0 && `The answers also fit ${counted(count, "other file")}.`,
+    count > 0 && `The answers now also hold for ${counted(count, "other file")}.`,
     !isKept && "The answers could not be saved there, so they last only until the app ends.",
   ].filter(Boolean);
 }
@@ -63,7 +64,7 @@ function questions(entryId, about, refusal, onAnswered) {
     { class: "card", onsubmit: submit },
     said,
     list,
-    about.may_share && el("p", {}, el("label", {}, share, " Use these answers for all files that ask the same")),
+    about.may_share && el("p", {}, el("label", {}, share, " Use these answers for all files that ask the same…")),
     el("button", { class: "primary" }, "Read the file"),
     busy,
   );
@@ -77,14 +78,19 @@ function questions(entryId, about, refusal, onAnswered) {
     }
     list.replaceChildren(...fields(about, option, Boolean(message)));
   }
+  async function answer(bar) {
+    const own = await poll(`/api/answers/${entryId}`, { options: about.options }, bar.update, post);
+    if (own.message || !share.checked) return own;
+    const others = await shareAnswers(form.parentNode, entryId, own.options, bar.update);
+    return { n_others: others.n_others, is_kept: own.is_kept && others.is_kept };
+  }
   async function submit(event) {
     event.preventDefault();
     if (busy.firstChild) return;
     const bar = progressBar("Reading…");
     busy.append(bar.node);
     about.options = Object.fromEntries(new FormData(form));
-    const body = { options: about.options, share: share.checked };
-    const result = await poll(`/api/answers/${entryId}`, body, bar.update, post).catch((error) => error);
+    const result = await answer(bar).catch((error) => error);
     bar.node.remove();
     if (!result.message) return onAnswered(outcome(result));
     if (result.channels?.length) about.channels = result.channels;

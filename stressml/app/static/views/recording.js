@@ -30,6 +30,7 @@ const GUIDE = [
   "Go to each doubtful place with the button or the key N, and compare the dots with the signal.",
   "Click the signal where a beat is missing. Click a beat to remove it or to mark it as ectopic (a real beat that came out of turn), and drag it to move it.",
   "If the beats there are right, accept the place. Drag across a stretch that you cannot make out, and reject it.",
+  "To move a phase, drag one of its edges in the lane of phases. It keeps its label.",
   "Scroll to zoom. To pan, drag the time axis or the bar at the top. Each edit is saved at once, and the recording itself never changes.",
 ];
 
@@ -44,7 +45,7 @@ function checkbox(words, isChecked, onChange) {
 }
 
 function statusLine(editor) {
-  const hint = editor.state.n_doubts ? "Start with “Next doubtful place”, or the key N." : "Click the chart, or press an arrow key, to look closer.";
+  const hint = editor.doubts.n_doubts ? "Start with “Next doubtful place”, or the key N." : "Click the chart, or press an arrow key, to look closer.";
   const node = el("p", { class: "said", role: "status" }, hint);
   editor.addEventListener("say", ({ detail }) => {
     node.textContent = detail.isProblem ? `Not done: ${detail.words}` : detail.words;
@@ -56,8 +57,13 @@ function statusLine(editor) {
 function progressOfReview(editor) {
   const words = el("span", { class: "tally" });
   const [label, box] = checkbox("I have reviewed this recording", false, (isOn) => editor.inTurn(() => editor.markReviewed(isOn)));
+  const [inPhases] = checkbox("In phases only", editor.wantsPhasesOnly, (isOn) => {
+    editor.keepToPhases(isOn);
+    update();
+  });
   const update = () => {
-    const { n_doubts, n_edits, reviewed } = editor.state;
+    const [{ n_edits, reviewed }, { n_doubts }] = [editor.state, editor.doubts];
+    inPhases.hidden = !editor.state.in_phases;
     const edits = n_edits ? ` ${counted(n_edits, "edit")} saved.` : "";
     words.textContent = `${counted(n_doubts || "No", "doubtful place")}.${edits}`;
     box.checked = reviewed;
@@ -65,7 +71,7 @@ function progressOfReview(editor) {
   editor.addEventListener("edit", update);
   editor.addEventListener("say", ({ detail }) => detail.isProblem && update());
   update();
-  return { words, label };
+  return { words, label, inPhases };
 }
 
 // The tools stick to the window's lower edge until the chart's end has passed them, so scrolling so far leaves them in place.
@@ -98,7 +104,7 @@ function lay(root, id, route, about, readAgain) {
     "div",
     { class: "controls" },
     el("div", { class: "said-place" }, statusLine(editor)),
-    el("div", { class: "toolbar" }, group("Doubtful places", next, ...previous, review.words), group("View", ...buttons("view"))),
+    el("div", { class: "toolbar" }, group("Doubtful places", next, ...previous, review.inPhases, review.words), group("View", ...buttons("view"))),
     el(
       "div",
       { class: "toolbar" },
@@ -114,6 +120,7 @@ function lay(root, id, route, about, readAgain) {
       "div",
       { class: "recording" },
       el("div", { class: "heading" }, el("h1", {}, about.name), el("span", { class: "aside" }, facts.filter(Boolean).join(", ")), finishing),
+      about.edits_warning && el("p", { class: "problem", role: "alert" }, about.edits_warning),
       results.answer,
       editor.chart.node,
       tools,

@@ -9,7 +9,7 @@ function actionsOf(editor, player) {
   const edits = () => about.can_edit;
   const hasBeat = () => edits() && editor.beatS !== null;
   const hasSpan = () => edits() && Boolean(editor.span);
-  const hasDoubts = () => editor.state.n_doubts > 0;
+  const hasDoubts = () => editor.doubts.n_doubts > 0;
   const zoomToSelection = () => chart.show(marks.selection.startS, marks.selection.stopS - marks.selection.startS);
   // A group, words, keys, what it does, and whether it can now. Without a group it has no button.
   return [
@@ -38,6 +38,8 @@ function actionsOf(editor, player) {
     [null, "Go 50 ms on", ["Shift+ArrowRight"], () => editor.goTo(editor.middleS + CURSOR_STEP_S)],
     [null, "Start the selection here", ["[", "I"], () => editor.selectTo("startS", editor.middleS)],
     [null, "End the selection here", ["]", "O"], () => editor.selectTo("stopS", editor.middleS)],
+    [null, "Start the nearest phase here", ["S"], () => editor.moveNearestEdge("start_s")],
+    [null, "End the nearest phase here", ["F"], () => editor.moveNearestEdge("stop_s")],
     [null, "Select nothing", ["Escape"], () => editor.select(null)],
   ].map(([group, words, keys, run, isReady = () => true]) => ({ group, words, keys, run, isReady }));
 }

@@ -8,6 +8,7 @@ import { durationText, moment, spanText } from "../../chart/time.js";
 const LEAST_PIXELS_A_SECOND = 18;
 const SAME_S = 0.0006;
 const NUDGE_S = 0.004;
+const IN_PHASES = "review in phases";
 
 export class Editor extends EventTarget {
   // Its events: "change" of anything that the controls show, "edit", "move" of the view, "say",
@@ -21,7 +22,54 @@ export class Editor extends EventTarget {
       onError: (error) => this.say(error.message, true),
     });
     this.marks = this.chart.marks;
-    this.marks.doubtsAt = this.state.doubts_at;
+    this.wantsPhasesOnly = sessionStorage.getItem(IN_PHASES) === "true";
+    this.marks.doubtsAt = this.doubts.doubts_at;
+  }
+
+  get isInPhases() {
+    return this.wantsPhasesOnly && Boolean(this.state.in_phases);
+  }
+
+  // The count and the places of the doubts that are under review.
+  get doubts() {
+    return this.isInPhases ? this.state.in_phases : this.state;
+  }
+
+  // The choice holds for the next recordings too.
+  keepToPhases(isOn) {
+    this.wantsPhasesOnly = isOn;
+    sessionStorage.setItem(IN_PHASES, isOn);
+    this.marks.doubtsAt = this.doubts.doubts_at;
+    this.changed();
+  }
+
+  async readState() {
+    return this.setState(await get(`${this.route}/state`));
+  }
+
+  // `exact` has a new `start_s`, `stop_s` or both.
+  async movePhase(phase, exact) {
+    const { start_s: firstS, stop_s: lastS } = this.about;
+    const kept = (timeS) => Math.min(Math.max(Number(timeS.toFixed(3)), firstS), lastS);
+    const times = Object.fromEntries(Object.entries(exact).map(([edge, timeS]) => [edge, kept(timeS)]));
+    const [before, after] = [phase, { ...phase, ...times }].map(({ start_s, stop_s }) => ({ startS: start_s, stopS: stop_s }));
+    if (after.startS >= after.stopS) throw new Error(`“${phase.name}” would end before it starts.`);
+    const { manifest } = await post(`${this.route}/phases/move`, { name: phase.name, old_start_s: phase.listed_start_s ?? 0, ...times });
+    // The next move may come before the list of phases has been read again.
+    Object.assign(phase, times);
+    if ("start_s" in times) phase.listed_start_s = times.start_s;
+    await this.readState();
+    const words = `“${phase.name}” is now ${spanText(after)}, and was ${spanText(before)}. Saved in ${manifest}.`;
+    this.say(words);
+    return words;
+  }
+
+  moveNearestEdge(edge) {
+    const { cursorS } = this.marks;
+    const [phase] = this.chart.scene.phases.toSorted((a, b) => Math.abs(a[edge] - cursorS) - Math.abs(b[edge] - cursorS));
+    if (!phase) return this.say("This recording has no phases yet.");
+    if (cursorS === null) return this.say("Click in the chart, or use the arrow keys, to say where.");
+    return this.movePhase(phase, { [edge]: cursorS });
   }
 
   emit(name, detail) {
@@ -124,8 +172,8 @@ export class Editor extends EventTarget {
     const { doubt } = this;
     let from_s = this.marks.cursorS;
     if (doubt) from_s = direction > 0 ? doubt.stopS : doubt.startS;
-    const found = await get(`${this.route}/doubt`, { direction, ...(from_s === null ? {} : { from_s }) });
-    if (!found.count) return this.say(`No doubtful place is left.${this.state.reviewed ? "" : " When you are done, tick the box at the top."}`);
+    const found = await get(`${this.route}/doubt`, { direction, in_phases: this.isInPhases, ...(from_s === null ? {} : { from_s }) });
+    if (!found.count) return this.say(`No doubtful place is left${this.isInPhases ? " in the phases" : ""}.${this.state.reviewed ? "" : " When you are done, tick the box at the top."}`);
     const { start_s: startS, stop_s: stopS, time_s: timeS, reason } = found.doubt;
     this.select(null);
     this.doubt = { startS, stopS };
@@ -139,7 +187,7 @@ export class Editor extends EventTarget {
 
   setState(state) {
     this.state = state;
-    this.marks.doubtsAt = state.doubts_at;
+    this.marks.doubtsAt = this.doubts.doubts_at;
     this.emit("edit");
     return this.chart.refresh().then(() => this.changed());
   }
@@ -153,7 +201,7 @@ export class Editor extends EventTarget {
       this.say(`${told(done.time_s)} Saved.`);
     } catch (error) {
       if (error.status === 410) return this.emit("outdated", error.message);
-      if (error.status === 409) await this.setState(await get(`${this.route}/state`));
+      if (error.status === 409) await this.readState();
       this.changed();
       throw error;
     }

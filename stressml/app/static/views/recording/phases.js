@@ -52,7 +52,7 @@ export function makePhases(editor, zoomButtons) {
     if (body.do === "add") name.value = "";
     editor.select(null);
     say(`${words} Saved in ${manifest}.`);
-    return editor.emit("edit");
+    return editor.readState();
   }
 
   const change = (body, words) => editor.inTurn(() => save(body, words).catch((error) => say(error.message, true)));
@@ -68,22 +68,39 @@ export function makePhases(editor, zoomButtons) {
     return change({ do: "add", name: chosen, role, start_s: selection.startS, stop_s: selection.stopS }, `${spanText(selection)} is now “${chosen}”.`);
   }
 
+  async function moveToSelection(phase) {
+    const { selection } = editor.marks;
+    if (!selection) return say("Select its new stretch first: press Select, and change the times above.", true);
+    const words = await editor.movePhase(phase, { start_s: selection.startS, stop_s: selection.stopS });
+    editor.select(null);
+    return say(words);
+  }
+
   function row(phase, _, all) {
     const leaves = all.length === 1 ? " It is this recording's only row, so the study's tables will leave the recording out." : "";
-    const span = { startS: phase.start_s, stopS: phase.stop_s };
+    const span = () => ({ startS: phase.start_s, stopS: phase.stop_s });
     const remove = () =>
       confirm(`Delete the row “${phase.name}” from the manifest? That cannot be taken back.${leaves}`) &&
       change({ do: "remove", name: phase.name, start_s: phase.listed_start_s }, `Removed “${phase.name}”.`);
     const button = (words, label, onclick) => el("button", { type: "button", "aria-label": label, onclick }, words);
+    const move = () => editor.inTurn(() => moveToSelection(phase).catch((error) => say(error.message, true)));
     return el(
       "tr",
       {},
       el("th", { scope: "row" }, phase.name),
-      el("td", {}, spanText(span)),
+      el("td", { class: "span" }, spanText(span())),
       el("td", {}, number(phase.figures.mean_hr_bpm)),
       el("td", {}, number(phase.figures.rmssd_ms)),
       el("td", { title: phase.score?.summary ?? "" }, phase.role ? "the calibration" : (phase.score?.headline ?? "the person's rest")),
-      el("td", {}, button("Select", `Select ${phase.name}`, () => editor.select(span)), " ", button("Delete", `Delete ${phase.name}`, remove)),
+      el(
+        "td",
+        {},
+        button("Select", `Select ${phase.name}`, () => editor.select(span())),
+        " ",
+        button("Move", `Move ${phase.name} to the selection`, move),
+        " ",
+        button("Delete", `Delete ${phase.name}`, remove),
+      ),
     );
   }
 

@@ -9,6 +9,17 @@ function beatUnder(editor, { part, timeS }, isFinger) {
   return editor.beatNear(timeS, Math.min(reachS, 0.25));
 }
 
+// Where two phases touch, the edge is that of the one which the pointer is in.
+function edgeUnder({ chart }, { part, timeS }, isFinger) {
+  if (part !== "events") return null;
+  const reachS = ((isFinger ? 14 : 7) * chart.spanS) / chart.width;
+  const near = chart.scene.phases
+    .flatMap((phase) => ["start_s", "stop_s"].map((edge) => ({ phase, edge, awayS: Math.abs(phase[edge] - timeS) })))
+    .filter(({ awayS }) => awayS <= reachS)
+    .sort((a, b) => a.awayS - b.awayS);
+  return near.find(({ phase }) => phase.start_s <= timeS && timeS <= phase.stop_s) ?? near[0] ?? null;
+}
+
 function click(editor, { part, timeS, mapS }, beatS) {
   if (part === "map") return editor.chart.centre(mapS, editor.chart.isWhole ? editor.closeUpS : editor.chart.spanS);
   // The first click only lets go of a selection, so that doing so adds no beat.
@@ -26,7 +37,7 @@ function drag(editor, from, event) {
     chart.centre(now.mapS);
   } else if (from.pans) {
     chart.show(from.startS - ((event.clientX - from.x) * chart.spanS) / chart.width, chart.spanS);
-  } else if (from.moves) {
+  } else if (from.moves || from.grip) {
     marks.draggedS = now.timeS;
   } else {
     marks.selection = { startS: Math.min(from.timeS, now.timeS), stopS: Math.max(from.timeS, now.timeS) };
@@ -51,6 +62,7 @@ function turnWheel(chart, event) {
 /** Name what a press would do there, which sets the pointer's shape. */
 function actionUnder(editor, at) {
   if (["map", "axis"].includes(at.part)) return "pan";
+  if (edgeUnder(editor, at)) return "edge";
   if (beatUnder(editor, at) !== null) return "beat";
   if (!editor.isClose) return "zoom";
   return at.part === "signal" ? "add" : "point";
@@ -67,7 +79,8 @@ export function listenToPointer(editor) {
     const beatS = beatUnder(editor, at, event.pointerType === "touch");
     const pans = at.part === "axis" || event.shiftKey || event.button === 1;
     const moves = at.part === "signal" && beatS !== null && editor.about.can_edit;
-    from = { ...at, beatS, pans, moves, x: event.clientX, startS: chart.startS, isDrag: false };
+    const grip = edgeUnder(editor, at, event.pointerType === "touch");
+    from = { ...at, beatS, grip, pans, moves, x: event.clientX, startS: chart.startS, isDrag: false };
     node.setPointerCapture(event.pointerId);
   });
   node.addEventListener("pointermove", (event) => {
@@ -83,6 +96,7 @@ export function listenToPointer(editor) {
     [from, marks.draggedS] = [null, null];
     if (!start) return;
     if (!start.isDrag) editor.inTurn(() => click(editor, start, beatUnder(editor, start) ?? start.beatS));
+    else if (toS !== null && start.grip) editor.inTurn(() => editor.movePhase(start.grip.phase, { [start.grip.edge]: toS }).finally(() => editor.changed()));
     else if (toS !== null) editor.inTurn(() => editor.move(start.beatS, toS));
     else if (start.part !== "map" && !start.pans) editor.select(marks.selection.stopS > marks.selection.startS ? marks.selection : null);
   });
