@@ -94,21 +94,28 @@ def _seconds(work: Callable[[], object]) -> float:
     return time.process_time() - started
 
 
-def _race(work: str, path: Path, peer: Callable[[], object], n_runs: int) -> Row:
+def _peak_mb(work: Callable[[], object]) -> float:
+    """Return the most memory that arrays and Python objects took at once."""
     tracemalloc.start()
-    read_recording(path)
-    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+    work()
+    peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    return peak_bytes / 1e6
+
+
+def _race(work: str, path: Path, peer: Callable[[], object], n_runs: int) -> Row:
     # Turn about, so that a busy spell of the machine slows both.
     runs = [[_seconds(lambda: read_recording(path)), _seconds(peer)] for _ in range(n_runs)]
     own_s, peer_s = np.min(runs, axis=0)
-    own = f"{1000 * own_s:.0f} ms, {peak_mb:.0f} MB"
-    return [work, own, f"`read_csv` {1000 * peer_s:.0f} ms", f"{own_s / peer_s:.1f} times as long"]
+    own_mb, peer_mb = _peak_mb(lambda: read_recording(path)), _peak_mb(peer)
+    own = f"{1000 * own_s:.0f} ms, {own_mb:.0f} MB"
+    beside = f"`read_csv` {1000 * peer_s:.0f} ms, {peer_mb:.0f} MB"
+    return [work, own, beside, f"{own_s / peer_s:.2f} times as long"]
 
 
 def _reading_rows(folder: Path, ecg: np.ndarray) -> Iterator[Row]:
     path = folder / "ecg.csv"
-    for length, n_samples, n_runs in ("5 min", _FIVE_MINUTES, 15), ("1 h", _HOUR, 3), ("10 h", 10 * _HOUR, 2):
+    for length, n_samples, n_runs in ("5 min", _FIVE_MINUTES, 41), ("1 h", _HOUR, 7), ("10 h", 10 * _HOUR, 3):
         _write_ecg(path, ecg[:n_samples])
         yield _race(f"reading a CSV of {length}", path, lambda: pd.read_csv(path), n_runs)
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from stressml.errors import StressMLError
-from stressml.io.text import _blocks, _parsing, _sample
+from stressml.io.text import _blocks, _bulk, _parsing, _sample
+from stressml.io.text._gathering import Gatherer
 
 N_SEEDS = 20
 NUMBERS = ["{:.3f}", "{:.0f}", "{!r}", "{:.18e}", "{:g}", "{:.25f}"]
@@ -33,6 +34,7 @@ TITLES = ["Recorded in room 2", "# Sampling rate: 250 Hz", "Subject: 12", "", "1
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
     monkeypatch.setattr(_blocks, "_BLOCK_CHARACTERS", 12_000)
+    monkeypatch.setattr(_parsing, "_MOST_BYTES_READ_WHOLE", 14_000)
     for module in (_parsing, _sample):
         monkeypatch.setattr(module, "SNIFFED_LINES", 150)
 
@@ -149,7 +151,35 @@ def test_both_ways_agree_on_each_odd_cell(tmp_path, monkeypatch, row):
         assert outcome(path) == expected, cell
 
 
-def test_bulk_keeps_every_bit_and_names_an_odd_line(tmp_path, monkeypatch):
+@pytest.mark.parametrize("n_expected", [0, 8, 20, 100])
+def test_pieces_are_joined_whatever_was_expected(n_expected):
+    values = np.arange(20, dtype=np.uint32)
+    gatherer = Gatherer(n_expected)
+    for piece in np.split(values, [0, 3, 3, 7, 19]):
+        gatherer.add(piece)
+    np.testing.assert_array_equal(gatherer.finish(), values, strict=True)
+
+
+@pytest.mark.parametrize("late_row", ["9.9,1,850", "9.9", '9.9,"1"', "9.9,µ", "9.9,1\r9.91,2", "9.9,1\0"])
+def test_a_file_reads_alike_whole_in_bytes_and_decoded(tmp_path, monkeypatch, late_row):
+    path = tmp_path / "table.csv"
+    lines = ["time,ecg,HR", *(f"{i / 250:.3f},{i / 7:.4f}" for i in range(2400))]
+    for place in 400, 2000:
+        path.write_bytes("\n".join([*lines[:place], *[late_row] * 3, *lines[place:], ""]).encode())
+        with monkeypatch.context() as patch:
+            patch.setattr(_blocks, "_ascii_blocks", lambda _: [])
+            patch.setattr(_parsing, "plain_sample", lambda *_: None)
+            patch.setattr(_parsing, "read_in_bulk", lambda *_: None)
+            expected = outcome(path)
+        for most_bytes in 0, 10**6:
+            monkeypatch.setattr(_parsing, "_MOST_BYTES_READ_WHOLE", most_bytes)
+            assert outcome(path) == expected, (place, most_bytes)
+
+
+@pytest.mark.parametrize("options", [_bulk._EXACT, {"float_precision": "round_trip"}], ids=["own", "older"])
+@pytest.mark.filterwarnings("ignore:.*float_precision")
+def test_bulk_keeps_every_bit_and_names_an_odd_line(tmp_path, monkeypatch, options):
+    monkeypatch.setattr(_bulk, "_EXACT", options)
     rng = np.random.default_rng(0)
     values = np.r_[-0.0, rng.normal(size=2999) * 10.0 ** rng.integers(-30, 30, 2999)]
     lines = ["time,ecg", *(f"{i / 250:.3f},{value!r}" for i, value in enumerate(values.tolist()))]
@@ -157,7 +187,7 @@ def test_bulk_keeps_every_bit_and_names_an_odd_line(tmp_path, monkeypatch):
     path.write_text("\n".join(lines))
     bulk = count_successes(monkeypatch, "read_in_bulk")
     assert _parsing.read_table(path).columns[1].values.tobytes() == values.tobytes()
-    assert len(bulk) > 3
+    assert len(bulk) >= 3
     lines[1999] = "7.992,lead off"
     path.write_text("\n".join(lines))
     with pytest.raises(StressMLError, match="line 2000 holds 'lead off'"):

@@ -20,7 +20,8 @@ _LEAST_GRID_HZ = 100.0
 # Film runs at 24 frames a second, and a phone in dim light a little slower.
 _FEWEST_FRAMES_HZ = 20.0
 _FEWEST_FRAMES = 50
-_PIECE_ROWS = 2**15
+# Short pieces of a column stay in the processor's cache.
+PIECE_ROWS = 2**15
 
 
 def _fill_missing_times(times_s: np.ndarray) -> np.ndarray:
@@ -175,11 +176,14 @@ def _fit_steady_clock(
 
 
 def _stray_s(times_s: np.ndarray, period_s: float) -> float:
-    """Return the range of the stamps around a steady clock. Short pieces stay in the processor's cache."""
+    """Return the range of the stamps around a steady clock."""
     extremes_s = []
-    for first in range(0, len(times_s), _PIECE_ROWS):
-        piece_s = times_s[first : first + _PIECE_ROWS]
-        offsets_s = piece_s - period_s * np.arange(first, first + len(piece_s), dtype=float)
+    rows = np.arange(min(len(times_s), PIECE_ROWS), dtype=float)
+    for first in range(0, len(times_s), PIECE_ROWS):
+        piece_s = times_s[first : first + PIECE_ROWS]
+        offsets_s = rows[: len(piece_s)] + first
+        offsets_s *= -period_s
+        offsets_s += piece_s
         extremes_s += [offsets_s.min(), offsets_s.max()]
     return float(np.ptp(extremes_s))
 

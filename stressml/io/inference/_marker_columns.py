@@ -68,6 +68,8 @@ def _clock_zero(column: Column, times_of: TimesOf) -> datetime | None:
     """Return the moment at 0 s of the time axis, if the column holds dates, times of day or Unix times."""
     if not column.zero and (column.is_clock or meaning_of(column.name) not in ("time", "beats", None)):
         return None
+    if not column.zero and np.any(column.values[:1] < UNIX_TIME_S[0]) and np.isfinite(column.values[0]):
+        return None
     rows = np.flatnonzero(np.isfinite(column.values[: 10**6]))
     if len(rows) < 2 or not (column.zero or column.values[rows[0]] >= UNIX_TIME_S[0]):
         return None

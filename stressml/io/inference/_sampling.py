@@ -10,7 +10,7 @@ from stressml._support.options import spell
 from stressml.io._columns import Column, Table
 from stressml.io._guards import StampsError
 from stressml.io.inference._clock import Clock, counted_clock
-from stressml.io.inference._clock_fit import apply_given_rate, as_frames, fit_clock
+from stressml.io.inference._clock_fit import PIECE_ROWS, apply_given_rate, as_frames, fit_clock
 from stressml.io.inference._lights import is_colour
 from stressml.io.inference._marker_columns import RecordT, RowTimes, with_events
 from stressml.io.inference._names import SECONDS_PER, meaning_of, words_of
@@ -29,9 +29,12 @@ _TICKS = re.compile(r"\b(tick?s?|cycles|counts?)\b")
 
 def _usual_step(stamps: np.ndarray) -> float:
     """Return the period of the stamps. Even ones need no sorting, and no medians."""
-    steps = np.diff(stamps)
-    if len(steps) and np.ptp(steps) < 1e-7 * steps[0]:
-        return float(steps[0])
+    extremes = []
+    for first in range(0, len(stamps) - 1, PIECE_ROWS):
+        steps = np.diff(stamps[first : first + PIECE_ROWS + 1])
+        extremes += [steps.min(), steps.max()]
+    if extremes and np.ptp(extremes) < 1e-7 * (stamps[1] - stamps[0]):
+        return float(stamps[1] - stamps[0])
     return rough_period(stamps)
 
 
@@ -94,8 +97,10 @@ def clock_of(
     most_varying = columns[0]
     if len(columns) > 1:
         most_varying = max(columns, key=lambda column: np.nansum(np.abs(np.diff(column.values))))
-    times_s = np.asarray(axis.values - first, float)
-    times_s *= scale
+    times_s = np.asarray(axis.values, float)
+    if first != 0 or np.signbit(first) or scale != 1:
+        times_s = np.asarray(axis.values - first, float)
+        times_s *= scale
     clock = fit_clock(times_s, most_varying.values, fs, stated_hz, may_be_frames=kind == "ppg")
     if clock.restart is not None:
         raise table.row_error(clock.restart, "time starts again at {place}. Keep one recording per file.")

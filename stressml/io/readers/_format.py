@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -48,6 +49,11 @@ class Opening:
     @cached_property
     def long_text(self) -> str:
         """The first 32,768 characters of a text file, with plain line ends."""
+        with self.path.open("rb") as binary:
+            start = binary.read(2**16)
+        # These characters are the same in any encoding that the rest of the file may show.
+        if start.isascii() and b"\0" not in start:
+            return io.TextIOWrapper(io.BytesIO(start), "ascii").read(2**15)
         with open_text(self.path) as file:
             return file.read(2**15)
 

@@ -28,7 +28,8 @@ _UNITS = re.compile(r".*\n(\W*\n)*\W*\(m?s\)\W+\(m?s\)")
 def is_report(opening: Opening) -> bool:
     # A report has its table below its results.
     text = opening.long_text
-    if header := _HEADER.search(text):
+    # Every text file is asked, and the pattern is slow.
+    if "rr " in text.lower() and (header := _HEADER.search(text)):
         return bool(_UNITS.match(text, header.start()))
     return bool("Kubios" in text and re.search(r"^\W*HRV ANALYSIS RESULTS", text, re.M))
 

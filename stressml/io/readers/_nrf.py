@@ -21,7 +21,10 @@ _WIDE_RATE, _HAS_ENERGY, _HAS_INTERVALS = 0x01, 0x08, 0x10
 
 
 def is_nrf_log(opening: Opening) -> bool:
-    return opening.text.lstrip().startswith("nRF Connect") or bool(_MESSAGE.search(opening.text))
+    if opening.text.lstrip().startswith("nRF Connect"):
+        return True
+    # The pattern is slow among the digits of a table.
+    return "00002a37" in opening.text.lower() and bool(_MESSAGE.search(opening.text))
 
 
 def _row(line: str) -> str:

@@ -1,10 +1,13 @@
 """A stretch of whole lines, which is split into them only if they must be read one by one."""
 
+import io
 from collections.abc import Iterator
 from functools import partial
-from typing import TextIO
+from pathlib import Path
+from typing import BinaryIO, TextIO
 
 from stressml.io._guards import check_limit
+from stressml.io.text._decoding import encoding_of_file, open_text
 from stressml.io.text._lines import MOST_LINES_IN_CELL, with_whole_cells
 
 MAX_LINE_CHARACTERS = 2**26
@@ -44,7 +47,7 @@ class Block:
         return self.data[:-1].decode().split("\n")
 
 
-def blocks_of(file: TextIO) -> Iterator[Block]:
+def _decoded_blocks(file: TextIO) -> Iterator[Block]:
     """Cut a file between lines, and not within a quoted cell."""
     for text in iter(partial(file.read, _BLOCK_CHARACTERS), ""):
         text += file.readline(MAX_LINE_CHARACTERS)
@@ -56,6 +59,41 @@ def blocks_of(file: TextIO) -> Iterator[Block]:
         if not text.endswith("\n"):
             text += "\n"
         yield Block.of_text(text)
+
+
+def _ascii_blocks(file: BinaryIO) -> Iterator[Block]:
+    """Yield the blocks that need no decoding, and leave the file at the start of the first other one."""
+    while True:
+        start = file.tell()
+        # The end of the last line is found first, so that the block is not copied to add it.
+        file.seek(start + _BLOCK_CHARACTERS)
+        rest = file.readline(_BLOCK_CHARACTERS)
+        file.seek(start)
+        data = file.read(_BLOCK_CHARACTERS + len(rest))
+        if not data.endswith(b"\n") or not data.isascii() or b"\r" in data or b'"' in data:
+            file.seek(start)
+            return
+        yield Block(data)
+
+
+def blocks_of(file: BinaryIO) -> Iterator[Block]:
+    """Cut a text file of any encoding into blocks, with plain line ends."""
+    encoding = encoding_of_file(file)
+    if encoding == "utf-8":
+        yield from _ascii_blocks(file)
+    with io.TextIOWrapper(file, encoding, errors="replace") as text:
+        yield from _decoded_blocks(text)
+
+
+def whole_block(path: Path) -> Block:
+    """Return a short file as one block."""
+    data = path.read_bytes()
+    if not data.isascii() or b"\0" in data or b"\r" in data:
+        with open_text(path) as file:
+            data = file.read().encode(errors="replace")
+    if not data.endswith(b"\n"):
+        data += b"\n"
+    return Block(data)
 
 
 def lines_of(block: Block | list[str]) -> list[str]:

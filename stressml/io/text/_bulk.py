@@ -54,39 +54,49 @@ def _with_points(data: bytes, separator: str) -> bytes:
     return data.replace(b",", b".")
 
 
-def _filled_numbers(data: bytes, separator: str, width: int, places: Sequence[int]) -> np.ndarray | None:
+def _filled_numbers(
+    data: bytes, separator: str, width: int, places: Sequence[int]
+) -> list[np.ndarray] | None:
     """Return some columns, or None unless each of their cells holds a number."""
     data = _with_points(data, separator)
     # pandas takes the width from the first line, and a column of True and False for numbers.
     first = data[: data.find(b"\n")].decode().split(separator)
     if len(first) != width or any(cell_type(first[i].strip()) != "number" for i in places):
         return None
+    # Files often end with empty rows, which pandas would come upon only after all its work.
+    if not data[data.rfind(b"\n", 0, -1) + 1 :].strip(b"\n" + separator.encode()):
+        return None
     try:
-        values = _read(data, separator, width, places, dtype=float, na_filter=False, **_EXACT).to_numpy()
+        frame = _read(data, separator, width, places, dtype=float, na_filter=False, **_EXACT)
     except ValueError:
         return None
-    if not np.isfinite(values).all():
+    columns = [frame[i].to_numpy() for i in places]
+    if not all(np.isfinite(column).all() for column in columns):
         return None
-    return values
+    # pandas guards its frame against changes, but nothing else holds the frame.
+    for column in columns:
+        column.flags.writeable = True
+    return columns
 
 
-def _numbers(data: bytes, separator: str, width: int, places: Sequence[int]) -> np.ndarray | None:
+def _numbers(data: bytes, separator: str, width: int, places: Sequence[int]) -> list[np.ndarray] | None:
     """Return some columns, or None unless each of their cells holds a number or is missing."""
-    if (values := _filled_numbers(data, separator, width, places)) is not None:
-        return values
+    if (columns := _filled_numbers(data, separator, width, places)) is not None:
+        return columns
     lowered = data.lower()
     # Several spaces are one separator, and no empty cell.
     if separator == WHITESPACE or any(word in lowered for word in (b"true", b"false", b"+nan")):
         return None
     options = {"dtype": float, "na_values": _MISSING, "keep_default_na": False, **_EXACT}
     try:
-        values = _read(_with_points(data, separator), separator, width, places, **options).to_numpy()
+        frame = _read(_with_points(data, separator), separator, width, places, **options)
     except ValueError:
         return None
+    values = frame.to_numpy(copy=True)
     # An empty row is no row.
     if np.isinf(values).any() or np.isnan(values).all(axis=1).any():
         return None
-    return values
+    return list(values.T)
 
 
 def _stamps(data: bytes, separator: str, width: int, place: int) -> np.ndarray | None:
@@ -131,7 +141,7 @@ def read_in_bulk(block: Block, layout: Layout, coders: dict[int, Coder]) -> Rows
     if set(types) == {"number"} and not coders:
         numbers = _filled_numbers(block.data, separator, width, used)
         if numbers is not None:
-            return Rows(list(numbers.T), [])
+            return Rows(numbers, [])
     return _read_outlined(block, layout, coders)
 
 
@@ -153,9 +163,9 @@ def _read_outlined(block: Block, layout: Layout, coders: dict[int, Coder]) -> Ro
     columns = {}
     if places := [i for i in used if types[i] == "number"]:
         numbers = _numbers(data, separator, width, places)
-        if numbers is None or numbers.shape != (n_lines, len(places)):
+        if numbers is None or len(numbers) != len(places) or len(numbers[0]) != n_lines:
             return None
-        columns = dict(zip(places, numbers.T))
+        columns = dict(zip(places, numbers))
     for i in used:
         if types[i] == "clock":
             if (seconds := _stamps(data, separator, width, i)) is None:

@@ -2,7 +2,7 @@
 
 import codecs
 from pathlib import Path
-from typing import TextIO
+from typing import BinaryIO, TextIO
 
 from stressml.errors import StressMLError
 from stressml.io._guards import DAMAGED
@@ -39,8 +39,15 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
+def encoding_of_file(file: BinaryIO) -> str:
+    """Detect the encoding of a file that was just opened, and return to its start."""
+    head = file.read(2**20)
+    file.seek(0)
+    return encoding_of(head)
+
+
 def open_text(path: Path) -> TextIO:
     """Open in the file's own encoding. A byte that fits none spoils only its cell."""
     with path.open("rb") as file:
-        encoding = encoding_of(file.read(2**20))
+        encoding = encoding_of_file(file)
     return path.open(encoding=encoding, errors="replace")

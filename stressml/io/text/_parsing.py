@@ -1,6 +1,7 @@
 """From rows of text cells to columns of numbers."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain, islice
@@ -14,10 +15,10 @@ from stressml.io._columns import UNKNOWN_DAY, Column, Table, line_error
 from stressml.io._guards import MAX_LOADED_BYTES, check_limit
 from stressml.io._options import ReadOptions
 from stressml.io.inference._categories import Category, Coder, named_as
-from stressml.io.text._blocks import Block, blocks_of, lines_of
-from stressml.io.text._bulk import read_in_bulk
+from stressml.io.text._blocks import Block, blocks_of, lines_of, whole_block
+from stressml.io.text._bulk import Rows, read_in_bulk
 from stressml.io.text._cells import cell_type, parse_number
-from stressml.io.text._decoding import open_text
+from stressml.io.text._gathering import Gatherer
 from stressml.io.text._header import (
     check_named_columns,
     column_names,
@@ -35,9 +36,12 @@ from stressml.io.text._lines import (
     split_line,
 )
 from stressml.io.text._messages import find_messages
-from stressml.io.text._sample import SNIFFED_LINES, plain_sample
+from stressml.io.text._sample import SNIFFED_LINES, Sample, plain_sample
 from stressml.io.text._timestamps import clock_seconds, clock_time, elapsed_seconds, unwrap_clock
 
+# pandas is quickest on a few megabytes at a time.
+_BLOCKS_READ_TOGETHER = 3
+_MOST_BYTES_READ_WHOLE = 2**22
 _FEWEST_BLANKS_OF_A_GAP = 5
 _STOPWATCH_START = timedelta(seconds=10)
 
@@ -258,16 +262,28 @@ class _Top(NamedTuple):
     # The rest of the block, where `lines` are only a sample of it.
     body: Block | None = None
     body_start: int = 0
+    # Whether `body` is the rest of the file, and only reading it in bulk will show that the sample holds.
+    is_on_trial: bool = False
+
+
+class _IrregularRowsError(Exception):
+    """A file cannot be read in one piece."""
 
 
 def _filled(lines: list[str]) -> list[tuple[int, str]]:
     return list(islice(((i, line) for i, line in enumerate(lines) if clean_cell(line)), SNIFFED_LINES))
 
 
+def _sampled_top(sample: Sample) -> _Top:
+    lines = sample.titles + sample.rows
+    return _Top(lines, _filled(lines), sample.separator, [], sample.body, len(sample.titles))
+
+
 def _top_of(block: Block | list[str], separator: str | None) -> _Top:
-    if isinstance(block, Block) and not separator and (sample := plain_sample(block)):
-        lines = sample.titles + sample.rows
-        return _Top(lines, _filled(lines), sample.separator, [], sample.body, len(sample.titles))
+    if isinstance(block, Block) and not separator:
+        sample = plain_sample(block)
+        if sample and sample.body.shared_outline(sample.separator):
+            return _sampled_top(sample)
     lines = lines_of(block)
     labels = []
     if not separator:
@@ -299,20 +315,42 @@ class _Part(NamedTuple):
     numbers: np.ndarray
 
 
+def _tried_in_bulk(
+    blocks: Iterator[Block | list[str]], layout: Layout, coders: dict[int, Coder]
+) -> Iterator[Rows | Block | list[str]]:
+    """Yield the rows of the blocks that are regular, and each other block as it is."""
+    while batch := list(islice(blocks, _BLOCKS_READ_TOGETHER)):
+        texts = [block.data for block in batch if isinstance(block, Block)]
+        if len(texts) == len(batch) > 1 and (rows := read_in_bulk(Block(b"".join(texts)), layout, coders)):
+            yield rows
+            continue
+        for block in batch:
+            if isinstance(block, Block) and (rows := read_in_bulk(block, layout, coders)):
+                yield rows
+            else:
+                yield block
+
+
 def _parse_blocks(
     top: _Top, first: int, later: Iterable[Block | list[str]], layout: Layout, coders: dict[int, Coder]
 ) -> Iterator[_Part]:
     """Read each block from the line `first` on: at once if its rows are regular, or else line by line."""
     line = first + 1
+    blocks = chain([_rows_of_top(top, first)], later)
+    tried: Iterator[Rows | Block | list[str]] = blocks
     if top.labels:
         # The header that was put in is no line of the file.
         line -= 1
-    for i, block in enumerate(chain([_rows_of_top(top, first)], later)):
-        if isinstance(block, Block) and not top.labels and (rows := read_in_bulk(block, layout, coders)):
-            n_lines = len(rows.columns[0])
-            yield _Part(rows.columns, rows.codes, np.arange(line, line + n_lines, dtype=np.uint32))
+    else:
+        tried = _tried_in_bulk(blocks, layout, coders)
+    for i, block in enumerate(tried):
+        if isinstance(block, Rows):
+            n_lines = len(block.columns[0])
+            yield _Part(block.columns, block.codes, np.arange(line, line + n_lines, dtype=np.uint32))
             line += n_lines
             continue
+        if top.is_on_trial:
+            raise _IrregularRowsError
         if i == 0 and top.body is None:
             lines = top.lines[first:]
         elif top.labels:
@@ -327,12 +365,35 @@ def _parse_blocks(
         line += len(lines)
 
 
+def _expected_rows(top: _Top, n_bytes: int) -> int:
+    """Estimate the rows of a plain file from its first block, with a little to spare. Else return 0."""
+    if top.body is None or top.is_on_trial:
+        return 0
+    n_lines = top.body.outline(top.separator or WHITESPACE).count(b"\n")
+    return int(1.02 * n_bytes * n_lines / len(top.body.data))
+
+
+def _joined(parts: Iterator[_Part], layout: Layout, n_coded: int, n_expected: int) -> _Part:
+    columns = [Gatherer(n_expected) for _ in layout.used]
+    codes = [Gatherer(n_expected) for _ in range(n_coded)]
+    numbers = Gatherer(n_expected)
+    for part in parts:
+        for gatherer, piece in zip([*columns, *codes, numbers], [*part.columns, *part.codes, part.numbers]):
+            gatherer.add(piece)
+    return _Part([each.finish() for each in columns], [each.finish() for each in codes], numbers.finish())
+
+
 def parse_lines(
     blocks: Iterable[Block | list[str]], separator: str | None = None, options: ReadOptions | None = None
 ) -> Table:
     """Read a table from blocks of lines. `options` settle what the text leaves open."""
     blocks = iter(blocks)
-    top = _top_of(next(blocks, []), separator)
+    return _table_of(_top_of(next(blocks, []), separator), blocks, options)
+
+
+def _table_of(
+    top: _Top, blocks: Iterable[Block | list[str]], options: ReadOptions | None, n_bytes: int = 0
+) -> Table:
     filled = top.filled
     head = [line for _, line in filled]
     if top.body is None and len(head) < 50 and (table := _parse_one_line(head)):
@@ -377,28 +438,33 @@ def parse_lines(
     # Only the row above the data names its columns.
     named = {i: name for i, name in named.items() if any(name in row for _, row in rows[max(0, at - 2) : at])}
     coders = {i: Coder() for i, kind in enumerate(types) if kind == "text" or i in named}
-    parts = list(_parse_blocks(top, first, blocks, layout, coders))
+    parts = _parse_blocks(top, first, blocks, layout, coders)
+    whole = _joined(parts, layout, len(coders), _expected_rows(top, n_bytes))
     names = column_names(preamble, separator, types)
     columns = []
-    for position, i in enumerate(used):
-        values = np.concatenate([part.columns[position] for part in parts])
+    for i, values in zip(used, whole.columns):
         if types[i] == "clock":
             columns.append(_clock_column(names[i], i, values, body))
         else:
             columns.append(Column(names[i], values, is_clock=types[i] != "number", place=i))
     categories = [
-        coder.category(named.get(i) or names[i], i, np.concatenate(blocks_of_column))
-        for (i, coder), blocks_of_column in zip(coders.items(), zip(*(part.codes for part in parts)))
+        coder.category(named.get(i) or names[i], i, codes)
+        for (i, coder), codes in zip(coders.items(), whole.codes)
     ]
     notes = unread_time_notes(header, layout, body)
-    line_numbers = np.concatenate([part.numbers for part in parts])
-    categories = [_mark_once_per_message(category, line_numbers) for category in categories]
-    table = Table(columns, line_numbers, preamble, notes=notes, categories=categories)
+    categories = [_mark_once_per_message(category, whole.numbers) for category in categories]
+    table = Table(columns, whole.numbers, preamble, notes=notes, categories=categories)
     _check_thousands(table)
     return _with_blank_stretches(table)
 
 
 def read_table(path: Path, options: ReadOptions | None = None) -> Table:
-    check_limit(path.stat().st_size, MAX_LOADED_BYTES, "bytes")
-    with open_text(path) as file:
-        return parse_lines(blocks_of(file), options=options)
+    n_bytes = path.stat().st_size
+    check_limit(n_bytes, MAX_LOADED_BYTES, "bytes")
+    if n_bytes <= _MOST_BYTES_READ_WHOLE and (sample := plain_sample(whole_block(path))):
+        # Whatever is amiss, reading block by block will mend or name it.
+        with suppress(_IrregularRowsError, StressMLError):
+            return _table_of(_sampled_top(sample)._replace(is_on_trial=True), [], options)
+    with path.open("rb") as file:
+        blocks = blocks_of(file)
+        return _table_of(_top_of(next(blocks, []), None), blocks, options, n_bytes)

@@ -43,7 +43,10 @@ def _hold_plain_numbers(lines: list[bytes], separator: str) -> bool:
 
 
 def plain_sample(block: Block) -> Sample | None:
-    """Return a sample of a file's first block, or None if more lines could tell more."""
+    """Return a sample of a file's first block, or None if more lines could tell more.
+
+    The sample holds only if all rows of the body have the same cells, which the caller must find out.
+    """
     titles: list[str] = []
     start = 0
     while True:
@@ -58,14 +61,14 @@ def plain_sample(block: Block) -> Sample | None:
     separator = next((mark for mark in ";\t," if mark in line), WHITESPACE)
     if not all(_is_plain_title(title, separator) for title in titles):
         return None
-    body = Block(block.data[start:])
     # Later lines may be longer than the first.
-    head = body.data[: SNIFFED_LINES * (2 * len(line) + 10)]
+    head = block.data[start : start + SNIFFED_LINES * (2 * len(line) + 10)]
     shapes = head.translate(_ZEROS).split(b"\n", SNIFFED_LINES)
     if len(shapes) <= SNIFFED_LINES or not _hold_plain_numbers(shapes[:-1], separator):
         return None
-    if (separator == WHITESPACE and b"," in head) or body.shared_outline(separator) is None:
+    if separator == WHITESPACE and b"," in head:
         return None
     # The rows must outvote any numbers in the titles.
     n_rows = 4 + 2 * len(titles)
-    return Sample(separator, titles, head.decode(errors="replace").split("\n", n_rows)[:-1], body)
+    rows = head.decode(errors="replace").split("\n", n_rows)[:-1]
+    return Sample(separator, titles, rows, Block(block.data[start:]))
