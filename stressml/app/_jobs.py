@@ -41,6 +41,11 @@ class Jobs:
         self._jobs: dict[Hashable, _Job] = {}
         self._lock = threading.Lock()
 
+    @property
+    def is_running(self) -> bool:
+        with self._lock:
+            return not all(job.ended.is_set() for job in self._jobs.values())
+
     def poll(self, key: Hashable, work: Callable[[Progress], Any]) -> dict[str, Any]:
         """Start `work` once for a key, and say how far it is. A result is kept until `forget`, an error is not."""
         with self._lock:

@@ -12,6 +12,7 @@ from typing import Any
 from stressml._support.files import PathLike
 from stressml._support.options import spell
 from stressml.app._guard import LOOPBACK, Guard
+from stressml.app._preloading import Preloader, without_garbage_collection
 from stressml.app._workspace import Workspace
 from stressml.app.phone._address import choose_address
 from stressml.errors import StressMLError
@@ -54,7 +55,7 @@ def _listen_for_phone(host: str, port: int) -> socket.socket:
         ) from error
 
 
-def _server_of(app: Any) -> Any:
+def _server_of(app: Any, preloader: Preloader | None = None) -> Any:
     import asyncio
 
     import uvicorn
@@ -65,16 +66,22 @@ def _server_of(app: Any) -> Any:
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
                 runner.run(self.serve(sockets))
 
+        async def on_tick(self, counter: int) -> bool:
+            if preloader and not self.should_exit:
+                is_working = bool(self.server_state.tasks) or app.state.jobs.is_running
+                preloader.tick(self.server_state.total_requests, is_working)
+            return await super().on_tick(counter)
+
     # A log of requests would hold the token.
     quiet: dict[str, Any] = {"log_config": None, "log_level": "critical", "access_log": False}
     bare: dict[str, Any] = {"ws": "none", "lifespan": "off", "proxy_headers": False, "server_header": False}
     return Server(uvicorn.Config(app, timeout_graceful_shutdown=1, **quiet, **bare))
 
 
-def make_server(workspace: Workspace, guard: Guard) -> Any:
+def make_server(workspace: Workspace, guard: Guard, preloader: Preloader | None = None) -> Any:
     from stressml.app._server import create_app
 
-    server = _server_of(app := create_app(workspace, guard))
+    server = _server_of(app := create_app(workspace, guard), preloader)
     app.state.quit = lambda: setattr(server, "should_exit", True)
     return server
 
@@ -158,7 +165,12 @@ def serve(
         if browser:
             # Some browsers return only when they are closed.
             threading.Thread(target=webbrowser.open, args=[guard.address], daemon=True).start()
-        server = make_server(workspace, guard)
+        preloader = None
+        # A phone's requests come in through another loop, which would not wait for an import.
+        if not has_phone:
+            preloader = Preloader()
+        with without_garbage_collection():
+            server = make_server(workspace, guard, preloader)
         if has_phone:
             from stressml.app.phone._pairing import Pairing
 
