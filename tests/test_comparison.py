@@ -10,7 +10,7 @@ from scipy import linalg, stats
 
 from stressml import IBICleaner, StressMLError, StressMLWarning, compare, compare_recordings, read_manifest
 from stressml.comparison import Comparison, holm
-from stressml.comparison._statistics import signed_rank_test
+from stressml.comparison._exact import friedman_test, kruskal_test, signed_rank_test
 from stressml.features import HRVFeatures
 from stressml.plots._phases import draw_phases
 
@@ -49,7 +49,7 @@ def test_unpaired_statistics_equal_scipy(table):
     row, a, b = result.statistics.loc["moves"], table["moves"][::2], table["moves"][1::2]
     assert not result.paired
     assert (row.p_t, row.p_rank) == pytest.approx(
-        (stats.ttest_ind(a, b, equal_var=False)[1], stats.kruskal(a, b)[1])
+        (stats.ttest_ind(a, b, equal_var=False)[1], stats.mannwhitneyu(a, b, method="exact")[1])
     )
     assert row.effect_size == pytest.approx(stats.ttest_ind(b, a).statistic * np.sqrt(2 / 12) * (1 - 3 / 87))
 
@@ -72,10 +72,61 @@ def test_holm():
     )
 
 
-@pytest.mark.parametrize("n", [3, 5, 8, 14])
-def test_the_signed_rank_test_equals_scipys_with_ties_and_zeros(n, rng):
-    for change in rng.normal(0.5, 1, n), np.r_[1, rng.integers(-2, 4, n - 1)], np.r_[2.0, np.zeros(n - 1)]:
-        assert signed_rank_test(change) == pytest.approx(tuple(stats.wilcoxon(change)))
+def by_every_order(samples, statistic, kind, alternative):
+    return stats.permutation_test(
+        samples,
+        statistic,
+        permutation_type=kind,
+        alternative=alternative,
+        n_resamples=np.inf,
+        vectorized=True,
+    ).pvalue
+
+
+@pytest.mark.parametrize("n", [3, 5, 8, 15])
+def test_the_signed_rank_test_is_exact_with_ties_and_zeros(n, rng):
+    for change in rng.normal(0.5, 1, n), np.r_[1, -1, rng.integers(-2, 4, n - 2)]:
+        nonzero = change[change != 0]
+        signed = np.sign(nonzero) * stats.rankdata(abs(nonzero))
+        expected = stats.wilcoxon(change).statistic, by_every_order([signed], np.sum, "samples", "two-sided")
+        assert signed_rank_test(change) == pytest.approx(expected)
+    assert signed_rank_test(np.r_[2.0, np.zeros(n - 1)]) == (0, 1)
+
+
+@pytest.mark.parametrize("n", [50, 51])
+def test_the_signed_rank_test_equals_scipys_where_counting_ends(n, rng):
+    change = rng.normal(0.5, 1, n)
+    assert signed_rank_test(change) == pytest.approx(tuple(stats.wilcoxon(change)))
+
+
+def spread_of_ranks(*groups, axis):
+    return sum(group.sum(axis) ** 2 / group.shape[axis] for group in groups)
+
+
+@pytest.mark.parametrize("sizes", [(3, 3), (7, 4), (4, 3, 3), (2, 2, 3, 2)])
+def test_kruskal_wallis_is_exact_with_ties(sizes, rng):
+    for values in rng.normal(size=sum(sizes)), rng.integers(0, 4, sum(sizes)):
+        groups, ranks = (np.split(x, np.cumsum(sizes)[:-1]) for x in (values, stats.rankdata(values)))
+        expected = by_every_order(ranks, spread_of_ranks, "independent", "greater")
+        assert kruskal_test(*groups) == pytest.approx((stats.kruskal(*groups).statistic, expected))
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (5, 3), (3, 4)])
+def test_friedman_is_exact_with_ties(shape, rng):
+    for table in rng.normal(size=shape), rng.integers(0, 3, shape):
+        expected = by_every_order(stats.rankdata(table, axis=1).T, spread_of_ranks, "samples", "greater")
+        assert friedman_test(table) == pytest.approx((stats.friedmanchisquare(*table.T).statistic, expected))
+
+
+def test_large_groups_take_the_chi_squared_distribution(rng):
+    table = rng.normal(size=(31, 3))
+    assert friedman_test(table) == pytest.approx(tuple(stats.friedmanchisquare(*table.T)))
+    assert kruskal_test(*table.T) == pytest.approx(tuple(stats.kruskal(*table.T)))
+
+
+def test_a_rest_label_that_is_not_the_reference_is_pointed_to(phases):
+    with pytest.warns(StressMLWarning, match="from start, the first label.*from rest"):
+        assert compare(phases, np.where(PHASE == "after", "rest", PHASE), PERSON).reference == "start"
 
 
 def test_the_command_takes_any_two_labels(cli, study):
@@ -112,9 +163,10 @@ def test_each_change_and_its_interval_equal_scipy(phases, paired):
         assert (row.change, row.change_low, row.change_high, row.t, row.df, row.p_t) == pytest.approx(
             (b.mean() - a.mean(), *t.confidence_interval(), t.statistic, t.df, t.pvalue)
         )
-        assert (row.rank_statistic, row.p_rank) == pytest.approx(
-            (stats.wilcoxon if paired else stats.kruskal)(b, a)
-        )
+        expected = stats.kruskal(b, a).statistic, stats.mannwhitneyu(b, a, method="exact").pvalue
+        if paired:
+            expected = tuple(stats.wilcoxon(b, a))
+        assert (row.rank_statistic, row.p_rank) == pytest.approx(expected)
 
 
 def test_the_test_within_people_equals_statsmodels(phases):
@@ -134,7 +186,7 @@ def test_the_test_within_people_equals_statsmodels(phases):
         (12, f, epsilon, 3 * epsilon, 33 * epsilon)
     )
     assert (row.p_f, row.effect_size) == pytest.approx((stats.f.sf(f, row.df1, row.df2), f / (f + 11)))
-    assert (row.rank_statistic, row.p_rank) == pytest.approx(stats.friedmanchisquare(*wide.T))
+    assert (row.rank_statistic, row.p_rank) == pytest.approx(friedman_test(wide))
     rank_sums = stats.rankdata(wide, axis=1).sum(axis=0)
     assert row.rank_effect_size == pytest.approx(12 * 4 * rank_sums.var() / (12**2 * (4**3 - 4)))
     assert result.overall.loc["constant"].drop("n").isna().all()
@@ -292,7 +344,7 @@ def test_unusable_recordings_and_undefined_features_are_said(cohort):
         result = compare_recordings(replace(cohort, y=y, labels=PHASES), ["sdnn_ms", "vlf_ms2"])
     assert result.labels == PHASES[:3]
     assert "no recording of end is usable" in result.notes[0]
-    assert "of 24 recordings, vlf_ms2 in 24." in result.notes[1]
+    assert "of 24 recordings, VLF power in 24." in result.notes[1]
     with pytest.raises(StressMLError, match="reference 'end' has no usable recording"):
         compare_recordings(replace(cohort, y=y, labels=PHASES), "sdnn_ms", reference="end")
 

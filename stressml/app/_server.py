@@ -22,6 +22,7 @@ from stressml.app.routes import (
     _phone,
     _questions,
     _record,
+    _results,
     _sharing,
     _uploads,
     model,
@@ -31,7 +32,7 @@ from stressml.app.routes import (
 from stressml.app.routes.recording._open import Reviews
 
 _STATIC = Path(__file__).with_name("static")
-_MODULES = _opening, _phone, _questions, _sharing, _uploads, recording, study, _record, model
+_MODULES = _opening, _phone, _questions, _results, _sharing, _uploads, recording, study, _record, model
 
 
 def _page(request: Request) -> Response:

@@ -81,6 +81,14 @@ def as_field(name: str, values: Sequence[object]) -> str:
     return f"{label} set to {format_alternatives(texts)}"
 
 
+def as_result_field(name: str, values: Sequence[object]) -> str:
+    """Name an option of a comparison, whose controls are in the results view."""
+    controls = {"labels": "Include", "reference": "Compare with", "label_column": "Compare"}
+    if name in controls:
+        return f"“{controls[name]}” under Results"
+    return as_field(name, values)
+
+
 def error_facts(error: StressMLError) -> dict[str, Any]:
     """Return what the page needs to ask for the option that would settle an error."""
     return {"option": error.option, "choices": error.choices}

@@ -16,6 +16,10 @@ def compare(
     *,
     manifest: Annotated[Path, Argument(help="A table of path, subject and label.", show_default=False)],
     hrv_flags: flags.HRVFlags,
+    correction: Annotated[
+        str | None, Option(help="spline, remove, mean or median. By default spline.")
+    ] = None,
+    threshold: Annotated[float | None, Option(help="Of --clean percent, sd or median.")] = None,
     reference: Annotated[
         str | None,
         Option(help="The label that changes are taken from. Of three or more, the first by default."),
@@ -35,7 +39,7 @@ def compare(
     import stressml
     from stressml.comparison import comparison_table, design_notes
 
-    features, cleaner = make_steps(hrv_flags)
+    features, cleaner = make_steps(hrv_flags, correction=correction, threshold=threshold)
     data = stressml.read_manifest(
         manifest,
         positive=positive,

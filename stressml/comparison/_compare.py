@@ -15,6 +15,7 @@ from stressml._engine.extraction import Extraction, extract
 from stressml._engine.folds import resolve_subjects
 from stressml._engine.parallel import Progress
 from stressml._support.files import PathLike
+from stressml._support.labels import means_rest
 from stressml._support.options import spell
 from stressml._support.phases import find_reference, study_order
 from stressml._support.words import format_list
@@ -23,6 +24,7 @@ from stressml.comparison._result import Comparison
 from stressml.comparison._statistics import FEWEST_SUBJECTS, against_reference
 from stressml.errors import StressMLError, StressMLWarning, reason_like
 from stressml.features._hrv import Choice, HRVFeatures
+from stressml.features.catalogue._titles import feature_title
 from stressml.preprocessing import IBICleaner
 from stressml.preprocessing._accounting import Auditor, accounts_of
 from stressml.quality._drop_log import DropLog, DropLogEntry, settings_of
@@ -51,6 +53,16 @@ def _conditions(y: Any, subjects: np.ndarray, labels: Sequence[Any] | None) -> t
         elif not names and isinstance(found[0], str):
             found = study_order(np.asarray(y).tolist(), subjects)
     return found, names or found
+
+
+def _reference_notes(names: Sequence[Any]) -> list[str]:
+    """Point to the rest label where the first is another. Programs rely on the first being the reference."""
+    rest = next((name for name in names if isinstance(name, str) and means_rest(name)), names[0])
+    if rest == names[0]:
+        return []
+    return [
+        f"changes are taken from {names[0]}, the first label. {spell('reference', rest)} takes them from {rest}."
+    ]
 
 
 def _choose_design(values: list[pd.DataFrame]) -> tuple[bool, list[pd.DataFrame], list[str]]:
@@ -183,6 +195,8 @@ def compare(
     paired, values, notes = _choose_design(
         [frame[codes == c].groupby(subjects[codes == c]).mean() for c in conditions]
     )
+    if reference is None and labels is None:
+        notes += _reference_notes(names)
     for note in notes + _missing_data_notes(values, names, base, paired):
         warnings.warn(note, StressMLWarning, stacklevel=2)
     statistics = against_reference(values, names, base, paired)
@@ -214,10 +228,12 @@ def _recording_notes(data: Dataset, found: Extraction, kept: np.ndarray) -> list
         )
     undefined = (~np.isfinite(found.table.astype(float))).sum().loc[lambda counts: counts > 0]
     if len(undefined) and len(data.labels) > 2:
-        counts = format_list((f"{name} in {count}" for name, count in undefined.items()), _MOST_NAMED)
+        counts = format_list(
+            (f"{feature_title(name)} in {count}" for name, count in undefined.items()), _MOST_NAMED
+        )
         notes.append(
             f"some features are undefined: of {len(y)} recordings, {counts}. Their tests have fewer "
-            "subjects, as n shows, and `stressml hrv` gives each reason."
+            "subjects, as n shows, and the table of HRV gives each reason."
         )
     medians_s = [np.median(found.durations_s[y == i]) for i in kept]
     if np.ptp(medians_s) > 0.1 * max(medians_s):
@@ -293,6 +309,8 @@ def compare_recordings(
         names = [data.labels[i] for i in kept]
         result = compare(found.table, y, data.groups[found.usable], labels=names, reference=data.labels[base])
     notes = _recording_notes(data, found, kept)
+    if reference is None and len(names) > 2:
+        notes += _reference_notes(names)
     notes += [str(warning.message) for warning in caught if warning.category is StressMLWarning]
     for note in notes:
         warnings.warn(note, StressMLWarning, stacklevel=2)

@@ -14,13 +14,17 @@ _PAIRED_ONLY = dict.fromkeys(
 _THREE_ONLY = dict.fromkeys(("rank_df", "rank_effect_size"), "only for three labels or more")
 
 
+def why_untested(n_fewest: int) -> str:
+    if n_fewest < FEWEST_SUBJECTS:
+        return _TOO_FEW
+    return _NO_SPREAD
+
+
 def why_statistics_empty(
     row: dict[str, Any], n_fewest: int, paired: bool, n_labels: int, columns: Collection[str] | None = None
 ) -> str | None:
     """Explain a row's empty cells. `n_fewest` counts the people of its smallest label."""
-    cause = _NO_SPREAD
-    if n_fewest < FEWEST_SUBJECTS:
-        cause = _TOO_FEW
+    cause = why_untested(n_fewest)
     by_design = {}
     if not paired:
         by_design = _PAIRED_ONLY

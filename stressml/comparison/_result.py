@@ -170,14 +170,14 @@ class Comparison:
 
     def readable(self) -> tuple[list[str], list[list[Any]]]:
         """Return the header and rows of a short table for people: each label against the reference."""
-        shown = ["effect_size", "p_t_holm", "p_rank_holm"]
+        shown = ["effect_size", "p_t", "p_t_holm", "p_rank", "p_rank_holm"]
         if self.paired:
             shown += ["share_up", "share_down"]
         if len(self.labels) == 2:
             header = ["feature", *map(str, self.labels), *shown, "change", "95% interval", "n"]
             keys = ["feature", "spread_a", "spread_b", *shown, "change", "interval", "n"]
         else:
-            test_columns = ["t", "df", *shown[:3]]
+            test_columns = ["t", "df", *shown[:5]]
             header = [
                 "feature",
                 "label",
@@ -206,7 +206,8 @@ class Comparison:
 
     def readable_overall(self) -> tuple[list[str], list[list[Any]]]:
         """Return the header and rows of a short table for people: the tests across all labels."""
-        shown = ["n", "f", "df1", "df2", "effect_size", "p_f_holm", "rank_statistic", "p_rank_holm"]
+        shown = ["n", "f", "df1", "df2", "effect_size", "p_f", "p_f_holm"]
+        shown += ["rank_statistic", "p_rank", "p_rank_holm"]
         header, rows = ["feature", *shown], self._overall_rows()
         reasons = [self._why_empty(row, self._fewest_overall(row), shown) for row in rows]
         return _with_reasons(header, [[row[name] for name in header] for row in rows], reasons)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from stressml.comparison._exact import friedman_test, kruskal_test, signed_rank_test
 from stressml.features.measures._vectors import varies
 
 FEWEST_SUBJECTS = 3
-_MOST_ENUMERATED = 13
 _PAIR = ("effect_size", "p_t", "p_rank", "share_up", "share_down")
 CHANGE = ("change", "change_low", "change_high", "t", "df", "rank_statistic")
 _ANOVA = ("f", "df1", "df2", "epsilon", "p_f", "effect_size")
@@ -30,19 +30,6 @@ def _t_test(change: float, error: float, df: float) -> dict[str, float]:
     return interval | {"t": t, "df": df, "p_t": 2 * stats.t.sf(abs(t), df)}
 
 
-def signed_rank_test(change: np.ndarray) -> tuple[float, float]:
-    """Return Wilcoxon's W and p, as SciPy does. With ties, it tries each choice of signs in turn, for seconds."""
-    if len(change) > _MOST_ENUMERATED:
-        return tuple(stats.wilcoxon(change))
-    nonzero = change[change != 0]
-    ranks = stats.rankdata(np.abs(nonzero))
-    sums = np.zeros(1)
-    for rank in ranks:
-        sums = np.r_[sums, sums + rank]
-    smaller = min(ranks[nonzero > 0].sum(), ranks[nonzero < 0].sum())
-    return smaller, min(1.0, 2 * np.mean(sums <= smaller))
-
-
 def _paired_tests(change: np.ndarray) -> dict[str, float]:
     found: dict[str, Any] = {"share_up": np.mean(change > 0), "share_down": np.mean(change < 0)}
     if change.any():
@@ -56,7 +43,7 @@ def _paired_tests(change: np.ndarray) -> dict[str, float]:
 def _unpaired_tests(a: np.ndarray, b: np.ndarray) -> dict[str, float]:
     found = {}
     if np.ptp(np.r_[a, b]):
-        found["rank_statistic"], found["p_rank"] = stats.kruskal(a, b)
+        found["rank_statistic"], found["p_rank"] = kruskal_test(a, b)
     if np.ptp(a) or np.ptp(b):
         change = b.mean() - a.mean()
         df = len(a) + len(b) - 2
@@ -127,7 +114,7 @@ def _within_people(table: np.ndarray) -> dict[str, float]:
         return found
     if k == 2:
         return found | dict(zip(("rank_statistic", "p_rank"), signed_rank_test(table[:, 1] - table[:, 0])))
-    chi2, p_value = stats.friedmanchisquare(*table.T)
+    chi2, p_value = friedman_test(table)
     return found | dict(zip(_RANKS, (chi2, k - 1, p_value, chi2 / (n * (k - 1)))))
 
 
@@ -136,7 +123,7 @@ def _between_people(groups: list[np.ndarray]) -> dict[str, float]:
     k = len(groups)
     if not np.ptp(everyone):
         return {}
-    h, p_value = stats.kruskal(*groups)
+    h, p_value = kruskal_test(*groups)
     found = dict(zip(_RANKS, (h, k - 1, p_value, h / (len(everyone) - 1))))
     # Welch weighs each group by the inverse of its variance.
     if all(map(varies, groups)):

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stressml.features.catalogue._titles import feature_heading
 from stressml.plots._axes import BLUE, escape_mathtext, prepare_axes
 
 
@@ -43,7 +44,7 @@ def draw_courses(
         style = "-"
     for ax, name in zip(panels(figure, table.shape[1]), table):
         ax.plot(table.index, table[name], style, color=BLUE, linewidth=1, markersize=3)
-        ax.set_title(escape_mathtext(name), fontsize="medium")
+        ax.set_title(escape_mathtext(feature_heading(name)), fontsize="medium")
         ax.set_xlabel(xlabel)
         if 0 < len(ticks) <= 31:
             ax.set_xticks(table.index, ticks, fontsize="small")

@@ -11,8 +11,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy import stats
 
+from stressml.features.catalogue._titles import feature_heading
 from stressml.plots._axes import BLUE, GREY, ORANGE, escape_mathtext, time_unit
-from stressml.plots._courses import panels, title_with_p
+from stressml.plots._courses import panels
 from stressml.plots._events import mark_events
 from stressml.plots._marks import mark_losses_and_edits
 from stressml.records import IBISeries
@@ -20,8 +21,6 @@ from stressml.records._events import merged_events
 
 
 def panels_per_row(n_labels: int) -> int:
-    if n_labels <= 2:
-        return 4
     if n_labels <= 6:
         return 3
     if n_labels <= 12:
@@ -86,7 +85,7 @@ def draw_phases(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
     places = range(len(comparison.labels))
     per_row = panels_per_row(len(labels))
     reference = comparison.labels.index(comparison.reference)
-    is_crowded = len(labels) * (max(map(len, labels)) + 1) * per_row > 120
+    is_crowded = len(labels) * (max(map(len, labels)) + 1) * per_row > 100
     for ax, name in zip(panels(figure, len(names), per_row), names):
         table = pd.concat([part[name] for part in comparison.values], axis=1, keys=places)
         means = table.mean()
@@ -102,6 +101,6 @@ def draw_phases(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
         slant: dict[str, Any] = {}
         if is_crowded:
             slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-        ax.set_xticks(places, labels, fontsize="small", **slant)
+        ax.set_xticks(places, labels, **slant)
         ax.set_xlim(-0.5, len(labels) - 0.5)
-        title_with_p(ax, name, comparison.overall.loc[name, "p_rank_holm"])
+        ax.set_title(escape_mathtext(feature_heading(name)))

@@ -55,7 +55,7 @@ def _column_width(name: str, cells: Sequence[str], is_numeric: bool) -> float:
 
 def _parts_that_fit(widths: Sequence[float], n_keys: int) -> list[list[int]]:
     """Deal the columns into tables that each fit on paper, and each start with the first `n_keys`."""
-    keys = list(range(n_keys))
+    keys = list(range(min(n_keys, len(widths))))
     parts = [keys.copy()]
     for column in range(n_keys, len(widths)):
         if parts[-1] != keys and sum(widths[i] for i in (*parts[-1], column)) > _PAGE_WIDTH:

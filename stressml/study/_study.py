@@ -27,6 +27,7 @@ from stressml.manifests._samples import parts_by_file
 from stressml.records import Dataset, Deferred, Record, object_array
 from stressml.study._listing import Contents, Lister
 from stressml.study._recordings import StudyRecording
+from stressml.study._result_settings import ResultSettings
 from stressml.study._settings import settings_file
 
 # Listing a study needs neither scikit-learn nor numba, and so does not wait for their import.
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from stressml.preprocessing import IBICleaner
     from stressml.scoring import Score
     from stressml.study._beats import BeatStore
+    from stressml.study._results import Results
     from stressml.tabulation import Tabulated
     from stressml.training import Training
 
@@ -471,6 +473,7 @@ class Study:
         *,
         label_column: str = "label",
         reference: str | None = None,
+        labels: Sequence[str] | None = None,
         **keywords: Any,
     ) -> "Comparison":
         """Compare the manifest's labels, as `compare_recordings` does.
@@ -479,7 +482,7 @@ class Study:
         ----------
         features, cleaner, reference
             See `compare_recordings`.
-        label_column : str, default="label"
+        label_column, labels
             See `read_manifest`.
         **keywords
             For `compare_recordings`.
@@ -488,10 +491,56 @@ class Study:
         -------
         Comparison
         """
-        labelling = {"any_labels": True, "label_column": label_column, "reference": reference}
+        labelling = {
+            "any_labels": True,
+            "label_column": label_column,
+            "reference": reference,
+            "labels": labels,
+        }
         data = self._dataset([stressml.BeatDetector()], labelling, keywords)
         with remembering(self._results):
             return stressml.compare_recordings(data, features, cleaner, reference=reference, **keywords)
+
+    def results(
+        self, settings: ResultSettings | None = None, *, progress: Progress | None = None
+    ) -> "Results":
+        """Compute the chosen measures of each row, and compare the phases with rest, as the app shows them.
+
+        Parameters
+        ----------
+        settings : ResultSettings, optional
+            By default those that are kept with the study.
+        progress : callable, optional
+            See `evaluate`.
+
+        Returns
+        -------
+        Results
+            It has the `table` of `tabulate`, and the `comparison` of `compare`. If the study cannot be
+            compared, that is None, and `problem` holds any error.
+        """
+        from stressml.study._results import study_results
+
+        return study_results(self, settings or ResultSettings.read(self), progress)
+
+    def shape(self, record: Record, settings: ResultSettings | None = None) -> dict[str, Any]:
+        """Return the spectrum and the points of the Poincaré plot of a recording or a phase.
+
+        Parameters
+        ----------
+        record
+            One of `samples`, or what `load` returns.
+        settings
+            See `results`.
+
+        Returns
+        -------
+        dict
+            `hz` and `density` in ms²/Hz, and `pairs_ms`, of which a long recording gives a part. Or a `reason`.
+        """
+        from stressml.study._results import row_shape
+
+        return row_shape(self, record, settings or ResultSettings.read(self))
 
     def evaluate(
         self, estimator: "BaseEstimator", *, positive: str | None = None, **keywords: Any

@@ -43,7 +43,7 @@ def test_tables_claim_no_screening(worn):
     data = Dataset.from_records(worn, [0, 1] * 5)
     for result in stressml.tabulate_hrv(worn, "rmssd_ms"), stressml.compare_recordings(data, "rmssd_ms"):
         methods = describe_study(result).methods
-        assert "rmssd_ms" in methods
+        assert "RMSSD" in methods
         assert [word for word in ("exercise", "walking", "irregular", "window") if word in methods] == []
 
 

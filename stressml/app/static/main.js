@@ -4,6 +4,7 @@ import { post } from "./api.js";
 import { el, problem } from "./dom.js";
 import { clearNotices, describe, loadWorkspace } from "./frame.js";
 import { acceptDrops } from "./upload.js";
+import { shapeButton } from "./views/results/shape.js";
 
 const VIEWS = new Map([
   ["", { module: "open", title: "Open" }],
@@ -45,7 +46,7 @@ async function route(event) {
   try {
     const view = await import(`./views/${VIEWS.get(name).module}.js`);
     if (!root.isConnected) return;
-    if (name === "recording") footer.append(el("a", { href: `#/file/${rest[0]}` }, "Change how this file is read"));
+    if (name === "recording") footer.append(el("a", { href: `#/file/${rest[0]}` }, "Change how this file is read"), shapeButton(rest[0]));
     const result = await view.show(root, decodeURIComponent(rest.join("/")));
     if (typeof result !== "function") return;
     if (root.isConnected) tearDown = result;

@@ -252,7 +252,7 @@ def _add_losses(page: Page, losses: pd.DataFrame) -> None:
         shown = shown.drop(columns="n_recordings")
     header = [_heading(name) for name in shown]
     shown = shown.assign(lost_share=100 * shown["lost_share"], corrected_share=100 * shown["corrected_share"])
-    page.table(header, shown.astype(object).to_numpy().tolist(), decimals=1)
+    page.table(header, shown.astype(object).to_numpy().tolist(), decimals=1, n_keys=2)
 
 
 def add_description(page: Page, description: StudyDescription) -> None:

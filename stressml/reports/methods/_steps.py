@@ -7,6 +7,7 @@ from stressml._support.words import format_count
 from stressml.beats import BeatDetector
 from stressml.features.catalogue._autonomic import breathing_band_hz
 from stressml.features.catalogue._index import FEATURES
+from stressml.features.catalogue._titles import feature_title
 from stressml.features.measures._bands import band_edges_hz
 from stressml.preprocessing._ectopic import THRESHOLDS
 from stressml.preprocessing._imputer import balances
@@ -234,12 +235,21 @@ def _feature_sentences(values: dict[str, Any], undefined: Collection[str]) -> It
         parts = []
         for kind, names in kinds.items():
             if len(names) <= _MOST_NAMED:
-                listed = ", ".join(names)
+                listed = ", ".join(map(_measure_name, names))
             else:
                 listed = f"{len(names)} in all"
             parts.append(f"{kind.format(**values, rsa_hz=rsa_hz)}: {listed}")
         yield f"The features were {'; '.join(parts)}."
     yield from _spectrum_sentences(values, groups, banded)
+
+
+def _measure_name(name: str) -> str:
+    """Write a feature's title as it stands within a sentence."""
+    title = feature_title(name)
+    first = title.partition(" ")[0]
+    if first.istitle() and first.isalpha() and first not in ("Hurst", "Shannon", "Kubios"):
+        return title[0].lower() + title[1:]
+    return title
 
 
 def _later_step_sentences(step: str, values: dict[str, Any], undefined: Collection[str]) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """The tables and reports of a study, made in memory by the functions that the commands call."""
 
 import io
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +10,13 @@ from starlette.requests import Request
 from starlette.routing import Route
 
 import stressml
-from stressml._support.columns import phase_of
+from stressml._support.default_features import default_features
 from stressml._support.display import typed_path
+from stressml._support.options import use_spelling
 from stressml._support.serialization import write_csv
 from stressml._support.sharing import FileCache
-from stressml._support.words import format_count, normalize_name
+from stressml._support.words import format_count
+from stressml.app._wording import as_result_field
 from stressml.app._workspace import Progress
 from stressml.app.routes._commands import group_by_options, show_command
 from stressml.app.routes._common import endpoint
@@ -23,10 +25,10 @@ from stressml.app.routes.study._shared import run_job
 from stressml.errors import StressMLError, check_choice
 
 if TYPE_CHECKING:
-    from stressml.study import ScoringModel, Study
+    from stressml.study import ResultSettings, ScoringModel, Study
     from stressml.study._recordings import StudyRecording
 
-_FEATURE_SETS = ("", "standard,eda", "all")
+_FEATURE_SETS = ("", "chosen", "standard,eda", "all")
 _COMPARISONS = {"label": "Comparison of labels", "task": "Comparison of phases"}
 
 
@@ -53,38 +55,19 @@ def _is_readable(recording: "StudyRecording") -> bool:
     return True
 
 
-def _labels_in(records: list[Any], column: str) -> list[str]:
-    """List what a column says of each row that a comparison would use."""
-    labels = []
-    for record in records:
-        label = normalize_name(phase_of(record.columns, [column]) or "")
-        role = normalize_name(phase_of(record.columns, ["role"]) or "")
-        if role != "calibration" and (label or role != "unlabelled"):
-            labels.append(label)
-    return labels
-
-
-def _comparison_offers(records: list[Any]) -> list[_Offer]:
-    """Offer a comparison by each column that tells the rows apart in a way of its own."""
-    offers, labellings = [], []
-    for column, title in _COMPARISONS.items():
-        labels = _labels_in(records, column)
-        if all(labels) and len(set(labels)) > 1 and labels not in labellings:
-            labellings.append(labels)
-            options = {}
-            if column != "label":
-                options["label_column"] = column
-            about = "A statistical test of each figure."
-            offers.append(_Offer(f"compare_{column}.html", title, about, "compare", options))
-    return offers
-
-
-class _Downloads:
+class Downloads:
     """What a study gives: for the rows of its manifest or, without one, for its files."""
 
-    def __init__(self, study: "Study", body: dict[str, Any], scoring: "ScoringModel") -> None:
+    def __init__(
+        self,
+        study: "Study",
+        body: dict[str, Any],
+        scoring: "ScoringModel",
+        settings: "ResultSettings | None" = None,
+    ) -> None:
         self.study = study
         self.scoring = scoring
+        self._kept = settings or stressml.study.ResultSettings.read(study)
         self.feature_set = body.get("features") or ""
         check_choice("set of features", self.feature_set, _FEATURE_SETS, option="features")
         self.manifest = study.manifest
@@ -95,11 +78,18 @@ class _Downloads:
             self.unit = "recording"
             self.recordings = [each for each in study.recordings() if _is_readable(each)]
 
-    @property
-    def features(self) -> list[str] | None:
-        if not self.feature_set:
-            return None
-        return self.feature_set.split(",")
+    @cached_property
+    def settings(self) -> "ResultSettings":
+        """The study's settings, with the measures that were asked for. None stands for the standard ones."""
+        if self.feature_set == "chosen":
+            return self._kept.with_measures(self.study)
+        if self.feature_set:
+            return replace(self._kept, measures=tuple(self.feature_set.split(",")))
+        return replace(self._kept, measures=None)
+
+    def _steps(self, standard: list[str]) -> tuple[Any, Any]:
+        settings = replace(self.settings, measures=self.settings.measures or tuple(standard))
+        return settings.features(), settings.cleaner()
 
     @cached_property
     def _samples(self) -> list[Any]:
@@ -129,8 +119,9 @@ class _Downloads:
                 model_options(self.scoring),
             ),
         ]
-        if has_subjects:
-            offers += _comparison_offers(records)
+        for column, options in self.settings.comparisons(self.study).items():
+            about = "A statistical test of each figure."
+            offers.append(_Offer(f"compare_{column}.html", _COMPARISONS[column], about, "compare", options))
         return offers
 
     def _inputs(self, offer: _Offer) -> list[tuple[list[Any], dict[str, Any]]]:
@@ -144,8 +135,8 @@ class _Downloads:
 
     def commands(self, offer: _Offer) -> list[str]:
         own_options = dict(offer.options)
-        if self.feature_set and offer.command != "score":
-            own_options["features"] = self.feature_set
+        if offer.command != "score":
+            own_options |= self.settings.options()
         inputs, lines = self._inputs(offer), []
         for number, (paths, options) in enumerate(inputs, 1):
             file = offer.name
@@ -157,15 +148,24 @@ class _Downloads:
                 lines.append(show_command(offer.command, *paths, **options, **own_options, report=file))
         return lines
 
+    def describe(self, offer: _Offer) -> dict[str, Any]:
+        return {
+            "name": offer.name,
+            "title": offer.title,
+            "about": offer.about,
+            "commands": self.commands(offer),
+        }
+
     def _tabulate(self, last_table: FileCache, progress: Progress) -> list[Any]:
         """Compute the figures once, for both tables and the report."""
         rows = [
             (record.source, record.columns, record.eda and record.eda.columns) for record in self._samples
         ]
         files = [(each.options, _is_readable(each) and each.state()) for each in self.recordings]
-        state: Any = self.feature_set, rows, files
+        state: Any = self.settings.options(), rows, files
+        steps = self._steps(default_features(self._samples, self.study.options.get("kind")))
         return last_table.get_or_make(
-            self.study.path, state, lambda: self.study.tabulate(self.features, progress=progress)
+            self.study.path, state, lambda: self.study.tabulate(*steps, progress=progress)
         )
 
     def write(
@@ -174,7 +174,8 @@ class _Downloads:
         """Write a download. Return the number of its rows without a result, and the warnings that it lacks."""
         study, reports = self.study, stressml.reports
         if offer.command == "compare":
-            comparison = study.compare(self.features, **offer.options, progress=progress)
+            with use_spelling(as_result_field):
+                comparison = study.compare(*self._steps(["standard"]), **offer.options, progress=progress)
             progress("Drawing the report", 0, 0)
             reports.write_comparison_report(file, comparison)
             return 0, []
@@ -205,7 +206,7 @@ class _Downloads:
 
 def _offers(request: Request, body: dict[str, Any]) -> Any:
     study = request.app.state.workspace.study
-    downloads = _Downloads(study, body, chosen_model(request))
+    downloads = Downloads(study, body, chosen_model(request))
     used = {recording.id for recording in downloads.recordings}
     manifest, unsaved = None, []
     if downloads.manifest:
@@ -216,21 +217,13 @@ def _offers(request: Request, body: dict[str, Any]) -> Any:
         "can_make": study.is_folder,
         "left_out": [recording.name for recording in study.recordings() if recording.id not in used],
         "unsaved": unsaved,
-        "offers": [
-            {
-                "name": offer.name,
-                "title": offer.title,
-                "about": offer.about,
-                "commands": downloads.commands(offer),
-            }
-            for offer in downloads.offers()
-        ],
+        "offers": [downloads.describe(offer) for offer in downloads.offers()],
     }
 
 
 def _download(request: Request, body: dict[str, Any]) -> Any:
     def work(progress: Progress) -> Any:
-        downloads = _Downloads(request.app.state.workspace.study, body, chosen_model(request))
+        downloads = Downloads(request.app.state.workspace.study, body, chosen_model(request))
         offers = {offer.name: offer for offer in downloads.offers()}
         if (offer := offers.get(str(body.get("name")))) is None:
             raise StressMLError("This study does not give that download. Load the page again.")

@@ -23,7 +23,7 @@ function save(name, text) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-function item({ name, title, about, commands }, features) {
+export function downloadItem({ name, title, about, commands }, features) {
   const state = el("div");
   const button = el("button", { type: "button", onclick: download }, title);
   async function download() {
@@ -52,7 +52,8 @@ function item({ name, title, about, commands }, features) {
 export function downloads(recordings) {
   const content = el("div");
   const withSkin = el("option", { value: "standard,eda", hidden: true }, "The standard ones, and skin conductance");
-  const options = [el("option", { value: "" }, "The standard ones"), withSkin, el("option", { value: "all" }, "All (slow)")];
+  const chosen = el("option", { value: "chosen" }, "Those chosen under Results");
+  const options = [chosen, el("option", { value: "" }, "The standard ones"), withSkin, el("option", { value: "all" }, "All (slow)")];
   const features = el("select", { onchange: load }, options);
   const node = el(
     "section",
@@ -87,7 +88,7 @@ export function downloads(recordings) {
   async function load() {
     try {
       const study = await get("study/downloads", { features: features.value });
-      const list = el("ul", {}, study.offers.map((offer) => item(offer, features.value)));
+      const list = el("ul", {}, study.offers.map((offer) => downloadItem(offer, features.value)));
       content.replaceChildren(el("div", {}, cautions(study), list));
       return study;
     } catch (error) {
