@@ -12,7 +12,6 @@ from unittest import mock
 import numpy as np
 from PIL import Image
 
-import stressml
 from stressml.datasets import simulate_beats, write_simulated_sessions, write_simulated_study
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -92,6 +91,13 @@ def _study(page: Any, address: str) -> None:
     page.get_by_role("button", name="Table per person", exact=True).wait_for()
 
 
+def _model(page: Any, address: str) -> None:
+    page.goto(f"{address}#/model")
+    _press(page, "Evaluate")
+    page.locator(".evaluation").wait_for()
+    _shoot(page, "model", page.locator("body"), page.locator(".model .people"))
+
+
 def _review(page: Any, address: str) -> None:
     page.goto(f"{address}#/open")
     _press(page, "Try the demo")
@@ -106,20 +112,12 @@ def _review(page: Any, address: str) -> None:
 def _plots() -> None:
     import matplotlib.pyplot as plt
 
-    from stressml.plots._results import draw_subject_scores
-
     def save(name: str) -> None:
         plt.savefig(png := io.BytesIO(), dpi=110, bbox_inches="tight")
         plt.close()
         _save(png.getvalue(), name)
 
     plt.switch_backend("agg")
-    data = stressml.read_manifest("study/sessions/manifest.csv")
-    pipeline = stressml.make_stress_pipeline("general")
-    result = stressml.evaluate(pipeline, data.X, data.y, groups=data.groups, labels=data.labels)
-    draw_subject_scores(result, plt.subplots(figsize=(7.5, 3.4))[1])
-    save("scores")
-
     page = (DOCS / "guide" / "scikit-learn.md").read_text(encoding="utf-8")
     exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})
     save("features")
@@ -133,7 +131,13 @@ def main() -> None:
         write_simulated_study("study")
         write_simulated_sessions("study/sessions")
         Path("readings").mkdir()
-        for folder, follow in ("readings", _reading), ("study/sessions", _study), ("readings", _review):
+        steps = (
+            ("readings", _reading),
+            ("study/sessions", _study),
+            ("study/sessions", _model),
+            ("readings", _review),
+        )
+        for folder, follow in steps:
             with tab() as page, contextlib.ExitStack() as stack:
                 # The app writes its demo into the home folder.
                 with mock.patch.dict(os.environ, HOME=scratch, USERPROFILE=scratch):

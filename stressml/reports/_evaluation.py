@@ -13,7 +13,6 @@ from stressml.errors import StressMLWarning
 from stressml.evaluation import Evaluation
 from stressml.evaluation._curves import accuracy_by_feature_count
 from stressml.plots import _results as pictures
-from stressml.plots._courses import panels_height
 from stressml.reports._evaluation_summary import (
     ABOUT_FEATURES,
     ABOUT_LEVELS,
@@ -171,9 +170,13 @@ def _add_boxes(page: Page, result: Evaluation, numbers: pd.DataFrame, names: lis
         f"A dot for each person. The p values are from the {comparison.tests[1]} test, "
         f"corrected for all {len(comparison.statistics)} features."
     )
-    captions = {name: (feature_words(name), feature_unit(name)) for name in names}
-    draw = partial(pictures.draw_feature_boxes, comparison=comparison, captions=captions)
-    page.drawing(caption, draw, 1.15 * panels_height(len(names), _BOXES_IN_A_ROW))
+    # A picture for each row lets a printed page end between them.
+    for start in range(0, len(names), _BOXES_IN_A_ROW):
+        titles = {name: (feature_words(name), feature_unit(name)) for name in names[start:][:_BOXES_IN_A_ROW]}
+        page.drawing(
+            caption, partial(pictures.draw_feature_boxes, comparison=comparison, captions=titles), 2.7
+        )
+        caption = "The next features, in the same way."
 
 
 def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None:
@@ -181,11 +184,8 @@ def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None
     kept = result.selection_frequency
     if counting := counting_features(result):
         page.text(ABOUT_FEATURES)
-        rows = (
-            [each["words"], each["under_stress"], _text(each["share"]), _text(kept.get(each["name"]))]
-            for each in counting
-        )
-        page.table(["Feature", "Under stress", "Share", "Folds that kept it"], rows)
+        rows = ([each["words"], each["under_stress"], _text(each["share"])] for each in counting)
+        page.table(["Feature", "Under stress", "Share"], rows)
     if result.positive:
         _add_boxes(page, result, numbers, [each["name"] for each in counting] or list(kept))
     if (curves := accuracy_by_feature_count(result)) is not None and len(curves) > 1:
@@ -194,11 +194,12 @@ def _add_features(page: Page, result: Evaluation, numbers: pd.DataFrame) -> None
             "point is picked in hindsight, so do not report it."
         )
         page.wide(caption, pictures.draw_feature_counts, curves, height=2.8)
-    by_share: dict[float, list[str]] = {}
-    for name, share in kept.items():
-        by_share.setdefault(share, []).append(feature_words(name))
-    for share, words in by_share.items():
-        page.text(f"Kept in {share:.0%} of the folds: {'; '.join(words)}.")
+    if len(kept) == numbers.shape[1] and min(kept.values()) == 1:
+        page.text(f"Every fold kept all the features, of which there are {len(kept)}.")
+    elif kept:
+        page.table(
+            ["Feature", "Folds that kept it"], ([feature_words(name), _text(kept[name])] for name in kept)
+        )
 
 
 def _add_tuning(page: Page, result: Evaluation) -> None:

@@ -190,6 +190,23 @@ def test_the_chosen_model_scores_as_the_shown_command_does(serving, tmp_path, cl
     assert re.search("--model .*theirs.skops" if name else "--baseline own", command)
 
 
+def test_the_phases_of_one_file_make_the_own_session(serving, folder, monkeypatch):
+    (folder / "both.txt").write_text(
+        "".join((folder / f"P0_{name}.txt").read_text() for name in ("rest", "stress"))
+    )
+    (folder / "manifest.csv").write_text(
+        "path,subject,label,start,stop\nboth.txt,P0,rest,0,65\nboth.txt,P0,stress,70,135\n"
+    )
+    app = serving(folder)
+    app.client.post("/api/model/scoring", json={"model": "own"})
+    phases = app.client.get(f"{recording_route(app, 'both.txt')}/phases").json()["phases"]
+    expected = [score.p_stress for score in Study(folder).score(baseline="own")]
+    assert [phase["score"]["p_stress"] for phase in phases] == pytest.approx(expected)
+    assert expected[0] < 0.5 < expected[1]
+    monkeypatch.setattr("stressml.reports._page._png", lambda *_: "")
+    assert "model session" in app.result("/api/study/download", "POST", json={"name": "scores.html"})["text"]
+
+
 def test_a_reading_is_scored_by_the_chosen_model(serving, tmp_path):
     app = serving(tmp_path)
     model = shipped_folder("models") / "wrist.skops"

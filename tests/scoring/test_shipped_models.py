@@ -133,7 +133,7 @@ def test_the_evaluation_report_escapes_user_text(cli, study, flags):
     html = study.with_name("<b>.html").read_text()
     assert "&lt;b&gt;.csv" in html
     assert not re.search("<script|<b>|<i>|https?:", html)
-    assert html.count("data:image/png") == (5 if "trials" in flags else 3)
+    assert html.count("data:image/png") == (5 if "trials" in flags else 4)
 
 
 @pytest.mark.parametrize("intervals_ms", [[800, 810, 790], [800] * 80])

@@ -109,12 +109,15 @@ class Downloads:
             offers.append(
                 _Offer("hrv_wide.csv", "Table per person", about, "hrv", {"wide": True, "format": "csv"})
             )
+        about = f"Whether each {self.unit} looks like stress. {self.scoring.describe()}"
+        if self.scoring.baseline == "own" and not has_subjects:
+            about += " Recordings without a person count as one person's."
         offers += [
             _Offer("hrv.html", "HRV report", "With what was lost, and a methods paragraph.", "hrv"),
             _Offer(
                 "scores.html",
                 "Score report",
-                f"Whether each {self.unit} looks like stress. {self.scoring.describe()}",
+                about,
                 "score",
                 model_options(self.scoring),
             ),

@@ -128,7 +128,7 @@ export function show(root) {
     }
     kept.positive = positive;
     const form = designForm(choices, kept.result?.design);
-    const name = el("input", { type: "text", placeholder: "model", size: 14, autocomplete: "off" });
+    const name = el("input", { type: "text", placeholder: "model.skops", size: 14, autocomplete: "off" });
     design.replaceChildren(
       form.node,
       el(
@@ -136,8 +136,8 @@ export function show(root) {
         { class: "row actions" },
         el("button", { type: "button", class: "primary", "data-starts-job": true, onclick: () => start("model/evaluate", form.design()) }, "Evaluate"),
         el("button", { type: "button", "data-starts-job": true, onclick: () => start("model/save", { ...form.design(), name: name.value }) }, "Save model"),
-        el("label", { class: "name" }, el("span", { class: "visually-hidden" }, "File name"), name, el("span", { class: "muted", "aria-hidden": true }, ".skops")),
       ),
+      el("div", { class: "field" }, el("label", {}, "File name ", name)),
     );
     tried.replaceChildren(triedOf(choices));
     if (kept.result) showResult(kept.result, true);

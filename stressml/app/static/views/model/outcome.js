@@ -4,9 +4,11 @@ import { counted, el } from "../../dom.js";
 import { designWords } from "./design.js";
 
 const MOST_WARNINGS_OPEN = 3;
-const percent = (share) => (typeof share === "number" ? `${Math.round(100 * share)}%` : "–");
+// Halves are rounded as in the report.
+const whole = (share, signDisplay) => (100 * share).toLocaleString("en", { maximumFractionDigits: 0, roundingMode: "halfEven", signDisplay });
+const percent = (share) => (typeof share === "number" ? `${whole(share)}%` : "–");
 const range = (low, high) => `${percent(low)} to ${percent(high)}`;
-const points = (share) => (typeof share === "number" ? new Intl.NumberFormat("en", { signDisplay: "exceptZero" }).format(Math.round(100 * share)) : "–");
+const points = (share) => (typeof share === "number" ? whole(share, "exceptZero") : "–");
 
 /** Make a mark that lies at a share of its track or, with `to`, spans a part of it. */
 function mark(tag, attributes, from, to) {
@@ -30,7 +32,7 @@ function accuracyTable({ accuracies, chance }) {
     [el("b", {}, percent(value)), interval && ` (${range(...interval)})`],
     track(mark("i", { class: "guide" }, chance), interval && mark("i", { class: "span" }, ...interval), mark("i", { class: "dot" }, value)),
   ]);
-  return table(["Per recording", "Balanced accuracy (95% interval)", scale("0", `guessing: ${percent(chance)}`, "100%")], rows);
+  return table(["Per recording", "Balanced accuracy", scale("0%", "100%")], rows);
 }
 
 function contrastWords(contrast, sample) {
@@ -38,8 +40,8 @@ function contrastWords(contrast, sample) {
   let finding = "either may be better";
   if (low > 0) finding = "yours is better";
   if (high < 0) finding = "yours is worse";
-  const name = contrast.against === "heart rate alone" ? `heart rate alone, per ${sample}` : contrast.against;
-  return el("li", {}, `Against ${name}: ${points(contrast["balanced difference"])} points (${points(low)} to ${points(high)}), so ${finding}.`);
+  const name = contrast.against === "heart rate alone" ? `heart rate alone, per ${sample}` : "the shipped model, per recording";
+  return el("li", {}, `Its lead over ${name} (${percent(contrast["its balanced accuracy"])}), in points: ${points(contrast["balanced difference"])} (${points(low)} to ${points(high)}), so ${finding}.`);
 }
 
 function warningsOf(warnings) {
@@ -61,7 +63,7 @@ function headline(result, action) {
     el(
       "ul",
       {},
-      el("li", {}, `Each label counts the same. Of the ${result.sample}s, it recognised ${new Intl.ListFormat("en-GB").format(recalls)}.`),
+      el("li", {}, `The bars are 95% intervals, and the dashed line is guessing. Each label counts the same: of the ${result.sample}s, it recognised ${new Intl.ListFormat("en-GB").format(recalls)}.`),
       result.contrasts.map((contrast) => contrastWords(contrast, result.sample)),
       result.shipped_sentence && el("li", {}, result.shipped_sentence),
     ),
@@ -104,7 +106,7 @@ function levelsCard({ levels, about_levels }) {
 }
 
 export function outcomeOf(result, action) {
-  return [headline(result, action), el("div", { class: "pair" }, peopleCard(result), el("div", {}, featuresCard(result), levelsCard(result)))];
+  return [headline(result, action), peopleCard(result), featuresCard(result), levelsCard(result)];
 }
 
 export function triedOf({ tried, tried_problem }) {
