@@ -21,7 +21,6 @@ from stressml.app.routes._commands import show_command
 from stressml.app.routes._common import endpoint
 from stressml.app.routes._opening import open_instead
 from stressml.app.routes.model._choosing import chosen_model, model_options
-from stressml.capture import NO_DIAGNOSIS
 from stressml.errors import StressMLError
 
 MOST_RUNNING, _MOST_ENDED = 8, 32
@@ -247,7 +246,7 @@ def _stop(request: Request, body: dict[str, Any]) -> Any:
     if result["phases"]:
         from stressml.scoring import BODY_NOT_MIND
 
-        result |= {"caveat": NO_DIAGNOSIS, "body_not_mind": BODY_NOT_MIND}
+        result |= {"caveat": stressml.capture.NO_DIAGNOSIS, "body_not_mind": BODY_NOT_MIND}
         scored = [phase for phase in result["phases"] if phase["verdict"]]
         result["scored_by"] = " ".join(dict.fromkeys(chosen.describe(phase["model"]) for phase in scored))
     entries = []
