@@ -143,7 +143,7 @@ def draw_contributions(changes: pd.Series, ax: Axes) -> None:
 
 def _draw_box(ax: Axes, comparison: Any, name: str) -> None:
     a, b = (values[name] for values in comparison.values)
-    style = {"widths": 0.4, "showfliers": False, "medianprops": {"color": "black"}}
+    style: dict[str, Any] = {"widths": 0.4, "showfliers": False, "medianprops": {"color": "black"}}
     ax.boxplot(
         [a.dropna(), b.dropna()],
         tick_labels=[escape_mathtext(label) for label in comparison.labels],

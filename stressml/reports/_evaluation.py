@@ -53,7 +53,7 @@ def _text(value: float | None, form: str = ".0%") -> str:
     return format(value, form)
 
 
-def _interval(low: float | None, high: float | None, form: str = ".0%") -> str:
+def _interval(low: float | None, high: float | None, *, form: str = ".0%") -> str:
     if low is None or math.isnan(low):
         return "–"
     return f"{_text(low, form)} to {_text(high, form)}"
@@ -70,7 +70,7 @@ def _add_contrasts(page: Page, result: Evaluation) -> None:
                 contrast["against"],
                 _text(contrast["its balanced accuracy"]),
                 f"{points[0]:+.0f} points",
-                _interval(points[1], points[2], "+.0f"),
+                _interval(points[1], points[2], form="+.0f"),
             ]
         )
     if rows:
@@ -113,7 +113,7 @@ def _add_figures(page: Page, result: Evaluation) -> None:
                 [
                     words,
                     _text(value, form),
-                    _interval(*result.intervals.get(name, (None, None)), form),
+                    _interval(*result.intervals.get(name, (None, None)), form=form),
                     meaning,
                 ]
             )

@@ -3,6 +3,7 @@
 import re
 
 from stressml.features.catalogue._index import FEATURES, derive
+from stressml.features.catalogue._titles import feature_title
 
 _WORDS = {
     "mean_nn_ms": "Time between beats (heart rate)",
@@ -44,8 +45,20 @@ def _base_words(name: str) -> str | None:
     if match and match[1] in _COMPONENT_WORDS:
         return f"{_COMPONENT_WORDS[match[1]]} of the {_ORDINALS[int(match[3]) - 1]}{match[2]}est rhythm (IMF)"
     if name in FEATURES:
-        return f"{name} ({FEATURES[name].definition})"
+        return feature_title(name)
     return None
+
+
+def component_measure_words(name: str) -> str:
+    """Name a measure of a component, as it stands within a sentence."""
+    words = _COMPONENT_WORDS.get(name.removeprefix("log_"))
+    if words is None:
+        return name
+    if not name.startswith("shannon"):
+        words = words[0].lower() + words[1:]
+    if name.startswith("log_"):
+        return f"the logarithm of the {words}"
+    return f"the {words}"
 
 
 def feature_words(column: str) -> str:

@@ -245,7 +245,7 @@ def _add_rows(page: Page, results: Sequence[Tabulated], names: list[str]) -> Non
     keys = [name for name in ("subject", "phase") if any(row[name] for row in rows)]
     if len(rows) > len(results):
         keys.append("start_s")
-    numbered = [row | {"number": number} for number, row in enumerate(rows, 1)]
+    numbered: list[dict[str, Any]] = [row | {"number": number} for number, row in enumerate(rows, 1)]
     keys.insert(0, "number")
     if "subject" not in keys:
         keys.insert(1, "path")

@@ -9,7 +9,7 @@ from typing import Any, Self
 import stressml
 from stressml._support.sharing import files_state
 from stressml.errors import StressMLError
-from stressml.records import Record
+from stressml.records import Deferred, Record
 from stressml.study._recordings import StudyRecording
 from stressml.study._study import Study, _fixed_detectors, _shipped_model
 
@@ -71,6 +71,8 @@ def other_recordings_of_person(study: Study, recording: StudyRecording, model: A
     part = recording._part()
     people, elsewhere = set(), []
     for sample in study.samples():
+        if not isinstance(sample, Deferred) or sample.reads is None:
+            continue
         path, options = sample.reads
         if options == part.options and os.path.realpath(path) == os.path.realpath(part.path):
             people.add(sample.subject)

@@ -13,7 +13,7 @@ from stressml._support.files import PathLike
 from stressml._support.words import format_count
 from stressml._version import __version__
 from stressml.comparison import Comparison
-from stressml.errors import StressMLError
+from stressml.errors import REASON_KINDS, StressMLError
 from stressml.evaluation import Evaluation
 from stressml.quality._drop_log import DropLog, DropLogEntry
 from stressml.records import Record
@@ -234,6 +234,11 @@ def _heading(column: str) -> str:
     return column.replace("_", " ")
 
 
+def _kinds_in_words(cell: str) -> str:
+    """Word a cell that lists keys of `REASON_KINDS`."""
+    return "; ".join(REASON_KINDS[kind] for kind in cell.split(", ") if kind)
+
+
 def _add_losses(page: Page, losses: pd.DataFrame) -> None:
     page.section("What was lost")
     text = (
@@ -250,6 +255,8 @@ def _add_losses(page: Page, losses: pd.DataFrame) -> None:
     ]
     if (shown["n_recordings"] == 1).all():
         shown = shown.drop(columns="n_recordings")
+    if "reason_kinds" in shown:
+        shown = shown.assign(reason_kinds=shown["reason_kinds"].map(_kinds_in_words))
     header = [_heading(name) for name in shown]
     shown = shown.assign(lost_share=100 * shown["lost_share"], corrected_share=100 * shown["corrected_share"])
     page.table(header, shown.astype(object).to_numpy().tolist(), decimals=1, n_keys=2)

@@ -12,6 +12,7 @@ from stressml.features.measures._bands import band_edges_hz
 from stressml.preprocessing._ectopic import THRESHOLDS
 from stressml.preprocessing._imputer import balances
 from stressml.quality._drop_log import Account, DropLog, settings_of
+from stressml.reports._feature_words import component_measure_words
 from stressml.reports.methods._wording import format_conjunction, percent
 
 # What the steps ran for: a table, an evaluation of whole recordings, one of windows, or scores.
@@ -257,7 +258,7 @@ def _later_step_sentences(step: str, values: dict[str, Any], undefined: Collecti
         yield f"The intervals were split into components by {_DECOMPOSITIONS[values['method']]}."
     elif step == "IMFFeatures":
         names = [name for name in values["features"] if name not in undefined]
-        measures = format_conjunction(name.rpartition("_")[0] for name in names)
+        measures = format_conjunction(component_measure_words(name.rpartition("_")[0]) for name in names)
         n_components = len({name.rpartition("_")[2] for name in names})
         which = format_count(n_components, "component")
         yield f"From {which}, counted from the {values['count_from']}, came {measures}."

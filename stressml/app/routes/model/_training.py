@@ -143,7 +143,12 @@ def _save(request: Request, body: dict[str, Any], progress: Progress) -> Any:
 def _report(request: Request, body: dict[str, Any], progress: Progress) -> Any:
     workspace = request.app.state.workspace
     study, design, result = request.app.state.last_evaluation or (None, None, None)
-    if study is not workspace.study or body.get("design", asdict(design)) != asdict(design):
+    if (
+        design is None
+        or result is None
+        or study is not workspace.study
+        or body.get("design", asdict(design)) != asdict(design)
+    ):
         raise StressMLError("These figures are no longer at hand. Press Evaluate again.")
     progress("Drawing the report", 0, 0)
     file = io.StringIO()
