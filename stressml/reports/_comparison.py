@@ -36,22 +36,22 @@ def _add_changes(page: Page, comparison: Comparison) -> None:
     if comparison.paired:
         text += " The n, mean and change of a phase are of the people who also have the reference."
     page.text(text)
-    means, tests, untested = [], [], defaultdict(list)
+    means, t_tests, rank_tests, untested = [], [], [], defaultdict(list)
     for name in comparison.values[0]:
         for row in change_texts(comparison, name):
             start = [feature_heading(name), row.label]
             means.append([*start, row.n, row.mean, row.change, row.interval, row.effect])
             if row.label != str(comparison.reference):
-                tests.append([*start, *row.t_test, *row.rank_test])
+                t_tests.append([*start, *row.t_test])
+                rank_tests.append([*start, *row.rank_test])
             if row.why_empty:
                 untested[row.why_empty].append(f"{start[0]} in {row.label}")
     header = ["Measure", "Phase", "n", "Mean (SD)", "Change", "95% interval", "Effect size"]
     page.table(header, means, n_keys=2, figures_from=2)
     page.section("Tests of the changes")
-    for column in "p_t", "p_rank":
+    for column, name, rows in ("p_t", "t test", t_tests), ("p_rank", "Rank test", rank_tests):
         page.text(family_sentence(comparison, column))
-    header = ["Measure", "Phase", "t test", "p", "Corrected p", "Rank test", "p", "Corrected p"]
-    page.table(header, tests, n_keys=2, figures_from=2)
+        page.table(["Measure", "Phase", name, "p", "Corrected p"], rows, n_keys=2, figures_from=2)
     for why, cases in untested.items():
         page.text(f"No test where {why}: {'; '.join(cases)}.")
 
@@ -67,12 +67,13 @@ def _add_overall(page: Page, comparison: Comparison) -> None:
         f"By {anova}, and by the {ranks} rank test. Each corrected p allows, by Holm's method, for "
         f"{format_count(n_tested, 'measure')}."
     )
-    rows = []
+    anovas, rank_tests = [], []
     for name in comparison.values[0]:
         row = overall_texts(comparison, name)
-        rows.append([feature_heading(name), row.n, row.effect, *row.t_test, *row.rank_test])
-    header = ["Measure", "n", effect, "ANOVA", "p", "Corrected p", "Rank test", "p", "Corrected p"]
-    page.table(header, rows, figures_from=1)
+        anovas.append([feature_heading(name), row.n, row.effect, *row.t_test])
+        rank_tests.append([feature_heading(name), row.n, *row.rank_test])
+    page.table(["Measure", "n", effect, "ANOVA", "p", "Corrected p"], anovas, figures_from=1)
+    page.table(["Measure", "n", "Rank test", "p", "Corrected p"], rank_tests, figures_from=1)
 
 
 def _add_phases(page: Page, comparison: Comparison) -> None:
