@@ -127,7 +127,7 @@ def test_stored_results_still_print_and_make_reports(tmp_path):
     assert [row["p_t"] for row in comparison.to_dict()["features"]] == pytest.approx(SECOND_NUMBERS["p_t"])
     assert tables[0].rows[0]["rmssd_ms"] == pytest.approx(SECOND_NUMBERS["rmssd_ms"])
     stressml.reports.write_comparison_report(tmp_path / "page.html", comparison)
-    assert "rmssd_ms" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert "RMSSD (ms)" in (tmp_path / "page.html").read_text(encoding="utf-8")
 
 
 def test_every_old_path_leads_somewhere():
