@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -26,6 +26,9 @@ from stressml.capture._saving import RecordingWriter
 from stressml.capture._sources import SOURCES
 from stressml.errors import StressMLError, check_choice
 from stressml.io.readers.recorder._details import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
 
 _MOST_EVENTS = 10_000
 _STALLED_S = 4.0
@@ -355,7 +358,11 @@ class Recorder:
             self._save_details({})
 
     def stop(
-        self, events: Sequence[Mapping[str, Any]] = (), *, model: Any = None, baseline: str | None = None
+        self,
+        events: Sequence[Mapping[str, Any]] = (),
+        *,
+        model: "BaseEstimator | PathLike | None" = None,
+        baseline: str | None = None,
     ) -> dict[str, Any]:
         """End the recording, and read its result from the file. A second call returns the same.
 

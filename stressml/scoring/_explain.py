@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from stressml._engine.extraction import select_rows, split_pipeline
 from stressml._engine.samples import as_samples, table_index
+from stressml._engine.steps import Samples
 from stressml._support.files import PathLike
 from stressml._support.labels import classes_of
 from stressml.errors import StressMLError
@@ -37,7 +38,7 @@ def _explain_table(model: Any, table: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, getattr(table, "index", None), column_names(None, table))
 
 
-def explain(model: BaseEstimator | PathLike | None, X: Any, **options: Any) -> pd.DataFrame:
+def explain(model: BaseEstimator | PathLike | None, X: Samples, **options: Any) -> pd.DataFrame:
     """Say how far each feature moved each recording's score. Positive is towards stress.
 
     Parameters
