@@ -237,7 +237,7 @@ def _add_means(page: Page, results: Sequence[Tabulated], names: list[str]) -> No
 def _add_rows(page: Page, results: Sequence[Tabulated], names: list[str]) -> None:
     """List each row's measures, and then what each row was made of."""
     files = _short_paths(results)
-    rows = [
+    rows: list[dict[str, Any]] = [
         row | {"subject": r.subject, "phase": _phase_name(r), "path": files.get(row["path"])}
         for r in results
         for row in r.rows

@@ -80,7 +80,7 @@ def other_recordings_of_person(study: Study, recording: StudyRecording, model: A
             elsewhere.append(sample)
     if len(people) != 1 or None in people:
         return []
-    own = [sample.replace(calibration=None) for sample in elsewhere if sample.subject in people]
+    own: list[Record] = [sample.replace(calibration=None) for sample in elsewhere if sample.subject in people]
     if not own:
         return []
     return study._with_beats(own, _fixed_detectors([model or _shipped_model()]), {})
