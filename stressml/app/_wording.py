@@ -53,7 +53,6 @@ _FIELDS: dict[str, dict[str, Any]] = READ_FIELDS | {
     "phases": {"label": "Cut the recordings"},
     "timezone": {"label": "Time zone of the log"},
     "recording_start": {"label": "When each recording began"},
-    "elapsed": {"label": "The times count from the start of the recording", "choices": {"True": "ticked"}},
     "events": {"label": "The lab's log"},
     "features": {"label": "HRV figures"},
 }
@@ -63,6 +62,7 @@ _PHRASES = {
     "stop_s": "a selection's end",
     "calibration": "a calibration",
     "baseline": "the person's own session, under “Scored by”",
+    "elapsed": "a tick in the box “The times count from the start of the recording”",
     "n_trials": "“Search for the best settings”",
 }
 

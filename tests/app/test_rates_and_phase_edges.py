@@ -44,6 +44,16 @@ def test_only_ticked_files_get_the_answers(serving, page, tmp_path):
     assert [each.options.get("fs") for each in Study(tmp_path).recordings()] == [250, 250, 256, None, None]
 
 
+def test_results_lead_to_the_file_that_needs_an_answer(serving, page, tmp_path):
+    for name, rate_bpm in ("P01_rest", 60), ("P01_task", 70), ("P02_rest", 80), ("P02_task", 90):
+        write_ecg(tmp_path / f"{name}.txt", 250, rate_bpm)
+    rows = [f"{who}_{task}.txt,{who},{task},{task}" for who in ("P01", "P02") for task in ("rest", "task")]
+    (tmp_path / "manifest.csv").write_text("\n".join(["path,subject,label,task", *rows]))
+    page.goto(f"{serving(tmp_path).url}#/results")
+    page.get_by_role("link", name="P01_rest.txt").click()
+    expect(page.get_by_label("Sampling rate")).to_be_visible()
+
+
 def test_edits_under_another_rate_are_kept_but_left_out(serving, tmp_path):
     write_ecg(path := tmp_path / "a.txt", 500)
     read_edits(path, kind="ecg", fs=250).save([Edit("reject", None, 2, 4)], reviewed=True)

@@ -35,11 +35,13 @@ function cautions(results) {
   const study = el("a", { href: "#/study" }, "Study");
   const notes = results.comparison?.notes ?? [];
   const nDoubtful = results.rows.filter((row) => row.warnings.length > 0).length;
+  const unread = results.rows.find((row) => row.reason && row.recording);
   const lines = [...notes];
   if (results.comparison && nDoubtful > 0) lines.push(`${counted(nDoubtful, "row")} with a warning: see the remarks under “Each person and phase”.`);
   const unsaved = `The results follow the manifest, which lacks your answers about ${counted(results.unsaved.length, "file")}. Write them into it under `;
   return [
     results.not_kept && problem(results.not_kept),
+    results.problem && unread && el("p", { class: "note" }, "Start with ", el("a", { href: `#/recording/${unread.recording}` }, unread.file), ", which has no figures. Its page says why, and asks for what is missing."),
     results.problem && problem(`The phases cannot be compared. ${results.problem}`),
     !results.grouping && el("p", { class: "note" }, "For plots and tests, say whose each recording is and give two phases or more, under ", study, "."),
     results.unsaved.length > 0 && el("p", { class: "note" }, unsaved, study.cloneNode(true), "."),
