@@ -160,6 +160,17 @@ def test_a_log_finds_the_file_of_each_phase(serving, folder):
     assert "P1 speech" in " ".join(filled["notes"])
 
 
+def test_rows_of_a_log_that_are_left_out_are_shown_at_once(serving, folder, page):
+    from playwright.sync_api import expect
+
+    page.goto(serving(folder).url)
+    page.get_by_role("button", name="From a lab's log").click()
+    log = "person\tphase\tstart\tend\nP1\tbaseline\t5\t125\nP1\tspeech\t0\t90"
+    page.get_by_role("textbox", name="The lab's log").fill(log)
+    page.get_by_role("button", name="Fill the grid").click()
+    expect(page.get_by_text("P1 speech")).to_be_visible()
+
+
 def test_editing_by_keyboard(serving, folder, page):
     from playwright.sync_api import expect
 

@@ -179,7 +179,7 @@ export async function fillingForm(way, { sheet, recordings, draft }, onFilled) {
       sheet.change(withEarlierMeanings(made, sheet.state));
       const remedy = made.lacking.length > 0 && `Some phases of ${made.lacking.join(", ")} have no row. Add them in the grid, or give those people rules of their own with “For whom”.`;
       announce(`The grid has ${counted(made.rows.length, "row")}. ${remedy || ""}`);
-      const notes = made.notes.length > 0 && el("details", { class: "note" }, el("summary", {}, `${counted(made.notes.length, "note")} on how the rows were found`), made.notes.map((text) => el("p", { class: "small" }, text)));
+      const notes = made.notes.length > 0 && el("details", { class: "note", open: Boolean(log) }, el("summary", {}, `${counted(made.notes.length, "note")} on how the rows were found`), made.notes.map((text) => el("p", { class: "small" }, text)));
       const command = made.command && el("details", {}, el("summary", {}, "The command that finds these phases"), commandBox(made.command));
       onFilled([remedy && el("p", { class: "note" }, remedy), notes, command]);
     } catch (error) {
