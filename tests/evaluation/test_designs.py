@@ -111,7 +111,7 @@ def test_a_pipeline_that_needs_no_beats_gets_its_result(rng):
     with pytest.warns(StressMLWarning, match="no comparison with heart rate alone"):
         result = evaluate(pipeline, X, y, np.arange(8) // 2, cv=2)
     assert (result.accuracy, result.heart_rate_alone) == (1, None)
-    assert "heart rate alone" in result.notes[-1]
+    assert "heart rate alone" in result.notes[-2] and "shipped model" in result.notes[-1]
 
 
 class TestRareLabels:

@@ -184,7 +184,7 @@ def test_each_result_says_what_it_rested_on(trained, capsys):
     assert (half.rested_on, rate.rested_on) == (("heart_rate", "variability", "conductance"), ("heart_rate",))
     assert "rests on heart rate alone" in rate.summary() and list(rate.to_dict())[-4] == "rested_on"
     print_scores(scores, "csv", timeline=True)
-    last = [line.split(",")[-2] for line in capsys.readouterr().out.splitlines()]
+    last = [line.split(",")[-3] for line in capsys.readouterr().out.splitlines()]
     assert last == ["rested_on", "heart_rate+variability+conductance", "conductance", "heart_rate"]
     study = stressml.reports.describe_study(scores, trained, X)
     assert study.losses[["conductance_only_s", "rate_only_s"]].sum().tolist() == pytest.approx(

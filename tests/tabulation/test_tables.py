@@ -187,13 +187,13 @@ class TestWide:
 class TestReadingOnce:
     @pytest.fixture
     def opened(self, monkeypatch):
-        counts, open_recording = Counter(), _recording.open_recording
+        counts, open_unedited = Counter(), _recording.open_unedited
 
         def counting(path, options):
             counts[path.name] += 1
-            return open_recording(path, options)
+            return open_unedited(path, options)
 
-        monkeypatch.setattr(_recording, "open_recording", counting)
+        monkeypatch.setattr(_recording, "open_unedited", counting)
         return counts
 
     @pytest.fixture
@@ -224,14 +224,14 @@ class TestReadingOnce:
         assert len(opened) >= 6 and set(opened.values()) == {1}
 
     def test_a_file_is_let_go_after_its_rows(self, by_phase, monkeypatch):
-        held, most, open_recording = weakref.WeakSet(), [], _recording.open_recording
+        held, most, open_for_parts = weakref.WeakSet(), [], _recording._open_for_parts
 
         def watching(path, options):
             most.append(len(held))
-            held.add(record := open_recording(path, options))
+            held.add(record := open_for_parts(path, options))
             return record
 
-        monkeypatch.setattr(_recording, "open_recording", watching)
+        monkeypatch.setattr(_recording, "_open_for_parts", watching)
         stressml.tabulate_hrv(read_samples(by_phase, lazy=True, every_row=True), ["mean_hr_bpm"])
         assert most == [0] * 12
 

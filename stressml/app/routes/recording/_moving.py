@@ -17,6 +17,9 @@ def move_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
         for edge in ("start_s", "stop_s")
         if edge in body
     }
+    old_start_s = None
+    if "old_start_s" in body:
+        old_start_s = number(body, "old_start_s")
     opened.find_manifest()
     manifest = workspace.inside(opened.manifest)
     with opened.editing, advise_on_read_only():
@@ -26,7 +29,7 @@ def move_phase(request: Request, body: dict[str, Any]) -> dict[str, Any]:
             str(body.get("name", "")),
             start_s=times_s.get("start_s"),
             stop_s=times_s.get("stop_s"),
-            old_start_s=number(body, "old_start_s"),
+            old_start_s=old_start_s,
             options=entry.options,
         )
     workspace.refresh()

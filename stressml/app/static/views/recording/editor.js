@@ -54,7 +54,10 @@ export class Editor extends EventTarget {
     const times = Object.fromEntries(Object.entries(exact).map(([edge, timeS]) => [edge, kept(timeS)]));
     const [before, after] = [phase, { ...phase, ...times }].map(({ start_s, stop_s }) => ({ startS: start_s, stopS: stop_s }));
     if (after.startS >= after.stopS) throw new Error(`“${phase.name}” would end before it starts.`);
-    const { manifest } = await post(`${this.route}/phases/move`, { name: phase.name, old_start_s: phase.listed_start_s ?? 0, ...times });
+    // The list may still show the start from before the last move, so the start only tells namesakes apart.
+    const body = { name: phase.name, ...times };
+    if (this.chart.scene.phases.filter(({ name }) => name === phase.name).length > 1) body.old_start_s = phase.listed_start_s ?? 0;
+    const { manifest } = await post(`${this.route}/phases/move`, body);
     // The next move may come before the list of phases has been read again.
     Object.assign(phase, times);
     if ("start_s" in times) phase.listed_start_s = times.start_s;
