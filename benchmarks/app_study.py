@@ -76,7 +76,7 @@ def _listed(page: Any, folder: Path, n_files: int, lines: Lines) -> Iterator[int
         watch.note(f"{n_files} files: the names")
         page.locator(_FIGURES).first.wait_for()
         watch.note(f"{n_files} files: the first rows with their figures")
-        page.locator(".study > :has(progress)").wait_for(state="hidden", timeout=900_000)
+        page.locator(".study > [role=status]:has(progress)").wait_for(state="hidden", timeout=900_000)
         watch.note(f"{n_files} files: the full list")
         yield pid
         page.goto("about:blank")
