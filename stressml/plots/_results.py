@@ -155,13 +155,6 @@ def _draw_box(ax: Axes, comparison: Any, name: str) -> None:
         ax.plot(np.full(len(values), place), values, ".", color=colour, markersize=4)
 
 
-def draw_boxes(figure: Figure, comparison: Any, names: Sequence[str]) -> None:
-    """Draw a box per condition, with a dot per subject, joined if the design is paired."""
-    for ax, name in zip(panels(figure, len(names), 4), names):
-        _draw_box(ax, comparison, name)
-        title_with_p(ax, name, comparison.statistics.loc[name, "p_rank_holm"])
-
-
 def draw_feature_boxes(figure: Figure, comparison: Any, captions: Mapping[str, tuple[str, str]]) -> None:
     """Draw the boxes of some features, each under its words and with its unit."""
     axes = panels(figure, len(captions), min(4, len(captions)))

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from stressml._support.words import format_count
+from stressml._support.words import format_conjunction, format_count
 from stressml.comparison import Comparison
 from stressml.evaluation import Evaluation
-from stressml.reports.methods._wording import format_conjunction
 from stressml.scoring import Score
 from stressml.scoring._levels import LEVEL_WORDS, LEVELS
 

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from stressml._support.files import PathLike
-from stressml._support.words import format_count
+from stressml._support.words import format_conjunction, format_count
 from stressml._version import __version__
 from stressml.comparison import Comparison
 from stressml.errors import REASON_KINDS, StressMLError
@@ -23,7 +23,6 @@ from stressml.reports.methods._drop_logs import hrv_drop_log, score_drop_logs
 from stressml.reports.methods._losses import edit_sentences, loss_sentences, loss_table
 from stressml.reports.methods._references import cited_in
 from stressml.reports.methods._steps import Purpose, step_sentences
-from stressml.reports.methods._wording import format_conjunction
 from stressml.scoring import Score
 from stressml.scoring._basis import signal_of
 from stressml.tabulation import Tabulated

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, Literal
 
-from stressml._support.words import format_count
+from stressml._support.words import format_conjunction, format_count
 from stressml.beats import BeatDetector
 from stressml.features.catalogue._autonomic import breathing_band_hz
 from stressml.features.catalogue._index import FEATURES
@@ -13,7 +13,7 @@ from stressml.preprocessing._ectopic import THRESHOLDS
 from stressml.preprocessing._imputer import balances
 from stressml.quality._drop_log import Account, DropLog, settings_of
 from stressml.reports._feature_words import component_measure_words
-from stressml.reports.methods._wording import format_conjunction, percent
+from stressml.reports.methods._wording import percent
 
 # What the steps ran for: a table, an evaluation of whole recordings, one of windows, or scores.
 Purpose = Literal["table", "recordings", "windows", "scores"]

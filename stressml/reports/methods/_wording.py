@@ -1,6 +1,4 @@
-"""Lists and numbers as a sentence holds them."""
-
-from stressml._support.words import format_conjunction as format_conjunction
+"""Shares as a sentence holds them."""
 
 
 def percent(share: float) -> str:
